@@ -1,0 +1,27 @@
+"""The largest problems that are accepted. Readers check a claimed size here before they allocate."""
+
+from rtgo_jax.errors import InputError
+
+MAX_JOBS = 10_000
+MAX_MACHINES = 1_000
+MAX_TIMES = 4_000_000
+MAX_LOCATIONS = 4_000
+
+
+def check_flowshop_size(jobs: int, machines: int) -> None:
+    """Refuse an empty or oversized flowshop."""
+    if jobs < 1 or machines < 1:
+        raise InputError(f"a flowshop needs at least one job and one machine, not {jobs} × {machines}")
+    if jobs > MAX_JOBS or machines > MAX_MACHINES or jobs * machines > MAX_TIMES:
+        raise InputError(
+            f"a flowshop of {jobs:,} jobs × {machines:,} machines is too large: the limits are "
+            f"{MAX_JOBS:,} jobs, {MAX_MACHINES:,} machines and {MAX_TIMES:,} times"
+        )
+
+
+def check_qap_size(n: int) -> None:
+    """Refuse an empty or oversized QAP."""
+    if n < 1:
+        raise InputError(f"a QAP needs at least one facility and one location, not {n}")
+    if n > MAX_LOCATIONS:
+        raise InputError(f"a QAP of size {n:,} is too large: the limit is {MAX_LOCATIONS:,}")
