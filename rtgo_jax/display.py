@@ -1,9 +1,10 @@
-"""Short summaries for notebooks."""
+"""Short summaries and tables, for notebooks and terminals."""
 
 from __future__ import annotations
 
 import html
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 
 def html_table(title: str, rows: Mapping[str, object]) -> str:
@@ -26,5 +27,14 @@ def shorten(items: Sequence[object], most: int = 20) -> str:
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """ "1 job", "2 jobs"."""
+    """A count with its noun: 1 job, 2 jobs."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def data_frame(rows: Any, **options: Any) -> Any:
+    """A pandas table. pandas is optional, so it is imported here."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError('tables need pandas: install the extra, as in pip install ".[table]"') from error
+    return pandas.DataFrame(rows, **options)

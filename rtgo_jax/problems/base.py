@@ -90,6 +90,13 @@ class Problem(abc.ABC):
         """A score that no permutation can beat, if one is cheap to prove."""
         return None
 
+    def check_answer(self, cost: float, score: int) -> None:
+        """Make sure that the search's score stands for the cost found on the user's own numbers."""
+        if self.whole and cost != self.costs_of_scores(np.array(score)):
+            raise RuntimeError(
+                f"the score {score} does not match the cost {cost}: this is a fault in rtgo_jax"
+            )
+
     def costs_of_scores(self, scores: Array) -> Array:
         """The costs that int64 scores stand for, to the resolution of the search."""
         return self.scale.costs(scores, self.whole)

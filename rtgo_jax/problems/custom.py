@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -67,6 +68,13 @@ class Custom(Problem):
         except TypeError:  # the function mixes types that agree only with x64 off
             costs = _each(self.cost_fn, permutations, self.tensors.data)
         return np.asarray(costs, np.int64 if self.whole else np.float64)
+
+    def check_answer(self, cost: float, score: int) -> None:
+        if math.isnan(cost):
+            raise InputError("cost_fn gave NaN for every permutation that was tried")
+        if self.whole and cost != score:
+            message = f"cost_fn gave {score} in the search but {cost} in 64 bits, so it overflows: turn on jax_enable_x64"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def costs_of_scores(self, scores: Array) -> Array:
         if self.whole:

@@ -1,0 +1,43 @@
+"""Share agents, or the runs of a batch, among devices.
+
+Every device holds the whole state and seats the whole table. It works on every D-th row, and one
+all-gather gives each device all the results. So the bits are those of a single device.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+AXIS = "devices"
+
+
+def anywhere(flag: Array, shards: int) -> Array:
+    """Whether `flag` is set on any device."""
+    return flag if shards == 1 else lax.pmax(flag.astype(jnp.int32), AXIS) > 0
+
+
+def spread(
+    work: Callable[[Array, Any], tuple[Any, Array]], shards: int, active: Any, rows: Any
+) -> tuple[Any, Array]:
+    """Call ``work(active, rows)`` on this device's rows, inside ``shard_map``, and gather all.
+
+    Only the first `active` rows matter. `work` returns a pytree of rows, and a flag.
+    """
+    if shards == 1:
+        return work(active, rows)
+    count = len(jax.tree.leaves(rows)[0])
+    device = lax.axis_index(AXIS).astype(jnp.int32)
+    mine = jnp.minimum(lax.iota(jnp.int32, -(-count // shards)) * shards + device, count - 1)
+    results, flag = work(
+        (active - device + shards - 1) // shards, jax.tree.map(lambda part: part[mine], rows)
+    )
+
+    def gather(part: Array) -> Array:
+        return lax.all_gather(part, AXIS, axis=1).reshape(-1, *part.shape[1:])[:count]  # type: ignore[no-any-return]
+
+    return jax.tree.map(gather, results), anywhere(flag, shards)

@@ -1,0 +1,69 @@
+"""Algorithm 3, run twice: exchange search. The twin of kernels/exchange.h.
+
+With all deltas at hand, a sweep jumps from one improving pair to the next. So it takes one
+sequential step for each accepted swap, not one for each of the n² pairs.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rtgo_jax.operators import deltas
+from rtgo_jax.operators.hashing import fork, inverse, places, random_order
+from rtgo_jax.operators.recipe import Knobs
+from rtgo_jax.problems.tensors import Tensors
+
+Agents = TypeVar("Agents")
+
+
+def two_sweeps(
+    sweep: Callable[[Agents, Array, Array], Agents],
+    size: Array | int,
+    length: int,
+    keys: Array,
+    agents: Agents,
+) -> Agents:
+    """Call ``sweep(agents, rows, columns)`` twice, each time with two new random sequences ``[N, n]``."""
+    draw = jax.vmap(lambda key: random_order(key, size, length))
+
+    def one(number: Array, agents: Agents) -> Agents:
+        return sweep(agents, draw(fork(keys, 2 * number)), draw(fork(keys, 2 * number + 1)))
+
+    return lax.fori_loop(jnp.int32(0), jnp.int32(2), one, agents)  # type: ignore[no-any-return]
+
+
+def improve(tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
+    """Improve assignments ``[N, n]``."""
+    n = tensors.length
+    end = n * n
+
+    def sweep(around: deltas.Neighbourhood, rows: Array, columns: Array) -> deltas.Neighbourhood:
+        # A pair's turn in the sweep is row_turn + column_turn. Padding comes after the end.
+        real = places(n)[None] < tensors.size
+        row_turn = jnp.where(real, jax.vmap(inverse)(rows) * n, end)
+        column_turn = jnp.where(real, jax.vmap(inverse)(columns), end)
+
+        def next_turn(around: deltas.Neighbourhood, now: Array) -> Array:
+            turn = row_turn[:, :, None] + column_turn[:, None, :]
+            due = (around.deltas < 0) & (turn > now[:, None, None])
+            return jnp.minimum(jnp.where(due, turn, end).min(axis=(1, 2)), end)
+
+        def accept(state: tuple[deltas.Neighbourhood, Array]) -> tuple[deltas.Neighbourhood, Array]:
+            around, now = state
+            agent = places(len(now))
+            r = jnp.where(now < end, rows[agent, jnp.minimum(now // n, n - 1)], 0)
+            s = jnp.where(now < end, columns[agent, now % n], 0)
+            around = jax.vmap(functools.partial(deltas.swap, tensors))(around, r, s)
+            return around, next_turn(around, now)
+
+        start = around, next_turn(around, jnp.full(len(rows), -1, jnp.int32))
+        return lax.while_loop(lambda state: (state[1] < end).any(), accept, start)[0]
+
+    around = jax.vmap(functools.partial(deltas.survey, tensors))(ideas)
+    return two_sweeps(sweep, tensors.size, n, keys, around).locations

@@ -1,0 +1,49 @@
+"""Counter-based random choices. The twin of kernels/hashing.h.
+
+A choice is a hash of a key and a counter, so it depends on no order of evaluation, and on no
+version or flag of ``jax.random``.
+"""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+
+def fork(key: ArrayLike, counter: ArrayLike) -> Array:
+    """The `counter`-th key, or 32 random bits, under `key`. For one key it is one-to-one."""
+    key, counter = jnp.broadcast_arrays(jnp.asarray(key, jnp.uint32), jnp.asarray(counter).astype(jnp.uint32))
+    x = key + (counter + 1) * jnp.uint32(0x9E3779B9)
+    x = (x ^ (x >> 16)) * jnp.uint32(0x7FEB352D)
+    x = (x ^ (x >> 15)) * jnp.uint32(0x846CA68B)
+    return x ^ (x >> 16)
+
+
+def below(bits: Array, bound: ArrayLike) -> Array:
+    """``bits * bound >> 32`` for a bound under 2**16, without 64-bit arithmetic."""
+    bound = jnp.asarray(bound).astype(jnp.uint32)
+    return ((bits >> 16) * bound + ((bits & 0xFFFF) * bound >> 16) >> 16).astype(jnp.int32)
+
+
+def places(length: int) -> Array:
+    """0 .. length-1 in int32, whatever the x64 flag says."""
+    return lax.iota(jnp.int32, length)
+
+
+def random_order(key: Array, size: ArrayLike, length: int) -> Array:
+    """A random permutation ``[length]`` of the first `size` items. The others stay in place."""
+    items = places(length)
+    hashes = jnp.where(items < size, fork(key, items), jnp.uint32(0xFFFFFFFF))
+    return lax.sort((hashes, items), num_keys=1, is_stable=True)[1]
+
+
+def inverse(permutation: Array) -> Array:
+    """The place of each item."""
+    return jnp.zeros_like(permutation).at[permutation].set(places(len(permutation)), unique_indices=True)
+
+
+def first_true(mask: Array) -> Array:
+    """The first marked index on the last axis, or its length if there is none."""
+    index = lax.broadcasted_iota(jnp.int32, mask.shape, mask.ndim - 1)
+    return jnp.min(jnp.where(mask, index, mask.shape[-1]), axis=-1)

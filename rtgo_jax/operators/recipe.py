@@ -1,0 +1,49 @@
+"""What a back end is told: a static recipe, numbers that can be tuned, and each call's request."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from rtgo_jax.operators.notation import Sbx
+
+# The local searches and the starts, numbered as `Operation` in kernels/call.h.
+OPERATIONS = ("none", "insertion", "exchange", "tabu")
+
+COMBINE = -1
+SHAKE_ALL = 2**16
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """The choices that shape the compiled program."""
+
+    sbx: Sbx
+    local_search: str
+    start: str = "random"
+    instruction_set: str | None = None  # of the native back end; None selects JAX
+    tile: int = 64  # agents that the JAX back end works on at once
+    shards: int = 1  # devices that share the agents
+
+
+class Knobs(NamedTuple):
+    """The choices that are data, so that changing them compiles nothing. They close `Settings` in kernels/call.h.
+
+    Checkpoints store them by name. A new knob's default must leave the search as it was without it.
+    """
+
+    agents: Any
+    trials: Any = 1  # children that the MP policy compares
+    patience: Any = 0  # sessions without progress before the group is renewed; 0 is never
+    scramble: Any = 0  # share of positions that a renewal shuffles, out of SHAKE_ALL
+    steps: Any = 0  # length of a walk
+    tenure: Any = 0  # longest tabu tenure
+
+
+class Request(NamedTuple):
+    """One call to a back end."""
+
+    knobs: Any  # Knobs as an int32 vector
+    active: Any  # only this many agents, the first, need an idea
+    shake: Any  # COMBINE, or the share of positions to shuffle in place of SBX
+    control: Any  # int32 [2]: the native back end's stop slot and thread count

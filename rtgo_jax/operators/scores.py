@@ -1,0 +1,103 @@
+"""Scores: 64-bit integers held as int32 ``[..., 2]``, low word first.
+
+They cross a user's ``jit`` unharmed with x64 off. Only a search on data that needs 64 bits turns
+x64 on, for its own trace alone.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rtgo_jax.operators.hashing import first_true
+from rtgo_jax.problems import integers
+from rtgo_jax.problems.tensors import AnyTensors, Tensors
+
+WORST = integers.to_words(integers.WORST)
+_TOP = np.iinfo(np.int32).max
+
+
+def arithmetic(tensors: AnyTensors) -> contextlib.AbstractContextManager[Any]:
+    """The context in which to trace a search on these tensors."""
+    wide = isinstance(tensors, Tensors) and tensors.bits == 64
+    return jax.enable_x64(True) if wide else contextlib.nullcontext()
+
+
+def numbers(tensors: Tensors) -> Array:
+    """The problem's planes ``[planes, rows, columns]`` in int32, or in int64 if they need it."""
+    return narrow(jnp.asarray(tensors.numbers), jnp.int64 if tensors.bits == 64 else jnp.int32)
+
+
+def narrow(scores: Array, dtype: Any) -> Array:
+    """Scores as plain integers of a type that holds them."""
+    if dtype != jnp.int64:
+        return scores[..., 0].astype(dtype)
+    return scores[..., 1].astype(jnp.int64) << 32 | scores[..., 0].astype(jnp.uint32).astype(jnp.int64)
+
+
+def of(values: Array) -> Array:
+    """Integers of any width as scores."""
+    if values.dtype == jnp.int64:
+        return jnp.stack([values.astype(jnp.int32), (values >> 32).astype(jnp.int32)], axis=-1)
+    return jnp.stack([values.astype(jnp.int32), -(values < 0).astype(jnp.int32)], axis=-1)
+
+
+def of_floats(values: Array) -> Array:
+    """Scores in the order of the floats. NaN is worse than any number."""
+    signed = jnp.int64 if values.dtype == jnp.float64 else jnp.int32
+    magnitude = jax.lax.bitcast_convert_type(jnp.abs(values), signed)
+    return of(jnp.where(values < 0, ~magnitude, magnitude))
+
+
+def approximate(scores: Array, dtype: str = "int64") -> Array:
+    """The number that each score holds, as a float. `dtype` is the type that it was made from."""
+    low, high = scores[..., 0], scores[..., 1]
+    if dtype == "int64":
+        return (high + (low < 0)).astype(float) * 2.0**32 + low.astype(float)
+    bits = narrow(scores, jnp.int64 if dtype == "float64" else jnp.int32)
+    magnitude = jax.lax.bitcast_convert_type(jnp.where(bits < 0, ~bits, bits), dtype)
+    return jnp.where(bits < 0, -magnitude, magnitude)
+
+
+def add(a: Array, b: Array) -> Array:
+    """``a + b``."""
+    low = a[..., 0] + b[..., 0]
+    carry = low.astype(jnp.uint32) < a[..., 0].astype(jnp.uint32)
+    return jnp.stack([low, a[..., 1] + b[..., 1] + carry], axis=-1)
+
+
+def total(values: Array) -> Array:
+    """The exact sum over the last axis, of fewer than 2**15 integers."""
+    if values.dtype == jnp.int64:
+        return of(values.sum(axis=-1))
+    upper, lower = (part.sum(axis=-1, dtype=jnp.int32) for part in (values >> 16, values & 0xFFFF))
+    return add(jnp.stack([upper << 16, upper >> 16], axis=-1), of(lower))
+
+
+def less(a: Array, b: Array) -> Array:
+    """``a < b``."""
+    a, b = jnp.asarray(a), jnp.asarray(b)
+    lower = a[..., 0].astype(jnp.uint32) < b[..., 0].astype(jnp.uint32)
+    return (a[..., 1] < b[..., 1]) | ((a[..., 1] == b[..., 1]) & lower)
+
+
+def are_lowest(scores: Array) -> Array:
+    """Which of the scores ``[N, 2]`` equal the lowest."""
+    candidate = scores[:, 1] == scores[:, 1].min()
+    low = scores[:, 0] ^ ~_TOP  # unsigned order
+    return candidate & (low == jnp.where(candidate, low, _TOP).min())
+
+
+def argmin(scores: Array) -> Array:
+    """The first of the lowest scores ``[N, 2]``."""
+    return first_true(are_lowest(scores))
+
+
+def or_worst(valid: Array, scores: Array) -> Array:
+    """The scores ``[N, 2]``, with the worst in place of those that are not valid."""
+    return jnp.where(valid[:, None], scores, WORST[None])
