@@ -1,0 +1,53 @@
+// Chooses the flowshop kernel, its integer type and its vector width.
+#include <stdexcept>
+
+#include "insertion.h"
+#include "pool.h"
+
+namespace rtgo {
+namespace {
+
+template <class T>
+void combine_only(Queue& queue) {
+  Shop<T> shop(queue.settings());
+  Combiner combiner(shop.n, queue.stop);
+  Queue::Cursor cursor(queue);
+  for (Agent agent; cursor.pop(agent);) {
+    shop.use(agent.run);
+    combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
+    *agent.score = shop.makespan(agent.idea);
+  }
+}
+
+// Narrower vectors are better when they hold a thread's whole share of agents, or save much memory.
+template <class T, int Bytes = kWidest>
+void insertion_search(Queue& queue) {
+  if constexpr (Bytes > 16) {
+    const Settings& s = queue.settings();
+    const int64_t share = (queue.size() + queue.threads() - 1) / queue.threads();
+    const bool spills = int64_t(s.size) * s.machines * 2 * Bytes > 1 << 20;
+    if (share * (spills ? 1 : 2) * int64_t(sizeof(T)) <= Bytes) return insertion_search<T, Bytes / 2>(queue);
+  }
+  in_parallel(queue.threads(), [&] { InsertionSearch<Lanes<T, Bytes>>(queue).run(); });
+}
+
+template <class T>
+void serve(Queue& queue) {
+  switch (queue.settings().operation) {
+    case Operation::kNone:
+      return in_parallel(queue.threads(), [&] { combine_only<T>(queue); });
+    case Operation::kInsertion:
+      return insertion_search<T>(queue);
+    default:
+      throw std::invalid_argument("no such flowshop operation");
+  }
+}
+
+}  // namespace
+
+void serve_flowshop(Queue& queue) {
+  const int bits = queue.settings().bits;
+  bits == 16 ? serve<uint16_t>(queue) : bits == 32 ? serve<int32_t>(queue) : serve<int64_t>(queue);
+}
+
+}  // namespace rtgo

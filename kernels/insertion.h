@@ -1,0 +1,191 @@
+// Algorithm 2 with one agent in each lane. The twin of rtgo_jax/operators/insertion.py.
+//
+// A lane keeps its times in schedule order, so moving a job is a blend and needs no gather. One job
+// is always held outside the schedule: each step puts it back while it takes the next one out.
+// Machines are worked through in blocks whose running values stay in registers.
+#pragma once
+
+#include <cassert>
+
+#include "makespan.h"
+#include "sbx.h"
+
+namespace rtgo {
+
+template <class V>
+class InsertionSearch {
+  using T = Element<V>;
+  static constexpr int kCount = kLanes<V>;
+  static constexpr int kBlock = kWidest == 64 ? 5 : 4;  // machines; AVX-512 has twice the registers
+
+ public:
+  explicit InsertionSearch(Queue& queue)
+      : cursor_(queue), stop_(queue.stop), shop_(queue.settings()), n_(shop_.n), m_(shop_.m), combiner_(n_, stop_),
+        order_(n_), times_(size_t(n_ + 1) * m_), tails_(size_t(n_) * m_), held_(m_), place_(n_), visits_(n_),
+        edges_(n_) {}
+
+  // All lanes make their passes in step. A lane whose agent is done takes the next from the queue.
+  void run() {
+    while (refill()) {
+      for (int l = 0; l < kCount; ++l)
+        if (lanes_[l].agent.run) begin_pass(l);
+      for (int step = 0; step < n_ && !stop_; ++step) best_insert(step);
+      for (int l = 0; l < kCount; ++l)
+        if (lanes_[l].agent.run && (stop_ || makespan_[l] == lanes_[l].before)) hand_in(l);
+    }
+  }
+
+ private:
+  struct Lane {
+    Agent agent;
+    int pass;
+    T before;
+  };
+  // What one block of machines passes to the next, for one place.
+  struct Edge {
+    V schedule, inserted, span;
+  };
+
+  // A block's rows are together. Its row -1 is spare, so that shifted reads stay in bounds.
+  V* block_times(int first, int count) { return &times_[size_t(first) * (n_ + 1) + count]; }
+
+  bool refill() {
+    bool busy = false;
+    for (int l = 0; l < kCount; ++l) {
+      if (!lanes_[l].agent.run && cursor_.pop(lanes_[l].agent)) take_up(l);
+      busy |= lanes_[l].agent.run != nullptr;
+    }
+    return busy;
+  }
+  void take_up(int l) {
+    const Agent& agent = lanes_[l].agent;
+    const int n = n_, m = m_;
+    shop_.use(agent.run);
+    combiner_.combine(agent, [&](const int32_t* child) { return shop_.makespan(child); });
+    for (int first = 0; first < m; first += kBlock)
+      with_constant<kBlock>(m - first, [&](auto count) {
+        V* row = block_times(first, count);
+        for (int i = 0; i < n; ++i, row += count) {
+          const T* times = shop_.times(agent.idea[i]) + first;
+          for (int k = 0; k < count; ++k) lane(row[k], l) = times[k];
+        }
+      });
+    for (int j = 0; j < m; ++j) lane(held_[j], l) = shop_.times(agent.idea[n - 1])[j];
+    for (int i = 0; i < n; ++i) lane(place_[agent.idea[i]], l) = T(i);
+    lane(held_at_, l) = T(n - 1);
+    lane(makespan_, l) = T(shop_.makespan(agent.idea));
+    lanes_[l].pass = 0;
+  }
+  void begin_pass(int l) {
+    const uint32_t key = search_key(lanes_[l].agent);
+    const int pass = lanes_[l].pass++;
+    order_.draw(fork(key, 2 * pass), n_);
+    for (int step = 0, n = n_; step < n; ++step) lane(visits_[step], l) = T(order_.item(step));
+    tie_keys_[l] = fork(key, 2 * pass + 1);
+    lanes_[l].before = makespan_[l];
+  }
+  void hand_in(int l) {
+    Agent& agent = lanes_[l].agent;
+    for (int job = 0, n = n_; job < n; ++job) agent.idea[lane(place_[job], l)] = job;
+    *agent.score = makespan_[l];
+    assert((shop_.use(agent.run), shop_.makespan(agent.idea) == *agent.score));
+    agent.run = nullptr;
+  }
+  static T& lane(V& v, int l) { return reinterpret_cast<T*>(&v)[l]; }
+
+  void best_insert(int step) {
+    const int n = n_, m = m_;
+    const V jobs = visits_[step];
+    V *const place = place_.data(), from;
+    for (int l = 0; l < kCount; ++l) lane(from, l) = lane(place[jobs[l]], l);
+
+    const int last = (m - 1) / kBlock * kBlock;
+    with_constant<kBlock>(m - last, [&](auto count) { swap_held_and_find_tails<count, true>(last, from); });
+    for (int first = last - kBlock; first >= 0; first -= kBlock) swap_held_and_find_tails<kBlock, false>(first, from);
+    with_constant<kBlock>(m, [&](auto count) { try_every_place<count, true>(0); });
+    for (int first = kBlock; first < m; first += kBlock)
+      with_constant<kBlock>(m - first, [&](auto count) { try_every_place<count, false>(first); });
+
+    const V to = held_at_ = choose_place(step);
+    for (int job = 0; job < n; ++job) {
+      const V closed = place[job] + V(place[job] > from);  // a true comparison is -1
+      place[job] = place[job] == from ? to : closed - V(closed >= to);
+    }
+  }
+
+  // From the last place to the first: puts the held job back, takes out the one at `from`, and finds the tails.
+  template <int Count, bool Outermost>
+  void swap_held_and_find_tails(int first, V from) {
+    const int n = n_;
+    V* row = block_times(first, Count) + (n - 1) * Count;
+    V* tails = &tails_[size_t(first) * n + (n - 1) * Count];
+    Edge* const edges = edges_.data();
+    const V to = held_at_;
+    V held[Count], taken[Count] = {}, next[Count] = {}, tail[Count] = {}, at = splat<V>(T(n - 1));
+    for (int k = 0; k < Count; ++k) held[k] = held_[first + k];
+    for (int i = n - 1; i >= 0; --i, row -= Count, tails -= Count, at -= 1) {
+      V later = Outermost ? V{} : edges[i].schedule;
+      for (int k = Count - 1; k >= 0; --k) {
+        const V whole = at == to ? held[k] : at < to ? row[k] : row[k - Count];
+        const V time = at < from ? whole : next[k];
+        taken[k] = at == from ? whole : taken[k];
+        next[k] = whole;
+        row[k] = time;
+        tails[k] = later = tail[k] = max(tail[k], later) + time;
+      }
+      edges[i].schedule = later;
+    }
+    for (int k = 0; k < Count; ++k) held_[first + k] = taken[k];
+  }
+
+  // Taillard's evaluation: head + held job + tail, at every place.
+  template <int Count, bool Outermost>
+  void try_every_place(int first) {
+    const int n = n_;
+    const V *row = block_times(first, Count), *tails = &tails_[size_t(first) * n];
+    Edge* const edges = edges_.data();
+    V held[Count], head[Count] = {};
+    for (int k = 0; k < Count; ++k) held[k] = held_[first + k];
+    for (int i = 0; i < n; ++i, row += Count, tails += Count) {
+      V schedule{}, inserted{}, span{};
+      if (!Outermost) schedule = edges[i].schedule, inserted = edges[i].inserted, span = edges[i].span;
+      for (int k = 0; k < Count; ++k) {
+        inserted = max(inserted, head[k]) + held[k];
+        span = max(span, inserted + tails[k]);
+        schedule = head[k] = max(schedule, head[k]) + row[k];
+      }
+      edges[i].schedule = schedule, edges[i].inserted = inserted, edges[i].span = span;
+    }
+  }
+
+  // One of the best places, at random.
+  V choose_place(int step) {
+    const int n = n_;
+    const Edge* const edges = edges_.data();
+    V best = makespan_, ties{}, chosen, seen{}, place{};
+    for (int i = 0; i < n; ++i) best = min(best, edges[i].span);
+    for (int i = 0; i < n; ++i) ties -= V(edges[i].span == best);
+    for (int l = 0; l < kCount; ++l) lane(chosen, l) = T(below(fork(tie_keys_[l], step), int(lane(ties, l))));
+    for (int i = 0; i < n - 1; ++i) {
+      seen -= V(edges[i].span == best);
+      place -= V(seen <= chosen);
+    }
+    makespan_ = best;
+    return place;
+  }
+
+  Queue::Cursor cursor_;
+  const Stop stop_;
+  Shop<T> shop_;
+  const int n_, m_;
+  Combiner combiner_;
+  RandomOrder order_;
+  Buffer<V> times_, tails_, held_;
+  Buffer<V> place_, visits_;  // each job's place, and the job that each step moves
+  Buffer<Edge> edges_;
+  V held_at_{}, makespan_{};
+  uint32_t tie_keys_[kCount] = {};
+  Lane lanes_[kCount] = {};
+};
+
+}  // namespace rtgo
