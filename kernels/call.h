@@ -20,12 +20,13 @@ enum class Operation : int32_t { kNone, kInsertion, kExchange, kTabu };
 // A run's settings, in the order in which rtgo_jax/backends/native.py joins them.
 struct Settings {
   int32_t size, machines, bits, symmetric, has_linear;  // Traits
+  Operation operation;
+  int32_t active, shake, stop_slot, threads;  // Request
+  int32_t agents, trials;                     // Knobs, from here on
   Base base;
   Social social;
   Repair repair;
-  Operation operation;
-  int32_t active, shake, stop_slot, threads;  // Request
-  int32_t agents, trials, patience, scramble, steps, tenure;  // Knobs
+  int32_t patience, scramble, steps, tenure;
 };
 
 struct Run {

@@ -69,9 +69,9 @@ def new_ideas(problem, instruction_set, search, sbx, agents, shape=None, shake=C
     if instruction_set:
         tensors = dataclasses.replace(tensors, bits=32, symmetric=False)
     padding = np.tile(np.arange(problem.n, tensors.length, dtype=np.int32), (len(keys), 1))
-    vector = np.array(Knobs(len(keys), operator.trials(problem.n), **knobs), np.int32)
+    vector = np.array(Knobs(len(keys), **knobs).with_sbx(operator, problem.n), np.int32)
     request = Request(vector, np.int32(len(keys)), np.int32(shake), np.array([0, threads], np.int32))
-    recipe = Recipe(operator, search, instruction_set=instruction_set, tile=16)
+    recipe = Recipe(operator, search, instruction_set=instruction_set, tile=16).for_compiling()
     parents = (np.hstack([ideas, padding]) for ideas in (base, social))
     ideas, scores, cut = jax.device_get(_new_ideas(tensors, recipe, request, keys, *parents))
     assert not cut

@@ -16,13 +16,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from rtgo_jax.errors import one_of
-from rtgo_jax.operators.notation import BASES, REPAIRS, SOCIALS
 from rtgo_jax.operators.recipe import OPERATIONS, Knobs, Recipe, Request
 from rtgo_jax.problems.tensors import Tensors, Traits
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 
-_SETTINGS = len(Traits._fields) + 8 + len(Knobs._fields)
+_SETTINGS = len(Traits._fields) + 5 + len(Knobs._fields)
 _lock = threading.Lock()
 _registered: dict[str, ctypes.CDLL] = {}
 
@@ -96,14 +95,8 @@ def call(
     """Run a local search or a start. Under ``vmap`` one call serves the whole batch."""
     assert recipe.instruction_set
     library(recipe.instruction_set)
-    sbx = recipe.sbx
-    codes = (
-        BASES.index(sbx.base),
-        SOCIALS.index(sbx.social),
-        REPAIRS.index(sbx.repair),
-        OPERATIONS.index(operation),
-    )
-    parts = tensors.traits, codes, (request.active, request.shake), request.control, request.knobs
+    task = OPERATIONS.index(operation), request.active, request.shake
+    parts = tensors.traits, task, request.control, request.knobs
     settings = jnp.concatenate([jnp.asarray(part, jnp.int32) for part in parts])
     results = (
         jax.ShapeDtypeStruct(base.shape, jnp.int32),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from typing import Any, NamedTuple
 
-from rtgo_jax.operators.notation import Sbx
+from rtgo_jax.operators.notation import BASES, REPAIRS, SOCIALS, Sbx
 
 # The local searches and the starts, numbered as `Operation` in kernels/call.h.
 OPERATIONS = ("none", "insertion", "exchange", "tabu")
@@ -25,6 +25,10 @@ class Recipe:
     tile: int = 64  # agents that the JAX back end works on at once
     shards: int = 1  # devices that share the agents
 
+    def for_compiling(self) -> Recipe:
+        """This recipe without what the native back end reads at run time."""
+        return dataclasses.replace(self, sbx=Sbx("U", "O", "-", 0)) if self.instruction_set else self
+
 
 class Knobs(NamedTuple):
     """The choices that are data, so that changing them compiles nothing. They close `Settings` in kernels/call.h.
@@ -34,10 +38,18 @@ class Knobs(NamedTuple):
 
     agents: Any
     trials: Any = 1  # children that the MP policy compares
+    base: Any = 0  # the SBX policies by number, so that one native program serves them all
+    social: Any = 0
+    repair: Any = 0
     patience: Any = 0  # sessions without progress before the group is renewed; 0 is never
     scramble: Any = 0  # share of positions that a renewal shuffles, out of SHAKE_ALL
     steps: Any = 0  # length of a walk
     tenure: Any = 0  # longest tabu tenure
+
+    def with_sbx(self, sbx: Sbx, n: int) -> Knobs:
+        """These knobs, set to combine n items by `sbx`."""
+        policies = {"base": BASES.index(sbx.base), "social": SOCIALS.index(sbx.social)}
+        return self._replace(trials=sbx.trials(n), repair=REPAIRS.index(sbx.repair), **policies)
 
 
 class Request(NamedTuple):

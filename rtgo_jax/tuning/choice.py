@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from rtgo_jax.operators.recipe import Knobs
 
+SEATS = 256
+"""The default method's group is at most this large. Its arrays always are, so that a new budget compiles nothing."""
+
 
 class Wishes(NamedTuple):
     """The parts that the user has chosen. None leaves a part to the method."""
@@ -18,7 +21,7 @@ class Wishes(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A method's settings. `knobs.trials` is filled in later, from the SBX."""
+    """A method's settings. The knobs for the SBX are filled in later."""
 
     sbx: str
     local_search: str

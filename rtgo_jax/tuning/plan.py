@@ -12,10 +12,7 @@ from rtgo_jax.operators.recipe import Knobs, Recipe
 from rtgo_jax.problems import QAP, Custom, FlowShop, Problem
 from rtgo_jax.problems.base import check_problem
 from rtgo_jax.tuning import custom, flowshop, memory, qap
-from rtgo_jax.tuning.choice import Choice, Wishes
-
-SEATS = 256
-"""The default method's group is at most this large. Its arrays always are, so that a new budget compiles nothing."""
+from rtgo_jax.tuning.choice import SEATS, Choice, Wishes
 
 
 class Plan(NamedTuple):
@@ -73,7 +70,7 @@ def make_plan(
             if given := getattr(wishes, name):
                 one_of(f"with method='paper', {name}", given, [getattr(choice, name)])
     operator = parse_sbx(choice.sbx if sbx is None else sbx)
-    knobs = choice.knobs._replace(trials=operator.trials(problem.tensors.length))
+    knobs = choice.knobs.with_sbx(operator, problem.tensors.length)
     seats = SEATS if method == "auto" and agents is None and kind != "custom" else knobs.agents
     recipe = Recipe(operator, choice.local_search, choice.start, instruction_set)
     return Plan(method, recipe, knobs, seats, choice.sessions, choice.effort)
