@@ -1,0 +1,1 @@
+"""Readers, the catalogue of benchmarks, solution files and safe writing."""
