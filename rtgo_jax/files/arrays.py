@@ -1,0 +1,104 @@
+"""NumPy's .npz and .npy files. Sizes are checked in the headers, and nothing is unpickled."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import IO
+
+from numpy.lib import format as npy
+
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.found import Found, Names
+from rtgo_jax.files.numerals import Array
+from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.text import about, check_bytes
+from rtgo_jax.limits import MAX_JOBS, MAX_LOCATIONS
+
+_PAIRS = (("flow", "distance"), ("flows", "distances"), ("flow", "dist"), ("f", "d"), ("a", "b"))
+_LABELS = ("jobs", "machines", "facilities", "locations")
+
+
+def read_npy(raw: bytes) -> Array:
+    """The one matrix of an .npy file."""
+    with _undamaged():
+        return _read_array(io.BytesIO(raw), len(raw), 2)
+
+
+def array_flowshop(times: Array, source: str, settings: Settings) -> Found:
+    """A flowshop from an array, whose axes are those of `FlowShop` unless `jobs_in` says otherwise."""
+    jobs_in = settings.jobs_in or "rows"
+    return Found((times if jobs_in == "rows" else times.T,), [f"times from {source}", f"jobs in {jobs_in}"])
+
+
+def read_npz(raw: bytes, settings: Settings) -> Found:
+    """The problem in an .npz file: ``times``, or ``flow`` and ``distance``, and perhaps names."""
+    with _undamaged(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        unread = {member.filename.removesuffix(".npy").lower(): member for member in archive.infolist()}
+
+        def take(key: str, axes: int = 2) -> Array:
+            member = unread.pop(key)
+            with about(f"array {key!r}"), archive.open(member) as stream:
+                return _read_array(stream, member.file_size, axes)
+
+        def names(key: str) -> Names:
+            return tuple(take(key, 1).astype(str).tolist()) if key in unread else None
+
+        keys = [key for key in unread if key not in _LABELS]
+        pair = next((list(pair) for pair in _PAIRS if set(pair) <= set(keys)), None)
+        if pair is None and len(keys) == 2 and settings.kind == "qap":
+            pair = keys
+        single = (
+            "times" if "times" in keys else keys[0] if len(keys) == 1 and keys[0] not in _PAIRS[0] else None
+        )
+        if pair and single and settings.kind is None:
+            raise InputError(f"there is a flowshop and a QAP. Set {say('kind', 'flowshop', 'qap')}")
+        if pair and settings.kind != "flowshop":
+            pair += ["linear"] * ("linear" in keys)
+            roles = zip(("flow", "distance", "linear"), pair, strict=False)
+            found = Found(tuple(map(take, pair)), [f"{role} from array {key!r}" for role, key in roles])
+            found.names = names("facilities"), names("locations")
+        elif single:
+            found = array_flowshop(take(single), f"array {single!r}", settings)
+            found.names = names("jobs"), names("machines")
+        else:
+            raise InputError(
+                f"the arrays are {keys}, but 'times', or 'flow' and 'distance', are needed. "
+                f"Two arrays with other names are read in order with {say('kind', 'qap')}"
+            )
+    found.remarks += [f"ignored array {key!r}" for key in unread]
+    return found
+
+
+def _read_array(stream: IO[bytes], size: int, axes: int) -> Array:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise InputError("it holds pickled objects, which are never loaded. Save numbers or strings")
+    if len(shape) != axes or dtype.kind not in ("biuf" if axes == 2 else "iuUS"):
+        needed = "a matrix of real numbers" if axes == 2 else "a list of names"
+        raise InputError(f"{needed} is needed, not {dtype} of shape {shape}")
+    if max(shape) > MAX_JOBS or math.prod(shape) > MAX_LOCATIONS**2:
+        raise InputError(
+            f"the shape {shape} is too large: the limits are {MAX_JOBS:,} jobs and a QAP of {MAX_LOCATIONS:,}"
+        )
+    check_bytes(math.prod(shape) * dtype.itemsize)
+    if math.prod(shape) * dtype.itemsize > size:
+        raise InputError(f"the file is cut short: {size:,} bytes cannot hold the shape {shape}")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+@contextlib.contextmanager
+def _undamaged() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
+        raise InputError(f"the file is damaged or cut short ({error})") from error

@@ -1,0 +1,214 @@
+"""Text formats that state their size first: QAPLIB, Taillard, OR-Library, VRF and bare ``n m``."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.found import Found, Part
+from rtgo_jax.files.numerals import Array, BadCell, marks, parse_row
+from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.text import lines_of
+from rtgo_jax.limits import check_flowshop_size, check_qap_size
+
+Line = tuple[int, str]
+
+_TAILLARD = re.compile(r"^[ \t]*number of jobs[ ,]+number of machines.*", re.MULTILINE | re.IGNORECASE)
+_ORLIB = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*\n\s*\+{5,}[ \t]*\n.*", re.MULTILINE)
+_FILLER = re.compile(r"\+{5,}|processing times|```|EOF$", re.IGNORECASE)
+_TOKENS_AT_ONCE = re.compile(r"\S.{0,65536}\S*")
+
+
+def benchmark_parts(text: str, settings: Settings) -> list[Part] | None:
+    """The instances in a text, or None if it does not begin with a size and so may be a table."""
+    for heading, taillard in ((_TAILLARD, True), (_ORLIB, False)):
+        if starts := list(heading.finditer(text)):
+            parts, line, counted_to = [], 1, 0
+            for index, (start, after) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1):
+                line, counted_to = line + text.count("\n", counted_to, start.end()), start.end()
+                body = text[start.end() : after.start() if after else None]
+                read = functools.partial(_read, body, line, settings, taillard)
+                parts.append(Part(str(index) if taillard else start[1], read))
+            return parts
+    if settings.header or settings.delimiter or not _states_size(text, settings):
+        return None
+    return [Part("1", functools.partial(_read, text, 1, settings, False))]
+
+
+def _lines(text: str, first: int) -> Iterator[Line]:
+    for number, line in enumerate(lines_of(text), first):
+        line = line.partition("#")[0].strip()
+        if line and not _FILLER.match(line):
+            yield number, line
+
+
+def _after_titles(text: str, first: int) -> Iterator[Line]:
+    """The lines from the first that begins with a number."""
+    return itertools.dropwhile(lambda line: not marks(line[1].split(None, 1)[0]), _lines(text, first))
+
+
+def _states_size(text: str, settings: Settings) -> bool:
+    if not (start := list(itertools.islice(_after_titles(text, 1), 3))):
+        return False
+    above = list(itertools.takewhile(lambda line: line != start[0], itertools.islice(_lines(text, 1), 50)))
+    if any(len(line.split()) > 1 and marks(line.split()[-1]) for _, line in above[-1:]) and len(start) == 1:
+        return False
+    head, *rest = (line.split() for _, line in start)
+    if not all(token.isascii() and token.isdigit() and len(token) < 20 for token in head[:2]):
+        return False
+    if len(head) > 2:
+        if not rest:
+            return len(head) == 2 * int(head[0]) ** 2 + 1 and settings.kind != "flowshop"
+        return len(head) <= 5 and len(rest[0]) == len(rest[-1]) == int(head[0]) != len(head)
+    if any(len(row) != len(head) for row in rest) or not rest:
+        return True
+    if above:
+        return False  # a header over one or two columns
+    if len(head) == 1:
+        return settings.kind != "flowshop"
+    return "2" in head or head[1] == "1"  # else these are two columns of times
+
+
+def _read(text: str, first: int, settings: Settings, taillard: bool) -> Found:
+    lines = _after_titles(text, first)
+    number, line = next(lines, (first, ""))
+    tokens = line.split()
+    if not tokens or not all(token.isascii() and token.isdigit() and len(token) < 20 for token in tokens[:2]):
+        raise InputError(f"line {number} should state the size in whole numbers")
+    n = int(tokens[0])
+    if len(tokens) > 2 and not taillard and len(tokens) == 2 * n * n + 1:
+        lines, tokens = iter([(number, line.split(None, 1)[1])]), tokens[:1]
+    m = int(tokens[1]) if len(tokens) > 1 else None
+    refusals = {}
+    for kind in ("flowshop", "qap"):
+        try:
+            if kind == "qap":
+                check_qap_size(n)
+            elif m is not None:
+                check_flowshop_size(n, m)
+        except InputError as error:
+            refusals[kind] = f"line {number}: {error}"
+    kinds = ["qap"] if m is None else ["flowshop"] if taillard else ["flowshop", "qap"]
+    kinds = [settings.kind] if settings.kind in kinds else kinds
+    if all(kind in refusals for kind in kinds):
+        raise InputError(refusals[kinds[0]])
+    kinds = [kind for kind in kinds if kind not in refusals]
+    most = max(2 * n * (n if kind == "qap" else m or 0) for kind in kinds)
+    body = _Body(lines, most, settings.decimal or "point")
+    if m is not None and "flowshop" in kinds and (found := _flowshop(body, n, m, kinds, settings, taillard)):
+        return found
+    if "qap" in kinds and len(body.values) == 2 * n * n:
+        remarks = ["QAPLIB format"] + [f"ignored {' '.join(tokens[1:])} after the size"] * (m is not None)
+        return Found(tuple(body.values.reshape(2, n, n)), remarks)
+    if "flowshop" in refusals and settings.kind != "qap" and m and body.widths[:1] != [n]:
+        raise InputError(refusals["flowshop"])
+    raise _wrong_count(body, number, n, m, kinds)
+
+
+class _Body:
+    """The numbers below the size, with the count on each line."""
+
+    def __init__(self, lines: Iterator[Line], most: int, decimal: str) -> None:
+        self.numbers: list[int] = []
+        self.widths: list[int] = []
+        pieces, count = [np.zeros(0, np.int64)], 0
+        for number, line in lines:
+            width = 0
+            for chunk in _TOKENS_AT_ONCE.finditer(line):
+                try:
+                    pieces.append(parse_row(chunk[0].split(), decimal))
+                except BadCell as error:
+                    raise InputError(f"line {number}, entry {width + error.index + 1} {error}") from None
+                width += len(pieces[-1])
+                if count + width > most:
+                    raise InputError(f"line {number} goes past the numbers that the stated size calls for")
+            count += width
+            self.numbers.append(number)
+            self.widths.append(width)
+        self.values: Array = np.concatenate(pieces)
+
+    def place(self, index: int) -> str:
+        ends = np.cumsum(self.widths)
+        row = int(np.searchsorted(ends, index, side="right"))
+        return f"line {self.numbers[row]}, entry {index - ends[row] + self.widths[row] + 1}"
+
+
+def _flowshop(
+    body: _Body, n: int, m: int, kinds: list[str], settings: Settings, taillard: bool
+) -> Found | None:
+    values, widths = body.values, set(body.widths)
+    if len(values) == 2 * n * m and not taillard:
+        machines = values[::2].reshape(n, m)
+        route = np.arange(m) + (machines.min() == 1)
+        if (np.sort(machines, axis=1) != route).any():
+            if widths == {2 * m} and (machines[0] == route).all():
+                job = int(np.argmax((np.sort(machines, axis=1) != route).any(axis=1)))
+                raise InputError(f"line {body.numbers[job]} does not list each machine once")
+            return None
+        if (machines != machines[0]).any():
+            job = int(np.argmax((machines != machines[0]).any(axis=1)))
+            raise InputError(
+                f"{body.place(2 * m * job)}: this job visits the machines in another order than the first, "
+                "so the file is a job shop and not a flowshop"
+            )
+        times, remark = values[1::2].reshape(n, m), "a row of (machine, time) pairs for each job"
+    elif len(values) == n * m:
+        if "qap" in kinds and m == 2 * n and widths != {m}:
+            if not values.reshape(2, n, n).diagonal(axis1=1, axis2=2).any():
+                return None
+            if not settings.jobs_in:
+                raise InputError(
+                    f"this fits a flowshop and a QAP alike. Set {say('kind', 'flowshop', 'qap')}"
+                )
+        if len(widths) > 1 and len(body.widths) in (n, m) and not settings.jobs_in:
+            raise _uneven(body, m if len(body.widths) == n else n)
+        fits = ["rows"] * (widths == {m}) + ["columns"] * (widths == {n})
+        jobs_in = settings.jobs_in or ("columns" if taillard else "rows" if 1 in (n, m) else None)
+        if jobs_in is None and len(fits) != 1:
+            raise InputError(
+                f"the times of {n} jobs × {m} machines may be listed job by job or machine by machine. "
+                f"Set {say('jobs_in', 'rows', 'columns')}"
+            )
+        jobs_in = jobs_in or fits[0]
+        if fits and jobs_in not in fits and 1 not in (n, m):
+            raise InputError(f"the stated size is {n} jobs × {m} machines, so jobs cannot be in {jobs_in}")
+        times = values.reshape(n, m) if jobs_in == "rows" else values.reshape(m, n).T
+        remark = (
+            "Taillard's format, " * taillard + f"a row for each {'job' if jobs_in == 'rows' else 'machine'}"
+        )
+        # Half of a file of pairs has as many numbers as a whole file of times.
+        if m > 1 and widths == {2 * m} and (values[::2].reshape(-1, m) == np.arange(m)).all():
+            return None
+    else:
+        return None
+    if (values < 0).any():
+        raise InputError(f"{body.place(int(np.argmax(values < 0)))} is a negative time")
+    return Found((times,), [remark])
+
+
+def _uneven(body: _Body, width: int) -> InputError:
+    row = next(row for row, count in enumerate(body.widths) if count != width)
+    return InputError(f"line {body.numbers[row]} has {body.widths[row]} numbers, but {width} are needed")
+
+
+def _wrong_count(body: _Body, size_line: int, n: int, m: int | None, kinds: list[str]) -> InputError:
+    count, width = len(body.values), body.widths[0] if body.widths else 0
+    if m is None or "flowshop" not in kinds or (count > 2 * n * m and "qap" in kinds):
+        needed, what = 2 * n * n, f"a QAP of size {n}"
+    else:
+        needed, what = n * m * (2 if width == 2 * m != n else 1), f"a flowshop of {n} jobs × {m} machines"
+    end = f"the numbers end at line {body.numbers[-1] if body.numbers else size_line}"
+    odd = [row for row, other in enumerate(body.widths) if other != width]
+    if len(odd) == 1:
+        end += f", and line {body.numbers[odd[0]]} has {body.widths[odd[0]]} where the others have {width}"
+    hint = f". If that line is data and not a size, set {say('header', 'no')}" if 0 < width <= 2 else ""
+    state = "the file is cut short: " if count < needed else ""
+    return InputError(
+        f"{state}line {size_line} announces {what}, which takes {needed:,} numbers, but {count:,} follow; "
+        f"{end}{hint}"
+    )

@@ -1,0 +1,67 @@
+"""Find the public file of a named instance: under RTGO_DATA, in the cache, or by download."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from pathlib import Path
+
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.catalog import Entry
+from rtgo_jax.files.text import about, read_bytes
+
+_TIMEOUT_SECONDS = 30
+
+
+def cache_folder() -> Path:
+    """Where downloads are kept: RTGO_CACHE, or else the user's cache folder."""
+    if chosen := os.environ.get("RTGO_CACHE"):
+        return Path(chosen).expanduser()
+    import pooch
+
+    return Path(pooch.os_cache("rtgo_jax"))
+
+
+def is_offline() -> bool:
+    """Whether RTGO_OFFLINE forbids downloads."""
+    return os.environ.get("RTGO_OFFLINE", "").strip().lower() not in ("", "0", "false", "no")
+
+
+def is_intact(entry: Entry, path: Path) -> bool:
+    """Whether a file has the catalogue's checksum, with either kind of line end."""
+    with about(path):
+        raw = read_bytes(path)
+    unix = raw.replace(b"\r\n", b"\n")
+    copies = (raw, unix, unix.replace(b"\n", b"\r\n"))
+    return any(hashlib.sha256(copy).hexdigest() == entry.sha256 for copy in copies)
+
+
+def locate(entry: Entry) -> Path:
+    """The path of an entry's file. One under RTGO_DATA is returned unchecked."""
+    place = Path(entry.file)
+    if data := os.environ.get("RTGO_DATA"):
+        for path in (Path(data).expanduser() / place, Path(data).expanduser() / place.name):
+            if path.is_file():
+                return path
+    cached = cache_folder() / place
+    if cached.is_file() and is_intact(entry, cached):
+        return cached
+    elsewhere = f"in {data} (RTGO_DATA)" if data else "in a folder named by RTGO_DATA"
+    remedy = f"Fetch {entry.url} and save it as {cached}, or as {place.name} {elsewhere}"
+    if is_offline():
+        state = "is damaged in the cache" if cached.is_file() else "is not here"
+        raise InputError(
+            f"{entry.name} needs {place.name}, which {state}, and RTGO_OFFLINE forbids downloads. {remedy}"
+        )
+    import pooch
+
+    try:
+        cached.parent.mkdir(parents=True, exist_ok=True)
+        cached.unlink(missing_ok=True)
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)
+        pooch.retrieve(entry.url, f"sha256:{entry.sha256}", cached.name, cached.parent, downloader=downloader)
+    except OSError as error:  # the errors of requests are among these
+        raise InputError(f"the download of {entry.name} failed: {error}. {remedy}") from error
+    except ValueError as error:
+        raise InputError(f"the download of {entry.name} has the wrong checksum. {remedy}") from error
+    return cached

@@ -1,0 +1,284 @@
+"""Load a problem by its name in the catalogue, or from a file in any of the formats."""
+
+from __future__ import annotations
+
+import difflib
+import hashlib
+import io
+import os
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtgo_jax.display import counted, shorten
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import catalog, download
+from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
+from rtgo_jax.files.benchmarks import benchmark_parts
+from rtgo_jax.files.found import Found, Part
+from rtgo_jax.files.generators import generate
+from rtgo_jax.files.grids import sheet_grids, text_grid
+from rtgo_jax.files.numerals import Array
+from rtgo_jax.files.options import Settings, check_options, say
+from rtgo_jax.files.tables import Table, data_sheets, join_qap, read_grid, read_square, role, sheet_parts
+from rtgo_jax.files.text import about, decode, read_bytes
+from rtgo_jax.problems import QAP, FlowShop
+
+Source = str | os.PathLike[str]
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".npz", ".npy", ".dat", ".txt", ".fsp", ".qap")
+
+
+def load(name_or_path: Source, second: Source | None = None, **options: Any) -> FlowShop | QAP:
+    """Load a benchmark instance by name, or a problem from a file.
+
+    The problem's ``note`` says what was read. Where a file can mean two things and holds no evidence,
+    the error names the option that settles it.
+
+    Parameters
+    ----------
+    name_or_path : str or path
+        A name such as ``"ta051"`` or ``"nug30"``, or a file: CSV, TSV, xlsx, npz, npy, QAPLIB, Taillard,
+        OR-Library, VRF or a bare ``n m`` matrix. Only a name brings a ``best_known`` value.
+    second : str or path, optional
+        The distances of a QAP whose flows are in the first file.
+    instance : str or int, optional
+        Which instance of a file that has several: its name, or its number from 1.
+    kind : {"flowshop", "qap"}, optional
+    jobs_in : {"rows", "columns"}, optional
+    header, names : bool, optional
+        Whether the first row, and the first column, hold names.
+    totals : {"row", "column", "both", "none"}, optional
+        Whether the last row or column holds totals, which are left out.
+    columns, ignore : sequence, optional
+        The columns to read, in order, or to leave out: headings, or numbers from 1.
+    empty : {"refuse", "zero"}, optional
+        What an empty cell or a dash means.
+    sheet : str, int or sequence, optional
+        A sheet's name, or its number from 1. For a QAP, those of flow and distance.
+    encoding, delimiter : str, optional
+    decimal : {"point", "comma"}, optional
+
+    Returns
+    -------
+    FlowShop or QAP
+
+    Raises
+    ------
+    InputError
+        With the file, the place in it and the cause.
+    """
+    settings = check_options(options)
+    if second is not None:
+        return _load_pair(_existing(name_or_path), _existing(second), settings)
+    if entry := _entry(name_or_path):
+        return _load_named(entry, settings)
+    path = _existing(name_or_path)
+    with about(path):
+        parts, remarks = _parts(path, settings)
+        return _from_part(path, _choose(parts, settings.instance), len(parts), remarks, settings)
+
+
+def load_all(name_or_path: Source, **options: Any) -> Iterator[FlowShop | QAP]:
+    """Yield every instance of a file, or of each file in a folder whose name ends in one of `SUFFIXES`.
+
+    A name from the catalogue yields that instance. The options are those of `load`.
+    """
+    settings = check_options(options)
+    if entry := _entry(name_or_path):
+        yield _load_named(entry, settings)
+        return
+    folder = Path(os.path.expanduser(name_or_path))
+    paths = instance_files(folder) if os.path.isdir(folder) else [_existing(name_or_path)]
+    for path in paths:
+        with about(path):
+            parts, remarks = _parts(path, settings)
+            chosen = parts if settings.instance is None else [_choose(parts, settings.instance)]
+        for part in chosen:
+            with about(path):
+                problem = _from_part(path, part, len(parts), remarks, settings)
+            yield problem
+
+
+def instance_files(folder: Source) -> list[Path]:
+    """The files in a folder that `load_all` reads, with numbers in their names in rising order."""
+    with about(folder):
+        paths = [
+            path for path in Path(folder).iterdir() if path.suffix.lower() in SUFFIXES and path.is_file()
+        ]
+        paths = [path for path in paths if not path.name.lower().startswith((".", "~$", "readme", "license"))]
+        if not paths:
+            raise InputError(f"the folder has no file that ends in {', '.join(SUFFIXES)}")
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path.name))
+
+
+def digest(matrices: Sequence[Array]) -> str:
+    """The catalogue's checksum of an instance's numbers."""
+    content = b"".join(np.ascontiguousarray(matrix, "<f8").tobytes() for matrix in matrices)
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _entry(source: Source) -> catalog.Entry | None:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load takes a name or a path, not {type(source).__name__}; see FlowShop and QAP")
+    return catalog.find(source) if isinstance(source, str) and not os.path.isfile(source) else None
+
+
+def _existing(source: Source) -> Path:
+    path = Path(os.path.expanduser(source))
+    if os.path.isdir(path):
+        raise InputError(f"{str(source)!r} is a folder, and a file or the name of an instance is needed")
+    if os.path.exists(path):
+        return path
+    if isinstance(source, str) and not path.suffix and path.name == source:
+        raise InputError(f"there is no instance or file named {source!r}.{catalog.suggestion(source)}")
+    hint = ""
+    if entry := catalog.find(path.stem):
+        hint = f" The benchmark instance loads by its name, {entry.name}."
+    elif path.name in catalog.examples():
+        hint = f" The example of that name is {catalog.example(path.name)}."
+    elif os.path.isdir(path.parent) and os.access(path.parent, os.R_OK):
+        near = difflib.get_close_matches(path.name, os.listdir(path.parent), n=1)
+        hint = f" Did you mean {path.with_name(near[0])}?" if near else ""
+    raise InputError(f"there is no file {source}.{hint}")
+
+
+def _format(raw: bytes) -> str:
+    """The format that the content shows, whatever the file is called."""
+    if raw.startswith(b"\x93NUMPY"):
+        return "npy"
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or .csv")
+    if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "text"
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            members = archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError("the file is damaged or cut short") from error
+    if "[Content_Types].xml" in members:
+        return "xlsx"
+    if all(member.endswith(".npy") for member in members):
+        return "npz"
+    raise InputError("this archive is neither .xlsx nor .npz. Unpack it, or save it as .xlsx or .csv")
+
+
+def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
+    raw = read_bytes(path)
+    form = _format(raw)
+    if form == "xlsx":
+        return sheet_parts(sheet_grids(raw, settings.sheet), settings), []
+    if settings.sheet:
+        raise InputError("a sheet was asked for, but this is not a workbook")
+    if form == "npz":
+        return [Part("1", lambda: read_npz(raw, settings))], []
+    if form == "npy":
+        return [Part("1", lambda: array_flowshop(read_npy(raw), "the array", settings))], []
+    if path.suffix.lower() == ".sln":
+        raise InputError("this is a solution, and a problem is needed")
+    text, remarks = decode(raw, settings.encoding)
+    parts = None if path.suffix.lower() in (".csv", ".tsv") else benchmark_parts(text, settings)
+    return parts or [Part("1", lambda: read_grid(text_grid(text, settings.delimiter), settings))], remarks
+
+
+def _choose(parts: list[Part], instance: str | None) -> Part:
+    if instance is None and len(parts) == 1:
+        return parts[0]
+    known = {str(number): part for number, part in enumerate(parts, 1)}
+    known |= {catalog.name_key(part.name): part for part in parts}
+    if instance is not None and catalog.name_key(instance) in known:
+        return known[catalog.name_key(instance)]
+    names = [part.name for part in parts]
+    raise InputError(
+        ("" if instance is None else f"there is no instance {instance!r}; ")
+        + f"the file holds {counted(len(parts), 'instance')}: {shorten(names, 40)}. "
+        + f"Choose one, as in {say('instance', names[0])}"
+        + (f". If two sheets are one QAP, set {say('sheet', ','.join(names))}" if len(names) == 2 else "")
+    )
+
+
+def _from_part(path: Path, part: Part, count: int, remarks: list[str], settings: Settings) -> FlowShop | QAP:
+    found = part.read()
+    found.remarks += remarks + [f"instance {part.name} of the {count} in the file"] * (count > 1)
+    return _problem(found, path.stem if count == 1 else f"{path.stem}:{part.name}", settings)
+
+
+def _load_pair(flow: Path, distance: Path, settings: Settings) -> FlowShop | QAP:
+    if role(flow.stem) == "distance" and role(distance.stem) == "flow":
+        raise InputError(f"the flows come first and the distances second: swap {flow} and {distance}")
+    if len(settings.sheet) > 2:
+        raise InputError("sheet takes one sheet for both files, or one for each")
+    tables = {}
+    for path, sheet in ((flow, settings.sheet[:1]), (distance, settings.sheet[-1:])):
+        with about(path):
+            table = _matrix(path, sheet, settings)
+        tables[f"the second {path.name}" if path.name in tables else path.name] = table
+    with about(f"{flow} and {distance}"):
+        return _problem(join_qap(tables), flow.stem, settings)
+
+
+def _matrix(path: Path, sheet: tuple[str, ...], settings: Settings) -> Table:
+    raw = read_bytes(path)
+    form = _format(raw)
+    if form == "npy":
+        return Table(read_npy(raw), None, None, [])
+    if form == "npz":
+        raise InputError("an .npz file holds a whole problem. Use .npy for a single matrix")
+    if form == "xlsx":
+        grids = sheet_grids(raw, sheet)
+        if len(titles := data_sheets(grids)) > 1:
+            raise InputError(f"the sheets {shorten(titles)} all hold numbers. Set {say('sheet', titles[0])}")
+        return read_square(grids[titles[0]], settings)
+    text, remarks = decode(raw, settings.encoding)
+    table = read_square(text_grid(text, settings.delimiter), settings)
+    table.remarks += remarks
+    return table
+
+
+def _load_named(entry: catalog.Entry, settings: Settings) -> FlowShop | QAP:
+    given = [name for name, value in vars(settings).items() if value and name != "kind"]
+    if given:
+        raise InputError(f"{given[0]} is an option for files, but {entry.name} is a name from the catalogue")
+    if entry.generated:
+        found = Found(generate(entry), ["generated by Taillard's rule"])
+    else:
+        path = download.locate(entry)
+        intact = download.is_intact(entry, path)
+        with about(path):
+            plain = Settings(kind=entry.kind)
+            parts, _ = _parts(path, plain)
+            found = _choose(parts, entry.name if len(parts) > 1 else None).read()
+            if not intact and digest(found.matrices) != entry.digest:
+                raise InputError(
+                    f"this is not the published {entry.name}: its checksum differs. "
+                    f"Replace it with {entry.url}, or load it by its path"
+                )
+        found.remarks = [f"from {path}"]
+    return _problem(found, entry.name, settings, entry.best_known)
+
+
+def _problem(found: Found, name: str, settings: Settings, best_known: int | None = None) -> FlowShop | QAP:
+    if settings.kind not in (None, found.kind):
+        raise InputError(f"kind is {settings.kind!r}, but {name} is of the kind {found.kind!r}")
+    first, second = found.names
+    if found.kind == "flowshop":
+        (times,) = found.matrices
+        size = f"{counted(len(times), 'job')} × {counted(times.shape[1], 'machine')}"
+        note = ", ".join([size, *found.remarks])
+        return FlowShop(times, jobs=first, machines=second, name=name, best_known=best_known, note=note)
+    flow, distance, *linear = found.matrices
+    size = f"{counted(len(flow), 'facility', 'facilities')} at {counted(len(distance), 'location')}"
+    return QAP(
+        flow,
+        distance,
+        linear=linear[0] if linear else None,
+        facilities=first,
+        locations=second,
+        name=name,
+        best_known=best_known,
+        note=", ".join([size, *found.remarks]),
+    )

@@ -1,0 +1,117 @@
+"""The words in headings and names that show what a row or column is."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+
+def tokens(cell: str) -> list[str]:
+    """The words and numbers of a cell, in lower case and without accents."""
+    cell = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell)
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell.casefold()))
+    return re.findall(r"[^\W\d_]+|\d+", plain)
+
+
+def _words(text: str) -> frozenset[str]:
+    words = tokens(text)
+    return frozenset(words + [word + "s" for word in words if len(word) > 2 and word.isascii()])
+
+
+JOB = _words(
+    "job order task part product item batch lot sku article auftrag aufträge produkt artikel teil tâche "
+    "commande produit pièce trabajo tarea pedido producto orden lavoro ordine tarefa produto zadanie "
+    "заказ работа деталь изделие 工件 作业 订单 ジョブ 작업"
+)
+MACHINE = _words(
+    "machine station stage workstation operation step process resource maschine maschinen máquina macchina "
+    "maszyna poste estación etapa станок машина 机器 工序 機械 工程 기계"
+)
+_OPERATION = _words(
+    "cut cutting saw sawing weld welding paint painting drill drilling mill milling lathe turning grind "
+    "grinding polish polishing pack packing packaging assembly assemble press oven wash inspection bend"
+)
+_IDENTIFIER = _words("id no nr num number name index code label ref nummer nom nombre numéro номер 编号 名称")
+_PLACE = _words("from to facility location department site room von nach flow distance")
+_NOTE = _words("note comment remark description customer client status bemerkung kommentar notiz")
+_NOT_A_TIME = _words(
+    "due deadline release priority weight quantity qty demand cost price date year rank position sequence "
+    "count amount menge termin priorität"
+)
+_TOTAL = _words(
+    "total subtotal totale totaal totaux sum summe gesamt gesamtzeit somme suma soma razem average avg mean "
+    "mittelwert итого всего сумма 合计 总计 合計 합계"
+)
+_UNIT = _words(
+    "s sec second ms min minute minuten h hr hour std d day m km kg unit time duration processing in per pc t"
+)
+_MISSING = re.compile(r"n/?a|nan|[-+]?inf(inity)?|null|none|tbd|[-–—?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_QUANTITY = re.compile(r"[~<>≈$€£]\s*\d[\d.,]*|\d+(:\d\d)+([.,]\d+)?|\d[\d.,]*\s*[%$€£]")
+
+
+def heads_names(cell: str) -> bool:
+    """Whether a heading announces names: "Job", "Order no.", "From/To", but not "Job 1"."""
+    words = tokens(cell)
+    if cell in ("#", "№") or re.fullmatch(r"Unnamed: 0(\.\d+)?|level_0", cell):
+        return True
+    known = (JOB, MACHINE, _IDENTIFIER, _PLACE)
+    return (
+        bool(words)
+        and all(
+            any(word in group for group in known) or word.endswith(("nummer", "snr")) or word in ("work", "j")
+            for word in words
+        )
+        and words not in (["work"], ["j"])
+    )
+
+
+def heads_notes(cell: str) -> bool:
+    """Whether a heading announces free text."""
+    return not _NOTE.isdisjoint(tokens(cell))
+
+
+def heads_other_data(cell: str) -> bool:
+    """Whether a heading announces numbers that are no processing times, such as due dates."""
+    return not _NOT_A_TIME.isdisjoint(tokens(cell))
+
+
+def is_total(cell: str) -> bool:
+    """Whether a name says no more than "total", as "Grand total (min)" does."""
+    words = set(tokens(cell))
+    rest = words - _TOTAL - _UNIT - JOB - MACHINE - {"grand", "row", "column", "of", "all"}
+    return not rest and not _TOTAL.isdisjoint(words)
+
+
+def mentions_total(cell: str) -> bool:
+    """Whether "total" is among the words of a name."""
+    return not _TOTAL.isdisjoint(tokens(cell))
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell gives a unit, such as "min" or "[kg]"."""
+    words = tokens(cell)
+    return bool(re.fullmatch(r"\(\D*\)|\[\D*\]|[%$€£]", cell)) or (bool(words) and _UNIT.issuperset(words))
+
+
+def is_failed_number(cell: str) -> bool:
+    """Whether text stands where a number was meant: "n/a", "#REF!", "12 min", "0:45"."""
+    with_unit = re.fullmatch(r"\d[\d.,]*\s*([a-z]+)\.?", cell)
+    return bool(
+        _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell) or (with_unit and with_unit[1] in _UNIT)
+    )
+
+
+def subject(names: Sequence[str]) -> str | None:
+    """``"job"`` or ``"machine"`` if most of the names say so, as J1, "Order 7" and "Welding" do."""
+    votes = []
+    for name in names:
+        words = tokens(name)
+        letter = words[0] if len(words) > 1 and words[1].isdigit() else ""
+        if letter == "m" or not MACHINE.isdisjoint(words):
+            votes.append("machine")
+        elif letter == "j" or not JOB.isdisjoint(words):
+            votes.append("job")
+        elif words and words[0] in _OPERATION and all(word in _UNIT for word in words[1:]):
+            votes.append("machine")
+    return next((vote for vote in ("job", "machine") if 2 * votes.count(vote) > len(names)), None)
