@@ -61,14 +61,22 @@ def _states_size(text: str, settings: Settings) -> bool:
     head, *rest = (line.split() for _, line in start)
     if not all(token.isascii() and token.isdigit() and len(token) < 20 for token in head[:2]):
         return False
+    if head[0] == "0" or (rest and not marks(rest[0][0])):
+        return False  # a header of numbers
     if len(head) > 2:
         if not rest:
             return len(head) == 2 * int(head[0]) ** 2 + 1 and settings.kind != "flowshop"
         return len(head) <= 5 and len(rest[0]) == len(rest[-1]) == int(head[0]) != len(head)
     if any(len(row) != len(head) for row in rest) or not rest:
         return True
-    if above:
-        return False  # a header over one or two columns
+    if above and len(above[-1][1].split()) == len(head):  # a header over one or two columns, or a title
+        below = str(sum(1 for _ in _after_titles(text, 1)) - 1)
+        if sorted(head) == sorted([below, "2"]):
+            raise InputError(
+                f"line {start[0][0]} may be the size or may be a job. If it is the size, put # in front of "
+                f"the title; if not, set {say('header', 'yes')}"
+            )
+        return False
     if len(head) == 1:
         return settings.kind != "flowshop"
     return "2" in head or head[1] == "1"  # else these are two columns of times
@@ -201,7 +209,8 @@ def _wrong_count(body: _Body, size_line: int, n: int, m: int | None, kinds: list
     if m is None or "flowshop" not in kinds or (count > 2 * n * m and "qap" in kinds):
         needed, what = 2 * n * n, f"a QAP of size {n}"
     else:
-        needed, what = n * m * (2 if width == 2 * m != n else 1), f"a flowshop of {n} jobs × {m} machines"
+        pairs = width == 2 * m and (width != n or (np.diff(body.values[:width:2]) == 1).all())
+        needed, what = n * m * (2 if pairs else 1), f"a flowshop of {n} jobs × {m} machines"
     end = f"the numbers end at line {body.numbers[-1] if body.numbers else size_line}"
     odd = [row for row, other in enumerate(body.widths) if other != width]
     if len(odd) == 1:

@@ -34,7 +34,7 @@ def _uniform_qap(n: int) -> tuple[Integers, ...]:
     rows, columns = np.triu_indices(n, 1)
     upper[:, rows, columns] = _draws(_QAP_SEED, n * (n - 1), 100).reshape(2, -1)
     first, second = upper + upper.transpose(0, 2, 1)
-    return (second, first) if n <= 40 else (first, second)  # the order of QAPLIB's files
+    return (first, second) if n in (50, 100) else (second, first)  # the order of QAPLIB's files
 
 
 def _grey_pattern(n: int) -> tuple[Integers, ...]:

@@ -47,7 +47,8 @@ class Grid:
         self.delimiter = delimiter
         self.numbers: list[int] = []
         self._rows: list[str] = []
-        kinds, width = [], 0
+        kinds: list[bytes] = []
+        width = 0
         for number, cells in rows:
             joined = _JOINT.join(map(_trim, cells)).rstrip(_JOINT)
             if not joined or joined.startswith("```"):

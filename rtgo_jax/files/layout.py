@@ -77,9 +77,11 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
     counts = numeric.sum(axis=1)
     first = int(np.argmax(2 * counts > np.median(counts[counts > 0])))
     top = [cell for cell in grid.cells(rows[0]) if cell]
-    if len(top) <= 2 < counts[-1] and all(re.fullmatch("[0-9]{1,9}", cell) for cell in top):
+    if len(top) <= 2 <= counts[-1] and all(re.fullmatch("[0-9]{1,9}", cell) for cell in top):
         size, shape = tuple(map(int, top)), (len(rows) - 1, int(counts[-1]))
         if settings.header is None and sorted(size * (3 - len(size))) == sorted(shape):
+            if len(top) == counts[-1]:  # over two columns, a size looks like a job
+                raise _header_or_data(grid, rows[0])
             layout.rows, layout.stated_size = rows[1:], size
             layout.remarks.append(f"size from row {grid.numbers[rows[0]]}")
             return
@@ -108,8 +110,10 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
     start = min(first, int(np.argmax(counts > 0)))
     if settings.header == "no":
         header, start = None, min([start, *candidates])
-    elif words.heads_names(grid.first_cell(rows[first])) and (header is None or not rank(header)[1]):
+    elif _named_header(grid, rows[first:], header is not None and rank(header)[2] > len(span) // 2 + 1):
         header = first
+    elif header is None and words.heads_names(grid.first_cell(rows[first])) and not settings.header:
+        raise _header_or_data(grid, rows[first])
     elif header is None and (settings.header == "yes" or _numbers_head(layout, rows[start:], square)):
         header = start
     if header is not None:
@@ -128,7 +132,13 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
 def _is_units(grid: Grid, row: int) -> bool:
     cells = [cell for cell in grid.cells(row) if cell]
     known = [words.is_unit(cell) for cell in cells]
-    return any(known) and all(unit or cell in ("-", "text") for unit, cell in zip(known, cells, strict=True))
+    only = all(unit or cell in ("-", "text") for unit, cell in zip(known, cells, strict=True))
+    # Dashes alone may be a row of zeros, unless the row lacks a name where the others have one.
+    named = grid.kinds[min(row + 1, len(grid.kinds) - 1), 0] == TEXT or words.heads_names(
+        grid.cell(row - 1, 0)
+    )
+    nameless = bool(named) and grid.cell(row, 0) in ("", "-")
+    return only and (any(known) or nameless)
 
 
 def _names_index(grid: Grid, row: int) -> bool:
@@ -172,9 +182,28 @@ def _numbers_head(layout: Layout, rows: list[int], square: bool) -> bool:
         follows = [below[column] for column in used[int(corner) :]]
         if len(numbers) >= _CONVINCING and not corner and not counts_up(follows):
             return True
-    raise InputError(
-        f"row {grid.numbers[rows[0]]} may be a header of numbers or may be data. Set {say('header', 'yes', 'no')}"
+    raise _header_or_data(grid, rows[0])
+
+
+def _named_header(grid: Grid, rows: list[int], has_rival: bool) -> bool:
+    """Whether a row with numbers is a header, as "Job, 1, 2, 3" is. A job may be called "Part" too."""
+    corner, *cells = (cell for cell in grid.cells(rows[0]) if cell)
+    if not words.heads_names(corner):
+        return False
+    cells = [cell for cell in cells if not words.is_total(cell)]
+    if counts_up(cells) or sorted(cells) == sorted(map(grid.first_cell, rows[1:])):
+        return True
+    plain = all(cell.isdigit() for cell in cells)
+    return (
+        not has_rival
+        and len(set(cells)) == len(cells)
+        and (not plain or corner.lower() in ("job", "machine"))
     )
+
+
+def _header_or_data(grid: Grid, row: int) -> InputError:
+    remedy = say("header", "yes", "no")
+    return InputError(f"row {grid.numbers[row]} may be a header of numbers or may be data. Set {remedy}")
 
 
 def _has_zero_diagonal(grid: Grid, rows: Sequence[int], columns: Sequence[int] | np.ndarray) -> bool:
@@ -193,7 +222,7 @@ def _drop_footers(layout: Layout, settings: Settings) -> None:
         comment = re.match(r"#(?![\dA-Z])|\*|(note|source)s?\s*:", label, re.IGNORECASE)
         if not has_numbers[index] and (comment or (apart and np.count_nonzero(grid.kinds[row]) == 1)):
             layout.remarks.append(f"skipped the note in row {number}")
-        elif settings.totals in (None, "row", "both") and words.is_total(label):
+        elif settings.totals != "none" and words.is_total(label):
             layout.remarks.append(f"left out row {number} ({label})")
         else:
             kept.append(row)
@@ -217,7 +246,7 @@ def _pick(layout: Layout, wanted: Sequence[str]) -> list[int]:
 def _sort_columns(layout: Layout, settings: Settings, square: bool) -> None:
     """Divide the columns into data, names and the rest."""
     kinds = layout.grid.kinds[layout.rows]
-    filled = kinds.any(axis=0)
+    filled = np.count_nonzero(kinds, axis=0).tolist()
     used = [column for column in range(len(filled)) if filled[column] or layout.heading(column)]
     header = layout.header
     if header and header[used[0]] and not header[used[-1]] and not words.heads_names(header[used[0]]):
@@ -230,7 +259,7 @@ def _sort_columns(layout: Layout, settings: Settings, square: bool) -> None:
         heading = layout.heading(column)
         if column in chosen or column in ignored:
             continue
-        if settings.totals in (None, "column", "both") and words.is_total(heading):
+        if settings.totals != "none" and words.is_total(heading):
             layout.remarks.append(f"left out {layout.title(column)}")
             dropped_total = True
         elif _holds_labels(layout, column, kinds[:, column], used, settings, square):
@@ -248,7 +277,7 @@ def _sort_columns(layout: Layout, settings: Settings, square: bool) -> None:
         named = words.heads_names(heading) and not index
         return forced, named and len(set(cells)) == len(cells), named, TEXT in kinds[:, column]
 
-    usable = [c for c in labels if filled[c] and not words.heads_notes(layout.heading(c))]
+    usable = [c for c in labels if filled[c] and (c == used[0] or not words.heads_notes(layout.heading(c)))]
     usable = [c for c in usable if c == used[0] or kinds[:, c].all() or words.heads_names(layout.heading(c))]
     layout.name_column = max(usable, key=merit, default=None)
     layout.remarks += [f"ignored {layout.title(c)}" for c in labels if c != layout.name_column]
@@ -263,17 +292,20 @@ def _holds_labels(
     numbers, texts = int((kinds == NUMBER).sum()), int((kinds == TEXT).sum())
     if leads and settings.names:
         return settings.names == "yes"
-    if words.heads_notes(heading) and not (square and numbers) and numbers < len(kinds):
+    if words.heads_notes(heading) and not (square and numbers) and 2 * numbers <= len(kinds):
         return True
     if words.heads_names(heading) and len(used) > 1:
-        if leads or (not square and words.subject([heading]) != "machine"):
+        distinct = len(set(layout.column(column))) == len(kinds)
+        if leads or (distinct and not square and words.subject([heading]) != "machine"):
             return True
     if texts:
         cells = [cell for cell, kind in zip(layout.column(column), kinds, strict=True) if kind == TEXT]
         failed = sum(map(words.is_failed_number, cells))
         if leads and layout.header and not heading:
             return True
-        return texts > numbers and 2 * failed <= texts if leads else not numbers and not failed
+        if leads:
+            return texts > numbers and 2 * failed <= texts
+        return not (numbers or failed or all(re.fullmatch(r"\d[\d.,]*\D+", cell) for cell in cells))
     if not numbers or len(used) == 1:
         return False
     if layout.header and not heading:  # an index, as pandas writes it
@@ -286,12 +318,25 @@ def _holds_labels(
         if not leads or len(used) != len(cells) + 1 or _has_zero_diagonal(layout.grid, layout.rows, used):
             return False
         return counts_up(cells) or sorted(cells) == sorted(headings)
-    if not counts_up(cells) or words.subject([heading]) or settings.names == "no":
+    if words.subject([heading]) or settings.names == "no":
         return False
-    if len(cells) >= _CONVINCING and not counts_up(layout.column(used[-1])):
+    last = layout.column(used[-1])
+    if not counts_up(cells) and not _like_job_numbers(cells, last):
+        return False
+    if len(cells) >= _CONVINCING and counts_up(cells) and not counts_up(last):
         return True
     remedy = say("names", "yes", "no") if leads else f"{say('ignore', heading)} or {say('names', 'no')}"
-    raise InputError(f"{layout.title(column)} counts up, so it may hold job numbers or times. Set {remedy}")
+    raise InputError(f"{layout.title(column)} may hold job numbers or may hold times. Set {remedy}")
+
+
+def _like_job_numbers(cells: list[str], times: list[str]) -> bool:
+    """Whether the cells are 1 to n in another order, or distinct serial numbers far longer than the times."""
+    if len(set(cells)) < len(cells) or not all(cell.isdecimal() for cell in cells):
+        return False
+    if len(cells) >= _CONVINCING and counts_up(sorted(cells, key=lambda cell: (len(cell), cell))):
+        return True
+    longest = max(len(re.split("[.,]", time)[0]) for time in times)
+    return len(cells) > 2 and len(set(map(len, cells))) == 1 and len(cells[0]) >= max(4, longest + 2)
 
 
 def _check_columns(layout: Layout, used: list[int], square: bool) -> None:
@@ -304,7 +349,8 @@ def _check_columns(layout: Layout, used: list[int], square: bool) -> None:
     }
     if not square and {"job", "machine"} <= subjects and len(layout.columns) <= 2:
         raise InputError(
-            "the table has a row for each operation. Pivot it to a row for each job and a column for each machine"
+            "the table has a row for each operation. "
+            "Pivot it to a row for each job and a column for each machine"
         )
     present = set(used)
     for column in range(layout.columns[0], layout.columns[-1]):
@@ -314,7 +360,8 @@ def _check_columns(layout: Layout, used: list[int], square: bool) -> None:
             )
     for column in layout.columns:
         heading = layout.heading(column)
-        if not square and (words.heads_other_data(heading) or words.heads_notes(heading)):
+        numbering = column != used[0] and words.heads_names(heading) and words.subject([heading]) != "machine"
+        if not square and (words.heads_other_data(heading) or words.heads_notes(heading) or numbering):
             raise InputError(
                 f"the heading {shown(heading)} of column {column + 1} does not sound like a machine. "
                 f"Set {say('ignore', heading)}, {either}"

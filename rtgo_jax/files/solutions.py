@@ -75,6 +75,7 @@ def parse_solution(text: str, n: int | None = None) -> Solution:
         raise InputError("there is no permutation")
     size, cost = values[0], None
     stated = len(values) == size + 2 and _is_permutation(values[2:]) and len(values) != n
+    stated = stated and (len(rows[0]) == 2 or n == size)
     if stated or not _is_permutation(values) or n == size == len(values) - 1:
         if len(values) == size + 2:
             cost, values = values[1], values[2:]

@@ -56,7 +56,7 @@ def read_grid(grid: Grid, settings: Settings) -> Found:
     values = table.values
     if settings.kind is None and settings.jobs_in is None and shape[0] == shape[1] > 1:
         mirrored = table.rows and table.rows == table.columns and not counts_up(table.rows)
-        if mirrored or not values.diagonal().any() and values.any():
+        if mirrored or (values.any() and not values.diagonal().any()):
             raise InputError(
                 "this looks like one matrix of a QAP. Give the flow file and then the distance file, "
                 f"or set {say('kind', 'flowshop')}"
@@ -226,7 +226,8 @@ def _table(layout: Layout, settings: Settings, square: bool) -> Table:
         if "" in columns and not settings.columns:
             column = layout.columns[columns.index("")]
             raise InputError(
-                f"column {column + 1} has numbers but no heading. Name it, or set {say('ignore', str(column + 1))}"
+                f"column {column + 1} has numbers but no heading. "
+                f"Name it, or set {say('ignore', str(column + 1))}"
             )
         columns = tuple(name or f"column {c + 1}" for name, c in zip(columns, layout.columns, strict=True))
     return Table(values, rows, columns, remarks)

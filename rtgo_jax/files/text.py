@@ -94,7 +94,7 @@ def _from_code_page(raw: bytes) -> tuple[str, str]:
             with contextlib.suppress(UnicodeError):
                 text = raw.decode(page)
                 if _is_ordinary(text, page):
-                    return text, page
+                    return text, "cp949, though gbk fits too" if page == "cp949" else page
     text = raw.decode("utf-8", "surrogateescape")
     if not re.search("[\udc80-\udcff]{3}", text):
         mixed = re.search("[\x80-\ud7ff]", text)
@@ -115,6 +115,8 @@ def _is_ordinary(text: str, page: str) -> bool:
         cyrillic = re.fullmatch("[\u0410-\u044f\u0401\u0451\u2116\xa0\xab\xbb\u2013\u2014]+", letters)
         beside_latin = re.search("[a-zA-Z][\u0410-\u044f]|[\u0410-\u044f][a-z]", text)
         return bool(cased and cyrillic and not beside_latin and not letters.isupper())
+    if re.search("[a-z][^\\x00-\\x7f]", text):  # accented letters inside a Latin word
+        return False
     if page == "cp932":
         return all(0x81 <= letter.encode(page)[0] <= 0x9F or letter >= "\u4e00" for letter in letters) and (
             bool(re.search("[\u3041-\u30ff]", letters)) or all(c.encode(page)[0] <= 0x98 for c in letters)

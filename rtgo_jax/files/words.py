@@ -32,7 +32,7 @@ _OPERATION = _words(
     "cut cutting saw sawing weld welding paint painting drill drilling mill milling lathe turning grind "
     "grinding polish polishing pack packing packaging assembly assemble press oven wash inspection bend"
 )
-_IDENTIFIER = _words("id no nr num number name index code label ref nummer nom nombre numéro номер 编号 名称")
+_IDENTIFIER = _words("id no nr num number name index code ref nummer nom nombre numéro номер 编号 名称")
 _PLACE = _words("from to facility location department site room von nach flow distance")
 _NOTE = _words("note comment remark description customer client status bemerkung kommentar notiz")
 _NOT_A_TIME = _words(
@@ -96,7 +96,7 @@ def is_unit(cell: str) -> bool:
 
 def is_failed_number(cell: str) -> bool:
     """Whether text stands where a number was meant: "n/a", "#REF!", "12 min", "0:45"."""
-    with_unit = re.fullmatch(r"\d[\d.,]*\s*([a-z]+)\.?", cell)
+    with_unit = re.fullmatch(r"\d[\d.,]*\s*([a-z]+)\.?", cell.lower())
     return bool(
         _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell) or (with_unit and with_unit[1] in _UNIT)
     )
