@@ -62,8 +62,8 @@ def main() -> None:
                 figures.append((path.stat().st_size / 1e6, *measure(path)))
         (size, seconds, peak), (size10, seconds10, peak10) = figures
         print(
-            f"| `{name}` | {size:.2f} → {size10:.1f} | {seconds:.3f} → {seconds10:.3f} | {seconds10 / seconds:.1f} "
-            f"| {peak:.1f} → {peak10:.1f} | {peak10 / peak:.1f} |",
+            f"| `{name}` | {size:.2f} → {size10:.1f} | {seconds:.3f} → {seconds10:.3f} "
+            f"| {seconds10 / seconds:.1f} | {peak:.1f} → {peak10:.1f} | {peak10 / peak:.1f} |",
             flush=True,
         )
 

@@ -12,7 +12,7 @@ from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import words
 from rtgo_jax.files.grids import EMPTY, NUMBER, TEXT, Grid
-from rtgo_jax.files.numerals import STORED, shown
+from rtgo_jax.files.numerals import STORED, marks, shown
 from rtgo_jax.files.options import Settings, say
 
 _CONVINCING = 5  # so many numbers that count up are names; fewer may be times
@@ -193,7 +193,7 @@ def _named_header(grid: Grid, rows: list[int], has_rival: bool) -> bool:
     cells = [cell for cell in cells if not words.is_total(cell)]
     if counts_up(cells) or sorted(cells) == sorted(map(grid.first_cell, rows[1:])):
         return True
-    plain = all(cell.isdigit() for cell in cells)
+    plain = all(map(marks, cells))
     return (
         not has_rival
         and len(set(cells)) == len(cells)
@@ -299,13 +299,15 @@ def _holds_labels(
         if leads or (distinct and not square and words.subject([heading]) != "machine"):
             return True
     if texts:
+        if numbers and not leads:
+            return False
         cells = [cell for cell, kind in zip(layout.column(column), kinds, strict=True) if kind == TEXT]
         failed = sum(map(words.is_failed_number, cells))
         if leads and layout.header and not heading:
             return True
         if leads:
             return texts > numbers and 2 * failed <= texts
-        return not (numbers or failed or all(re.fullmatch(r"\d[\d.,]*\D+", cell) for cell in cells))
+        return not (failed or all(re.fullmatch(r"\d[\d.,]*\D+", cell) for cell in cells))
     if not numbers or len(used) == 1:
         return False
     if layout.header and not heading:  # an index, as pandas writes it

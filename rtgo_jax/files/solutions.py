@@ -77,7 +77,7 @@ def parse_solution(text: str, n: int | None = None) -> Solution:
     stated = len(values) == size + 2 and _is_permutation(values[2:]) and len(values) != n
     stated = stated and (len(rows[0]) == 2 or n == size)
     if stated or not _is_permutation(values) or n == size == len(values) - 1:
-        if len(values) == size + 2:
+        if len(values) == size + 2 > 2:
             cost, values = values[1], values[2:]
         elif len(values) == size + 1 and (len(rows[0]) == 1 or (n == size and len(rows) == 1)):
             values = values[1:]

@@ -177,9 +177,11 @@ def _stacked(grid: Grid, settings: Settings) -> Found | None:
         return None
     hollow = all(half.values.any() and not half.values.diagonal().any() for half in halves)
     titles = [role(grid.first_cell(row)) for row in (0, cut)]
-    if settings.kind != "qap" and set(titles) != {"flow", "distance"} and (settings.jobs_in or not hollow):
+    certain = settings.kind == "qap" or set(titles) == {"flow", "distance"}
+    apart = grid.numbers[cut] > grid.numbers[cut - 1] + 1 and halves[0].values.shape == halves[1].values.shape
+    if not certain and (settings.jobs_in or not (hollow or apart)):
         return None
-    if settings.kind != "qap" and len(halves[0].values) < 3 and None in titles:
+    if not certain and (not hollow or len(halves[0].values) < 3):
         raise InputError(f"this fits a flowshop and a QAP alike. Set {say('kind', 'flowshop', 'qap')}")
     tables = list(zip(("the upper table", "the lower table"), halves, strict=True))
     return join_qap(dict(tables[::-1] if titles[0] == "distance" or titles[1] == "flow" else tables))
@@ -353,7 +355,8 @@ def _order(have: Names, want: Names, what: str, remarks: list[str]) -> list[int]
         order = [place[name.casefold()] for name in want]
         remarks += [f"{what} matched by name"] * (order != sorted(order))
         return order
-    if counts_up(have) or counts_up(want) or len(have) == 1:
+    counting = counts_up(have) + counts_up(want)
+    if counting == 2 or (counting and len(strays) == len(want)) or len(have) == 1:
         return None
     raise InputError(f"{what} must have the same names, but {strays[0]!r} is on one side only")
 

@@ -50,6 +50,7 @@ def test_round_trip(tmp_path):
         ("3 10\n2 x 1", "line 2 has 'x'"),
         ("2 1", "2 entries, but the problem needs 3"),
         ("# nothing", "no permutation"),
+        ("-1", "1 entries"),
     ],
 )
 def test_faults(write, text, message):

@@ -150,6 +150,8 @@ def test_evidence_settles_it(write, text, times):
         ("Job,M1,Weight,M2 / A,5,30,2", "columns", ["M2", 2], [[2, 5]]),
         ("Job,M1,M2 / A,5, / B,-,2", "empty", "zero", [[5, 0], [0, 2]]),
         ("Job,M1,M2 / A,0,3 / B,7,0", "kind", "flowshop", [[0, 3], [7, 0]]),
+        ("4,3 / 7,1 /  / 2,8 / 6,5", "kind", "flowshop", [[4, 3], [7, 1], [2, 8], [6, 5]]),
+        ("Part,5.5,3 / Door,7,2 / Lid,4,9", "header", "no", [[5.5, 3], [7, 2], [4, 9]]),
     ],
 )
 def test_an_ambiguity_is_refused_and_its_option_settles_it(write, text, option, value, times):
@@ -251,6 +253,7 @@ def test_a_qap_in_one_file(write, text):
         (",A,A / A,0,1 / A,1,0", "appears 2 times"),
         (",A,B,C / A,0,1,2 / B,,0,3 / C,,,0", r"row 3, column 2 \(A\) is empty"),
         (LINE[:-10], "must be square"),
+        ("From,1,2,3 / 3,0,1,2 / 1,1,0,3 / 7,2,3,0", "one side only"),
     ],
 )
 def test_faults_of_a_qap(write, text, message):
