@@ -6,26 +6,62 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rtgo_jax.errors import InputError as InputError
+    from rtgo_jax import plot
+    from rtgo_jax.driver.progress import Progress
+    from rtgo_jax.driver.result import Result, Results, load_result
+    from rtgo_jax.driver.schedule import Schedule
+    from rtgo_jax.driver.solving import solve, solve_many
+    from rtgo_jax.errors import InputError
+    from rtgo_jax.files.loading import load
+    from rtgo_jax.problems import QAP, Custom, FlowShop, Problem, evaluate
+    from rtgo_jax.scipy_api import quadratic_assignment
+    from rtgo_jax.stepping import State, init, stack, step
 
 __version__ = "0.1.0"
+__all__ = [
+    "QAP",
+    "Custom",
+    "FlowShop",
+    "InputError",
+    "Problem",
+    "Progress",
+    "Result",
+    "Results",
+    "Schedule",
+    "State",
+    "evaluate",
+    "init",
+    "load",
+    "load_result",
+    "plot",
+    "quadratic_assignment",
+    "solve",
+    "solve_many",
+    "stack",
+    "step",
+]
 
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
-    "Custom": "problems",
-    "FlowShop": "problems",
-    "InputError": "errors",
-    "QAP": "problems",
-    "evaluate": "problems",
-    "load": "files.loading",
+    "driver.progress": ("Progress",),
+    "driver.result": ("Result", "Results", "load_result"),
+    "driver.schedule": ("Schedule",),
+    "driver.solving": ("solve", "solve_many"),
+    "errors": ("InputError",),
+    "files.loading": ("load",),
+    "problems": ("QAP", "Custom", "FlowShop", "Problem", "evaluate"),
+    "scipy_api": ("quadratic_assignment",),
+    "stepping": ("State", "init", "stack", "step"),
 }
-__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name == "plot":
+        return importlib.import_module(f"{__name__}.plot")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -6,6 +6,8 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rtgo_jax.errors import MissingExtraError
+
 
 def html_table(title: str, rows: Mapping[str, object]) -> str:
     """A two-column table of the rows that are not None. Names stay text: no markup and no MathJax."""
@@ -36,5 +38,5 @@ def data_frame(rows: Any, **options: Any) -> Any:
     try:
         import pandas
     except ImportError as error:
-        raise ImportError('tables need pandas: install the extra, as in pip install ".[table]"') from error
+        raise MissingExtraError("pandas", "table") from error
     return pandas.DataFrame(rows, **options)

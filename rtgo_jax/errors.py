@@ -12,6 +12,13 @@ class InputError(ValueError):
     """Bad input. The message names the cause and, where there is one, the remedy."""
 
 
+class MissingExtraError(ImportError):
+    """An optional package is needed, and is not installed."""
+
+    def __init__(self, package: str, extra: str) -> None:
+        super().__init__(f'this needs {package}: pip install {package}, or ".[{extra}]" in the checkout')
+
+
 def whole_number(name: str, value: object, least: int, most: int = 2**31 - 1) -> int:
     """Return `value` as an int, or refuse it if it is not a whole number from `least` to `most`."""
     if getattr(value, "shape", None) == () and hasattr(value, "item"):

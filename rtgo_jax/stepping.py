@@ -73,7 +73,7 @@ class State:
         return expand(self.reduction, ideas)
 
     def _costs(self, words: Any, units: Any) -> Array:
-        return scores.approximate(jnp.asarray(words), self.cost_type) * units[..., 0] + units[..., 1]  # type: ignore[no-any-return]
+        return scores.approximate(jnp.asarray(words), self.cost_type) * units[..., 0] + units[..., 1]
 
 
 def make_state(problem: Problem, recipe: Recipe, group: table.Group) -> State:
@@ -101,12 +101,9 @@ def warm_start(problem: Problem, initial: Any, agents: int) -> Any:
     if given.ndim > 2 or not given.size:
         raise InputError(f"initial must be one permutation or a list of them, but its shape is {given.shape}")
     given = given.reshape(-1, problem.n)
-    for facility, location in problem.fixed.items() if isinstance(problem, QAP) and problem.on_host else ():
-        if (given[:, facility] != location).any():
-            raise InputError(
-                f"initial breaks a fixed pair: facility {facility} must be at location {location}"
-            )
     if problem.on_host:
+        if isinstance(problem, QAP):
+            problem.check_fixed("initial", given)
         costs = evaluate(problem, given)
         given = given[np.argsort(-costs if problem.maximize else costs, kind="stable")]
     return given[:agents]
@@ -169,13 +166,14 @@ def _session(tensors: Any, recipe: Recipe, group: table.Group, control: Array) -
 
 
 def step(problem: Problem, state: State) -> State:
-    """Run one session on the problem that `state` was made for. Works under ``jit``, ``vmap`` and ``scan``."""
+    """Run one session on the problem that `state` was made for. It can be traced."""
     if not isinstance(problem, Problem) or not isinstance(state, State):
         raise InputError("step takes the problem, then the state from init or from a result")
     shape = state.group.ideas.shape
     if shape[1:] != (problem.tensors.length,):
         raise InputError(
-            f"the state's ideas have shape {shape}, which does not fit this problem. Use vmap for a batch of states"
+            f"the state's ideas have shape {shape}, which does not fit this problem. "
+            "Use vmap for a batch of states"
         )
     return dataclasses.replace(state, group=_session(problem.tensors, state.recipe, state.group, _control()))
 
@@ -189,7 +187,7 @@ def stack(problems: Sequence[Problem]) -> Problem:
     for copy, tensors in zip(copies, alike([problem.tensors for problem in problems]), strict=True):
         copy.tensors = tensors
     try:
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *copies)  # type: ignore[no-any-return]
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *copies)
     except ValueError as error:
         raise InputError("stack needs problems of one kind and shape; solve_many takes any mix") from error
 

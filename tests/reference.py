@@ -1,4 +1,4 @@
-"""The paper in plain Python: lists, big integers and whole evaluations. It imports nothing from the product."""
+"""The paper in plain Python: lists, big integers and whole evaluations. It shares no product code."""
 
 import itertools
 

@@ -20,7 +20,7 @@ _CGROUP = Path("/sys/fs/cgroup")
 
 def default_device() -> Any:
     """The device on which JAX would place new work."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 

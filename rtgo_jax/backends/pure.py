@@ -53,7 +53,7 @@ def _children(
         if recipe.sbx.depth == 0:
             return trial(0)
         start = base, jnp.broadcast_to(scores.WORST, (len(base), 2))
-        return lax.fori_loop(jnp.int32(0), Knobs(*request.knobs).trials, keep_better, start)[0]  # type: ignore[no-any-return]
+        return lax.fori_loop(jnp.int32(0), Knobs(*request.knobs).trials, keep_better, start)[0]
 
     def shake() -> Array:
         return jax.vmap(lambda key, idea: sbx.shake(key, request.shake, tensors.size, idea))(
@@ -62,7 +62,7 @@ def _children(
 
     if isinstance(request.shake, int):
         return combine() if request.shake < 0 else shake()
-    return lax.cond(request.shake < 0, combine, shake)  # type: ignore[no-any-return]
+    return lax.cond(request.shake < 0, combine, shake)
 
 
 def new_ideas(

@@ -38,6 +38,6 @@ def spread(
     )
 
     def gather(part: Array) -> Array:
-        return lax.all_gather(part, AXIS, axis=1).reshape(-1, *part.shape[1:])[:count]  # type: ignore[no-any-return]
+        return lax.all_gather(part, AXIS, axis=1).reshape(-1, *part.shape[1:])[:count]
 
     return jax.tree.map(gather, results), anywhere(flag, shards)

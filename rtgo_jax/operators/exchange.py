@@ -35,7 +35,7 @@ def two_sweeps(
     def one(number: Array, agents: Agents) -> Agents:
         return sweep(agents, draw(fork(keys, 2 * number)), draw(fork(keys, 2 * number + 1)))
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(2), one, agents)  # type: ignore[no-any-return]
+    return lax.fori_loop(jnp.int32(0), jnp.int32(2), one, agents)
 
 
 def improve(tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:

@@ -80,5 +80,5 @@ def search(
         news = order.T, after, done + 1, scores.less(after, before)
         return tuple(part.at[chosen].set(new, mode="drop") for part, new in zip(state, news, strict=True))
 
-    start = ideas, costs, jnp.zeros(count, jnp.int32), jnp.ones(count, bool)
+    start: tuple[Array, ...] = ideas, costs, jnp.zeros(count, jnp.int32), jnp.ones(count, bool)
     return lax.while_loop(lambda state: state[3].any(), one_pass, start)[0]

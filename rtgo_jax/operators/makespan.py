@@ -71,6 +71,7 @@ def spans_by_diagonal(times: Array, rest: Array, job: Array) -> Array:
         span = jnp.maximum(span, end + tail)
         return (jnp.maximum(head, arrival) + time, end, span), span[-1]
 
+    start: tuple[Array, ...] = zeros, zeros, zeros
     _, cells = lax.scan(backwards, zeros, lax.iota(jnp.int32, n + m - 1), reverse=True)
-    spans = lax.scan(forwards, (zeros, zeros, zeros), cells)[1][m - 1 :]
+    spans = lax.scan(forwards, start, cells)[1][m - 1 :]
     return spans.astype(jnp.promote_types(times.dtype, jnp.int32))

@@ -31,9 +31,10 @@ class Recipe:
 
 
 class Knobs(NamedTuple):
-    """The choices that are data, so that changing them compiles nothing. They close `Settings` in kernels/call.h.
+    """The choices that are data, so that changing them compiles nothing.
 
-    Checkpoints store them by name. A new knob's default must leave the search as it was without it.
+    They close `Settings` in kernels/call.h, and checkpoints store them by name.
+    A new knob's default must leave the search as it was without it.
     """
 
     agents: Any

@@ -73,8 +73,8 @@ class Custom(Problem):
         if math.isnan(cost):
             raise InputError("cost_fn gave NaN for every permutation that was tried")
         if self.whole and cost != score:
-            message = f"cost_fn gave {score} in the search but {cost} in 64 bits, so it overflows: turn on jax_enable_x64"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            message = f"cost_fn gave {score} in the search but {cost} in 64 bits, so it overflows"
+            warnings.warn(f"{message}: turn on jax_enable_x64", RuntimeWarning, stacklevel=1)
 
     def costs_of_scores(self, scores: Array) -> Array:
         if self.whole:
@@ -117,7 +117,8 @@ def _narrow_leaf(leaf: Array) -> Array:
     lost = np.isfinite(leaf) & ~np.isfinite(narrow) if leaf.dtype.kind in "fc" else narrow != leaf
     if lost.any():
         raise InputError(
-            f"data holds {leaf[lost][0]}, which {narrow.dtype} cannot hold. Scale it, or turn on jax_enable_x64"
+            f"data holds {leaf[lost][0]}, which {narrow.dtype} cannot hold. "
+            "Scale it, or turn on jax_enable_x64"
         )
     return narrow
 

@@ -126,6 +126,14 @@ class QAP(Problem):
     def check_permutations(self, name: str, permutations: Any) -> Array:
         return as_permutations(name, permutations, self.n, least=len(self.flow))
 
+    def check_fixed(self, name: str, permutations: Array) -> None:
+        """Refuse permutations ``[..., n]`` that move a fixed facility."""
+        for facility, location in self.fixed.items():
+            if (permutations[..., facility] != location).any():
+                raise InputError(
+                    f"{name} breaks a fixed pair: facility {facility} must be at location {location}"
+                )
+
     def lowest_score(self) -> int | None:
         """The largest flows over the shortest distances, and each facility at its cheapest location."""
         if self.scale.error:

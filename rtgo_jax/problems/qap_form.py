@@ -91,14 +91,15 @@ def _to_integers(a: Array, b: Array, c: Array) -> tuple[Array, Array, Array, Sca
     unit = power_of_two(bound / 2**60)
     steps = math.isqrt(int(_top(a) * _top(b) / unit)) + 1
     if exact_a and _top(exact_a[0]) <= steps:
-        unit_a = exact_a[1]
+        unit_a, rounded = exact_a[1], (False, True)
     elif exact_b and _top(exact_b[0]) <= steps:
-        unit_a = unit / exact_b[1]
+        unit_a, rounded = unit / exact_b[1], (True, False)
     else:
-        unit_a = power_of_two(_top(a) / steps)
+        unit_a, rounded = power_of_two(_top(a) / steps), (True, True)
     a, b, c = quantise(a, unit_a), quantise(b, unit / unit_a), quantise(c, unit)
-    error = int(np.abs(a).sum(dtype=float) + np.abs(b).sum(dtype=float)) + a.size
-    return a, b, c, Scale(unit, error=error)
+    # An entry is off by half a step at most, and is multiplied by one entry of the other matrix.
+    error = rounded[0] * np.abs(b).sum(dtype=float) + rounded[1] * np.abs(a).sum(dtype=float)
+    return a, b, c, Scale(unit, error=int(error / 2) + a.size)
 
 
 def _eliminate(
@@ -129,7 +130,7 @@ def _narrowest_bits(a: Array, b: Array, c: Array) -> int:
     share = float(envelope(a) @ envelope(b) + envelope(a.T) @ envelope(b.T)) + float(_top(c))
     signs = [{int(np.sign(matrix.min())), int(np.sign(matrix.max()))} - {0} for matrix in (a, b, c)]
     mixed = len({i * j for i in signs[0] for j in signs[1]} | signs[2]) > 1
-    # A swap takes away the terms of two facilities and adds as many. With one sign these work against each other.
+    # A swap takes away the terms of two facilities and adds as many. With one sign, these offset.
     delta = share * (4 if mixed else 2) * float(_MARGIN)
     spread = max(int(matrix.max()) - int(matrix.min()) for matrix in (a, b))
     return 64 if max(delta, spread) >= 2**31 - 1 else 32 if spread >= 2**15 else 16

@@ -80,7 +80,7 @@ class CustomTensors:
         return "custom"
 
     @property
-    def size(self) -> int:
+    def size(self) -> Any:
         return self.length
 
 
@@ -98,7 +98,7 @@ class Reduction(NamedTuple):
     def reduce(self, permutations: AnyArray) -> AnyArray:
         """``[..., n]`` to ``[..., k]``."""
         xp = permutations.__array_namespace__()
-        return xp.asarray(self.location_rank)[permutations[..., self.free]]  # type: ignore[no-any-return]
+        return xp.asarray(self.location_rank)[permutations[..., self.free]]
 
     def expand(self, ideas: AnyArray) -> AnyArray:
         """``[..., k]`` to ``[..., n]``."""
@@ -109,4 +109,4 @@ class Reduction(NamedTuple):
             ideas[..., xp.minimum(rank, k - 1)],
             xp.broadcast_to(rank, (*ideas.shape[:-1], len(rank))),
         )
-        return xp.asarray(self.locations)[ranks]  # type: ignore[no-any-return]
+        return xp.asarray(self.locations)[ranks]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rtgo_jax.operators.recipe import Knobs
 
 SEATS = 256
-"""The default method's group is at most this large. Its arrays always are, so that a new budget compiles nothing."""
+"""The most agents that the default method picks. Its arrays always have room, so a new budget compiles nothing."""
 
 
 class Wishes(NamedTuple):

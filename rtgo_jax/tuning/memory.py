@@ -48,6 +48,6 @@ def tile_size(tensors: AnyTensors, agents: int, runs: int, budget: int, platform
         return 1
     if platform != "cpu":
         return min(agents, spare // working)
-    # The insertion search takes its lanes from a queue, which should be long. Elsewhere a tile should stay in the cache.
+    # The insertion search wants a long queue for its lanes. Other tiles should stay in the cache.
     wanted = 1024 if tensors.kind == "flowshop" else max(4, min(64, _CACHE // working))
     return min(agents, wanted, spare // working)

@@ -55,7 +55,7 @@ def make_plan(
     effort: float | None = None,
     instruction_set: str | None = None,
 ) -> Plan:
-    """Plan a search from the data and the options alone: never from a name, a best-known value or the clock."""
+    """Plan from the data and the options alone: never from a name, a best-known value or the clock."""
     one_of("method", method, ("auto", "paper"))
     kind = problem.kind
     wishes = Wishes(

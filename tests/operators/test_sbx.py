@@ -55,7 +55,7 @@ def test_trials_round_half_to_even():
 
 
 def test_common_avoiding_cuts_of_the_papers_example():
-    """Section 3.3.1: the parents differ in positions 4 to 8, counted from 1, so a cut follows position 4 to 7."""
+    """Section 3.3.1: the parents differ in the 4th to 8th places, so a cut follows the 4th to 7th."""
     base, social = [2, 6, 1, 3, 4, 9, 5, 8, 7], [2, 6, 1, 4, 8, 5, 3, 9, 7]
     masks = [reference.marked("CA1P", key, base, social) for key in range(200)]
     assert {mask.index(not mask[0]) for mask in masks} == {4, 5, 6, 7}

@@ -1,0 +1,108 @@
+"""The options of `solve` and `solve_many`, checked before any work starts."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from rtgo_jax.backends import machine
+from rtgo_jax.driver.progress import Progress
+from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
+
+
+@dataclasses.dataclass
+class Options:
+    """See `solve`. Those that choose the search are checked by `make_plan`."""
+
+    method: str
+    agents: int | None
+    sessions: int | None
+    sbx: str | None
+    time_limit: float | None
+    backend: str
+    progress: bool | None
+    local_search: str | None
+    start: str | None
+    effort: float | None
+    threads: int | None
+    devices: Any
+    memory: Any
+    callback: Callable[[Progress], object] | None
+    statistics: bool
+    checkpoint: str | Path | None = None
+    checkpoint_every: float = 10.0
+
+    def __post_init__(self) -> None:
+        one_of("backend", self.backend, ("auto", "jax", "native"))
+        if self.sessions is not None:
+            self.sessions = whole_number("sessions", self.sessions, 0)
+        if self.time_limit is not None:
+            self.time_limit = positive_number("time_limit", self.time_limit)
+        if self.checkpoint_every != 0:
+            self.checkpoint_every = positive_number("checkpoint_every", self.checkpoint_every)
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be a function of one argument, not {self.callback!r}")
+        self.threads = machine.thread_count(self.threads)
+        self.memory = None if self.memory is None else _bytes(self.memory)
+        self.devices = _devices(self.devices, self.backend)
+        self.statistics = bool(self.statistics)
+
+
+def check_target(target: object) -> Any:
+    """A finite number, or None."""
+    if getattr(target, "shape", None) == () and hasattr(target, "item"):
+        target = target.item()
+    if target is not None and not (isinstance(target, numbers.Real) and -math.inf < float(target) < math.inf):
+        raise InputError(f"target must be a finite cost, not {target!r}")
+    return target
+
+
+def _bytes(memory: object) -> int:
+    if not isinstance(memory, str):
+        return int(positive_number("memory", memory))
+    match = re.fullmatch(r"(\d+(?:\.\d*)?(?:e\d{1,2})?) ?(?:([kmgt])(i?))?b?", memory.strip().lower())
+    if not match:
+        raise InputError(f"memory must be a number of bytes or a size such as '2GB', not {memory!r}")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+
+
+def _devices(devices: Any, backend: str) -> tuple[Any, ...]:
+    platform = "cpu" if backend == "native" else None
+    if devices is None:
+        default = machine.default_device()
+        return (
+            jax.local_devices(backend="cpu")[0] if platform and default.platform != platform else default,
+        )
+    available = jax.devices(platform)
+    if isinstance(devices, str):
+        one_of("devices", devices, ["all"])
+        chosen = tuple(available)
+    elif isinstance(devices, Sequence):
+        chosen = tuple(devices)
+    else:
+        chosen = tuple(available[: whole_number("devices", devices, 1, len(available))])
+    if (
+        not chosen
+        or not all(isinstance(device, jax.Device) for device in chosen)
+        or len(set(chosen)) < len(chosen)
+    ):
+        raise InputError(
+            f"devices must be 'all', a count or a list of different JAX devices, not {devices!r}"
+        )
+    if len(platforms := {device.platform for device in chosen} | {platform or chosen[0].platform}) > 1:
+        raise InputError(
+            f"the devices and the back end must be of one platform, not {' and '.join(sorted(platforms))}"
+        )
+    hosts = {device.process_index for device in chosen}
+    if hosts != {jax.process_index()} and len(hosts) != jax.process_count():
+        raise InputError(
+            "devices must belong to this process alone, or include every process: use devices='all'"
+        )
+    return chosen

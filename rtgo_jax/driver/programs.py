@@ -1,0 +1,160 @@
+"""The two compiled programs of a search: one gathers the groups of a batch, and one advances them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+
+from rtgo_jax import group as table
+from rtgo_jax.backends import sharding
+from rtgo_jax.operators import scores
+from rtgo_jax.operators.hashing import places
+from rtgo_jax.operators.recipe import Knobs, Recipe
+
+CHUNK = 256
+"""The most sessions in one call."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """All that is static in a batch's programs."""
+
+    recipe: Recipe
+    seats: int
+    devices: tuple[Any, ...]
+    statistics: bool
+
+    @property
+    def run_shards(self) -> int:
+        """Devices share the runs, unless they share each run's agents."""
+        return len(self.devices) // self.recipe.shards
+
+    @property
+    def placement(self) -> Any:
+        """Every device holds all data."""
+        if len(self.devices) == 1:
+            return SingleDeviceSharding(self.devices[0])
+        return NamedSharding(Mesh(np.array(self.devices), (sharding.AXIS,)), PartitionSpec())
+
+    def place(self, tree: Any) -> Any:
+        """Copy host arrays to the devices."""
+        placement = self.placement
+        if placement.is_fully_addressable:
+            return jax.device_put(tree, placement)
+        return jax.tree.map(lambda x: jax.make_array_from_callback(x.shape, placement, lambda _: x), tree)
+
+
+class Chunk(NamedTuple):
+    """The outcome of some sessions, for each of R runs."""
+
+    group: table.Group  # after the last whole session
+    best_idea: Any  # [R, n], counting a session that was cut
+    best_score: Any  # [R, 2]
+    cut: Any  # [R]
+    history: Any  # [R, CHUNK, 2] the best score after each session
+    statistics: Any  # [R, CHUNK, 2] the mean score and the diversity, or None
+
+
+def _each(function: Callable[..., Any], *runs: Any) -> Any:
+    """``vmap``, except for one run: there it would turn every branch and loop test into a select."""
+    if len(jax.tree.leaves(runs)[0]) > 1:
+        return jax.vmap(function)(*runs)
+    return jax.tree.map(lambda part: part[None], function(*jax.tree.map(lambda part: part[0], runs)))
+
+
+def _statistics(tensors: Any, group: table.Group) -> Array:
+    """The mean score, and the share of positions in which an agent differs from the group's best."""
+    agents = Knobs(*group.knobs).agents
+    seated = places(len(group.ideas)) < agents
+    values = scores.approximate(group.scores, getattr(tensors, "dtype", "int64"))
+    differ = (group.ideas != group.ideas[scores.argmin(group.scores)][None]).mean(axis=1, dtype=jnp.float32)
+    means = jnp.stack([values, differ * (tensors.length / tensors.size)], axis=1).mean(
+        axis=0, where=seated[:, None]
+    )
+    return means.astype(jnp.float32)
+
+
+def begin(layout: Layout, runs: tuple[Any, ...], control: Array) -> tuple[table.Group, Array]:
+    """Gather each run's group, from its tensors, seed, knobs and warm start."""
+
+    def one(tensors: Any, seed: Array, knobs: Array, initial: Array | None) -> tuple[table.Group, Array]:
+        return table.gather(tensors, layout.recipe, layout.seats, seed, knobs, initial, control)
+
+    return _each(one, *runs)
+
+
+def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
+    """Run up to ``control[2]`` sessions. A run rests once it has reached its goal or its last session."""
+    tensors, groups, goals, limits = runs
+
+    def one(number: Array, tensors: Any, chunk: Chunk, running: Array) -> Chunk:
+        group, (idea, score), cut = table.session(tensors, layout.recipe, chunk.group, control[:2], running)
+        return Chunk(
+            group,
+            jnp.where(running, idea, chunk.best_idea),
+            jnp.where(running, score, chunk.best_score),
+            chunk.cut | (cut & running),
+            chunk.history.at[number].set(score),
+            chunk.statistics.at[number].set(_statistics(tensors, group)) if layout.statistics else None,
+        )
+
+    def session(number: Array, chunk: Chunk) -> Chunk:
+        running = (chunk.group.session < limits) & scores.less(goals, chunk.group.best_score) & ~chunk.cut
+        work = functools.partial(one, number)
+        return lax.cond(running.any(), lambda: _each(work, tensors, chunk, running), lambda: chunk)
+
+    shape = len(limits), CHUNK, 2
+    statistics = jnp.zeros(shape, jnp.float32) if layout.statistics else None
+    start = Chunk(
+        groups,
+        groups.best_idea,
+        groups.best_score,
+        jnp.zeros(len(limits), bool),
+        jnp.zeros(shape, jnp.int32),
+        statistics,
+    )
+    return lax.fori_loop(jnp.int32(0), control[2], session, start)
+
+
+def jitted(program: Callable[..., Any], layout: Layout) -> Any:
+    """`begin` or `advance` as a function of the runs and the control vector, on the layout's devices."""
+
+    def on_device(runs: tuple[Any, ...], control: Array) -> Any:
+        work = lambda _, own: (program(layout, own, control), jnp.array(False))  # noqa: E731
+        return sharding.spread(work, layout.run_shards, 0, runs)[0]
+
+    if len(layout.devices) == 1:
+        return jax.jit(on_device)
+    whole = PartitionSpec()
+    return jax.jit(
+        jax.shard_map(on_device, mesh=layout.placement.mesh, in_specs=whole, out_specs=whole, check_vma=False)
+    )
+
+
+_lock = threading.Lock()
+
+
+def compiled(program: Callable[..., Any], layout: Layout, *arguments: Any) -> Any:
+    """The program for arguments of these shapes, compiled once."""
+    leaves, tree = jax.tree.flatten(arguments)
+    with _lock:
+        return _compile(
+            program, layout, tree, tuple((x.shape, x.dtype) for x in leaves), jax.enable_x64.value
+        )
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(
+    program: Callable[..., Any], layout: Layout, tree: Any, shapes: tuple[Any, ...], x64: bool
+) -> Any:
+    arguments = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=layout.placement) for shape in shapes])
+    return jitted(program, layout).lower(*arguments).compile()

@@ -1,0 +1,259 @@
+"""What a search returns, and how it is stored."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from rtgo_jax.display import counted, data_frame, html_table, shorten
+from rtgo_jax.driver.schedule import Schedule
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.solutions import write_solution
+from rtgo_jax.files.writing import check_writable, write_atomically, write_table
+from rtgo_jax.problems import Problem
+from rtgo_jax.problems.inputs import Array, as_permutations
+from rtgo_jax.stepping import State
+
+FORMAT = "rtgo-result"
+VERSION = 1
+SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
+
+_NOT_STORED = ("problem", "state")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The best answer of one run.
+
+    Attributes
+    ----------
+    cost : int or float
+        Evaluated on the problem's own numbers.
+    permutation : ndarray, ``[n]``
+    labels : list or dict
+        The answer in the user's names: the jobs in order, or ``{facility: location}``.
+    history : ndarray, ``[sessions]``
+        The best cost after each session.
+    stop_reason : str
+        "sessions", "time_limit", "target", "optimal", "callback", "interrupted" or "terminated".
+    cut_short : bool
+        The run was cut inside a session, so `seed` and `sessions` may not repeat it.
+    optimal : bool
+        The cost meets a lower bound. False only means that this was not proved.
+    seconds, seconds_to_best, compile_seconds : float
+        In a batch, runs share their seconds.
+    statistics : dict or None
+        "best", "mean" and "diversity", each ``[sessions]``, if they were asked for.
+    problem, state
+        The problem, and the group after its last whole session. None in a result read from a file.
+    """
+
+    name: str | None
+    kind: str
+    cost: Any
+    maximize: bool
+    best_known: float | None
+    optimal: bool
+    stop_reason: str
+    cut_short: bool
+    sessions: int
+    seed: int
+    method: str
+    agents: int
+    sbx: str
+    local_search: str
+    start: str
+    effort: float | None
+    backend: str
+    seconds: float
+    seconds_to_best: float
+    compile_seconds: float
+    permutation: Array
+    labels: list[Hashable] | dict[Hashable, Hashable]
+    history: Array
+    statistics: dict[str, Array] | None = None
+    problem: Problem | None = None
+    state: State | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """How far the cost is behind the best known, in percent. None if that is unknown or zero."""
+        if not self.best_known:
+            return None
+        behind = self.best_known - self.cost if self.maximize else self.cost - self.best_known
+        return float(100 * behind / abs(self.best_known))
+
+    def schedule(self) -> Schedule:
+        """Each operation's start and end, for a flowshop."""
+        if self.problem is None:
+            raise InputError("a stored result has no times: use rtgo.Schedule(problem, result.permutation)")
+        return Schedule(self.problem, self.permutation)  # type: ignore[arg-type]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
+        fields = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
+        if isinstance(self.labels, dict):
+            fields["labels"] = list(self.labels.items())
+        return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields)
+
+    def to_dataframe(self) -> Any:
+        """The answer as a pandas table: a row for each place, or for each facility."""
+        header, rows = self._table()
+        return data_frame(rows, columns=header)
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        if isinstance(self.labels, dict):
+            return ["facility", "location"], list(self.labels.items())
+        return ["place", "job" if self.kind == "flowshop" else "item"], list(enumerate(self.labels))
+
+    def save(self, path: str | Path) -> None:
+        """Write everything to .json, the answer and its cost to .csv, .tsv or .xlsx, or a QAPLIB .sln."""
+        suffix = check_result_path(path)
+        if suffix == ".json":
+            write_atomically(path, (json.dumps(self.to_dict(), allow_nan=False) + "\n").encode())
+        elif suffix == ".sln":
+            write_solution(path, self.permutation, self.cost)
+        else:
+            header, rows = self._table()
+            write_table(path, [*header, "total_cost"], [(*row, self.cost) for row in rows])
+
+    def named(self) -> list[str]:
+        """The labels as text: "Door" for a job, "Saw → Bay A" for a facility."""
+        if isinstance(self.labels, dict):
+            return [f"{facility} → {location}" for facility, location in self.labels.items()]
+        return list(map(str, self.labels))
+
+    def summary(self) -> dict[str, str]:
+        """The main facts, worded for people."""
+        cost = f"{self.cost:.12g}" if isinstance(self.cost, float) else str(self.cost)
+        rows = {"Cost": cost + " (optimal)" * self.optimal}
+        if self.best_known is not None:
+            gap = "undefined" if self.gap is None else f"{self.gap:.3f}%"
+            rows["Gap"] = f"{gap} to the best known, {self.best_known}"
+        rows["Time"] = (
+            f"{self.seconds:.2f} s, best after {self.seconds_to_best:.2f} s, "
+            f"and {self.compile_seconds:.2f} s to compile"
+        )
+        rows["Search"] = (
+            f"{self.method} method, {counted(self.agents, 'agent')}, {counted(self.sessions, 'session')}, "
+            f"seed {self.seed}, {self.backend} back end"
+        )
+        rows["Stopped by"] = (
+            self.stop_reason + ", inside a session: the seed may not repeat this run" * self.cut_short
+        )
+        return rows
+
+    def __repr__(self) -> str:
+        gap = "" if self.gap is None else f", gap={self.gap:.3f}%"
+        return f"<Result cost={self.cost}{gap}, sessions={self.sessions}, stop_reason={self.stop_reason!r}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.name or "Result", self.summary() | {"Answer": shorten(self.named())})
+
+
+class Results(Sequence[Result]):
+    """The results of `solve_many`: problem by problem, then run by run."""
+
+    def __init__(self, results: Iterable[Result], runs: int = 1) -> None:
+        self._results, self.runs = list(results), runs
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | list[Result]:
+        return self._results[index]
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        wide = (*_NOT_STORED, "labels", "history", "statistics")
+        return [
+            {"problem": i // self.runs, "run": i % self.runs, "n": len(result.permutation), "gap": result.gap}
+            | {name: value for name, value in vars(result).items() if name not in wide}
+            for i, result in enumerate(self)
+        ]
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each run."""
+        return data_frame(self._rows())
+
+    def save(self, path: str | Path) -> None:
+        """Write a row for each run to a .csv, .tsv or .xlsx file."""
+        rows = [row | {"permutation": " ".join(map(str, row["permutation"]))} for row in self._rows()]
+        write_table(path, list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
+    def __repr__(self) -> str:
+        return f"<Results: {counted(len(self) // self.runs, 'problem')} × {counted(self.runs, 'run')}>"
+
+    def _repr_html_(self) -> str:
+        gaps = [result.gap for result in self if result.gap is not None]
+        rows = {
+            "Costs": shorten([result.cost for result in self], 10),
+            "Mean gap": f"{np.mean(gaps):.3f}%" if gaps else None,
+            "Stopped by": ", ".join(sorted({result.stop_reason for result in self})),
+        }
+        return html_table(repr(self).strip("<>"), rows)
+
+
+def check_result_path(path: str | Path) -> str:
+    """Refuse a path that `Result.save` could not write, and return its suffix."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"cannot write a result to {path}: the name must end in {', '.join(SUFFIXES)}")
+    check_writable(path)
+    return suffix
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return value if value is None or isinstance(value, int) else str(value)  # JSON has no inf, NaN or date
+
+
+def _label(stored: Any) -> Any:
+    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a result that `Result.save` or ``rtgo solve`` wrote as JSON."""
+    try:
+        stored = json.loads(Path(path).expanduser().read_bytes())
+        if stored["format"] != FORMAT:
+            raise ValueError(f"its format is {stored['format']!r}")
+        if stored["format_version"] > VERSION:
+            raise ValueError(f"its format version is {stored['format_version']}; upgrade rtgo_jax")
+        fields = {
+            field.name: stored[field.name]
+            for field in dataclasses.fields(Result)
+            if field.name not in _NOT_STORED
+        }
+        whole, labels = isinstance(fields["cost"], int), _label(fields["labels"])
+        fields.update(
+            cost=fields["cost"] if whole else float(fields["cost"]),
+            permutation=as_permutations(
+                "permutation", fields["permutation"], len(fields["permutation"])
+            ).astype(np.int64),
+            history=np.array(fields["history"], np.int64 if whole else np.float64),
+            labels=dict(labels) if fields["kind"] == "qap" else list(labels),
+        )
+        if fields["statistics"]:
+            columns = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
+            fields["statistics"] = columns | {"best": fields["history"]}
+        return Result(**fields)
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"it has no field {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"cannot read {path} as a result: {cause}") from error

@@ -1,0 +1,158 @@
+"""One run of one problem: its plan, its limits, and what it has found so far."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from rtgo_jax.backends import machine
+from rtgo_jax.driver.options import Options, check_target
+from rtgo_jax.driver.result import Result
+from rtgo_jax.group import Group
+from rtgo_jax.problems import Problem
+from rtgo_jax.problems.inputs import Array
+from rtgo_jax.problems.integers import WORST, from_words
+from rtgo_jax.stepping import make_state, warm_start
+from rtgo_jax.tuning.plan import Plan, make_plan
+
+NO_LIMIT = 2**31 - 1
+_JAX_SPEED = (
+    1 / 40
+)  # of the native back end, on a CPU; an accelerator's is unknown, so it is assumed the same
+
+
+@dataclasses.dataclass
+class Run:
+    """The host's record of a run."""
+
+    problem: Problem
+    plan: Plan
+    seed: int
+    initial: Array | None  # [k, n], best first
+    limit: int  # sessions
+    target: int  # the scores at which to stop
+    bound: int
+
+    group: Group | None = None  # on the host, without padding
+    best_idea: Any = None
+    best_score: int = WORST
+    sessions: int = 0
+    history: list[Array] = dataclasses.field(default_factory=list)  # scores, chunk by chunk
+    statistics: list[Array] = dataclasses.field(default_factory=list)
+    cut: bool = False
+    seconds: float = 0.0
+    seconds_to_best: float = 0.0
+    stopped_by: str | None = None
+
+    @property
+    def goal(self) -> int:
+        return max(self.target, self.bound)
+
+    @property
+    def finished(self) -> str | None:
+        """Why the run needs no more sessions, if that is so."""
+        if self.best_score <= self.goal:
+            return "target" if self.best_score <= self.target else "optimal"
+        return "sessions" if self.sessions >= self.limit else None
+
+    def answer(self) -> tuple[Any, Array]:
+        """The best cost on the user's own numbers, and its permutation."""
+        problem = self.problem
+        idea = np.array(self.best_idea[: problem.tensors.length], np.int64)
+        found = idea if problem.reduction is None else problem.reduction.expand(idea).astype(np.int64)
+        # Rounding in the search must not lose a warm start that is better by a hair.
+        choices = found[None] if self.initial is None else np.stack([found, self.initial[0]])
+        costs = problem.costs(choices)
+        best = np.argsort(-costs if problem.maximize else costs, kind="stable")[0]
+        return costs[best].item(), choices[best]
+
+    def result(self, statistics: bool, compile_seconds: float) -> Result:
+        """The run as the user sees it."""
+        problem, plan, recipe = self.problem, self.plan, self.plan.recipe
+        assert self.group is not None
+        cost, permutation = self.answer()
+        problem.check_answer(cost, self.best_score)
+        scores = np.concatenate([np.zeros(0, np.int64), *self.history])
+        history = problem.costs_of_scores(scores)
+        if not problem.whole:  # the search's resolution must not show where the exact cost is known
+            history = np.where(
+                scores == self.best_score, cost, (np.fmin if problem.maximize else np.fmax)(history, cost)
+            )
+        by_session = None
+        if statistics:
+            mean, diversity = np.concatenate([np.zeros((0, 2)), *self.statistics]).T
+            mean = (mean + problem.scale.offset) * float(problem.scale.unit)
+            by_session = {"best": history, "mean": mean, "diversity": diversity}
+        return Result(
+            cost=cost,
+            permutation=permutation,
+            labels=problem.labels(permutation),
+            history=history,
+            sessions=self.sessions,
+            seed=self.seed,
+            backend="native" if recipe.instruction_set else "jax",
+            stop_reason=self.finished or self.stopped_by or "time_limit",
+            cut_short=self.cut,
+            optimal=self.best_score <= self.bound,
+            seconds=self.seconds,
+            seconds_to_best=self.seconds_to_best,
+            compile_seconds=compile_seconds,
+            method=plan.method,
+            agents=int(plan.knobs.agents),
+            sbx=str(recipe.sbx),
+            local_search=recipe.local_search,
+            start=recipe.start,
+            effort=plan.effort,
+            name=problem.name,
+            kind=problem.kind,
+            maximize=problem.maximize,
+            best_known=problem.best_known,
+            statistics=by_session,
+            problem=problem,
+            state=make_state(problem, recipe, self.group),
+        )
+
+    def adopt(self, group: Group) -> None:
+        """Take the best idea and the session count from a group on the host."""
+        self.group, self.sessions = group, int(group.session)
+        self.best_idea, self.best_score = group.best_idea, int(from_words(group.best_score))
+
+
+def prepare(
+    problem: Problem, options: Options, seed: int, initial: Any, target: Any, runs_in_call: int
+) -> Run:
+    """Check and plan a run. Nothing is compiled yet."""
+    instruction_set = machine.choose_instruction_set(
+        options.backend, problem.kind, options.devices[0].platform
+    )
+
+    def plan_for(effort: float | None) -> Plan:
+        chosen = {name: getattr(options, name) for name in ("agents", "sbx", "local_search", "start")}
+        return make_plan(problem, options.method, effort=effort, instruction_set=instruction_set, **chosen)
+
+    if options.effort is not None or options.time_limit is None:
+        plan = plan_for(options.effort)
+    elif options.sessions is None:
+        # Hosts may differ in their cores, and must agree on the plan.
+        cores = 2 if len(options.devices) > 1 else machine.thread_count(options.threads)
+        plan = plan_for(options.time_limit / runs_in_call * (cores / 2 if instruction_set else _JAX_SPEED))
+    else:  # the sessions may end the run, which must then repeat on any machine and in any batch
+        plan = plan_for(None)
+        if plan.effort and options.time_limit < plan.effort:
+            plan = plan_for(options.time_limit)
+
+    if initial is not None:
+        initial = warm_start(problem, initial, plan.knobs.agents).astype(np.int64)
+    limit = (
+        options.sessions
+        if options.sessions is not None
+        else NO_LIMIT
+        if options.time_limit
+        else plan.sessions
+    )
+    bound = problem.lowest_score() if options.method == "auto" else None
+    target = check_target(target)
+    goals = -WORST if target is None else problem.score_of_cost(target), -WORST if bound is None else bound
+    return Run(problem, plan, seed, initial, limit, *goals)

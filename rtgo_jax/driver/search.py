@@ -1,0 +1,157 @@
+"""The loop that drives batches, chunk by chunk, and decides when to stop."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import time
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from rtgo_jax.driver import checkpoint
+from rtgo_jax.driver.batch import Batch, form_batches
+from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.programs import CHUNK
+from rtgo_jax.driver.progress import Bar, Progress
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.run import Run
+from rtgo_jax.driver.stopping import GRACE, Stopper
+from rtgo_jax.errors import InputError
+
+_CHUNK_SECONDS = 0.1
+_REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
+
+
+def search(runs: list[Run], options: Options) -> list[Result]:
+    """Compile, search, and return a result for each run."""
+    batches = form_batches(runs, options)
+    began = time.perf_counter()
+    for batch in batches:
+        batch.compile()
+    compile_seconds = time.perf_counter() - began
+    instruction_set = next((batch.layout.recipe.instruction_set for batch in batches if batch.native), None)
+    with Stopper(instruction_set) as stopper:
+        Search(runs, options, stopper).drive(batches)
+        return [run.result(options.statistics, compile_seconds) for run in runs]
+
+
+class Search:
+    """The clock, the observers and the checkpoint of one call."""
+
+    def __init__(self, runs: list[Run], options: Options, stopper: Stopper) -> None:
+        self.runs, self.options, self.stopper = runs, options, stopper
+        self.hosts = len({device.process_index for device in options.devices})
+        if self.hosts > 1:
+            self._check_hosts_agree()
+        self.bar = Bar(
+            options.progress, (runs[0].problem.name or "") if len(runs) == 1 else f"{len(runs):,} runs"
+        )
+        self.began = time.perf_counter()
+        self.deadline = self.began + (options.time_limit or math.inf)
+        self.next_save = self.began
+        self.can_save = options.checkpoint is not None and (self.hosts == 1 or jax.process_index() == 0)
+
+    def drive(self, batches: list[Batch]) -> None:
+        """Start every run, so that each has an answer, then give the batches their turns."""
+        try:
+            for batch in batches:
+                if batch.runs[0].group is None:
+                    began = time.perf_counter()
+                    outcome = self.stopper.run(batch.begin_task(self.stopper.slot), self.deadline, False)
+                    batch.begun(outcome, time.perf_counter() - began)
+                    self.can_save &= not batch.runs[0].cut  # no uninterrupted run has that start
+            waiting = len(self.runs)
+            for batch in batches:
+                now = time.perf_counter()
+                try:
+                    reason = self._turn(
+                        batch, now + (self.deadline - now) * len(batch.runs) / waiting, waiting
+                    )
+                finally:
+                    batch.fetch_groups()
+                    self._save()
+                for run in batch.runs:
+                    run.stopped_by = reason
+                waiting -= len(batch.runs)
+        finally:
+            self.bar.close()
+
+    def _turn(self, batch: Batch, deadline: float, waiting: int) -> str | None:
+        """Advance one batch until all its runs have finished, or return the reason to stop before that."""
+        pace, count = 0.0, 0
+        while not all(run.finished for run in batch.runs):
+            if self.can_save and time.perf_counter() >= self.next_save:
+                batch.fetch_groups()
+                self._save()
+            left = deadline - time.perf_counter()
+            # A JAX session cannot be cut, so one that would end too late is not begun.
+            overrun = not batch.native and pace > left + max(GRACE, 0.05 * (self.options.time_limit or 0))
+            late = left <= 0 or overrun or any(run.cut for run in batch.runs)
+            count = max(1, min(CHUNK, 8 * count, int(min(_CHUNK_SECONDS, left) / max(pace, 1e-9))))
+            count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
+            if reason:
+                return reason
+            began = time.perf_counter()
+            task = batch.advance_task(self.stopper.slot, count)
+            chunk = self.stopper.run(task, deadline, may_abandon=not batch.native and self.hosts == 1)
+            if chunk is None:
+                return self.stopper.reason
+            seconds = time.perf_counter() - began
+            pace = seconds / max(1, batch.advanced(chunk, seconds))
+            self._report(batch, waiting)
+        return None
+
+    def _report(self, batch: Batch, waiting: int) -> None:
+        callback = self.options.callback
+        if callback is None and not self.bar.shown:
+            return
+        seconds = time.perf_counter() - self.began
+        done = (
+            len(self.runs)
+            - waiting
+            + sum(1 if run.finished else run.sessions / run.limit for run in batch.runs)
+        )
+        fraction = min(1.0, max(done / len(self.runs), seconds / (self.options.time_limit or math.inf)))
+        answer = self.runs[0].answer() if len(self.runs) == 1 else (None, None)
+        progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)
+        self.bar.update(progress)
+        try:
+            if callback is not None and callback(progress):
+                self.stopper.reason = self.stopper.reason or "callback"
+        except KeyboardInterrupt:
+            self.stopper.reason = "interrupted"
+
+    def _save(self) -> None:
+        if self.can_save and self.options.checkpoint is not None:
+            checkpoint.save(self.options.checkpoint, self.runs[0])
+            self.next_save = time.perf_counter() + self.options.checkpoint_every
+
+    def _agree(self, count: int, reason: str | None) -> tuple[int, str | None]:
+        """Hosts have their own clocks and signals, but must make the same calls."""
+        if self.hosts == 1:
+            return count, reason
+        votes = multihost_utils.process_allgather(np.array([count, _REASONS.index(reason)], np.int32))
+        reason = _REASONS[votes[:, 1].max()]
+        if reason != "time_limit":
+            self.stopper.reason = self.stopper.reason or reason
+        return int(votes[:, 0].min()), reason
+
+    def _check_hosts_agree(self) -> None:
+        digest = hashlib.sha256()
+        for run in self.runs:
+            recipe, initial = run.plan.recipe, None if run.initial is None else run.initial.tolist()
+            facts = (
+                recipe.sbx,
+                recipe.local_search,
+                recipe.start,
+                run.plan.knobs,
+                run.seed,
+                run.limit,
+                run.goal,
+            )
+            digest.update(repr((run.problem.fingerprint(), facts, initial, run.sessions)).encode())
+        digests = multihost_utils.process_allgather(np.frombuffer(digest.digest(), np.uint8))
+        if (digests != digests[:1]).any():
+            raise InputError("every process must be given the same problems, options, seed and checkpoint")

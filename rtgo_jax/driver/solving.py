@@ -1,0 +1,173 @@
+"""`solve` and `solve_many`."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from rtgo_jax.driver.checkpoint import resume
+from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.progress import Progress
+from rtgo_jax.driver.result import Result, Results
+from rtgo_jax.driver.run import prepare
+from rtgo_jax.driver.search import search
+from rtgo_jax.errors import InputError, whole_number
+from rtgo_jax.problems import Problem
+from rtgo_jax.problems.base import check_problem
+
+
+def _options(arguments: dict[str, Any]) -> Options:
+    return Options(
+        **{
+            field.name: arguments[field.name]
+            for field in dataclasses.fields(Options)
+            if field.name in arguments
+        }
+    )
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    agents: int | None = None,
+    sessions: int | None = None,
+    sbx: str | None = None,
+    time_limit: float | None = None,
+    target: float | None = None,
+    seed: int = 0,
+    initial: Any = None,
+    backend: str = "auto",
+    progress: bool | None = None,
+    *,
+    local_search: str | None = None,
+    start: str | None = None,
+    effort: float | None = None,
+    threads: int | None = None,
+    devices: int | str | Sequence[Any] | None = None,
+    memory: int | str | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    statistics: bool = False,
+    checkpoint: str | Path | None = None,
+    checkpoint_every: float = 10.0,
+) -> Result:
+    """Search for the best permutation. Ctrl-C ends the search and returns the best answer so far.
+
+    Parameters
+    ----------
+    problem : FlowShop, QAP or Custom
+    method : {"auto", "paper"}
+        The best method of this release, or the published algorithm.
+    agents, sessions : int, optional
+        The size of the group, and the most sessions to run.
+    sbx : str, optional
+        The combination, in the paper's notation, such as ``"MP(CA1P/O/-)"``.
+    time_limit : float, optional
+        Seconds of search, compilation not counted. Without `sessions` it is the only limit.
+    target : float, optional
+        Stop at a cost that is at least this good.
+    seed : int
+    initial : array_like, ``[n]`` or ``[k, n]``, optional
+        Permutations to start from. The result is no worse than the best of them.
+    backend : {"auto", "jax", "native"}
+        Both give the same result for the same seed and sessions.
+    progress : bool, optional
+        Show a bar. By default, long work shows one on a terminal or in a notebook.
+    local_search, start : str, optional
+        Parts of the default method. See docs/method.md.
+    effort : float, optional
+        The seconds that the default method sizes its search for. It follows `time_limit` by default.
+    threads : int, optional
+        For the native back end. The default is ``RTGO_THREADS``, or the cores that the process may use.
+    devices : int, "all" or list of jax.Device, optional
+        Devices that share the work.
+    memory : int or str, optional
+        The memory budget, in bytes or as ``"2GB"``. The default is half of the device's memory.
+    callback : callable, optional
+        Gets a `Progress` about ten times a second, and stops the search by returning True.
+    statistics : bool
+        Record the best cost, the mean cost and the diversity after each session.
+    checkpoint : path, optional
+        A file to resume from if it exists, and to save to every `checkpoint_every` seconds and at the end.
+
+    Returns
+    -------
+    Result
+    """
+    options = _options(locals())
+    run = prepare(
+        check_problem(problem), options, whole_number("seed", seed, 0, 2**64 - 1), initial, target, 1
+    )
+    if checkpoint is not None:
+        resume(run, options)
+    return search([run], options)[0]
+
+
+def solve_many(
+    problems: Problem | Iterable[Problem],
+    runs: int = 1,
+    method: str = "auto",
+    agents: int | None = None,
+    sessions: int | None = None,
+    sbx: str | None = None,
+    time_limit: float | None = None,
+    target: float | Sequence[float | None] | None = None,
+    seed: int = 0,
+    initial: Sequence[Any] | None = None,
+    backend: str = "auto",
+    progress: bool | None = None,
+    *,
+    local_search: str | None = None,
+    start: str | None = None,
+    effort: float | None = None,
+    threads: int | None = None,
+    devices: int | str | Sequence[Any] | None = None,
+    memory: int | str | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    statistics: bool = False,
+) -> Results:
+    """Solve problems of any kinds and sizes together, each `runs` times.
+
+    Run ``r`` of each problem has the seed ``seed + r``, and gives exactly what `solve` gives with that
+    seed. The options are those of `solve`, except as follows.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        For the whole call.
+    target : float or sequence, optional
+        One for all problems, or one for each.
+    initial : sequence, optional
+        One entry for each problem: None, a permutation or several.
+
+    Returns
+    -------
+    Results
+        A sequence: problem by problem, then run by run.
+    """
+    options = _options(locals())
+    if isinstance(problems, Problem):
+        problems = [problems]
+    if isinstance(problems, str) or not isinstance(problems, Iterable):
+        raise InputError(f"problems must be a list of problems, not {type(problems).__name__}")
+    problems = [check_problem(problem, f"problems[{i}]") for i, problem in enumerate(problems)]
+    runs = whole_number("runs", runs, 1, 10**6)
+    seed = whole_number("seed", seed, 0, 2**64 - runs)
+    targets, starts = _one_each("target", target, len(problems)), _one_each("initial", initial, len(problems))
+    planned = []
+    for i, problem in enumerate(problems):
+        try:
+            first = prepare(problem, options, seed, starts[i], targets[i], runs * len(problems))
+        except InputError as error:
+            raise InputError(f"problems[{i}]: {error}") from error
+        planned += [dataclasses.replace(first, seed=seed + r, history=[], statistics=[]) for r in range(runs)]
+    return Results(search(planned, options) if planned else [], runs)
+
+
+def _one_each(name: str, given: Any, count: int) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "shape", None) == ():
+        return [given] * count
+    if len(entries := list(given)) != count:
+        raise InputError(f"{name} must have one entry for each of the {count} problems, not {len(entries)}")
+    return entries

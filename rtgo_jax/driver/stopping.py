@@ -1,0 +1,103 @@
+"""End a search on a signal or at a deadline, and keep its answer.
+
+Python handles signals only in the main thread and only between its own instructions, and JAX cannot
+cancel a computation. So computations run in a second thread while the caller's thread watches.
+"""
+
+from __future__ import annotations
+
+import itertools
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import Any, Self
+
+import jax
+
+from rtgo_jax.backends import native
+
+GRACE = 0.1
+"""Seconds that a session may run past the time limit or a signal, before it is cut."""
+
+_ABANDON_AFTER = 0.5
+_SIGNALS = {signal.SIGINT: "interrupted", signal.SIGTERM: "terminated"}
+_slots = itertools.count()
+_abandoned: list[threading.Thread] = []
+
+
+def work_abandoned() -> bool:
+    """Whether a JAX computation is still running that nobody waits for. It can delay the process's exit."""
+    return any(thread.is_alive() for thread in _abandoned)
+
+
+class Stopper:
+    """A context in which SIGINT and SIGTERM set `reason` and do not end the process."""
+
+    def __init__(self, instruction_set: str | None) -> None:
+        self.reason: str | None = None
+        self.slot = 1 + next(_slots) % (2**16 - 1)
+        self._library = native.library(instruction_set) if instruction_set else None
+        self._signalled = float("inf")
+        self._previous: dict[int, Any] = {}
+        self._tasks: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
+        self._outcomes: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._worker = threading.Thread(target=self._work, args=(jax.enable_x64.value,), daemon=True)
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._previous[number] = signal.signal(number, self._on_signal)
+        self._worker.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+        self._set_flag(True)  # in case an exception leaves a kernel running
+        self._tasks.put(None)
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        previous, now = self._previous[number], time.perf_counter()
+        insists = number == signal.SIGINT and now - self._signalled > 2
+        self.reason = self.reason or _SIGNALS[signal.Signals(number)]
+        self._signalled = min(self._signalled, now)
+        if callable(previous) and (insists or previous is not signal.default_int_handler):
+            previous(number, frame)
+
+    def _set_flag(self, value: bool) -> None:
+        if self._library is not None:
+            self._library.rtgo_set_stop(self.slot, value)
+
+    def _work(self, x64: bool) -> None:
+        with jax.enable_x64(x64):
+            while task := self._tasks.get():
+                try:
+                    self._outcomes.put(jax.block_until_ready(task()))
+                except Exception as error:
+                    self._outcomes.put(error)
+
+    def run(self, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
+        """The result of `task`, whose kernels are cut after `deadline` or a signal.
+
+        A task that cannot be cut is abandoned after a signal, if it may be, and None is returned.
+        """
+        self._set_flag(False)
+        self._tasks.put(task)
+        while True:
+            now = time.perf_counter()
+            if now >= min(deadline, self._signalled) + GRACE:
+                self._set_flag(True)
+            if may_abandon and now >= self._signalled + _ABANDON_AFTER:
+                _abandoned.append(self._worker)
+                return None
+            try:
+                outcome = self._outcomes.get(timeout=0.02)
+            except queue.Empty:
+                continue
+            if isinstance(outcome, Exception):
+                raise outcome
+            return outcome

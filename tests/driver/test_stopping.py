@@ -1,0 +1,61 @@
+"""Signals and deadlines. How quickly they act is measured in benchmarks/scale.py."""
+
+import signal
+
+import pytest
+import support
+
+import rtgo_jax as rtgo
+
+
+@pytest.mark.parametrize("backend", support.BACKENDS)
+@pytest.mark.parametrize(
+    ("number", "reason"), [(signal.SIGINT, "interrupted"), (signal.SIGTERM, "terminated")]
+)
+def test_a_signal_keeps_the_best_answer(number, reason, backend):
+    problem, before = support.qap(12, symmetric=2), signal.getsignal(number)
+    result = rtgo.solve(
+        problem, "paper", sessions=10**9, backend=backend, callback=lambda _: signal.raise_signal(number)
+    )
+    assert (result.stop_reason, result.cut_short, result.cost) == (reason, False, result.history[-1])
+    assert signal.getsignal(number) is before
+
+
+@support.needs_native
+@pytest.mark.parametrize("method", ["paper", "auto"])
+@pytest.mark.parametrize("problem", [support.flowshop(1500, 60), support.qap(900, symmetric=2)], ids=repr)
+def test_a_session_longer_than_the_limit_is_cut_and_says_so(problem, method):
+    result = rtgo.solve(problem, method, agents=200, time_limit=0.3, effort=100, threads=1)
+    assert (result.stop_reason, result.cut_short, result.sessions) == ("time_limit", True, 0)
+    assert result.cost == rtgo.evaluate(problem, result.permutation)
+    assert "inside a session" in result.summary()["Stopped by"]
+
+
+@support.needs_native
+def test_a_cut_session_improves_the_answer_and_stays_out_of_the_checkpoint(tmp_path):
+    problem, options = support.flowshop(50, 20), {"method": "paper", "agents": 50_000, "threads": 1}
+    cut = rtgo.solve(problem, time_limit=0.4, checkpoint=tmp_path / "run", **options)
+    assert cut.cut_short
+    whole = rtgo.solve(problem, sessions=cut.sessions, **options)
+    assert cut.cost < whole.cost
+    assert support.bits(
+        rtgo.solve(problem, sessions=cut.sessions, checkpoint=tmp_path / "run", **options)
+    ) == support.bits(whole)
+
+
+CHILD = """
+import os, signal, threading, support, rtgo_jax as rtgo
+from rtgo_jax.driver import batch, stopping
+advance_task = batch.Batch.advance_task
+def interrupted(*arguments):
+    threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+    return advance_task(*arguments)
+batch.Batch.advance_task = interrupted
+result = rtgo.solve(support.flowshop(1500, 30), "paper", backend="jax")
+print(result.stop_reason, result.sessions, stopping.work_abandoned(), flush=True)
+os._exit(0)
+"""
+
+
+def test_a_long_jax_session_is_abandoned():
+    assert support.finish(support.python(CHILD)).split() == ["interrupted", "0", "True"]

@@ -1,0 +1,74 @@
+"""Cost functions of the user's own."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import reference
+import support
+from jax import lax
+
+import rtgo_jax as rtgo
+
+
+def makespan(order, times):
+    def job(done, time):
+        work = jnp.cumsum(time)
+        return work + lax.cummax(done - work + time), None
+
+    return lax.scan(job, jnp.zeros_like(times[0]), times[order])[0][-1]
+
+
+def assignment(p, data):
+    return (data[0] * data[1][p][:, p]).sum()
+
+
+def test_the_built_in_objectives_give_the_built_in_runs():
+    shop, qap = support.flowshop(9, 3), support.qap(8)
+    twins = (
+        rtgo.Custom(makespan, 9, shop.times, "insertion"),
+        rtgo.Custom(assignment, 8, (qap.flow, qap.distance)),
+    )
+    for problem, twin in zip((shop, qap), twins, strict=True):
+        runs = [support.bits(rtgo.solve(p, "paper", agents=4, sessions=3)) for p in (problem, twin)]
+        assert runs[0] == runs[1]
+
+
+@pytest.mark.parametrize("moves", ["exchange", "insertion"])
+def test_float_costs_of_either_sign_against_brute_force(moves):
+    matrices = [np.random.default_rng(1).normal(size=(2, 6, 6)) * scale for scale in (1e-9, 1, 1e6)]
+    results = rtgo.solve_many(
+        [rtgo.Custom(assignment, 6, data, moves) for data in matrices], sessions=6, statistics=True
+    )
+    for data, result in zip(matrices, results, strict=True):
+        optimum = reference.brute_force(lambda p, data=data: reference.qap_cost(*data, p), 6)
+        assert result.cost == pytest.approx(optimum, rel=1e-12, abs=0)
+        assert result.history[-1] == result.cost < 0
+        assert float(result.state.best_cost) == pytest.approx(optimum, rel=1e-5, abs=0)
+
+
+def test_nan_is_never_the_answer_and_a_target_stops():
+    problem = rtgo.Custom(lambda p, _: jnp.where(p[0] == 3, -0.5 * p[1], jnp.nan), 5)
+    result = rtgo.solve(problem, target=-2)
+    assert (result.cost, result.permutation[:2].tolist(), result.stop_reason) == (-2, [3, 4], "target")
+
+
+def test_an_overflow_in_the_cost_function_is_reported():
+    problem = rtgo.Custom(lambda p, weights: (weights[p] * p).sum(), 4, np.full(4, 2**30))
+    with pytest.warns(RuntimeWarning, match="overflows"):
+        assert rtgo.solve(problem, sessions=0).cost == 6 * 2**30
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: rtgo.Custom(lambda p, _: p, 3), "one real number"),
+        (lambda: rtgo.Custom(lambda p, _: int(p[0]), 3), "cannot be traced"),
+        (lambda: rtgo.Custom(lambda p, d: d[0], 3, np.array([2**40])), "int32 cannot hold"),
+        (lambda: rtgo.Custom(lambda p, _: p[0], 3, moves="swap"), "moves must be"),
+        (lambda: rtgo.solve(rtgo.Custom(lambda p, _: p[0], 3), backend="native"), "JAX back end only"),
+        (lambda: rtgo.solve(rtgo.Custom(lambda p, _: p[0] * jnp.nan, 3), sessions=0), "NaN"),
+    ],
+)
+def test_bad_input_names_its_cause(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        make()
