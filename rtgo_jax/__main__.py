@@ -1,0 +1,5 @@
+"""``python -m rtgo_jax`` is the `rtgo` command."""
+
+from rtgo_jax.cli.main import run
+
+run()

@@ -1,0 +1,41 @@
+"""``rtgo evaluate``."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import re
+
+from rtgo_jax.cli.inputs import read_any_solution, read_problem
+from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.solutions import check_solution, parse_solution
+from rtgo_jax.problems import QAP
+
+
+def _is_inline(word: str) -> bool:
+    return bool(re.fullmatch(r"[\d\s,\[\]()]+", word)) and not os.path.isfile(word)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    words = list(arguments.solution)
+    second = words.pop(0) if len(words) > 1 and not _is_inline(words[0]) else None
+    problem = read_problem(arguments, second)
+    if all(map(_is_inline, words)):
+        solution = parse_solution(" ".join(words), problem.n)
+    elif len(words) == 1:
+        solution = read_any_solution(words[0], problem.n)
+    else:
+        raise InputError(f"evaluate takes one solution, not {', '.join(words)}")
+    verdict = check_solution(problem, solution)
+    if isinstance(problem, QAP):
+        problem.check_fixed("the solution", problem.check_permutations("the solution", verdict.permutation))
+    if arguments.json:
+        facts = {"name": problem.name, "stated_cost": solution.stated_cost, "best_known": problem.best_known}
+        print(json.dumps(verdict._asdict() | facts))
+    else:
+        checked = None if verdict.status == "unstated" else verdict.message
+        print_fields({"Read": problem.note, "Numbering": f"from {solution.base}", "Cost": verdict.cost})
+        print_fields({"Best known": problem.best_known, "Check": checked})
+    return int(verdict.status == "mismatch")

@@ -1,0 +1,49 @@
+"""The entry point: run a subcommand, and turn errors into one message and an exit status."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from rtgo_jax.cli.parser import build_parser
+from rtgo_jax.errors import InputError, MissingExtraError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 1 if a check failed, and 2 for bad input."""
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help()
+        return 2
+    try:
+        module = "listing" if arguments.command == "list" else arguments.command
+        return int(importlib.import_module(f"rtgo_jax.cli.{module}").main(arguments))
+    except (InputError, MissingExtraError) as error:
+        print(f"rtgo: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("rtgo: interrupted", file=sys.stderr)
+        return 130
+
+
+def run() -> NoReturn:
+    """The whole process."""
+    warnings.formatwarning = lambda message, *_, **__: f"rtgo: warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not cost the user the answer
+    try:
+        status = main()
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os._exit(141)
+    stopping = sys.modules.get("rtgo_jax.driver.stopping")
+    if stopping and stopping.work_abandoned():  # a normal exit would wait for it
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,175 @@
+"""The command's options. Nothing here imports JAX, so help comes at once."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+import rtgo_jax
+from rtgo_jax.files.options import OPTIONS
+
+
+def _number(text: str) -> int | float:
+    try:
+        return int(text) if text.lstrip("+-").isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _devices(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+# The keywords of `solve` that both `rtgo solve` and `rtgo bench` pass on: type, value name and help.
+SEARCH: dict[str, tuple[Any, str, str]] = {
+    "method": (str, "auto|paper", "the best method (default), or the published algorithm"),
+    "time_limit": (float, "SECONDS", "search time, compilation not counted"),
+    "sessions": (_number, "N", "the most sessions to run"),
+    "agents": (_number, "N", "the size of the group"),
+    "sbx": (str, "SBX", 'the combination, such as "MP(CA1P/O/-)"'),
+    "local_search": (str, "NAME", "the default method's local search"),
+    "start": (str, "NAME", "the default method's start"),
+    "effort": (float, "SECONDS", "what the default method sizes its search for"),
+    "backend": (str, "auto|jax|native", "both give the same result"),
+    "threads": (_number, "N", "for the native back end (default: all allowed cores)"),
+    "devices": (_devices, "N|all", "devices that share the work"),
+    "memory": (str, "SIZE", "the memory budget, such as 2GB"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a later flag could make an abbreviation ambiguous
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"rtgo: {message}. See {self.prog} --help\n")
+
+
+def _add_search(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("search")
+    for name, (kind, metavar, text) in SEARCH.items():
+        group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=metavar, help=text)
+    group.add_argument("--seed", type=_number, default=0, metavar="N", help="default: 0")
+    group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    return group
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file (needed only where a file can mean two things)")
+    for option in OPTIONS:
+        group.add_argument(option.flag, metavar=option.choices and "|".join(option.choices), help=option.help)
+
+
+def _add_qap(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("QAP")
+    group.add_argument("--maximize", action="store_true", help="look for the highest cost")
+    group.add_argument(
+        "--fixed",
+        action="append",
+        default=[],
+        metavar="FACILITY=LOCATION",
+        help="by name, or by position from 0 where there are no names; may be repeated",
+    )
+
+
+def _add_solve(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", help="a name such as ta051 or nug30, or a file")
+    parser.add_argument("second", nargs="?", metavar="distances", help="a QAP's second file")
+    search = _add_search(parser)
+    search.add_argument("--target", type=_number, metavar="COST", help="stop at a cost this good")
+    search.add_argument(
+        "--initial", action="append", metavar="FILE", help="start from a solution; may be repeated"
+    )
+    search.add_argument("--checkpoint", metavar="FILE", help="resume from this file, and save to it")
+    search.add_argument("--checkpoint-every", type=float, metavar="SECONDS", help="default: 10")
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    output.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=".json, .csv, .tsv, .xlsx or .sln; may be repeated",
+    )
+    output.add_argument(
+        "--schedule", metavar="FILE", help="each operation's start and end: .csv, .tsv or .xlsx"
+    )
+    output.add_argument("--plot", metavar="FILE", help="a Gantt chart or an assignment: .png, .svg or .pdf")
+    output.add_argument(
+        "--statistics", action="store_true", help="add best, mean and diversity by session to JSON"
+    )
+    _add_qap(parser)
+    _add_reading(parser)
+
+
+def _add_evaluate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", help="a name or a file; a QAP's second file may follow")
+    parser.add_argument(
+        "solution", nargs="+", help="a .sln file, a result in .json, or the permutation itself"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _add_qap(parser)
+    _add_reading(parser)
+
+
+def _add_list(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("patterns", nargs="*", help="sets, ranges or globs (default: all), or 'examples'")
+
+
+def _add_bench(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "instances", nargs="+", help="sets (taillard), ranges (ta051-ta060), globs, files or folders"
+    )
+    parser.add_argument(
+        "--runs", type=_number, default=5, metavar="N", help="seeds for each instance (default: 5)"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        default="rtgo-bench.jsonl",
+        metavar="FILE",
+        help="saved runs to go on from (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--reference",
+        choices=["best", "paper"],
+        default="best",
+        help="measure from the best-known or the paper's value",
+    )
+    parser.add_argument("--stop-at-best", action="store_true", help="end a run at the best-known value")
+    parser.add_argument("--json", action="store_true", help="print the table as JSON")
+    _add_search(parser)
+    _add_reading(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of the whole command."""
+    parser = _Parser(prog="rtgo", description=rtgo_jax.__doc__, epilog="Try: rtgo solve ta051")
+    parser.add_argument("--version", action="version", version=f"rtgo_jax {rtgo_jax.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, add, text in (
+        ("solve", _add_solve, "solve one problem"),
+        ("evaluate", _add_evaluate, "compute a solution's cost, and check the cost that it states"),
+        ("list", _add_list, "list the named instances"),
+        ("bench", _add_bench, "run sets of instances for several seeds; resumable"),
+        ("doctor", None, "show the installation, and check the back ends against each other"),
+    ):
+        usage = None if add in (None, _add_list) else f"rtgo {name} {_USAGE[name]} [options]"
+        command = commands.add_parser(name, help=text, description=text, usage=usage)
+        if add:
+            add(command)
+    return parser
+
+
+_USAGE = {"solve": "PROBLEM [DISTANCES]", "evaluate": "PROBLEM [DISTANCES] SOLUTION", "bench": "INSTANCES..."}
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named options that the user has set."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `load`."""
+    return given(arguments, *(option.name for option in OPTIONS))

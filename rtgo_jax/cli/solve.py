@@ -1,0 +1,89 @@
+"""``rtgo solve``."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from rtgo_jax.cli.inputs import read_any_solution, read_problem
+from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.cli.parser import SEARCH, given
+from rtgo_jax.driver.result import Result, check_result_path
+from rtgo_jax.driver.solving import solve
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.solutions import check_solution
+from rtgo_jax.files.writing import check_table_path
+from rtgo_jax.problems import QAP, FlowShop
+
+
+def main(arguments: argparse.Namespace) -> int:
+    problem = read_problem(arguments, arguments.second)
+    writers = _writers(arguments, problem)
+    options = given(
+        arguments, *SEARCH, "seed", "progress", "target", "checkpoint", "checkpoint_every", "statistics"
+    )
+    if arguments.initial:
+        solutions = (read_any_solution(path, problem.n) for path in arguments.initial)
+        options["initial"] = [check_solution(problem, solution).permutation for solution in solutions]
+    if arguments.json:
+        print(f"Read {problem.note}", file=sys.stderr)
+    else:
+        print_fields({"Problem": f"{problem.name}: {problem.describe()}", "Read": problem.note})
+        sys.stdout.flush()
+
+    result = solve(problem, **options)
+    try:
+        _show(result, problem, arguments.json)
+    finally:  # a closed pipe or a full disk must not cost the other copies of the answer
+        failures = []
+        for write in writers:
+            try:
+                write(result)
+            except InputError as error:
+                failures.append(str(error))
+    if failures:
+        raise InputError("; ".join(failures))
+    return 0
+
+
+def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Callable[[Result], None]]:
+    """Check every output path before the search."""
+    paths = [*arguments.output, arguments.schedule, arguments.plot, arguments.checkpoint]
+    taken = {Path(path).expanduser().resolve() for path in (arguments.problem, arguments.second) if path}
+    for path in filter(None, paths):
+        if (target := Path(path).expanduser().resolve()) in taken:
+            raise InputError(f"cannot write to {path}: it is the problem's own file, or another output")
+        taken.add(target)
+
+    writers: list[Callable[[Result], None]] = []
+    for path in arguments.output:
+        check_result_path(path)
+        writers.append(functools.partial(Result.save, path=path))
+    if arguments.schedule is not None:
+        if not isinstance(problem, FlowShop):
+            raise InputError("--schedule is for a flowshop; use --output for an assignment")
+        check_table_path(arguments.schedule)
+        writers.append(lambda result: result.schedule().save(arguments.schedule))
+    if arguments.plot is not None:
+        from rtgo_jax import plot
+
+        plot.check_picture_path(arguments.plot)
+        writers.append(functools.partial(plot.save, path=arguments.plot))
+    return writers
+
+
+def _show(result: Result, problem: FlowShop | QAP, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(result.to_dict()))
+        return
+    named = problem.jobs if isinstance(problem, FlowShop) else problem.facilities or problem.locations
+    rows = list(result.summary().items())
+    answer = {
+        "Permutation": " ".join(map(str, result.permutation)),
+        "By name": ", ".join(result.named()) if named else None,
+    }
+    print_fields(dict(rows[:-3]) | answer | dict(rows[-3:]))
