@@ -1,0 +1,116 @@
+"""What the benchmarks share: instances, the baseline, a journal of results, and tables."""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from yardstick import yardstick
+
+import rtgo_jax as rtgo
+from rtgo_jax.backends import machine, native
+
+T = TypeVar("T")
+RESULTS = Path(__file__).resolve().parents[1] / "build" / "results"
+
+
+def instance(name: str) -> Any:
+    """A catalogue instance, or a random one such as ``random-400x40``, ``wide-50x20`` or ``sparse-100``."""
+    match = re.fullmatch(r"([a-z]+)-(\d+)(?:x(\d+))?", name)
+    if not match:
+        return rtgo.load(name)
+    kind, n, m = match[1], int(match[2]), int(match[3] or 0)
+    rng = np.random.default_rng([2026, n, m])
+    top = 10**6 if kind == "wide" else 100
+    if kind == "correlated":  # each job is long or short on all machines
+        return rtgo.FlowShop(rng.integers(1, 70, (n, 1)) + rng.integers(0, 30, (n, m)), name=name)
+    if m:
+        return rtgo.FlowShop(rng.integers(1, top, (n, m)), name=name)
+    flow, distance = rng.integers(0, top, (2, n, n))
+    if kind in ("sparse", "grid"):  # about five flows for each facility
+        flow = flow * (rng.random((n, n)) < 5 / n)
+    if kind == "grid":
+        cells = np.column_stack(np.divmod(np.arange(n), round(n**0.5)))
+        distance = np.abs(cells[:, None] - cells[None]).sum(axis=2)
+    if kind != "asymmetric":
+        flow, distance = (np.triu(matrix, 1) + np.triu(matrix, 1).T for matrix in (flow, distance))
+    return rtgo.QAP(flow, distance, name=name)
+
+
+def baseline(problem: Any, method: str = "rtgo", **options: Any) -> yardstick.Outcome:
+    """The scalar C++ solvers, on one thread."""
+    data = problem.times if problem.kind == "flowshop" else np.stack([problem.flow, problem.distance])
+    return yardstick.run(data, method, **options)
+
+
+def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[float, T]:
+    """Wall-clock seconds, and the result."""
+    began = time.perf_counter()
+    result = work(*arguments, **options)
+    return time.perf_counter() - began, result
+
+
+def _foreign_seconds() -> float:
+    """Processor time that other processes have used, where Linux tells it."""
+    if not os.path.exists("/proc/stat"):
+        return 0.0
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:4]]
+    return sum(ticks) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+
+
+def quietly(work: Callable[[], T]) -> T:
+    """Do `work` while nothing else is running: wait for that, and repeat it if it was disturbed."""
+    while True:
+        before = _foreign_seconds()
+        time.sleep(0.15)
+        if _foreign_seconds() - before > 0.04:
+            time.sleep(2)
+            continue
+        seconds, result = timed(work)
+        if _foreign_seconds() - before < 0.05 + 0.1 * seconds:
+            return result
+
+
+class Journal:
+    """Results by key, each saved as soon as it is known, so that a benchmark can be resumed."""
+
+    def __init__(self, name: str) -> None:
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        self.path = RESULTS / f"{name}.jsonl"
+        text = self.path.read_text() if self.path.exists() else ""
+        whole = text[: text.rfind("\n") + 1]
+        if whole != text:
+            os.truncate(self.path, len(whole))
+        self.known = dict(map(json.loads, whole.splitlines()))
+
+    def get(self, key: str, work: Callable[[], Any]) -> Any:
+        if key not in self.known:
+            self.known[key] = work()
+            with self.path.open("a") as file:
+                print(json.dumps([key, self.known[key]]), file=file)
+        return self.known[key]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
+
+
+def hardware() -> str:
+    """One line about this machine."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    kernels = "no kernels" if native.kernels().fault else native.instruction_set()
+    return (
+        f"{model[1] if model else platform.machine()}, {machine.thread_count()} cores, {kernels}; "
+        f"jax {jax.__version__} on {jax.devices()[0].device_kind}"
+    )

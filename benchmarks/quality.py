@@ -1,0 +1,196 @@
+"""The default method against the classic ones and the paper's, at equal time. Resumable.
+
+    python benchmarks/quality.py [PART ...]
+
+The instances in CLASSES and ABLATIONS were not used for tuning. Raw results go to build/results.
+"""
+
+from __future__ import annotations
+
+import argparse
+import functools
+from typing import Any
+
+import numpy as np
+from common import Journal, baseline, hardware, instance, quietly, table, timed
+
+import rtgo_jax as rtgo
+
+SEEDS = range(3)
+CLASSES = {
+    "flowshop": {
+        "Taillard 50 × 20": ["ta051", "ta056"],
+        "Taillard 100 × 20": ["ta081", "ta086"],
+        "Taillard 200 × 20": ["ta101", "ta106"],
+        "Taillard 500 × 20": ["ta111", "ta116"],
+        "Taillard 50 × 10, 100 × 5": ["ta042", "ta064"],
+        "Random 400 × 40": ["random-400x40"],
+        "Random 800 × 60": ["random-800x60"],
+        "Correlated 100 × 20": ["correlated-100x20"],
+    },
+    "qap": {
+        "tai*a": ["tai50a", "tai80a", "tai100a"],
+        "tai*b": ["tai80b", "tai150b"],
+        "sko": ["sko72", "sko100a"],
+        "wil, tho": ["wil100", "tho150"],
+        "lipa": ["lipa80a", "lipa80b"],
+        "Sparse flows": ["sparse-90", "grid-120"],
+    },
+}
+VARIANTS: dict[str, dict[str, Any]] = {
+    "auto": {},
+    "one thread": {"threads": 1},
+    "paper": {"method": "paper"},
+    "exchange search": {"local_search": "exchange"},
+    "no search": {"local_search": "none"},
+    "two agents": {"agents": 2},
+    "no combination": {"sbx": "1P/-/R"},
+    "insertion search": {"local_search": "insertion"},
+    "random start": {"start": "random"},
+    "NEH start": {"start": "neh"},
+}
+ABLATIONS = {
+    "flowshop": (
+        ["ta051", "ta081", "ta101", "ta111", "random-400x40"],
+        ["random start", "NEH start", "insertion search", "no search", "two agents"],
+    ),
+    "qap": (
+        ["tai80a", "tai150b", "sko100a", "sparse-90"],
+        ["exchange search", "two agents", "no combination"],
+    ),
+}
+SCIPY = """bur26a chr25a els19 esc32a esc128 had20 kra30a lipa50a lipa90b nug30
+rou20 scr20 sko100a ste36a tai100a tai150b tai256c tai50b tho150 wil100"""
+
+journal = Journal("quality")
+load = functools.cache(instance)
+
+
+def cost(name: str, variant: str, seconds: float, seed: int) -> int:
+    """One run. Reaching the best-known value ends it, on either side, which only saves time."""
+    problem = load(name)
+
+    def run() -> int:
+        target = {} if problem.best_known is None else {"target": problem.best_known}
+        if variant == "classic":
+            return baseline(problem, "classic", seconds=seconds, seed=seed, **target).cost
+        return rtgo.solve(
+            problem, time_limit=seconds, seed=seed, progress=False, **target, **VARIANTS[variant]
+        ).cost
+
+    return journal.get(f"{name} {variant} {seconds} {seed}", lambda: quietly(run))
+
+
+def gaps(names: list[str], variants: list[str], seconds: float) -> dict[str, Any]:
+    """Gaps ``[instance, seed]`` in percent: to the best known, or else to the classic mean at 10 s."""
+    for name in names:  # the variants alternate
+        for seed in SEEDS:
+            for variant in variants:
+                cost(name, variant, seconds, seed)
+    best = np.array(
+        [[load(name).best_known or np.mean([cost(name, "classic", 10, s) for s in SEEDS])] for name in names]
+    )
+    costs = {
+        variant: [[cost(name, variant, seconds, seed) for seed in SEEDS] for name in names]
+        for variant in variants
+    }
+    return {variant: 100 * (np.array(found) - best) / best for variant, found in costs.items()}
+
+
+def cell(found: Any) -> str:
+    """The mean, and its standard error over seeds."""
+    error = np.sqrt(found.var(axis=1, ddof=1).sum() / found.shape[1]) / len(found)
+    return f"{found.mean():.3f} ± {error:.3f}"
+
+
+def compare(kind: str) -> str:
+    rows, published = [], []
+    for title, names in CLASSES[kind].items():
+        long = gaps(names, ["classic", "auto", "paper", "one thread"], 10)
+        short = gaps(names, ["classic", "auto", "paper"], 1)
+        rows.append([title, *map(cell, long.values()), *map(cell, short.values())])
+        if load(names[0]).best_known and "," not in title.replace("wil, tho", ""):
+            published.append(long)
+    means = {variant: np.concatenate([part[variant] for part in published]) for variant in published[0]}
+    header = [
+        "Class",
+        "Classic 10 s",
+        "Auto 10 s",
+        "Paper 10 s",
+        "Auto 10 s, one thread",
+        "Classic 1 s",
+        "Auto 1 s",
+        "Paper 1 s",
+    ]
+    ratio = means["auto"].mean() / means["classic"].mean()
+    return (
+        table(header, rows)
+        + f"\nMean gap at 10 s: {cell(means['auto'])} against {cell(means['classic'])}, {ratio:.2f}×\n"
+    )
+
+
+def ablation(kind: str) -> str:
+    names, variants = ABLATIONS[kind]
+    found = [gaps([name], ["auto", *variants], 1) for name in names]
+    return table(
+        ["1 s", *names], [[variant, *(cell(part[variant]) for part in found)] for variant in found[0]]
+    )
+
+
+def optima() -> str:
+    from rtgo_jax.files import catalog
+
+    def runs(problem: Any) -> list[list[Any]]:
+        results = [
+            rtgo.solve(problem, time_limit=10, target=problem.best_known, seed=seed) for seed in range(10)
+        ]
+        return [[result.cost <= problem.best_known, result.seconds] for result in results]
+
+    names = [entry.name for entry in catalog.select("qaplib") if entry.paper_value is not None]
+    found = np.array(
+        [journal.get(f"{name} optima", lambda name=name: quietly(lambda: runs(load(name)))) for name in names]
+    )
+    return (
+        f"{len(names)} instances, 10 runs each: the fewest successes on one instance are "
+        f"{found[..., 0].sum(axis=1).min():.0f}. The median run takes {np.median(found[..., 1]):.3f} s "
+        f"and the longest {found[..., 1].max():.2f} s.\n"
+    )
+
+
+def against_scipy() -> str:
+    import scipy.optimize
+
+    def both(problem: Any) -> list[float]:
+        rtgo.solve(problem, sessions=0)  # compiles
+        found = []
+        for module in (scipy.optimize, rtgo):
+            seconds, result = timed(module.quadratic_assignment, problem.flow, problem.distance)
+            found += [100 * (float(result.fun) / problem.best_known - 1), seconds]
+        return found
+
+    rows = [
+        [name, *journal.get(f"{name} scipy", lambda name=name: quietly(lambda: both(load(name))))]
+        for name in SCIPY.split()
+    ]
+    return table(
+        ["Instance", "SciPy gap", "SciPy s", "Our gap", "Our s"],
+        [[row[0], *(f"{x:.3f}" for x in row[1:])] for row in rows],
+    )
+
+
+PARTS = {
+    "flowshop": functools.partial(compare, "flowshop"),
+    "qap": functools.partial(compare, "qap"),
+    "flowshop-ablation": functools.partial(ablation, "flowshop"),
+    "qap-ablation": functools.partial(ablation, "qap"),
+    "optima": optima,
+    "scipy": against_scipy,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    parts = parser.parse_args().parts
+    print(hardware())
+    for part in parts:
+        print(f"\n{PARTS[part]()}", flush=True)

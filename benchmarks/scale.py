@@ -1,0 +1,160 @@
+"""Batches, large groups, time limits, signals, and solves that compete for the cores.
+
+python benchmarks/scale.py [batch] [agents] [limits] [signals] [sharing]
+"""
+
+from __future__ import annotations
+
+import argparse
+import concurrent.futures
+import functools
+import multiprocessing
+import os
+import resource
+import signal
+import threading
+import time
+from typing import Any
+
+import numpy as np
+from common import baseline, hardware, instance, quietly, table, timed
+
+import rtgo_jax as rtgo
+
+
+def fresh_processes(count: int) -> concurrent.futures.ProcessPoolExecutor:
+    return concurrent.futures.ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+
+
+def batch() -> str:
+    """Our time includes making problems and results. The baseline's leaves out starting its processes."""
+    times = np.random.default_rng(0).integers(1, 100, (1000, 20, 10))
+
+    def ours() -> Any:
+        return rtgo.solve_many(
+            map(rtgo.FlowShop, times), method="paper", agents=30, sessions=20, progress=False
+        )
+
+    def one_round() -> list[float]:
+        theirs = [baseline(rtgo.FlowShop(part), agents=30, sessions=20) for part in times]
+        seconds, results = timed(ours)
+        costs = [np.mean([run.cost for run in runs]) for runs in (theirs, results)]
+        return [total := sum(run.seconds for run in theirs), seconds, total / seconds, *costs]
+
+    ours()
+    found = np.median([quietly(one_round) for _ in range(3)], axis=0)
+    return table(
+        ["Baseline s", "solve_many s", "Ratio", "Baseline mean cost", "Our mean cost"],
+        [[f"{x:.2f}" for x in found]],
+    )
+
+
+def _large_group(agents: int, backend: str) -> list[str]:
+    solve = functools.partial(
+        rtgo.solve, instance("random-20x5"), "paper", agents, 3, backend=backend, progress=False
+    )
+    repeats = 3 if backend == "native" or agents < 10**5 else 1
+    seconds = quietly(lambda: np.median([solve(seed=seed).seconds for seed in range(repeats)]))
+    return [
+        f"{1e6 * seconds / agents / 3:.2f}",
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f}",
+    ]
+
+
+def agents() -> str:
+    rows = []
+    for count in (10**3, 10**4, 10**5, 10**6):
+        rows.append([f"{count:,}"])
+        for backend in ("native", "jax"):
+            with fresh_processes(1) as pool:
+                rows[-1] += pool.submit(_large_group, count, backend).result()
+    return table(["Agents", "Native µs", "Native peak MB", "JAX µs", "JAX peak MB"], rows)
+
+
+def limits() -> str:
+    rows = []
+    for name, method, count, limit, backend in [
+        ("ta051", "auto", None, 1, "native"),
+        ("ta051", "paper", None, 1, "jax"),
+        ("ta051", "auto", None, 2, "jax"),
+        ("random-800x60", "paper", None, 5, "native"),
+        ("random-800x60", "auto", None, 5, "native"),
+        ("ta051", "paper", 100_000, 5, "native"),
+        ("random-5000x200", "auto", None, 5, "native"),
+        ("random-2000", "auto", None, 5, "native"),
+    ]:
+        solve = functools.partial(
+            rtgo.solve, instance(name), method, count, time_limit=limit, backend=backend
+        )
+        seconds, result = quietly(functools.partial(timed, solve))
+        cells = [
+            result.agents,
+            limit,
+            f"{seconds - result.compile_seconds:.2f}",
+            "yes" if result.cut_short else "no",
+        ]
+        rows.append([name, method, backend, *cells])
+    return table(
+        ["Instance", "Method", "Back end", "Agents", "Limit s", "Whole call s, less compiling", "Cut"], rows
+    )
+
+
+def signals() -> str:
+    rows = []
+    for name, method, count, backend in [
+        ("ta051", "auto", None, "native"),
+        ("random-800x60", "paper", None, "native"),
+        ("random-800x60", "auto", None, "native"),
+        ("random-20x5", "paper", 10**6, "native"),
+        ("random-200x20", "paper", None, "jax"),
+    ]:
+        solve = functools.partial(rtgo.solve, instance(name), method, count, backend=backend)
+        solve(sessions=0)
+        began = time.perf_counter()
+        threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        result = solve(sessions=10**6)
+        rows.append(
+            [
+                name,
+                method,
+                backend,
+                result.agents,
+                f"{time.perf_counter() - began - 1.5:.2f}",
+                result.stop_reason,
+            ]
+        )
+    return table(["Instance", "Method", "Back end", "Agents", "Seconds after SIGINT", "Stop reason"], rows)
+
+
+def _steady_work(name: str, start_at: float = 0) -> float:
+    problem = instance(name)
+    rtgo.solve(problem, "paper", sessions=0)
+    time.sleep(max(0, start_at - time.time()))
+    return rtgo.solve(problem, "paper", sessions=2000).seconds
+
+
+def sharing() -> str:
+    rows = []
+    with fresh_processes(2) as processes, concurrent.futures.ThreadPoolExecutor(2) as threads:
+        for name in ("ta051", "random-30"):
+            list(processes.map(_steady_work, [name] * 2, [time.time() + 4] * 2))
+            found = []
+            for _ in range(5):
+                alone = _steady_work(name)
+                pairs = [
+                    max(pool.map(_steady_work, [name] * 2, [time.time() + 0.1] * 2))
+                    for pool in (threads, processes)
+                ]
+                found.append(np.array(pairs) / alone)
+            rows.append([name, *(f"{ratio:.2f}×" for ratio in np.median(found, axis=0))])
+    return table(["Time of two solves at once, over one", "Two threads", "Two processes"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (batch, agents, limits, sharing, signals)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    names = parser.parse_args().parts
+    print(hardware())
+    for name in names:
+        print(f"\n{parts[name]()}", flush=True)

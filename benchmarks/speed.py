@@ -1,0 +1,124 @@
+"""The speed of method="paper" on both back ends, against scalar C++ with the same agents and sessions.
+
+    python benchmarks/speed.py [targets] [cliffs] [jax] [growth]
+
+It needs g++ for the baseline. On a GPU machine the JAX rows run on the GPU: please send us those figures.
+A QAPLIB file that cannot be had is skipped.
+"""
+
+from __future__ import annotations
+
+import argparse
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from common import baseline, hardware, instance, quietly, table, timed
+
+import rtgo_jax as rtgo
+
+# Instance, agents, sessions, and the speed-up that is aimed at.
+ROWS = {
+    "targets": [
+        ("ta051", 30, 100, 7),
+        ("ta051", 1024, 5, 16),
+        ("ta111", 64, 1, 6),
+        ("random-400x60", 64, 1, 6),
+        ("nug30", 50, 500, 12),
+        ("sko49", 50, 200, 12),
+        ("tai100a", 50, 30, 12),
+        ("bur26a", 50, 300, 7),
+        ("tai60b", 50, 100, 7),
+        ("tai256c", 50, 2, 7),
+    ],
+    "cliffs": [
+        ("random-53x17", 33, 40, 7),
+        ("random-100x2", 30, 300, 7),
+        ("random-20x5", 30, 1000, 7),
+        ("wide-50x20", 30, 40, 7),
+        ("ta051", 8, 200, 7),
+        ("ta051", 2, 500, 7),
+        ("random-12", 50, 2000, 12),
+        ("random-33", 50, 300, 12),
+        ("random-65", 7, 300, 12),
+        ("asymmetric-60", 50, 30, 7),
+        ("wide-60", 50, 60, 7),
+        ("random-600", 4, 2, 12),
+    ],
+    "jax": [("ta051", 256, 5, 1 / 8), ("sko56", 256, 10, 1 / 8)],
+}
+
+
+def ratios(problem: Any, agents: int, sessions: int, variants: list[dict[str, Any]], repeats: int) -> Any:
+    """The baseline's seconds, then its time over each variant's: ``[repeats, 1 + variants]``."""
+
+    def one_round(seed: int) -> list[float]:
+        theirs = baseline(problem, agents=agents, sessions=sessions, seed=seed).seconds
+        solve = functools.partial(rtgo.solve, problem, "paper", agents, sessions, seed=seed, progress=False)
+        return [theirs, *(theirs / timed(solve, **options)[0] for options in variants)]
+
+    return np.array([quietly(functools.partial(one_round, seed)) for seed in range(repeats)])
+
+
+def spread(values: Any) -> str:
+    digits = 1 if np.median(values) > 2 else 2
+    return f"**{np.median(values):.{digits}f}×** ({values.min():.{digits}f}–{values.max():.{digits}f})"
+
+
+def against_baseline(part: str, repeats: int) -> str:
+    variants = {"JAX": {"backend": "jax"}}
+    if part != "jax":
+        variants = {"All cores": {"backend": "native"}, "One thread": {"backend": "native", "threads": 1}}
+    rows = []
+    for name, agents, sessions, aim in ROWS[part]:
+        try:
+            problem = instance(name)
+            first = quietly(
+                lambda p=problem, a=agents: rtgo.solve(p, "paper", a, 0, **next(iter(variants.values())))
+            )
+        except rtgo.InputError as error:
+            print(f"Skipped {name}: {error}")
+            continue
+        found = ratios(problem, agents, sessions, list(variants.values()), repeats if problem.n < 400 else 3)
+        cells = [
+            f"{np.median(found[:, 0]):.2f}",
+            *map(spread, found.T[1:]),
+            f"{aim:.3g}×",
+            f"{first.compile_seconds:.1f}",
+        ]
+        rows.append([name, agents, sessions, *cells])
+    return table(["Instance", "Agents", "Sessions", "Baseline s", *variants, "Aim", "Compile s"], rows)
+
+
+def growth() -> str:
+    """One idea's time in the first four sessions as n and m grow, and the time to compile."""
+
+    def rows() -> Iterator[list[object]]:
+        for size in ("25x20", "100x20", "400x20", "100x5", "100x80", 25, 100, 400):
+            problem = instance(f"random-{size}")
+            agents = 64 if problem.n >= 400 else 256
+            compiling = [
+                rtgo.solve(problem, "paper", agents, 0, backend=b).compile_seconds for b in ("native", "jax")
+            ]
+            seconds = quietly(
+                lambda p=problem, a=agents: np.median(
+                    [rtgo.solve(p, "paper", a, 4, seed=s).seconds for s in range(3)]
+                )
+            )
+            yield [problem.describe(), f"{1e6 * seconds / agents / 4:,.1f}", *(f"{s:.1f}" for s in compiling)]
+
+    return table(["Problem", "µs for each idea", "Compile s, native", "Compile s, JAX"], rows())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=[*ROWS, "growth"])
+    parser.add_argument("--repeats", type=int, default=5)
+    arguments = parser.parse_args()
+    print(hardware())
+    for part in arguments.parts:
+        print(
+            f"\n{part}\n\n{growth() if part == 'growth' else against_baseline(part, arguments.repeats)}",
+            flush=True,
+        )
