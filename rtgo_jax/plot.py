@@ -84,7 +84,9 @@ def gantt(result: Result | Schedule, ax: Axes | None = None, *, critical_path: b
     if critical_path:
         points = [(time[k, j], j + 0.3) for k, j in schedule.critical_path() for time in (starts, ends)]
         ax.plot(*zip(*points, strict=True), color="black", linewidth=1.5, label="critical path")
-        ax.legend(loc="upper right" if m > 1 else "lower right", fontsize="small")
+        ax.legend(
+            loc="upper right", bbox_to_anchor=(1, 0), borderaxespad=1.8, fontsize="small", frameon=False
+        )
 
     span = schedule.makespan or 1
     ax.set(xlim=(0, span * 1.01), ylim=(m - 0.5, -0.5), xlabel="Time")
@@ -176,8 +178,8 @@ def diversity(
     return _legend(ax)
 
 
-def _layout(distance: Array) -> Array:
-    """Points whose distances are close to the given ones, by classical scaling; or a circle, if none are."""
+def _map(distance: Array) -> Array | None:
+    """Points whose distances are close to the given ones, by classical scaling, if there are such."""
     n = len(distance)
     apart = (distance.astype(float) + distance.T) * (1 - np.eye(n))
     squares = (apart / (np.abs(apart).max() or 1)) ** 2
@@ -188,24 +190,35 @@ def _layout(distance: Array) -> Array:
         points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1])
         if len(np.unique(points.round(3), axis=0)) == n:
             return np.asarray(points)
-    angles = 2 * np.pi * np.arange(n) / n
-    return np.column_stack([np.sin(angles), np.cos(angles)])
+    return None
+
+
+def _layout(problem: QAP, permutation: Array, coordinates: Any) -> tuple[Array, Array]:
+    """The point ``[n, 2]`` of each entry of the permutation, and the flows between the facilities."""
+    n, points = problem.n, _map(problem.distance) if coordinates is None else np.asarray(coordinates, float)
+    if points is None and len(problem.flow) == n and (points := _map(problem.flow)) is not None:
+        return points, problem.distance[
+            np.ix_(permutation, permutation)
+        ]  # much of QAPLIB has distances first
+    if points is None:
+        angles = 2 * np.pi * np.arange(n) / n
+        points = np.column_stack([np.sin(angles), np.cos(angles)])
+    if points.shape != (n, 2):
+        raise InputError(f"coordinates must have shape {(n, 2)}, not {points.shape}")
+    return points[permutation], problem.flow
 
 
 def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = None) -> Axes:
     """A QAP's facilities at their locations, joined by their heaviest flows.
 
-    `coordinates` ``[n, 2]`` place the locations. By default these are laid out from the distances, or on
-    a circle if no map fits them.
+    `coordinates` ``[n, 2]`` place the locations. By default these are laid out from the distances, or from
+    the first matrix if only that fits a map, or else on a circle.
     """
     problem = _runs(result)[0].problem
     if not isinstance(problem, QAP):
         raise InputError("assignment takes the result of a QAP, as solve returns it")
-    points = _layout(problem.distance) if coordinates is None else np.asarray(coordinates, float)
-    if points.shape != (problem.n, 2):
-        raise InputError(f"coordinates must have shape {(problem.n, 2)}, not {points.shape}")
-    ax, k = _axes(ax, (8, 6.5)), len(problem.flow)
-    at, flows = points[result.permutation], np.triu(np.abs(problem.flow.astype(float) + problem.flow.T), 1)
+    at, flows = _layout(problem, result.permutation, coordinates)
+    ax, k, flows = _axes(ax, (8, 6.5)), len(flows), np.triu(np.abs(flows.astype(float) + flows.T), 1)
     heaviest = np.argsort(-flows, axis=None, kind="stable")[: min(3 * k, np.count_nonzero(flows))][::-1]
     first, second = np.unravel_index(heaviest, flows.shape)
     size = min(110, 5000 / problem.n)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rtgo_jax.operators.recipe import Knobs
 
 SEATS = 256
-"""The most agents that the default method picks. Its arrays always have room, so a new budget compiles nothing."""
+"""The default method's most agents. Its arrays have room for all, so a new budget compiles nothing."""
 
 
 class Wishes(NamedTuple):
