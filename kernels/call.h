@@ -15,7 +15,7 @@ constexpr int64_t kWorst = std::numeric_limits<int64_t>::max();
 enum class Base : int32_t { kOnePoint, kTwoPoint, kUniform, kCommonAvoiding };
 enum class Social : int32_t { kNone, kPosition, kOrder };
 enum class Repair : int32_t { kNone, kRandom, kMapped, kOrder };
-enum class Operation : int32_t { kNone, kInsertion, kExchange, kTabu };
+enum class Operation : int32_t { kNone, kInsertion, kExchange, kTabu, kBeam, kNeh };
 
 // A run's settings, in the order in which rtgo_jax/backends/native.py joins them.
 struct Settings {
@@ -27,6 +27,7 @@ struct Settings {
   Social social;
   Repair repair;
   int32_t patience, scramble, steps, tenure;
+  int32_t stretch, drift, scouts, beams, width, kept;
 };
 
 struct Run {

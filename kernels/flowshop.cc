@@ -1,8 +1,11 @@
 // Chooses the flowshop kernel, its integer type and its vector width.
 #include <stdexcept>
 
+#include "beam.h"
 #include "insertion.h"
+#include "neh.h"
 #include "pool.h"
+#include "slide.h"
 
 namespace rtgo {
 namespace {
@@ -16,6 +19,29 @@ void combine_only(Queue& queue) {
     shop.use(agent.run);
     combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
     *agent.score = shop.makespan(agent.idea);
+  }
+}
+
+template <class T>
+void tabu_search(Queue& queue) {
+  Shop<T> shop(queue.settings());
+  SlideSearch<T> search(shop, queue.stop);
+  Combiner combiner(shop.n, queue.stop);
+  Queue::Cursor cursor(queue);
+  for (Agent agent; cursor.pop(agent);) {
+    shop.use(agent.run);
+    combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
+    *agent.score = search.improve(search_key(agent), *agent.run->settings, agent.idea);
+  }
+}
+
+template <class T>
+void start_from_neh(Queue& queue) {
+  Shop<T> shop(queue.settings());
+  Queue::Cursor cursor(queue);
+  for (Agent agent; cursor.pop(agent);) {
+    shop.use(agent.run);
+    build_by_neh(shop, agent.key, agent.idea, queue.stop);
   }
 }
 
@@ -38,6 +64,13 @@ void serve(Queue& queue) {
       return in_parallel(queue.threads(), [&] { combine_only<T>(queue); });
     case Operation::kInsertion:
       return insertion_search<T>(queue);
+    case Operation::kTabu:
+      return in_parallel(queue.threads(), [&] { tabu_search<T>(queue); });
+    case Operation::kNeh:
+      return in_parallel(queue.threads(), [&] { start_from_neh<T>(queue); });
+    case Operation::kBeam:
+      for (const Run& run : queue) start_from_beams(run, queue.stop);
+      return;
     default:
       throw std::invalid_argument("no such flowshop operation");
   }

@@ -9,7 +9,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rtgo_jax.operators import deltas, exchange, generic, insertion, makespan, sbx, scores, tabu
+from rtgo_jax.operators import (
+    beam,
+    deltas,
+    exchange,
+    generic,
+    insertion,
+    makespan,
+    neh,
+    sbx,
+    scores,
+    slide,
+    tabu,
+)
 from rtgo_jax.operators.hashing import fork, places
 from rtgo_jax.operators.recipe import Knobs, Recipe, Request
 from rtgo_jax.problems.tensors import AnyTensors
@@ -23,12 +35,12 @@ OBJECTIVES: dict[str, Callable[[Any, Array], Array]] = {
     "custom": generic.costs,
 }
 LOCAL_SEARCHES: dict[str, dict[str, Operator]] = {
-    "flowshop": {"insertion": insertion.improve},
+    "flowshop": {"insertion": insertion.improve, "tabu": slide.improve},
     "qap": {"exchange": exchange.improve, "tabu": tabu.improve},
     "custom": {"exchange": generic.improve_by_exchange, "insertion": generic.improve_by_insertion},
 }
 STARTS: dict[str, dict[str, Operator]] = {
-    "flowshop": {},
+    "flowshop": {"beam": beam.start, "neh": neh.start},
     "qap": {},
     "custom": {},
 }
@@ -93,6 +105,7 @@ def new_ideas(
 
 def first_ideas(tensors: AnyTensors, recipe: Recipe, request: Request, keys: Array, ideas: Array) -> Array:
     """The recipe's start, for the whole group at once."""
+    knobs = Knobs(*request.knobs)._replace(width=recipe.width)
     with scores.arithmetic(tensors):
-        built = STARTS[tensors.kind][recipe.start](tensors, Knobs(*request.knobs), keys, ideas)
+        built = STARTS[tensors.kind][recipe.start](tensors, knobs, keys, ideas)
     return jnp.where(places(len(ideas))[:, None] < request.active, built, ideas)

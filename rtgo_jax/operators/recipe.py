@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from rtgo_jax.operators.notation import BASES, REPAIRS, SOCIALS, Sbx
 
 # The local searches and the starts, numbered as `Operation` in kernels/call.h.
-OPERATIONS = ("none", "insertion", "exchange", "tabu")
+OPERATIONS = ("none", "insertion", "exchange", "tabu", "beam", "neh")
 
 COMBINE = -1
 SHAKE_ALL = 2**16
@@ -24,6 +24,7 @@ class Recipe:
     instruction_set: str | None = None  # of the native back end; None selects JAX
     tile: int = 64  # agents that the JAX back end works on at once
     shards: int = 1  # devices that share the agents
+    width: int = 0  # Knobs.width for the JAX back end, where it is a shape
 
     def for_compiling(self) -> Recipe:
         """This recipe without what the native back end reads at run time."""
@@ -46,6 +47,12 @@ class Knobs(NamedTuple):
     scramble: Any = 0  # share of positions that a renewal shuffles, out of SHAKE_ALL
     steps: Any = 0  # length of a walk
     tenure: Any = 0  # longest tabu tenure
+    stretch: Any = 0  # places of a schedule that one walk works on
+    drift: Any = 0  # share of a flowshop walk's steps that may leave the makespan as it is, out of 2**16
+    scouts: Any = 0  # narrow beams, each with a guide of its own
+    beams: Any = 0  # wide beams, with the best scouts' guides
+    width: Any = 0  # nodes on each level of a wide beam
+    kept: Any = 0  # beams whose schedules the agents start from
 
     def with_sbx(self, sbx: Sbx, n: int) -> Knobs:
         """These knobs, set to combine n items by `sbx`."""

@@ -72,7 +72,8 @@ def make_plan(
     operator = parse_sbx(choice.sbx if sbx is None else sbx)
     knobs = choice.knobs.with_sbx(operator, problem.tensors.length)
     seats = SEATS if method == "auto" and agents is None and kind != "custom" else knobs.agents
-    recipe = Recipe(operator, choice.local_search, choice.start, instruction_set)
+    width = 0 if instruction_set else knobs.width
+    recipe = Recipe(operator, choice.local_search, choice.start, instruction_set, width=width)
     return Plan(method, recipe, knobs, seats, choice.sessions, choice.effort)
 
 
