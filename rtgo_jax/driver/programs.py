@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rtgo_jax import group as table
 from rtgo_jax.backends import sharding
@@ -38,11 +38,9 @@ class Layout:
         """Devices share the runs, unless they share each run's agents."""
         return len(self.devices) // self.recipe.shards
 
-    @property
+    @functools.cached_property
     def placement(self) -> Any:
         """Every device holds all data."""
-        if len(self.devices) == 1:
-            return SingleDeviceSharding(self.devices[0])
         return NamedSharding(Mesh(np.array(self.devices), (sharding.AXIS,)), PartitionSpec())
 
     def place(self, tree: Any) -> Any:

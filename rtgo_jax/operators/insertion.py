@@ -67,7 +67,7 @@ def search(
 
     def one_pass(state: tuple[Array, ...]) -> tuple[Array, ...]:
         ideas, costs, passes, improving = state
-        chosen = jnp.nonzero(improving, size=lanes, fill_value=count)[0].astype(jnp.int32)
+        chosen = jnp.sort(jnp.where(improving, places(count), count))[:lanes]
         key, order, before, done = (part.at[chosen].get(mode="clip") for part in (keys, ideas, costs, passes))
         jobs = jax.vmap(random_order, (0, None, None), 1)(fork(key, 2 * done), size, length)
         ties = fork(key, 2 * done + 1)
