@@ -1,0 +1,44 @@
+"""The examples in the README and the manual run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from rtgo_jax.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+EXAMPLES = {f"{page.name}-{i}": code for page in PAGES for i, code in enumerate(blocks(page, "python"))}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_python_example_runs(name, tmp_path, monkeypatch):
+    """An example that needs a cluster is marked `py`, and tests/backends covers it."""
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    exec(compile(EXAMPLES[name], name, "exec"), namespace)
+    assert len(namespace) > 1
+
+
+def test_the_command_line_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = blocks(ROOT / "docs" / "command-line.md", "sh")[0].splitlines()
+    assert [main(shlex.split(line)[1:]) for line in lines] == [0] * len(lines)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
