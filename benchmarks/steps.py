@@ -48,7 +48,9 @@ def session(problem: Any, state: Any) -> Callable[..., Any]:
 def measure(name: str, method: str) -> list[object]:
     problem, agents = instance(name), 64 if method == "paper" else 4
     states = [rtgo.init(problem, method=method, agents=count, effort=1) for count in (agents, 2 * agents)]
-    sizes = [session(problem, s).lower(s.group).compile().memory_analysis().temp_size_in_bytes for s in states]
+    sizes = [
+        session(problem, s).lower(s.group).compile().memory_analysis().temp_size_in_bytes for s in states
+    ]
     state = states[0]
     for _ in range(9):
         state = rtgo.step(problem, state)

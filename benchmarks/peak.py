@@ -1,0 +1,79 @@
+"""The share of one core's peak that each hot loop reaches, in whole solves on one thread.
+
+Only the vector operations that the inner loop needs are counted, for the lanes that hold real work. So
+setting up, padding, scalar work and waiting for memory all lower the share.
+"""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import hardware, instance, quietly, table
+
+import rtgo_jax as rtgo
+from rtgo_jax.operators.recipe import Knobs
+
+
+# Each gives the bytes that its operations work on, in all.
+def insertion(n: int, m: int, knobs: Knobs) -> float:
+    """Equal times allow no improvement, so each agent makes one pass. A cell takes 4 blends and 8 more."""
+    return knobs.agents * n * (n * m) * 12 * 2
+
+
+def exchange(n: int, m: int, knobs: Knobs) -> float:
+    """Equal entries allow no swap. A row of deltas takes two differences, a multiply-add and an addition."""
+    return knobs.agents * 2 * n * (n * n) * 4 * 2
+
+
+def qap_tabu(n: int, m: int, knobs: Knobs) -> float:
+    """Two rows of deltas, then 8 operations on each entry of a triangle."""
+    return knobs.agents * knobs.steps * (2 * n * n * 4 * 2 + n * n / 2 * 8 * 4)
+
+
+def flowshop_tabu(n: int, m: int, knobs: Knobs) -> float:
+    """32 jobs slide 32 places each way, at 6 operations for each machine."""
+    return knobs.agents * knobs.steps * 32 * 64 * m * 6 * 2
+
+
+def beam(n: int, m: int, knobs: Knobs) -> float:
+    """Each node tries each free job, at 6 operations for each machine."""
+    return (knobs.scouts * -(-knobs.width // 8) + knobs.beams * knobs.width) * n * n / 2 * m * 6 * 4
+
+
+PAPER = {"method": "paper", "sessions": 4, "sbx": "1P/O/-"}
+CASES: list[tuple[Callable[..., float], Any, dict[str, Any]]] = [
+    (insertion, rtgo.FlowShop(np.ones((50, 20), int)), PAPER | {"agents": 2048}),
+    (insertion, rtgo.FlowShop(np.ones((400, 60), int)), PAPER | {"agents": 64}),
+    (exchange, rtgo.QAP(*np.ones((2, 30, 30), int)), PAPER | {"agents": 8192}),
+    (exchange, rtgo.QAP(*np.ones((2, 100, 100), int)), PAPER | {"agents": 1024}),
+    (exchange, rtgo.QAP(*np.ones((2, 256, 256), int)), PAPER | {"agents": 64}),
+    (qap_tabu, instance("random-100"), {"sessions": 2, "effort": 3}),
+    (flowshop_tabu, instance("random-200x20"), {"sessions": 20, "effort": 3, "start": "random"}),
+    (beam, instance("random-400x40"), {"sessions": 0, "effort": 0.5, "start": "beam"}),
+]
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        program = Path(folder, "peak")
+        source = Path(__file__).with_suffix(".cc")
+        subprocess.run(["g++", "-std=c++17", "-O3", "-march=native", source, "-o", program], check=True)
+        rows = []
+        for count, problem, options in CASES:
+
+            def one_round(count: Any = count, problem: Any = problem, options: Any = options) -> list[float]:
+                rate, width = map(float, subprocess.check_output([program]).split())
+                result = rtgo.solve(problem, threads=1, **options)
+                knobs = Knobs(*result.state.group.knobs.tolist())
+                work = count(problem.n, getattr(problem, "m", 0), knobs) * max(result.sessions, 1)
+                return [rate / 1e9, 100 * work / width / result.seconds / rate]
+
+            peak, share = np.median([quietly(one_round) for _ in range(5)], axis=0)
+            rows.append(
+                [count.__name__.replace("_", " "), problem.describe(), f"{peak:.1f}", f"{share:.0f}%"]
+            )
+    print(hardware(), table(["Loop", "Problem", "Peak, 10⁹ operations/s", "Share"], rows), sep="\n\n")
