@@ -49,7 +49,7 @@ class Beam {
   static constexpr int kStep = kLanes<V>, kTogether = 4;
 
  public:
-  static constexpr int32_t kNever = std::numeric_limits<int32_t>::max();
+  static constexpr int32_t kNever = (1 << 30) - (1 << 24);  // above every score and makespan
 
   Beam(const CoarseTimes& shop, const Guide& guide, int width, Stop stop)
       : shop_(shop), guide_(guide), stop_(stop), n_(shop.n), m_(shop.m), width_(width),
@@ -190,7 +190,7 @@ class Beam {
 
   // A child is its score above its parent and job, so that no two compare equal.
   void offer(int parent, int column, V scores) {
-    scores = min(scores, splat<V>(kNever - 1));
+    scores = min(max(scores, splat<V>(-kNever)), splat<V>(kNever - 1));
     unsigned lanes = lanes_below(scores, splat<V>(threshold_));
     if (open_ - column < kStep) lanes &= (1u << (open_ - column)) - 1;
     for (; lanes; lanes &= lanes - 1) {

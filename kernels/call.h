@@ -27,7 +27,7 @@ struct Settings {
   Social social;
   Repair repair;
   int32_t patience, scramble, steps, tenure;
-  int32_t stretch, drift, scouts, beams, width, kept;
+  int32_t reach, drift, scouts, beams, width, kept;
 };
 
 struct Run {

@@ -14,16 +14,16 @@ namespace rtgo {
 
 template <class T>
 class SlideSearch {
-  static constexpr int kWindow = 32, kReach = 32;  // part of the definition, whatever the vector width
-  static constexpr int kTogether = 4;              // places at a time, so that their chains of max and add overlap
-  static constexpr int kMargin = kWindow + kReach;  // of zeros, around each machine's row
+  static constexpr int kWindow = 32;   // part of the definition, whatever the vector width
+  static constexpr int kTogether = 4;  // places at a time, so that their chains of max and add overlap
+  static constexpr int kMargin = 64;   // of zeros around each machine's row, for the lanes that slide off it
   static constexpr T kNoMove = std::numeric_limits<T>::max();
   using V = Lanes<T>;
   static constexpr int kStep = kLanes<V>;
 
  public:
   SlideSearch(Shop<T>& shop, Stop stop)
-      : shop_(shop), stop_(stop), n_(shop.n), m_(shop.m), stride_(round_up(n_, kWindow) + 2 * kMargin + kWindow),
+      : shop_(shop), stop_(stop), n_(shop.n), m_(shop.m), stride_(round_up(n_, kWindow) + 2 * kMargin),
         times_(size_t(m_) * stride_), heads_(times_.size()), tails_(times_.size()), behind_(m_ * kStep),
         own_(m_ * kStep), order_(n_), until_(n_) {}
 
@@ -31,15 +31,15 @@ class SlideSearch {
   int64_t improve(uint32_t key, const Settings& s, int32_t* idea) {
     begin(idea);
     T best = makespan_;
-    const int stretch = std::clamp(s.stretch, 1, n_), low = place_window(fork(key, 0), stretch, n_);
+    const int drift = s.drift - int(fork(key, 2) >> 16);
     for (int step = 0; step < s.steps && !stop_; ++step) {
       const uint32_t draw = fork(fork(key, 1), step);
-      const int first = low + place_window(fork(draw, 0), kWindow, stretch);
-      try_window(first, step, int(fork(draw, 1) >> 16) < s.drift);
+      const int first = std::clamp(below(fork(draw, 0), n_) - kWindow / 2, 0, std::max(n_ - kWindow, 0));
+      try_window(first, step, s.reach, int(fork(draw, 1) >> 16) < drift);
       const int lane = best_lane(below(fork(draw, 2), kWindow));
       if (spans_[lane] == kNoMove) continue;
       until_[order_[first + lane]] = step + 2 + below(fork(draw, 3), s.tenure);
-      move(first + lane, first + lane + int(shifts_[lane]) - kReach);
+      move(first + lane, first + lane + int(shifts_[lane]) - n_);
       makespan_ = spans_[lane];
       assert(int64_t(makespan_) == shop_.makespan(order_.data()));
       if (makespan_ <= best) best = makespan_, std::copy(order_.begin(), order_.end(), idea);
@@ -48,9 +48,6 @@ class SlideSearch {
   }
 
  private:
-  static int place_window(uint32_t bits, int length, int within) {
-    return std::clamp(below(bits, within) - length / 2, 0, std::max(within - length, 0));
-  }
   T* row(Buffer<T>& table, int j) const { return &table[size_t(j) * stride_ + kMargin]; }
 
   void begin(const int32_t* idea) {
@@ -83,7 +80,7 @@ class SlideSearch {
   }
 
   // Finds each job's best move: the nearest forwards, or else backwards, among those of least makespan.
-  void try_window(int first, int step, bool level) {
+  void try_window(int first, int step, int reach, bool level) {
     extend<1>(heads_, known_heads_, first + kWindow - 1);
     extend<-1>(tails_, known_tails_, n_ - 1 - first);
     std::fill_n(spans_, kWindow, kNoMove);
@@ -91,17 +88,18 @@ class SlideSearch {
       const int place = first + lane;
       V ahead{}, back{}, spans = splat<V>(kNoMove), shifts{};  // a tabu job has no room to move
       for (int l = 0; l < kStep && place + l < n_; ++l)
-        if (until_[order_[place + l]] <= step) ahead[l] = n_ - 1 - place - l, back[l] = place + l;
+        if (until_[order_[place + l]] <= step)
+          ahead[l] = std::min(reach, n_ - 1 - place - l), back[l] = std::min(reach, place + l);
       for (int j = 0; j < m_; ++j) store(&own_[j * kStep], load<V>(row(times_, j) + place));
       const V barred = splat<V>(level ? kNoMove : makespan_);
       const auto offer = [&](int shift, V found) {
         if (shift == -1) return;  // the neighbour's move forwards
         const auto better = ((shift > 0 ? ahead : back) >= T(std::abs(shift))) & (found != barred) & (found < spans);
         spans = better ? found : spans;
-        shifts = better ? splat<V>(shift + kReach) : shifts;
+        shifts = better ? splat<V>(shift + n_) : shifts;
       };
-      slide<1>(heads_, tails_, place, n_ - 1 - place, offer);
-      slide<-1>(tails_, heads_, place, std::min(place + kStep, n_) - 1, offer);
+      slide<1>(heads_, tails_, place, std::min(reach, n_ - 1 - place), offer);
+      slide<-1>(tails_, heads_, place, std::min({reach, place + kStep - 1, n_ - 1}), offer);
       store(spans_ + lane, spans), store(shifts_ + lane, shifts);
     }
   }
@@ -111,7 +109,7 @@ class SlideSearch {
     T* const behind = behind_.data();
     const T *const own = own_.data(), *const times = row(times_, 0), *const ahead = row(ends_ahead, 0);
     for (int j = 0; j < m_; ++j) store(behind + j * kStep, load<V>(row(ends_behind, j) + place - Way));
-    for (int distance = 1; distance <= std::min(room, kReach); distance += kTogether) {
+    for (int distance = 1; distance <= room; distance += kTogether) {
       V passed[kTogether] = {}, slid[kTogether] = {}, spans[kTogether] = {};
       for (ptrdiff_t left = m_, j = Way > 0 ? 0 : m_ - 1, stride = stride_; left > 0; --left, j += Way) {
         const ptrdiff_t at = j * stride + place + distance * Way;
@@ -156,7 +154,7 @@ class SlideSearch {
   Buffer<T> times_, heads_, tails_, behind_, own_;
   std::vector<int32_t> order_, until_;  // until_[job] is the first step at which it may move again
   int known_heads_ = 0, known_tails_ = 0;
-  T makespan_ = 0, spans_[kWindow], shifts_[kWindow];  // shifts are stored plus kReach, as T may be unsigned
+  T makespan_ = 0, spans_[kWindow], shifts_[kWindow];  // shifts are stored plus n, as T may be unsigned
 };
 
 }  // namespace rtgo

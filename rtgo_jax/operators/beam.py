@@ -30,7 +30,7 @@ MOST_BEAMS = 256
 SCOUT_RATIO = 8
 """A scout is this many times narrower than a wide beam."""
 
-_NEVER = 2**31 - 1
+_NEVER = 2**30 - 2**24  # above every score and makespan
 
 
 class Shop(NamedTuple):
@@ -132,7 +132,15 @@ def _score_children(shop: Shop, guide: Guide, level: Array, side: Array, nodes: 
     zeros = jnp.zeros_like(nodes.free, jnp.int32)
     _, bound, score = lax.fori_loop(jnp.int32(0), shop.m, machine, (zeros, zeros, zeros))
     score += (value - origin)[:, None] + weight * bound
-    return jnp.where(nodes.free, jnp.minimum(score, _NEVER - 1), _NEVER)
+    return jnp.where(nodes.free, jnp.clip(score, -_NEVER, _NEVER - 1), _NEVER)
+
+
+def _lowest(values: Array, count: int) -> Array:
+    """The places of the `count` lowest scores, in order, with ties by place.
+
+    On a CPU, ``top_k`` sorts integers whole but selects floats. These bits make normal floats.
+    """
+    return lax.top_k(lax.bitcast_convert_type(2**30 - values, jnp.float32), count)[1]
 
 
 def search(shop: Shop, width: int, key: Array) -> tuple[Array, Array]:
@@ -141,12 +149,12 @@ def search(shop: Shop, width: int, key: Array) -> tuple[Array, Array]:
 
     def grow(level: Array, state: tuple[_Nodes, Array]) -> tuple[_Nodes, Array]:
         (nodes, trail), side = state, (level + guide.first_side) % 2
-        best, children = lax.top_k(~_score_children(shop, guide, level, side, nodes).ravel(), width)
+        children = _lowest(_score_children(shop, guide, level, side, nodes).ravel(), width)
         parent, job = children // length, children % length
         ends, work, times = nodes.ends[..., parent], nodes.work[..., parent], shop.times[side][:, job]
         through = lax.cumsum(times, axis=0)
         grown = through + lax.cummax(ends[side] - (through - times), axis=0)
-        free = nodes.free[parent] & (places(length)[None] != job[:, None]) & (~best < _NEVER)[:, None]
+        free = nodes.free[parent] & (places(length)[None] != job[:, None]) & nodes.free[parent, job][:, None]
         return _Nodes(ends.at[side].set(grown), work.at[side].add(times), free), trail.at[level].set(children)
 
     def trace_back(count: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -47,8 +47,8 @@ class Knobs(NamedTuple):
     scramble: Any = 0  # share of positions that a renewal shuffles, out of SHAKE_ALL
     steps: Any = 0  # length of a walk
     tenure: Any = 0  # longest tabu tenure
-    stretch: Any = 0  # places of a schedule that one walk works on
-    drift: Any = 0  # share of a flowshop walk's steps that may leave the makespan as it is, out of 2**16
+    reach: Any = 0  # places by which a flowshop walk may move a job
+    drift: Any = 0  # greatest share of a flowshop walk's steps that allow level moves, out of 2**16
     scouts: Any = 0  # narrow beams, each with a guide of its own
     beams: Any = 0  # wide beams, with the best scouts' guides
     width: Any = 0  # nodes on each level of a wide beam

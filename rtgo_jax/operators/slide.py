@@ -1,13 +1,15 @@
 """Tabu search on the insertions of a window of jobs. The twin of kernels/slide.h.
 
-A step slides each of `WINDOW` consecutive jobs up to `REACH` places either way, and makes the best
-move even if it is uphill. Moves that leave the makespan as it is are usually barred: a flowshop has
-so many that the walk would do nothing else.
+A step slides each of `WINDOW` consecutive jobs up to `knobs.reach` places either way, and makes the best
+move even if it is uphill. Moves that leave the makespan as it is are so many that a walk could
+do nothing else, yet on correlated times it needs them. So each walk draws the share of its steps that
+allow them, and for some walks that is none.
 """
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -21,7 +23,13 @@ from rtgo_jax.operators.recipe import Knobs
 from rtgo_jax.problems.tensors import Tensors
 
 WINDOW = 32
-REACH = 32
+
+Form = Callable[[Array, Array], Array]
+"""From times ``[m, n, 2]`` in schedule order and places ``[2, 1, k]`` to makespans ``[2, n, k]``.
+
+The jobs at those places slide 1 to n places forwards. The axis of 2 holds the shop and its mirror
+image, in which forwards is backwards. A slide past the end gives a number with no meaning.
+"""
 
 
 class _Walk(NamedTuple):
@@ -34,25 +42,23 @@ class _Walk(NamedTuple):
 
 def improve(tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
     """The last of the best schedules that a walk from each of `ideas` ``[N, n]`` passes."""
-    walk = functools.partial(_walk, scores.numbers(tensors)[0].T, tensors.size, knobs)
+    on_cpu, elsewhere = (
+        functools.partial(improve_with, form) for form in (slides_by_diagonal, slides_by_machine)
+    )
+    return lax.platform_dependent(tensors, knobs, keys, ideas, cpu=on_cpu, default=elsewhere)
+
+
+def improve_with(form: Form, tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
+    """Improve schedules with one form of the evaluation."""
+    walk = functools.partial(_walk, form, scores.numbers(tensors)[0].T, tensors.size, knobs)
     return jax.vmap(walk)(keys, ideas)
 
 
-def _place_window(bits: Array, length: Array | int, within: Array) -> Array:
-    """The first place of a window around a random centre. The ends, which matter most, come up most."""
-    return jnp.clip(below(bits, within) - length // 2, 0, jnp.maximum(within - length, 0))
-
-
-def slide_spans(times: Array, sources: Array) -> Array:
-    """The makespans ``[2, REACH, k]`` after the jobs at `sources` ``[k]`` slide forwards, or backwards.
-
-    `times` is ``[m, n]`` in schedule order. Backwards is forwards in the mirrored shop.
-    """
-    both = jnp.stack([times, times[::-1, ::-1]], axis=2)
+def slides_by_machine(both: Array, source: Array) -> Array:
+    """The form for accelerators, in 2m sequential steps."""
     heads = completions(both)
     tails = heads[::-1, ::-1, ::-1]
-    source = jnp.stack([sources, times.shape[1] - 1 - sources])[:, None]
-    passed = source + 1 + places(REACH)[None, :, None]
+    passed = source + 1 + places(both.shape[1])[None, :, None]
 
     def read(rows: Array, at: Array) -> Array:
         inside = (at >= 0) & (at < len(rows))
@@ -66,26 +72,56 @@ def slide_spans(times: Array, sources: Array) -> Array:
         slid = jnp.maximum(slid, ends) + read(time, source)
         return (ends, slid, jnp.maximum(spans, slid + read(tail, passed + 1))), None
 
-    zeros: tuple[Array, ...] = (jnp.zeros_like(passed, times.dtype),) * 3
+    zeros: tuple[Array, ...] = (jnp.zeros_like(passed, both.dtype),) * 3
     return lax.scan(machine, zeros, (both, heads, tails))[0][2]
 
 
-def _walk(times: Array, size: Array, knobs: Knobs, key: Array, idea: Array) -> Array:
+def slides_by_diagonal(both: Array, source: Array) -> Array:
+    """The form for a CPU: two wavefronts with max and add alone. A job that is taken out takes no time.
+
+    Cell ``[d, j]`` of a skewed array belongs to place ``d - j`` and machine ``j``.
+    """
+    m, n, _ = both.shape
+    place = places(n + m - 1)[:, None] - places(m)[None]
+    times = jnp.pad(both, ((0, 0), (m, m), (0, 0)))[places(m)[None], place + m][..., None]
+    own = jnp.take_along_axis(both.transpose(0, 2, 1), source[None, :, 0], axis=2, mode="clip")
+
+    def from_machine_before(cells: Array) -> Array:
+        return jnp.concatenate([jnp.zeros_like(cells[:1]), cells[:-1]])
+
+    def head(ends: Array, time: Array) -> tuple[Array, Array]:
+        return jnp.maximum(ends, from_machine_before(ends)) + time, ends
+
+    def slide(front: tuple[Array, ...], cells: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        (ends, slid, spans), (at, time, tail) = front, cells
+        ends, _ = head(ends, jnp.where(at[:, None, None] == source[None, :, 0], 0, time))
+        slid = jnp.maximum(from_machine_before(slid), ends) + own
+        spans = jnp.maximum(from_machine_before(spans), slid + tail)
+        return (ends, slid, spans), spans[-1]
+
+    tails = lax.scan(head, jnp.zeros_like(times[0]), times)[1][::-1, ::-1, ::-1]  # of the next place
+    zeros: tuple[Array, ...] = (jnp.zeros_like(own),) * 3
+    after = lax.scan(slide, zeros, (place, times, tails))[1][m - 1 :].transpose(1, 0, 2)
+    return jnp.take_along_axis(after, source + 1 + places(n)[None, :, None], axis=1, mode="clip")
+
+
+def _walk(form: Form, times: Array, size: Array, knobs: Knobs, key: Array, idea: Array) -> Array:
     place, lane, no_move = places(len(idea)), places(WINDOW), jnp.iinfo(times.dtype).max
-    shifts = jnp.concatenate([1 + places(REACH), -1 - places(REACH)])
-    stretch = jnp.clip(knobs.stretch, 1, size)
-    low = _place_window(fork(key, 0), stretch, size)
+    shifts = jnp.concatenate([1 + place, -1 - place])
+    drift = knobs.drift - (fork(key, 2) >> 16).astype(jnp.int32)
 
     def step(number: Array, now: _Walk) -> _Walk:
         draw = fork(fork(key, 1), number)
-        sources = low + _place_window(fork(draw, 0), WINDOW, stretch) + lane
+        centre = below(fork(draw, 0), size)
+        sources = jnp.clip(centre - WINDOW // 2, 0, jnp.maximum(size - WINDOW, 0)) + lane
         jobs = now.order.at[sources].get(mode="clip")
-        spans = slide_spans(times[:, now.order], sources).reshape(2 * REACH, WINDOW)
+        both = jnp.stack([times[:, now.order], times[::-1, now.order[::-1]]], axis=2)
+        spans = form(both, jnp.stack([sources, len(idea) - 1 - sources])[:, None]).reshape(-1, WINDOW)
 
         targets = sources[None] + shifts[:, None]
         allowed = (targets >= 0) & (targets < size) & ((sources < size) & (now.until[jobs] <= number))[None]
-        allowed &= (shifts != -1)[:, None]  # the neighbour's move forwards
-        allowed &= (spans != now.makespan) | ((fork(draw, 1) >> 16).astype(jnp.int32) < knobs.drift)
+        allowed &= ((abs(shifts) <= knobs.reach) & (shifts != -1))[:, None]  # -1 is the neighbour's 1
+        allowed &= (spans != now.makespan) | ((fork(draw, 1) >> 16).astype(jnp.int32) < drift)
         spans = jnp.where(allowed, spans, no_move)
 
         least, turn = spans.min(), below(fork(draw, 2), WINDOW)

@@ -2,15 +2,69 @@
 
 from __future__ import annotations
 
-from rtgo_jax.operators.recipe import Knobs
+import math
+
+import numpy as np
+
+from rtgo_jax.operators.beam import MOST_BEAMS, SCOUT_RATIO
+from rtgo_jax.operators.recipe import SHAKE_ALL, Knobs
+from rtgo_jax.operators.slide import WINDOW
 from rtgo_jax.problems import FlowShop
-from rtgo_jax.tuning.choice import Choice, Wishes, default_effort
+from rtgo_jax.tuning.choice import SEATS, Choice, Wishes, default_effort
+
+_SESSIONS = 150  # that a group should have time for
+_LEVEL_NODES = 5  # weighing a level of a beam takes as long as this many nodes
+
+
+def node_seconds(problem: FlowShop) -> float:
+    """The time of one node of a beam on one reference core, fitted to measurements."""
+    return 1e-9 * (120 + 3 * problem.m + 0.017 * problem.n * problem.m)
+
+
+def step_seconds(problem: FlowShop, reach: int) -> float:
+    """The time of one step of the tabu search on one reference core, fitted to measurements."""
+    n, m = problem.n, problem.m
+    places = min(2 * reach, n + min(n, WINDOW))
+    return 1e-9 * (200 + m * (0.6 * places * problem.tensors.bits / 16 + 0.4 * n))
+
+
+def _beams(problem: FlowShop, seconds: float) -> tuple[int, int, int]:
+    """The scouts, wide beams and width that take one core so long.
+
+    Where machines are many, width pays more than the choice of a guide. A thread takes whole beams,
+    so a large budget, which may stand for many cores, gets many.
+    """
+    n, m = problem.n, problem.m
+    nodes = min(seconds / (n * node_seconds(problem)), n**3)  # on one level, over all beams
+    scouts = math.sqrt(nodes / m)
+    beams = 2 * math.ceil(min(64, max(scouts / 8, min(2 * seconds, 8), seconds / 3)) / 2)
+    scouts = min(MOST_BEAMS, 8 * math.ceil(max(scouts, 2 * beams) / 8))
+    width = int((nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / SCOUT_RATIO + beams))
+    if width < 2:
+        return max(1, min(scouts, int(nodes / (1 + _LEVEL_NODES)))), 0, 1
+    return scouts, beams, min(width, 2**23 // n, 2**19 // m)  # some 50 MB for each thread at most
 
 
 def choose(problem: FlowShop, wishes: Wishes) -> Choice:
-    """Size the search to the problem and the effort."""
-    effort = wishes.effort or default_effort(problem.n * problem.m, 400, 4000)
-    knobs = Knobs(wishes.agents or 30)
-    return Choice(
-        "MP(CA1P/O/-)", wishes.local_search or "insertion", wishes.start or "random", knobs, 100, effort
-    )
+    """Beams get more of the effort as jobs get more. The group is as large as the rest allows."""
+    n, m = problem.n, problem.m
+    effort = wishes.effort or default_effort(n * m, 400, 4000)
+    search, start = wishes.local_search or "tabu", wishes.start or "beam"
+    seconds, scouts, beams, width = 2 * effort, 0, 0, 0
+    if start == "beam":
+        scouts, beams, width = _beams(problem, seconds * float(np.clip((n - 30) / 100, 0.1, 0.6)))
+        nodes = scouts * -(-width // SCOUT_RATIO) + beams * width + _LEVEL_NODES * (scouts + beams)
+        seconds -= nodes * n * node_seconds(problem)
+
+    # Where some jobs are long on every machine, the moves that help span the whole schedule.
+    reach = WINDOW if n <= 64 else n
+    steps = int(np.clip(seconds / step_seconds(problem, reach) / 16, 1, min(8 * n, 400)))
+    each, fewest = steps * step_seconds(problem, reach), 4
+    if search != "tabu":  # the insertion search needs agents to fill its lanes
+        each, fewest = 2e-5 + 4e-10 * n * n * m * problem.tensors.bits / 16, 32
+    searches = min(seconds / each, n**4 / 8)  # a few jobs have few schedules
+    agents = wishes.agents or fewest * int(np.clip(round(searches / _SESSIONS / fewest), 1, SEATS // fewest))
+
+    knobs = Knobs(agents, patience=30, scramble=SHAKE_ALL // 4, steps=steps, tenure=5, reach=reach)
+    knobs = knobs._replace(drift=3 * 2**14, scouts=scouts, beams=beams, width=width, kept=agents)
+    return Choice("MP(2P/O/-)", search, start, knobs, max(1, round(searches / agents)), effort)

@@ -1,0 +1,31 @@
+"""The default method's plan for a flowshop fits its budget, and its parts work together."""
+
+import pytest
+import support
+
+import rtgo_jax as rtgo
+from rtgo_jax.operators.beam import MOST_BEAMS
+from rtgo_jax.tuning import flowshop
+from rtgo_jax.tuning.choice import SEATS, Wishes
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 1000), (20, 5), (100, 20), (800, 60), (10_000, 3)])
+@pytest.mark.parametrize("effort", [1e-6, 1, 10, 1e5])
+def test_settings_stay_in_range_and_beams_within_the_budget(n, m, effort):
+    problem = support.flowshop(n, m)
+    choice = flowshop.choose(problem, Wishes(effort, None, None, None))
+    knobs = choice.knobs
+    assert 1 <= knobs.agents <= SEATS
+    assert min(choice.sessions, knobs.steps, knobs.width, knobs.scouts) >= 1
+    assert knobs.beams <= knobs.scouts <= MOST_BEAMS
+    assert knobs.width * n < 2**31  # a child's parent and job share one word
+    assert knobs.beams * knobs.width * n * flowshop.node_seconds(problem) <= 2 * effort
+
+
+@support.needs_native
+@pytest.mark.parametrize(("start", "search"), [("beam", "tabu"), ("neh", "insertion")])
+def test_back_ends_agree_on_a_whole_run(start, search):
+    problem = support.flowshop(14, 8)
+    options = {"start": start, "local_search": search, "effort": 0.002, "sessions": 3}
+    native, pure = (rtgo.solve(problem, backend=backend, **options) for backend in ("native", "jax"))
+    assert support.bits(native) == support.bits(pure)
