@@ -28,6 +28,7 @@ class Layout:
     header: list[str] | None = None
     name_column: int | None = None
     stated_size: tuple[int, ...] = ()
+    units: list[str] | None = None
     remarks: list[str] = dataclasses.field(default_factory=list)
 
     def heading(self, column: int) -> str:
@@ -122,6 +123,7 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
             layout.remarks.append(f"row {grid.numbers[rows[header]]} is a header of numbers")
         while start < first and (_is_units(grid, rows[start]) or _names_index(grid, rows[start])):
             layout.remarks.append(f"skipped row {grid.numbers[rows[start]]} below the header")
+            layout.units = layout.units or grid.cells(rows[start])
             layout.header = [a or b for a, b in zip(layout.header, grid.cells(rows[start]), strict=True)]
             start += 1
     if above := (start if header is None else header):
@@ -158,7 +160,7 @@ def _numbers_head(layout: Layout, rows: list[int], square: bool) -> bool:
     if len(top) > 1 and words.is_total(top[-1]):
         top.pop()
     if len(top) > 1 and not top[0] and all(side):
-        if top[1:] == side[: len(top) - 1] and (len(top) > 2 or not square):
+        if sorted(top[1:]) == sorted(side[: len(top) - 1]) and (len(top) > 2 or not square):
             return True
         if (counts_up(top[1:]) or top[1:] == ["0"]) and (named or not square or counts_up(side)):
             return True
@@ -210,23 +212,39 @@ def _has_zero_diagonal(grid: Grid, rows: Sequence[int], columns: Sequence[int] |
     return all(grid.cell(row, column) in ("0", "0.0") for row, column in zip(rows, columns, strict=False))
 
 
+def _summary_rows(grid: Grid, rows: list[int], settings: Settings) -> list[int]:
+    """The rows at the foot that are named like "Total" or "Max". A job could be called Max too."""
+    first = len(rows)
+    while first and any(
+        test(grid.first_cell(rows[first - 1])) for test in (words.is_total, words.is_summary)
+    ):
+        first -= 1
+    if 0 < first == len(rows) - 1 and not settings.totals:
+        label, number = grid.first_cell(rows[first]), grid.numbers[rows[first]]
+        if not words.is_total(label) and number == grid.numbers[rows[first - 1]] + 1:
+            remedy = say("totals", "row", "none")
+            raise InputError(f"row {number} ({label}) may be a summary or may be data. Set {remedy}")
+    return rows[first:]
+
+
 def _drop_footers(layout: Layout, settings: Settings) -> None:
     """Leave out comments, rows that are named as totals, and notes below the table."""
     grid, rows = layout.grid, layout.rows
     has_numbers = (grid.kinds[rows] == NUMBER).any(axis=1)
     last = int(np.flatnonzero(has_numbers).max(initial=0))
     kept, apart = [], False
+    summaries = () if settings.totals == "none" else _summary_rows(grid, rows[: last + 1], settings)
     for index, row in enumerate(rows):
         label, number = grid.first_cell(row), grid.numbers[row]
         apart = index > last and (apart or number > grid.numbers[row - 1] + 1)
         comment = re.match(r"#(?![\dA-Z])|\*|(note|source)s?\s*:", label, re.IGNORECASE)
         if not has_numbers[index] and (comment or (apart and np.count_nonzero(grid.kinds[row]) == 1)):
             layout.remarks.append(f"skipped the note in row {number}")
-        elif settings.totals != "none" and words.is_total(label):
+        elif row in summaries or (settings.totals != "none" and words.is_total(label)):
             layout.remarks.append(f"left out row {number} ({label})")
         else:
             kept.append(row)
-    named_total = bool(rows) and words.is_total(grid.first_cell(rows[last]))
+    named_total = bool(summaries)
     if settings.totals in ("row", "both") and kept and not named_total:
         layout.remarks.append(f"left out the totals in row {grid.numbers[kept.pop()]}")
     layout.rows = kept
@@ -269,6 +287,9 @@ def _sort_columns(layout: Layout, settings: Settings, square: bool) -> None:
     if settings.totals in ("column", "both") and data and not dropped_total:
         layout.remarks.append(f"left out the totals in {layout.title(data.pop())}")
     layout.columns = chosen or data
+    units = [unit for c in layout.columns for unit in re.findall(r"[(\[](\w+)\.?[)\]]", layout.heading(c))]
+    if words.mix_time_units(units + [layout.units[c] for c in layout.columns if layout.units]):
+        raise InputError("the columns are in different units of time. Convert them to one unit")
 
     def merit(column: int) -> tuple[bool, bool, bool, bool]:
         heading, cells = layout.heading(column), layout.column(column)

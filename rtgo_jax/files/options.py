@@ -97,4 +97,5 @@ def check_options(given: Mapping[str, Any]) -> Settings:
 def say(name: str, *values: str) -> str:
     """Name an option for both audiences: ``header="yes" or "no" (--header yes|no)``."""
     quoted = " or ".join(f'"{value}"' for value in values)
-    return f"{name}={quoted} (--{name.replace('_', '-')} {'|'.join(values)})"
+    typed = "|".join(f'"{value}"' if " " in value else value for value in values)
+    return f"{name}={quoted} (--{name.replace('_', '-')} {typed})"

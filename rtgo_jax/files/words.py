@@ -32,7 +32,9 @@ _OPERATION = _words(
     "cut cutting saw sawing weld welding paint painting drill drilling mill milling lathe turning grind "
     "grinding polish polishing pack packing packaging assembly assemble press oven wash inspection bend"
 )
-_IDENTIFIER = _words("id no nr num number name index code ref nummer nom nombre numéro номер 编号 名称")
+_IDENTIFIER = _words(
+    "id no nr num number name index code ref model type variant nummer nom nombre numéro номер 编号 名称"
+)
 _PLACE = _words("from to facility location department site room von nach flow distance")
 _NOTE = _words("note comment remark description customer client status bemerkung kommentar notiz")
 _NOT_A_TIME = _words(
@@ -46,6 +48,8 @@ _TOTAL = _words(
 _UNIT = _words(
     "s sec second ms min minute minuten h hr hour std d day m km kg unit time duration processing in per pc t"
 )
+_SUMMARY = _words("min minimum max maximum median std stdev count capacity utilisation utilization kapazität")
+_TIME_UNITS = [_words(text) for text in ("s sec second", "min minute minuten", "h hr hour std", "d day")]
 _MISSING = re.compile(r"n/?a|nan|[-+]?inf(inity)?|null|none|tbd|[-–—?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _QUANTITY = re.compile(r"[~<>≈$€£]\s*\d[\d.,]*|\d+(:\d\d)+([.,]\d+)?|\d[\d.,]*\s*[%$€£]")
 
@@ -81,6 +85,18 @@ def is_total(cell: str) -> bool:
     words = set(tokens(cell))
     rest = words - _TOTAL - _UNIT - JOB - MACHINE - {"grand", "row", "column", "of", "all"}
     return not rest and not _TOTAL.isdisjoint(words)
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a name is that of a figure about the rows above it, such as "Max" or "Capacity"."""
+    words = set(tokens(cell))
+    return not words - _SUMMARY - _UNIT - MACHINE and not _SUMMARY.isdisjoint(words)
+
+
+def mix_time_units(cells: Sequence[str]) -> bool:
+    """Whether the cells, each of them a unit or not, name more than one unit of time."""
+    units = {" ".join(tokens(cell)) for cell in cells}
+    return sum(not units.isdisjoint(spellings) for spellings in _TIME_UNITS) > 1
 
 
 def mentions_total(cell: str) -> bool:

@@ -275,3 +275,29 @@ def test_what_pandas_writes(tmp_path, index, columns, suffix):
     problem = load(path)
     assert (problem.times.tolist(), problem.machines) == (TIMES, columns)
     assert problem.jobs == (index and tuple(map(str, index)))
+
+
+@pytest.mark.parametrize("foot", ["\nCapacity,480,480,480", "Average,4,4,5\nMin,3,1,3\nMax,1200,9,8"])
+def test_summary_rows_are_no_jobs(foot, tmp_path):
+    (tmp_path / "t.csv").write_text(CLEAN + foot)
+    assert load(tmp_path / "t.csv").times.tolist() == TIMES
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLEAN + "Max,1200,9,8", "may be a summary"),
+        (CLEAN.replace("Cut,Weld", "Cut (min),Weld (h)"), "different units"),
+        (CLEAN.replace("Paint\n", "Paint\n,min,h,min\n"), "different units"),
+        (CLEAN.replace("Job,Cut,Weld,Paint", "Model,10,20,30"), "header of numbers"),
+    ],
+)
+def test_doubtful_rows_and_mixed_units_are_refused(text, cause, tmp_path):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path / "t.csv")
+
+
+def test_numbered_columns_in_another_order_than_the_rows(tmp_path):
+    (tmp_path / "f.csv").write_text(",3,1,2\n1,9,0,2\n2,1,4,0\n3,0,3,7\n")
+    assert load(tmp_path / "f.csv", tmp_path / "f.csv").flow.tolist() == [[0, 2, 9], [4, 0, 1], [3, 7, 0]]
