@@ -36,6 +36,7 @@ class State:
     group: table.Group
     reduction: Reduction | None
     units: Any  # float32 [2]: a cost is about score * units[0] + units[1]
+    mark: Any  # the problem's
     recipe: Recipe = static()
     cost_type: str = static()
 
@@ -78,7 +79,14 @@ class State:
 
 def make_state(problem: Problem, recipe: Recipe, group: table.Group) -> State:
     """Wrap a group with what it takes to show it in the problem's own terms."""
-    return State(group, problem.reduction, problem.units, recipe, getattr(problem.tensors, "dtype", "int64"))
+    return State(
+        group,
+        problem.reduction,
+        problem.units,
+        problem.mark,
+        recipe,
+        getattr(problem.tensors, "dtype", "int64"),
+    )
 
 
 def seed_words(seed: Any) -> Any:
@@ -97,7 +105,7 @@ def seed_words(seed: Any) -> Any:
 
 def warm_start(problem: Problem, initial: Any, agents: int) -> Any:
     """The best `agents` of the given permutations, best first, as checked ``[k, n]`` int32."""
-    given = problem.check_permutations("initial", initial)
+    given = problem.check_permutations("initial", getattr(initial, "permutation", initial))
     if given.ndim > 2 or not given.size:
         raise InputError(f"initial must be one permutation or a list of them, but its shape is {given.shape}")
     given = given.reshape(-1, problem.n)
@@ -175,6 +183,9 @@ def step(problem: Problem, state: State) -> State:
             f"the state's ideas have shape {shape}, which does not fit this problem. "
             "Use vmap for a batch of states"
         )
+    marks = problem.mark, state.mark
+    if not any(isinstance(mark, jax.core.Tracer) for mark in marks) and int(marks[0]) != int(marks[1]):
+        raise InputError("the state is from another problem; use init(problem, initial=state.permutations)")
     return dataclasses.replace(state, group=_session(problem.tensors, state.recipe, state.group, _control()))
 
 

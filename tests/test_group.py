@@ -80,9 +80,10 @@ def test_a_jax_key_is_a_seed():
     assert [np.array_equal(state.permutations, states[0].permutations) for state in states] == [1, 1, 1, 0]
 
 
-def test_step_refuses_the_state_of_another_size():
-    with pytest.raises(ValueError, match="does not fit"):
-        rtgo.step(support.flowshop(5, 4), rtgo.init(CASES["flowshop"][0]))
+@pytest.mark.parametrize(("n", "cause"), [(5, "does not fit"), (9, "another problem")])
+def test_step_refuses_the_state_of_another_problem(n, cause):
+    with pytest.raises(ValueError, match=cause):
+        rtgo.step(support.flowshop(n, 4, seed=1), rtgo.init(CASES["flowshop"][0]))
 
 
 @pytest.mark.parametrize("kind", CASES)

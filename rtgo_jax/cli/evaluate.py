@@ -7,10 +7,10 @@ import json
 import os
 import re
 
-from rtgo_jax.cli.inputs import read_any_solution, read_problem
+from rtgo_jax.cli.inputs import read_any_solution, read_problem, read_typed_solution
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.solutions import check_solution, parse_solution
+from rtgo_jax.files.solutions import check_solution
 from rtgo_jax.problems import QAP
 
 
@@ -23,9 +23,9 @@ def main(arguments: argparse.Namespace) -> int:
     second = words.pop(0) if len(words) > 1 and not _is_inline(words[0]) else None
     problem = read_problem(arguments, second)
     if all(map(_is_inline, words)):
-        solution = parse_solution(" ".join(words), problem.n)
+        solution = read_typed_solution(" ".join(words), problem)
     elif len(words) == 1:
-        solution = read_any_solution(words[0], problem.n)
+        solution = read_any_solution(words[0], problem)
     else:
         raise InputError(f"evaluate takes one solution, not {', '.join(words)}")
     verdict = check_solution(problem, solution)

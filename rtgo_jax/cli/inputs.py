@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import re
 from typing import Any
 
 from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.driver.result import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.loading import load
-from rtgo_jax.files.solutions import Solution, read_solution
+from rtgo_jax.files.solutions import Solution, parse_solution, read_solution
 from rtgo_jax.problems import QAP, FlowShop
 from rtgo_jax.problems.inputs import Labels
 
@@ -37,9 +39,28 @@ def _label(text: str, labels: Labels | None) -> Any:
     return int(text) if text.isdecimal() else text
 
 
-def read_any_solution(path: str, n: int) -> Solution:
+def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
     """A result in JSON, a .sln file or a list of numbers."""
-    if path.lower().endswith(".json"):
-        result = load_result(path)
-        return Solution(tuple(result.permutation.tolist()), result.cost)
-    return read_solution(path, n)
+    if not path.lower().endswith(".json"):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            if re.match(rb"(\xef\xbb\xbf)?(place|facility)[,\t]|PK", file.read(20)):
+                raise InputError(
+                    f"{path} is a table for people; save the result as .json or .sln to read it back"
+                )
+        return read_solution(path, problem.n)
+    result = load_result(path)
+    expected = problem.labels(problem.check_permutations(path, result.permutation))
+    items = [*result.labels, *result.labels.values()] if isinstance(result.labels, dict) else result.labels
+    if any(isinstance(label, str) for label in items) and result.labels != expected:
+        raise InputError(f"{path} was saved for other names, or for rows in another order")
+    return Solution(tuple(result.permutation.tolist()), result.cost)
+
+
+def read_typed_solution(text: str, problem: FlowShop | QAP) -> Solution:
+    """Positions, counted from 0 or 1. They are refused if they could be names with another meaning."""
+    solution = parse_solution(text, problem.n)
+    names = list(map(str, (problem.jobs if isinstance(problem, FlowShop) else problem.locations) or ()))
+    positions = [str(solution.base + i) for i in range(problem.n)]
+    if names != positions and set(names) == set(positions):
+        raise InputError("these numbers may be names or positions; put the positions in a .sln file")
+    return solution

@@ -27,7 +27,7 @@ def main(arguments: argparse.Namespace) -> int:
         arguments, *SEARCH, "seed", "progress", "target", "checkpoint", "checkpoint_every", "statistics"
     )
     if arguments.initial:
-        solutions = (read_any_solution(path, problem.n) for path in arguments.initial)
+        solutions = (read_any_solution(path, problem) for path in arguments.initial)
         options["initial"] = [check_solution(problem, solution).permutation for solution in solutions]
     if arguments.json:
         print(f"Read {problem.note}", file=sys.stderr)

@@ -47,7 +47,7 @@ def save(path: str | Path, run: Run) -> None:
         "sessions": int(group.session),
         "stale": int(group.stale),
         "best_score": int(from_words(group.best_score)),
-        "best_cost": _cost(run, group.best_idea),
+        "best_cost": run.evaluated(group.best_idea)[0],
         "seconds": run.seconds,
         "seconds_to_best": run.seconds_to_best,
     }
@@ -65,10 +65,6 @@ def save(path: str | Path, run: Run) -> None:
         write_atomically(path, archive.getvalue())
     except (OSError, InputError) as error:
         warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=1)
-
-
-def _cost(run: Run, idea: Any) -> Any:
-    return dataclasses.replace(run, best_idea=idea, initial=None).answer()[0]
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -93,7 +89,7 @@ def resume(run: Run, options: Options) -> None:
         objection = _objection(run, options, facts)
         if not objection:
             _restore(run, options, facts, arrays)
-            cost = _cost(run, run.best_idea)
+            cost = run.evaluated(run.best_idea)[0]
             if not np.isclose(cost, facts["best_cost"], rtol=1e-6, atol=0, equal_nan=True):
                 objection = (
                     f"is from another problem: its best idea cost {facts['best_cost']} then and {cost} now"

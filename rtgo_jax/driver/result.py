@@ -230,6 +230,8 @@ def _label(stored: Any) -> Any:
 
 def load_result(path: str | Path) -> Result:
     """Read a result that `Result.save` or ``rtgo solve`` wrote as JSON."""
+    if Path(path).suffix.lower() in SUFFIXES[1:]:
+        raise InputError(f"cannot read {path} as a result: only .json holds a whole one")
     try:
         stored = json.loads(Path(path).expanduser().read_bytes())
         if stored["format"] != FORMAT:

@@ -57,22 +57,26 @@ class Run:
             return "target" if self.best_score <= self.target else "optimal"
         return "sessions" if self.sessions >= self.limit else None
 
-    def answer(self) -> tuple[Any, Array]:
-        """The best cost on the user's own numbers, and its permutation."""
+    def evaluated(self, idea: Array) -> tuple[Any, Array]:
+        """An idea's cost on the user's own numbers, and its permutation."""
         problem = self.problem
-        idea = np.array(self.best_idea[: problem.tensors.length], np.int64)
+        idea = np.array(idea[: problem.tensors.length], np.int64)
         found = idea if problem.reduction is None else problem.reduction.expand(idea).astype(np.int64)
-        # Rounding in the search must not lose a warm start that is better by a hair.
-        choices = found[None] if self.initial is None else np.stack([found, self.initial[0]])
-        costs = problem.costs(choices)
-        best = np.argsort(-costs if problem.maximize else costs, kind="stable")[0]
-        return costs[best].item(), choices[best]
+        return problem.costs(found[None]).item(), found
+
+    def or_initial(self, cost: Any, permutation: Array) -> tuple[Any, Array]:
+        """The warm start if it is better, as it can be by a rounding error or after a checkpoint."""
+        if self.initial is not None:
+            given = self.problem.costs(self.initial[:1]).item()
+            if given > cost if self.problem.maximize else given < cost:
+                return given, self.initial[0].copy()
+        return cost, permutation
 
     def result(self, statistics: bool, compile_seconds: float) -> Result:
         """The run as the user sees it."""
         problem, plan, recipe = self.problem, self.plan, self.plan.recipe
         assert self.group is not None
-        cost, permutation = self.answer()
+        cost, permutation = self.evaluated(self.best_idea)
         problem.check_answer(cost, self.best_score)
         scores = np.concatenate([np.zeros(0, np.int64), *self.history])
         history = problem.costs_of_scores(scores)
@@ -80,6 +84,7 @@ class Run:
             history = np.where(
                 scores == self.best_score, cost, (np.fmin if problem.maximize else np.fmax)(history, cost)
             )
+        cost, permutation = self.or_initial(cost, permutation)
         by_session = None
         if statistics:
             mean, diversity = np.concatenate([np.zeros((0, 2)), *self.statistics]).T

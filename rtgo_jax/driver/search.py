@@ -114,7 +114,8 @@ class Search:
             + sum(1 if run.finished else run.sessions / run.limit for run in batch.runs)
         )
         fraction = min(1.0, max(done / len(self.runs), seconds / (self.options.time_limit or math.inf)))
-        answer = self.runs[0].answer() if len(self.runs) == 1 else (None, None)
+        first = self.runs[0]
+        answer = first.or_initial(*first.evaluated(first.best_idea)) if len(self.runs) == 1 else (None, None)
         progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)
         self.bar.update(progress)
         try:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import abc
+import functools
 import hashlib
+import zlib
 from collections.abc import Hashable, Iterable
 from typing import Any, ClassVar, Self
 
@@ -40,6 +42,7 @@ class Problem(abc.ABC):
     tensors: AnyTensors
     reduction: Reduction | None = None
     units: Any  # float32 [2]: cost is about score * units[0] + units[1]
+    mark: Any  # uint32: a checksum of the tensors, which ties a state to its problem
     scale: Scale
     whole: bool  # costs are integers
 
@@ -47,17 +50,20 @@ class Problem(abc.ABC):
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
     def _flatten(self) -> tuple[tuple[Any, ...], int]:
-        return (self.tensors, self.reduction, self.units), self.n
+        return (self.tensors, self.reduction, self.units, self.mark), self.n
 
     @classmethod
     def _unflatten(cls, n: int, children: Iterable[Any]) -> Self:
         problem = object.__new__(cls)
         problem.n = n
-        problem.tensors, problem.reduction, problem.units = children
+        problem.tensors, problem.reduction, problem.units, problem.mark = children
         return problem
 
-    def _set_scale(self, scale: Scale) -> None:
-        self.scale = scale
+    def _complete(self, scale: Scale, *contents: Any) -> None:
+        self.scale, self.mark = (
+            scale,
+            np.uint32(functools.reduce(lambda crc, part: zlib.crc32(part, crc), contents, 0)),
+        )
         with np.errstate(over="ignore"):
             self.units = np.array([float(scale.unit), float(scale.offset * scale.unit)], np.float32)
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import hashlib
 import math
 import warnings
 from collections.abc import Callable, Iterable
@@ -19,6 +22,31 @@ from rtgo_jax.problems.integers import Scale
 from rtgo_jax.problems.tensors import CustomTensors
 
 
+class Traced:
+    """A cost function as it is now, with the values of the variables that it refers to.
+
+    JAX caches by a function's identity, and would go on using old values. Two of these are equal only
+    if they compute the same.
+    """
+
+    def __init__(self, cost_fn: Callable[[jax.Array, Any], Any], n: int, data: Any) -> None:
+        arguments = jax.ShapeDtypeStruct((n,), jnp.int32), data
+        closed, self.output = jax.make_jaxpr(lambda *given: cost_fn(*given), return_shape=True)(*arguments)
+        self._jaxpr, self._constants = closed.jaxpr, [jnp.array(constant) for constant in closed.consts]
+        program = jax.jit(lambda *given: self(*given), keep_unused=True).lower(*arguments).as_text()
+        self.digest = hashlib.sha256(program.encode()).digest()
+
+    def __call__(self, permutation: jax.Array, data: Any) -> Any:
+        arguments = permutation.astype(jnp.int32), *jax.tree.leaves(data)
+        return jax.core.eval_jaxpr(self._jaxpr, self._constants, *arguments)[0]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Traced) and other.digest == self.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
 class Custom(Problem):
     """Minimise a cost function of your own. It runs on the JAX back end.
 
@@ -27,7 +55,8 @@ class Custom(Problem):
     Parameters
     ----------
     cost_fn : callable
-        ``cost_fn(permutation, data)`` gives one number, under ``jit`` and ``vmap``.
+        ``cost_fn(permutation, data)`` gives one number. It is traced here, so later changes to the
+        variables that it refers to need a new Custom.
     n : int
         The length of a permutation.
     data : pytree of arrays, optional
@@ -56,18 +85,31 @@ class Custom(Problem):
         self.moves = one_of("moves", moves, ("exchange", "insertion"))
         self.data = jax.tree.map(_host_leaf, data)
         narrow = jax.tree.map(_narrow_leaf, self.data)
-        self.dtype = _cost_dtype(cost_fn, self.n, narrow)
+        try:
+            traced = Traced(cost_fn, self.n, narrow)
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0]
+            raise InputError(f"cost_fn(permutation, data) cannot be traced by JAX: {cause}") from error
+        self.dtype = _cost_dtype(traced.output)
         self.whole = self.dtype.kind != "f"
-        self.tensors = CustomTensors(narrow, cost_fn, self.n, self.dtype.name)
-        self._set_scale(Scale())
+        self.tensors = CustomTensors(narrow, traced, self.n, self.dtype.name)
+        self._complete(Scale(), traced.digest, *(leaf.tobytes() for leaf in jax.tree.leaves(narrow)))
+        self._exact = traced, narrow, jax.enable_x64.value
+        with (
+            contextlib.suppress(Exception),
+            jax.enable_x64(True),
+        ):  # it may mix types that agree only in 32 bits
+            self._exact = Traced(cost_fn, self.n, self.data), self.data, True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Custom, name=self.name), (self.cost_fn, self.n, self.data, self.moves)
 
     def costs(self, permutations: Array) -> Array:
-        try:
-            with jax.enable_x64(True):
-                costs = _each(self.cost_fn, permutations, self.data)
-        except TypeError:  # the function mixes types that agree only with x64 off
-            costs = _each(self.cost_fn, permutations, self.tensors.data)
-        return np.asarray(costs, np.int64 if self.whole else np.float64)
+        traced, data, x64 = self._exact
+        with jax.enable_x64(x64):
+            return np.asarray(
+                _each(traced, permutations.astype(np.int32), data), np.int64 if self.whole else np.float64
+            )
 
     def check_answer(self, cost: float, score: int) -> None:
         if math.isnan(cost):
@@ -123,12 +165,7 @@ def _narrow_leaf(leaf: Array) -> Array:
     return narrow
 
 
-def _cost_dtype(cost_fn: Callable[[jax.Array, Any], Any], n: int, data: Any) -> np.dtype[Any]:
-    try:
-        cost = jax.eval_shape(cost_fn, jax.ShapeDtypeStruct((n,), jnp.int32), data)
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(f"cost_fn(permutation, data) cannot be traced by JAX: {cause}") from error
+def _cost_dtype(cost: Any) -> np.dtype[Any]:
     if getattr(cost, "shape", None) != () or cost.dtype.kind == "c" or cost.dtype == np.uint64:
         raise InputError(f"cost_fn must return one real number, signed if it has 64 bits, not {cost}")
     if cost.dtype.kind in "biu":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import Any
@@ -24,6 +25,8 @@ from rtgo_jax.problems.integers import (
     to_words,
 )
 from rtgo_jax.problems.tensors import Tensors, Traits
+
+_NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|totals?"
 
 
 class FlowShop(Problem):
@@ -55,6 +58,12 @@ class FlowShop(Problem):
         note: str | None = None,
     ) -> None:
         matrix = as_matrix("times", times, check_flowshop_size)
+        for label in matrix.columns or ():
+            if machines is None and re.fullmatch(_NAME_HEADINGS, str(label).strip().lower()):
+                raise InputError(
+                    f"the column {label!r} of times is no machine: drop it, "
+                    f"use set_index({label!r}), or give machines"
+                )
         refuse_cells("times", matrix, matrix.values < 0, "must not be negative")
         self.times = matrix.values
         self.times.flags.writeable = False
@@ -74,7 +83,7 @@ class FlowShop(Problem):
         bits = 16 if bound < 2**16 - 1 else 32 if bound < 2**31 - 1 else 64
         traits = np.array(Traits(self.n, self.m, bits), np.int32)
         self.tensors = Tensors(to_words(integers[None]), traits, self.kind, bits, False)
-        self._set_scale(scale)
+        self._complete(scale, self.tensors.numbers)
 
     @property
     def integer_times(self) -> Array:

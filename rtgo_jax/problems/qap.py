@@ -89,7 +89,7 @@ class QAP(Problem):
         self.tensors, self.reduction, scale = search_form(
             self.flow, self.distance, self.linear, self.fixed, self.maximize
         )
-        self._set_scale(scale)
+        self._complete(scale, self.tensors.numbers)
 
     @property
     def integer_matrices(self) -> Array:

@@ -145,3 +145,12 @@ def test_sigterm_prints_the_answer_as_usual(tmp_path):
     result = json.loads(support.finish(child))
     assert result["stop_reason"] == "terminated"
     assert rtgo.evaluate(rtgo.load("ta051"), result["permutation"]) == result["cost"]
+
+
+def test_a_solution_is_not_read_in_the_wrong_sense(rtgo_command):
+    Path("a.csv").write_text("Job,Cut,Weld\n3,1,2\n1,4,5\n2,7,2\n")
+    Path("b.csv").write_text("Job,Cut,Weld\n1,4,5\n2,7,2\n3,1,2\n")
+    rtgo_command("solve", "a.csv", "--sessions", 1, "-o", "r.json", "-o", "r.csv")
+    assert "names or positions" in rtgo_command("evaluate", "a.csv", "3,1,2")[2]
+    assert "another order" in rtgo_command("evaluate", "b.csv", "r.json")[2]
+    assert ".json or .sln" in rtgo_command("evaluate", "a.csv", "r.csv")[2]

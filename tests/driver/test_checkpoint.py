@@ -126,3 +126,9 @@ def test_a_killed_run_resumes(tmp_path):
     assert sessions[-1] < 400
     resumed = rtgo.solve(SHOP, "paper", sessions=400, checkpoint=path)
     assert support.bits(resumed) == support.bits(rtgo.solve(SHOP, "paper", sessions=400))
+
+
+def test_a_better_warm_start_is_kept_when_resuming(saved):
+    good = rtgo.solve(SHOP, "paper", sessions=200)
+    assert rtgo.solve(SHOP, "paper", sessions=3, checkpoint=saved).cost > good.cost
+    assert rtgo.solve(SHOP, "paper", sessions=3, checkpoint=saved, initial=good).cost == good.cost

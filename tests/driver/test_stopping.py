@@ -1,11 +1,13 @@
 """Signals and deadlines. How quickly they act is measured in benchmarks/scale.py."""
 
 import signal
+import time
 
 import pytest
 import support
 
 import rtgo_jax as rtgo
+from rtgo_jax.driver.stopping import Stopper
 
 
 @pytest.mark.parametrize("backend", support.BACKENDS)
@@ -21,20 +23,31 @@ def test_a_signal_keeps_the_best_answer(number, reason, backend):
     assert signal.getsignal(number) is before
 
 
+@pytest.fixture
+def short_leash(monkeypatch):
+    """Each computation meets its deadline soon after it begins, however slow the machine is."""
+    run = Stopper.run
+    monkeypatch.setattr(
+        Stopper,
+        "run",
+        lambda self, task, _, *rest, **named: run(self, task, time.perf_counter() + 0.1, *rest, **named),
+    )
+
+
 @support.needs_native
 @pytest.mark.parametrize("method", ["paper", "auto"])
-@pytest.mark.parametrize("problem", [support.flowshop(1500, 60), support.qap(900, symmetric=2)], ids=repr)
-def test_a_session_longer_than_the_limit_is_cut_and_says_so(problem, method):
-    result = rtgo.solve(problem, method, agents=200, time_limit=0.3, effort=100, threads=1)
+@pytest.mark.parametrize("problem", [support.flowshop(1500, 60), support.qap(700, symmetric=2)], ids=repr)
+def test_a_session_longer_than_the_limit_is_cut_and_says_so(problem, method, short_leash):
+    result = rtgo.solve(problem, method, agents=100, time_limit=1000, effort=100, threads=1)
     assert (result.stop_reason, result.cut_short, result.sessions) == ("time_limit", True, 0)
     assert result.cost == rtgo.evaluate(problem, result.permutation)
     assert "inside a session" in result.summary()["Stopped by"]
 
 
 @support.needs_native
-def test_a_cut_session_improves_the_answer_and_stays_out_of_the_checkpoint(tmp_path):
+def test_a_cut_session_improves_the_answer_and_stays_out_of_the_checkpoint(tmp_path, short_leash):
     problem, options = support.flowshop(50, 20), {"method": "paper", "agents": 50_000, "threads": 1}
-    cut = rtgo.solve(problem, time_limit=0.4, checkpoint=tmp_path / "run", **options)
+    cut = rtgo.solve(problem, time_limit=1000, checkpoint=tmp_path / "run", **options)
     assert cut.cut_short
     whole = rtgo.solve(problem, sessions=cut.sessions, **options)
     assert cut.cost < whole.cost

@@ -72,3 +72,24 @@ def test_an_overflow_in_the_cost_function_is_reported():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_each_problem_keeps_the_values_that_its_function_saw():
+    due = np.arange(5)
+
+    def lateness(p, _):
+        return jnp.abs(p - due).sum()
+
+    first = rtgo.Custom(lateness, 5)
+    due[:] = due[::-1].copy()
+    second = rtgo.Custom(lateness, 5)
+    assert [rtgo.solve(p, sessions=2).permutation.tolist() for p in (first, second)] == [
+        [0, 1, 2, 3, 4],
+        [4, 3, 2, 1, 0],
+    ]
+    assert second.tensors.cost_fn == rtgo.Custom(lateness, 5).tensors.cost_fn
+
+
+def test_a_function_may_use_an_outside_array_of_floats():
+    weights = np.arange(5.0)
+    assert rtgo.solve(rtgo.Custom(lambda p, _: (p * weights).sum(), 5), sessions=2).cost == 10

@@ -77,6 +77,7 @@ def test_a_problem_keeps_its_own_copy():
         (lambda: rtgo.FlowShop([[1, "x"]]), "numbers.*column 1 is 'x'"),
         (lambda: rtgo.FlowShop([[1j]]), "real numbers"),
         (lambda: rtgo.FlowShop(pd.DataFrame({"Job": ["a"], "Saw": [1]})), "column 'Job'"),
+        (lambda: rtgo.FlowShop(pd.DataFrame({"job": [101], "saw": [1]})), "set_index"),
         (lambda: rtgo.FlowShop(np.ma.masked_equal(FLOW, 5)), "masked"),
         (lambda: rtgo.FlowShop([[2**63, 1]]), "64 bits"),
         (lambda: rtgo.FlowShop([[2**62], [2**62]]), "64 bits"),
