@@ -10,11 +10,6 @@ import numpy as np
 Measure = Callable[[Any, Any], float]
 
 
-def mean_and_error(values: Any) -> tuple[float, float]:
-    """The mean of ``[instances, runs]``, and its standard error over runs."""
-    return values.mean(), np.sqrt(values.var(axis=1, ddof=1).sum() / values.shape[1]) / len(values)
-
-
 def same_agents(column: int, agents: slice = slice(None)) -> Measure:
     """The difference in deviation (column 0), or in ms to best (column 1), at the same N."""
     return lambda a, b: (a - b)[agents, ..., column].mean() * (1, 1000)[column]

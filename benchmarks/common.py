@@ -99,6 +99,11 @@ class Journal:
         return self.known[key]
 
 
+def mean_and_error(values: Any) -> tuple[float, float]:
+    """The mean of ``[instances, runs]``, and its standard error over runs."""
+    return values.mean(), np.sqrt(values.var(axis=1, ddof=1).sum() / values.shape[1]) / len(values)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A Markdown table."""
     lines = [header, ["---"] * len(header), *rows]

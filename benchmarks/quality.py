@@ -9,21 +9,24 @@ from __future__ import annotations
 
 import argparse
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
-from common import Journal, baseline, hardware, instance, quietly, table, timed
+from common import Journal, baseline, hardware, instance, mean_and_error, quietly, table, timed
 
 import rtgo_jax as rtgo
+from rtgo_jax.files import catalog
 
 SEEDS = range(3)
+FEW_MACHINES = "Taillard 50 × 10, 100 × 5"  # left out of the overall mean
 CLASSES = {
     "flowshop": {
         "Taillard 50 × 20": ["ta051", "ta056"],
         "Taillard 100 × 20": ["ta081", "ta086"],
         "Taillard 200 × 20": ["ta101", "ta106"],
         "Taillard 500 × 20": ["ta111", "ta116"],
-        "Taillard 50 × 10, 100 × 5": ["ta042", "ta064"],
+        FEW_MACHINES: ["ta042", "ta064"],
         "Random 400 × 40": ["random-400x40"],
         "Random 800 × 60": ["random-800x60"],
         "Correlated 100 × 20": ["correlated-100x20"],
@@ -83,15 +86,15 @@ def cost(name: str, variant: str, seconds: float, seed: int) -> int:
 
 def gaps(names: list[str], variants: list[str], seconds: float) -> dict[str, Any]:
     """Gaps ``[instance, seed]`` in percent: to the best known, or else to the classic mean at 10 s."""
-    for name in names:  # the variants alternate
-        for seed in SEEDS:
-            for variant in variants:
-                cost(name, variant, seconds, seed)
+    seeds = {variant: SEEDS[:1] if variant == "one thread" else SEEDS for variant in variants}
+    for name, seed, variant in itertools.product(names, SEEDS, variants):  # the variants alternate
+        if seed in seeds[variant]:
+            cost(name, variant, seconds, seed)
     best = np.array(
         [[load(name).best_known or np.mean([cost(name, "classic", 10, s) for s in SEEDS])] for name in names]
     )
     costs = {
-        variant: [[cost(name, variant, seconds, seed) for seed in SEEDS] for name in names]
+        variant: [[cost(name, variant, seconds, seed) for seed in seeds[variant]] for name in names]
         for variant in variants
     }
     return {variant: 100 * (np.array(found) - best) / best for variant, found in costs.items()}
@@ -99,8 +102,7 @@ def gaps(names: list[str], variants: list[str], seconds: float) -> dict[str, Any
 
 def cell(found: Any) -> str:
     """The mean, and its standard error over seeds."""
-    error = np.sqrt(found.var(axis=1, ddof=1).sum() / found.shape[1]) / len(found)
-    return f"{found.mean():.3f} ± {error:.3f}"
+    return f"{found.mean():.3f}" if found.shape[1] == 1 else "{:.3f} ± {:.3f}".format(*mean_and_error(found))
 
 
 def compare(kind: str) -> str:
@@ -109,7 +111,7 @@ def compare(kind: str) -> str:
         long = gaps(names, ["classic", "auto", "paper", "one thread"], 10)
         short = gaps(names, ["classic", "auto", "paper"], 1)
         rows.append([title, *map(cell, long.values()), *map(cell, short.values())])
-        if load(names[0]).best_known and "," not in title.replace("wil, tho", ""):
+        if load(names[0]).best_known and title != FEW_MACHINES:
             published.append(long)
     means = {variant: np.concatenate([part[variant] for part in published]) for variant in published[0]}
     header = [
@@ -138,8 +140,6 @@ def ablation(kind: str) -> str:
 
 
 def optima() -> str:
-    from rtgo_jax.files import catalog
-
     def runs(problem: Any) -> list[list[Any]]:
         results = [
             rtgo.solve(problem, time_limit=10, target=problem.best_known, seed=seed) for seed in range(10)

@@ -14,7 +14,7 @@ from typing import Any
 
 import claims
 import numpy as np
-from common import Journal, hardware, quietly, table
+from common import Journal, hardware, mean_and_error, quietly, table
 from matplotlib.figure import Figure
 
 import rtgo_jax as rtgo
@@ -80,7 +80,7 @@ def together(names: str, agents: int, runs: int, sbx: str) -> list[Any]:
 
 
 def summary_row(title: str, published: list[dict[str, str]], found: Any) -> list[object]:
-    mean, error = claims.mean_and_error(found[..., 0])
+    mean, error = mean_and_error(found[..., 0])
     theirs, seconds = (
         np.mean([float(row[column]) for row in published]) for column in ("deviation", "seconds")
     )
@@ -137,7 +137,7 @@ def figures() -> dict[tuple[str, str], Any]:
         kind = "flowshop" if number < 5 else "qap"
         for sbx in operators:
             found = curves[kind, sbx] = curve(kind, sbx)
-            means, errors = np.transpose([claims.mean_and_error(part[..., 0]) for part in found])
+            means, errors = np.transpose([mean_and_error(part[..., 0]) for part in found])
             ax.errorbar(
                 1000 * found[..., 1].mean(axis=(1, 2)), means, errors, marker="o", capsize=2, label=sbx
             )
@@ -159,7 +159,7 @@ def main() -> None:
     thirty = np.array([one_by_one(entry.name, 30, 30) for entry in catalog.select("ta051-ta060")])
     page = (HERE / "reproduction_template.md").read_text(encoding="utf-8")
     fields = {"averages": averages, "details": details, "verdicts": verdicts, "hardware": hardware()}
-    fields["thirty"] = "{:.3f} ± {:.3f}".format(*claims.mean_and_error(thirty[..., 0]))
+    fields["thirty"] = "{:.3f} ± {:.3f}".format(*mean_and_error(thirty[..., 0]))
     (DOCS / "reproduction.md").write_text(page.format(**fields, **FIGURE_RUNS), encoding="utf-8")
 
 

@@ -140,8 +140,9 @@ def prepare(
     if options.effort is not None or options.time_limit is None:
         plan = plan_for(options.effort)
     elif options.sessions is None:
-        # Hosts may differ in their cores, and must agree on the plan.
-        cores = 2 if len(options.devices) > 1 else machine.thread_count(options.threads)
+        # Hosts may differ in their cores, and must agree on the plan. A beam keeps one core busy, so
+        # cores beyond a few add sessions and not width.
+        cores = 2 if len(options.devices) > 1 else min(4, machine.thread_count(options.threads))
         plan = plan_for(options.time_limit / runs_in_call * (cores / 2 if instruction_set else _JAX_SPEED))
     else:  # the sessions may end the run, which must then repeat on any machine and in any batch
         plan = plan_for(None)

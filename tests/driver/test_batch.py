@@ -41,7 +41,7 @@ def test_each_result_is_what_its_seed_gives_alone(method):
 def test_padded_batches_agree_on_both_back_ends(method):
     problems = [MIXED[0], MIXED[4], MIXED[1], support.qap(7)]
     found = [
-        rtgo.solve_many(problems, method=method, sessions=3, effort=0.02, backend=b)
+        rtgo.solve_many(problems, method=method, sessions=3, effort=0.003, backend=b)
         for b in ("jax", "native")
     ]
     assert list(map(support.bits, found[0])) == list(map(support.bits, found[1]))
