@@ -2,7 +2,7 @@
 // The twin of rtgo_jax/operators/deltas.py.
 //
 // The distances are kept permuted, P[i][j] = distance[x[i]][x[j]], so that a delta needs no gather.
-// Word [k][j] of a packed matrix holds its entry (j, k), or with 16 bits its entries (j, 2k) and (j, 2k + 1).
+// Word [k][j] of a packed matrix holds its entry (j, k), or where two fit, its entries (j, 2k) and (j, 2k + 1).
 // Side 0 holds the matrices and side 1, which symmetric problems do without, their transposes.
 #pragma once
 
@@ -108,18 +108,21 @@ class Assignment {
   const int n, stride, sides;
 
  private:
+  static constexpr int kHalf = 4 * sizeof(Word);  // bits
+  static constexpr Word kLow = (Word(1) << kHalf) - 1;
+
   size_t row(int side, int k) const { return (size_t(side) * depth_ + k) * stride; }
   Word* distance_column(int side, int l) { return &distances_[(size_t(side) * depth_ * Pack + l) * stride]; }
   Word* linear(int transposed, int i) { return &linear_[(size_t(transposed) * n + i) * stride]; }
 
   template <class W>
   static W pack(W low, W high) {
-    return Pack == 1 ? low : (low & 0xffff) | high * 0x10000;
+    return Pack == 1 ? low : (low & kLow) | high * (kLow + 1);
   }
-  static V unpack(V words, int i) { return Pack == 1 ? words : words << (~i & 1) * 16 >> 16; }
+  static V unpack(V words, int i) { return Pack == 1 ? words : words << (~i & 1) * kHalf >> kHalf; }
   static V replace(V words, int i, V entries) {
-    const int shift = (i & 1) * 16;
-    const Word mask = Word(0xffffu << shift);
+    const int shift = (i & 1) * kHalf;
+    const Word mask = i & 1 ? ~kLow : kLow;
     return Pack == 1 ? entries : (words & ~mask) | (entries << shift & mask);
   }
   static V product(V a, V b, V c, V d) {

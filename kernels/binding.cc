@@ -20,7 +20,7 @@ using Words = ffi::Buffer<ffi::S32>;
 
 auto signature(const Run& run) {
   const Settings& s = *run.settings;
-  return std::tie(s.size, s.machines, s.bits, s.symmetric);
+  return std::tie(s.size, s.machines, s.bits, s.symmetric, s.short_entries);
 }
 
 // Every argument has the same leading batch axes, one entry for each run.

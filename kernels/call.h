@@ -19,7 +19,7 @@ enum class Operation : int32_t { kNone, kInsertion, kExchange, kTabu, kBeam, kNe
 
 // A run's settings, in the order in which rtgo_jax/backends/native.py joins them.
 struct Settings {
-  int32_t size, machines, bits, symmetric, has_linear;  // Traits
+  int32_t size, machines, bits, symmetric, has_linear, short_entries;  // Traits
   Operation operation;
   int32_t active, shake, stop_slot, threads;  // Request
   int32_t agents, trials;                     // Knobs, from here on

@@ -129,6 +129,24 @@ inline Lanes<int32_t> dot_of_differences(Lanes<int32_t> a, Lanes<int32_t> b, Lan
 #endif
 }
 
+// The same for two signed 32-bit numbers in each 64-bit lane.
+inline Lanes<int64_t> dot_of_differences(Lanes<int64_t> a, Lanes<int64_t> b, Lanes<int64_t> c, Lanes<int64_t> d) {
+  using V = Lanes<int64_t>;
+  using Halves = Lanes<int32_t>;
+  using Bits = Lanes<uint64_t>;
+  const Bits x = Bits(Halves(a) - Halves(b)), y = Bits(Halves(c) - Halves(d));
+  const auto low_product = [](Bits p, Bits q) {
+#if defined(__AVX512BW__)
+    return V(_mm512_maskz_mul_epi32(0xff, __m512i(p), __m512i(q)));
+#elif defined(__AVX2__)
+    return V(_mm256_mul_epi32(__m256i(p), __m256i(q)));
+#else
+    return (V(p << 32) >> 32) * (V(q << 32) >> 32);
+#endif
+  };
+  return low_product(x, y) + low_product(x >> 32, y >> 32);
+}
+
 // to[i] = table[index[i]] for i < count. All three have `count` entries, a whole number of vectors.
 template <class T>
 inline void permute(T* __restrict to, const T* table, const T* index, int count) {

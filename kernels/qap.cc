@@ -51,9 +51,10 @@ void serve(Queue& queue) {
 }  // namespace
 
 void serve_qap(Queue& queue) {
-  const int bits = queue.settings().bits;
-  if (bits == 16) serve<Assignment<int32_t, 2>>(queue);
-  else if (bits == 32) serve<Assignment<int32_t, 1>>(queue);
+  const Settings& s = queue.settings();
+  if (s.bits == 16) serve<Assignment<int32_t, 2>>(queue);
+  else if (s.bits == 32) serve<Assignment<int32_t, 1>>(queue);
+  else if (s.short_entries) serve<Assignment<int64_t, 2>>(queue);
   else serve<Assignment<int64_t, 1>>(queue);
 }
 

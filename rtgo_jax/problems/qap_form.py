@@ -46,8 +46,9 @@ def search_form(
         a, b, c, offset, reduction = _eliminate(a, b, c, *np.array(pairs).T)
         scale = scale._replace(offset=offset)
 
-    bits, symmetric = _narrowest_bits(a, b, c), a_symmetric and b_symmetric
-    traits = np.array(Traits(len(a), len(a), bits, symmetric, c.any()), np.int32)
+    spread = max(int(matrix.max()) - int(matrix.min()) for matrix in (a, b))
+    bits, symmetric = _narrowest_bits(a, b, c, spread), a_symmetric and b_symmetric
+    traits = np.array(Traits(len(a), len(a), bits, symmetric, c.any(), spread < 2**31), np.int32)
     return Tensors(to_words(np.stack([a, b, c])), traits, "qap", bits, symmetric), reduction, scale
 
 
@@ -118,7 +119,7 @@ def _eliminate(
     return a[np.ix_(free, free)], b[np.ix_(vacant, vacant)], linear, offset, reduction
 
 
-def _narrowest_bits(a: Array, b: Array, c: Array) -> int:
+def _narrowest_bits(a: Array, b: Array, c: Array, spread: int) -> int:
     """16: entries in 16 bits and sums in 32. 32 or 64: both in that many.
 
     Partial sums may wrap, as only a swap's delta and one facility's share of the cost are ever read.
@@ -132,5 +133,4 @@ def _narrowest_bits(a: Array, b: Array, c: Array) -> int:
     mixed = len({i * j for i in signs[0] for j in signs[1]} | signs[2]) > 1
     # A swap takes away the terms of two facilities and adds as many. With one sign, these offset.
     delta = share * (4 if mixed else 2) * float(_MARGIN)
-    spread = max(int(matrix.max()) - int(matrix.min()) for matrix in (a, b))
     return 64 if max(delta, spread) >= 2**31 - 1 else 32 if spread >= 2**15 else 16

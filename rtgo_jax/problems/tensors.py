@@ -32,6 +32,7 @@ class Traits(NamedTuple):
     bits: Any  # 16, 32 or 64: the narrowest safe arithmetic
     symmetric: Any = 0
     has_linear: Any = 0
+    short_entries: Any = 0  # the differences of a matrix's entries fit in 32 bits
 
 
 @jax.tree_util.register_dataclass

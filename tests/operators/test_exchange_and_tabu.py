@@ -25,8 +25,10 @@ def problem_of(bits, n, symmetric, seed):
     rng = np.random.default_rng(seed)
     small = support.qap(n, 3, symmetric, seed, low=-2)
     flow, distance = small.flow * {16: 1, 32: 2**15 + 1, 64: 2**30 + 1}[bits], small.distance
-    if bits == 64:
-        distance = distance * (2**19 + 1)
+    if bits == 64:  # two seeds in three give entries that the kernels pack in pairs
+        flow, distance = (
+            (small.flow * (2**28 + 1), distance * (2**21 + 1)) if seed % 3 else (flow, distance * (2**19 + 1))
+        )
     return rtgo.QAP(flow, distance, linear=rng.integers(-5, 5, (n, n)) if seed % 2 else None)
 
 
