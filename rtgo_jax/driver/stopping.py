@@ -44,7 +44,8 @@ class Stopper:
         self._previous: dict[int, Any] = {}
         self._tasks: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._worker = threading.Thread(target=self._work, args=(jax.enable_x64.value,), daemon=True)
+        # No daemon: ending a thread inside XLA at exit would abort the process.
+        self._worker = threading.Thread(target=self._work, args=(jax.enable_x64.value,))
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
