@@ -6,6 +6,8 @@ import json
 import os
 import platform
 import re
+import signal
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -20,6 +22,10 @@ from rtgo_jax.backends import machine, native
 
 T = TypeVar("T")
 RESULTS = Path(__file__).resolve().parents[1] / "build" / "results"
+
+# By default a signal only ends the current solve, whose result would then be recorded as a whole run's.
+for number in (signal.SIGINT, signal.SIGTERM):
+    signal.signal(number, lambda number, _: sys.exit(128 + number))
 
 
 def instance(name: str) -> Any:
@@ -70,8 +76,8 @@ def quietly(work: Callable[[], T]) -> T:
     """Do `work` while nothing else is running: wait for that, and repeat it if it was disturbed."""
     while True:
         before = _foreign_seconds()
-        time.sleep(0.15)
-        if _foreign_seconds() - before > 0.04:
+        time.sleep(0.05)
+        if _foreign_seconds() - before > 0.03:
             time.sleep(2)
             continue
         seconds, result = timed(work)

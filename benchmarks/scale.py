@@ -100,6 +100,7 @@ def limits() -> str:
 
 
 def signals() -> str:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     rows = []
     for name, method, count, backend in [
         ("ta051", "auto", None, "native"),

@@ -80,7 +80,7 @@ def against_baseline(part: str, repeats: int) -> str:
         except rtgo.InputError as error:
             print(f"Skipped {name}: {error}")
             continue
-        found = ratios(problem, agents, sessions, list(variants.values()), repeats if problem.n < 400 else 3)
+        found = ratios(problem, agents, sessions, list(variants.values()), repeats if problem.n < 250 else 3)
         cells = [
             f"{np.median(found[:, 0]):.2f}",
             *map(spread, found.T[1:]),

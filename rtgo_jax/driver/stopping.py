@@ -7,6 +7,7 @@ cancel a computation. So computations run in a second thread while the caller's 
 from __future__ import annotations
 
 import itertools
+import logging
 import queue
 import signal
 import threading
@@ -60,6 +61,10 @@ class Stopper:
             signal.signal(number, handler)
         self._set_flag(True)  # in case an exception leaves a kernel running
         self._tasks.put(None)
+        if self.reason in _SIGNALS.values():  # no exception tells the caller, who may be in a loop
+            logging.getLogger("rtgo_jax").warning(
+                "The search was %s: its answer is the best so far.", self.reason
+            )
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         previous, now = self._previous[number], time.perf_counter()
