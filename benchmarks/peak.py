@@ -36,8 +36,8 @@ def qap_tabu(n: int, m: int, knobs: Knobs) -> float:
 
 
 def flowshop_tabu(n: int, m: int, knobs: Knobs) -> float:
-    """32 jobs slide 32 places each way, at 6 operations for each machine."""
-    return knobs.agents * knobs.steps * 32 * 64 * m * 6 * 2
+    """32 jobs slide to every place, at 6 operations for each machine."""
+    return knobs.agents * knobs.steps * 32 * n * m * 6 * 2
 
 
 def beam(n: int, m: int, knobs: Knobs) -> float:

@@ -42,7 +42,7 @@ FIGURES = {
     6: ["U/P/PM", "U/O/-", "U/P/R"],
     7: ["U/P/PM", "MP(U/P/PM)"],
 }
-FIGURE_RUNS = {"flowshop": 3, "qap": 8}
+FIGURE_RUNS = {"flowshop": 2, "qap": 6}
 
 journal = Journal("reproduction")
 load = functools.cache(rtgo.load)

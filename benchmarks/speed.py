@@ -80,7 +80,7 @@ def against_baseline(part: str, repeats: int) -> str:
         except rtgo.InputError as error:
             print(f"Skipped {name}: {error}")
             continue
-        found = ratios(problem, agents, sessions, list(variants.values()), repeats if problem.n < 250 else 3)
+        found = ratios(problem, agents, sessions, list(variants.values()), repeats)
         cells = [
             f"{np.median(found[:, 0]):.2f}",
             *map(spread, found.T[1:]),
@@ -114,7 +114,7 @@ def growth() -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=[*ROWS, "growth"])
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     print(hardware())
     for part in arguments.parts:

@@ -241,6 +241,7 @@ inline void start_from_beams(const Run& run, Stop stop) {
     std::vector<int32_t> order{};
   };
   const Settings& s = *run.settings;
+  if (s.width == 0) return;
   const CoarseTimes shop(run);
   const auto search = [&](std::vector<Result>& results, int width) {
     std::atomic<size_t> taken{0};
@@ -256,7 +257,7 @@ inline void start_from_beams(const Run& run, Stop stop) {
     while (!results.empty() && results.back().makespan == Beam::kNever) results.pop_back();
   };
 
-  const int width = std::max(s.width, 1);
+  const int width = s.width;
   std::vector<Result> scouts, results;
   for (int i = 0; i < std::clamp(s.scouts, 1, kMostBeams); ++i) scouts.push_back({fork(run.keys[0], i)});
   search(scouts, (width + kScoutRatio - 1) / kScoutRatio);

@@ -108,7 +108,7 @@ class Run:
             agents=int(plan.knobs.agents),
             sbx=str(recipe.sbx),
             local_search=recipe.local_search,
-            start=recipe.start,
+            start="random" if recipe.start == "beam" and not plan.knobs.width else recipe.start,
             effort=plan.effort,
             name=problem.name,
             kind=problem.kind,

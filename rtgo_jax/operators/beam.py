@@ -189,7 +189,9 @@ def _ranking(spans: Array) -> Array:
 
 def start(tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
     """Deal the best `knobs.kept` schedules round the group. `knobs.width` must be a plain int."""
-    shop, width = coarse_shop(tensors), max(knobs.width, 1)
+    if knobs.width == 0:
+        return ideas
+    shop, width = coarse_shop(tensors), knobs.width
     guides, scouts = fork(keys[0], places(MOST_BEAMS)), jnp.clip(knobs.scouts, 1, MOST_BEAMS)
     beams = jnp.minimum(knobs.beams, scouts)
     narrow = _search_many(shop, -(-width // SCOUT_RATIO), min(width, SCOUT_RATIO), guides, scouts)

@@ -51,7 +51,7 @@ class Knobs(NamedTuple):
     drift: Any = 0  # greatest share of a flowshop walk's steps that allow level moves, out of 2**16
     scouts: Any = 0  # narrow beams, each with a guide of its own
     beams: Any = 0  # wide beams, with the best scouts' guides
-    width: Any = 0  # nodes on each level of a wide beam
+    width: Any = 0  # nodes on each level of a wide beam; 0 leaves the start random
     kept: Any = 0  # beams whose schedules the agents start from
 
     def with_sbx(self, sbx: Sbx, n: int) -> Knobs:

@@ -45,13 +45,20 @@ def _beams(problem: FlowShop, seconds: float) -> tuple[int, int, int]:
     return scouts, beams, min(width, 2**23 // n, 2**19 // m)  # some 50 MB for each thread at most
 
 
+def job_correlation(problem: FlowShop) -> float:
+    """How much of the times' variance comes from jobs that are long or short on all machines."""
+    times, m = problem.integer_times - problem.integer_times.mean(axis=0)[None], problem.m
+    return float((m * times.mean(axis=1).var() / times.var() - 1) / (m - 1)) if m > 1 and times.any() else 0.0
+
+
 def choose(problem: FlowShop, wishes: Wishes) -> Choice:
     """Beams get more of the effort as jobs get more. The group is as large as the rest allows."""
     n, m = problem.n, problem.m
     effort = wishes.effort or default_effort(n * m, 400, 4000)
     search, start = wishes.local_search or "tabu", wishes.start or "beam"
     seconds, scouts, beams, width = 2 * effort, 0, 0, 0
-    if start == "beam":
+    # On correlated times the beams lead into a poor valley. Width 0 skips them, and compiles nothing.
+    if start == "beam" and (wishes.start or job_correlation(problem) < 0.25):
         scouts, beams, width = _beams(problem, seconds * float(np.clip((n - 30) / 100, 0.1, 0.6)))
         nodes = scouts * -(-width // SCOUT_RATIO) + beams * width + _LEVEL_NODES * (scouts + beams)
         seconds -= nodes * n * node_seconds(problem)

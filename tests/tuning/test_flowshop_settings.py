@@ -1,5 +1,6 @@
 """The default method's plan for a flowshop fits its budget, and its parts work together."""
 
+import numpy as np
 import pytest
 import support
 
@@ -29,3 +30,13 @@ def test_back_ends_agree_on_a_whole_run(start, search):
     options = {"start": start, "local_search": search, "effort": 0.002, "sessions": 3}
     native, pure = (rtgo.solve(problem, backend=backend, **options) for backend in ("native", "jax"))
     assert support.bits(native) == support.bits(pure)
+
+
+@pytest.mark.parametrize("backend", support.BACKENDS)
+def test_correlated_times_get_a_random_start(backend):
+    uniform = support.flowshop(20, 10)
+    correlated = rtgo.FlowShop(uniform.times + 10 * np.arange(20)[:, None])
+    options = {"sessions": 0, "effort": 0.02, "backend": backend}
+    result = rtgo.solve(correlated, **options)
+    assert support.bits(result) == support.bits(rtgo.solve(correlated, start="random", **options))
+    assert (result.start, rtgo.solve(uniform, sessions=0, effort=0.02).start) == ("random", "beam")
