@@ -56,6 +56,9 @@ CLAIMS: list[tuple[int, str, Measure, str, str, int]] = [
     (6, "deviation at equal time", same_time, "U/P/R", "U/O/-", -1),
     (6, "deviation at equal time", same_time, "U/P/PM", "U/O/-", -1),
     (6, "deviation at equal time", same_time, "U/P/PM", "U/P/R", -1),
+    (6, "deviation", DEVIATION, "U/P/R", "U/O/-", -1),
+    (6, "deviation", DEVIATION, "U/P/PM", "U/P/R", -1),
+    (7, "deviation", DEVIATION, "MP(U/P/PM)", "U/P/PM", 0),
     (7, "deviation at equal time", same_time, "MP(U/P/PM)", "U/P/PM", 0),
 ]
 WORDS = {-1: "lower {} than", 1: "higher {} than", 0: "the same {} as", 2: "no lower {} than"}

@@ -34,10 +34,10 @@ CLASSES = {
     "qap": {
         "tai*a": ["tai50a", "tai80a", "tai100a"],
         "tai*b": ["tai80b", "tai150b"],
-        "sko": ["sko72", "sko100a"],
-        "wil, tho": ["wil100", "tho150"],
+        "sko": ["sko100a"],
+        "wil, tho": ["wil50", "tho150"],
         "lipa": ["lipa80a", "lipa80b"],
-        "Sparse flows": ["sparse-90", "grid-120"],
+        "Sparse flows": ["sparse-90"],
     },
 }
 VARIANTS: dict[str, dict[str, Any]] = {

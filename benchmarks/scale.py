@@ -16,6 +16,7 @@ import threading
 import time
 from typing import Any
 
+import jax
 import numpy as np
 from common import baseline, hardware, instance, quietly, table, timed
 
@@ -66,6 +67,9 @@ def agents() -> str:
     for count in (10**3, 10**4, 10**5, 10**6):
         rows.append([f"{count:,}"])
         for backend in ("native", "jax"):
+            if backend == "jax" and count > 10**5 and jax.default_backend() == "cpu":
+                rows[-1] += ["-", "-"]  # minutes
+                continue
             with fresh_processes(1) as pool:
                 rows[-1] += pool.submit(_large_group, count, backend).result()
     return table(["Agents", "Native µs", "Native peak MB", "JAX µs", "JAX peak MB"], rows)
