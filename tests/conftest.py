@@ -1,5 +1,6 @@
 import importlib.metadata
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,10 @@ os.environ["RTGO_OFFLINE"] = "1"
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 os.environ["MPLBACKEND"] = "Agg"
+
+# Background jobs start with SIGINT ignored. The solver respects that, so tests that send it would hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 # Compiling takes most of the tests' time, so XLA is told to hurry. .ci/run also tests the operators
 # with XLA's own settings. An unknown flag is fatal, hence the check of the version.
