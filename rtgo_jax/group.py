@@ -41,13 +41,6 @@ def _agent_keys(key: Array, seats: int) -> Array:
     return fork(key, places(seats))
 
 
-def keep_best(idea: Array, score: Array, ideas: Array, found: Array) -> tuple[Array, Array]:
-    """The first of the best `ideas` if it beats `idea`, with its score."""
-    leader = scores.argmin(found)
-    better = scores.less(found[leader], score)
-    return jnp.where(better, ideas[leader], idea), jnp.where(better, found[leader], score)
-
-
 def gather(
     tensors: AnyTensors,
     recipe: Recipe,
@@ -73,8 +66,8 @@ def gather(
         ideas = lax.dynamic_update_slice_in_dim(ideas, initial, request.active - len(initial), 0)
     if recipe.start != "random" or initial is not None:
         _, found, _ = seam.new_ideas(tensors, plain, request._replace(shake=0), keys, ideas, ideas)
-    best, zero = keep_best(ideas[0], found[0], ideas, found), jnp.int32(0)
-    return Group(ideas, found, *best, zero, zero, seed, knobs), cut
+    (leader, score), zero = scores.lowest(found), jnp.int32(0)
+    return Group(ideas, found, ideas[leader], score, zero, zero, seed, knobs), cut
 
 
 def neighbours(key: Array, agents: Array, seats: int) -> Array:
@@ -104,8 +97,10 @@ def session(
 
     whole = running & ~cut
     keep = (whole & (renew | ~scores.less(group.scores, found)))[:, None]
-    best = keep_best(group.best_idea, group.best_score, ideas, found)
-    progress = renew | scores.less(found, group.scores[scores.argmin(group.scores)][None]).any()
+    leader, score = scores.lowest(found)
+    record = scores.less(score, group.best_score)
+    best = jnp.where(record, ideas[leader], group.best_idea), jnp.where(record, score, group.best_score)
+    progress = renew | scores.less(score, scores.lowest(group.scores)[1])
     after = dataclasses.replace(
         group,
         ideas=jnp.where(keep, ideas, group.ideas),

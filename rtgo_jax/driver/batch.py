@@ -116,15 +116,17 @@ class Batch:
         self._tensors, self._start, self._ends = layout.place(
             (self._tensors, (seeds, knobs, initial), (goals, limits))
         )
-        if runs[0].group is None:
-            self._begin = programs.compiled(
+        if starting := runs[0].group is None:
+            begin = programs.compiled(
                 programs.begin, layout, (self._tensors, *self._start), np.zeros(2, np.int32)
             )
-            groups = self._begin.out_info[0]
+            groups = begin.shapes[0]
         else:
             groups = self._groups = layout.place(_stack([self._seated(run.group) for run in runs]))
         arguments = (self._tensors, groups, *self._ends), np.zeros(3, np.int32)
-        self._advance = programs.compiled(programs.advance, layout, *arguments)
+        self._advance = programs.compiled(programs.advance, layout, *arguments).executable.result()
+        if starting:
+            self._begin = begin.executable.result()
 
     def _initial(self, run: Run) -> Array:
         assert run.initial is not None

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -74,7 +75,8 @@ def _statistics(tensors: Any, group: table.Group) -> Array:
     agents = Knobs(*group.knobs).agents
     seated = places(len(group.ideas)) < agents
     values = scores.approximate(group.scores, getattr(tensors, "dtype", "int64"))
-    differ = (group.ideas != group.ideas[scores.argmin(group.scores)][None]).mean(axis=1, dtype=jnp.float32)
+    leader = group.ideas[scores.lowest(group.scores)[0]]
+    differ = (group.ideas != leader[None]).mean(axis=1, dtype=jnp.float32)
     means = jnp.stack([values, differ * (tensors.length / tensors.size)], axis=1).mean(
         axis=0, where=seated[:, None]
     )
@@ -101,7 +103,7 @@ def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
             jnp.where(running, idea, chunk.best_idea),
             jnp.where(running, score, chunk.best_score),
             chunk.cut | (cut & running),
-            chunk.history.at[number].set(score),
+            lax.dynamic_update_index_in_dim(chunk.history, score, number, 0),
             chunk.statistics.at[number].set(_statistics(tensors, group)) if layout.statistics else None,
         )
 
@@ -138,10 +140,18 @@ def jitted(program: Callable[..., Any], layout: Layout) -> Any:
     )
 
 
+class Program(NamedTuple):
+    """A program that is compiled in the background, so that a batch's two take a core each."""
+
+    shapes: Any  # of its results
+    executable: Future[Any]
+
+
 _lock = threading.Lock()
+_compilers = ThreadPoolExecutor(2)
 
 
-def compiled(program: Callable[..., Any], layout: Layout, *arguments: Any) -> Any:
+def compiled(program: Callable[..., Any], layout: Layout, *arguments: Any) -> Program:
     """The program for arguments of these shapes, compiled once."""
     leaves, tree = jax.tree.flatten(arguments)
     with _lock:
@@ -153,6 +163,7 @@ def compiled(program: Callable[..., Any], layout: Layout, *arguments: Any) -> An
 @functools.lru_cache(maxsize=256)
 def _compile(
     program: Callable[..., Any], layout: Layout, tree: Any, shapes: tuple[Any, ...], x64: bool
-) -> Any:
+) -> Program:
     arguments = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=layout.placement) for shape in shapes])
-    return jitted(program, layout).lower(*arguments).compile()
+    lowered = jitted(program, layout).lower(*arguments)
+    return Program(lowered.out_info, _compilers.submit(jax.enable_x64(x64)(lowered.compile)))

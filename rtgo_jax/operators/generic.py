@@ -29,7 +29,8 @@ def improve_by_insertion(tensors: CustomTensors, knobs: Knobs, keys: Array, idea
     def best_places(rest: Array, job: Array) -> tuple[Array, Array]:
         source = jnp.where(place == target, tensors.length - 1, place - (place > target))
         found = costs(tensors, jnp.append(rest, job)[source])
-        return scores.are_lowest(found), found[scores.argmin(found)]
+        _, best = scores.lowest(found)
+        return (found == best[None]).all(axis=1), best
 
     each = jax.vmap(best_places, (1, 0), (1, 0))
     return insertion.search(each, len(ideas), tensors.length, keys, ideas, costs(tensors, ideas))

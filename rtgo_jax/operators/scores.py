@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rtgo_jax.operators.hashing import first_true
+from rtgo_jax.operators.hashing import places
 from rtgo_jax.problems import integers
 from rtgo_jax.problems.tensors import AnyTensors, Tensors
 
@@ -86,16 +86,19 @@ def less(a: Array, b: Array) -> Array:
     return (a[..., 1] < b[..., 1]) | ((a[..., 1] == b[..., 1]) & lower)
 
 
-def are_lowest(scores: Array) -> Array:
-    """Which of the scores ``[N, 2]`` equal the lowest."""
-    candidate = scores[:, 1] == scores[:, 1].min()
-    low = scores[:, 0] ^ ~_TOP  # unsigned order
-    return candidate & (low == jnp.where(candidate, low, _TOP).min())
+def lowest(scores: Array) -> tuple[Array, Array]:
+    """The place of the first of the lowest scores ``[N, 2]``, and that score.
 
+    One reduction does it all, since on a CPU each one is compiled and launched by itself.
+    """
 
-def argmin(scores: Array) -> Array:
-    """The first of the lowest scores ``[N, 2]``."""
-    return first_true(are_lowest(scores))
+    def first(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
+        ahead = (a[0] < b[0]) | (a[0] == b[0]) & ((a[1] < b[1]) | (a[1] == b[1]) & (a[2] < b[2]))
+        return tuple(jax.lax.select(ahead, x, y) for x, y in zip(a, b, strict=True))
+
+    words = scores[:, 1], scores[:, 0] ^ ~_TOP, places(len(scores))  # the low word in unsigned order
+    place = jax.lax.reduce(words, (np.int32(_TOP),) * 3, first, (0,))[2]
+    return place, jax.lax.dynamic_index_in_dim(scores, place, keepdims=False, allow_negative_indices=False)
 
 
 def or_worst(valid: Array, scores: Array) -> Array:
