@@ -3,8 +3,8 @@
 
 #include <cassert>
 
-#include "hashing.h"
 #include "call.h"
+#include "hashing.h"
 
 namespace rtgo {
 

@@ -11,21 +11,16 @@ namespace rtgo {
 namespace {
 
 template <class T>
-void combine_only(Queue& queue) {
-  Shop<T> shop(queue.settings());
-  Combiner combiner(shop.n, queue.stop);
-  Queue::Cursor cursor(queue);
-  for (Agent agent; cursor.pop(agent);) {
-    shop.use(agent.run);
-    combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
-    *agent.score = shop.makespan(agent.idea);
-  }
-}
+struct NoSearch {
+  NoSearch(Shop<T>& shop, Stop) : shop(shop) {}
+  int64_t improve(uint32_t, const Settings&, const int32_t* idea) { return shop.makespan(idea); }
+  Shop<T>& shop;
+};
 
-template <class T>
-void tabu_search(Queue& queue) {
+template <class T, template <class> class Search>
+void combine_and_improve(Queue& queue) {
   Shop<T> shop(queue.settings());
-  SlideSearch<T> search(shop, queue.stop);
+  Search<T> search(shop, queue.stop);
   Combiner combiner(shop.n, queue.stop);
   Queue::Cursor cursor(queue);
   for (Agent agent; cursor.pop(agent);) {
@@ -61,11 +56,11 @@ template <class T>
 void serve(Queue& queue) {
   switch (queue.settings().operation) {
     case Operation::kNone:
-      return in_parallel(queue.threads(), [&] { combine_only<T>(queue); });
+      return in_parallel(queue.threads(), [&] { combine_and_improve<T, NoSearch>(queue); });
     case Operation::kInsertion:
       return insertion_search<T>(queue);
     case Operation::kTabu:
-      return in_parallel(queue.threads(), [&] { tabu_search<T>(queue); });
+      return in_parallel(queue.threads(), [&] { combine_and_improve<T, SlideSearch>(queue); });
     case Operation::kNeh:
       return in_parallel(queue.threads(), [&] { start_from_neh<T>(queue); });
     case Operation::kBeam:
