@@ -105,7 +105,7 @@ def seed_words(seed: Any) -> Any:
 
 def warm_start(problem: Problem, initial: Any, agents: int) -> Any:
     """The best `agents` of the given permutations, best first, as checked ``[k, n]`` int32."""
-    given = problem.check_permutations("initial", getattr(initial, "permutation", initial))
+    given = problem.check_permutations("initial", initial)
     if given.ndim > 2 or not given.size:
         raise InputError(f"initial must be one permutation or a list of them, but its shape is {given.shape}")
     given = given.reshape(-1, problem.n)

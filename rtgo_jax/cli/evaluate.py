@@ -36,6 +36,8 @@ def main(arguments: argparse.Namespace) -> int:
         print(json.dumps(verdict._asdict() | facts))
     else:
         checked = None if verdict.status == "unstated" else verdict.message
-        print_fields({"Read": problem.note, "Numbering": f"from {solution.base}", "Cost": verdict.cost})
+        by_name = "," in words[0] and not _is_inline(words[0]) and not os.path.exists(words[0])
+        numbering = None if by_name else f"from {solution.base}"
+        print_fields({"Read": problem.note, "Numbering": numbering, "Cost": verdict.cost})
         print_fields({"Best known": problem.best_known, "Check": checked})
     return int(verdict.status == "mismatch")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import os
 import re
 from typing import Any
 
@@ -13,7 +14,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files.loading import load
 from rtgo_jax.files.solutions import Solution, parse_solution, read_solution
 from rtgo_jax.problems import QAP, FlowShop
-from rtgo_jax.problems.inputs import Labels
+from rtgo_jax.problems.inputs import Labels, as_permutations
 
 
 def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop | QAP:
@@ -39,8 +40,17 @@ def _label(text: str, labels: Labels | None) -> Any:
     return int(text) if text.isdecimal() else text
 
 
+def _names(problem: FlowShop | QAP) -> tuple[str, ...]:
+    """The names of a permutation's entries, as they are typed."""
+    return tuple(map(str, (problem.jobs if isinstance(problem, FlowShop) else problem.locations) or ()))
+
+
 def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
-    """A result in JSON, a .sln file or a list of numbers."""
+    """A result in JSON, a .sln file, a file of numbers, or names between commas."""
+    names, typed = _names(problem), [word.strip() for word in path.split(",")]
+    if len(typed) > 1 and set(typed) & set(names) and not os.path.exists(path):
+        least = len(problem.flow) if isinstance(problem, QAP) else None
+        return Solution(tuple(as_permutations("the solution", typed, problem.n, least, names).tolist()))
     if not path.lower().endswith(".json"):
         with contextlib.suppress(OSError), open(path, "rb") as file:
             if re.match(rb"(\xef\xbb\xbf)?(place|facility)[,\t]|PK", file.read(20)):
@@ -59,8 +69,8 @@ def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
 def read_typed_solution(text: str, problem: FlowShop | QAP) -> Solution:
     """Positions, counted from 0 or 1. They are refused if they could be names with another meaning."""
     solution = parse_solution(text, problem.n)
-    names = list(map(str, (problem.jobs if isinstance(problem, FlowShop) else problem.locations) or ()))
-    positions = [str(solution.base + i) for i in range(problem.n)]
+    names = _names(problem)
+    positions = tuple(str(solution.base + i) for i in range(problem.n))
     if names != positions and set(names) == set(positions):
         raise InputError("these numbers may be names or positions; put the positions in a .sln file")
     return solution

@@ -106,7 +106,9 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
 def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", help="a name or a file; a QAP's second file may follow")
     parser.add_argument(
-        "solution", nargs="+", help="a .sln file, a result in .json, or the permutation itself"
+        "solution",
+        nargs="+",
+        help="a .sln file, a result in .json, the permutation itself, or names between commas",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     _add_qap(parser)

@@ -151,7 +151,7 @@ def evaluate(problem: Problem, permutations: Any) -> Any:
     ----------
     problem : FlowShop, QAP or Custom
     permutations : array_like, ``[..., n]``
-        0-based permutations.
+        0-based permutations. Also a result, names that are text, or a QAP's ``{facility: location}``.
 
     Returns
     -------

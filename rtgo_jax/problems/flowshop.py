@@ -14,7 +14,7 @@ from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.limits import check_flowshop_size
 from rtgo_jax.problems.base import Problem
-from rtgo_jax.problems.inputs import Array, as_labels, as_matrix, refuse_cells
+from rtgo_jax.problems.inputs import Array, as_labels, as_matrix, as_permutations, refuse_cells
 from rtgo_jax.problems.integers import (
     WORST,
     Scale,
@@ -106,6 +106,9 @@ class FlowShop(Problem):
 
     def costs(self, permutations: Array) -> Array:
         return self.completions(permutations)[:, -1, -1].copy()
+
+    def check_permutations(self, name: str, permutations: Any) -> Array:
+        return as_permutations(name, permutations, self.n, labels=self.jobs)
 
     def lowest_score(self) -> int | None:
         """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""

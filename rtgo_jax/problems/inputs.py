@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import decimal
 import numbers
+import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
@@ -41,6 +42,9 @@ def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None]) ->
     if np.ma.is_masked(source):
         raise InputError(f"{name} has masked entries; fill them first")
     values = _as_array(name, source)
+    if values.ndim == 0 and values.dtype.kind in "OUS":
+        hint = ": rtgo.load reads files and names" if isinstance(source, str | os.PathLike) else ""
+        raise InputError(f"{name} must be a matrix of numbers, not {type(source).__name__}{hint}")
     if values.ndim != 2:
         raise InputError(f"{name} must be a matrix with two axes, but its shape is {values.shape}")
     check_size(*values.shape)
@@ -92,10 +96,25 @@ def alignment(what: str, have: Labels | None, want: Labels | None) -> Array | sl
     raise InputError(f"{what} have different labels: {detail}. Rename them, or pass plain arrays")
 
 
-def as_permutations(name: str, source: Any, n: int, least: int | None = None) -> Array:
-    """Check `[..., n]` permutations of 0 .. n-1. Rows of length `least` are completed in rising order."""
+def holds_text(values: Array) -> bool:
+    """Whether any entry is a string."""
+    return values.dtype.kind in "OU" and any(isinstance(value, str) for value in values.flat)
+
+
+def as_permutations(
+    name: str, source: Any, n: int, least: int | None = None, labels: Labels | None = None
+) -> Array:
+    """Check `[..., n]` permutations of 0 .. n-1. Rows of length `least` are completed in rising order.
+
+    A result stands for its permutation. Where there is text, all entries are among `labels`.
+    """
     _refuse_tracer(name, source)
-    values = _as_array(name, source)
+    values = _as_array(name, getattr(source, "permutation", source))
+    if values.ndim == 0 and values.dtype.kind in "OUS":
+        raise InputError(f"{name} must be a list or an array, not {type(source).__name__}")
+    shown: Labels | range = range(n)
+    if labels and holds_text(values):
+        values, shown = _positions(name, values, labels), labels
     if values.ndim == 0 or values.shape[-1] not in (n, least):
         raise InputError(f"{name} must have length {n} on its last axis, but its shape is {values.shape}")
     if values.dtype.kind not in "iuf" or (values.dtype.kind == "f" and (values != np.round(values)).any()):
@@ -109,13 +128,23 @@ def as_permutations(name: str, source: Any, n: int, least: int | None = None) ->
     repeats = np.argwhere(ordered[..., 1:] == ordered[..., :-1])
     if len(repeats):
         where = "".join(f"[{i}]" for i in repeats[0][:-1])
-        raise InputError(f"{name}{where} is not a permutation: {ordered[tuple(repeats[0])]} appears twice")
+        twice = shown[ordered[tuple(repeats[0])]]
+        raise InputError(f"{name}{where} is not a permutation: {twice!r} appears twice")
     if values.shape[-1] == n:
         return values
     used = np.zeros((*values.shape[:-1], n), bool)
     np.put_along_axis(used, values, True, axis=-1)
     rest = np.argsort(used, axis=-1, kind="stable")[..., : n - values.shape[-1]]
     return np.concatenate([values, rest.astype(np.int32)], axis=-1)
+
+
+def _positions(name: str, values: Array, labels: Labels) -> Array:
+    place = {label: i for i, label in enumerate(labels)}
+    entries = values.ravel().tolist()
+    for entry in entries:
+        if not isinstance(entry, Hashable) or entry not in place:
+            raise InputError(f"{name} has {entry!r}, which is not one of the names")
+    return np.reshape([place[entry] for entry in entries], values.shape)
 
 
 def _refuse_tracer(name: str, source: Any) -> None:

@@ -20,6 +20,7 @@ from rtgo_jax.problems.inputs import (
     as_labels,
     as_matrix,
     as_permutations,
+    holds_text,
     is_positional,
 )
 from rtgo_jax.problems.integers import from_words
@@ -78,7 +79,7 @@ class QAP(Problem):
         if linear is not None:
             rows, columns = self.facilities or flows.rows, self.locations or distances.rows
             self.linear = _linear(linear, (k, self.n), rows, columns)
-        self.fixed = self._fixed_pairs(fixed)
+        self.fixed = self._pairs("fixed", fixed)
         self.maximize = bool(maximize)
         self.name, self.best_known, self.note = name, best_known, note
 
@@ -96,20 +97,20 @@ class QAP(Problem):
         """Flow, distance and linear ``[3, n, n]`` of the free facilities, as the search sees them."""
         return from_words(self.tensors.numbers)
 
-    def _fixed_pairs(self, fixed: Any) -> dict[int, int]:
+    def _pairs(self, name: str, given: Any) -> dict[int, int]:
         try:
-            pairs = fixed.items() if hasattr(fixed, "items") else () if fixed is None else fixed
+            pairs = given.items() if hasattr(given, "items") else () if given is None else given
             pairs = [(facility, location) for facility, location in pairs]
         except (TypeError, ValueError) as error:
-            raise InputError("fixed must be {facility: location}, or a list of such pairs") from error
+            raise InputError(f"{name} must be {{facility: location}}, or a list of such pairs") from error
         placed: dict[int, int] = {}
         taken: set[int] = set()
         for facility, location in pairs:
-            i = _position("facility", facility, self.facilities, len(self.flow))
-            j = _position("location", location, self.locations, self.n)
+            i = _position(f"{name} has the facility", facility, self.facilities, len(self.flow))
+            j = _position(f"{name} has the location", location, self.locations, self.n)
             if i in placed or j in taken:
                 twice = f"facility {facility}" if i in placed else f"location {location}"
-                raise InputError(f"fixed uses {twice} twice")
+                raise InputError(f"{name} uses {twice} twice")
             placed[i] = j
             taken.add(j)
         return dict(sorted(placed.items()))
@@ -124,14 +125,22 @@ class QAP(Problem):
         return total
 
     def check_permutations(self, name: str, permutations: Any) -> Array:
-        return as_permutations(name, permutations, self.n, least=len(self.flow))
+        k, series = len(self.flow), hasattr(permutations, "items") and np.ndim(permutations) == 1
+        if isinstance(permutations, Mapping) or (series and holds_text(np.asarray(permutations))):
+            placed = self._pairs(name, permutations)
+            if left := [label for i, label in enumerate(self.facilities or range(k)) if i not in placed]:
+                raise InputError(f"{name} gives no location for the facility {left[0]!r}")
+            permutations = list(placed.values())
+        return as_permutations(name, permutations, self.n, least=k, labels=self.locations)
 
     def check_fixed(self, name: str, permutations: Array) -> None:
         """Refuse permutations ``[..., n]`` that move a fixed facility."""
         for facility, location in self.fixed.items():
             if (permutations[..., facility] != location).any():
+                who = self.facilities[facility] if self.facilities else facility
+                where = self.locations[location] if self.locations else location
                 raise InputError(
-                    f"{name} breaks a fixed pair: facility {facility} must be at location {location}"
+                    f"{name} breaks a fixed pair: facility {who!r} must be at location {where!r}"
                 )
 
     def lowest_score(self) -> int | None:
@@ -191,4 +200,4 @@ def _position(what: str, key: Any, labels: Labels | None, count: int) -> int:
         return int(float(key))
     choices = ["one of the names"] * bool(labels) + [f"a position from 0 to {count - 1}"] * by_position
     shown = key.item() if isinstance(key, np.generic) else key
-    raise InputError(f"fixed has the {what} {shown!r}, which is not {' or '.join(choices)}")
+    raise InputError(f"{what} {shown!r}, which is not {' or '.join(choices)}")

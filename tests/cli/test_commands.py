@@ -74,6 +74,14 @@ def test_evaluate_takes_the_permutation_itself(rtgo_command):
         assert json.loads(rtgo_command("evaluate", "ta001", *words, "--json")[1])["cost"] == expected
 
 
+def test_an_order_can_be_given_by_name(rtgo_command):
+    Path("j.csv").write_text("Job,Saw,Drill\nDoor,3,2\nLid,1,4\nBase plate,2,1\n")
+    assert json.loads(rtgo_command("evaluate", "j.csv", "Lid,Door, Base plate", "--json")[1])["cost"] == 8
+    assert json.loads(rtgo_command("evaluate", "j.csv", "Base plate,Door,Lid", "--json")[1])["cost"] == 11
+    status, _, message = rtgo_command("solve", "j.csv", "--initial", "Lid,Dor,Base plate")
+    assert (status, "'Dor', which is not one of the names" in message) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

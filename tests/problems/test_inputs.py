@@ -134,3 +134,37 @@ def test_names_stay_text_in_a_notebook():
         assert "<script>" not in page
         assert "<b>" not in page
         assert "&lt;" in page
+
+
+def test_names_and_results_stand_for_permutations():
+    shop = rtgo.FlowShop([[3, 2], [1, 4], [2, 1]], jobs=NAMES)
+    assert rtgo.evaluate(shop, [["drill", "saw", "paint"], ["paint", "saw", "drill"]]).tolist() == [8, 11]
+    assert rtgo.Schedule(shop, pd.Series(["drill", "saw", "paint"], [2, 0, 1])).makespan == 8
+
+    problem = rtgo.QAP(FLOW[:2, :2], DISTANCE, facilities=NAMES[:2], locations=SITES)
+    placed = {"drill": "north", "saw": "south"}
+    for form in (placed, pd.Series(placed), ["south", "north"]):
+        assert rtgo.evaluate(problem, form) == 5 * 2 + 1 * 8
+    result = rtgo.solve(problem, sessions=0, initial=placed)
+    assert rtgo.evaluate(problem, result) == rtgo.evaluate(problem, result.labels) == result.cost <= 18
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (["north", "east", "west"], "'west', which is not one of the names"),
+        (["north", "east", 2], "2, which is not one of the names"),
+        (["north", "east", "east"], "'east' appears twice"),
+        ({"saw": "north", "drill": "east"}, "no location for the facility 'paint'"),
+        ({"saw": "north", "drill": "north", "paint": "east"}, "location north twice"),
+        ("north", "a list or an array, not str"),
+    ],
+)
+def test_bad_names_are_refused(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        rtgo.evaluate(rtgo.QAP(FLOW, DISTANCE, facilities=NAMES, locations=SITES), given)
+
+
+def test_a_path_in_place_of_a_matrix_points_to_load():
+    with pytest.raises(ValueError, match=r"rtgo\.load"):
+        rtgo.FlowShop("jobs.csv")
