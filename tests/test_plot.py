@@ -1,6 +1,10 @@
 """Each picture draws the result's own numbers."""
 
+import io
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 import support
 from matplotlib.figure import Figure
@@ -29,6 +33,41 @@ def test_gantt(ax):
     assert [label.get_text() for label in ax.get_yticklabels()] == ["saw", "drill"]
 
 
+@pytest.mark.parametrize(
+    "pattern", ["Gearbox housing {} mm painted", "{0}{0}{0} " + "x" * 30 + " {0} blue paint"]
+)
+def test_long_names_stay_apart_and_every_job_is_named(pattern, ax):
+    jobs = [pattern.format(size) for size in range(12, 24, 2)] + [
+        "x" * 20 + f"{i}" + "y" * 20 for i in range(2)
+    ]
+    shop = rtgo.FlowShop([[0, 9]] * 8, jobs=jobs)  # all first operations are at time zero
+    (top,) = rtgo.plot.gantt(rtgo.Schedule(shop, range(8)), ax).child_axes
+    shown = [label.get_text() for label in top.get_xticklabels()]
+    assert len(set(shown)) == len(set(top.get_xticks())) == 8
+    assert "14" in shown[1]
+
+
+def test_letters_come_from_another_font_if_need_be(ax):
+    shop = rtgo.FlowShop(
+        [[3, 2], [1, 4]], jobs=["\u306e", "b"], machines=["\u306e", "d"]
+    )  # matplotlib's STIX has it
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        rtgo.plot.gantt(rtgo.Schedule(shop, [0, 1]), ax).figure.savefig(io.BytesIO())
+    assert len(ax.get_yticklabels()[0].get_fontfamily()) == 2
+
+
+def test_a_path_in_place_of_the_axes_is_refused(runs):
+    with pytest.raises(ValueError, match=r"plot\.save"):
+        rtgo.plot.gantt(runs[0], "out.png")
+
+
+def test_named_groups_get_a_curve_each(runs, ax):
+    lines = rtgo.plot.diversity({"first": runs[0], "others": runs[1:]}, ax).lines
+    assert [line.get_label() for line in lines] == ["first", "others"]
+    assert np.array_equal(lines[0].get_ydata(), runs[0].statistics["diversity"])
+
+
 def test_convergence(runs, ax):
     median, best_known = rtgo.plot.convergence(runs, ax).lines
     assert np.array_equal(median.get_ydata(), np.median([run.history for run in runs], axis=0))
@@ -43,11 +82,16 @@ def test_diversity(runs, ax):
         rtgo.plot.diversity(rtgo.solve(SHOP, sessions=1), ax)
 
 
-def test_assignment(ax):
-    result = rtgo.solve(rtgo.QAP(np.ones((3, 3)), support.qap(4).distance), sessions=1)
-    points = np.arange(8.0).reshape(4, 2)
-    _, facilities, empty = rtgo.plot.assignment(result, ax, coordinates=points).collections
+@pytest.mark.parametrize("form", ["array", "DataFrame", "dict"])
+def test_assignment(form, ax):
+    bays, points = list("ABCD"), np.arange(8.0).reshape(4, 2)
+    result = rtgo.solve(rtgo.QAP(np.ones((3, 3)), support.qap(4).distance, locations=bays), sessions=1)
+    frame = pd.DataFrame(points, bays).iloc[::-1]
+    given = {"array": points, "DataFrame": frame, "dict": dict(zip(frame.index, frame.values, strict=True))}
+    _, facilities, empty = rtgo.plot.assignment(result, ax, coordinates=given[form]).collections
     assert np.array_equal([*facilities.get_offsets(), *empty.get_offsets()], points[result.permutation])
+    with pytest.raises(ValueError, match="'E' is on one side only"):
+        rtgo.plot.assignment(result, ax, coordinates=frame.rename({"A": "E"}))
 
 
 def test_quality_against_time(runs, ax):

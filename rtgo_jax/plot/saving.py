@@ -1,0 +1,37 @@
+"""Write a result's picture to a file."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from rtgo_jax.driver.result import Result
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.writing import check_writable, write_atomically
+from rtgo_jax.plot.assignments import assignment
+from rtgo_jax.plot.curves import convergence
+from rtgo_jax.plot.schedules import gantt, gantt_size
+
+_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def check_picture_path(path: str | Path) -> str:
+    """Refuse a path that `save` could not write, and return its format."""
+    if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
+        raise InputError(f"cannot write a picture to {path}: the name must end in {', '.join(_SUFFIXES)}")
+    check_writable(path)
+    return suffix[1:]
+
+
+def save(result: Result, path: str | Path) -> None:
+    """Write the fitting picture: a Gantt chart, an assignment, or for a custom problem the convergence."""
+    file_format, schedule = check_picture_path(path), result.kind == "flowshop" and result.schedule()
+    figure = Figure(gantt_size(schedule) if schedule else (8, 6.5), layout="constrained")
+    draw: Any = {"flowshop": gantt, "qap": assignment}.get(result.kind, convergence)
+    draw(result, figure.subplots())
+    picture = io.BytesIO()
+    figure.savefig(picture, format=file_format, dpi=130)
+    write_atomically(path, picture.getvalue())
