@@ -9,7 +9,7 @@ import re
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,6 +38,9 @@ def instance(name: str) -> Any:
     top = 10**6 if kind == "wide" else 100
     if kind == "correlated":  # each job is long or short on all machines
         return rtgo.FlowShop(rng.integers(1, 70, (n, 1)) + rng.integers(0, 30, (n, m)), name=name)
+    if kind == "mixed":  # and each machine is slow or fast for all jobs
+        parts = (rng.integers(1, 34, shape) for shape in ((n, 1), (1, m), (n, m)))
+        return rtgo.FlowShop(sum(parts), name=name)
     if m:
         return rtgo.FlowShop(rng.integers(1, top, (n, m)), name=name)
     flow, distance = rng.integers(0, top, (2, n, n))
@@ -64,12 +67,28 @@ def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[floa
     return time.perf_counter() - began, result
 
 
-def _foreign_seconds() -> float:
-    """Processor time that other processes have used, where Linux tells it."""
+def _machine_seconds() -> tuple[float, float]:
+    """Processor time that all processes used, and that a virtual machine's host withheld."""
     if not os.path.exists("/proc/stat"):
-        return 0.0
-    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:4]]
-    return sum(ticks) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+        return sum(os.times()[:4]), 0.0
+    seconds = np.array(Path("/proc/stat").read_text().split()[1:9], int) / os.sysconf("SC_CLK_TCK")
+    return seconds[:3].sum(), seconds[7]
+
+
+def _foreign_seconds() -> float:
+    return _machine_seconds()[0] - sum(os.times()[:4])
+
+
+def run_parts(parts: Mapping[str, Callable[[], str]], names: Sequence[str]) -> None:
+    """Print the machine, and then each part with the share of processor time that the host withheld."""
+    if unknown := set(names) - set(parts):
+        sys.exit(f"no such part: {', '.join(unknown)}. Choose from {', '.join(parts)}")
+    print(hardware())
+    for name in names or parts:
+        before = _machine_seconds()
+        text = parts[name]()
+        used, withheld = np.subtract(_machine_seconds(), before)
+        print(f"\n{name} (the host withheld {withheld / max(used + withheld, 1):.0%})\n\n{text}", flush=True)
 
 
 def quietly(work: Callable[[], T]) -> T:

@@ -11,12 +11,14 @@ import argparse
 import functools
 import itertools
 from typing import Any
+from unittest import mock
 
 import numpy as np
-from common import Journal, baseline, hardware, instance, mean_and_error, quietly, table, timed
+from common import Journal, baseline, instance, mean_and_error, quietly, run_parts, table, timed
 
 import rtgo_jax as rtgo
 from rtgo_jax.files import catalog
+from rtgo_jax.tuning import plan
 
 SEEDS = range(3)
 FEW_MACHINES = "Taillard 50 × 10, 100 × 5"  # left out of the overall mean
@@ -29,15 +31,16 @@ CLASSES = {
         FEW_MACHINES: ["ta042", "ta064"],
         "Random 400 × 40": ["random-400x40"],
         "Random 800 × 60": ["random-800x60"],
-        "Correlated 100 × 20": ["correlated-100x20"],
+        "Correlated 100 × 20": ["correlated-100x20", "mixed-100x20"],
     },
     "qap": {
         "tai*a": ["tai50a", "tai80a", "tai100a"],
         "tai*b": ["tai80b", "tai150b"],
-        "sko": ["sko100a"],
-        "wil, tho": ["wil50", "tho150"],
+        "sko": ["sko72", "sko100a"],
+        "wil, tho": ["wil50", "wil100", "tho150"],
         "lipa": ["lipa80a", "lipa80b"],
         "Sparse flows": ["sparse-90"],
+        "Sparse flows on a grid": ["grid-120"],
     },
 }
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -51,22 +54,39 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "insertion search": {"local_search": "insertion"},
     "random start": {"start": "random"},
     "NEH start": {"start": "neh"},
+    "no renewal": {},
 }
 ABLATIONS = {
     "flowshop": (
-        ["ta051", "ta081", "ta101", "ta111", "random-400x40"],
-        ["random start", "NEH start", "insertion search", "no search", "two agents"],
+        ["ta051", "ta081", "ta101", "ta111", "random-400x40", "correlated-100x20"],
+        [
+            "random start",
+            "NEH start",
+            "insertion search",
+            "no search",
+            "two agents",
+            "no combination",
+            "no renewal",
+        ],
     ),
     "qap": (
-        ["tai80a", "tai150b", "sko100a", "sparse-90"],
-        ["exchange search", "two agents", "no combination"],
+        ["chr25a", "tai40a", "tai80a", "tai150b", "sko100a", "sparse-90"],
+        ["exchange search", "two agents", "no combination", "no renewal"],
     ),
 }
 SCIPY = """bur26a chr25a els19 esc32a esc128 had20 kra30a lipa50a lipa90b nug30
 rou20 scr20 sko100a ste36a tai100a tai150b tai256c tai50b tho150 wil100"""
+NO_BUDGET = "ta001 ta021 ta051 ta111 random-800x60 nug12 nug30 tai50a tai150b tai256c"
 
 journal = Journal("quality")
 load = functools.cache(instance)
+auto = plan._auto
+
+
+def never_renewing(*arguments: Any) -> Any:
+    """The default method's choice without renewal, for which `solve` has no option."""
+    choice = auto(*arguments)
+    return choice._replace(knobs=choice.knobs._replace(patience=0))
 
 
 def cost(name: str, variant: str, seconds: float, seed: int) -> int:
@@ -77,24 +97,22 @@ def cost(name: str, variant: str, seconds: float, seed: int) -> int:
         target = {} if problem.best_known is None else {"target": problem.best_known}
         if variant == "classic":
             return baseline(problem, "classic", seconds=seconds, seed=seed, **target).cost
-        return rtgo.solve(
-            problem, time_limit=seconds, seed=seed, progress=False, **target, **VARIANTS[variant]
-        ).cost
+        options = {"time_limit": seconds, "seed": seed, "progress": False, **target, **VARIANTS[variant]}
+        with mock.patch.object(plan, "_auto", never_renewing if variant == "no renewal" else auto):
+            return rtgo.solve(problem, **options).cost
 
     return journal.get(f"{name} {variant} {seconds} {seed}", lambda: quietly(run))
 
 
 def gaps(names: list[str], variants: list[str], seconds: float) -> dict[str, Any]:
     """Gaps ``[instance, seed]`` in percent: to the best known, or else to the classic mean at 10 s."""
-    seeds = {variant: SEEDS[:1] if variant == "one thread" else SEEDS for variant in variants}
     for name, seed, variant in itertools.product(names, SEEDS, variants):  # the variants alternate
-        if seed in seeds[variant]:
-            cost(name, variant, seconds, seed)
+        cost(name, variant, seconds, seed)
     best = np.array(
         [[load(name).best_known or np.mean([cost(name, "classic", 10, s) for s in SEEDS])] for name in names]
     )
     costs = {
-        variant: [[cost(name, variant, seconds, seed) for seed in seeds[variant]] for name in names]
+        variant: [[cost(name, variant, seconds, seed) for seed in SEEDS] for name in names]
         for variant in variants
     }
     return {variant: 100 * (np.array(found) - best) / best for variant, found in costs.items()}
@@ -102,7 +120,7 @@ def gaps(names: list[str], variants: list[str], seconds: float) -> dict[str, Any
 
 def cell(found: Any) -> str:
     """The mean, and its standard error over seeds."""
-    return f"{found.mean():.3f}" if found.shape[1] == 1 else "{:.3f} ± {:.3f}".format(*mean_and_error(found))
+    return "{:.3f} ± {:.3f}".format(*mean_and_error(found))
 
 
 def compare(kind: str) -> str:
@@ -178,6 +196,13 @@ def against_scipy() -> str:
     )
 
 
+def no_budget() -> str:
+    results = [
+        quietly(lambda name=name: rtgo.solve(load(name), progress=False)) for name in NO_BUDGET.split()
+    ]
+    return table(["", *NO_BUDGET.split()], [["Seconds", *(f"{result.seconds:.1f}" for result in results)]])
+
+
 PARTS = {
     "flowshop": functools.partial(compare, "flowshop"),
     "qap": functools.partial(compare, "qap"),
@@ -185,12 +210,10 @@ PARTS = {
     "qap-ablation": functools.partial(ablation, "qap"),
     "optima": optima,
     "scipy": against_scipy,
+    "no-budget": no_budget,
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
-    parts = parser.parse_args().parts
-    print(hardware())
-    for part in parts:
-        print(f"\n{PARTS[part]()}", flush=True)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    run_parts(PARTS, parser.parse_args().parts)

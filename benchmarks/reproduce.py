@@ -6,11 +6,13 @@ own figures. Raw results go to build/results.
 
 from __future__ import annotations
 
+import collections
 import csv
 import functools
 import itertools
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import claims
 import numpy as np
@@ -35,12 +37,12 @@ TITLES = {
     11: "others",
 }
 FIGURES = {
-    2: ["1P/O/-", "2P/O/-", "U/O/-"],
-    3: ["1P/O/-", "1P/P/O", "1P/P/R"],
-    4: ["1P/O/-", "CA1P/O/-", "MP(1P/O/-)", "MP(CA1P/O/-)"],
-    5: ["U/P/PM", "1P/P/PM", "2P/P/PM"],
-    6: ["U/P/PM", "U/O/-", "U/P/R"],
-    7: ["U/P/PM", "MP(U/P/PM)"],
+    2: ("flowshop", ["1P/O/-", "2P/O/-", "U/O/-"]),
+    3: ("flowshop", ["1P/O/-", "1P/P/O", "1P/P/R"]),
+    4: ("flowshop", ["1P/O/-", "CA1P/O/-", "MP(1P/O/-)", "MP(CA1P/O/-)"]),
+    5: ("qap", ["U/P/PM", "1P/P/PM", "2P/P/PM"]),
+    6: ("qap", ["U/P/PM", "U/O/-", "U/P/R"]),
+    7: ("qap", ["U/P/PM", "MP(U/P/PM)"]),
 }
 FIGURE_RUNS = {"flowshop": 2, "qap": 6}
 
@@ -77,6 +79,18 @@ def together(names: str, agents: int, runs: int, sbx: str) -> list[Any]:
         ).tolist()
 
     return journal.get(f"{names} {agents} {runs} {sbx}", lambda: quietly(work))
+
+
+def first_best_place(name: str) -> list[float]:
+    """Deviations if BestInsert does not draw among its ties. Only the JAX back end can be changed so."""
+
+    def work() -> list[float]:
+        with mock.patch("rtgo_jax.operators.insertion.below", lambda bits, bound: 0 * bound):
+            return list(
+                map(deviation, rtgo.solve_many(load(name), 5, "paper", backend="jax", progress=False))
+            )
+
+    return journal.get(f"{name} first best place", work)
 
 
 def summary_row(title: str, published: list[dict[str, str]], found: Any) -> list[object]:
@@ -119,24 +133,30 @@ def tables() -> tuple[str, str]:
     return table(header, averages), "\n".join(details)
 
 
-def curve(kind: str, sbx: str) -> Any:
-    """Deviation and time to best ``[agents, instances, runs, 2]``."""
-    runs = FIGURE_RUNS[kind]
+def measure_curves(kind: str) -> dict[tuple[str, str], Any]:
+    """Deviation and time to best ``[agents, instances, runs, 2]`` for each operator.
+
+    The operators take turns, so that a drift in the machine's speed falls on all alike.
+    """
+    runs, operators = FIGURE_RUNS[kind], {sbx for k, group in FIGURES.values() if k == kind for sbx in group}
     if kind == "qap":
-        names = [row["instances"] for row in PUBLISHED if int(row["table"]) >= 7]
-        return np.array([[one_by_one(name, agents, runs, sbx) for name in names] for agents in AGENTS])
-    classes = [f"ta{first:03}-ta{first + 9:03}" for first in range(1, 91, 10)]
-    return np.array(
-        [np.concatenate([together(names, agents, runs, sbx) for names in classes]) for agents in AGENTS]
-    )
+        parts, measure = [row["instances"] for row in PUBLISHED if int(row["table"]) >= 7], one_by_one
+    else:
+        parts, measure = [f"ta{first:03}-ta{first + 9:03}" for first in range(1, 91, 10)], together
+    found = collections.defaultdict(list)
+    for agents, part, sbx in itertools.product(AGENTS, parts, sorted(operators)):
+        found[kind, sbx].append(measure(part, agents, runs, sbx))
+    return {key: np.reshape(values, (len(AGENTS), -1, runs, 2)) for key, values in found.items()}
 
 
 def figures() -> dict[tuple[str, str], Any]:
-    figure, curves = Figure((13, 7.5), layout="constrained"), {}
-    for (number, operators), ax in zip(FIGURES.items(), figure.subplots(2, 3).flat, strict=True):
-        kind = "flowshop" if number < 5 else "qap"
+    figure, curves = (
+        Figure((13, 7.5), layout="constrained"),
+        measure_curves("flowshop") | measure_curves("qap"),
+    )
+    for (number, (kind, operators)), ax in zip(FIGURES.items(), figure.subplots(2, 3).flat, strict=True):
         for sbx in operators:
-            found = curves[kind, sbx] = curve(kind, sbx)
+            found = curves[kind, sbx]
             means, errors = np.transpose([mean_and_error(part[..., 0]) for part in found])
             ax.errorbar(
                 1000 * found[..., 1].mean(axis=(1, 2)), means, errors, marker="o", capsize=2, label=sbx
@@ -156,10 +176,12 @@ def figures() -> dict[tuple[str, str], Any]:
 def main() -> None:
     averages, details = tables()
     verdicts = table(["Figure", "Claim", "Measured", "Verdict"], claims.check(figures()))
-    thirty = np.array([one_by_one(entry.name, 30, 30) for entry in catalog.select("ta051-ta060")])
+    names = [entry.name for entry in catalog.select("ta051-ta060")]
+    thirty = np.array([one_by_one(name, 30, 30) for name in names])
     page = (HERE / "reproduction_template.md").read_text(encoding="utf-8")
     fields = {"averages": averages, "details": details, "verdicts": verdicts, "hardware": hardware()}
     fields["thirty"] = "{:.3f} ± {:.3f}".format(*mean_and_error(thirty[..., 0]))
+    fields["first"] = "{:.3f} ± {:.3f}".format(*mean_and_error(np.array(list(map(first_best_place, names)))))
     (DOCS / "reproduction.md").write_text(page.format(**fields, **FIGURE_RUNS), encoding="utf-8")
 
 

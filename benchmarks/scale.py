@@ -18,7 +18,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from common import baseline, hardware, instance, quietly, table, timed
+from common import baseline, instance, quietly, run_parts, table, timed
 
 import rtgo_jax as rtgo
 
@@ -156,10 +156,7 @@ def sharing() -> str:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (batch, agents, limits, sharing, signals)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    names = parser.parse_args().parts
-    print(hardware())
-    for name in names:
-        print(f"\n{parts[name]()}", flush=True)
+    parser.add_argument("parts", nargs="*")
+    parts = {part.__name__: part for part in (batch, agents, limits, sharing, signals)}
+    run_parts(parts, parser.parse_args().parts)

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from common import baseline, hardware, instance, quietly, table, timed
+from common import baseline, instance, quietly, run_parts, table, timed
 
 import rtgo_jax as rtgo
 
@@ -113,12 +113,8 @@ def growth() -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=[*ROWS, "growth"])
+    parser.add_argument("parts", nargs="*")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    print(hardware())
-    for part in arguments.parts:
-        print(
-            f"\n{part}\n\n{growth() if part == 'growth' else against_baseline(part, arguments.repeats)}",
-            flush=True,
-        )
+    parts = {part: functools.partial(against_baseline, part, arguments.repeats) for part in ROWS}
+    run_parts({**parts, "growth": growth}, arguments.parts)
