@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import jax
@@ -148,7 +148,6 @@ class Program(NamedTuple):
 
 
 _lock = threading.Lock()
-_compilers = ThreadPoolExecutor(2)
 
 
 def compiled(program: Callable[..., Any], layout: Layout, *arguments: Any) -> Program:
@@ -166,4 +165,15 @@ def _compile(
 ) -> Program:
     arguments = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=layout.placement) for shape in shapes])
     lowered = jitted(program, layout).lower(*arguments)
-    return Program(lowered.out_info, _compilers.submit(jax.enable_x64(x64)(lowered.compile)))
+    executable: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            with jax.enable_x64(x64):
+                executable.set_result(lowered.compile())
+        except Exception as error:
+            _compile.cache_clear()  # the cause may pass, as when a device was full
+            executable.set_exception(error)
+
+    threading.Thread(target=work).start()  # an executor takes no work once the main thread has ended
+    return Program(lowered.out_info, executable)

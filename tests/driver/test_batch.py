@@ -1,5 +1,6 @@
 """`solve_many`: independence from neighbours, and few compilations."""
 
+import jax
 import pytest
 import support
 
@@ -117,3 +118,15 @@ def test_results_turn_into_a_table(tmp_path):
     results.save(tmp_path / "runs.csv")
     assert len((tmp_path / "runs.csv").read_text().splitlines()) == 5
     assert len(rtgo.solve_many([])) == 0
+
+
+def test_a_compilation_that_failed_is_tried_again(monkeypatch):
+    def fail(_):
+        raise MemoryError("the device is full")
+
+    problem = support.flowshop(6, 2)
+    programs._compile.cache_clear()
+    with monkeypatch.context() as patch, pytest.raises(MemoryError, match="is full"):
+        patch.setattr(jax.stages.Lowered, "compile", fail)
+        rtgo.solve(problem, "paper", sessions=1)
+    assert rtgo.solve(problem, "paper", sessions=1).sessions == 1
