@@ -172,7 +172,8 @@ def _compile(
             with jax.enable_x64(x64):
                 executable.set_result(lowered.compile())
         except Exception as error:
-            _compile.cache_clear()  # the cause may pass, as when a device was full
+            with _lock:  # which waits until the program is in the cache
+                _compile.cache_clear()  # the cause may pass, as when a device was full
             executable.set_exception(error)
 
     threading.Thread(target=work).start()  # an executor takes no work once the main thread has ended

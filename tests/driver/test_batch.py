@@ -126,7 +126,8 @@ def test_a_compilation_that_failed_is_tried_again(monkeypatch):
 
     problem = support.flowshop(6, 2)
     programs._compile.cache_clear()
-    with monkeypatch.context() as patch, pytest.raises(MemoryError, match="is full"):
-        patch.setattr(jax.stages.Lowered, "compile", fail)
+    monkeypatch.setattr(jax.stages.Lowered, "compile", fail)
+    with pytest.raises(MemoryError, match="is full"):
         rtgo.solve(problem, "paper", sessions=1)
+    monkeypatch.undo()
     assert rtgo.solve(problem, "paper", sessions=1).sessions == 1
