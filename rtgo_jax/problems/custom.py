@@ -31,8 +31,12 @@ class Traced:
 
     def __init__(self, cost_fn: Callable[[jax.Array, Any], Any], n: int, data: Any) -> None:
         arguments = jax.ShapeDtypeStruct((n,), jnp.int32), data
-        closed, self.output = jax.make_jaxpr(lambda *given: cost_fn(*given), return_shape=True)(*arguments)
-        self._jaxpr, self._constants = closed.jaxpr, [jnp.array(constant) for constant in closed.consts]
+        first, self.output = jax.make_jaxpr(lambda *given: cost_fn(*given), return_shape=True)(*arguments)
+        copies = [jnp.array(constant) for constant in first.consts]
+        # While the first trace lives, jax 0.12 reuses its view of a NumPy array that has since been changed.
+        replay = functools.partial(jax.core.eval_jaxpr, first.jaxpr, copies)
+        closed = jax.make_jaxpr(replay)(*jax.tree.leaves(arguments))
+        self._jaxpr, self._constants = closed.jaxpr, closed.consts
         program = jax.jit(lambda *given: self(*given), keep_unused=True).lower(*arguments).as_text()
         self.digest = hashlib.sha256(program.encode()).digest()
 
