@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -149,7 +149,7 @@ def solve_many(
     options = _options(locals())
     if isinstance(problems, Problem):
         problems = [problems]
-    if isinstance(problems, str | Mapping) or not isinstance(problems, Iterable):
+    if isinstance(problems, str) or not isinstance(problems, Iterable):
         raise InputError(f"problems must be a list of problems, not {type(problems).__name__}")
     problems = [check_problem(problem, f"problems[{i}]") for i, problem in enumerate(problems)]
     runs = whole_number("runs", runs, 1, 10**6)
