@@ -1,6 +1,6 @@
 """The speed of method="paper" on both back ends, against scalar C++ with the same agents and sessions.
 
-    python benchmarks/speed.py [targets] [cliffs] [jax] [growth]
+    python benchmarks/speed.py [targets] [cliffs] [jax] [growth] [compiling]
 
 It needs g++ for the baseline. On a GPU machine the JAX rows run on the GPU: please send us those figures.
 A QAPLIB file that cannot be had is skipped.
@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import argparse
 import functools
+import multiprocessing
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -91,24 +93,45 @@ def against_baseline(part: str, repeats: int) -> str:
     return table(["Instance", "Agents", "Sessions", "Baseline s", *variants, "Aim", "Compile s"], rows)
 
 
+def first_compile(name: str, method: str, backend: str) -> float:
+    """The `compile_seconds` of a short solve."""
+    return rtgo.solve(instance(name), method, time_limit=0.3, backend=backend, progress=False).compile_seconds
+
+
+def compiling(repeats: int) -> str:
+    """The time to compile as n and m grow, in a new process for each figure."""
+    variants = [(method, backend) for backend in ("native", "jax") for method in ("paper", "auto")]
+
+    def one(*case: str) -> float:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            return pool.submit(first_compile, *case).result()
+
+    rows = []
+    for size in ("25x20", "100x20", "400x60", 25, 100, 400):
+        name = f"random-{size}"
+        found = np.array(
+            [[quietly(functools.partial(one, name, *v)) for v in variants] for _ in range(repeats)]
+        )
+        cells = (f"{np.median(s):.1f} ({s.min():.1f}–{s.max():.1f})" for s in found.T)
+        rows.append([instance(name).describe(), *cells])
+    return table(["Problem", *(f"{backend}, {method}" for method, backend in variants)], rows)
+
+
 def growth() -> str:
-    """One idea's time in the first four sessions as n and m grow, and the time to compile."""
+    """One idea's time in the first four sessions as n and m grow."""
 
     def rows() -> Iterator[list[object]]:
         for size in ("25x20", "100x20", "400x20", "100x5", "100x80", 25, 100, 400):
             problem = instance(f"random-{size}")
             agents = 64 if problem.n >= 400 else 256
-            compiling = [
-                rtgo.solve(problem, "paper", agents, 0, backend=b).compile_seconds for b in ("native", "jax")
-            ]
             seconds = quietly(
                 lambda p=problem, a=agents: np.median(
                     [rtgo.solve(p, "paper", a, 4, seed=s).seconds for s in range(3)]
                 )
             )
-            yield [problem.describe(), f"{1e6 * seconds / agents / 4:,.1f}", *(f"{s:.1f}" for s in compiling)]
+            yield [problem.describe(), f"{1e6 * seconds / agents / 4:,.1f}"]
 
-    return table(["Problem", "µs for each idea", "Compile s, native", "Compile s, JAX"], rows())
+    return table(["Problem", "µs for each idea"], rows())
 
 
 if __name__ == "__main__":
@@ -117,4 +140,5 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     parts = {part: functools.partial(against_baseline, part, arguments.repeats) for part in ROWS}
-    run_parts({**parts, "growth": growth}, arguments.parts)
+    parts |= {"growth": growth, "compiling": functools.partial(compiling, arguments.repeats)}
+    run_parts(parts, arguments.parts)

@@ -58,7 +58,10 @@ def gather(
     request = Request(knobs, Knobs(*knobs).agents, SHAKE_ALL, control.at[0].set(0))  # slot 0 never stops
     keys = _agent_keys(_key(seed, -1, _IDEAS), seats)
     ideas = jnp.broadcast_to(places(tensors.length), (seats, tensors.length))
-    ideas, found, cut = seam.new_ideas(tensors, plain, request, keys, ideas, ideas)
+    if not (
+        recipe.start == "beam" and recipe.width
+    ):  # such beams replace every idea, so spare compiling these
+        ideas, found, cut = seam.new_ideas(tensors, plain, request, keys, ideas, ideas)
     if recipe.start != "random":
         start_keys = _agent_keys(_key(seed, -1, _START), seats)
         ideas, cut = seam.first_ideas(tensors, recipe, request._replace(control=control), start_keys, ideas)

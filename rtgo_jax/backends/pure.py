@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -73,7 +74,7 @@ def _children(
         )
 
     if isinstance(request.shake, int):
-        return combine() if request.shake < 0 else shake()
+        return base if request.shake == 0 else combine() if request.shake < 0 else shake()
     return lax.cond(request.shake < 0, combine, shake)
 
 
@@ -86,7 +87,8 @@ def new_ideas(
     def work(number: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
         # The last tile is moved back to fit. Agents that come twice get the same idea twice.
         key, own, other = (
-            lax.dynamic_slice_in_dim(part, number * tile, tile) for part in (keys, base, social)
+            lax.dynamic_slice_in_dim(part, number * tile, tile, allow_negative_indices=False)
+            for part in (keys, base, social)
         )
         with scores.arithmetic(tensors):
             ideas = _children(tensors, recipe, request, fork(key, 0), own, other)
@@ -94,11 +96,12 @@ def new_ideas(
                 improve = LOCAL_SEARCHES[tensors.kind][recipe.local_search]
                 ideas = improve(tensors, Knobs(*request.knobs), fork(key, 1), ideas)
             found = OBJECTIVES[tensors.kind](tensors, ideas)
-        write = lax.dynamic_update_slice_in_dim
+        write = functools.partial(lax.dynamic_update_slice_in_dim, allow_negative_indices=False)
         return write(done[0], ideas, number * tile, 0), write(done[1], found, number * tile, 0)
 
     start = base, jnp.zeros((len(base), 2), jnp.int32)
-    ideas, found = lax.fori_loop(jnp.int32(0), (request.active + tile - 1) // tile, work, start)
+    tiles = lax.div(request.active + tile - 1, jnp.int32(tile))
+    ideas, found = lax.fori_loop(jnp.int32(0), tiles, work, start)
     active = places(len(base)) < request.active
     return jnp.where(active[:, None], ideas, base), scores.or_worst(active, found)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -147,6 +148,13 @@ class Program(NamedTuple):
     executable: Future[Any]
 
 
+def _flags(layout: Layout) -> dict[str, Any]:
+    """On a CPU, level 2 compiles these programs sooner than XLA's default of 3, and they run no slower."""
+    level = "xla_backend_optimization_level"
+    is_ours = layout.devices[0].platform == "cpu" and level not in os.environ.get("XLA_FLAGS", "")
+    return {level: 2} if is_ours else {}
+
+
 _lock = threading.Lock()
 
 
@@ -170,7 +178,7 @@ def _compile(
     def work() -> None:
         try:
             with jax.enable_x64(x64):
-                executable.set_result(lowered.compile())
+                executable.set_result(lowered.compile(_flags(layout)))
         except Exception as error:
             with _lock:  # which waits until the program is in the cache
                 _compile.cache_clear()  # the cause may pass, as when a device was full

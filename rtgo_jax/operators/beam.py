@@ -9,20 +9,20 @@ No one guide suits all shops. Narrow beams scout many random guides, and the bes
 
 Everything is int32, on times cut down to nine bits. Scores are relative to the best node's, and wrap
 alike in both back ends; a wrap could misguide a beam, but not spoil a permutation.
-Axis letters: W nodes. A leading axis of 2 is the side, each with the machines in its own order.
+Axis letters: K blocks of W nodes. An axis of 2 is the side, each with the machines in its own order.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.operators import scores
-from rtgo_jax.operators.hashing import below, fork, places
+from rtgo_jax.operators.hashing import below, fork, inverse, places
 from rtgo_jax.operators.recipe import Knobs
 from rtgo_jax.problems.tensors import Tensors, Traits
 
@@ -31,6 +31,7 @@ SCOUT_RATIO = 8
 """A scout is this many times narrower than a wide beam."""
 
 _NEVER = 2**30 - 2**24  # above every score and makespan
+_FREE = -1
 
 
 class Shop(NamedTuple):
@@ -57,20 +58,22 @@ class Guide(NamedTuple):
 
 
 class _Nodes(NamedTuple):
-    ends: Array  # [2, m, W]
-    work: Array  # [2, m, W]
-    free: Array  # [W, n]; a row with no node has no free job
+    """The side that grows next comes first."""
+
+    ends: Array  # [K, W, 2, m]
+    work: Array  # [K, W, 2, m]
+    places: Array  # [K, W, n] of each job, or _FREE; a row with no node has no free job
 
 
 def coarse_shop(tensors: Tensors) -> Shop:
     """Drop low bits until no time passes 511, and no makespan 2**19."""
     (n, m), times = Traits(*tensors.traits)[:2], scores.numbers(tensors)[0].T
     shifted = times.max() >> lax.iota(times.dtype, 8 * times.dtype.itemsize - 1)
-    shift = (shifted > jnp.minimum(511, 2**19 // (n + m))).sum(dtype=times.dtype)
+    shift = (shifted > jnp.minimum(511, lax.div(jnp.int32(2**19), n + m))).sum(dtype=times.dtype)
     times, machine = (times >> shift).astype(jnp.int32), places(len(times))
     mirror = jnp.where(machine < m, m - 1 - machine, machine)
     both = jnp.stack([times, times[mirror]])
-    mean = times.sum(dtype=jnp.int32) // (n * m) + 1
+    mean = lax.div(times.sum(dtype=jnp.int32), n * m) + 1
     return Shop(n, m, both, both.sum(axis=2, dtype=jnp.int32), mean, machine < m, mirror)
 
 
@@ -79,7 +82,7 @@ def draw_guide(key: Array) -> Guide:
 
     def octaves(number: int, least: int, count: int) -> Array:
         quarter = below(fork(key, number), 4 * count)
-        return (least * (4 + quarter % 4) // 4) << (quarter // 4)
+        return least // 4 * (4 + (quarter & 3)) << (quarter >> 2)
 
     return Guide(
         first_side=below(fork(key, 0), 2),
@@ -91,24 +94,26 @@ def draw_guide(key: Array) -> Guide:
     )
 
 
-def _weigh(shop: Shop, guide: Guide, level: Array, ends: Array, work: Array) -> tuple[Array, ...]:
+def _weigh(
+    shop: Shop, level: Array, guide: Guide, loads: Array, ends: Array, work: Array
+) -> tuple[Array, ...]:
     """The weights of idle time and work ``[2, m]`` and of the bound, and the score of the best node itself.
 
     `ends` and `work` ``[2, m]`` are that node's. Fractions are out of 1024, and weights out of 8192.
     """
     m, machine, real = shop.m, places(len(shop.real))[None], shop.real[None]
     idle, cushion = ends - work, 3 * shop.mean
-    bounds = jnp.where(real, shop.loads + idle + idle[::-1, shop.mirror], 0)
+    bounds = jnp.where(real, loads + idle + idle[::-1, shop.mirror], 0)
     highest, lowest = bounds.max(), jnp.where(real, bounds, _NEVER).min()
-    margin = shop.mean * guide.margin // 16 + (highest - lowest) * guide.spread // 64
-    tight = margin * 1024 // (highest - bounds + margin)
-    used = (work + cushion) * 1024 // (ends + cushion)
-    penalty = tight * tight // 1024 * used // 1024 * (1024 - guide.taper * machine // m) // 64 + 1
-    penalty = penalty * 8192 // jnp.where(real, penalty, 0).sum(axis=1, dtype=jnp.int32, keepdims=True)
-    waste = jnp.minimum(idle * 64 // (work + cushion), 1024)
-    reward = penalty * waste // 64 + lax.div(guide.slope * (2 * machine + 1 - m), m * m)
-    done = (level + 1) * 1024 // shop.n
-    weight = guide.bound + jnp.minimum(640 * ((done * done // 1024) ** 2 // 1024) // (1025 - done), 32768)
+    margin = (shop.mean * guide.margin >> 4) + ((highest - lowest) * guide.spread >> 6)
+    tight = lax.div(margin * 1024, highest - bounds + margin)
+    used = lax.div((work + cushion) * 1024, ends + cushion)
+    penalty = (((tight * tight >> 10) * used >> 10) * (1024 - lax.div(guide.taper * machine, m)) >> 6) + 1
+    penalty = lax.div(penalty * 8192, jnp.where(real, penalty, 0).sum(axis=1, dtype=jnp.int32, keepdims=True))
+    waste = jnp.minimum(lax.div(idle * 64, work + cushion), 1024)
+    reward = (penalty * waste >> 6) + lax.div(guide.slope * (2 * machine + 1 - m), m * m)
+    done = lax.div((level + 1) * 1024, shop.n)
+    weight = guide.bound + jnp.minimum(lax.div(640 * ((done * done >> 10) ** 2 >> 10), 1025 - done), 32768)
 
     last = level == shop.n - 1  # the bound is then the makespan, and nothing else counts
     penalty, reward = jnp.where(real & ~last, penalty, 0), jnp.where(real & ~last, reward, 0)
@@ -116,71 +121,81 @@ def _weigh(shop: Shop, guide: Guide, level: Array, ends: Array, work: Array) -> 
     return penalty, reward, weight, (penalty * idle - reward * work).sum(dtype=jnp.int32) + weight * highest
 
 
-def _score_children(shop: Shop, guide: Guide, level: Array, side: Array, nodes: _Nodes) -> Array:
-    """The score ``[W, n]`` of adding each job to each node."""
-    penalty, reward, weight, origin = _weigh(shop, guide, level, nodes.ends[..., 0], nodes.work[..., 0])
+def _score_children(
+    shop: Shop, guides: Guide, level: Array, sides: Array, leaders: Array, nodes: _Nodes
+) -> Array:
+    """The score ``[K, W, n]`` of adding each job to each node. Blocks are weighed by their `leaders`."""
+    loads = jnp.where(sides[:, None, None] == 0, shop.loads[None], shop.loads[None, ::-1])
+    weigh = jax.vmap(functools.partial(_weigh, shop, level))
+    penalty, reward, weight, origin = weigh(guides, loads, nodes.ends[leaders, 0], nodes.work[leaders, 0])
     idle = nodes.ends - nodes.work
-    value = (penalty[..., None] * idle - reward[..., None] * nodes.work).sum(axis=(0, 1), dtype=jnp.int32)
-    rest = shop.loads[side][:, None] - nodes.work[side] + idle[1 - side][shop.mirror]
+    value = (penalty[:, None] * idle - reward[:, None] * nodes.work).sum(axis=(2, 3), dtype=jnp.int32)
+    rest = loads[:, :1] - nodes.work[:, :, 0] + idle[:, :, 1, shop.mirror]
 
     def machine(j: Array, before: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        (arrival, bound, score), free, time = before, nodes.ends[side, j][:, None], shop.times[side, j][None]
+        arrival, bound, score = before
+        time, free, after, fine, gain = (
+            lax.dynamic_index_in_dim(part, j, keepdims=False, allow_negative_indices=False)
+            for part in columns
+        )
         start = jnp.maximum(arrival, free)
-        score += penalty[side, j] * (start - free) - reward[side, j] * time
-        return start + time, jnp.maximum(bound, start + rest[j][:, None]), score
+        score += fine * (start - free) - gain * time
+        return start + time, jnp.maximum(bound, start + after), score
 
-    zeros = jnp.zeros_like(nodes.free, jnp.int32)
+    by_node = nodes.ends[:, :, 0], rest, penalty[:, :1], reward[:, :1]
+    columns = (
+        shop.times[sides].swapaxes(0, 1)[:, :, None],
+        *(jnp.moveaxis(x, 2, 0)[..., None] for x in by_node),
+    )
+    zeros = jnp.zeros_like(nodes.places)
     _, bound, score = lax.fori_loop(jnp.int32(0), shop.m, machine, (zeros, zeros, zeros))
-    score += (value - origin)[:, None] + weight * bound
-    return jnp.where(nodes.free, jnp.clip(score, -_NEVER, _NEVER - 1), _NEVER)
+    score += (value - origin[:, None])[..., None] + weight[:, None, None] * bound
+    return jnp.where(nodes.places == _FREE, jnp.clip(score, -_NEVER, _NEVER - 1), _NEVER)
 
 
 def _lowest(values: Array, count: int) -> Array:
-    """The places of the `count` lowest scores, in order, with ties by place.
+    """The places of the `count` lowest scores on the last axis, in order, with ties by place.
 
     On a CPU, ``top_k`` sorts integers whole but selects floats. These bits make normal floats.
     """
     return lax.top_k(lax.bitcast_convert_type(2**30 - values, jnp.float32), count)[1]
 
 
-def search(shop: Shop, width: int, key: Array) -> tuple[Array, Array]:
-    """One beam with the guide that `key` draws: its best schedule ``[n]``, and its coarse makespan."""
-    guide, (_, machines, length) = draw_guide(key), shop.times.shape
+def _search(shop: Shop, width: int, wide: Array, keys: Array) -> tuple[Array, Array]:
+    """Each block's best schedule, as the jobs' places ``[K, n]``, and its coarse makespan ``[K]``.
 
-    def grow(level: Array, state: tuple[_Nodes, Array]) -> tuple[_Nodes, Array]:
-        (nodes, trail), side = state, (level + guide.first_side) % 2
-        children = _lowest(_score_children(shop, guide, level, side, nodes).ravel(), width)
-        parent, job = children // length, children % length
-        ends, work, times = nodes.ends[..., parent], nodes.work[..., parent], shop.times[side][:, job]
-        through = lax.cumsum(times, axis=0)
-        grown = through + lax.cummax(ends[side] - (through - times), axis=0)
-        free = nodes.free[parent] & (places(length)[None] != job[:, None]) & nodes.free[parent, job][:, None]
-        return _Nodes(ends.at[side].set(grown), work.at[side].add(times), free), trail.at[level].set(children)
+    Each block is a narrow beam, whose guide is drawn by its key. If `wide`, the keys are equal and all blocks
+    form one beam of `width` nodes, whose best is the first. So both kinds are one program to compile.
+    """
+    blocks, narrow, (_, machines, length) = len(keys), -(-width // SCOUT_RATIO), shop.times.shape
+    guides, leaders = jax.vmap(draw_guide)(keys), jnp.where(wide, 0, places(blocks))
+    node, jobs = places(blocks * narrow).reshape(blocks, narrow), places(length)[None, None]
 
-    def trace_back(count: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        (order, node), level = state, shop.n - 1 - count
-        place = jnp.where((level + guide.first_side) % 2, shop.n - 1 - level // 2, level // 2)
-        return order.at[place].set(trail[level, node] % length), trail[level, node] // length
+    def grow(level: Array, nodes: _Nodes) -> _Nodes:
+        sides = (level + guides.first_side) & 1
+        children = lax.cond(
+            wide,
+            lambda found: _lowest(found.ravel(), node.size).reshape(node.shape),
+            lambda found: _lowest(found.reshape(blocks, -1), narrow) + node[:, :1] * length,
+            _score_children(shop, guides, level, sides, leaders, nodes),
+        )
+        parent, job = lax.div(children, jnp.int32(length)), lax.rem(children, jnp.int32(length))
+        ends, work, placed = (part.reshape(-1, *part.shape[2:])[parent] for part in nodes)
+        times = shop.times[sides[:, None], :, job]
+        through = lax.cumsum(times, axis=2)
+        grown = through + lax.cummax(ends[:, :, 0] - (through - times), axis=2)
+        exists = (nodes.places.ravel()[children] == _FREE) & (~wide | (node < width))
+        place = jnp.where(sides == 0, level >> 1, shop.n - 1 - (level >> 1))[:, None, None]
+        return _Nodes(
+            jnp.stack([ends[:, :, 1], grown], axis=2),
+            jnp.stack([work[:, :, 1], work[:, :, 0] + times], axis=2),
+            jnp.where(exists[..., None], jnp.where(jobs == job[..., None], place, placed), jobs),
+        )
 
-    zeros = jnp.zeros((2, machines, width), jnp.int32)
-    root = _Nodes(zeros, zeros, (places(width) == 0)[:, None] & (places(length) < shop.n)[None])
-    nodes, trail = lax.fori_loop(jnp.int32(0), shop.n, grow, (root, jnp.zeros((length, width), jnp.int32)))
-    order, _ = lax.fori_loop(jnp.int32(0), shop.n, trace_back, (places(length), jnp.int32(0)))
-    return order, jnp.where(shop.real, nodes.ends[0, :, 0] + nodes.ends[1, shop.mirror, 0], 0).max()
-
-
-def _search_many(shop: Shop, width: int, together: int, keys: Array, count: Array) -> tuple[Array, Array]:
-    """Beams for the first `count` of `keys`, several at a time. The others get the worst makespan."""
-    beams = jax.vmap(functools.partial(search, shop, width))
-
-    def some(number: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
-        at = number * together + places(together)
-        orders, spans = beams(keys.at[at].get(mode="clip"))
-        return done[0].at[at].set(orders, mode="drop"), done[1].at[at].set(spans, mode="drop")
-
-    blank = jnp.zeros((len(keys), shop.times.shape[2]), jnp.int32), jnp.zeros(len(keys), jnp.int32)
-    orders, spans = lax.fori_loop(jnp.int32(0), (count + together - 1) // together, some, blank)
-    return orders, jnp.where(places(len(keys)) < count, spans, _NEVER)
+    zeros, root = jnp.zeros((blocks, narrow, 2, machines), jnp.int32), node == narrow * leaders[:, None]
+    nodes = _Nodes(zeros, zeros, jnp.where(root[..., None] & (jobs < shop.n), _FREE, jobs))
+    ends, _, placed = (part[:, 0] for part in lax.fori_loop(jnp.int32(0), shop.n, grow, nodes))
+    return placed, jnp.where(shop.real[None], ends[:, 0] + ends[:, 1, shop.mirror], 0).max(axis=1)
 
 
 def _ranking(spans: Array) -> Array:
@@ -191,10 +206,27 @@ def start(tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
     """Deal the best `knobs.kept` schedules round the group. `knobs.width` must be a plain int."""
     if knobs.width == 0:
         return ideas
-    shop, width = coarse_shop(tensors), knobs.width
-    guides, scouts = fork(keys[0], places(MOST_BEAMS)), jnp.clip(knobs.scouts, 1, MOST_BEAMS)
+    shop, blocks = coarse_shop(tensors), min(knobs.width, SCOUT_RATIO)
+    scouts = jnp.clip(knobs.scouts, 1, MOST_BEAMS)
     beams = jnp.minimum(knobs.beams, scouts)
-    narrow = _search_many(shop, -(-width // SCOUT_RATIO), min(width, SCOUT_RATIO), guides, scouts)
-    wide = _search_many(shop, width, 1, guides[_ranking(narrow[1])], beams)
-    orders, spans = (jnp.concatenate(parts) for parts in zip(wide, narrow, strict=True))
-    return orders[_ranking(spans)[places(len(ideas)) % jnp.clip(knobs.kept, 1, scouts + beams)]]
+
+    def stage(guides: Array, wide: Array) -> tuple[Array, Any]:
+        """The scouts or the wide beams, and then their guides from the best to the worst."""
+        count, together = jnp.where(wide, beams, scouts), jnp.where(wide, 1, jnp.int32(blocks))
+
+        def some(number: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
+            at = number * together + places(blocks)
+            own = guides.at[jnp.where(wide, number, at)].get(mode="clip")
+            placed, spans = _search(shop, knobs.width, wide, own)
+            at = jnp.where(places(blocks) < jnp.minimum(together, count - at[0]), at, MOST_BEAMS)
+            return done[0].at[at].set(placed, mode="drop"), done[1].at[at].set(spans, mode="drop")
+
+        blank = jnp.zeros((MOST_BEAMS, tensors.length), jnp.int32), jnp.full(MOST_BEAMS, _NEVER, jnp.int32)
+        found = lax.fori_loop(jnp.int32(0), lax.div(count + together - 1, together), some, blank)
+        return guides[_ranking(found[1])], found
+
+    # In reverse, so that the wide beams are run last but win ties.
+    guides = fork(keys[0], places(MOST_BEAMS))
+    placed, spans = lax.scan(stage, guides, jnp.array([True, False]), reverse=True)[1]
+    dealt = _ranking(spans.ravel())[lax.rem(places(len(ideas)), jnp.clip(knobs.kept, 1, scouts + beams))]
+    return jax.vmap(inverse)(placed.reshape(-1, tensors.length)[dealt])

@@ -1,15 +1,18 @@
 """Makespans, and Taillard's evaluation of all insertions of a job in O(nm).
 
-Agents are on the last axis, where vector units and GPU warps want them. The evaluation has two
+Agents are on the last axis, where vector units and GPU warps want them. Each has two
 forms with equal results: one with the least arithmetic, and one with the fewest sequential steps.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.operators import scores
+from rtgo_jax.operators.hashing import places
 from rtgo_jax.problems.tensors import Tensors
 
 
@@ -29,7 +32,40 @@ def completions(times: Array) -> Array:
 
 def makespans(tensors: Tensors, ideas: Array) -> Array:
     """The scores ``[N, 2]`` of schedules ``[N, n]``."""
-    return scores.of(completions(scores.numbers(tensors)[0].T[:, ideas.T])[-1, -1])
+    times = scores.numbers(tensors)[0]
+    return scores.of(lax.platform_dependent(times, ideas.T, cpu=last_by_diagonal, default=last_by_machine))
+
+
+def last_by_machine(times: Array, orders: Array) -> Array:
+    """The makespans ``[N]`` of `orders` ``[n, N]``. For accelerators: m sequential steps."""
+    return completions(times.T[:, orders])[-1, -1]
+
+
+def last_by_diagonal(times: Array, orders: Array) -> Array:
+    """As `last_by_machine`, for a CPU: one wavefront. It also compiles far sooner than running sums do."""
+    (n, m), zeros = times.shape, jnp.zeros((times.shape[1], orders.shape[1]), times.dtype)
+    diagonal = _diagonals(times, orders)
+
+    def forwards(d: Array, ends: Array) -> Array:
+        return jnp.maximum(ends, jnp.concatenate([zeros[:1], ends[:-1]])) + diagonal(d)
+
+    ends: Array = lax.fori_loop(jnp.int32(0), jnp.int32(n + m - 1), forwards, zeros)
+    return ends[-1]
+
+
+def _diagonals(times: Array, orders: Array) -> Callable[[Array], Array]:
+    """From d to the times ``[m, N]`` of place ``d - j`` on each machine j, or 0 outside the schedule."""
+    n, m = times.shape
+    table = jnp.pad(times, ((0, 1), (0, 0))).ravel()  # job n takes no time
+    jobs = jnp.pad(orders, ((m - 1, m), (0, 0)), constant_values=n)
+
+    def diagonal(d: Array) -> Array:
+        cells = (
+            lax.dynamic_slice_in_dim(jobs, d, m, allow_negative_indices=False)[::-1] * m + places(m)[:, None]
+        )
+        return table.at[cells].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    return diagonal
 
 
 def spans_by_machine(times: Array, rest: Array, job: Array) -> Array:
@@ -52,15 +88,10 @@ def spans_by_diagonal(times: Array, rest: Array, job: Array) -> Array:
     Cell ``[d, j]`` of a skewed array belongs to place ``d - j`` and machine ``j``.
     """
     (n, m), zeros = times.shape, jnp.zeros((times.shape[1], len(job)), times.dtype)
-    table = jnp.pad(times, ((0, 1), (0, 0))).ravel()  # job n takes no time
-    jobs = jnp.pad(rest, ((m - 1, m), (0, 0)), constant_values=n)
-    machine = lax.broadcasted_iota(jnp.int32, zeros.shape, 0)
-    own = table[job[None] * m + machine]
+    diagonal, own = _diagonals(times, rest), times.T[:, job]
 
     def backwards(tail: Array, d: Array) -> tuple[Array, tuple[Array, Array]]:
-        time = table.at[lax.dynamic_slice_in_dim(jobs, d, m)[::-1] * m + machine].get(
-            mode="promise_in_bounds"
-        )
+        time = diagonal(d)
         tail = jnp.maximum(tail, jnp.concatenate([tail[1:], zeros[:1]])) + time
         return tail, (time, tail)
 

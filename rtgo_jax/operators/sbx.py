@@ -67,9 +67,9 @@ def fill_by_position(draft: Draft, social: Array) -> Draft:
 def fill_in_order(draft: Draft, source: Array) -> Array:
     """O: the unused values go to the free positions, in the order of `source`. R, if that is random."""
     unused, length = ~draft.used()[source], len(source)
-    slots = jnp.where(unused, jnp.cumsum(unused, dtype=jnp.int32) - 1, length)
-    waiting = jnp.zeros_like(source).at[slots].set(source, mode="drop")
-    return jnp.where(draft.filled, draft.values, waiting[jnp.cumsum(~draft.filled, dtype=jnp.int32) - 1])
+    slots, turns = jnp.cumsum(jnp.stack([unused, ~draft.filled]), axis=1, dtype=jnp.int32) - 1
+    waiting = jnp.zeros_like(source).at[jnp.where(unused, slots, length)].set(source, mode="drop")
+    return jnp.where(draft.filled, draft.values, waiting[turns])
 
 
 def fill_mapped(draft: Draft, social: Array) -> Array:

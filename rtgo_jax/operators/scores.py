@@ -7,6 +7,7 @@ x64 on, for its own trace alone.
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -86,18 +87,28 @@ def less(a: Array, b: Array) -> Array:
     return (a[..., 1] < b[..., 1]) | ((a[..., 1] == b[..., 1]) & lower)
 
 
-def lowest(scores: Array) -> tuple[Array, Array]:
-    """The place of the first of the lowest scores ``[N, 2]``, and that score.
+def first_in_order(keys: Sequence[Array], values: Sequence[Array] = ()) -> Sequence[Array]:
+    """The keys and the values of the element that sorts first. No two may tie on all `keys`.
 
     One reduction does it all, since on a CPU each one is compiled and launched by itself.
     """
 
-    def first(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
-        ahead = (a[0] < b[0]) | (a[0] == b[0]) & ((a[1] < b[1]) | (a[1] == b[1]) & (a[2] < b[2]))
-        return tuple(jax.lax.select(ahead, x, y) for x, y in zip(a, b, strict=True))
+    def first(a: Sequence[Array], b: Sequence[Array]) -> Sequence[Array]:
+        ahead = a[len(keys) - 1] < b[len(keys) - 1]
+        for i in reversed(range(len(keys) - 1)):
+            ahead = (a[i] < b[i]) | (a[i] == b[i]) & ahead
+        return [jax.lax.select(ahead, x, y) for x, y in zip(a, b, strict=True)]
 
-    words = scores[:, 1], scores[:, 0] ^ ~_TOP, places(len(scores))  # the low word in unsigned order
-    place = jax.lax.reduce(words, (np.int32(_TOP),) * 3, first, (0,))[2]
+    parts = jnp.broadcast_arrays(*keys, *values)
+    last = [part.dtype.type(jnp.iinfo(part.dtype).max) for part in parts]
+    found: Sequence[Array] = jax.lax.reduce(parts, last, first, range(parts[0].ndim))
+    return found
+
+
+def lowest(scores: Array) -> tuple[Array, Array]:
+    """The place of the first of the lowest scores ``[N, 2]``, and that score."""
+    low = scores[:, 0] ^ ~_TOP  # in unsigned order
+    place = first_in_order((scores[:, 1], low, places(len(scores))))[2]
     return place, jax.lax.dynamic_index_in_dim(scores, place, keepdims=False, allow_negative_indices=False)
 
 

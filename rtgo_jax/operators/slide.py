@@ -17,8 +17,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.operators import scores
-from rtgo_jax.operators.hashing import below, first_true, fork, places
-from rtgo_jax.operators.makespan import completions
+from rtgo_jax.operators.hashing import below, fork, places
+from rtgo_jax.operators.makespan import completions, makespans
 from rtgo_jax.operators.recipe import Knobs
 from rtgo_jax.problems.tensors import Tensors
 
@@ -50,8 +50,9 @@ def improve(tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
 
 def improve_with(form: Form, tensors: Tensors, knobs: Knobs, keys: Array, ideas: Array) -> Array:
     """Improve schedules with one form of the evaluation."""
-    walk = functools.partial(_walk, form, scores.numbers(tensors)[0].T, tensors.size, knobs)
-    return jax.vmap(walk)(keys, ideas)
+    times = scores.numbers(tensors)[0].T
+    walk = functools.partial(_walk, form, times, tensors.size, knobs)
+    return jax.vmap(walk)(keys, ideas, scores.narrow(makespans(tensors, ideas), times.dtype))
 
 
 def slides_by_machine(both: Array, source: Array) -> Array:
@@ -105,7 +106,9 @@ def slides_by_diagonal(both: Array, source: Array) -> Array:
     return jnp.take_along_axis(after, source + 1 + places(n)[None, :, None], axis=1, mode="clip")
 
 
-def _walk(form: Form, times: Array, size: Array, knobs: Knobs, key: Array, idea: Array) -> Array:
+def _walk(
+    form: Form, times: Array, size: Array, knobs: Knobs, key: Array, idea: Array, makespan: Array
+) -> Array:
     place, lane, no_move = places(len(idea)), places(WINDOW), jnp.iinfo(times.dtype).max
     shifts = jnp.concatenate([1 + place, -1 - place])
     drift = knobs.drift - (fork(key, 2) >> 16).astype(jnp.int32)
@@ -124,17 +127,19 @@ def _walk(form: Form, times: Array, size: Array, knobs: Knobs, key: Array, idea:
         allowed &= (spans != now.makespan) | ((fork(draw, 1) >> 16).astype(jnp.int32) < drift)
         spans = jnp.where(allowed, spans, no_move)
 
-        least, turn = spans.min(), below(fork(draw, 2), WINDOW)
-        chosen = (turn + first_true((spans == least).any(axis=0)[(turn + lane) % WINDOW])) % WINDOW
-        source, target = sources[chosen], targets[first_true(spans[:, chosen] == least), chosen]
+        # Ties go to the first job from a random turn on, and then to its first shift.
+        turns = (lane - below(fork(draw, 2), WINDOW)) & (WINDOW - 1)
+        ties = turns[None] * len(shifts) + places(len(shifts))[:, None]
+        least, _, source, target = scores.first_in_order((spans, ties), (sources[None], targets))
         origin = place + ((place >= source) & (place < target)) - ((place <= source) & (place > target))
         order = now.order[jnp.where(place == target, source, origin)]
-        until = now.until.at[jobs[chosen]].set(number + 2 + below(fork(draw, 3), knobs.tenure))
+        until = jnp.where(
+            place == now.order[source], number + 2 + below(fork(draw, 3), knobs.tenure), now.until
+        )
         best_order = jnp.where(least <= now.best_makespan, order, now.best_order)
         moved = _Walk(order, least, until, best_order, jnp.minimum(least, now.best_makespan))
         return _Walk(*(jnp.where(least < no_move, new, old) for new, old in zip(moved, now, strict=True)))
 
-    makespan = completions(times[:, idea, None])[-1, -1, 0]
     start = _Walk(idea, makespan, jnp.zeros_like(idea), idea, makespan)
     end: _Walk = lax.fori_loop(jnp.int32(0), jnp.int32(knobs.steps), step, start)
     return end.best_order

@@ -121,7 +121,7 @@ def test_results_turn_into_a_table(tmp_path):
 
 
 def test_a_compilation_that_failed_is_tried_again(monkeypatch):
-    def fail(_):
+    def fail(*_):
         raise MemoryError("the device is full")
 
     problem = support.flowshop(6, 2)

@@ -57,6 +57,14 @@ def test_the_cpu_form_and_the_accelerator_form(form, bits):
     )
 
 
+@pytest.mark.parametrize("form", [makespan.last_by_diagonal, makespan.last_by_machine])
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 5), (5, 1), (3, 8), (19, 4)])
+def test_both_forms_of_the_makespan(form, n, m):
+    problem, ideas = support.flowshop(n, m), support.group(n, 7)[1]
+    found = jax.jit(form)(problem.times.astype(np.int32), ideas.T)
+    assert found.tolist() == list(map(support.plain_cost(problem), ideas.tolist()))
+
+
 @pytest.mark.parametrize("longest", [2**16 - 2, 2**16 - 1, 2**16, 2**31 - 2, 2**31 - 1, 2**31, 2**63 - 2])
 def test_makespans_at_the_edge_of_each_width(longest):
     problem, agents = support.rtgo.FlowShop([[longest - 3], [1], [2]]), support.group(3, 5)

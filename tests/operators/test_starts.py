@@ -137,6 +137,16 @@ def test_beams_follow_the_definition(bits, n, m, beams, seed):
         assert first_ideas(problem, backend, "beam", agents, **knobs) == expected, backend
 
 
+@pytest.mark.parametrize("width", [1, 5, 9, 16])
+def test_beams_of_every_kind_of_width(width):
+    """The JAX back end holds a wide beam in up to eight equal blocks, which 9 nodes do not fill."""
+    problem, agents = support.flowshop(9, 5), support.group(9, 14)
+    knobs = {"scouts": 10, "beams": 4, "width": width, "kept": 14}  # every beam's schedule is dealt
+    expected = beam_start(problem.times.tolist(), agents[0].tolist(), **knobs)
+    for backend in BACKENDS:
+        assert first_ideas(problem, backend, "beam", agents, **knobs) == expected, backend
+
+
 @support.needs_native
 @pytest.mark.parametrize(("n", "m", "top"), [(17, 7, 1), (33, 2, 3), (64, 7, 100), (70, 6, 512)])
 def test_kernels_agree_on_beams_of_many_vectors(n, m, top):
