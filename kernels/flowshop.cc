@@ -40,16 +40,30 @@ void start_from_neh(Queue& queue) {
   }
 }
 
+int64_t share_of_thread(const Queue& queue) { return (queue.size() + queue.threads() - 1) / queue.threads(); }
+bool spills(const Settings& s, int bytes) { return int64_t(s.size) * s.machines * 2 * bytes > 1 << 20; }
+
 // Narrower vectors are better when they hold a thread's whole share of agents, or save much memory.
 template <class T, int Bytes = kWidest>
-void insertion_search(Queue& queue) {
+void insertion_in_lanes(Queue& queue) {
   if constexpr (Bytes > 16) {
-    const Settings& s = queue.settings();
-    const int64_t share = (queue.size() + queue.threads() - 1) / queue.threads();
-    const bool spills = int64_t(s.size) * s.machines * 2 * Bytes > 1 << 20;
-    if (share * (spills ? 1 : 2) * int64_t(sizeof(T)) <= Bytes) return insertion_search<T, Bytes / 2>(queue);
+    const int64_t needed = share_of_thread(queue) * int64_t(sizeof(T));
+    if (needed * (spills(queue.settings(), Bytes) ? 1 : 2) <= Bytes) return insertion_in_lanes<T, Bytes / 2>(queue);
   }
-  in_parallel(queue.threads(), [&] { InsertionSearch<Lanes<T, Bytes>>(queue).run(); });
+  in_parallel(queue.threads(), [&] { InsertionSearch<Lanes<T, Bytes>, false>(queue, 1).run(); });
+}
+
+// Teams pay for a few agents, given the cache to hold their lanes and a shuffle, which SSE2 lacks.
+template <class T>
+void insertion_search(Queue& queue) {
+  if constexpr (kWidest > 16) {
+    using V = Lanes<T, std::min<int>(16 * sizeof(T), kWidest)>;
+    const int64_t share = share_of_thread(queue);
+    const int team = kLanes<V> / (share > 2 ? 4 : share);
+    if (share <= 4 && team > 1 && !spills(queue.settings(), sizeof(V)))
+      return in_parallel(queue.threads(), [&] { InsertionSearch<V, true>(queue, team).run(); });
+  }
+  insertion_in_lanes<T>(queue);
 }
 
 template <class T>

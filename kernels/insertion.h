@@ -3,6 +3,9 @@
 // A lane keeps its times in schedule order, so moving a job is a blend and needs no gather. One job
 // is always held outside the schedule: each step puts it back while it takes the next one out.
 // Machines are worked through in blocks whose running values stay in registers.
+//
+// Where lanes are to spare, each agent gets a team of them, which try its next steps at once. Most steps leave
+// their job where it was, and all hold up to the first that does not. The team goes on from that lane's schedule.
 #pragma once
 
 #include <cassert>
@@ -12,25 +15,29 @@
 
 namespace rtgo {
 
-template <class V>
+template <class V, bool Teams>
 class InsertionSearch {
   using T = Element<V>;
   static constexpr int kCount = kLanes<V>;
   static constexpr int kBlock = kWidest == 64 ? 5 : 4;  // machines; AVX-512 has twice the registers
 
  public:
-  explicit InsertionSearch(Queue& queue)
-      : cursor_(queue), stop_(queue.stop), shop_(queue.settings()), n_(shop_.n), m_(shop_.m), combiner_(n_, stop_),
-        order_(n_), times_(size_t(n_ + 1) * m_), tails_(size_t(n_) * m_), held_(m_), place_(n_), visits_(n_),
-        edges_(n_) {}
+  // `team` is the number of lanes for each agent, a power of two. It is 1 unless there are `Teams`.
+  InsertionSearch(Queue& queue, int team)
+      : cursor_(queue), stop_(queue.stop), shop_(queue.settings()), n_(shop_.n), m_(shop_.m), team_(team),
+        combiner_(n_, stop_), order_(n_), times_(size_t(n_ + 1) * m_), tails_(size_t(n_) * m_), held_(m_), place_(n_),
+        visits_(n_), edges_(n_) {
+    for (int l = 0; l < kCount; ++l) lane(firsts_, l) = T(l & -team), lane(offsets_, l) = T(l & (team - 1));
+    leaders_ = firsts_;
+  }
 
-  // All lanes make their passes in step. A lane whose agent is done takes the next from the queue.
+  // All agents make their passes in step. One that is done leaves its lanes to the next from the queue.
   void run() {
     while (refill()) {
-      for (int l = 0; l < kCount; ++l)
+      for (int l = 0; l < kCount; l += team())
         if (lanes_[l].agent.run) begin_pass(l);
-      for (int step = 0; step < n_ && !stop_; ++step) best_insert(step);
-      for (int l = 0; l < kCount; ++l)
+      make_pass();
+      for (int l = 0; l < kCount; l += team())
         if (lanes_[l].agent.run && (stop_ || makespan_[l] == lanes_[l].before)) hand_in(l);
     }
   }
@@ -46,12 +53,22 @@ class InsertionSearch {
     V schedule, inserted, span;
   };
 
+  int team() const { return Teams ? team_ : 1; }
+  static T& lane(V& v, int l) { return reinterpret_cast<T*>(&v)[l]; }
+  // Sets all lanes of the agent whose first is l.
+  void set(V& v, int l, int64_t value) const {
+    if constexpr (Teams) v = firsts_ == T(l) ? splat<V>(T(value)) : v;
+    else lane(v, l) = T(value);
+  }
+  // Each team's values from the last of its steps that held.
+  static V follow(V v, V leaders) { return Teams ? shuffle(v, leaders) : v; }
+
   // A block's rows are together. Its row -1 is spare, so that shifted reads stay in bounds.
   V* block_times(int first, int count) { return &times_[size_t(first) * (n_ + 1) + count]; }
 
   bool refill() {
     bool busy = false;
-    for (int l = 0; l < kCount; ++l) {
+    for (int l = 0; l < kCount; l += team()) {
       if (!lanes_[l].agent.run && cursor_.pop(lanes_[l].agent)) take_up(l);
       busy |= lanes_[l].agent.run != nullptr;
     }
@@ -67,21 +84,21 @@ class InsertionSearch {
         V* row = block_times(first, count);
         for (int i = 0; i < n; ++i, row += count) {
           const T* times = shop_.times(agent.idea[i]) + first;
-          for (int k = 0; k < count; ++k) lane(row[k], l) = times[k];
+          for (int k = 0; k < count; ++k) set(row[k], l, times[k]);
         }
       });
-    for (int j = 0; j < m; ++j) lane(held_[j], l) = shop_.times(agent.idea[n - 1])[j];
-    for (int i = 0; i < n; ++i) lane(place_[agent.idea[i]], l) = T(i);
-    lane(held_at_, l) = T(n - 1);
-    lane(makespan_, l) = T(shop_.makespan(agent.idea));
+    for (int j = 0; j < m; ++j) set(held_[j], l, shop_.times(agent.idea[n - 1])[j]);
+    for (int i = 0; i < n; ++i) set(place_[agent.idea[i]], l, i);
+    set(held_at_, l, n - 1);
+    set(makespan_, l, shop_.makespan(agent.idea));
     lanes_[l].pass = 0;
   }
   void begin_pass(int l) {
     const uint32_t key = search_key(lanes_[l].agent);
     const int pass = lanes_[l].pass++;
     order_.draw(fork(key, 2 * pass), n_);
-    for (int step = 0, n = n_; step < n; ++step) lane(visits_[step], l) = T(order_.item(step));
-    tie_keys_[l] = fork(key, 2 * pass + 1);
+    for (int step = 0, n = n_; step < n; ++step) set(visits_[step], l, order_.item(step));
+    std::fill_n(tie_keys_ + l, team(), fork(key, 2 * pass + 1));
     lanes_[l].before = makespan_[l];
   }
   void hand_in(int l) {
@@ -91,13 +108,22 @@ class InsertionSearch {
     assert((shop_.use(agent.run), shop_.makespan(agent.idea) == *agent.score));
     agent.run = nullptr;
   }
-  static T& lane(V& v, int l) { return reinterpret_cast<T*>(&v)[l]; }
 
-  void best_insert(int step) {
+  void make_pass() {
+    const V end = splat<V>(T(n_));
+    V done{};  // steps
+    for (int l = 0; l < kCount; l += team())
+      if (Teams && !lanes_[l].agent.run) set(done, l, n_);
+    for (; (Teams ? lowest_lane(done) : done[0]) < n_ && !stop_; done = min(V(done + leaders_ - firsts_ + 1), end))
+      best_insert(done + offsets_);
+  }
+
+  // Steps past the end of the pass move nothing.
+  void best_insert(V steps) {
     const int n = n_, m = m_;
-    const V jobs = visits_[step];
     V *const place = place_.data(), from;
-    for (int l = 0; l < kCount; ++l) lane(from, l) = lane(place[jobs[l]], l);
+    for (int l = 0; l < kCount; ++l)
+      lane(from, l) = lane(place[lane(visits_[Teams ? std::min<int>(steps[l], n - 1) : steps[0]], l)], l);
 
     const int last = (m - 1) / kBlock * kBlock;
     with_constant<kBlock>(m - last, [&](auto count) { swap_held_and_find_tails<count, true>(last, from); });
@@ -106,7 +132,15 @@ class InsertionSearch {
     for (int first = kBlock; first < m; first += kBlock)
       with_constant<kBlock>(m - first, [&](auto count) { try_every_place<count, false>(first); });
 
-    const V to = held_at_ = choose_place(step);
+    V best = makespan_, to = choose_place(steps, best);
+    if constexpr (Teams) {
+      to = steps < T(n) ? to : from, best = steps < T(n) ? best : makespan_;
+      V moved = to != from ? offsets_ : splat<V>(T(team_ - 1));
+      for (int apart = 1; apart < team_; apart *= 2)  // the least of each team
+        moved = min(moved, shuffle(moved, V(firsts_ + (offsets_ ^ T(apart)))));
+      leaders_ = firsts_ + moved;
+    }
+    from = follow(from, leaders_), held_at_ = to = follow(to, leaders_), makespan_ = follow(best, leaders_);
     for (int job = 0; job < n; ++job) {
       const V closed = place[job] + V(place[job] > from);  // a true comparison is -1
       place[job] = place[job] == from ? to : closed - V(closed >= to);
@@ -120,13 +154,13 @@ class InsertionSearch {
     V* row = block_times(first, Count) + (n - 1) * Count;
     V* tails = &tails_[size_t(first) * n + (n - 1) * Count];
     Edge* const edges = edges_.data();
-    const V to = held_at_;
+    const V to = held_at_, leaders = leaders_;
     V held[Count], taken[Count] = {}, next[Count] = {}, tail[Count] = {}, at = splat<V>(T(n - 1));
-    for (int k = 0; k < Count; ++k) held[k] = held_[first + k];
+    for (int k = 0; k < Count; ++k) held[k] = follow(held_[first + k], leaders);
     for (int i = n - 1; i >= 0; --i, row -= Count, tails -= Count, at -= 1) {
       V later = Outermost ? V{} : edges[i].schedule;
       for (int k = Count - 1; k >= 0; --k) {
-        const V whole = at == to ? held[k] : at < to ? row[k] : row[k - Count];
+        const V whole = at == to ? held[k] : follow(at < to ? row[k] : row[k - Count], leaders);
         const V time = at < from ? whole : next[k];
         taken[k] = at == from ? whole : taken[k];
         next[k] = whole;
@@ -158,32 +192,33 @@ class InsertionSearch {
     }
   }
 
-  // One of the best places, at random.
-  V choose_place(int step) {
+  // One of the best places, at random. Lowers `best` to its makespan.
+  V choose_place(V steps, V& best) {
     const int n = n_;
     const Edge* const edges = edges_.data();
-    V best = makespan_, ties{}, chosen, seen{}, place{};
+    V ties{}, chosen, seen{}, place{};
     for (int i = 0; i < n; ++i) best = min(best, edges[i].span);
     for (int i = 0; i < n; ++i) ties -= V(edges[i].span == best);
-    for (int l = 0; l < kCount; ++l) lane(chosen, l) = T(below(fork(tie_keys_[l], step), int(lane(ties, l))));
+    for (int l = 0; l < kCount; ++l)
+      lane(chosen, l) = T(below(fork(tie_keys_[l], uint32_t(lane(steps, l))), int(lane(ties, l))));
     for (int i = 0; i < n - 1; ++i) {
       seen -= V(edges[i].span == best);
       place -= V(seen <= chosen);
     }
-    makespan_ = best;
     return place;
   }
 
   Queue::Cursor cursor_;
   const Stop stop_;
   Shop<T> shop_;
-  const int n_, m_;
+  const int n_, m_, team_;
   Combiner combiner_;
   RandomOrder order_;
   Buffer<V> times_, tails_, held_;
   Buffer<V> place_, visits_;  // each job's place, and the job that each step moves
   Buffer<Edge> edges_;
   V held_at_{}, makespan_{};
+  V firsts_, offsets_, leaders_;  // a lane's team begins at `firsts_`, and the lane is `offsets_` steps ahead
   uint32_t tie_keys_[kCount] = {};
   Lane lanes_[kCount] = {};
 };

@@ -84,6 +84,18 @@ inline V max(V a, V b) {
   return a > b ? a : b;
 }
 
+// Lane l gets v[from[l]].
+template <class V>
+inline V shuffle(V v, V from) {
+#if defined(__GNUC__) && !defined(__clang__)
+  return __builtin_shuffle(v, from);
+#else
+  V found;
+  for (int l = 0; l < kLanes<V>; ++l) found[l] = v[from[l]];
+  return found;
+#endif
+}
+
 // Bit l is set where a[l] < b[l]. For signed lanes of 32 or 64 bits.
 template <class V>
 inline unsigned lanes_below(V a, V b) {

@@ -29,9 +29,9 @@ def test_back_ends_follow_the_paper(bits, n, m, seed):
 
 @support.needs_native
 @pytest.mark.parametrize("bits", TOPS)
-@pytest.mark.parametrize("count", [3, 19, 83])
+@pytest.mark.parametrize("count", [1, 2, 3, 7, 12, 19, 83])
 def test_kernels_agree_at_every_vector_width(bits, count):
-    """The group's size picks the vector width, and the largest makes lanes refill."""
+    """The group's size picks the vector width. The smallest get teams of lanes, and the largest refills."""
     problem, agents = support.flowshop(37, 7, TOPS[bits]), support.group(37, 83)
     expected = support.new_ideas(problem, None, "insertion", SBX, agents)
     for backend in support.INSTRUCTION_SETS:
@@ -39,6 +39,18 @@ def test_kernels_agree_at_every_vector_width(bits, count):
             some = tuple(part[:count] for part in agents)
             found = support.new_ideas(problem, backend, "insertion", SBX, some, threads=threads)
             assert found == (expected[0][:count], expected[1][:count])
+
+
+@support.needs_native
+@pytest.mark.parametrize("agents", [2, 4, 7])
+@pytest.mark.parametrize("top", [100, 2**22])
+def test_teams_of_lanes_agree_once_few_steps_move_a_job(agents, top):
+    """With many machines and improved schedules, a team takes many steps at once."""
+    problem = support.flowshop(21, 30, top)
+    expected = support.bits(support.rtgo.solve(problem, "paper", agents, 12, backend="jax"))
+    for threads in (1, 2):
+        found = support.rtgo.solve(problem, "paper", agents, 12, backend="native", threads=threads)
+        assert support.bits(found) == expected
 
 
 @pytest.mark.parametrize("bits", TOPS)
