@@ -10,14 +10,24 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+_FACTORS = 0x9E3779B9, 0x7FEB352D, 0x846CA68B
+
 
 def fork(key: ArrayLike, counter: ArrayLike) -> Array:
     """The `counter`-th key, or 32 random bits, under `key`. For one key it is one-to-one."""
     key, counter = jnp.broadcast_arrays(jnp.asarray(key, jnp.uint32), jnp.asarray(counter).astype(jnp.uint32))
-    x = key + (counter + 1) * jnp.uint32(0x9E3779B9)
-    x = (x ^ (x >> 16)) * jnp.uint32(0x7FEB352D)
-    x = (x ^ (x >> 15)) * jnp.uint32(0x846CA68B)
+    x = key + (counter + 1) * jnp.uint32(_FACTORS[0])
+    x = (x ^ (x >> 16)) * jnp.uint32(_FACTORS[1])
+    x = (x ^ (x >> 15)) * jnp.uint32(_FACTORS[2])
     return x ^ (x >> 16)
+
+
+def _counters(key: Array, x: Array) -> Array:
+    """The counters that `fork` turns into `x` under one `key`: its steps, undone from the last."""
+    undo = [jnp.uint32(pow(factor, -1, 2**32)) for factor in _FACTORS]
+    x = (x ^ (x >> 16)) * undo[2]
+    x = (x ^ (x >> 15) ^ (x >> 30)) * undo[1]
+    return (((x ^ (x >> 16)) - key) * undo[0] - 1).astype(jnp.int32)
 
 
 def below(bits: Array, bound: ArrayLike) -> Array:
@@ -35,7 +45,8 @@ def random_order(key: Array, size: ArrayLike, length: int) -> Array:
     """A random permutation ``[length]`` of the first `size` items. The others stay in place."""
     items = places(length)
     hashes = jnp.where(items < size, fork(key, items), jnp.uint32(0xFFFFFFFF))
-    return lax.sort((hashes, items), num_keys=1, is_stable=True)[1]
+    # Sorting the hashes alone is several times faster than sorting the items along with them.
+    return jnp.where(items < size, _counters(key, lax.sort(hashes, is_stable=False)), items)
 
 
 def inverse(permutation: Array) -> Array:
