@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -151,6 +151,8 @@ def solve_many(
         problems = [problems]
     if isinstance(problems, str) or not isinstance(problems, Iterable):
         raise InputError(f"problems must be a list of problems, not {type(problems).__name__}")
+    if isinstance(problems, Mapping) and not all(isinstance(key, Problem) for key in problems):
+        raise InputError("problems must be a list of problems; for a dictionary of them, pass its values()")
     problems = [check_problem(problem, f"problems[{i}]") for i, problem in enumerate(problems)]
     runs = whole_number("runs", runs, 1, 10**6)
     seed = whole_number("seed", seed, 0, 2**64 - runs)

@@ -104,6 +104,8 @@ def test_many_sizes_share_few_programs(traces):
 def test_a_bad_instance_is_named_before_any_work(traces):
     with pytest.raises(ValueError, match=r"problems\[2\] must be a FlowShop"):
         rtgo.solve_many([*MIXED[:2], [[1, 2]]])
+    with pytest.raises(ValueError, match=r"pass its values\(\)"):
+        rtgo.solve_many({"line": MIXED[0]})
     with pytest.raises(ValueError, match=r"problems\[1\]: initial"):
         rtgo.solve_many(MIXED[:2], initial=[None, [0, 1]])
     assert not traces
