@@ -99,7 +99,7 @@ def first_in_order(keys: Sequence[Array], values: Sequence[Array] = ()) -> Seque
             ahead = (a[i] < b[i]) | (a[i] == b[i]) & ahead
         return [jax.lax.select(ahead, x, y) for x, y in zip(a, b, strict=True)]
 
-    parts = jnp.broadcast_arrays(*keys, *values)
+    parts = list(jnp.broadcast_arrays(*keys, *values))  # a tuple in newer JAX
     last = [part.dtype.type(jnp.iinfo(part.dtype).max) for part in parts]
     found: Sequence[Array] = jax.lax.reduce(parts, last, first, range(parts[0].ndim))
     return found
