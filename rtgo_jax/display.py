@@ -33,6 +33,11 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def with_unit(value: object, unit: str | None) -> str:
+    """A value with its unit, if it has one: 77 min."""
+    return f"{value} {unit}" if unit else str(value)
+
+
 def data_frame(rows: Any, **options: Any) -> Any:
     """A pandas table. pandas is optional, so it is imported here."""
     try:

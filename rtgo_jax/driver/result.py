@@ -11,7 +11,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from rtgo_jax.display import counted, data_frame, html_table, shorten
+from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.driver.schedule import Schedule
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.solutions import write_solution
@@ -52,6 +52,8 @@ class Result:
         "best", "mean" and "diversity", each ``[sessions]``, if they were asked for.
     problem, state
         The problem, and the group after its last whole session. None in a result read from a file.
+    unit : str or None
+        The unit of the cost, such as "min", if the problem has one.
     """
 
     name: str | None
@@ -80,6 +82,11 @@ class Result:
     statistics: dict[str, Array] | None = None
     problem: Problem | None = None
     state: State | None = None
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit is None:
+            object.__setattr__(self, "unit", getattr(self.problem, "unit", None))
 
     @property
     def gap(self) -> float | None:
@@ -98,6 +105,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
+        if self.unit is None:
+            del fields["unit"]
         if isinstance(self.labels, dict):
             fields["labels"] = list(self.labels.items())
         return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields)
@@ -121,7 +130,8 @@ class Result:
             write_solution(path, self.permutation, self.cost)
         else:
             header, rows = self._table()
-            write_table(path, [*header, "total_cost"], [(*row, self.cost) for row in rows])
+            total = {"total_cost": self.cost} | ({"unit": self.unit} if self.unit else {})
+            write_table(path, [*header, *total], [(*row, *total.values()) for row in rows])
 
     def named(self) -> list[str]:
         """The labels as text: "Door" for a job, "Saw → Bay A" for a facility."""
@@ -132,7 +142,7 @@ class Result:
     def summary(self) -> dict[str, str]:
         """The main facts, worded for people."""
         cost = f"{self.cost:.12g}" if isinstance(self.cost, float) else str(self.cost)
-        rows = {"Cost": cost + " (optimal)" * self.optimal}
+        rows = {"Cost": with_unit(cost, self.unit) + " (optimal)" * self.optimal}
         if self.best_known is not None:
             gap = "undefined" if self.gap is None else f"{self.gap:.3f}%"
             rows["Gap"] = f"{gap} to the best known, {self.best_known}"
@@ -151,7 +161,8 @@ class Result:
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap={self.gap:.3f}%"
-        return f"<Result cost={self.cost}{gap}, sessions={self.sessions}, stop_reason={self.stop_reason!r}>"
+        cost = with_unit(self.cost, self.unit)
+        return f"<Result cost={cost}{gap}, sessions={self.sessions}, stop_reason={self.stop_reason!r}>"
 
     def _repr_html_(self) -> str:
         return html_table(self.name or "Result", self.summary() | {"Answer": shorten(self.named())})
@@ -174,7 +185,9 @@ class Results(Sequence[Result]):
         return len(self._results)
 
     def _rows(self) -> list[dict[str, Any]]:
-        wide = (*_NOT_STORED, "labels", "history", "statistics")
+        wide: tuple[str, ...] = (*_NOT_STORED, "labels", "history", "statistics")
+        if not any(result.unit for result in self):
+            wide += ("unit",)
         return [
             {"problem": i // self.runs, "run": i % self.runs, "n": len(result.permutation), "gap": result.gap}
             | {name: value for name, value in vars(result).items() if name not in wide}
@@ -241,10 +254,11 @@ def load_result(path: str | Path) -> Result:
         fields = {
             field.name: stored[field.name]
             for field in dataclasses.fields(Result)
-            if field.name not in _NOT_STORED
+            if field.name not in (*_NOT_STORED, "unit")
         }
         whole, labels = isinstance(fields["cost"], int), _label(fields["labels"])
         fields.update(
+            unit=stored.get("unit"),
             cost=fields["cost"] if whole else float(fields["cost"]),
             permutation=as_permutations(
                 "permutation", fields["permutation"], len(fields["permutation"])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtgo_jax.display import data_frame, html_table, shorten
+from rtgo_jax.display import data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.writing import write_table
 from rtgo_jax.problems.base import check_problem
@@ -24,6 +24,8 @@ class Schedule:
         Names, or else indices. The jobs are in the order in which they run.
     starts, ends : ndarray, ``[place, machine]``
     makespan : int or float
+    unit : str or None
+        The unit of the times, if the problem has one. Tables then have a column for it.
     """
 
     columns = ("place", "job", "machine", "start", "end")
@@ -44,6 +46,7 @@ class Schedule:
         padded = np.pad(self.ends, ((1, 0), (1, 0)))
         self.starts = np.maximum(padded[:-1, 1:], padded[1:, :-1])
         self.makespan = self.ends[-1, -1].item()
+        self.unit = problem.unit
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """One tuple of `columns` for each operation."""
@@ -63,17 +66,27 @@ class Schedule:
             path.append((place, machine))
         return path[::-1]
 
+    def _table(self) -> tuple[tuple[str, ...], Iterator[tuple[Any, ...]]]:
+        if self.unit is None:
+            return self.columns, self.rows()
+        return (*self.columns, "unit"), ((*row, self.unit) for row in self.rows())
+
     def to_dataframe(self) -> Any:
         """The operations as a pandas table."""
-        return data_frame(list(self.rows()), columns=self.columns)
+        header, rows = self._table()
+        return data_frame(list(rows), columns=header)
 
     def save(self, path: str | Path) -> None:
         """Write the operations to a .csv, .tsv or .xlsx file."""
-        write_table(path, self.columns, self.rows())
+        write_table(path, *self._table())
 
     def __repr__(self) -> str:
-        return f"<schedule with makespan {self.makespan}: {shorten(self.jobs, 10)}>"
+        return f"<schedule with makespan {with_unit(self.makespan, self.unit)}: {shorten(self.jobs, 10)}>"
 
     def _repr_html_(self) -> str:
-        rows = {"Makespan": self.makespan, "Order": shorten(self.jobs), "Machines": shorten(self.machines)}
+        rows = {
+            "Makespan": with_unit(self.makespan, self.unit),
+            "Order": shorten(self.jobs),
+            "Machines": shorten(self.machines),
+        }
         return html_table("Schedule", rows)

@@ -40,6 +40,8 @@ class FlowShop(Problem):
         Processing times, zero or more. A DataFrame's labels become the names.
     jobs, machines : sequence, optional
         Names.
+    unit : str, optional
+        The unit of the times, such as "min". Results and schedules show it.
     name, best_known, note : optional
         Shown with the problem and its results. The search never sees them.
     """
@@ -53,6 +55,7 @@ class FlowShop(Problem):
         *,
         jobs: Iterable[Hashable] | None = None,
         machines: Iterable[Hashable] | None = None,
+        unit: str | None = None,
         name: str | None = None,
         best_known: float | None = None,
         note: str | None = None,
@@ -70,6 +73,9 @@ class FlowShop(Problem):
         self.n, self.m = self.times.shape
         self.jobs = as_labels("jobs", jobs, matrix.rows, self.n)
         self.machines = as_labels("machines", machines, matrix.columns, self.m)
+        if unit is not None and not isinstance(unit, str):
+            raise InputError(f"unit must be text such as 'min', not {unit!r}")
+        self.unit = unit
         self.name, self.best_known, self.note = name, best_known, note
         self.whole = self.times.dtype.kind == "i"
 

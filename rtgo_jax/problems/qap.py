@@ -45,6 +45,8 @@ class QAP(Problem):
     maximize : bool
     facilities, locations : sequence, optional
         Names. A DataFrame's labels are the default, and its axes are matched by label.
+    coordinates : array_like, ``[n, 2]``, optional
+        Where plots draw the locations. The cost depends on `distance` alone.
     name, best_known, note : optional
         Shown with the problem and its results. The search never sees them.
     """
@@ -62,6 +64,7 @@ class QAP(Problem):
         maximize: bool = False,
         facilities: Iterable[Hashable] | None = None,
         locations: Iterable[Hashable] | None = None,
+        coordinates: Any = None,
         name: str | None = None,
         best_known: float | None = None,
         note: str | None = None,
@@ -79,6 +82,9 @@ class QAP(Problem):
         if linear is not None:
             rows, columns = self.facilities or flows.rows, self.locations or distances.rows
             self.linear = _linear(linear, (k, self.n), rows, columns)
+        self.coordinates = None
+        if coordinates is not None:
+            self.coordinates = _coordinates(coordinates, self.n, self.locations)
         self.fixed = self._pairs("fixed", fixed)
         self.maximize = bool(maximize)
         self.name, self.best_known, self.note = name, best_known, note
@@ -189,6 +195,13 @@ def _linear(
     return np.ascontiguousarray(
         values[:, alignment("the columns of linear and the locations", columns, locations)]
     )
+
+
+def _coordinates(source: Any, n: int, locations: Labels | None) -> Array:
+    values, rows, _ = as_matrix("coordinates", source, _check_size)
+    if values.shape != (n, 2):
+        raise InputError(f"coordinates must have shape {(n, 2)}, not {values.shape}")
+    return values[alignment("the coordinates and the locations", rows, locations)]
 
 
 def _position(what: str, key: Any, labels: Labels | None, count: int) -> int:
