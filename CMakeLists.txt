@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.20)
 project(rtgo_kernels LANGUAGES NONE)
 
 # Without a compiler there is nothing to build, and the package runs on JAX alone.
@@ -30,13 +30,15 @@ if(RTGO_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-add_library(binding OBJECT kernels/binding.cc kernels/pool.cc)
+include_directories(kernels)
+file(GLOB PROBLEMS CONFIGURE_DEPENDS kernels/*/kernels.cc)
+add_library(binding OBJECT kernels/common/binding.cc kernels/common/pool.cc)
 target_include_directories(binding SYSTEM PRIVATE "${JAXLIB}/include")
 
 # One whole library for each instruction set, so that the linker cannot mix their code.
 # They form a package of their own, which a source checkout does not hide.
 function(add_kernels name)
-  add_library(${name} MODULE kernels/flowshop.cc kernels/qap.cc $<TARGET_OBJECTS:binding>)
+  add_library(${name} MODULE ${PROBLEMS} $<TARGET_OBJECTS:binding>)
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(${name} PRIVATE Threads::Threads)
   set_target_properties(${name} PROPERTIES PREFIX "lib" SUFFIX ".so")

@@ -10,39 +10,39 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from common import hardware, instance, quietly, table
 
 import rtgo_jax as rtgo
-from rtgo_jax.operators.recipe import Knobs
 
 
 # Each gives the bytes that its operations work on, in all.
-def insertion(n: int, m: int, knobs: Knobs) -> float:
+def insertion(n: int, m: int, ran: Any) -> float:
     """Equal times allow no improvement, so each agent makes one pass. A cell takes 4 blends and 8 more."""
-    return knobs.agents * n * (n * m) * 12 * 2
+    return ran.agents * n * (n * m) * 12 * 2
 
 
-def exchange(n: int, m: int, knobs: Knobs) -> float:
+def exchange(n: int, m: int, ran: Any) -> float:
     """Equal entries allow no swap. A row of deltas takes two differences, a multiply-add and an addition."""
-    return knobs.agents * 2 * n * (n * n) * 4 * 2
+    return ran.agents * 2 * n * (n * n) * 4 * 2
 
 
-def qap_tabu(n: int, m: int, knobs: Knobs) -> float:
+def qap_tabu(n: int, m: int, ran: Any) -> float:
     """Two rows of deltas, then 8 operations on each entry of a triangle."""
-    return knobs.agents * knobs.steps * (2 * n * n * 4 * 2 + n * n / 2 * 8 * 4)
+    return ran.agents * ran.steps * (2 * n * n * 4 * 2 + n * n / 2 * 8 * 4)
 
 
-def flowshop_tabu(n: int, m: int, knobs: Knobs) -> float:
+def flowshop_tabu(n: int, m: int, ran: Any) -> float:
     """32 jobs slide to every place, at 6 operations for each machine."""
-    return knobs.agents * knobs.steps * 32 * n * m * 6 * 2
+    return ran.agents * ran.steps * 32 * n * m * 6 * 2
 
 
-def beam(n: int, m: int, knobs: Knobs) -> float:
+def beam(n: int, m: int, ran: Any) -> float:
     """Each node tries each free job, at 6 operations for each machine."""
-    return (knobs.scouts * -(-knobs.width // 8) + knobs.beams * knobs.width) * n * n / 2 * m * 6 * 4
+    return (ran.scouts * -(-ran.width // 8) + ran.beams * ran.width) * n * n / 2 * m * 6 * 4
 
 
 PAPER = {"method": "paper", "sessions": 4, "sbx": "1P/O/-"}
@@ -68,8 +68,10 @@ if __name__ == "__main__":
             def one_round(count: Any = count, problem: Any = problem, options: Any = options) -> list[float]:
                 rate, width = map(float, subprocess.check_output([program]).split())
                 result = rtgo.solve(problem, threads=1, **options)
-                knobs = Knobs(*result.state.group.knobs.tolist())
-                work = count(problem.n, getattr(problem, "m", 0), knobs) * max(result.sessions, 1)
+                method = result.state.method.with_settings(result.state.group.settings)
+                settings = method.start.settings() | method.local_search.settings()
+                ran = SimpleNamespace(agents=result.agents, **{k: int(v) for k, v in settings.items()})
+                work = count(problem.n, getattr(problem, "m", 0), ran) * max(result.sessions, 1)
                 return [rate / 1e9, 100 * work / width / result.seconds / rate]
 
             peak, share = np.median([quietly(one_round) for _ in range(5)], axis=0)

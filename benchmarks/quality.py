@@ -11,14 +11,12 @@ import argparse
 import functools
 import itertools
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from common import Journal, baseline, instance, mean_and_error, quietly, run_parts, table, timed
 
 import rtgo_jax as rtgo
 from rtgo_jax.files import catalog
-from rtgo_jax.tuning import plan
 
 SEEDS = range(3)
 FEW_MACHINES = "Taillard 50 × 10, 100 × 5"  # left out of the overall mean
@@ -54,7 +52,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "insertion search": {"local_search": "insertion"},
     "random start": {"start": "random"},
     "NEH start": {"start": "neh"},
-    "no renewal": {},
+    "no renewal": {"renewal": False},
 }
 ABLATIONS = {
     "flowshop": (
@@ -80,13 +78,6 @@ NO_BUDGET = "ta001 ta021 ta051 ta111 random-800x60 nug12 nug30 tai50a tai150b ta
 
 journal = Journal("quality")
 load = functools.cache(instance)
-auto = plan._auto
-
-
-def never_renewing(*arguments: Any) -> Any:
-    """The default method's choice without renewal, for which `solve` has no option."""
-    choice = auto(*arguments)
-    return choice._replace(knobs=choice.knobs._replace(patience=0))
 
 
 def cost(name: str, variant: str, seconds: float, seed: int) -> int:
@@ -98,8 +89,7 @@ def cost(name: str, variant: str, seconds: float, seed: int) -> int:
         if variant == "classic":
             return baseline(problem, "classic", seconds=seconds, seed=seed, **target).cost
         options = {"time_limit": seconds, "seed": seed, "progress": False, **target, **VARIANTS[variant]}
-        with mock.patch.object(plan, "_auto", never_renewing if variant == "no renewal" else auto):
-            return rtgo.solve(problem, **options).cost
+        return rtgo.solve(problem, **options).cost
 
     return journal.get(f"{name} {variant} {seconds} {seed}", lambda: quietly(run))
 

@@ -6,7 +6,6 @@ Counts do not depend on the device, so they are evidence about a GPU that a CPU 
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any
 from unittest import mock
@@ -17,7 +16,7 @@ from common import instance, table
 from jax import lax
 
 import rtgo_jax as rtgo
-from rtgo_jax import group
+from rtgo_jax.table.advance import advance
 
 
 @contextlib.contextmanager
@@ -41,13 +40,16 @@ def counting(steps: list[str]) -> Iterator[None]:
 
 
 def session(problem: Any, state: Any) -> Callable[..., Any]:
-    recipe = dataclasses.replace(state.recipe, instruction_set=None, tile=len(state.group.ideas))
-    return jax.jit(lambda members: group.session(problem.tensors, recipe, members, np.zeros(2, np.int32))[0])
+    method = state.method.on(tile=len(state.group.ideas))
+    return jax.jit(lambda group: advance(problem, method, group, np.zeros(2, np.int32)).group)
 
 
 def measure(name: str, method: str) -> list[object]:
     problem, agents = instance(name), 64 if method == "paper" else 4
-    states = [rtgo.init(problem, method=method, agents=count, effort=1) for count in (agents, 2 * agents)]
+    states = [
+        rtgo.init(problem, method=method, agents=count, effort=1, backend="jax")
+        for count in (agents, 2 * agents)
+    ]
     sizes = [
         session(problem, s).lower(s.group).compile().memory_analysis().temp_size_in_bytes for s in states
     ]
@@ -58,7 +60,7 @@ def measure(name: str, method: str) -> list[object]:
     with counting(steps):
         jax.block_until_ready(session(problem, state)(state.group))
         jax.effects_barrier()
-    parts = state.recipe.local_search, agents, f"{len(steps):,}", f"{steps.count('while_loop'):,}"
+    parts = state.method.local_search, agents, f"{len(steps):,}", f"{steps.count('while_loop'):,}"
     return [name, method, *parts, f"{(sizes[1] - sizes[0]) / agents / 1000:,.0f}", 4 * problem.n + 8]
 
 

@@ -6,16 +6,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rtgo_jax import plot
+    from rtgo_jax import custom, flowshop, plot, qap
+    from rtgo_jax.core.problem import Problem, cost, evaluate
+    from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
     from rtgo_jax.driver.result import Result, Results, load_result
-    from rtgo_jax.driver.schedule import Schedule
     from rtgo_jax.driver.solving import solve, solve_many
-    from rtgo_jax.errors import InputError
+    from rtgo_jax.errors import InputError, WrongScoreError
     from rtgo_jax.files.loading import load
-    from rtgo_jax.problems import QAP, Custom, FlowShop, Problem, evaluate
+    from rtgo_jax.flowshop import FlowShop, Schedule
+    from rtgo_jax.qap import QAP
     from rtgo_jax.scipy_api import quadratic_assignment
-    from rtgo_jax.stepping import State, init, stack, step
+    from rtgo_jax.table.renewal import Renewal
+    from rtgo_jax.table.sbx import Sbx
+    from rtgo_jax.table.state import State
+    from rtgo_jax.table.stepping import init, stack, step, with_permutations
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,39 +30,52 @@ __all__ = [
     "InputError",
     "Problem",
     "Progress",
+    "Renewal",
     "Result",
     "Results",
+    "Sbx",
     "Schedule",
     "State",
+    "WrongScoreError",
+    "cost",
+    "custom",
     "evaluate",
+    "flowshop",
     "init",
     "load",
     "load_result",
     "plot",
+    "qap",
     "quadratic_assignment",
     "solve",
     "solve_many",
     "stack",
     "step",
+    "with_permutations",
 ]
 
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
+    "core.problem": ("Problem", "cost", "evaluate"),
+    "custom": ("Custom",),
     "driver.progress": ("Progress",),
     "driver.result": ("Result", "Results", "load_result"),
-    "driver.schedule": ("Schedule",),
     "driver.solving": ("solve", "solve_many"),
-    "errors": ("InputError",),
+    "errors": ("InputError", "WrongScoreError"),
     "files.loading": ("load",),
-    "problems": ("QAP", "Custom", "FlowShop", "Problem", "evaluate"),
+    "flowshop": ("FlowShop", "Schedule"),
+    "qap": ("QAP",),
     "scipy_api": ("quadratic_assignment",),
-    "stepping": ("State", "init", "stack", "step"),
+    "table.renewal": ("Renewal",),
+    "table.sbx": ("Sbx",),
+    "table.state": ("State",),
+    "table.stepping": ("init", "stack", "step", "with_permutations"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return importlib.import_module(f"{__name__}.plot")
+    if name in ("custom", "flowshop", "plot", "qap"):
+        return importlib.import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)

@@ -12,6 +12,20 @@ class InputError(ValueError):
     """Bad input. The message names the cause and, where there is one, the remedy."""
 
 
+class WrongScoreError(RuntimeError):
+    """The search's own score of its answer is not what an independent evaluation gives.
+
+    The answer is in `permutation`, and its true cost in `cost`.
+    """
+
+    def __init__(self, claimed: object, cost: object, permutation: object, cause: str) -> None:
+        super().__init__(claimed, cost, permutation, cause)
+        self.cost, self.permutation = cost, permutation
+
+    def __str__(self) -> str:
+        return "the search scored its answer as {0}, but it costs {1}. {3}".format(*self.args)
+
+
 class MissingExtraError(ImportError):
     """An optional package is needed, and is not installed."""
 

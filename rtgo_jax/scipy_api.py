@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of, whole_number
-from rtgo_jax.problems import QAP
-from rtgo_jax.problems.inputs import Array
+from rtgo_jax.qap import QAP
 
 _METHODS = {"faq": "auto", "2opt": "auto", "auto": "auto", "paper": "paper"}
 _OWN_OPTIONS = (

@@ -13,10 +13,12 @@ import reference
 from hypothesis import settings
 
 import rtgo_jax as rtgo
-from rtgo_jax.backends import native, seam
-from rtgo_jax.operators.notation import parse_sbx
-from rtgo_jax.operators.recipe import COMBINE, Knobs, Recipe, Request
-from rtgo_jax.problems.integers import from_words
+from rtgo_jax.backends import native
+from rtgo_jax.backends.backend import COMBINE, Request
+from rtgo_jax.backends.pure import Pure
+from rtgo_jax.core.integers import from_words
+from rtgo_jax.core.operator import as_words
+from rtgo_jax.table.plan import named_operators
 
 INSTRUCTION_SETS = list(native.kernels().paths)
 needs_native = pytest.mark.skipif(not INSTRUCTION_SETS, reason="the kernels are not built")
@@ -59,24 +61,72 @@ def group(n, agents, seed=0):
     return rng.integers(0, 2**32, agents, dtype=np.uint32), base, social
 
 
-_new_ideas = jax.jit(seam.new_ideas, static_argnums=1)
+def backend_named(name):
+    """None is JAX. The kernels go by their instruction set."""
+    return native.Native(instruction_set=name) if name else Pure(tile=16)
 
 
-def new_ideas(problem, instruction_set, search, sbx, agents, shape=None, shake=COMBINE, threads=2, **knobs):
+def operator_named(problem, role, name, settings):
+    """A local search or a start, with those of the settings that it has."""
+    kind = named_operators(problem, role)[name]
+    fields = {field.name for field in dataclasses.fields(kind)}
+    return kind(**{key: value for key, value in settings.items() if key in fields}).completed(problem.tensors)
+
+
+def padded_problem(problem, backend, shape):
+    tensors = problem.tensors.padded(*shape) if shape else problem.tensors
+    return problem.bare(tensors.generic() if backend.generic else tensors)
+
+
+def padded_ideas(ideas, length):
+    padding = np.tile(np.arange(ideas.shape[1], length, dtype=np.int32), (len(ideas), 1))
+    return np.hstack([ideas, padding])
+
+
+def unpadded_ideas(ideas, n):
+    assert np.array_equal(ideas, padded_ideas(ideas[:, :n], ideas.shape[1]))
+    return ideas[:, :n].tolist()
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _new_ideas(backend, blanks, words, problem, request, rows):
+    sbx, search = (blank.with_settings(own) for blank, own in zip(blanks, words, strict=True))
+    return backend.new_ideas(problem, sbx, search, request, rows)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _first_ideas(backend, blank, words, problem, request, keys, ideas):
+    return backend.first_ideas(problem, blank.with_settings(words), request, keys, ideas)
+
+
+def new_ideas(problem, backend, search, sbx, agents, shape=None, perturbation=COMBINE, threads=2, **settings):
     """New ideas and their costs, as lists. With `shape`, all sizes up to it share one program."""
-    keys, base, social = agents
-    tensors, operator = problem.tensors.padded(*shape) if shape else problem.tensors, parse_sbx(sbx)
-    if instruction_set:
-        tensors = dataclasses.replace(tensors, bits=32, symmetric=False)
-    padding = np.tile(np.arange(problem.n, tensors.length, dtype=np.int32), (len(keys), 1))
-    vector = np.array(Knobs(len(keys), **knobs).with_sbx(operator, problem.n), np.int32)
-    request = Request(vector, np.int32(len(keys)), np.int32(shake), np.array([0, threads], np.int32))
-    recipe = Recipe(operator, search, instruction_set=instruction_set, tile=16).for_compiling()
-    parents = (np.hstack([ideas, padding]) for ideas in (base, social))
-    ideas, scores, cut = jax.device_get(_new_ideas(tensors, recipe, request, keys, *parents))
-    assert not cut
-    assert np.array_equal(ideas[:, problem.n :], padding)
-    return ideas[:, : problem.n].tolist(), problem.costs_of_scores(from_words(scores)).tolist()
+    (keys, *parents), backend = agents, backend_named(backend)
+    seen = padded_problem(problem, backend, shape)
+    parts = (
+        rtgo.Sbx(sbx).completed(problem.tensors),
+        operator_named(problem, "local_search", search, settings),
+    )
+    blanks = tuple(part.blank(backend.generic) for part in parts)
+    words = [as_words(part.settings().values()) for part in parts]
+    request = Request(np.int32(len(keys)), np.int32(perturbation), np.array([0, threads], np.int32))
+    rows = keys, *(padded_ideas(ideas, seen.n) for ideas in parents)
+    ideas, scores, status = jax.device_get(_new_ideas(backend, blanks, words, seen, request, rows))
+    assert not status
+    return unpadded_ideas(ideas, problem.n), problem.costs_of_scores(from_words(scores)).tolist()
+
+
+def first_ideas(problem, backend, start, agents, shape=None, threads=2, **settings):
+    """A start's ideas, as lists."""
+    (keys, ideas, _), backend = agents, backend_named(backend)
+    seen, start = padded_problem(problem, backend, shape), operator_named(problem, "start", start, settings)
+    request = Request(np.int32(len(keys)), np.int32(0), np.array([0, threads], np.int32))
+    blank, words = start.blank(backend.generic), as_words(start.settings().values())
+    built, status = jax.device_get(
+        _first_ideas(backend, blank, words, seen, request, keys, padded_ideas(ideas, seen.n))
+    )
+    assert not status
+    return unpadded_ideas(built, problem.n)
 
 
 def expected_ideas(problem, improve, sbx, agents):

@@ -1,1 +1,1 @@
-"""The two back ends, behind one seam: give each agent its new idea and that idea's score."""
+"""How an operator is run. A back end knows no problem."""

@@ -1,4 +1,4 @@
-"""What this process may use: its device, back end, cores and memory."""
+"""What this process may use: its device, cores and memory."""
 
 from __future__ import annotations
 
@@ -6,14 +6,12 @@ import contextlib
 import functools
 import math
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
 import jax
 
-from rtgo_jax.backends import native
-from rtgo_jax.errors import InputError, one_of, whole_number
+from rtgo_jax.errors import whole_number
 
 _CGROUP = Path("/sys/fs/cgroup")
 
@@ -22,27 +20,6 @@ def default_device() -> Any:
     """The device on which JAX would place new work."""
     chosen = jax.default_device.value
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
-
-
-def choose_instruction_set(backend: str, kind: str, platform: str) -> str | None:
-    """The instruction set of the native back end, or None for the JAX back end."""
-    one_of("backend", backend, ("auto", "jax", "native"))
-    if backend == "jax" or (backend == "auto" and (kind == "custom" or platform != "cpu")):
-        return None
-    if kind == "custom":
-        raise InputError("a Custom problem runs on the JAX back end only: use backend='jax' or 'auto'")
-    if fault := native.kernels().fault:
-        if backend == "native":
-            raise InputError(f"the native back end is not available: {fault}")
-        _warn_once(fault)
-        return None
-    return native.instruction_set()
-
-
-@functools.cache
-def _warn_once(fault: str) -> None:
-    message = f"rtgo_jax is running on JAX, which is far slower on a CPU than the native back end: {fault}"
-    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 @functools.cache

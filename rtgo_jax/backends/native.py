@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import ctypes
+import dataclasses
 import functools
 import importlib.util
+import itertools
 import os
 import re
 import threading
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from rtgo_jax.backends.backend import Backend, Ideas, Request
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.tensors import IntegerTensors
 from rtgo_jax.errors import one_of
-from rtgo_jax.operators.recipe import OPERATIONS, Knobs, Recipe, Request
-from rtgo_jax.problems.tensors import Tensors, Traits
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 
-_SETTINGS = len(Traits._fields) + 5 + len(Knobs._fields)
+_NO_SBX = dict.fromkeys(("trials", "base", "social", "repair"), 0)
 _lock = threading.Lock()
 _registered: dict[str, ctypes.CDLL] = {}
 
@@ -47,22 +51,22 @@ def kernels() -> Kernels:
         library = ctypes.CDLL(str(paths["portable"]))
     except OSError as error:
         return Kernels({}, f"its kernels cannot be loaded ({error}); reinstall rtgo_jax")
-    versions = (ctypes.c_int * 3)()
-    library.rtgo_versions(versions)
-    if versions[2] != _SETTINGS:
+    if not hasattr(library, "rtgo_signature"):
         return Kernels({}, "its kernels were built from another version of rtgo_jax; reinstall it")
-    # Registering a handler that is newer than jaxlib would break JAX's whole CPU back end.
-    major, minor = _ffi_version() or versions[:2]
-    if major != versions[0] or minor < versions[1]:
-        return Kernels({}, "its kernels were built for another jaxlib; upgrade jaxlib or reinstall rtgo_jax")
+    if _ffi_major_version() not in (
+        None,
+        library.rtgo_ffi_major_version(),
+    ):  # it would break JAX's CPU back end
+        return Kernels({}, "its kernels were built for another jaxlib; reinstall rtgo_jax")
     usable = INSTRUCTION_SETS[: library.rtgo_processor_level() + 1]
     return Kernels({name: paths[name] for name in usable if paths[name].exists()})
 
 
-def _ffi_version() -> list[int]:
+def _ffi_major_version() -> int | None:
     header = Path(jax.ffi.include_dir(), "xla", "ffi", "api", "c_api.h")
     text = header.read_text(encoding="utf-8") if header.exists() else ""
-    return [int(number) for number in re.findall(r"#define XLA_FFI_API_M(?:AJ|IN)OR (\d+)", text)]
+    found = re.search(r"#define XLA_FFI_API_MAJOR (\d+)", text)
+    return int(found[1]) if found else None
 
 
 def instruction_set() -> str:
@@ -76,35 +80,69 @@ def library(name: str) -> ctypes.CDLL:
     with _lock:
         if name not in _registered:
             loaded = ctypes.CDLL(str(kernels().paths[name]))
-            for kind in ("flowshop", "qap"):
-                handler = jax.ffi.pycapsule(getattr(loaded, f"rtgo_{kind}"))
-                jax.ffi.register_ffi_target(f"rtgo_{kind}_{name}", handler, platform="cpu")
+            loaded.rtgo_signature.restype = ctypes.c_char_p
+            jax.ffi.register_ffi_target(
+                f"rtgo_{name}", jax.ffi.pycapsule(loaded.rtgo_handler), platform="cpu"
+            )
             _registered[name] = loaded
         return _registered[name]
 
 
-def call(
-    tensors: Tensors,
-    recipe: Recipe,
-    operation: str,
-    request: Request,
-    keys: Array,
-    base: Array,
-    social: Array,
-) -> tuple[Array, Array, Array]:
-    """Run a local search or a start. Under ``vmap`` one call serves the whole batch."""
-    assert recipe.instruction_set
-    library(recipe.instruction_set)
-    task = OPERATIONS.index(operation), request.active, request.shake
-    parts = tensors.traits, task, request.control, request.knobs
-    settings = jnp.concatenate([jnp.asarray(part, jnp.int32) for part in parts])
-    results = (
-        jax.ShapeDtypeStruct(base.shape, jnp.int32),
-        jax.ShapeDtypeStruct((len(base), 2), jnp.int32),
-        jax.ShapeDtypeStruct((), jnp.bool_),
-    )
-    kernel = jax.ffi.ffi_call(
-        f"rtgo_{tensors.kind}_{recipe.instruction_set}", results, vmap_method="broadcast_all"
-    )
-    ideas, scores, cut = kernel(tensors.numbers, settings, keys, base, social)
-    return ideas, scores, cut
+def _kernel_number(instruction_set: str, name: str, *sections: Any) -> int:
+    """Find the kernel that reads these very names, in this order."""
+    wanted = name + "".join(f" ({', '.join(names)})" for names in sections)
+    listed = itertools.takewhile(bool, map(library(instruction_set).rtgo_signature, itertools.count()))
+    offered = [signature.decode() for signature in listed]
+    if wanted not in offered:
+        found = next((each for each in offered if each.startswith(f"{name} ")), "no such kernel")
+        raise RuntimeError(f"rtgo_jax needs the kernel {wanted}, but has {found}. Reinstall it")
+    return offered.index(wanted)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Native(Backend):
+    """Runs the C++ kernels, on the CPU."""
+
+    name = "native"
+    generic = True
+    can_stop = True
+
+    instruction_set: str
+
+    def speed(self, cores: int) -> float:
+        return min(4, cores) / 2  # a beam keeps one core busy, so more cores add sessions and not width
+
+    def set_stop(self, slot: int, value: bool) -> None:
+        library(self.instruction_set).rtgo_set_stop(slot, value)
+
+    def new_ideas(
+        self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
+    ) -> Ideas:
+        return self._call(problem, sbx.settings(), search, request, rows)
+
+    def first_ideas(
+        self, problem: Problem, start: Operator, request: Request, keys: Array, ideas: Array
+    ) -> tuple[Array, Array]:
+        built = self._call(problem, _NO_SBX, start, request, (keys, ideas, ideas))
+        return built.ideas, built.status
+
+    def _call(
+        self,
+        problem: Problem,
+        sbx: dict[str, Any],
+        operator: Operator,
+        request: Request,
+        rows: tuple[Array, ...],
+    ) -> Ideas:
+        """Under ``vmap`` one call serves the whole batch."""
+        tensors, base = problem.tensors, rows[1]
+        assert isinstance(tensors, IntegerTensors)
+        control = {"kernel": 0, "stop_slot": request.control[0], "threads": request.control[1]}
+        task = {"active": request.active, "perturbation": request.perturbation}
+        sections = control, task, sbx, operator.settings()
+        name = f"{problem.kind}/{operator.name}"
+        control["kernel"] = _kernel_number(self.instruction_set, name, tensors.trait_names, *sections)
+        settings = jnp.array([word for section in sections for word in section.values()], jnp.int32)
+        results = [jax.ShapeDtypeStruct(shape, jnp.int32) for shape in (base.shape, (len(base), 2), ())]
+        kernel = jax.ffi.ffi_call(f"rtgo_{self.instruction_set}", results, vmap_method="expand_dims")
+        return Ideas(*kernel(tensors.numbers, tensors.traits, settings, *rows))

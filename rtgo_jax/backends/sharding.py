@@ -16,9 +16,9 @@ from jax import Array, lax
 AXIS = "devices"
 
 
-def anywhere(flag: Array, shards: int) -> Array:
-    """Whether `flag` is set on any device."""
-    return flag if shards == 1 else lax.pmax(flag.astype(jnp.int32), AXIS) > 0
+def worst(status: Array, shards: int) -> Array:
+    """The highest status of any device."""
+    return status if shards == 1 else lax.pmax(status, AXIS)
 
 
 def spread(
@@ -26,18 +26,17 @@ def spread(
 ) -> tuple[Any, Array]:
     """Call ``work(active, rows)`` on this device's rows, inside ``shard_map``, and gather all.
 
-    Only the first `active` rows matter. `work` returns a pytree of rows, and a flag.
+    Only the first `active` rows matter. `work` returns a pytree of rows, and a status.
     """
     if shards == 1:
         return work(active, rows)
     count = len(jax.tree.leaves(rows)[0])
     device = lax.axis_index(AXIS).astype(jnp.int32)
     mine = jnp.minimum(lax.iota(jnp.int32, -(-count // shards)) * shards + device, count - 1)
-    results, flag = work(
-        (active - device + shards - 1) // shards, jax.tree.map(lambda part: part[mine], rows)
-    )
+    active_here = (active - device + shards - 1) // shards
+    results, status = work(active_here, jax.tree.map(lambda part: part[mine], rows))
 
     def gather(part: Array) -> Array:
         return lax.all_gather(part, AXIS, axis=1).reshape(-1, *part.shape[1:])[:count]
 
-    return jax.tree.map(gather, results), anywhere(flag, shards)
+    return jax.tree.map(gather, results), worst(status, shards)

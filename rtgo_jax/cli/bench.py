@@ -22,7 +22,8 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, whole_number
 from rtgo_jax.files import catalog
 from rtgo_jax.files.loading import load, load_all
-from rtgo_jax.problems import QAP, FlowShop
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
 
 
 class Instance(NamedTuple):

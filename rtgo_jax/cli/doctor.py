@@ -13,8 +13,10 @@ import numpy as np
 import rtgo_jax
 from rtgo_jax.backends import machine, native
 from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.solving import solve
-from rtgo_jax.problems import QAP, FlowShop, Problem
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
 
 
 def _run(problem: Problem, method: str, backend: str) -> tuple[object, ...]:

@@ -11,7 +11,7 @@ from rtgo_jax.cli.inputs import read_any_solution, read_problem, read_typed_solu
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.solutions import check_solution
-from rtgo_jax.problems import QAP
+from rtgo_jax.qap import QAP
 
 
 def _is_inline(word: str) -> bool:

@@ -9,12 +9,13 @@ import re
 from typing import Any
 
 from rtgo_jax.cli.parser import reading_options
+from rtgo_jax.core.inputs import Labels, as_permutations
 from rtgo_jax.driver.result import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.loading import load
 from rtgo_jax.files.solutions import Solution, parse_solution, read_solution
-from rtgo_jax.problems import QAP, FlowShop
-from rtgo_jax.problems.inputs import Labels, as_permutations
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
 
 
 def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop | QAP:

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from rtgo_jax.core.writing import check_writable
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.writing import check_writable
 
 FORMAT = "rtgo-bench"
 VERSION = 1

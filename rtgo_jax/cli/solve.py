@@ -12,12 +12,13 @@ from pathlib import Path
 from rtgo_jax.cli.inputs import read_any_solution, read_problem
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.cli.parser import SEARCH, given
+from rtgo_jax.core.writing import check_table_path
 from rtgo_jax.driver.result import Result, check_result_path
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.solutions import check_solution
-from rtgo_jax.files.writing import check_table_path
-from rtgo_jax.problems import QAP, FlowShop
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import io
 import json
 import warnings
@@ -12,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.inputs import as_permutations
+from rtgo_jax.core.integers import from_words, to_words
+from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.core.writing import check_writable, write_atomically
+from rtgo_jax.driver import stored_method
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.run import NO_LIMIT, Run
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.writing import check_writable, write_atomically
-from rtgo_jax.group import Group
-from rtgo_jax.operators.notation import parse_sbx
-from rtgo_jax.operators.recipe import Knobs
-from rtgo_jax.problems.inputs import as_permutations
-from rtgo_jax.problems.integers import from_words, to_words
-from rtgo_jax.stepping import seed_words
+from rtgo_jax.table.group import Group
 
 FORMAT = "rtgo-checkpoint"
-VERSION = 1
+VERSION = 2
+
+_CHECKED_IDEAS = 32
 
 
 def save(path: str | Path, run: Run) -> None:
@@ -37,12 +37,10 @@ def save(path: str | Path, run: Run) -> None:
         "problem": run.problem.fingerprint(),
         "description": repr(run.problem).strip("<>"),
         "seed": run.seed,
-        "method": plan.method,
-        "sbx": str(plan.recipe.sbx),
-        "local_search": plan.recipe.local_search,
-        "start": plan.recipe.start,
+        "method": plan.name,
+        "agents": plan.agents,
+        "operators": stored_method.describe(plan.method, run.signatures),
         "effort": plan.effort,
-        "knobs": {name: int(value) for name, value in plan.knobs._asdict().items()},
         "default_sessions": plan.sessions,
         "sessions": int(group.session),
         "stale": int(group.stale),
@@ -74,6 +72,8 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     facts = json.loads(arrays.pop("facts").tobytes())
     if facts["format"] != FORMAT:
         raise ValueError(f"its format is {facts['format']!r}")
+    if facts["version"] == 1:
+        facts |= stored_method.from_version_1(facts)
     return facts, arrays
 
 
@@ -82,6 +82,7 @@ def resume(run: Run, options: Options) -> None:
     assert options.checkpoint is not None
     check_writable(options.checkpoint)
     path = Path(options.checkpoint).expanduser()
+    run.signatures = stored_method.signatures(run.problem, run.plan)
     if not path.exists():
         return
     try:
@@ -89,11 +90,7 @@ def resume(run: Run, options: Options) -> None:
         objection = _objection(run, options, facts)
         if not objection:
             _restore(run, options, facts, arrays)
-            cost = run.evaluated(run.best_idea)[0]
-            if not np.isclose(cost, facts["best_cost"], rtol=1e-6, atol=0, equal_nan=True):
-                objection = (
-                    f"is from another problem: its best idea cost {facts['best_cost']} then and {cost} now"
-                )
+            objection = _changed_costs(run)
     except Exception as error:  # a damaged archive can fail in many ways
         objection = f"is damaged, or is no checkpoint ({type(error).__name__}: {error})"
     if objection:
@@ -101,39 +98,52 @@ def resume(run: Run, options: Options) -> None:
 
 
 def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
-    if facts["version"] > VERSION or set(facts["knobs"]) - set(Knobs._fields):
+    if facts["version"] > VERSION:
         return f"is from a newer release (format version {facts['version']}); upgrade rtgo_jax"
     if facts["problem"] != run.problem.fingerprint():
         return f"is from another problem ({facts['description']})"
-    plan = run.plan
-    wanted = {"seed": run.seed, "method": plan.method}
-    chosen = {"agents": plan.knobs.agents, "sbx": str(plan.recipe.sbx), "effort": plan.effort}
-    chosen |= {"local_search": plan.recipe.local_search, "start": plan.recipe.start}
+    plan, planner = run.plan, options.planner
+    wanted = {"seed": run.seed, "method": plan.name}
     # What the default method chose is taken from the checkpoint. What the user chose must match it.
-    wanted |= {
-        name: value for name, value in chosen.items() if plan.method == "paper" or getattr(options, name)
-    }
+    if plan.name == "paper" or planner.agents:
+        wanted["agents"] = plan.agents
+    if options.effort:
+        wanted["effort"] = plan.effort
     for name, value in wanted.items():
-        if (stored := (facts["knobs"] | facts)[name]) != value:
-            return f"was made with {name}={stored!r}, not {value!r}"
+        if facts[name] != value:
+            return f"was made with {name}={facts[name]!r}, not {value!r}"
+    if difference := stored_method.difference(facts["operators"], run.problem, plan, planner, run.signatures):
+        return f"was made with {difference}"
     if options.sessions is not None and options.sessions < facts["sessions"]:
         return f"has already run {facts['sessions']} sessions, more than the {options.sessions} asked for"
     return None
 
 
+def _changed_costs(run: Run) -> str | None:
+    """A cost function has no stable bytes, so the stored ideas are evaluated again."""
+    group = run.group
+    assert group is not None
+    ideas = [group.best_idea, *group.ideas[:_CHECKED_IDEAS]]
+    stored = [run.best_score, *from_words(group.scores[:_CHECKED_IDEAS]).tolist()]
+    for idea, score in zip(ideas, stored, strict=True):
+        cost, permutation = run.evaluated(idea)
+        if not run.problem.agrees(permutation, cost, score):
+            then = run.problem.costs_of_scores(np.array(score))
+            return f"is from another problem: one of its ideas cost {then} then and {cost} now"
+    return None
+
+
 def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str, Any]) -> None:
-    knobs, n, sessions = Knobs(**facts["knobs"]), run.problem.tensors.length, facts["sessions"]
-    shapes = {"ideas": (knobs.agents, n), "scores": (knobs.agents,), "best_idea": (n,)}
+    agents, n, sessions = facts["agents"], run.problem.tensors.length, facts["sessions"]
+    shapes = {"ideas": (agents, n), "scores": (agents,), "best_idea": (n,)}
     for name, shape in (shapes | {"history": (sessions,), "statistics": (sessions, 2)}).items():
         if arrays[name].shape != shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
-    recipe = dataclasses.replace(
-        run.plan.recipe, sbx=parse_sbx(facts["sbx"]), local_search=facts["local_search"], start=facts["start"]
-    )
+    method = stored_method.restore(facts["operators"], run.problem, run.plan, options.planner, agents)
     run.plan = run.plan._replace(
-        recipe=recipe,
-        knobs=knobs,
-        seats=max(run.plan.seats, knobs.agents),
+        method=method,
+        agents=agents,
+        seats=agents if method.own else max(run.plan.seats, agents),
         sessions=facts["default_sessions"],
         effort=facts["effort"],
     )
@@ -147,8 +157,9 @@ def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str
             best_score=to_words(facts["best_score"]),
             session=np.int32(sessions),
             stale=np.int32(facts["stale"]),
-            key=seed_words(run.seed),
-            knobs=np.array(knobs, np.int32),
+            agents=np.int32(agents),
+            seed=seed_words(run.seed),
+            settings=method.settings(),
         )
     )
     run.history, run.statistics = [arrays["history"]], [arrays["statistics"]]

@@ -13,23 +13,21 @@ from typing import Any
 import jax
 
 from rtgo_jax.backends import machine
+from rtgo_jax.backends.selection import BACKENDS
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
+from rtgo_jax.table.plan import Planner
 
 
 @dataclasses.dataclass
 class Options:
-    """See `solve`. Those that choose the search are checked by `make_plan`."""
+    """See `solve`. The planner checks those that choose the search."""
 
-    method: str
-    agents: int | None
+    planner: Planner
     sessions: int | None
-    sbx: str | None
     time_limit: float | None
     backend: str
     progress: bool | None
-    local_search: str | None
-    start: str | None
     effort: float | None
     threads: int | None
     devices: Any
@@ -40,7 +38,7 @@ class Options:
     checkpoint_every: float = 10.0
 
     def __post_init__(self) -> None:
-        one_of("backend", self.backend, ("auto", "jax", "native"))
+        one_of("backend", self.backend, BACKENDS)
         if self.sessions is not None:
             self.sessions = whole_number("sessions", self.sessions, 0)
         if self.time_limit is not None:

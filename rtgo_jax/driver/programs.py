@@ -16,11 +16,14 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from rtgo_jax import group as table
 from rtgo_jax.backends import sharding
-from rtgo_jax.operators import scores
-from rtgo_jax.operators.hashing import places
-from rtgo_jax.operators.recipe import Knobs, Recipe
+from rtgo_jax.backends.backend import DONE
+from rtgo_jax.core import scores
+from rtgo_jax.core.hashing import places
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.table.advance import advance as advance_group
+from rtgo_jax.table.group import Group, gather
+from rtgo_jax.table.method import Method
 
 CHUNK = 256
 """The most sessions in one call."""
@@ -30,7 +33,7 @@ CHUNK = 256
 class Layout:
     """All that is static in a batch's programs."""
 
-    recipe: Recipe
+    method: Method  # blank
     seats: int
     devices: tuple[Any, ...]
     statistics: bool
@@ -38,7 +41,7 @@ class Layout:
     @property
     def run_shards(self) -> int:
         """Devices share the runs, unless they share each run's agents."""
-        return len(self.devices) // self.recipe.shards
+        return len(self.devices) // self.method.backend.shards
 
     @functools.cached_property
     def placement(self) -> Any:
@@ -56,10 +59,10 @@ class Layout:
 class Chunk(NamedTuple):
     """The outcome of some sessions, for each of R runs."""
 
-    group: table.Group  # after the last whole session
+    group: Group  # after the last whole session
     best_idea: Any  # [R, n], counting a session that was cut
     best_score: Any  # [R, 2]
-    cut: Any  # [R]
+    status: Any  # [R]
     history: Any  # [R, CHUNK, 2] the best score after each session
     statistics: Any  # [R, CHUNK, 2] the mean score and the diversity, or None
 
@@ -71,58 +74,53 @@ def _each(function: Callable[..., Any], *runs: Any) -> Any:
     return jax.tree.map(lambda part: part[None], function(*jax.tree.map(lambda part: part[0], runs)))
 
 
-def _statistics(tensors: Any, group: table.Group) -> Array:
+def _statistics(tensors: Any, group: Group) -> Array:
     """The mean score, and the share of positions in which an agent differs from the group's best."""
-    agents = Knobs(*group.knobs).agents
-    seated = places(len(group.ideas)) < agents
-    values = scores.approximate(group.scores, getattr(tensors, "dtype", "int64"))
+    seated = places(len(group.ideas)) < group.agents
+    values = scores.approximate(group.scores, tensors.score_type)
     leader = group.ideas[scores.lowest(group.scores)[0]]
     differ = (group.ideas != leader[None]).mean(axis=1, dtype=jnp.float32)
-    means = jnp.stack([values, differ * (tensors.length / tensors.size)], axis=1).mean(
-        axis=0, where=seated[:, None]
-    )
-    return means.astype(jnp.float32)
+    both = jnp.stack([values, differ * (tensors.length / tensors.size)], axis=1)
+    return both.mean(axis=0, where=seated[:, None]).astype(jnp.float32)
 
 
-def begin(layout: Layout, runs: tuple[Any, ...], control: Array) -> tuple[table.Group, Array]:
-    """Gather each run's group, from its tensors, seed, knobs and warm start."""
+def begin(layout: Layout, runs: tuple[Any, ...], control: Array) -> tuple[Group, Array]:
+    """Gather each run's group, from its problem, its size, seed and settings, and its warm start."""
 
-    def one(tensors: Any, seed: Array, knobs: Array, initial: Array | None) -> tuple[table.Group, Array]:
-        return table.gather(tensors, layout.recipe, layout.seats, seed, knobs, initial, control)
+    def one(problem: Problem, given: Any, initial: Array | None) -> tuple[Group, Array]:
+        return gather(problem, layout.method, layout.seats, given, initial, control)
 
     return _each(one, *runs)
 
 
 def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
     """Run up to ``control[2]`` sessions. A run rests once it has reached its goal or its last session."""
-    tensors, groups, goals, limits = runs
+    problems, groups, goals, limits = runs
 
-    def one(number: Array, tensors: Any, chunk: Chunk, running: Array) -> Chunk:
-        group, (idea, score), cut = table.session(tensors, layout.recipe, chunk.group, control[:2], running)
+    def one(number: Array, problem: Problem, chunk: Chunk, running: Array) -> Chunk:
+        group, idea, score, status = advance_group(problem, layout.method, chunk.group, control[:2], running)
+        statistics = None
+        if layout.statistics:
+            statistics = chunk.statistics.at[number].set(_statistics(problem.tensors, group))
         return Chunk(
             group,
             jnp.where(running, idea, chunk.best_idea),
             jnp.where(running, score, chunk.best_score),
-            chunk.cut | (cut & running),
+            jnp.maximum(chunk.status, status),
             lax.dynamic_update_index_in_dim(chunk.history, score, number, 0),
-            chunk.statistics.at[number].set(_statistics(tensors, group)) if layout.statistics else None,
+            statistics,
         )
 
     def session(number: Array, chunk: Chunk) -> Chunk:
-        running = (chunk.group.session < limits) & scores.less(goals, chunk.group.best_score) & ~chunk.cut
+        unfinished = (chunk.group.session < limits) & scores.less(goals, chunk.group.best_score)
+        running = unfinished & (chunk.status == DONE)
         work = functools.partial(one, number)
-        return lax.cond(running.any(), lambda: _each(work, tensors, chunk, running), lambda: chunk)
+        return lax.cond(running.any(), lambda: _each(work, problems, chunk, running), lambda: chunk)
 
-    shape = len(limits), CHUNK, 2
-    statistics = jnp.zeros(shape, jnp.float32) if layout.statistics else None
-    start = Chunk(
-        groups,
-        groups.best_idea,
-        groups.best_score,
-        jnp.zeros(len(limits), bool),
-        jnp.zeros(shape, jnp.int32),
-        statistics,
-    )
+    status = jnp.full(len(limits), DONE, jnp.int32)
+    history = jnp.zeros((len(limits), CHUNK, 2), jnp.int32)
+    statistics = jnp.zeros(history.shape, jnp.float32) if layout.statistics else None
+    start = Chunk(groups, groups.best_idea, groups.best_score, status, history, statistics)
     return lax.fori_loop(jnp.int32(0), control[2], session, start)
 
 
@@ -130,7 +128,9 @@ def jitted(program: Callable[..., Any], layout: Layout) -> Any:
     """`begin` or `advance` as a function of the runs and the control vector, on the layout's devices."""
 
     def on_device(runs: tuple[Any, ...], control: Array) -> Any:
-        work = lambda _, own: (program(layout, own, control), jnp.array(False))  # noqa: E731
+        def work(_: Any, own_runs: tuple[Any, ...]) -> tuple[Any, Array]:
+            return program(layout, own_runs, control), jnp.int32(DONE)
+
         return sharding.spread(work, layout.run_shards, 0, runs)[0]
 
     if len(layout.devices) == 1:

@@ -11,18 +11,22 @@ from typing import Any, overload
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array, as_permutations
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.writing import check_writable, write_atomically, write_solution, write_table
+from rtgo_jax.custom import Custom
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
-from rtgo_jax.driver.schedule import Schedule
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.solutions import write_solution
-from rtgo_jax.files.writing import check_writable, write_atomically, write_table
-from rtgo_jax.problems import Problem
-from rtgo_jax.problems.inputs import Array, as_permutations
-from rtgo_jax.stepping import State
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.flowshop.schedule import Schedule
+from rtgo_jax.qap import QAP
+from rtgo_jax.table.state import State
 
 FORMAT = "rtgo-result"
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
+
+KINDS: dict[str, type[Problem]] = {each.kind: each for each in (FlowShop, QAP, Custom)}
 
 _NOT_STORED = ("problem", "state")
 
@@ -100,7 +104,7 @@ class Result:
         """Each operation's start and end, for a flowshop."""
         if self.problem is None:
             raise InputError("a stored result has no times: use rtgo.Schedule(problem, result.permutation)")
-        return Schedule(self.problem, self.permutation)  # type: ignore[arg-type]
+        return self.problem.schedule(self.permutation)
 
     def to_dict(self) -> dict[str, Any]:
         """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
@@ -117,9 +121,8 @@ class Result:
         return data_frame(rows, columns=header)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
-        if isinstance(self.labels, dict):
-            return ["facility", "location"], list(self.labels.items())
-        return ["place", "job" if self.kind == "flowshop" else "item"], list(enumerate(self.labels))
+        rows = self.labels.items() if isinstance(self.labels, dict) else enumerate(self.labels)
+        return list(KINDS[self.kind].answer_columns), list(rows)
 
     def save(self, path: str | Path) -> None:
         """Write everything to .json, the answer and its cost to .csv, .tsv or .xlsx, or a QAPLIB .sln."""
@@ -264,7 +267,7 @@ def load_result(path: str | Path) -> Result:
                 "permutation", fields["permutation"], len(fields["permutation"])
             ).astype(np.int64),
             history=np.array(fields["history"], np.int64 if whole else np.float64),
-            labels=dict(labels) if fields["kind"] == "qap" else list(labels),
+            labels=KINDS[fields["kind"]].labels_type(labels),
         )
         if fields["statistics"]:
             columns = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}

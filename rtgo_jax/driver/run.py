@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
 
 from rtgo_jax.backends import machine
+from rtgo_jax.backends.backend import DONE
+from rtgo_jax.backends.selection import choose_backend
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import WORST, from_words
+from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.options import Options, check_target
 from rtgo_jax.driver.result import Result
-from rtgo_jax.group import Group
-from rtgo_jax.problems import Problem
-from rtgo_jax.problems.inputs import Array
-from rtgo_jax.problems.integers import WORST, from_words
-from rtgo_jax.stepping import make_state, warm_start
-from rtgo_jax.tuning.plan import Plan, make_plan
+from rtgo_jax.table.group import Group
+from rtgo_jax.table.plan import Plan, warm_start
+from rtgo_jax.table.state import make_state
 
 NO_LIMIT = 2**31 - 1
-_JAX_SPEED = (
-    1 / 40
-)  # of the native back end, on a CPU; an accelerator's is unknown, so it is assumed the same
 
 
 @dataclasses.dataclass
@@ -45,6 +45,7 @@ class Run:
     seconds: float = 0.0
     seconds_to_best: float = 0.0
     stopped_by: str | None = None
+    signatures: dict[str, Any] = dataclasses.field(default_factory=dict)  # of the user's own operators
 
     @property
     def goal(self) -> int:
@@ -61,7 +62,7 @@ class Run:
         """An idea's cost on the user's own numbers, and its permutation."""
         problem = self.problem
         idea = np.array(idea[: problem.tensors.length], np.int64)
-        found = idea if problem.reduction is None else problem.reduction.expand(idea).astype(np.int64)
+        found = problem.permutations_of(idea).astype(np.int64)
         return problem.costs(found[None]).item(), found
 
     def or_initial(self, cost: Any, permutation: Array) -> tuple[Any, Array]:
@@ -74,10 +75,10 @@ class Run:
 
     def result(self, statistics: bool, compile_seconds: float) -> Result:
         """The run as the user sees it."""
-        problem, plan, recipe = self.problem, self.plan, self.plan.recipe
+        problem, plan, method = self.problem, self.plan, self.plan.method
         assert self.group is not None
         cost, permutation = self.evaluated(self.best_idea)
-        problem.check_answer(cost, self.best_score)
+        problem.check_answer(permutation, cost, self.best_score)
         scores = np.concatenate([np.zeros(0, np.int64), *self.history])
         history = problem.costs_of_scores(scores)
         if not problem.whole:  # the search's resolution must not show where the exact cost is known
@@ -97,18 +98,18 @@ class Run:
             history=history,
             sessions=self.sessions,
             seed=self.seed,
-            backend="native" if recipe.instruction_set else "jax",
+            backend=method.backend.name,
             stop_reason=self.finished or self.stopped_by or "time_limit",
             cut_short=self.cut,
             optimal=self.best_score <= self.bound,
             seconds=self.seconds,
             seconds_to_best=self.seconds_to_best,
             compile_seconds=compile_seconds,
-            method=plan.method,
-            agents=int(plan.knobs.agents),
-            sbx=str(recipe.sbx),
-            local_search=recipe.local_search,
-            start="random" if recipe.start == "beam" and not plan.knobs.width else recipe.start,
+            method=plan.name,
+            agents=plan.agents,
+            sbx=str(method.sbx),
+            local_search=str(method.local_search),
+            start=getattr(method.start, "shown", str(method.start)),
             effort=plan.effort,
             name=problem.name,
             kind=problem.kind,
@@ -116,7 +117,7 @@ class Run:
             best_known=problem.best_known,
             statistics=by_session,
             problem=problem,
-            state=make_state(problem, recipe, self.group),
+            state=make_state(problem, method, self.group, np.int32(DONE)),
         )
 
     def adopt(self, group: Group) -> None:
@@ -129,36 +130,28 @@ def prepare(
     problem: Problem, options: Options, seed: int, initial: Any, target: Any, runs_in_call: int
 ) -> Run:
     """Check and plan a run. Nothing is compiled yet."""
-    instruction_set = machine.choose_instruction_set(
-        options.backend, problem.kind, options.devices[0].platform
-    )
-
-    def plan_for(effort: float | None) -> Plan:
-        chosen = {name: getattr(options, name) for name in ("agents", "sbx", "local_search", "start")}
-        return make_plan(problem, options.method, effort=effort, instruction_set=instruction_set, **chosen)
-
-    if options.effort is not None or options.time_limit is None:
-        plan = plan_for(options.effort)
-    elif options.sessions is None:
-        # Hosts may differ in their cores, and must agree on the plan. A beam keeps one core busy, so
-        # cores beyond a few add sessions and not width.
-        cores = 2 if len(options.devices) > 1 else min(4, machine.thread_count(options.threads))
-        plan = plan_for(options.time_limit / runs_in_call * (cores / 2 if instruction_set else _JAX_SPEED))
-    else:  # the sessions may end the run, which must then repeat on any machine and in any batch
-        plan = plan_for(None)
-        if plan.effort and options.time_limit < plan.effort:
-            plan = plan_for(options.time_limit)
-
+    plan = _plan_for_budget(problem, options, runs_in_call)
     if initial is not None:
-        initial = warm_start(problem, initial, plan.knobs.agents).astype(np.int64)
-    limit = (
-        options.sessions
-        if options.sessions is not None
-        else NO_LIMIT
-        if options.time_limit
-        else plan.sessions
-    )
-    bound = problem.lowest_score() if options.method == "auto" else None
+        initial = warm_start(problem, initial, plan.agents).astype(np.int64)
+    limit = options.sessions
+    if limit is None:
+        limit = NO_LIMIT if options.time_limit else plan.sessions
+    bound = problem.lowest_score() if plan.name == "auto" else None
     target = check_target(target)
-    goals = -WORST if target is None else problem.score_of_cost(target), -WORST if bound is None else bound
-    return Run(problem, plan, seed, initial, limit, *goals)
+    goal = -WORST if target is None else problem.score_of_cost(target)
+    return Run(problem, plan, seed, initial, limit, goal, -WORST if bound is None else bound)
+
+
+def _plan_for_budget(problem: Problem, options: Options, runs_in_call: int) -> Plan:
+    backend = choose_backend(options.backend, problem, options.devices[0])
+    plan_for = functools.partial(options.planner.plan, problem, backend)
+    if options.effort is not None or options.time_limit is None:
+        return plan_for(options.effort)
+    if options.sessions is None:
+        # Hosts may differ in their cores, and must agree on the plan.
+        cores = 2 if len(options.devices) > 1 else machine.thread_count(options.threads)
+        return plan_for(options.time_limit / runs_in_call * backend.speed(cores))
+    plan = plan_for(
+        None
+    )  # the sessions may end the run, which must then repeat on any machine and in any batch
+    return plan_for(options.time_limit) if plan.effort and options.time_limit < plan.effort else plan

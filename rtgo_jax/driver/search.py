@@ -31,8 +31,8 @@ def search(runs: list[Run], options: Options) -> list[Result]:
     for batch in batches:
         batch.compile()
     compile_seconds = time.perf_counter() - began
-    instruction_set = next((batch.layout.recipe.instruction_set for batch in batches if batch.native), None)
-    with Stopper(instruction_set) as stopper:
+    backends = {batch.method.backend for batch in batches}
+    with Stopper(backends) as stopper:
         Search(runs, options, stopper).drive(batches)
         return [run.result(options.statistics, compile_seconds) for run in runs]
 
@@ -65,10 +65,9 @@ class Search:
             waiting = len(self.runs)
             for batch in batches:
                 now = time.perf_counter()
+                deadline = now + (self.deadline - now) * len(batch.runs) / waiting
                 try:
-                    reason = self._turn(
-                        batch, now + (self.deadline - now) * len(batch.runs) / waiting, waiting
-                    )
+                    reason = self._turn(batch, deadline, waiting)
                 finally:
                     batch.fetch_groups()
                     self._save()
@@ -86,8 +85,10 @@ class Search:
                 batch.fetch_groups()
                 self._save()
             left = deadline - time.perf_counter()
-            # A JAX session cannot be cut, so one that would end too late is not begun.
-            overrun = not batch.native and pace > left + max(GRACE, 0.05 * (self.options.time_limit or 0))
+            # A session that cannot be cut is not begun if it would end too late.
+            overrun = not batch.method.can_stop and pace > left + max(
+                GRACE, 0.05 * (self.options.time_limit or 0)
+            )
             late = left <= 0 or overrun or any(run.cut for run in batch.runs)
             count = max(1, min(CHUNK, 8 * count, int(min(_CHUNK_SECONDS, left) / max(pace, 1e-9))))
             count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
@@ -95,7 +96,9 @@ class Search:
                 return reason
             began = time.perf_counter()
             task = batch.advance_task(self.stopper.slot, count)
-            chunk = self.stopper.run(task, deadline, may_abandon=not batch.native and self.hosts == 1)
+            chunk = self.stopper.run(
+                task, deadline, may_abandon=not batch.method.can_stop and self.hosts == 1
+            )
             if chunk is None:
                 return self.stopper.reason
             seconds = time.perf_counter() - began
@@ -108,11 +111,8 @@ class Search:
         if callback is None and not self.bar.shown:
             return
         seconds = time.perf_counter() - self.began
-        done = (
-            len(self.runs)
-            - waiting
-            + sum(1 if run.finished else run.sessions / run.limit for run in batch.runs)
-        )
+        done: float = len(self.runs) - waiting
+        done += sum(1 if run.finished else run.sessions / run.limit for run in batch.runs)
         fraction = min(1.0, max(done / len(self.runs), seconds / (self.options.time_limit or math.inf)))
         first = self.runs[0]
         answer = first.or_initial(*first.evaluated(first.best_idea)) if len(self.runs) == 1 else (None, None)
@@ -142,17 +142,10 @@ class Search:
     def _check_hosts_agree(self) -> None:
         digest = hashlib.sha256()
         for run in self.runs:
-            recipe, initial = run.plan.recipe, None if run.initial is None else run.initial.tolist()
-            facts = (
-                recipe.sbx,
-                recipe.local_search,
-                recipe.start,
-                run.plan.knobs,
-                run.seed,
-                run.limit,
-                run.goal,
-            )
-            digest.update(repr((run.problem.fingerprint(), facts, initial, run.sessions)).encode())
+            initial = None if run.initial is None else run.initial.tolist()
+            operators = [(str(part), part.settings()) for part in run.plan.method.operators.values()]
+            facts = operators, run.plan.agents, run.seed, run.limit, run.goal, run.sessions, initial
+            digest.update(repr((run.problem.fingerprint(), facts)).encode())
         digests = multihost_utils.process_allgather(np.frombuffer(digest.digest(), np.uint8))
         if (digests != digests[:1]).any():
             raise InputError("every process must be given the same problems, options, seed and checkpoint")

@@ -7,25 +7,26 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from rtgo_jax.core.guest import as_guest
+from rtgo_jax.core.problem import Problem, check_problem
+from rtgo_jax.core.seeds import seed_number
 from rtgo_jax.driver.checkpoint import resume
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.driver.result import Result, Results
-from rtgo_jax.driver.run import prepare
+from rtgo_jax.driver.run import Run, prepare
 from rtgo_jax.driver.search import search
 from rtgo_jax.errors import InputError, whole_number
-from rtgo_jax.problems import Problem
-from rtgo_jax.problems.base import check_problem
+from rtgo_jax.table.plan import Planner
 
 
 def _options(arguments: dict[str, Any]) -> Options:
-    return Options(
-        **{
-            field.name: arguments[field.name]
-            for field in dataclasses.fields(Options)
-            if field.name in arguments
+    def fields_of(kind: type) -> dict[str, Any]:
+        return {
+            field.name: arguments[field.name] for field in dataclasses.fields(kind) if field.name in arguments
         }
-    )
+
+    return Options(Planner(**fields_of(Planner)), **fields_of(Options))
 
 
 def solve(
@@ -33,16 +34,18 @@ def solve(
     method: str = "auto",
     agents: int | None = None,
     sessions: int | None = None,
-    sbx: str | None = None,
+    sbx: Any = None,
     time_limit: float | None = None,
     target: float | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     initial: Any = None,
     backend: str = "auto",
     progress: bool | None = None,
     *,
-    local_search: str | None = None,
-    start: str | None = None,
+    local_search: Any = None,
+    start: Any = None,
+    seating: Any = None,
+    renewal: Any = None,
     effort: float | None = None,
     threads: int | None = None,
     devices: int | str | Sequence[Any] | None = None,
@@ -61,21 +64,27 @@ def solve(
         The best method of this release, or the published algorithm.
     agents, sessions : int, optional
         The size of the group, and the most sessions to run.
-    sbx : str, optional
-        The combination, in the paper's notation, such as ``"MP(CA1P/O/-)"``.
+    sbx : str, Sbx or callable, optional
+        The combination: the paper's notation, such as ``"MP(CA1P/O/-)"``, or ``function(key, base, social)``.
     time_limit : float, optional
         Seconds of search, compilation not counted. Without `sessions` it is the only limit.
     target : float, optional
         Stop at a cost that is at least this good.
-    seed : int
+    seed : int or jax.random key
     initial : array_like, ``[n]`` or ``[k, n]``, optional
         Permutations to start from. The result is no worse than the best of them.
     backend : {"auto", "jax", "native"}
         Both give the same result for the same seed and sessions.
     progress : bool, optional
         Show a bar. By default, long work shows one on a terminal or in a notebook.
-    local_search, start : str, optional
-        Parts of the default method. See docs/method.md.
+    local_search : str, operator or callable, optional
+        A name, an operator such as ``rtgo.qap.Tabu(steps=500)``, or ``function(key, problem, permutation)``.
+    start : str, operator or callable, optional
+        A name, an operator such as ``rtgo.flowshop.Beam(width=64)``, or ``function(key, problem)``.
+    seating : callable, optional
+        ``function(key, agents)`` gives the agents in their order round the table. The default is at random.
+    renewal : Renewal or False, optional
+        When a group that has stalled starts again. The paper's method never does.
     effort : float, optional
         The seconds that the default method sizes its search for. It follows `time_limit` by default.
     threads : int, optional
@@ -95,13 +104,13 @@ def solve(
     -------
     Result
     """
-    options = _options(locals())
-    run = prepare(
-        check_problem(problem), options, whole_number("seed", seed, 0, 2**64 - 1), initial, target, 1
-    )
-    if checkpoint is not None:
-        resume(run, options)
-    return search([run], options)[0]
+    arguments = dict(locals())
+    with as_guest():
+        options = _options(arguments)
+        run = prepare(check_problem(problem), options, seed_number(seed), initial, target, 1)
+        if checkpoint is not None:
+            resume(run, options)
+        return search([run], options)[0]
 
 
 def solve_many(
@@ -110,16 +119,18 @@ def solve_many(
     method: str = "auto",
     agents: int | None = None,
     sessions: int | None = None,
-    sbx: str | None = None,
+    sbx: Any = None,
     time_limit: float | None = None,
     target: float | Sequence[float | None] | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     initial: Sequence[Any] | None = None,
     backend: str = "auto",
     progress: bool | None = None,
     *,
-    local_search: str | None = None,
-    start: str | None = None,
+    local_search: Any = None,
+    start: Any = None,
+    seating: Any = None,
+    renewal: Any = None,
     effort: float | None = None,
     threads: int | None = None,
     devices: int | str | Sequence[Any] | None = None,
@@ -146,7 +157,15 @@ def solve_many(
     Results
         A sequence: problem by problem, then run by run.
     """
-    options = _options(locals())
+    arguments = dict(locals())
+    with as_guest():
+        options = _options(arguments)
+        runs = whole_number("runs", runs, 1, 10**6)
+        planned = _plan_runs(problems, runs, options, seed_number(seed, 2**64 - runs), initial, target)
+        return Results(search(planned, options) if planned else [], runs)
+
+
+def _plan_runs(problems: Any, runs: int, options: Options, seed: int, initial: Any, target: Any) -> list[Run]:
     if isinstance(problems, Problem):
         problems = [problems]
     if isinstance(problems, str) or not isinstance(problems, Iterable):
@@ -154,9 +173,8 @@ def solve_many(
     if isinstance(problems, Mapping) and not all(isinstance(key, Problem) for key in problems):
         raise InputError("problems must be a list of problems; for a dictionary of them, pass its values()")
     problems = [check_problem(problem, f"problems[{i}]") for i, problem in enumerate(problems)]
-    runs = whole_number("runs", runs, 1, 10**6)
-    seed = whole_number("seed", seed, 0, 2**64 - runs)
-    targets, starts = _one_each("target", target, len(problems)), _one_each("initial", initial, len(problems))
+    targets = _one_each("target", target, len(problems))
+    starts = _one_each("initial", initial, len(problems))
     planned = []
     for i, problem in enumerate(problems):
         try:
@@ -164,7 +182,7 @@ def solve_many(
         except InputError as error:
             raise InputError(f"problems[{i}]: {error}") from error
         planned += [dataclasses.replace(first, seed=seed + r, history=[], statistics=[]) for r in range(runs)]
-    return Results(search(planned, options) if planned else [], runs)
+    return planned
 
 
 def _one_each(name: str, given: Any, count: int) -> list[Any]:

@@ -12,13 +12,13 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import FrameType
 from typing import Any, Self
 
 import jax
 
-from rtgo_jax.backends import native
+from rtgo_jax.backends.backend import Backend
 
 GRACE = 0.1
 """Seconds that a session may run past the time limit or a signal, before it is cut."""
@@ -37,10 +37,10 @@ def work_abandoned() -> bool:
 class Stopper:
     """A context in which SIGINT and SIGTERM set `reason` and do not end the process."""
 
-    def __init__(self, instruction_set: str | None) -> None:
+    def __init__(self, backends: Iterable[Backend]) -> None:
         self.reason: str | None = None
         self.slot = 1 + next(_slots) % (2**16 - 1)
-        self._library = native.library(instruction_set) if instruction_set else None
+        self._backends = list(backends)
         self._signalled = float("inf")
         self._previous: dict[int, Any] = {}
         self._tasks: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
@@ -75,8 +75,8 @@ class Stopper:
             previous(number, frame)
 
     def _set_flag(self, value: bool) -> None:
-        if self._library is not None:
-            self._library.rtgo_set_stop(self.slot, value)
+        for backend in self._backends:
+            backend.set_stop(self.slot, value)
 
     def _work(self, x64: bool) -> None:
         with jax.enable_x64(x64):

@@ -18,7 +18,8 @@ from rtgo_jax.files.found import Found, Names
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.text import about, check_bytes
-from rtgo_jax.limits import MAX_JOBS, MAX_LOCATIONS
+from rtgo_jax.flowshop.limits import MAX_JOBS
+from rtgo_jax.qap.limits import MAX_LOCATIONS
 
 _PAIRS = (("flow", "distance"), ("flows", "distances"), ("flow", "dist"), ("f", "d"), ("a", "b"))
 _LABELS = ("jobs", "machines", "facilities", "locations")

@@ -14,7 +14,8 @@ from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.numerals import Array, BadCell, marks, parse_row
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.text import lines_of
-from rtgo_jax.limits import check_flowshop_size, check_qap_size
+from rtgo_jax.flowshop.limits import check_flowshop_size
+from rtgo_jax.qap.limits import check_qap_size
 
 Line = tuple[int, str]
 

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.writing import import_openpyxl
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.numerals import STORED, marks
 from rtgo_jax.files.text import check_bytes, lines_of
-from rtgo_jax.files.writing import import_openpyxl
-from rtgo_jax.limits import MAX_JOBS, MAX_LOCATIONS, MAX_MACHINES
+from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_MACHINES
+from rtgo_jax.qap.limits import MAX_LOCATIONS
 
 EMPTY, NUMBER, TEXT = 0, 1, 2
 

@@ -26,7 +26,8 @@ from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, check_options, say
 from rtgo_jax.files.tables import Table, data_sheets, join_qap, read_grid, read_square, role, sheet_parts
 from rtgo_jax.files.text import about, decode, read_bytes
-from rtgo_jax.problems import QAP, FlowShop
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
 
 Source = str | os.PathLike[str]
 

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-import numbers
 import os
 import re
-from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from rtgo_jax.core.writing import write_solution as write_solution
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.text import about, decode, read_bytes
-from rtgo_jax.files.writing import write_atomically
 
 if TYPE_CHECKING:
-    from rtgo_jax.problems import Problem
+    from rtgo_jax.core.problem import Problem
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 
@@ -98,22 +96,12 @@ def parse_solution(text: str, n: int | None = None) -> Solution:
     return Solution(tuple(int(value) - base for value in values), cost, base)
 
 
-def write_solution(path: str | os.PathLike[str], permutation: Iterable[Any], cost: Any) -> None:
-    """Write a 0-based permutation atomically in QAPLIB's form: size and cost, then entries from 1."""
-    entries = list(permutation)
-    if not entries or sorted(entries) != list(range(len(entries))):
-        raise InputError(f"cannot write {path}: this is not a permutation of 0 to {len(entries) - 1}")
-    stated = int(cost) if isinstance(cost, numbers.Integral) else float(cost)
-    body = " ".join(str(int(entry) + 1) for entry in entries)
-    write_atomically(path, f"{len(entries)} {stated!r}\n{body}\n".encode())
-
-
 def check_solution(problem: Problem, solution: Solution) -> Verdict:
     """Evaluate a solution, and compare it and its inverse with the stated cost.
 
     Integer costs must be equal. Others must agree to a relative 1e-9, or round to the stated decimals.
     """
-    from rtgo_jax.problems import evaluate
+    from rtgo_jax.core.problem import evaluate
 
     written, stated = solution.permutation, solution.stated_cost
     cost = evaluate(problem, written).item()

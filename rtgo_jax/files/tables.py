@@ -17,7 +17,8 @@ from rtgo_jax.files.layout import Layout, counts_up, find_layout
 from rtgo_jax.files.numerals import STORED, Array, BadCell, marks, parse_row, shown
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.text import about
-from rtgo_jax.limits import check_flowshop_size, check_qap_size
+from rtgo_jax.flowshop.limits import check_flowshop_size
+from rtgo_jax.qap.limits import check_qap_size
 
 _BLANK = ("", "-", "–", "—")
 _ROLES = {

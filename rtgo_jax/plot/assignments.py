@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from rtgo_jax.core.inputs import Array, alignment, as_matrix
 from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
 from rtgo_jax.plot.lettering import MOST_NAMES, distinct, title, with_fonts
-from rtgo_jax.problems import QAP
-from rtgo_jax.problems.inputs import Array, alignment, as_matrix
+from rtgo_jax.qap import QAP
 
 _MOST_FLOWS = 150
 

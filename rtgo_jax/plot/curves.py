@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
 from rtgo_jax.plot.lettering import plain, title, with_fonts
-from rtgo_jax.problems.inputs import Array
 
 Runs = Result | Sequence[Result]
 

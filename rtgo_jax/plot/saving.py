@@ -8,9 +8,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from rtgo_jax.core.writing import check_writable, write_atomically
 from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.writing import check_writable, write_atomically
 from rtgo_jax.plot.assignments import assignment
 from rtgo_jax.plot.curves import convergence
 from rtgo_jax.plot.schedules import gantt, gantt_size

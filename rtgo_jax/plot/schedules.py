@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from rtgo_jax.driver.result import Result
-from rtgo_jax.driver.schedule import Schedule
+from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
 from rtgo_jax.plot.lettering import MOST_NAMES, distinct, title, with_fonts
 

@@ -1,1 +1,1 @@
-"""Turn a problem, the user's options and a budget into a plan for the search."""
+"""An import path of earlier releases."""

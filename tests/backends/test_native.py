@@ -1,5 +1,7 @@
 """Finding the kernels, and doing without them."""
 
+import ctypes
+import dataclasses
 import os
 
 import pytest
@@ -7,6 +9,8 @@ import support
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends import machine, native
+from rtgo_jax.core.operator import count
+from rtgo_jax.table.roles import LocalSearch
 
 
 def test_the_kernels_are_there_when_required():
@@ -17,13 +21,29 @@ def test_the_kernels_are_there_when_required():
 
 
 @support.needs_native
+def test_kernels_for_another_jaxlib_are_not_used(monkeypatch):
+    monkeypatch.setattr(native, "_ffi_major_version", lambda: 99)
+    assert "another jaxlib" in native.kernels.__wrapped__().fault
+
+
+@support.needs_native
+def test_kernels_of_an_earlier_release_are_not_used(monkeypatch):
+    monkeypatch.setattr(ctypes, "CDLL", lambda _: object())
+    assert "another version" in native.kernels.__wrapped__().fault
+
+
+@support.needs_native
 @pytest.mark.parametrize(
-    ("name", "value", "cause"),
-    [("_ffi_version", lambda: [0, 0], "another jaxlib"), ("_SETTINGS", 1, "another version")],
+    "names", [("tenure", "steps"), ("steps",), ("steps", "tenure", "depth"), ("steps", "ban")]
 )
-def test_kernels_that_do_not_fit_are_not_used(name, value, cause, monkeypatch):
-    monkeypatch.setattr(native, name, value)
-    assert cause in native.kernels.__wrapped__().fault
+def test_python_and_the_kernels_cannot_disagree_about_a_setting(names):
+    fields = [(name, int, count(0, 9)) for name in names]
+    namespace = {"name": "tabu", "has_kernels": True}
+    other = dataclasses.make_dataclass(
+        "Other", fields, bases=(LocalSearch,), namespace=namespace, frozen=True
+    )
+    with pytest.raises(RuntimeError, match=r"but has qap/tabu .*\(steps, tenure\)"):
+        rtgo.solve(support.qap(5), "paper", local_search=other(*[1] * len(names)), backend="native")
 
 
 def test_without_kernels_jax_runs_with_one_warning(monkeypatch):

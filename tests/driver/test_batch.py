@@ -5,8 +5,8 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax import group
 from rtgo_jax.driver import programs
+from rtgo_jax.table import group
 
 MIXED = [
     support.flowshop(20, 10),

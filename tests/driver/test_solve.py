@@ -116,7 +116,7 @@ def test_several_threads_may_solve_at_once():
 
 def test_small_tiles_change_no_bit():
     roomy, tight = (rtgo.solve(QAP, "paper", 23, 3, backend="jax", memory=size) for size in (None, "45kB"))
-    assert tight.state.recipe.tile < 10 < roomy.state.recipe.tile
+    assert tight.state.method.backend.tile < 10 < roomy.state.method.backend.tile
     assert support.bits(tight) == support.bits(roomy)
 
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from rtgo_jax import InputError
-from rtgo_jax.files.writing import check_writable, open_atomically, write_atomically, write_table
+from rtgo_jax.core.writing import check_writable, open_atomically, write_atomically, write_table
 
 
 def test_an_interrupted_write_keeps_the_old_file_and_leaves_no_litter(write):

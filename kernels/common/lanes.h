@@ -1,0 +1,203 @@
+// The lane type that every kernel is written over. All intrinsics are in this file.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+#include <new>
+#include <type_traits>
+#include <vector>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+namespace rtgo {
+
+#if defined(__AVX512BW__)
+constexpr int kWidest = 64;  // bytes
+#elif defined(__AVX2__)
+constexpr int kWidest = 32;
+#else
+constexpr int kWidest = 16;  // SSE2, NEON, or whatever the compiler makes of it
+#endif
+
+template <class T, int Bytes>
+struct LanesOf {
+  typedef T type __attribute__((vector_size(Bytes)));
+};
+// Arithmetic, comparisons and `mask ? a : b` work lane by lane, and v[l] is lane l.
+template <class T, int Bytes = kWidest>
+using Lanes = typename LanesOf<T, Bytes>::type;
+
+template <class V>
+using Element = std::decay_t<decltype(std::declval<V>()[0])>;
+template <class V>
+constexpr int kLanes = sizeof(V) / sizeof(Element<V>);
+
+template <class T>
+struct CacheAligned {
+  using value_type = T;
+  CacheAligned() = default;
+  template <class U>
+  CacheAligned(const CacheAligned<U>&) {}
+  T* allocate(size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t(64))); }
+  void deallocate(T* memory, size_t) { ::operator delete(memory, std::align_val_t(64)); }
+  bool operator==(const CacheAligned&) const { return true; }
+  bool operator!=(const CacheAligned&) const { return false; }
+};
+template <class T>
+using Buffer = std::vector<T, CacheAligned<T>>;
+
+constexpr int round_up(int value, int step) { return (value + step - 1) / step * step; }
+
+// Calls body(std::integral_constant<int, count>), for a count from 1 to Most.
+template <int Most, class Body>
+inline void with_constant(int count, Body&& body) {
+  if constexpr (Most > 1) {
+    if (count < Most) return with_constant<Most - 1>(count, body);
+  }
+  body(std::integral_constant<int, Most>{});
+}
+
+template <class V>
+inline V splat(Element<V> value) {
+  return V{} + value;
+}
+template <class V>
+inline V load(const Element<V>* from) {
+  V v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+template <class V>
+inline void store(Element<V>* to, V v) {
+  std::memcpy(to, &v, sizeof v);
+}
+template <class V>
+inline V min(V a, V b) {
+  return a < b ? a : b;
+}
+template <class V>
+inline V max(V a, V b) {
+  return a > b ? a : b;
+}
+
+// Lane l gets v[from[l]]. Clang has no built-in for this, and compiles a loop over the lanes poorly.
+template <class V>
+inline V shuffle(V v, V from) {
+  [[maybe_unused]] constexpr int bytes = sizeof(V), width = sizeof(Element<V>);
+#if !defined(__clang__)
+  return __builtin_shuffle(v, from);
+#else
+#if defined(__AVX512BW__)
+  if constexpr (bytes == 32 && width == 2) return V(_mm256_permutexvar_epi16(__m256i(from), __m256i(v)));
+  if constexpr (bytes == 64 && width == 4) return V(_mm512_permutexvar_epi32(__m512i(from), __m512i(v)));
+  if constexpr (bytes == 64 && width == 8) return V(_mm512_permutexvar_epi64(__m512i(from), __m512i(v)));
+#elif defined(__AVX2__)
+  if constexpr (bytes == 32 && width == 2) {  // a byte shuffle stays within its half, so both halves are tried
+    const __m256i pairs = __m256i(from * 0x0202 + 0x0100);
+    const V low = V(_mm256_shuffle_epi8(_mm256_permute4x64_epi64(__m256i(v), 0x44), pairs));
+    const V high = V(_mm256_shuffle_epi8(_mm256_permute4x64_epi64(__m256i(v), 0xee), pairs));
+    return from < 8 ? low : high;
+  }
+  if constexpr (bytes == 32 && width == 4) return V(_mm256_permutevar8x32_epi32(__m256i(v), __m256i(from)));
+  if constexpr (bytes == 32 && width == 8)
+    return V(_mm256_permutevar8x32_epi32(__m256i(v), __m256i(2 * from + ((2 * from + 1) << 32))));
+#endif
+  V found;
+  for (int l = 0; l < kLanes<V>; ++l) found[l] = v[from[l]];
+  return found;
+#endif
+}
+
+// Bit l is set where a[l] < b[l]. For signed lanes of 32 or 64 bits.
+template <class V>
+inline unsigned lanes_below(V a, V b) {
+  static_assert(sizeof(V) == kWidest && std::is_signed_v<Element<V>> && sizeof(Element<V>) >= 4);
+  [[maybe_unused]] constexpr bool wide = sizeof(Element<V>) == 8;
+#if defined(__AVX512BW__)
+  return wide ? _mm512_cmplt_epi64_mask(__m512i(a), __m512i(b)) : _mm512_cmplt_epi32_mask(__m512i(a), __m512i(b));
+#elif defined(__AVX2__)
+  return wide ? _mm256_movemask_pd(__m256d(a < b)) : _mm256_movemask_ps(__m256(a < b));
+#elif defined(__SSE2__)
+  return wide ? _mm_movemask_pd(__m128d(a < b)) : _mm_movemask_ps(__m128(a < b));
+#else
+  unsigned bits = 0;
+  for (int l = 0; l < kLanes<V>; ++l) bits |= unsigned(a[l] < b[l]) << l;
+  return bits;
+#endif
+}
+
+template <class V>
+inline Element<V> lowest_lane(V v) {
+  if constexpr (kLanes<V> == 2) {
+    return std::min(v[0], v[1]);
+  } else {
+    Lanes<Element<V>, sizeof(V) / 2> halves[2];
+    std::memcpy(halves, &v, sizeof v);
+    return lowest_lane(min(halves[0], halves[1]));
+  }
+}
+
+// Each 32-bit lane holds two signed 16-bit numbers. Gives (a - b) . (c - d) over both of them.
+inline Lanes<int32_t> dot_of_differences(Lanes<int32_t> a, Lanes<int32_t> b, Lanes<int32_t> c, Lanes<int32_t> d) {
+  using V = Lanes<int32_t>;
+  using Halves = Lanes<int16_t>;
+  const V x = V(Halves(a) - Halves(b)), y = V(Halves(c) - Halves(d));
+#if defined(__AVX512BW__)
+  return V(_mm512_madd_epi16(__m512i(x), __m512i(y)));
+#elif defined(__AVX2__)
+  return V(_mm256_madd_epi16(__m256i(x), __m256i(y)));
+#elif defined(__SSE2__)
+  return V(_mm_madd_epi16(__m128i(x), __m128i(y)));
+#else
+  return (x << 16 >> 16) * (y << 16 >> 16) + (x >> 16) * (y >> 16);
+#endif
+}
+
+// The same for two signed 32-bit numbers in each 64-bit lane.
+inline Lanes<int64_t> dot_of_differences(Lanes<int64_t> a, Lanes<int64_t> b, Lanes<int64_t> c, Lanes<int64_t> d) {
+  using V = Lanes<int64_t>;
+  using Halves = Lanes<int32_t>;
+  using Bits = Lanes<uint64_t>;
+  const Bits x = Bits(Halves(a) - Halves(b)), y = Bits(Halves(c) - Halves(d));
+  const auto low_product = [](Bits p, Bits q) {
+#if defined(__AVX512BW__)
+    return V(_mm512_maskz_mul_epi32(0xff, __m512i(p), __m512i(q)));
+#elif defined(__AVX2__)
+    return V(_mm256_mul_epi32(__m256i(p), __m256i(q)));
+#else
+    return (V(p << 32) >> 32) * (V(q << 32) >> 32);
+#endif
+  };
+  return low_product(x, y) + low_product(x >> 32, y >> 32);
+}
+
+// to[i] = table[index[i]] for i < count. All three have `count` entries, a whole number of vectors.
+template <class T>
+inline void permute(T* __restrict to, const T* table, const T* index, int count) {
+#if defined(__AVX512BW__)
+  using V = Lanes<T>;
+  constexpr int kPair = 2 * kLanes<V>;
+  if (count <= 8 * kPair) {  // two-register shuffles beat single loads while the table is short
+    for (int i = 0; i < count; i += kLanes<V>) {
+      const V at = load<V>(index + i);
+      V found{};
+      for (int from = 0; from < count; from += kPair) {
+        const __m512i low = __m512i(load<V>(table + from));
+        const __m512i high = __m512i(load<V>(table + std::min(from + kLanes<V>, count - kLanes<V>)));
+        const V picked = V(sizeof(T) == 8 ? _mm512_permutex2var_epi64(low, __m512i(at), high)
+                                          : _mm512_permutex2var_epi32(low, __m512i(at), high));
+        found = at >= from ? picked : found;
+      }
+      store(to + i, found);
+    }
+    return;
+  }
+#endif
+  for (int i = 0; i < count; ++i) to[i] = table[index[i]];
+}
+
+}  // namespace rtgo

@@ -1,0 +1,284 @@
+// Bidirectional beam search. The twin of rtgo_jax/flowshop/beam.py, which explains the guide.
+#pragma once
+
+#include <numeric>
+
+#include "common/call.h"
+#include "common/hashing.h"
+#include "common/lanes.h"
+#include "common/pool.h"
+#include "flowshop/objective.h"
+
+namespace rtgo::flowshop {
+
+struct BeamSettings {
+  RTGO_SETTINGS(width, scouts, beams, kept);
+};
+
+// A flowshop's times, cut down to a few bits so that the guide fits in 32. Side 1 has the machines reversed.
+struct CoarseTimes {
+  explicit CoarseTimes(const Run& run) : n(run.traits<Traits>().size), m(run.traits<Traits>().machines) {
+    int64_t longest = 0;
+    for (int job = 0; job < n; ++job)
+      for (int j = 0; j < m; ++j) longest = std::max(longest, run.number(0, job, j));
+    int shift = 0;
+    while (longest >> shift > std::min(511, (1 << 19) / (n + m))) ++shift;
+    for (int side : {0, 1}) {
+      times[side].resize(size_t(n) * m), loads[side].resize(m);
+      for (int job = 0; job < n; ++job)
+        for (int j = 0; j < m; ++j)
+          loads[side][j] += times[side][size_t(job) * m + j] = run.number(0, job, side ? m - 1 - j : j) >> shift;
+    }
+    mean = std::accumulate(loads[0].begin(), loads[0].end(), 0) / (n * m) + 1;
+  }
+
+  int n, m, mean;
+  std::vector<int32_t> times[2], loads[2];  // [n, m] and [m]
+};
+
+// What sets one beam apart from the next.
+struct Guide {
+  explicit Guide(uint32_t key)
+      : first_side(below(fork(key, 0), 2)), margin(octaves(fork(key, 1), 32, 3)), spread(octaves(fork(key, 2), 4, 5)),
+        taper(256 + below(fork(key, 3), 768)), slope(768 + below(fork(key, 4), 2048)),
+        bound(octaves(fork(key, 5), 128, 8)) {}
+  static int octaves(uint32_t bits, int least, int count) {
+    const int quarter = below(bits, 4 * count);
+    return (least * (4 + quarter % 4) / 4) << (quarter / 4);
+  }
+
+  int first_side, margin, spread, taper, slope, bound;
+};
+
+class Beam {
+  using V = Lanes<int32_t>;
+  static constexpr int kStep = kLanes<V>, kTogether = 4;
+
+ public:
+  static constexpr int32_t kNever = (1 << 30) - (1 << 24);  // above every score and makespan
+
+  Beam(const CoarseTimes& shop, const Guide& guide, int width, Stop stop)
+      : shop_(shop), guide_(guide), stop_(stop), n_(shop.n), m_(shop.m), width_(width),
+        node_size_(4 * m_ + (n_ + 31) / 32), nodes_(size_t(width) * node_size_), next_(nodes_.size()),
+        penalties_(2 * m_), rewards_(2 * m_), rest_(m_), jobs_(round_up(n_, kStep)), job_rewards_(jobs_.size()),
+        children_(2 * size_t(width) + n_ + 1), trail_(size_t(n_) * width) {
+    for (int side : {0, 1}) columns_[side].resize(jobs_.size() * m_);
+  }
+
+  // Writes the best schedule found and gives its coarse makespan, or kNever if it was stopped.
+  int32_t search(int32_t* order) {
+    for (int job = 0; job < n_; ++job) set_column(job, job);
+    open_ = n_, count_ = 1;
+    for (int level = 0; level < n_; ++level) {
+      side_ = (level + guide_.first_side) % 2;
+      weigh(level);
+      found_ = 0, threshold_ = kNever;
+      for (int parent = 0; parent < count_; ++parent) {
+        if (stop_) return kNever;
+        expand(parent);
+        if (found_ >= 2 * width_) keep_best();
+      }
+      keep_best();
+      std::sort(children_.begin(), children_.begin() + found_);
+      descend(&trail_[size_t(level) * width_]);
+      close_columns();
+    }
+    for (int level = n_ - 1, at = 0; level >= 0; --level) {
+      const int step = trail_[size_t(level) * width_ + at];
+      order[(level + guide_.first_side) % 2 ? n_ - 1 - level / 2 : level / 2] = step % n_;
+      at = step / n_;
+    }
+    int32_t makespan = 0;
+    for (int j = 0; j < m_; ++j) makespan = std::max(makespan, ends(node(0), 0)[j] + ends(node(0), 1)[m_ - 1 - j]);
+    return makespan;
+  }
+
+ private:
+  // A node holds each side's end times and work, in that side's order of machines, and a bit for each placed job.
+  int32_t* node(int at) { return &nodes_[size_t(at) * node_size_]; }
+  int32_t* ends(int32_t* node, int side) const { return node + 2 * side * m_; }
+  int32_t* work(int32_t* node, int side) const { return node + (2 * side + 1) * m_; }
+  int32_t idle(int32_t* node, int side, int j) const { return ends(node, side)[j] - work(node, side)[j]; }
+  uint32_t* placed(int32_t* node) const { return reinterpret_cast<uint32_t*>(node + 4 * m_); }
+  static bool has(const uint32_t* set, int job) { return set[job / 32] >> job % 32 & 1; }
+
+  // The jobs that some node has yet to place lie side by side, in strips of one vector.
+  void set_column(int column, int job) {
+    jobs_[column] = job;
+    for (int side : {0, 1})
+      for (int j = 0; j < m_; ++j)
+        columns_[side][(size_t(column / kStep) * m_ + j) * kStep + column % kStep] =
+            shop_.times[side][size_t(job) * m_ + j];
+  }
+  const int32_t* strip(int column) const { return &columns_[side_][size_t(column) * m_]; }
+  void close_columns() {
+    everywhere_.assign((n_ + 31) / 32, ~0u);
+    for (int at = 0; at < count_; ++at)
+      for (size_t word = 0; word < everywhere_.size(); ++word) everywhere_[word] &= placed(node(at))[word];
+    for (int column = open_ - 1; column >= 0; --column)
+      if (has(everywhere_.data(), jobs_[column])) set_column(column, jobs_[--open_]);
+  }
+
+  // The weights of a level, from its best node. Fractions are out of 1024, and weights out of 8192.
+  void weigh(int level) {
+    int32_t *const leader = node(0), *const bounds = rest_.data();
+    const int m = m_, cushion = 3 * shop_.mean;
+    const bool last = level == n_ - 1;  // the bound is then the makespan, and nothing else counts
+    for (int j = 0; j < m; ++j) bounds[j] = shop_.loads[0][j] + idle(leader, 0, j) + idle(leader, 1, m - 1 - j);
+    const auto [lowest, highest] = std::minmax_element(bounds, bounds + m);
+    const int margin = shop_.mean * guide_.margin / 16 + (*highest - *lowest) * guide_.spread / 64;
+    for (int side : {0, 1}) {
+      int32_t *penalty = &penalties_[side * m], *reward = &rewards_[side * m], total = 0;
+      const int32_t *end = ends(leader, side), *busy = work(leader, side);
+      for (int j = 0; j < m; ++j) {
+        const int tight = margin * 1024 / (*highest - bounds[side ? m - 1 - j : j] + margin);
+        const int used = (busy[j] + cushion) * 1024 / (end[j] + cushion);
+        total += penalty[j] = tight * tight / 1024 * used / 1024 * (1024 - guide_.taper * j / m) / 64 + 1;
+      }
+      for (int j = 0; j < m; ++j) {
+        const int waste = std::min(idle(leader, side, j) * 64 / (busy[j] + cushion), 1024);
+        penalty[j] = last ? 0 : penalty[j] * 8192 / total;
+        reward[j] = last ? 0 : penalty[j] * waste / 64 + guide_.slope * (2 * j + 1 - m) / (m * m);
+      }
+    }
+    const int done = (level + 1) * 1024 / n_, squared = done * done / 1024;
+    bound_weight_ = last ? 1 : guide_.bound + std::min(640 * (squared * squared / 1024) / (1025 - done), 32768);
+    origin_ = value(leader) + bound_weight_ * *highest;
+    for (int column = 0; column < open_; column += kStep) {
+      V sum{};
+      for (int j = 0; j < m; ++j) sum += load<V>(strip(column) + j * kStep) * rewards_[side_ * m + j];
+      store(&job_rewards_[column], sum);
+    }
+  }
+
+  int32_t value(int32_t* node) const {
+    int32_t sum = 0;
+    for (int side : {0, 1}) {
+      const int32_t *end = ends(node, side), *busy = work(node, side);
+      const int32_t *penalty = &penalties_[side * m_], *reward = &rewards_[side * m_];
+      for (int j = 0, m = m_; j < m; ++j) sum += penalty[j] * (end[j] - busy[j]) - reward[j] * busy[j];
+    }
+    return sum;
+  }
+
+  void expand(int parent) {
+    int32_t *const from = node(parent), *const rest = rest_.data(), base = value(from) - origin_;
+    const int32_t *end = ends(from, side_), *busy = work(from, side_), *loads = shop_.loads[side_].data();
+    const int32_t *far_end = ends(from, !side_), *far_busy = work(from, !side_), *penalty = &penalties_[side_ * m_];
+    for (int j = 0, m = m_; j < m; ++j) {
+      rest[j] = loads[j] - busy[j] + far_end[m - 1 - j] - far_busy[m - 1 - j];
+      base -= penalty[j] * end[j];
+    }
+    for (int column = 0; column < open_; column += kTogether * kStep)
+      with_constant<kTogether>((open_ - column + kStep - 1) / kStep,
+                               [&](auto strips) { try_jobs<strips>(parent, column, base); });
+  }
+
+  // Several strips at a time, so that their chains of max and add overlap.
+  template <int Strips>
+  void try_jobs(int parent, int column, int32_t base) {
+    const int32_t *end = ends(node(parent), side_), *times = strip(column), *penalty = &penalties_[side_ * m_];
+    V arrival[Strips] = {}, bound[Strips] = {}, score[Strips] = {};
+    for (int j = 0, m = m_; j < m; ++j) {
+      const V free = splat<V>(end[j]), rest = splat<V>(rest_[j]), weight = splat<V>(penalty[j]);
+#pragma GCC unroll 4
+      for (int k = 0; k < Strips; ++k) {
+        const V start = max(arrival[k], free);
+        arrival[k] = start + load<V>(times + (k * m + j) * kStep);
+        bound[k] = max(bound[k], start + rest);
+        score[k] += start * weight;
+      }
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < Strips; ++k, column += kStep)
+      offer(parent, column, score[k] + bound[k] * bound_weight_ + base - load<V>(&job_rewards_[column]));
+  }
+
+  // A child is its score above its parent and job, so that no two compare equal.
+  void offer(int parent, int column, V scores) {
+    scores = min(max(scores, splat<V>(-kNever)), splat<V>(kNever - 1));
+    unsigned lanes = lanes_below(scores, splat<V>(threshold_));
+    if (open_ - column < kStep) lanes &= (1u << (open_ - column)) - 1;
+    for (; lanes; lanes &= lanes - 1) {
+      const int lane = __builtin_ctz(lanes), job = jobs_[column + lane];
+      children_[found_] = scores[lane] * (int64_t(1) << 32) + parent * n_ + job;
+      found_ += !has(placed(node(parent)), job);
+    }
+  }
+  void keep_best() {
+    if (found_ <= width_) return;
+    std::nth_element(children_.begin(), children_.begin() + width_ - 1, children_.begin() + found_);
+    found_ = width_, threshold_ = children_[width_ - 1] >> 32;
+  }
+
+  void descend(int32_t* trail) {
+    for (int at = 0; at < found_; ++at) {
+      const int step = trail[at] = int32_t(children_[at]), job = step % n_;
+      int32_t* const child = &next_[size_t(at) * node_size_];
+      std::copy_n(node(step / n_), node_size_, child);
+      const int32_t* times = &shop_.times[side_][size_t(job) * m_];
+      int32_t *end = ends(child, side_), *busy = work(child, side_);
+      for (int j = 0, m = m_, arrival = 0; j < m; ++j) end[j] = arrival = std::max(arrival, end[j]) + times[j];
+      for (int j = 0, m = m_; j < m; ++j) busy[j] += times[j];
+      placed(child)[job / 32] |= 1u << job % 32;
+    }
+    nodes_.swap(next_);
+    count_ = found_;
+  }
+
+  const CoarseTimes& shop_;
+  const Guide guide_;
+  const Stop stop_;
+  const int n_, m_, width_, node_size_;
+  int side_ = 0, count_ = 0, open_ = 0, found_ = 0;
+  int32_t bound_weight_ = 0, origin_ = 0, threshold_ = 0;
+  Buffer<int32_t> nodes_, next_, penalties_, rewards_, rest_, jobs_, job_rewards_, columns_[2];
+  std::vector<uint32_t> everywhere_;
+  std::vector<int64_t> children_;
+  std::vector<int32_t> trail_;  // [n, width]: each node's parent * n + job
+};
+
+// The start: narrow beams scout many guides, the best guides get wide beams, and the agents share the best schedules.
+inline void start_from_beams(const Run& run, Stop stop) {
+  constexpr int kMostBeams = 256, kScoutRatio = 8;
+  struct Result {
+    uint32_t key;
+    int32_t makespan = Beam::kNever;
+    std::vector<int32_t> order{};
+  };
+  const BeamSettings& s = run.own<BeamSettings>();
+  if (s.width == 0) return;
+  const CoarseTimes shop(run);
+  const auto search = [&](std::vector<Result>& results, int width) {
+    std::atomic<size_t> taken{0};
+    in_parallel(std::min<int>(run.settings->control.threads, results.size()), [&] {
+      for (size_t i; !stop && (i = taken++) < results.size();) {
+        results[i].order.resize(shop.n);
+        results[i].makespan = Beam(shop, Guide(results[i].key), width, stop).search(results[i].order.data());
+      }
+    });
+  };
+  const auto rank = [](std::vector<Result>& results) {
+    std::stable_sort(results.begin(), results.end(), [](auto& a, auto& b) { return a.makespan < b.makespan; });
+    while (!results.empty() && results.back().makespan == Beam::kNever) results.pop_back();
+  };
+
+  const int width = s.width;
+  std::vector<Result> scouts, results;
+  for (int i = 0; i < std::clamp(s.scouts, 1, kMostBeams); ++i) scouts.push_back({fork(run.keys[0], i)});
+  search(scouts, (width + kScoutRatio - 1) / kScoutRatio);
+  rank(scouts);
+  for (int i = 0; i < std::min<int>(s.beams, scouts.size()); ++i) results.push_back({scouts[i].key});
+  search(results, width);
+  results.insert(results.end(), scouts.begin(), scouts.end());
+  rank(results);
+  const int kept = std::min<int>(std::max(s.kept, 1), results.size());
+  for (int agent = 0; kept && agent < run.active(); ++agent)
+    std::copy_n(results[agent % kept].order.begin(), shop.n, run.ideas + size_t(agent) * run.rows);
+}
+
+inline void serve_beam(Queue& queue) {
+  for (const Run& run : queue) start_from_beams(run, queue.stop);
+}
+
+}  // namespace rtgo::flowshop

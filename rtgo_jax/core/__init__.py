@@ -1,0 +1,1 @@
+"""What a problem and an operator are; scores, random numbers and checks of input."""

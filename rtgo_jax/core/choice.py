@@ -1,0 +1,42 @@
+"""What a method chooses for one problem."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from rtgo_jax.core.operator import Operator
+
+SEATS = 256
+"""The default method's most agents. Its arrays have room for all, so a new budget compiles nothing."""
+
+JAX_SLOWDOWN = 40
+"""JAX's time over the kernels' on a CPU. An accelerator's is unknown, so it is assumed the same."""
+
+
+class Given(NamedTuple):
+    """What the user has chosen. None leaves it to the method, and so do an operator's open settings."""
+
+    effort: float | None = None  # seconds of two reference cores on the native back end
+    agents: int | None = None
+    local_search: Operator | None = None
+    start: Operator | None = None
+
+
+class Choice(NamedTuple):
+    """A method's operators and sizes."""
+
+    sbx: str
+    local_search: Operator
+    agents: int
+    sessions: int  # if the user sets no limit
+    start: Operator | None = None  # None is at random
+    renewal: Operator | None = None  # None is never
+    effort: float | None = None
+    seats: int | None = None  # None is one for each agent
+
+
+def default_effort(work: float, small: float, large: float) -> float:
+    """One second for `work` up to `small`, ten from `large` on, and a power law between."""
+    share = math.log(max(work, small) / small) / math.log(large / small)
+    return round(10 ** min(share, 1.0), 1)

@@ -1,0 +1,83 @@
+"""Move between the user's numbers and the integers of the search."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from rtgo_jax.core.inputs import Array
+
+WORST = 2**63 - 1
+"""The score of an agent that has no idea. Every real score is lower."""
+
+
+class Scale(NamedTuple):
+    """``cost = (score + offset) * unit``. A lower score is better, so maximising has a negative unit."""
+
+    unit: Fraction = Fraction(1)
+    offset: int = 0
+    error: int = 0  # how far quantising can move a score; 0 if the data was scaled exactly
+    largest: float = 0.0  # no cost is larger in magnitude
+
+    def costs(self, scores: Array, whole: bool) -> Array:
+        """The costs that int64 `scores` stand for: int64 if the data was `whole`, else float64."""
+        total = scores + self.offset
+        if whole:
+            return total * self.unit.numerator // self.unit.denominator
+        return np.asarray(total * float(self.unit * 2**32) / 2**32)  # the unit alone may underflow
+
+    def agrees(self, cost: float, score: int, whole: bool) -> bool:
+        """Whether `score` stands for `cost`, to within the rounding of the data and of a float's sums."""
+        slack = 0 if whole else self.error * abs(self.unit) + Fraction(self.largest / 1e11 + 1e-300)
+        return abs(Fraction(cost) - (score + self.offset) * self.unit) <= slack
+
+    def score(self, cost: float, whole: bool) -> int:
+        """The highest score that is as good as `cost`."""
+        score = Fraction(cost) / self.unit
+        slack = 0 if whole else self.error + abs(score) / 10**13
+        return max(-WORST, min(WORST - 1, math.floor(score + slack) - self.offset))
+
+
+def scale_exactly(values: Array) -> tuple[Array, Fraction] | None:
+    """Write `values` as integers times a power of ten, if they have at most twelve digits in all."""
+    if values.dtype.kind == "i":
+        return values, Fraction(1)
+    top = float(np.abs(values).max())
+    if top == 0:
+        return values.astype(np.int64), Fraction(1)
+    if not 1e-280 < top < 1e280:
+        return None
+    first = -math.floor(math.log10(top))
+    for power in range(first, first + 12):
+        if all(_is_whole(part * 10.0**power) for part in (values[0], values)):  # one row fails fast
+            return np.rint(values * 10.0**power).astype(np.int64), Fraction(10) ** -power
+    return None
+
+
+def quantise(values: Array, unit: Fraction) -> Array:
+    """Round `values` to multiples of `unit`, which may lie outside the range of a float."""
+    exponent = unit.numerator.bit_length() - unit.denominator.bit_length()
+    scaled = np.ldexp(values.astype(np.float64), -exponent) / float(unit / Fraction(2) ** exponent)
+    return np.asarray(np.rint(scaled), np.int64)
+
+
+def power_of_two(least: Fraction) -> Fraction:
+    """A power of two from `least` to four times `least`."""
+    return Fraction(2) ** (least.numerator.bit_length() - least.denominator.bit_length() + 1)
+
+
+def to_words(values: Array | int) -> Array:
+    """int64 ``[...]`` as int32 ``[..., 2]``, low word first: JAX carries these with x64 off."""
+    return np.ascontiguousarray(np.asarray(values, "<i8")[..., None]).view("<i4")
+
+
+def from_words(words: object) -> Array:
+    """The inverse of `to_words`."""
+    return np.ascontiguousarray(words, "<i4").view("<i8")[..., 0]
+
+
+def _is_whole(scaled: Array) -> bool:
+    return bool((np.abs(scaled - np.rint(scaled)) <= 1e-15 * np.abs(scaled)).all())

@@ -1,0 +1,139 @@
+"""An operator: a small frozen value with named settings, a JAX definition, and perhaps kernels."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import numbers
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.errors import InputError, whole_number
+
+WHOLE = 2**16
+"""Shares are counted in steps of one in this many."""
+
+
+def count(least: int, most: int) -> Any:
+    """Declare a setting that is a whole number. None leaves it to the method."""
+    return dataclasses.field(default=None, metadata={"range": (least, most)})
+
+
+def share() -> Any:
+    """Declare a setting from 0 to 1. None leaves it to the method."""
+    return dataclasses.field(default=None, metadata={"range": None})
+
+
+def out_of_whole(value: Any) -> Any:
+    """A share as a number of steps."""
+    return (value * WHOLE).astype(jnp.int32) if isinstance(value, jax.Array) else int(value * WHOLE)
+
+
+def as_words(values: Iterable[Any]) -> Any:
+    """Settings as one int32 vector, on the host unless some are traced."""
+    listed = list(values)
+    return (jnp if any(isinstance(value, jax.Array) for value in listed) else np).array(listed, np.int32)
+
+
+@dataclasses.dataclass(frozen=True)
+class Operator:
+    """The base of all operators. Each is a pytree whose leaves are its settings.
+
+    A compiled program holds a `blank` operator, and gets its `settings` as data. So a sweep compiles nothing.
+    """
+
+    name: ClassVar[str]
+    kind: ClassVar[str | None] = None  # of the problem that it is for; None suits all
+    has_kernels: ClassVar[bool] = False  # which go by the problem's kind and this operator's name
+    shapes: ClassVar[tuple[str, ...]] = ()  # fields that shape the program, unless its kernels are generic
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+        if "apply" in vars(cls) and "has_kernels" not in vars(cls):
+            cls.has_kernels = False  # a parent's kernels are no twins of a new definition
+
+    def __post_init__(self) -> None:
+        for name, limits in self._declared().items():
+            object.__setattr__(self, name, self._checked(name, getattr(self, name), limits))
+
+    def _checked(self, name: str, value: Any, limits: tuple[int, int] | None) -> Any:
+        label = f"{name} of {type(self).__name__}"
+        if value is None:
+            return None
+        if isinstance(value, jax.core.Tracer):
+            if name in self.shapes or value.shape:
+                raise InputError(f"{label} must be a plain number, not a traced {value.aval}")
+            return jnp.clip(value.astype(jnp.int32), *limits) if limits else jnp.clip(value, 0, 1)
+        if limits:
+            return whole_number(label, value, *limits)
+        value = value.item() if getattr(value, "shape", None) == () else value
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+            raise InputError(f"{label} must be a share from 0 to 1, not {value!r}")
+        return float(value)
+
+    @classmethod
+    def _declared(cls) -> dict[str, tuple[int, int] | None]:
+        return {field.name: field.metadata["range"] for field in dataclasses.fields(cls) if field.metadata}
+
+    def _with(self, **values: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(values)
+        return changed
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        traced = [name for name in self._declared() if name not in self.shapes]
+        others = tuple((name, value) for name, value in vars(self).items() if name not in traced)
+        return [getattr(self, name) for name in traced], (tuple(traced), others)
+
+    @classmethod
+    def _unflatten(cls, fixed: tuple[Any, ...], leaves: Iterable[Any]) -> Self:
+        traced, others = fixed
+        return object.__new__(cls)._with(**dict(zip(traced, leaves, strict=True)), **dict(others))
+
+    def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array) -> jax.Array:
+        """The definition of a local search or a start, from keys ``[N]`` and ideas ``[N, n]`` to ideas."""
+        raise NotImplementedError(f"{type(self).__name__} must define apply")
+
+    def filled(self, **defaults: Any) -> Self:
+        """This operator with `defaults` for the settings that are still open."""
+        return self._with(**{name: value for name, value in defaults.items() if getattr(self, name) is None})
+
+    def known(self, name: str, otherwise: Any) -> Any:
+        """A setting's value, unless it is open or traced."""
+        value = getattr(self, name)
+        return value if isinstance(value, numbers.Real) else otherwise
+
+    def completed(self, tensors: Tensors) -> Self:
+        """This operator with all settings, from the problem's shape alone where they are still open."""
+        return self
+
+    def settings(self) -> dict[str, Any]:
+        """Each setting as a whole number, in the order of declaration. Kernels and checkpoints get these."""
+        values = {name: getattr(self, name) for name in self._declared()}
+        if missing := [name for name, value in values.items() if value is None]:
+            raise InputError(f"{type(self).__name__} needs a value for {missing[0]}")
+        return {
+            name: value if self._declared()[name] else out_of_whole(value) for name, value in values.items()
+        }
+
+    def opened(self) -> Self:
+        """This operator with all its settings open."""
+        return self._with(**dict.fromkeys(self._declared()))
+
+    def blank(self, generic: bool) -> Self:
+        """This operator without what a program gets as data."""
+        names = {*self._declared(), *self.shapes} - set(() if generic else self.shapes)
+        return self._with(**dict.fromkeys(names))
+
+    def with_settings(self, words: Iterable[Any]) -> Self:
+        """The inverse of `blank`, from the values of `settings`. It takes only as many as it needs."""
+        pairs = zip(self._declared().items(), words, strict=False)
+        return self.filled(**{name: word if limits else word / WHOLE for (name, limits), word in pairs})
+
+    def __str__(self) -> str:
+        return self.name

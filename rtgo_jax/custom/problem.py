@@ -1,0 +1,208 @@
+"""Any JAX function of a permutation."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.guest import as_guest
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import Scale
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.traced import Traced, trace
+from rtgo_jax.custom import defaults
+from rtgo_jax.custom.tensors import CustomTensors, pack
+from rtgo_jax.errors import InputError, WrongScoreError, one_of, whole_number
+from rtgo_jax.flowshop.limits import MAX_JOBS
+
+
+class Custom(Problem):
+    """Minimise a cost function of your own. It runs on the JAX back end.
+
+    The search runs in the precision that JAX has now. Reported costs are evaluated in 64 bits.
+
+    Parameters
+    ----------
+    cost_fn : callable
+        ``cost_fn(permutation, data)`` gives one number. It is traced here, so later changes to the
+        variables that it refers to need a new Custom.
+    n : int
+        The length of a permutation.
+    data : pytree of arrays, optional
+        New data of the same shape compiles nothing anew.
+    moves : {"exchange", "insertion"}
+        Exchange suits assignments, and insertion suits sequences.
+    name : str, optional
+    """
+
+    kind = "custom"
+    has_kernels = False
+    tensors: CustomTensors
+
+    def __init__(
+        self,
+        cost_fn: Callable[[jax.Array, Any], Any],
+        n: int,
+        data: Any = None,
+        moves: str = "exchange",
+        *,
+        name: str | None = None,
+    ) -> None:
+        if not callable(cost_fn):
+            raise InputError(f"cost_fn must be a function of (permutation, data), not {cost_fn!r}")
+        self.cost_fn, self.name = cost_fn, name
+        self.n = whole_number("n", n, 1, MAX_JOBS)
+        self.moves = one_of("moves", moves, ("exchange", "insertion"))
+        self._data = jax.tree.map(_host_leaf, data)
+        narrow = jax.tree.map(_narrow_leaf, self._data)
+        try:
+            traced = self._traced(narrow)
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0]
+            raise InputError(f"cost_fn(permutation, data) cannot be traced by JAX: {cause}") from error
+        self.dtype = _cost_dtype(traced.output)
+        self.whole = self.dtype.kind != "f"
+        leaves, x64 = jax.tree.leaves(narrow), bool(jax.enable_x64.value)
+        types = tuple(leaf.dtype.name for leaf in leaves)
+        packed = jax.tree.map(pack, narrow)
+        self.tensors = CustomTensors(packed, types, traced, self.n, self.moves, self.dtype.name, x64)
+        self._complete(Scale(), traced.digest.encode(), *(leaf.tobytes() for leaf in leaves))
+        self._as_searched = self._exact = traced, narrow, x64
+        with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
+            self._exact = self._traced(self._data), self._data, True
+
+    def _traced(self, data: Any) -> Traced:
+        with as_guest():
+            traced, closure = trace(self.cost_fn, jax.ShapeDtypeStruct((self.n,), jnp.int32), data)
+        if closure:
+            raise InputError("it refers to a traced value: make the problem outside jit")
+        return traced
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Custom, name=self.name), (self.cost_fn, self.n, self.data, self.moves)
+
+    @property
+    def data(self) -> Any:
+        """The data that `cost_fn` gets."""
+        return self._data if self.on_host else self.tensors.data()
+
+    def objective(self, ideas: jax.Array) -> jax.Array:
+        return self.tensors.scores(ideas)
+
+    def traced_costs(self, permutations: jax.Array) -> jax.Array:
+        shown = jax.dtypes.canonicalize_dtype(np.float64)
+        with self.tensors.arithmetic():
+            values = self.tensors.values(permutations)
+            if values.dtype == bool:
+                return values.astype(jnp.int32)
+            too_wide = values.dtype.itemsize > shown.itemsize or values.dtype == np.dtype(
+                f"u{shown.itemsize}"
+            )
+            return values.astype(shown) if too_wide else values
+
+    def paper_method(self) -> Choice:
+        return defaults.PAPER[self.tensors.moves]
+
+    def default_method(self, given: Given) -> Choice:
+        return defaults.choose(self.n, self.moves, given)
+
+    def costs(self, permutations: Array) -> Array:
+        return self._evaluated(permutations, *self._exact)
+
+    def _evaluated(self, permutations: Array, traced: Traced, data: Any, x64: bool) -> Array:
+        with as_guest(), jax.enable_x64(x64):
+            values = _each(traced, id(self.cost_fn), permutations.astype(np.int32), data)
+            return np.asarray(values, np.int64 if self.whole else np.float64)
+
+    def check_answer(self, permutation: Array, cost: float, score: int) -> None:
+        claimed = self.costs_of_scores(np.array(score)).item()
+        if math.isnan(cost) and math.isnan(claimed):
+            raise InputError("cost_fn gave NaN for every permutation that was tried")
+        if not self.agrees(permutation, cost, score):
+            cause = "cost_fn must give the same value for the same permutation, whenever it is called"
+            raise WrongScoreError(claimed, cost, permutation, cause)
+        if math.isnan(cost):
+            raise InputError(f"cost_fn gave {claimed} in the search but NaN in 64 bits")
+        if self.whole and cost != score:
+            message = f"cost_fn gave {score} in the search but {cost} in 64 bits, so it overflows"
+            warnings.warn(f"{message}: turn on jax_enable_x64", RuntimeWarning, stacklevel=1)
+
+    def agrees(self, permutation: Array, cost: float, score: int) -> bool:
+        """The score may be that of either precision, and a float may have been summed in another order."""
+        claimed = self.costs_of_scores(np.array(score)).item()
+        if claimed == cost:
+            return True
+        narrow = self._evaluated(permutation[None], *self._as_searched).item()
+        if self.whole or not math.isfinite(claimed):
+            return bool(np.array_equal(claimed, narrow, equal_nan=True))
+        # Terms may cancel near an optimum, so other permutations show their size.
+        others = [np.roll(permutation[::-1], shift) for shift in range(3)]
+        sizes = [abs(value) for value in [cost, *(self.costs(each[None]).item() for each in others)]]
+        size = sorted(filter(math.isfinite, sizes), reverse=True)[1:2] or [0.0]
+        precision = float(jnp.finfo(self.tensors.cost_fn.output.dtype).eps) ** 0.5
+        slack = precision * max(abs(claimed), *size) + 4 * np.nan_to_num(abs(cost - narrow))
+        return bool(abs(claimed - narrow) <= slack)
+
+    def costs_of_scores(self, scores: Array) -> Array:
+        if self.whole:
+            return scores
+        bits = np.where(scores < 0, ~scores | -(2 ** (8 * self.dtype.itemsize - 1)), scores)
+        return np.asarray(bits.astype(f"i{self.dtype.itemsize}").view(self.dtype), np.float64)
+
+    def score_of_cost(self, cost: float) -> int:
+        if self.whole:
+            return super().score_of_cost(math.floor(cost))
+        with np.errstate(over="ignore"):
+            magnitude = int(np.array(abs(cost), self.dtype).view(f"i{self.dtype.itemsize}"))
+        return ~magnitude if cost < 0 else magnitude
+
+    def describe(self) -> str:
+        return f"custom problem of size {self.n}, {self.moves} moves"
+
+    def definition(self) -> Iterable[Any]:
+        # A function has no stable bytes. A checkpoint checks it by evaluating the stored ideas again.
+        return [np.int64(self.n), np.frombuffer(self.moves.encode(), np.uint8), *jax.tree.leaves(self.data)]
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _each(cost_fn: Traced, owner: int, permutations: Array, data: Any) -> Any:
+    """Each `owner` compiles its own program, so that the check of an answer does not share the search's."""
+    return jax.vmap(cost_fn, (0, None))(permutations, data)
+
+
+def _host_leaf(leaf: Any) -> Array:
+    array = np.array(leaf)
+    if array.dtype.kind not in "biufc":
+        raise InputError(
+            f"data must hold arrays and numbers only, not {type(leaf).__name__} of {array.dtype}"
+        )
+    return array
+
+
+def _narrow_leaf(leaf: Array) -> Array:
+    with np.errstate(over="ignore"):
+        narrow = leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype))
+    lost = np.isfinite(leaf) & ~np.isfinite(narrow) if leaf.dtype.kind in "fc" else narrow != leaf
+    if lost.any():
+        raise InputError(
+            f"data holds {leaf[lost][0]}, which {narrow.dtype} cannot hold. "
+            "Scale it, or turn on jax_enable_x64"
+        )
+    return narrow
+
+
+def _cost_dtype(cost: Any) -> np.dtype[Any]:
+    if getattr(cost, "shape", None) != () or cost.dtype.kind == "c" or cost.dtype == np.uint64:
+        raise InputError(f"cost_fn must return one real number, signed if it has 64 bits, not {cost}")
+    if cost.dtype.kind in "biu":
+        return np.dtype(np.int64)
+    return np.dtype(np.float64 if cost.dtype.itemsize == 8 else np.float32)

@@ -1,0 +1,80 @@
+"""A user's cost function and its data, as the search sees them."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rtgo_jax.core import scores
+from rtgo_jax.core.tensors import Tensors, static
+from rtgo_jax.core.traced import Traced
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class CustomTensors(Tensors):
+    """Data that needs 64 bits is held as pairs of words, so that it crosses a ``jit`` with x64 off."""
+
+    packed: Any  # the pytree of the data
+    types: tuple[str, ...] = static()  # of its leaves
+    cost_fn: Traced = static()
+    n: int = static()
+    moves: str = static()
+    cost_type: str = static()
+    x64: bool = static()  # the function was traced with it
+
+    @property
+    def length(self) -> int:
+        return self.n
+
+    @property
+    def wide(self) -> bool:
+        return self.x64
+
+    @property
+    def score_type(self) -> str:
+        return self.cost_type
+
+    def working_bytes(self) -> int:
+        return 64 * self.n**2
+
+    def data(self) -> Any:
+        """The user's data."""
+        leaves, tree = jax.tree.flatten(self.packed)
+        with self.arithmetic():
+            return jax.tree.unflatten(tree, [_unpack(*pair) for pair in zip(leaves, self.types, strict=True)])
+
+    def values(self, permutations: Array) -> Array:
+        """What the function gives for permutations ``[N, n]``."""
+        data = self.data()
+        return jax.vmap(lambda each: self.cost_fn(each.astype(jnp.int32), data))(permutations)
+
+    def scores(self, ideas: Array) -> Array:
+        """The scores ``[N, 2]`` of permutations ``[N, n]``."""
+        values = self.values(ideas)
+        return (
+            scores.of(values)
+            if self.cost_type == "int64"
+            else scores.of_floats(values.astype(self.cost_type))
+        )
+
+
+def pack(leaf: Any) -> Any:
+    """An array whose numbers JAX keeps with x64 on or off."""
+    if leaf.dtype == np.complex128:
+        leaf = np.stack([leaf.real, leaf.imag], axis=-1)
+    elif leaf.dtype.itemsize < 8 or leaf.dtype == np.complex64:
+        return leaf
+    return np.ascontiguousarray(leaf[..., None]).view(np.uint32)
+
+
+def _unpack(leaf: Any, dtype: str) -> Any:
+    if dtype == "complex128":
+        parts = lax.bitcast_convert_type(leaf, jnp.float64)
+        return lax.complex(parts[..., 0], parts[..., 1])
+    return leaf if leaf.dtype.name == dtype else lax.bitcast_convert_type(leaf, dtype)

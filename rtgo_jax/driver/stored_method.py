@@ -1,0 +1,135 @@
+"""A method's operators in a checkpoint, and whether they are the ones that the user now asks for."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from rtgo_jax.backends.pure import Pure
+from rtgo_jax.core.hashing import fork, places, random_order
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.table.method import Method
+from rtgo_jax.table.own import Own, own_operator
+from rtgo_jax.table.plan import Plan, Planner, named_operators
+from rtgo_jax.table.roles import enclosed_by
+from rtgo_jax.table.sbx import Sbx
+
+Stored = dict[str, dict[str, Any]]
+"""For each role: the operator's `name`, its `settings`, and for a user's function its `signature`."""
+
+_PROBES = 16
+
+
+def describe(method: Method, signatures: dict[str, Any]) -> Stored:
+    """A method's operators, ready for JSON."""
+    return {
+        role: {"name": str(part), "settings": part.settings(), "signature": signatures.get(role)}
+        for role, part in method.operators.items()
+    }
+
+
+def from_version_1(facts: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 has one list of all settings, and built-in operators only."""
+    knobs = facts["knobs"]
+    settings = knobs | {"share": knobs["scramble"], "level_moves": knobs.get("drift", 0)}
+    settings = {name: value for name, value in settings.items() if name not in ("base", "social", "repair")}
+    names = {role: facts[role] for role in ("start", "sbx", "local_search")} | {
+        "seating": "random",
+        "renewal": "renewal",
+    }
+    operators = {
+        role: {"name": name, "settings": settings, "signature": None} for role, name in names.items()
+    }
+    return {"agents": knobs["agents"], "operators": operators}
+
+
+def difference(
+    stored: Stored, problem: Problem, plan: Plan, planner: Planner, signatures: dict[str, Any]
+) -> str | None:
+    """How the stored operators differ from the plan's, in what the user or the paper has chosen."""
+    for role, part in plan.method.operators.items():
+        then, given = stored[role], getattr(planner, role)
+        if then["signature"] or role in signatures:
+            if not _same_function(then["signature"], signatures.get(role)):
+                changed = (
+                    "another function, or other values in it"
+                    if then["name"] == str(part)
+                    else repr(str(part))
+                )
+                return f"{role}={then['name']!r}, not {changed}"
+        elif plan.name == "paper" or given:
+            if then["name"] != str(part):
+                return f"{role}={then['name']!r}, not {str(part)!r}"
+            for name, value in part.settings().items():
+                chosen = plan.name == "paper" or getattr(given, name, None) is not None
+                if chosen and then["settings"].get(name, value) != value:
+                    return f"another {name} for {role}={str(part)!r}"
+        elif role in ("start", "local_search") and then["name"] not in named_operators(problem, role):
+            return f"{role}={then['name']!r}, which must be given again"
+    return None
+
+
+def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agents: int) -> Method:
+    """The plan's method, with the stored choices in place of those that the default method made now."""
+    parts: dict[str, Any] = {}
+    for role, part in plan.method.operators.items():
+        name = stored[role]["name"]
+        if isinstance(part, Own):
+            parts[role] = (
+                part if role != "seating" else planner.operator(role, problem, plan.method.backend, agents)
+            )
+            continue
+        if name != str(part):
+            part = Sbx(name) if role == "sbx" else named_operators(problem, role)[name]()
+        part = part.completed(problem.tensors)
+        # A setting that is newer than the checkpoint keeps its default.
+        words = [stored[role]["settings"].get(name, value) for name, value in part.settings().items()]
+        parts[role] = part.opened().with_settings(words)
+    return dataclasses.replace(plan.method, **parts)
+
+
+def signatures(problem: Problem, plan: Plan) -> dict[str, Any]:
+    """For each function of the user's own: a digest of its trace, and one of its answers to some probes.
+
+    A trace tells all functions apart, but changes with JAX and rtgo_jax. The answers outlast an upgrade.
+    """
+    found = {}
+    for role, part in plan.method.own.items():
+        with enclosed_by(Pure(), 1):  # the same trace on any back end
+            anywhere = own_operator(role, part.function, problem, _PROBES)
+        answers = _probe(problem, (anywhere if role == "seating" else part).blank(False).filled(closure=()))
+        digest = hashlib.sha256(np.asarray(answers).tobytes()).hexdigest()
+        found[role] = {"software": _software(), "trace": anywhere.traced.digest, "answers": digest}
+    return found
+
+
+def _same_function(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
+    if then is None or now is None or then["answers"] != now["answers"]:
+        return False
+    return bool(then["trace"] == now["trace"] or then["software"] != now["software"])
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _probe(problem: Problem, part: Own) -> jax.Array:
+    keys, n = fork(0, places(_PROBES)), problem.tensors.length
+    if part.role == "seating":
+        return jax.vmap(part.call)(keys)[0]
+    parents = range({"start": 0, "local_search": 1, "sbx": 2}[part.role])
+    ideas = [jax.vmap(random_order, (0, None, None))(fork(keys, i), n, n) for i in parents]
+    return part.for_each(problem, 4, _PROBES, keys, *ideas)[0]
+
+
+def _software() -> str:
+    return f"jax {jax.__version__}, x64 {jax.enable_x64.value}, source {_source_digest()}"
+
+
+@functools.cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

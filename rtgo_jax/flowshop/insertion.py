@@ -1,0 +1,94 @@
+"""Algorithm 2: insertion search. The twin of kernels/flowshop/insertion.h."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rtgo_jax.core import scores
+from rtgo_jax.core.hashing import below, fork, places, random_order
+from rtgo_jax.flowshop.objective import makespans, spans_by_diagonal, spans_by_machine
+from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.table.roles import LocalSearch
+
+BestPlaces = Callable[[Array, Array], tuple[Array, Array]]
+"""From the rest ``[n - 1, N]`` and a job ``[N]`` to its best places ``[n, N]`` and their score ``[N, 2]``."""
+
+_CPU_LANES = 64
+
+
+class Insertion(LocalSearch):
+    """The paper's local search: move each job in turn to its best place, until a pass gains nothing."""
+
+    name = "insertion"
+    kind = "flowshop"
+    has_kernels = True
+
+    def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:
+        on_cpu = functools.partial(improve_with, spans_by_diagonal, min(len(ideas), _CPU_LANES))
+        elsewhere = functools.partial(improve_with, spans_by_machine, len(ideas))
+        return lax.platform_dependent(tensors, keys, ideas, cpu=on_cpu, default=elsewhere)
+
+
+def improve_with(
+    form: Callable[[Array, Array, Array], Array],
+    lanes: int,
+    tensors: FlowShopTensors,
+    keys: Array,
+    ideas: Array,
+) -> Array:
+    """Improve schedules with one form of Taillard's evaluation."""
+    times = scores.numbers(tensors)[0]
+    times = times.astype(jnp.uint16) if tensors.bits == 16 else times
+
+    def best_places(rest: Array, job: Array) -> tuple[Array, Array]:
+        spans = form(times, rest, job)
+        spans = jnp.where(places(len(times))[:, None] < tensors.size, spans, jnp.iinfo(spans.dtype).max)
+        best = spans.min(axis=0)
+        return spans == best[None], scores.of(best)
+
+    return search(best_places, lanes, tensors.size, keys, ideas, makespans(tensors, ideas))
+
+
+def best_insert(best_places: BestPlaces, bits: Array, orders: Array, job: Array) -> tuple[Array, Array]:
+    """Move each agent's `job` to one of its best places, at random. `orders` is ``[n, N]``."""
+    place, job_row = places(len(orders))[:, None], job[None]
+    source = jnp.where(orders == job_row, place, 0).max(axis=0, keepdims=True)
+    rest = jnp.where(place[:-1] < source, orders[:-1], orders[1:])
+    best, score = best_places(rest, job)
+    seen = jnp.cumsum(best, axis=0, dtype=jnp.int32)
+    target = (seen <= below(bits, seen[-1])[None]).sum(axis=0, dtype=jnp.int32, keepdims=True)
+    before, after = jnp.concatenate([rest, job_row]), jnp.concatenate([job_row, rest])
+    return jnp.where(place < target, before, jnp.where(place == target, job_row, after)), score
+
+
+def search(
+    best_places: BestPlaces, lanes: int, size: Array | int, keys: Array, ideas: Array, costs: Array
+) -> Array:
+    """Repeat passes over all jobs, in random order, until a pass brings no improvement.
+
+    Agents need different numbers of passes, so each round takes `lanes` of those that are still improving.
+    """
+    count, length = ideas.shape
+
+    def one_pass(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        ideas, costs, passes, improving = state
+        chosen = jnp.sort(jnp.where(improving, places(count), count))[:lanes]
+        key, order, before, done = (part.at[chosen].get(mode="clip") for part in (keys, ideas, costs, passes))
+        jobs = jax.vmap(random_order, (0, None, None), 1)(fork(key, 2 * done), size, length)
+        ties = fork(key, 2 * done + 1)
+        order, after = lax.fori_loop(
+            jnp.int32(0),
+            jnp.int32(size),
+            lambda step, now: best_insert(best_places, fork(ties, step), now[0], jobs[step]),
+            (order.T, before),
+        )
+        news = order.T, after, done + 1, scores.less(after, before)
+        return tuple(part.at[chosen].set(new, mode="drop") for part, new in zip(state, news, strict=True))
+
+    start: tuple[Array, ...] = ideas, costs, jnp.zeros(count, jnp.int32), jnp.ones(count, bool)
+    return lax.while_loop(lambda state: state[3].any(), one_pass, start)[0]

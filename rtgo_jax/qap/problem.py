@@ -1,0 +1,247 @@
+"""The quadratic assignment problem."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.inputs import (
+    Array,
+    Labels,
+    Matrix,
+    alignment,
+    as_labels,
+    as_matrix,
+    as_permutations,
+    holds_text,
+    is_positional,
+)
+from rtgo_jax.core.integers import from_words
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.display import counted
+from rtgo_jax.errors import InputError
+from rtgo_jax.qap import defaults, objective
+from rtgo_jax.qap.form import search_form
+from rtgo_jax.qap.limits import check_qap_size
+from rtgo_jax.qap.tensors import QapTensors
+
+
+class QAP(Problem):
+    """Place facilities at locations, one at each.
+
+    In a permutation ``p``, ``p[i]`` is the location of facility ``i``. Its cost is the sum of
+    ``flow[i, j] * distance[p[i], p[j]]`` and of ``linear[i, p[i]]``, as in QAPLIB and SciPy.
+
+    Parameters
+    ----------
+    flow : array_like, ``[k, k]``
+    distance : array_like, ``[n, n]``
+        With ``k < n``, the last ``n - k`` entries of a permutation are the empty locations.
+    linear : array_like, ``[k, n]``, optional
+    fixed : mapping or pairs, optional
+        ``{facility: location}``, by name where there are names, or by position.
+    maximize : bool
+    facilities, locations : sequence, optional
+        Names. A DataFrame's labels are the default, and its axes are matched by label.
+    coordinates : array_like, ``[n, 2]``, optional
+        Where plots draw the locations. The cost depends on `distance` alone.
+    name, best_known, note : optional
+        Shown with the problem and its results. The search never sees them.
+    """
+
+    kind = "qap"
+    answer_columns = "facility", "location"
+    labels_type = dict
+    picture = "assignment"
+    tensors: QapTensors
+
+    def __init__(
+        self,
+        flow: Any,
+        distance: Any,
+        *,
+        linear: Any = None,
+        fixed: Mapping[Any, Any] | Iterable[Any] | None = None,
+        maximize: bool = False,
+        facilities: Iterable[Hashable] | None = None,
+        locations: Iterable[Hashable] | None = None,
+        coordinates: Any = None,
+        name: str | None = None,
+        best_known: float | None = None,
+        note: str | None = None,
+    ) -> None:
+        flows, distances = _square("flow", flow), _square("distance", distance)
+        self.flow, self.distance = flows.values, distances.values
+        k, self.n = len(self.flow), len(self.distance)
+        if k > self.n:
+            raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
+        if not isinstance(maximize, bool | np.bool_):
+            raise InputError(f"maximize must be True or False, not {maximize!r}")
+        self.facilities = as_labels("facilities", facilities, flows.rows, k)
+        self.locations = as_labels("locations", locations, distances.rows, self.n)
+        self.linear = None
+        if linear is not None:
+            rows, columns = self.facilities or flows.rows, self.locations or distances.rows
+            self.linear = _linear(linear, (k, self.n), rows, columns)
+        self.coordinates = None
+        if coordinates is not None:
+            self.coordinates = _coordinates(coordinates, self.n, self.locations)
+        self.fixed = self._pairs("fixed", fixed)
+        self.maximize = bool(maximize)
+        self.name, self.best_known, self.note = name, best_known, note
+
+        given = [matrix for matrix in (self.flow, self.distance, self.linear) if matrix is not None]
+        for matrix in given:
+            matrix.flags.writeable = False
+        self.whole = all(matrix.dtype.kind == "i" for matrix in given)
+        self.tensors, self.reduction, scale = search_form(
+            self.flow, self.distance, self.linear, self.fixed, self.maximize
+        )
+        self._complete(scale, self.tensors.numbers)
+
+    def arrays(self) -> dict[str, Array]:
+        """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""
+        empty = self.n - len(self.flow)
+        flow = np.pad(self.flow, (0, empty))
+        linear = np.zeros_like(flow) if self.linear is None else np.pad(self.linear, ((0, empty), (0, 0)))
+        matrices = {"flow": flow, "distance": self.distance, "linear": linear}
+        return {name: self._for_jax(each) for name, each in matrices.items()} | {
+            "maximize": np.array(self.maximize)
+        }
+
+    def objective(self, ideas: jax.Array) -> jax.Array:
+        return objective.costs(self.tensors, ideas)
+
+    def traced_costs(self, permutations: jax.Array) -> jax.Array:
+        flow, distance, linear = map(jnp.asarray, (self.flow, self.distance, self.linear))
+        return jax.vmap(lambda p: (flow * distance[p][:, p]).sum() + linear[jnp.arange(self.n), p].sum())(
+            permutations
+        )
+
+    def paper_method(self) -> Choice:
+        return defaults.PAPER
+
+    def default_method(self, given: Given) -> Choice:
+        return defaults.choose(self, given)
+
+    @property
+    def integer_matrices(self) -> Array:
+        """Flow, distance and linear ``[3, n, n]`` of the free facilities, as the search sees them."""
+        return from_words(self.tensors.numbers)
+
+    def _pairs(self, name: str, given: Any) -> dict[int, int]:
+        try:
+            pairs = given.items() if hasattr(given, "items") else () if given is None else given
+            pairs = [(facility, location) for facility, location in pairs]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} must be {{facility: location}}, or a list of such pairs") from error
+        placed: dict[int, int] = {}
+        taken: set[int] = set()
+        for facility, location in pairs:
+            i = _position(f"{name} has the facility", facility, self.facilities, len(self.flow))
+            j = _position(f"{name} has the location", location, self.locations, self.n)
+            if i in placed or j in taken:
+                twice = f"facility {facility}" if i in placed else f"location {location}"
+                raise InputError(f"{name} uses {twice} twice")
+            placed[i] = j
+            taken.add(j)
+        return dict(sorted(placed.items()))
+
+    def costs(self, permutations: Array) -> Array:
+        places = permutations[:, : len(self.flow)]
+        distances = self.distance[places[:, :, None], places[:, None, :]]
+        products = np.multiply(distances, self.flow, dtype=np.int64 if self.whole else np.float64)
+        total: Array = products.sum(axis=(1, 2))
+        if self.linear is not None:
+            total += self.linear[np.arange(len(self.flow)), places].sum(axis=1, dtype=total.dtype)
+        return total
+
+    def check_permutations(self, name: str, permutations: Any) -> Array:
+        k, series = len(self.flow), hasattr(permutations, "items") and np.ndim(permutations) == 1
+        if isinstance(permutations, Mapping) or (series and holds_text(np.asarray(permutations))):
+            placed = self._pairs(name, permutations)
+            if left := [label for i, label in enumerate(self.facilities or range(k)) if i not in placed]:
+                raise InputError(f"{name} gives no location for the facility {left[0]!r}")
+            permutations = list(placed.values())
+        return as_permutations(name, permutations, self.n, least=k, labels=self.locations)
+
+    def check_fixed(self, name: str, permutations: Array) -> None:
+        for facility, location in self.fixed.items():
+            if (permutations[..., facility] != location).any():
+                who = self.facilities[facility] if self.facilities else facility
+                where = self.locations[location] if self.locations else location
+                raise InputError(
+                    f"{name} breaks a fixed pair: facility {who!r} must be at location {where!r}"
+                )
+
+    def lowest_score(self) -> int | None:
+        """The largest flows over the shortest distances, and each facility at its cheapest location."""
+        if self.scale.error:
+            return None
+        flow, distance, linear = self.integer_matrices
+        apart = ~np.eye(len(flow), dtype=bool)
+        return int(np.sort(flow[apart]) @ np.sort(distance[apart])[::-1] + linear.min(axis=1).sum())
+
+    def labels(self, permutation: Array) -> dict[Hashable, Hashable]:
+        facilities, locations = self.facilities or range(len(self.flow)), self.locations or range(self.n)
+        return {name: locations[place] for name, place in zip(facilities, permutation.tolist(), strict=False)}
+
+    def describe(self) -> str:
+        parts = [f"QAP, {counted(len(self.flow), 'facility', 'facilities')} at {counted(self.n, 'location')}"]
+        parts += ["linear term"] * (self.linear is not None) + [f"{len(self.fixed)} fixed"] * bool(self.fixed)
+        return ", ".join(parts + ["maximised"] * self.maximize)
+
+    def definition(self) -> Iterable[Any]:
+        linear = np.zeros(0) if self.linear is None else self.linear
+        return [self.flow, self.distance, linear, np.array(list(self.fixed.items()), np.int64), self.maximize]
+
+
+def _check_size(rows: int, columns: int) -> None:
+    check_qap_size(max(rows, columns))
+
+
+def _square(name: str, source: Any) -> Matrix:
+    values, rows, columns = as_matrix(name, source, _check_size)
+    if values.shape[0] != values.shape[1]:
+        raise InputError(f"{name} must be square, but its shape is {values.shape}")
+    order = alignment(f"the rows and columns of {name}", columns, rows)
+    if rows and is_positional(rows) and isinstance(order, slice) and columns != tuple(map(str, rows)):
+        rows = columns
+    return Matrix(np.ascontiguousarray(values[:, order]), rows, rows)
+
+
+def _linear(
+    source: Any, shape: tuple[int, int], facilities: Labels | None, locations: Labels | None
+) -> Array:
+    values, rows, columns = as_matrix("linear", source, _check_size)
+    if values.shape != shape:
+        raise InputError(f"linear must have shape {shape}, facilities × locations, not {values.shape}")
+    values = values[alignment("the rows of linear and the facilities", rows, facilities)]
+    return np.ascontiguousarray(
+        values[:, alignment("the columns of linear and the locations", columns, locations)]
+    )
+
+
+def _coordinates(source: Any, n: int, locations: Labels | None) -> Array:
+    values, rows, _ = as_matrix("coordinates", source, _check_size)
+    if values.shape != (n, 2):
+        raise InputError(f"coordinates must have shape {(n, 2)}, not {values.shape}")
+    return values[alignment("the coordinates and the locations", rows, locations)]
+
+
+def _position(what: str, key: Any, labels: Labels | None, count: int) -> int:
+    if labels and key in labels:
+        return labels.index(key)
+    # Beside names that are numbers, a position could be mistaken for a name.
+    by_position = not labels or not any(isinstance(label, numbers.Number) for label in labels)
+    if by_position and isinstance(key, numbers.Real) and key in range(count):
+        return int(float(key))
+    choices = ["one of the names"] * bool(labels) + [f"a position from 0 to {count - 1}"] * by_position
+    shown = key.item() if isinstance(key, np.generic) else key
+    raise InputError(f"{what} {shown!r}, which is not {' or '.join(choices)}")

@@ -1,0 +1,89 @@
+"""A method: the operators of a search, and the back end that runs them."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from rtgo_jax.backends.backend import Backend
+from rtgo_jax.core.operator import Operator, as_words
+from rtgo_jax.errors import InputError
+from rtgo_jax.table.own import FAULTS, Own
+from rtgo_jax.table.renewal import Renewal
+from rtgo_jax.table.roles import RandomStart
+
+
+class Settings(NamedTuple):
+    """What a compiled program gets of a method as data."""
+
+    words: Any  # int32: the settings of all operators
+    closures: dict[str, Any]  # the traced values that the user's own functions refer to
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    """A `blank` one is part of the compiled program, which fills it in `with_settings`."""
+
+    start: Operator
+    seating: Operator
+    sbx: Operator
+    local_search: Operator
+    renewal: Renewal
+    backend: Backend
+
+    @property
+    def operators(self) -> dict[str, Operator]:
+        """By role."""
+        return {role: part for role, part in vars(self).items() if isinstance(part, Operator)}
+
+    @property
+    def own(self) -> dict[str, Own]:
+        """The user's functions by role. They see the whole problem, without padding."""
+        return {role: part for role, part in self.operators.items() if isinstance(part, Own)}
+
+    @property
+    def served(self) -> bool:
+        """Whether the back end runs every operator, so that JAX code runs none beside it."""
+        parts = [self.sbx, self.local_search] + [self.start] * (type(self.start) is not RandomStart)
+        return not self.own and all(map(self.backend.serves, parts))
+
+    @property
+    def generic(self) -> bool:
+        """Whether one program serves all data and settings of a shape."""
+        return self.backend.generic and self.served
+
+    @property
+    def can_stop(self) -> bool:
+        """Whether all of a session's work can be cut."""
+        return self.backend.can_stop and self.served
+
+    def on(self, **changes: Any) -> Method:
+        """This method with some fields of its back end changed."""
+        return dataclasses.replace(self, backend=dataclasses.replace(self.backend, **changes))
+
+    def settings(self) -> Settings:
+        words = [word for part in self.operators.values() for word in part.settings().values()]
+        return Settings(as_words(words), {role: part.closure for role, part in self.own.items()})
+
+    def blank(self) -> Method:
+        parts: dict[str, Any] = {role: part.blank(self.generic) for role, part in self.operators.items()}
+        return dataclasses.replace(self, **parts)
+
+    def with_settings(self, settings: Settings) -> Method:
+        words = (settings.words[i] for i in range(len(settings.words)))
+        parts: dict[str, Any] = {role: part.with_settings(words) for role, part in self.operators.items()}
+        parts |= {role: parts[role].filled(closure=closure) for role, closure in settings.closures.items()}
+        return dataclasses.replace(self, **parts)
+
+    def check(self, status: int) -> None:
+        """Raise if the status says that something gave no permutation."""
+        for source, fault in FAULTS.items():
+            if status == fault:
+                who = (
+                    f"the function {self.own[source]}, given as {source}, returned"
+                    if source in self.own
+                    else f"{source} got"
+                )
+                raise InputError(
+                    f"{who} an array that is no permutation: a value is repeated or out of range"
+                )

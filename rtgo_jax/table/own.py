@@ -1,0 +1,111 @@
+"""Operators of the user's own: plain JAX functions for one agent, whose results are never trusted."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from rtgo_jax.backends.backend import CUT, DONE
+from rtgo_jax.backends.pure import in_tiles
+from rtgo_jax.core.hashing import is_permutation, places
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.core.problem import Problem, traced_rows
+from rtgo_jax.core.seeds import as_jax_key
+from rtgo_jax.core.traced import Traced, trace
+from rtgo_jax.errors import InputError
+
+SIGNATURES = {
+    "start": "(key, problem)",
+    "seating": "(key, agents)",
+    "sbx": "(key, base, social)",
+    "local_search": "(key, problem, permutation)",
+}
+"""The roles that a function can take."""
+
+FAULTS = {source: CUT + 1 + i for i, source in enumerate([*SIGNATURES, "initial", "with_permutations"])}
+"""The status of work in which one of these gave something that is no permutation."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Own(Operator):
+    """A user's function in one role, traced for one shape of problem."""
+
+    name = "own"
+
+    role: str
+    label: str
+    traced: Traced
+    function: Any = dataclasses.field(compare=False)
+    closure: Any = dataclasses.field(compare=False)
+
+    def __str__(self) -> str:
+        return self.label
+
+    def blank(self, generic: bool) -> Self:
+        return self._with(function=None, closure=None)
+
+    def call(self, word: Array, *arguments: Any) -> tuple[Array, Array]:
+        """The function's permutation, or the identity if it gave none, and the status."""
+        result = self.traced(self.closure, as_jax_key(word, self.role), *arguments)
+        valid = is_permutation(result)
+        return jnp.where(valid, result, places(len(result))), jnp.int32(DONE) + ~valid * FAULTS[self.role]
+
+    def for_each(
+        self, problem: Problem, tile: int, active: Any, keys: Array, *ideas: Array
+    ) -> tuple[Array, Array]:
+        """The first `active` agents' new ideas ``[N, n]``, and the status."""
+
+        def one(word: Array, *own: Array) -> tuple[Array, Array]:
+            arguments = [problem] * (self.role != "sbx") + [problem.permutations_of(idea) for idea in own]
+            result, status = self.call(word, *arguments)
+            return problem.mended_idea(result), status
+
+        shape = len(keys), problem.tensors.length
+        blank = jnp.broadcast_to(places(shape[1]), shape), jnp.zeros(len(keys), jnp.int32)
+        found, statuses = in_tiles(jax.vmap(one), tile, active, (keys, *ideas), blank)
+        return found, statuses.max()
+
+
+def own_operator(role: str, function: Callable[..., Any], problem: Problem, agents: int) -> Own:
+    """Trace a function, and refuse it if it cannot give a permutation of the right length."""
+    label, n = _label(function), agents if role == "seating" else problem.n
+    key = jax.eval_shape(functools.partial(as_jax_key, role=role), jax.ShapeDtypeStruct((), jnp.uint32))
+    permutation = jax.ShapeDtypeStruct((n,), jnp.int32)
+
+    def checked(call: Callable[..., Any], *arguments: Any) -> Array:
+        result = call(*arguments)
+        if result is None or isinstance(result, tuple) or jnp.ndim(jnp.asarray(result)) != 1:
+            shown = f"the shape {result.shape}" if hasattr(result, "shape") else type(result).__name__
+            raise InputError(f"it must return one permutation of length {n}, not {shown}")
+        return traced_rows("its result", jnp.asarray(result), n)
+
+    forms: dict[str, list[tuple[Any, ...]]] = {
+        "start": [(function, problem)],
+        "sbx": [(function, permutation, permutation)],
+        "local_search": [(function, problem, permutation)],
+        # A seating may take the agents as an array or as their number, as jax.random.permutation does.
+        "seating": [(lambda key: function(key, places(n)),), (lambda key: function(key, n),)],
+    }
+    errors = []
+    for call, *arguments in forms[role]:
+        try:
+            traced, closure = trace(functools.partial(checked, call), key, *arguments)
+            return Own(role, label, traced, function, closure)
+        except Exception as error:
+            errors.append(error)
+    cause = str(errors[0]).strip().partition("\n")[0]
+    raise InputError(
+        f"the function {label}{SIGNATURES[role]}, given as {role}, cannot be used: {cause}"
+    ) from errors[0]
+
+
+def _label(function: Any) -> str:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return str(getattr(function, "__name__", type(function).__name__))

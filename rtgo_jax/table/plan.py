@@ -1,0 +1,153 @@
+"""Check the options that choose a search, and fill in the rest."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtgo_jax.backends import machine
+from rtgo_jax.backends.backend import Backend
+from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.core.problem import Problem, check_problem, evaluate, traced_permutations
+from rtgo_jax.core.tensors import Tensors, structure
+from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
+from rtgo_jax.table import memory
+from rtgo_jax.table.method import Method
+from rtgo_jax.table.own import SIGNATURES, Own, own_operator
+from rtgo_jax.table.renewal import Renewal
+from rtgo_jax.table.roles import LocalSearch, NoSearch, RandomStart, Start, check_suits, enclosed_by
+from rtgo_jax.table.sbx import Sbx
+from rtgo_jax.table.seating import RandomSeating
+
+_BASES: dict[str, type[Operator]] = {
+    "start": Start,
+    "seating": RandomSeating,
+    "sbx": Sbx,
+    "local_search": LocalSearch,
+}
+_NEVER = Renewal(patience=0, share=0)
+
+
+class Plan(NamedTuple):
+    """Everything that decides the course of a search, except the seed and the limits."""
+
+    name: str  # "auto" or "paper"
+    method: Method
+    agents: int
+    seats: int  # rows of the group's arrays
+    sessions: int  # if the user sets no limit
+    effort: float | None
+
+    def fitted(self, tensors: Tensors, device: Any, budget: int | None, runs: int = 1) -> Plan:
+        """This plan with a tile that fits the memory budget."""
+        budget = machine.memory_budget(device) if budget is None else budget
+        tile = memory.tile_size(tensors, self.seats, runs, budget, device.platform)
+        if self.seats > self.agents and device.platform == "cpu":
+            tile = min(tile, 8)  # a CPU pays for the empty seats in a tile
+        return self._replace(method=self.method.on(tile=1 if self.method.generic else tile))
+
+
+def named_operators(problem: Problem, role: str) -> dict[str, Any]:
+    """The classes of the local searches or the starts that suit a problem, by name."""
+    listed = [*problem.operators(), NoSearch, RandomStart, RandomSeating]
+    return {each.name: each for each in listed if issubclass(each, _BASES[role])}
+
+
+@dataclasses.dataclass
+class Planner:
+    """The options of one call that choose its search. See `solve`."""
+
+    method: str
+    agents: int | None = None
+    sbx: Any = None
+    local_search: Any = None
+    start: Any = None
+    seating: Any = None
+    renewal: Any = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        one_of("method", self.method, ("auto", "paper"))
+        if self.agents is not None:
+            self.agents = whole_number("agents", self.agents, 1, 2**63)
+        if self.renewal is False:
+            self.renewal = _NEVER
+        if not isinstance(self.renewal, Renewal | None):
+            raise InputError(f"renewal must be a Renewal or False, not {self.renewal!r}")
+        self._own: dict[Hashable, Own] = {}
+
+    def plan(self, problem: Problem, backend: Backend, effort: float | None = None) -> Plan:
+        """Plan from the data and the options alone: never from a name, a best-known value or the clock."""
+        effort = None if effort is None else positive_number("effort", effort)
+        search, start = (self.operator(role, problem, backend) for role in ("local_search", "start"))
+        given = Given(effort, self.agents, search, start)
+        if self.method == "paper":
+            choice = self._paper(problem, given)
+        else:
+            choice = check_problem(problem, "with method='auto', the problem").default_method(given)
+
+        renewal = self.renewal or choice.renewal or _NEVER
+        parts: dict[str, Any] = {
+            "start": choice.start or RandomStart(),
+            "seating": self.operator("seating", problem, backend, choice.agents) or RandomSeating(),
+            "sbx": self.operator("sbx", problem, backend) or Sbx(choice.sbx),
+            "local_search": choice.local_search,
+            "renewal": renewal.filled(**vars(choice.renewal)) if choice.renewal else renewal,
+        }
+        method = Method(
+            backend=backend, **{role: part.completed(problem.tensors) for role, part in parts.items()}
+        )
+        seats = choice.agents if self.agents or method.own else choice.seats or choice.agents
+        return Plan(self.method, method, choice.agents, seats, choice.sessions, choice.effort)
+
+    def _paper(self, problem: Problem, given: Given) -> Choice:
+        """A name must be the paper's own choice. An operator or a function replaces it."""
+        choice = problem.paper_method()
+        for role, name in (("local_search", choice.local_search.name), ("start", RandomStart.name)):
+            if isinstance(wanted := getattr(self, role), str) and wanted and wanted != name:
+                raise InputError(
+                    f"with method='paper', {role} must be {name!r}, not {wanted!r}. "
+                    "To replace that part all the same, pass an operator or a function"
+                )
+        search = given.local_search or choice.local_search
+        return choice._replace(agents=given.agents or choice.agents, local_search=search, start=given.start)
+
+    def operator(self, role: str, problem: Problem, backend: Backend, agents: int = 0) -> Operator | None:
+        """What the user gave for a role: a name, an operator or a function."""
+        given = getattr(self, role)
+        if given is None or (role != "sbx" and isinstance(given, str) and not given):
+            return None
+        if isinstance(given, type) and issubclass(given, Operator):
+            raise InputError(f"{role} must be an operator and not its class: write {given.__name__}(...)")
+        if isinstance(given, _BASES[role]):
+            check_suits(given, problem)
+            return given
+        if isinstance(given, Operator):
+            raise InputError(f"{given!r} is no operator for {role}, which is called as {SIGNATURES[role]}")
+        if callable(given):
+            shapes = role, structure(problem), backend, agents
+            if shapes not in self._own:
+                with enclosed_by(backend, machine.thread_count(self.threads)):
+                    self._own[shapes] = own_operator(role, given, problem, agents)
+            return self._own[shapes]
+        if role == "sbx":
+            return Sbx(given)
+        named = named_operators(problem, role)
+        return named[one_of(role, given, named)]()
+
+
+def warm_start(problem: Problem, initial: Any, agents: int) -> Any:
+    """The best `agents` of the given permutations, best first, as checked ``[k, n]`` int32."""
+    given = traced_permutations(problem, "initial", initial)
+    if given.ndim > 2 or not given.size:
+        raise InputError(f"initial must be one permutation or a list of them, but its shape is {given.shape}")
+    given = given.reshape(-1, problem.n)
+    if problem.on_host:
+        problem.check_fixed("initial", given)
+        costs = evaluate(problem, given)
+        given = given[np.argsort(-costs if problem.maximize else costs, kind="stable")]
+    return given[:agents]

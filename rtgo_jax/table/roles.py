@@ -1,0 +1,145 @@
+"""Local searches and starts: their base classes, and their public calls for one agent."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rtgo_jax.backends import machine
+from rtgo_jax.backends.backend import Backend, Request
+from rtgo_jax.backends.pure import Pure
+from rtgo_jax.backends.selection import choose_backend
+from rtgo_jax.core.guest import as_guest
+from rtgo_jax.core.hashing import fork, is_permutation, places, random_order
+from rtgo_jax.core.operator import Operator, as_words
+from rtgo_jax.core.problem import Problem, check_problem, one_permutation, traced_permutations
+from rtgo_jax.core.seeds import as_word
+from rtgo_jax.errors import InputError
+from rtgo_jax.table.sbx import NO_SBX
+
+_enclosing: contextvars.ContextVar[tuple[Backend, int]] = contextvars.ContextVar("enclosing")
+
+
+@contextlib.contextmanager
+def enclosed_by(backend: Backend, threads: int) -> Iterator[None]:
+    """Run the built-in operators that a user's function calls as the search around it is run."""
+    token = _enclosing.set((backend, threads))
+    try:
+        yield
+    finally:
+        _enclosing.reset(token)
+
+
+def check_suits(operator: Operator, problem: Problem) -> None:
+    """Refuse the operator of another kind of problem."""
+    if operator.kind not in (None, problem.kind):
+        raise InputError(
+            f"{operator.kind}.{type(operator).__name__} does not suit a {type(problem).__name__}: "
+            f"take an operator from rtgo.{problem.kind}"
+        )
+
+
+def _prepared(operator: Operator, problem: Problem, name: str) -> tuple[Any, ...]:
+    """The arguments of a public call's program: three static ones, and then the settings."""
+    if not isinstance(problem, Problem):
+        check_problem(problem)
+    check_suits(operator, problem)
+    backend, threads = _enclosing.get((None, None))
+    if backend is None or name != "auto" or not problem.has_kernels:
+        backend = choose_backend(name, problem, machine.default_device())
+    if not backend.serves(operator):
+        backend = Pure()
+    operator = operator.completed(problem.tensors)
+    words = as_words(operator.settings().values())
+    return operator.blank(backend.generic), backend, machine.thread_count(threads), words
+
+
+@dataclasses.dataclass(frozen=True)
+class LocalSearch(Operator):
+    """The base of local searches. `apply` gets a tile of children, each with its own key."""
+
+    def __call__(self, key: Array, problem: Problem, permutation: Any, *, backend: str = "auto") -> Array:
+        """Improve one permutation ``[n]``. Under ``vmap`` one call of a kernel serves all."""
+        with as_guest():
+            prepared = _prepared(self, problem, backend)
+            permutation = one_permutation(traced_permutations(problem, "permutation", permutation))
+            return _improve(*prepared, problem, as_word(key, "local_search"), permutation)
+
+
+@dataclasses.dataclass(frozen=True)
+class Start(Operator):
+    """The base of starts. `apply` gets the group's random permutations, and puts its best ideas first."""
+
+    @property
+    def ignores_ideas(self) -> bool:
+        """Whether it is sure to replace every random permutation, so that none need be drawn."""
+        return False
+
+    @property
+    def shown(self) -> str:
+        """Its name in a result."""
+        return str(self)
+
+    def __call__(self, key: Array, problem: Problem, *, backend: str = "auto") -> Array:
+        """Build one permutation ``[n]``."""
+        with as_guest():
+            return _build(*_prepared(self, problem, backend), problem, as_word(key, "start"))
+
+
+class NoSearch(LocalSearch):
+    """Leave a child as it is."""
+
+    name = "none"
+    has_kernels = True
+
+    def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
+        return ideas
+
+
+class RandomStart(Start):
+    """Start from random permutations."""
+
+    name = "random"
+
+    def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
+        return ideas
+
+
+def _alone(threads: int) -> Request:
+    return Request(np.int32(1), 0, np.array([0, threads], np.int32))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _improve(
+    search: Operator,
+    backend: Backend,
+    threads: int,
+    words: Array,
+    problem: Problem,
+    word: Array,
+    given: Array,
+) -> Array:
+    valid = is_permutation(given)  # anything else must not reach a kernel, and is handed back
+    ideas = problem.mended_idea(jnp.where(valid, given, places(problem.n)))[None]
+    rows = word[None], ideas, ideas
+    new = backend.new_ideas(problem, NO_SBX, search.with_settings(words), _alone(threads), rows)
+    return jnp.where(valid, problem.permutations_of(new.ideas[0]), given)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _build(
+    start: Operator, backend: Backend, threads: int, words: Array, problem: Problem, word: Array
+) -> Array:
+    length = problem.tensors.length
+    ideas = random_order(fork(word, -1), length, length)[None]
+    built, _ = backend.first_ideas(problem, start.with_settings(words), _alone(threads), word[None], ideas)
+    return problem.permutations_of(built[0])

@@ -1,0 +1,31 @@
+"""Lines 3 to 6 of Algorithm 1: who sits where, and who hears whose idea."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from rtgo_jax.backends.backend import DONE
+from rtgo_jax.core.hashing import places, random_order
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.table.own import Own
+
+
+class RandomSeating(Operator):
+    """A new random order in every session."""
+
+    name = "random"
+
+
+def take_seats(seating: Operator, key: Array, agents: Array, seats: int) -> tuple[Array, Array]:
+    """The agents in their order round the table, with the empty seats last, and the status."""
+    if isinstance(seating, Own):
+        return seating.call(key)
+    return random_order(key, agents, seats), jnp.int32(DONE)
+
+
+def neighbours(seated: Array, agents: Array) -> Array:
+    """For each agent, the one who sits before it and shares its idea."""
+    seat = places(len(seated))
+    before = jnp.where(seat == 0, agents - 1, seat - 1)
+    return jnp.zeros_like(seated).at[seated].set(seated[before], unique_indices=True)

@@ -1,0 +1,97 @@
+"""A group as the user sees it."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rtgo_jax.backends.backend import DONE
+from rtgo_jax.core import scores
+from rtgo_jax.core.guest import as_guest
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.reduction import Reduction
+from rtgo_jax.core.tensors import static
+from rtgo_jax.table.group import Group
+from rtgo_jax.table.method import Method
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class State:
+    """A group between two sessions. It is a pytree.
+
+    The costs here are floats for watching progress: in float32 they are exact up to 2**24.
+    `evaluate` gives exact costs. If an operator of your own has returned no permutation, the
+    costs are NaN inside ``jit``, and reading the state outside it raises an error that names the operator.
+    """
+
+    group: Group
+    status: Any  # int32
+    reduction: Reduction | None
+    units: Any  # float32 [2]: a cost is about score * units[0] + units[1]
+    mark: Any  # the problem's
+    method: Method = static()  # blank
+    score_type: str = static()
+
+    @property
+    def permutations(self) -> Any:
+        """Each agent's idea, ``[N, n]``."""
+        return self._expanded(self.group.ideas)
+
+    @property
+    def costs(self) -> Array:
+        """Each agent's cost, ``[N]``."""
+        return self._costs(self.group.scores)
+
+    @property
+    def best_permutation(self) -> Any:
+        """The best idea so far, ``[n]``."""
+        return self._expanded(self.group.best_idea)
+
+    @property
+    def best_cost(self) -> Array:
+        """The cost of the best idea so far."""
+        return self._costs(self.group.best_score)
+
+    @property
+    def session(self) -> Any:
+        """The number of sessions completed."""
+        return self.checked().group.session
+
+    def checked(self) -> State:
+        """This state, unless it is known that something gave no permutation."""
+        if not isinstance(self.status, jax.core.Tracer):
+            with as_guest():
+                shards = getattr(self.status, "addressable_shards", None)
+                parts = [self.status] if shards is None else [shard.data for shard in shards]
+                self.method.check(max(int(np.max(np.asarray(part), initial=DONE)) for part in parts))
+        return self
+
+    def _expanded(self, ideas: Any) -> Any:
+        if self.checked().reduction is None:
+            return ideas
+        expand = Reduction.expand
+        for _ in np.shape(self.status):  # the axes of a user's vmap
+            expand = jax.vmap(expand)
+        with as_guest():
+            return expand(self.reduction, ideas)  # type: ignore[arg-type]
+
+    def _costs(self, words: Any) -> Array:
+        with as_guest():
+            values = scores.approximate(jnp.asarray(words), self.checked().score_type)
+            agent_axes = tuple(range(np.ndim(self.status), values.ndim))
+            unit, offset = (jnp.expand_dims(self.units[..., i], agent_axes) for i in range(2))
+            return values * unit + jnp.where(
+                jnp.expand_dims(self.status, agent_axes) == DONE, offset, jnp.nan
+            )
+
+
+def make_state(problem: Problem, method: Method, group: Group, status: Any) -> State:
+    """Wrap a group with what it takes to show it in the problem's own terms."""
+    shown = problem.reduction, problem.units, problem.mark
+    return State(group, status, *shown, method.blank(), problem.tensors.score_type)

@@ -1,0 +1,40 @@
+"""What the default method chooses for a QAP, and that both methods find published optima."""
+
+import numpy as np
+import pytest
+import support
+
+import rtgo_jax as rtgo
+from rtgo_jax.core.choice import Given
+
+NOISE = support.qap(64, 100, symmetric=2)
+CELLS = np.column_stack(np.divmod(np.arange(64), 8))
+GRID = rtgo.QAP(NOISE.flow, np.abs(CELLS[:, None] - CELLS[None]).sum(axis=2))
+
+
+def chosen(problem, effort=10):
+    return problem.default_method(Given(effort))
+
+
+def test_noise_gets_long_walks_and_a_map_gets_many_agents():
+    assert chosen(NOISE).local_search.steps > 20 * chosen(GRID).local_search.steps
+    assert chosen(GRID).agents > 4 * chosen(NOISE).agents
+
+
+def test_the_group_grows_with_the_budget():
+    assert chosen(GRID, 0.01).agents < chosen(GRID, 0.5).agents < chosen(GRID, 5).agents
+
+
+def test_a_name_or_a_best_known_value_changes_nothing():
+    named = rtgo.QAP(GRID.flow, GRID.distance, name="tai64c", best_known=1)
+    assert chosen(named) == chosen(GRID)
+
+
+@support.needs_native
+@pytest.mark.parametrize("name", ["bur26a", "lipa40a", "nug30", "tai30b"])
+@pytest.mark.parametrize("method", ["paper", "auto"])
+def test_published_optima_are_reached_in_four_of_five_runs(name, method, shared_instances, monkeypatch):
+    monkeypatch.setenv("RTGO_DATA", str(shared_instances))
+    problem = rtgo.load(name)
+    results = [rtgo.solve(problem, method, seed=seed, target=problem.best_known) for seed in range(5)]
+    assert sum(result.cost == problem.best_known for result in results) >= 4
