@@ -1,0 +1,165 @@
+"""Run one launch on the machine, from the configuration that XLA would get."""
+
+import ast
+import ctypes
+import dataclasses
+import functools
+import math
+import re
+
+import numpy as np
+
+from rtgo_jax.backends.cuda import cards
+from simulator import building, program
+from simulator.counts import COUNTS, Counted
+
+LOCAL_BYTES = 512 * 1024
+NOWHERE = 2**32 - 1
+
+
+class Fault(Exception):
+    """A kernel has done something that a card may punish."""
+
+
+class Region(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("data", ctypes.c_void_p),
+        ("address", ctypes.c_uint64),
+        ("size", ctypes.c_uint64),
+        *((name, ctypes.c_uint32) for name in ("space", "writable", "initialised")),
+    )
+
+
+class Launch(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("instructions", "regions", "registers", "counts")),
+        ("budget", ctypes.c_uint64),
+        ("region_count", ctypes.c_uint32),
+        ("register_count", ctypes.c_uint32),
+        ("grid", ctypes.c_uint32 * 3),
+        ("block", ctypes.c_uint32 * 3),
+        *((name, ctypes.c_uint32) for name in ("backwards", "instruction", "other_instruction")),
+        ("block_index", ctypes.c_uint32 * 3),
+        ("message", ctypes.c_char * 512),
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Configuration:
+    name: str
+    code: str
+    grid: tuple[int, int, int]
+    block: tuple[int, int, int]
+    shared_bytes: int
+    outputs: tuple[int, ...]
+
+
+@functools.lru_cache(maxsize=256)
+def read_configuration(text):
+    """The fields of XLA's PTX call. Their literals mean the same in MLIR and in Python."""
+    pairs = re.findall(r'(\w+) = ("(?:[^"\\]+|\\.)*+"|\[[^]]*\]|\d+)', text)
+    fields = {name: ast.literal_eval(value) for name, value in pairs}
+    return Configuration(
+        name=fields["name"],
+        code=fields["kernel_data"],
+        grid=tuple(fields[f"grid_{axis}"] for axis in "xyz"),
+        block=tuple(fields[f"block_{axis}"] for axis in "xyz"),
+        shared_bytes=fields["shared_mem_bytes"],
+        outputs=tuple(fields["output_indices"]),
+    )
+
+
+def execute(configuration, buffers, card, budget=10**10, backwards=False):
+    """Run a launch and return its counts. `buffers` has the pointer and the size of each parameter."""
+    kernel = program.load(configuration.code, configuration.name)
+    _check_limits(configuration, kernel, card)
+    arrays, addresses = _array_regions(configuration, buffers, first=len(kernel.variables))
+    variables, _storage = _variable_regions(kernel, addresses, configuration.shared_bytes)
+    regions = (Region * (len(variables) + len(arrays)))(*variables, *arrays)
+    registers = kernel.registers.copy()
+    values = (*configuration.block, *configuration.grid, configuration.shared_bytes)
+    for name, value in zip(program.SET_BY_LAUNCH, values, strict=True):
+        registers[kernel.slots[name]] = value
+    counts = np.zeros(len(kernel.lines), COUNTS)
+    launch = Launch(
+        instructions=ctypes.addressof(kernel.instructions),
+        regions=ctypes.addressof(regions),
+        registers=registers.ctypes.data,
+        counts=counts.ctypes.data,
+        budget=budget,
+        region_count=len(regions),
+        register_count=len(registers),
+        grid=configuration.grid,
+        block=configuration.block,
+        backwards=backwards,
+    )
+    if not building.machine().simulate(ctypes.byref(launch)):
+        raise Fault(_explain(launch, kernel))
+    return Counted(configuration, kernel.lines, counts)
+
+
+def _check_limits(configuration, kernel, card):
+    def declared(space):
+        return sum(variable.size or 0 for variable in kernel.variables if variable.space == space)
+
+    threads = math.prod(configuration.block)
+    limits = [
+        ("threads in a block", threads, min(cards.THREADS_PER_BLOCK, kernel.most_threads or threads)),
+        ("bytes of static shared memory", declared("shared"), cards.STATIC_SHARED_BYTES),
+        ("bytes of shared memory", declared("shared") + configuration.shared_bytes, card.shared_per_block),
+        ("bytes of local memory", declared("local"), LOCAL_BYTES),
+        *zip(
+            ("blocks along x", "blocks along y", "blocks along z"),
+            configuration.grid,
+            cards.GRID_LIMITS,
+            strict=True,
+        ),
+    ]
+    for what, asked, most in limits:
+        if asked > most:
+            raise Fault(f"{kernel.name} exceeds the limits of the {card.name}: {asked:,} {what}, of {most:,}")
+
+
+def _array_regions(configuration, buffers, first):
+    """A region for each distinct buffer, and each parameter's address. An alias is one buffer passed twice."""
+    regions = {}
+    for index, buffer in enumerate(buffers):
+        is_result = index in configuration.outputs
+        name = f"parameter {index} ({'a result' if is_result else 'an operand'})".encode()
+        address = program.address_of(first + len(regions), "global", 256)
+        region = Region(name, buffer[0], address, buffer[1], program.SPACES["global"], False, not is_result)
+        regions.setdefault(buffer, region).writable |= is_result
+    return list(regions.values()), [regions[buffer].address for buffer in buffers]
+
+
+def _variable_regions(kernel, addresses, shared_bytes):
+    """A region for each variable, and the memory behind them, which must outlive the launch."""
+    parameters = [variable.name for variable in kernel.variables if variable.space == "param"]
+    pointers = dict(zip(parameters, addresses, strict=True))
+    regions = []
+    storage = []
+    for index, variable in enumerate(kernel.variables):
+        size = shared_bytes if variable.size is None else variable.size
+        writable = variable.space in ("shared", "local")
+        initial = (
+            pointers[variable.name].to_bytes(8, "little") if variable.name in pointers else variable.initial
+        )
+        storage.append(ctypes.create_string_buffer(initial, 0 if writable else size))
+        name = f"the {variable.space} array {variable.name}".encode()
+        address = program.address_of(index, variable.space, variable.alignment)
+        space = program.SPACES[variable.space]
+        regions.append(
+            Region(name, ctypes.addressof(storage[-1]), address, size, space, writable, not writable)
+        )
+    return regions, storage
+
+
+def _explain(launch, kernel):
+    lines = [
+        f"{kernel.name}, block {tuple(launch.block_index)}: {launch.message.decode()}",
+        f"  at {program.describe(kernel.lines[launch.instruction])}",
+    ]
+    if launch.other_instruction != NOWHERE:
+        lines.append(f"  and {program.describe(kernel.lines[launch.other_instruction])}")
+    return "\n".join(lines)
