@@ -25,6 +25,8 @@ class Counted:
     ----------
     name, code, grid, block, shared_bytes
         The kernel, its PTX, and what it was launched with.
+    configuration
+        All of those, as ``inspection.resources`` takes them.
     instructions
         PTX instructions issued by warps. A divergent warp issues both sides.
     lanes
@@ -38,6 +40,7 @@ class Counted:
     """
 
     def __init__(self, configuration, lines, counts):
+        self.configuration = configuration
         self.name = configuration.name
         self.code = configuration.code
         self.grid = configuration.grid

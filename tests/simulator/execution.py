@@ -1,19 +1,16 @@
 """Run one launch on the machine, from the configuration that XLA would get."""
 
-import ast
 import ctypes
-import dataclasses
-import functools
 import math
-import re
 
 import numpy as np
 
-from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.cuda import cards, inspection
 from simulator import building, program
 from simulator.counts import COUNTS, Counted
 
 LOCAL_BYTES = 512 * 1024
+WIDEST_ACCESS = 16
 NOWHERE = 2**32 - 1
 
 
@@ -42,31 +39,6 @@ class Launch(ctypes.Structure):
         *((name, ctypes.c_uint32) for name in ("backwards", "instruction", "other_instruction")),
         ("block_index", ctypes.c_uint32 * 3),
         ("message", ctypes.c_char * 512),
-    )
-
-
-@dataclasses.dataclass(frozen=True)
-class Configuration:
-    name: str
-    code: str
-    grid: tuple[int, int, int]
-    block: tuple[int, int, int]
-    shared_bytes: int
-    outputs: tuple[int, ...]
-
-
-@functools.lru_cache(maxsize=256)
-def read_configuration(text):
-    """The fields of XLA's PTX call. Their literals mean the same in MLIR and in Python."""
-    pairs = re.findall(r'(\w+) = ("(?:[^"\\]+|\\.)*+"|\[[^]]*\]|\d+)', text)
-    fields = {name: ast.literal_eval(value) for name, value in pairs}
-    return Configuration(
-        name=fields["name"],
-        code=fields["kernel_data"],
-        grid=tuple(fields[f"grid_{axis}"] for axis in "xyz"),
-        block=tuple(fields[f"block_{axis}"] for axis in "xyz"),
-        shared_bytes=fields["shared_mem_bytes"],
-        outputs=tuple(fields["output_indices"]),
     )
 
 
@@ -109,20 +81,22 @@ def _check_limits(configuration, kernel, card):
         ("bytes of static shared memory", declared("shared"), cards.STATIC_SHARED_BYTES),
         ("bytes of shared memory", declared("shared") + configuration.shared_bytes, card.shared_per_block),
         ("bytes of local memory", declared("local"), LOCAL_BYTES),
-        *zip(
-            ("blocks along x", "blocks along y", "blocks along z"),
-            configuration.grid,
-            cards.GRID_LIMITS,
-            strict=True,
-        ),
     ]
+    for axis, blocks, most in zip("xyz", configuration.grid, cards.GRID_LIMITS, strict=True):
+        limits.append((f"blocks along {axis}", blocks, most))
     for what, asked, most in limits:
         if asked > most:
             raise Fault(f"{kernel.name} exceeds the limits of the {card.name}: {asked:,} {what}, of {most:,}")
+    # With a bound on its threads, or with few of them, a block's registers always fit.
+    if threads > 256 and not kernel.most_threads:
+        needs = inspection.resources(configuration, card)
+        if not needs.resident_blocks:
+            excess = f"{threads:,} threads with {needs.registers} registers each"
+            raise Fault(f"{kernel.name} exceeds the limits of the {card.name}: {excess}")
 
 
 def _array_regions(configuration, buffers, first):
-    """A region for each distinct buffer, and each parameter's address. An alias is one buffer passed twice."""
+    """A region for each buffer, and each parameter's address. An alias is one buffer passed twice."""
     regions = {}
     for index, buffer in enumerate(buffers):
         is_result = index in configuration.outputs
@@ -145,7 +119,7 @@ def _variable_regions(kernel, addresses, shared_bytes):
         initial = (
             pointers[variable.name].to_bytes(8, "little") if variable.name in pointers else variable.initial
         )
-        storage.append(ctypes.create_string_buffer(initial, 0 if writable else size))
+        storage.append(ctypes.create_string_buffer(initial, 0 if writable else size + WIDEST_ACCESS))
         name = f"the {variable.space} array {variable.name}".encode()
         address = program.address_of(index, variable.space, variable.alignment)
         space = program.SPACES[variable.space]

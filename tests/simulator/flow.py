@@ -1,8 +1,9 @@
 """Order a kernel's instructions so that a warp reconverges if its lanes that are furthest behind go first.
 
-An instruction comes before all that it can reach without going round a loop. A loop is contiguous, and ends in
-a single jump back, where its lanes wait for each other. So the two sides of a branch join at their first common
-instruction, and lanes that leave a loop wait for the rest. Real cards do so in practice, but do not promise it.
+An instruction comes before all that it can reach without going round a loop. A loop is contiguous, and ends
+in a single jump back, where its lanes wait for each other. So the two sides of a branch join at their first
+common instruction, and lanes that leave a loop wait for the rest. That is the earliest that a card can
+reconverge. A card does not promise it.
 """
 
 import heapq

@@ -3,36 +3,20 @@
 import contextlib
 import ctypes
 import functools
-import os
-import shutil
 import traceback
 
 import jax
-import pytest
 from jax.interpreters import mlir
 
-from rtgo_jax.backends.cuda import cards, launch, wheels
-from rtgo_jax.errors import MissingExtraError
+from rtgo_jax.backends.cuda import cards, launch
+from rtgo_jax.backends.cuda.configuration import read_configuration
 from simulator import building, program
-from simulator.execution import Fault, execute, read_configuration
+from simulator.execution import Fault, execute
 
 TARGET = "simulated_launch"
 MESSAGE_BYTES = 4096  # as in handler.cc
 
 _active = []
-
-
-def _is_available():
-    try:
-        wheels.nvrtc_path()
-    except MissingExtraError:
-        return False
-    return bool(shutil.which("g++"))
-
-
-needs_simulator = pytest.mark.skipif(
-    not _is_available() and not os.environ.get("RTGO_TEST_STRICT"), reason="needs NVRTC and g++"
-)
 
 
 class Gpu:
@@ -124,7 +108,7 @@ def _register_handler():
 def _lower(context, *operands, call):
     if not _active:
         return launch.refuse(context, *operands, call=call)
-    text = launch.configuration(call, [*context.avals_in, *context.avals_out])
+    text = launch.configuration(call, [*context.avals_in, *context.avals_out]).text()
     # Translating now raises a plain error for unknown PTX, and keeps g++ out of XLA's threads.
     configuration = read_configuration(text)
     program.load(configuration.code, configuration.name)

@@ -3,8 +3,8 @@
 A row has a pattern for the opcode, the operands in PTX's order with their types, and C++ for one lane.
 
 - In the pattern, ``<T:choices>`` captures a part of the opcode, which ``$T`` inserts in the rest of the row.
-- Operands named d, d0 to d3, p and carry_out are written. All are C++ variables of their type, and the helpers
-  are in ``semantics.h``. Those in `IMPLICIT` are not in the PTX's text.
+- Operands named d, d0 to d3, p and carry_out are written. Those in `IMPLICIT` are not in the PTX's text.
+  All are C++ variables of their type, and the helpers are in ``semantics.h``.
 - The parser appends ``|`` to an opcode with a second destination, and ``.pack2``, ``.unpack4`` and so on to a
   ``mov`` with braces.
 - An access finds its bytes at ``memory``. A collective has operand a of all lanes in ``all``.
@@ -63,6 +63,9 @@ TABLE = {
          "bool dropped; d = carried_$op(a, b, carry_in, dropped)"),
         (r"<op:add|sub>c\.cc\.[su]<N:32|64>", "d:u$N a:u$N b:u$N carry_in:pred carry_out:pred",
          "d = carried_$op(a, b, carry_in, carry_out)"),
+        (r"vabsdiff4\.u32\.u32\.u32", "d:u32 a:u32 b:u32 c:u32", "d = byte_distances(a, b)"),
+        (r"vabsdiff4\.u32\.u32\.u32\.add", "d:u32 a:u32 b:u32 c:u32",
+         "d = c + dot(byte_distances(a, b), 8, 0x01010101u, 0)"),
         (r"dp4a\.<A:[su]32>\.<B:[su]32>", "d:u32 a:$A b:$B c:u32", "d = c + dot(a, 8, b, 0)"),
         (r"dp2a\.lo\.<A:[su]32>\.<B:[su]32>", "d:u32 a:$A b:$B c:u32", "d = c + dot(a, 16, b, 0)"),
         (r"dp2a\.hi\.<A:[su]32>\.<B:[su]32>", "d:u32 a:$A b:$B c:u32", "d = c + dot(a, 16, b, 2)"),
@@ -86,6 +89,7 @@ TABLE = {
         (r"szext\.<mode:wrap|clamp>\.<T:[su]32>", "d:$T a:$T b:u32", "d = field(a, 0, $mode(b))"),
         (r"popc\.<T:b32|b64>", "d:u32 a:$T", "d = __builtin_popcountll(a)"),
         (r"clz\.<T:b32|b64>", "d:u32 a:$T", "d = kBits<$T> - 1 - top_bit(a)"),
+        (r"fns\.b32", "d:u32 a:u32 b:u32 c:s32", "d = nth_set_bit(a, b, c)"),
         (r"brev\.<T:b32|b64>", "d:$T a:$T", "d = reversed(a)"),
 
         (rf"setp\.{COMPARE}\.<T:{ANY}>", "d:pred a:$T b:$T", "d = op_$op(a, b)"),
@@ -109,6 +113,7 @@ TABLE = {
         (r"cvta\.<to:global|shared|local|const>\.u64", "d:u64 a:u64", "d = a + kWindow_$to"),
         (r"cvta\.to\.<to:global|shared|local|const>\.u64", "d:u64 a:u64", "d = a - kWindow_$to"),
         (r"activemask\.b32", "d:u32", "d = mask"),
+        (r"nanosleep\.u32", "a:u32", ""),
         # Accesses take effect at once, and the check for races gives a fence no credit.
         (r"membar\.(?:cta|gl|sys)|fence(?:\.sc|\.acq_rel)?\.(?:cta|gpu|sys)", "", ""),
     ],

@@ -19,6 +19,7 @@ struct Instruction {
   Kind kind;
   Space space;
   u32 size;  // of the access, in bytes
+  u32 used;  // a mask of the bytes that matter
   u32 key;   // the register with the address, the members of a collective, or the vote at a barrier
   u32 guard;
   u32 negated;

@@ -5,6 +5,9 @@
 
 #include "ordering.h"
 
+// A widened load may end in bytes that are past its array, and that it does not use.
+constexpr u32 kWidestAccess = 16;
+
 // The history of a few bytes that have only been accessed together.
 struct Cell {
   Accesses write;
@@ -78,7 +81,7 @@ class Memory {
       Array& array = arrays_[index];
       static_cast<Region&>(array) = launch.regions[index];
       if (array.space == kShared || array.space == kLocal) {
-        array.own.resize(array.space == kLocal ? array.size * threads : array.size);
+        array.own.resize((array.space == kLocal ? threads : 1) * array.size + kWidestAccess);
         array.data = array.own.data();
       }
       if (array.space == kLocal) {
@@ -186,7 +189,7 @@ class Memory {
     }
     Array& array = arrays_[index];
     offset = address - array.address;
-    if (offset >= array.size || offset + access.instruction.size > array.size) {
+    if (offset >= array.size || offset + 32 - __builtin_clz(access.instruction.used) > array.size) {
       refuse(access, array, offset, "access out of bounds");
     }
     if (address & (access.instruction.size - 1)) refuse(access, array, offset, "misaligned access");
@@ -197,15 +200,18 @@ class Memory {
     u8* const set = &array.set[access.number() * array.size + offset];
     for (u32 byte = 0; byte < access.instruction.size; ++byte) {
       if (access.instruction.kind == kStore) set[byte] = 1;
-      if (!set[byte]) refuse(access, array, offset, "read of unset memory");
+      if (!set[byte] && access.instruction.used >> byte & 1) refuse(access, array, offset, "read of unset memory");
     }
   }
 
   void check_history(const Access& access, Array& array, u64 offset) {
     const Kind kind = access.instruction.kind;
     Page& page = array.pages[offset >> Page::kShift];
-    Cell* cell = page.cells(offset, __builtin_ctz(access.instruction.size));
-    for (Cell* const end = cell + (access.instruction.size >> page.shift()); cell < end; ++cell) {
+    const u32 size = access.instruction.size;
+    const u32 used = access.instruction.used;
+    Cell* cell = page.cells(offset, used + 1 == 1u << size ? __builtin_ctz(size) : 0);
+    for (u32 byte = 0; byte < size; byte += 1 << page.shift(), ++cell) {
+      if (!(used >> byte & 1)) continue;
       check_order(access, array, offset, cell->write, "write");
       if (kind != kAtomic) check_order(access, array, offset, cell->atomics, "atomic update");
       if (kind == kStore || kind == kAtomic) check_order(access, array, offset, cell->reads, "read");
@@ -213,9 +219,8 @@ class Memory {
         cell->write = ordering_.only(access.thread, access.index);
         continue;
       }
-      if (!array.initialised && !(array.space == kShared ? ordering_.in_this_block(cell->write) : cell->write.clock)) {
-        refuse(access, array, offset, "read of unset memory");
-      }
+      const bool written = array.space == kShared ? ordering_.in_this_block(cell->write) : cell->write.clock;
+      if (!written && !array.initialised) refuse(access, array, offset, "read of unset memory");
       if (kind == kCachedLoad && (cell->write.clock || cell->atomics.clock)) {
         refuse(access, array, offset, "read through the read-only cache of what this launch has written");
       }

@@ -5,8 +5,8 @@
 
 #include "launch.h"
 
-// Some accesses to one place that no barrier separates from each other: the latest's time and instruction,
-// and the lanes that made them.
+// Some accesses to one place that no barrier separates from each other: the time of the latest, the
+// instruction of the earliest, and the lanes that made them.
 struct Accesses {
   static constexpr u32 kManyWarps = 254;
   static constexpr u32 kManyBlocks = 255;

@@ -33,6 +33,7 @@ class Line:
     number: int = 0  # in the PTX; 0 if the simulator has added it
     text: str = ""
     source: str = ""
+    used_bytes: int | None = None  # a mask, if the compiler has widened a load
 
 
 @dataclasses.dataclass
@@ -48,8 +49,9 @@ class Entry:
 NAME = r"[%$A-Za-z_][\w$]*"
 NUMBER = r"-?(?:0[xX][0-9a-fA-F]+|\d+)U?"
 _VARIABLE = re.compile(
-    r"(?:\.(?:visible|weak|extern)\s+)?\.(?P<space>shared|local|const|global)\s+(?:\.align (?P<align>\d+)\s+)?"
-    rf"\.[bsu](?P<bits>\d+)\s+(?P<name>{NAME})(?:\[(?P<count>\d*)\])?(?:\s*=\s*\{{?(?P<values>[-\d,\s]*)\}}?)?"
+    r"(?:\.(?:visible|weak|extern)\s+)?\.(?P<space>shared|local|const|global)\s+"
+    rf"(?:\.align (?P<align>\d+)\s+)?\.[bsu](?P<bits>\d+)\s+(?P<name>{NAME})"
+    rf"(?:\[(?P<count>\d*)\])?(?:\s*=\s*\{{?(?P<values>[-\d,\s]*)\}}?)?"
 )
 _INSTRUCTION = re.compile(rf"(?:@(!?)({NAME})\s+)?([a-z][\w.:]*)\s*(.*)", re.DOTALL)
 _TOKEN = re.compile(rf"\s*(//[^\n]*|[{{}}]|{NAME}:(?!:)|[^;]+;)")
@@ -109,6 +111,7 @@ class _Body:
         self.scopes = [("", set())]
         self.suffixes = (f"#{count}" for count in itertools.count())
         self.source = ""
+        self.used_bytes = None
 
     def read(self, code, position):
         line_number = code.count("\n", 0, position) + 1
@@ -123,6 +126,8 @@ class _Body:
     def _statement(self, text, line_number):
         if text.startswith("// at "):
             self.source = text.removeprefix("// at ")
+        elif text.startswith("// used bytes "):
+            self.used_bytes = number(text.split()[-1])
         elif text.startswith(("//", ".pragma")):
             pass
         elif text == "{":
@@ -160,6 +165,7 @@ class _Body:
             raise UnknownPtx(f"line {line_number} is no instruction: {text}")
         negated, guard, opcode, rest = match.groups()
         line = Line(opcode, [], self._scoped(guard), bool(negated), 0, line_number, text, self.source)
+        line.used_bytes, self.used_bytes = self.used_bytes, None
         if opcode.startswith("mov.") and "{" in rest:
             line.opcode += f".{'unpack' if rest.startswith('{') else 'pack'}{rest.count(',')}"
         if "|" in rest:

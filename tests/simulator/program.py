@@ -37,13 +37,13 @@ class Instruction(ctypes.Structure):
         ("run", ctypes.c_void_p),
         ("offset", ctypes.c_int64),
         ("operands", ctypes.c_uint32 * 8),
-        *((name, ctypes.c_uint32) for name in ("kind", "space", "size", "key")),
+        *((name, ctypes.c_uint32) for name in ("kind", "space", "size", "used", "key")),
         *((name, ctypes.c_uint32) for name in ("guard", "negated", "next", "target")),
     )
 
 
 def address_of(index, space, alignment):
-    """Where the region `index` lies: in the middle of its own range, and no better aligned than it must be."""
+    """Where a region lies: in the middle of its own range, and no better aligned than it must be."""
     shift = 40 if space == "global" else 21
     return ((index + 1) << shift) + (1 << (shift - 1)) + alignment
 
@@ -112,6 +112,7 @@ class Program:
         instruction.kind = KINDS.index(form.kind)
         instruction.space = SPACES[form.space]
         instruction.size = form.size
+        instruction.used = line.used_bytes or 2**form.size - 1
         instruction.offset = line.offset
         instruction.guard = self._slot(line.guard, line) if line.guard else 0
         instruction.negated = line.negated

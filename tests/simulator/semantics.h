@@ -122,6 +122,22 @@ HELPER T reversed(T a) {
   return result;
 }
 
+HELPER int nth_set_bit(u32 bits, u32 start, s32 count) {
+  if (count == 0) return shift_right(bits, start) & 1 ? start : -1;
+  const int step = count > 0 ? 1 : -1;
+  for (u32 bit = start; bit < 32; bit += step) {
+    if (bits >> bit & 1) count -= step;
+    if (count == 0) return bit;
+  }
+  return -1;
+}
+
+HELPER u32 byte_distances(u32 a, u32 b) {
+  u32 result = 0;
+  for (u32 byte = 255; byte; byte <<= 8) result |= op_max(a & byte, b & byte) - op_min(a & byte, b & byte);
+  return result;
+}
+
 // The parts of a, each `width` bits, times the bytes of b from `first` on.
 template <class A, class B>
 HELPER u32 dot(A a, int width, B b, int first) {

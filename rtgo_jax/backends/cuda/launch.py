@@ -42,9 +42,8 @@ from jax.interpreters import batching, mlir
 
 from rtgo_jax.backends.cuda.cards import GRID_LIMITS, THREADS_PER_BLOCK
 from rtgo_jax.backends.cuda.compiler import Defines, compile_source
+from rtgo_jax.backends.cuda.configuration import TARGET, Configuration
 from rtgo_jax.backends.cuda.wheels import CudaError
-
-TARGET = "__gpu$xla.gpu.ptx"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,8 +121,8 @@ def launch(kernel: Kernel, result_shapes: Any, *arrays: Any, aliases: Mapping[in
     return jax.tree.unflatten(structure, launch_p.bind(*operands, call=call))
 
 
-def configuration(call: Call, arrays: Sequence[Any]) -> str:
-    """What XLA is told of a launch, as the text of an MLIR dictionary. `arrays` has all the parameters."""
+def configuration(call: Call, arrays: Sequence[Any]) -> Configuration:
+    """Compile a call, and fold its batch into the grid. `arrays` has the shapes of all the parameters."""
     kernel = call.kernel
     elements = math.prod(call.batch)
     layers = -(-elements // GRID_LIMITS[1])
@@ -142,20 +141,14 @@ def configuration(call: Call, arrays: Sequence[Any]) -> str:
     }
     code = compile_source(kernel.source, defines)
     _check_entry(code, kernel, len(arrays))
-    fields = {
-        "name": _quoted(kernel.entry),
-        "kernel_type": _quoted("ptx"),
-        "grid_x": kernel.grid,
-        "grid_y": rows,
-        "grid_z": layers,
-        "block_x": kernel.block,
-        "block_y": 1,
-        "block_z": 1,
-        "shared_mem_bytes": kernel.shared_bytes,
-        "output_indices": list(range(len(call.batched), len(arrays))),
-        "kernel_data": _quoted(code),
-    }
-    return "{" + ", ".join(f"{name} = {value}" for name, value in fields.items()) + "}"
+    return Configuration(
+        name=kernel.entry,
+        code=code,
+        grid=(kernel.grid, rows, layers),
+        block=(kernel.block, 1, 1),
+        shared_bytes=kernel.shared_bytes,
+        outputs=tuple(range(len(call.batched), len(arrays))),
+    )
 
 
 def _check_entry(code: str, kernel: Kernel, count: int) -> None:
@@ -166,12 +159,6 @@ def _check_entry(code: str, kernel: Kernel, count: int) -> None:
     expected = rest.partition(")")[0].count(".param")
     if expected != count:
         raise CudaError(f"{kernel.entry} takes {expected} arrays, but its operands and results are {count}")
-
-
-def _quoted(text: str) -> str:
-    for plain, escaped in (("\\", "\\\\"), ('"', '\\"'), ("\n", "\\n"), ("\t", "\\t")):
-        text = text.replace(plain, escaped)
-    return f'"{text}"'
 
 
 def _result_types(*operands: Any, call: Call) -> list[Any]:
@@ -216,7 +203,7 @@ def _lower_for_cuda(context: Any, *operands: Any, call: Call) -> Any:
     rule = jax.ffi.ffi_lowering(
         TARGET,
         api_version=2,
-        backend_config=configuration(call, [*context.avals_in, *context.avals_out]),
+        backend_config=configuration(call, [*context.avals_in, *context.avals_out]).text(),
         operand_output_aliases=dict(call.aliases),
     )
     return rule(context, *operands)
@@ -236,7 +223,7 @@ def _run_alone(*operands: Array, call: Call) -> Any:
         return _compiled(*operands, call=call)
 
 
-launch_p = Primitive("cuda_launch")
+launch_p: Primitive = Primitive("cuda_launch")
 launch_p.multiple_results = True
 launch_p.def_impl(_run_alone)
 launch_p.def_abstract_eval(_result_types)

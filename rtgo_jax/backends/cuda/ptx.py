@@ -16,6 +16,7 @@ _LATER_FEATURES = {
 
 _FILE = re.compile(r'^\s*\.file\s+(\d+)\s+"([^"]*)"', re.MULTILINE)
 _LOCATION = re.compile(r"\s*\.loc\s+(\d+ \d+ \d+)(?:.*inlined_at (\d+ \d+ \d+))?")
+_USED_BYTES = re.compile(r'\s*\.pragma "used_bytes_mask (\w+)";')
 _DEBUG_SECTION = re.compile(r"^\s*\.section\s+\.debug\w*\s*\{.*?\}", re.MULTILINE | re.DOTALL)
 
 
@@ -23,7 +24,8 @@ def for_shipping(code: str) -> str:
     """PTX of the lowest version that it needs, with its source lines as comments.
 
     A comment such as ``// at hashing.h:12 < tabu.cu:80`` gives the source of the instructions below it, and
-    then the calls through which they were inlined.
+    then the calls through which they were inlined. The hint that a wide load uses only some of its bytes
+    would need PTX 8.3, so it becomes a comment too.
     """
     names = {number: PurePath(path).name for number, path in _FILE.findall(code)}
     chains: dict[str, str] = {}
@@ -38,6 +40,8 @@ def for_shipping(code: str) -> str:
             if lines[-1].startswith("// at "):
                 lines.pop()
             lines.append(f"// at {chains[place]}")
+        elif used := _USED_BYTES.match(line):
+            lines.append(f"// used bytes {used[1]}")
         elif line.strip() and not line.startswith("//") and not _FILE.match(line):
             lines.append(line)
     return _with_lowest_version("\n".join(lines) + "\n")
