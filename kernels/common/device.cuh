@@ -17,7 +17,8 @@ struct Strides {
     if constexpr (sizeof...(kBytes) == sizeof...(pointers)) {
       ((pointers = (Pointers)((const char*)pointers + element * kBytes)), ...);
     } else {
-      __trap();  // Another kernel of the same source is being launched.
+      // Either `enter` was not given all parameters, or this code is for another kernel of the same source.
+      __trap();
     }
   }
 };

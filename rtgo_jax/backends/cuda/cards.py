@@ -118,8 +118,8 @@ ASSUMED: Any = jax.make_user_context(None)
 
 
 def named(card: str | Card) -> Card:
-    """The card of a name in `CARDS`. A `Card` is returned as it is."""
-    return card if isinstance(card, Card) else CARDS[one_of("the card", card, CARDS)]
+    """The card of a name in `CARDS`, in either case. A `Card` is returned as it is."""
+    return card if isinstance(card, Card) else CARDS[one_of("the card", card.upper(), CARDS)]
 
 
 def assume(card: str | Card) -> AbstractContextManager[None]:
