@@ -1,5 +1,6 @@
 """Random problems, and a way to call a back end directly."""
 
+import contextlib
 import dataclasses
 import functools
 import os
@@ -11,10 +12,13 @@ import numpy as np
 import pytest
 import reference
 from hypothesis import settings
+from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends import native
-from rtgo_jax.backends.backend import COMBINE, Request
+from rtgo_jax.backends.backend import COMBINE, CUT, DONE, Request
+from rtgo_jax.backends.cuda import cards, clock
+from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.operator import as_words
@@ -23,6 +27,7 @@ from rtgo_jax.table.plan import named_operators
 INSTRUCTION_SETS = list(native.kernels().paths)
 needs_native = pytest.mark.skipif(not INSTRUCTION_SETS, reason="the kernels are not built")
 BACKENDS = ["jax", pytest.param("native", marks=needs_native)]
+CUDA = pytest.param("cuda", marks=needs_simulator)
 
 
 def seeded(examples):
@@ -62,8 +67,19 @@ def group(n, agents, seed=0):
 
 
 def backend_named(name):
-    """None is JAX. The kernels go by their instruction set."""
+    """None is JAX, and "cuda" is for the current card or a T4. CPU kernels go by their instruction set."""
+    if name == "cuda":
+        return Cuda(card=cards.current_card() or cards.T4)
     return native.Native(instruction_set=name) if name else Pure(tile=16)
+
+
+def machine_for(backend, cut_after=0):
+    """A simulated T4 for "cuda", unless a card is simulated already. With `cut_after`, a new one whose clock
+    makes a tick for each warp instruction.
+    """
+    if cut_after:
+        return simulated_gpu(cards.current_card() or "T4", instruction_time=round(clock.TICK * 1e9))
+    return simulated_gpu() if backend == "cuda" and not cards.current_card() else contextlib.nullcontext()
 
 
 def operator_named(problem, role, name, settings):
@@ -99,8 +115,22 @@ def _first_ideas(backend, blank, words, problem, request, keys, ideas):
     return backend.first_ideas(problem, blank.with_settings(words), request, keys, ideas)
 
 
-def new_ideas(problem, backend, search, sbx, agents, shape=None, perturbation=COMBINE, threads=2, **settings):
-    """New ideas and their costs, as lists. With `shape`, all sizes up to it share one program."""
+def new_ideas(
+    problem,
+    backend,
+    search,
+    sbx,
+    agents,
+    shape=None,
+    perturbation=COMBINE,
+    threads=2,
+    cut_after=0,
+    **settings,
+):
+    """New ideas and their costs, as lists. With `shape`, all sizes up to it share one program.
+
+    On "cuda", `cut_after` sets a deadline after so many warp instructions, which must come too soon.
+    """
     (keys, *parents), backend = agents, backend_named(backend)
     seen = padded_problem(problem, backend, shape)
     parts = (
@@ -109,23 +139,25 @@ def new_ideas(problem, backend, search, sbx, agents, shape=None, perturbation=CO
     )
     blanks = tuple(part.blank(backend.generic) for part in parts)
     words = [as_words(part.settings().values()) for part in parts]
-    request = Request(np.int32(len(keys)), np.int32(perturbation), np.array([0, threads], np.int32))
+    request = Request(np.int32(len(keys)), np.int32(perturbation), np.array([cut_after, threads], np.int32))
     rows = keys, *(padded_ideas(ideas, seen.n) for ideas in parents)
-    ideas, scores, status = jax.device_get(_new_ideas(backend, blanks, words, seen, request, rows))
-    assert not status
+    with machine_for(backend.name, cut_after):
+        ideas, scores, status = jax.device_get(_new_ideas(backend, blanks, words, seen, request, rows))
+    assert status == (CUT if cut_after else DONE)
     return unpadded_ideas(ideas, problem.n), problem.costs_of_scores(from_words(scores)).tolist()
 
 
-def first_ideas(problem, backend, start, agents, shape=None, threads=2, **settings):
+def first_ideas(problem, backend, start, agents, shape=None, threads=2, cut_after=0, **settings):
     """A start's ideas, as lists."""
     (keys, ideas, _), backend = agents, backend_named(backend)
     seen, start = padded_problem(problem, backend, shape), operator_named(problem, "start", start, settings)
-    request = Request(np.int32(len(keys)), np.int32(0), np.array([0, threads], np.int32))
+    request = Request(np.int32(len(keys)), np.int32(0), np.array([cut_after, threads], np.int32))
     blank, words = start.blank(backend.generic), as_words(start.settings().values())
-    built, status = jax.device_get(
-        _first_ideas(backend, blank, words, seen, request, keys, padded_ideas(ideas, seen.n))
-    )
-    assert not status
+    with machine_for(backend.name, cut_after):
+        built, status = jax.device_get(
+            _first_ideas(backend, blank, words, seen, request, keys, padded_ideas(ideas, seen.n))
+        )
+    assert status == (CUT if cut_after else DONE)
     return unpadded_ideas(built, problem.n)
 
 

@@ -29,6 +29,8 @@ class Counted:
         All of those, as ``inspection.resources`` takes them.
     instructions
         PTX instructions issued by warps. A divergent warp issues both sides.
+    ended
+        The simulated clock after it, in nanoseconds.
     lanes
         The active lanes, summed over those.
     sectors, local_sectors
@@ -39,7 +41,8 @@ class Counted:
         of the warp, and a bank conflict takes more.
     """
 
-    def __init__(self, configuration, lines, counts):
+    def __init__(self, configuration, lines, counts, ended):
+        self.ended = ended
         self.configuration = configuration
         self.name = configuration.name
         self.code = configuration.code

@@ -31,7 +31,7 @@ class Region(ctypes.Structure):
 class Launch(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("instructions", "regions", "registers", "counts")),
-        ("budget", ctypes.c_uint64),
+        *((name, ctypes.c_uint64) for name in ("budget", "time", "instruction_time")),
         ("region_count", ctypes.c_uint32),
         ("register_count", ctypes.c_uint32),
         ("grid", ctypes.c_uint32 * 3),
@@ -42,7 +42,7 @@ class Launch(ctypes.Structure):
     )
 
 
-def execute(configuration, buffers, card, budget=10**10, backwards=False):
+def execute(configuration, buffers, card, budget=10**10, backwards=False, time=0, instruction_time=0):
     """Run a launch and return its counts. `buffers` has the pointer and the size of each parameter."""
     kernel = program.load(configuration.code, configuration.name)
     _check_limits(configuration, kernel, card)
@@ -60,6 +60,8 @@ def execute(configuration, buffers, card, budget=10**10, backwards=False):
         registers=registers.ctypes.data,
         counts=counts.ctypes.data,
         budget=budget,
+        time=time,
+        instruction_time=instruction_time,
         region_count=len(regions),
         register_count=len(registers),
         grid=configuration.grid,
@@ -68,7 +70,8 @@ def execute(configuration, buffers, card, budget=10**10, backwards=False):
     )
     if not building.machine().simulate(ctypes.byref(launch)):
         raise Fault(_explain(launch, kernel))
-    return Counted(configuration, kernel.lines, counts)
+    ended = time + int(counts["issued"].sum()) * instruction_time
+    return Counted(configuration, kernel.lines, counts, ended)
 
 
 def _check_limits(configuration, kernel, card):

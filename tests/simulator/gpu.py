@@ -20,12 +20,12 @@ _active = []
 
 
 class Gpu:
-    """A simulated card."""
+    """A simulated card. `time` is its clock in nanoseconds, which only instructions advance."""
 
-    def __init__(self, card, budget, backwards):
+    def __init__(self, card, **options):
         self.card = card
-        self._budget = budget
-        self._backwards = backwards
+        self.time = 0
+        self._options = options
         self._launches = []
 
     @property
@@ -35,12 +35,13 @@ class Gpu:
         return self._launches
 
     def run(self, text, buffers):
-        counted = execute(read_configuration(text), buffers, self.card, self._budget, self._backwards)
+        counted = execute(read_configuration(text), buffers, self.card, time=self.time, **self._options)
+        self.time = max(self.time, counted.ended)
         self._launches.append(counted)
 
 
 @contextlib.contextmanager
-def simulated_gpu(card="T4", *, budget=10**10, backwards=False):
+def simulated_gpu(card="T4", *, budget=10**10, backwards=False, instruction_time=40):
     """Make `card` the current one in all threads, and run launches on the simulator.
 
     Parameters
@@ -52,9 +53,11 @@ def simulated_gpu(card="T4", *, budget=10**10, backwards=False):
     backwards
         Run blocks, warps and lanes from the last to the first. That shows whether a result depends on the
         order of atomic operations.
+    instruction_time
+        The nanoseconds that each warp instruction adds to ``%globaltimer``.
     """
     _register_handler()
-    gpu = Gpu(cards.named(card), budget, backwards)
+    gpu = Gpu(cards.named(card), budget=budget, backwards=backwards, instruction_time=instruction_time)
     before = cards.ASSUMED.get_global()
     _finish_work()
     _active.append(gpu)
@@ -105,13 +108,13 @@ def _register_handler():
     mlir.register_lowering(launch.launch_p, _lower, platform="cpu")
 
 
-def _lower(context, *operands, call):
+def _lower(context, *operands, binding):
     if not _active:
-        return launch.refuse(context, *operands, call=call)
-    text = launch.configuration(call, [*context.avals_in, *context.avals_out]).text()
+        return launch.refuse(context, *operands, binding=binding)
+    text = launch.configuration(binding, [*context.avals_in, *context.avals_out]).text()
     # Translating now raises a plain error for unknown PTX, and keeps g++ out of XLA's threads.
     configuration = read_configuration(text)
     program.load(configuration.code, configuration.name)
     building.machine()
-    rule = jax.ffi.ffi_lowering(TARGET, operand_output_aliases=dict(call.aliases))
+    rule = jax.ffi.ffi_lowering(TARGET, operand_output_aliases=dict(binding.aliases))
     return rule(context, *operands, configuration=text)

@@ -5,8 +5,8 @@ A row has a pattern for the opcode, the operands in PTX's order with their types
 - In the pattern, ``<T:choices>`` captures a part of the opcode, which ``$T`` inserts in the rest of the row.
 - Operands named d, d0 to d3, p and carry_out are written. Those in `IMPLICIT` are not in the PTX's text.
   All are C++ variables of their type, and the helpers are in ``semantics.h``.
-- The parser appends ``|`` to an opcode with a second destination, and ``.pack2``, ``.unpack4`` and so on to a
-  ``mov`` with braces.
+- The parser appends ``|`` to an opcode with a second destination, ``.pack2``, ``.unpack4`` and so on to a
+  ``mov`` with braces, and ``.clock`` to one that reads ``%globaltimer``.
 - An access finds its bytes at ``memory``. A collective has operand a of all lanes in ``all``.
 """
 
@@ -161,6 +161,7 @@ TABLE = {
     ],
     "branch": [(r"bra(?:\.uni)?", "", "")],
     "exit": [(r"ret(?:\.uni)?|exit", "", "")],
+    "clock": [(r"mov\.u64\.clock", "d:u64 a:u64", "d = a")],
     "trap": [("trap", "", "")],
 }
 # fmt: on

@@ -4,13 +4,13 @@
 #include "lanes.h"
 
 enum Kind : u32 {
-  kCompute, kLoad, kCachedLoad, kStore, kAtomic, kCollective, kWarpBarrier, kBarrier, kBranch, kExit, kTrap
+  kCompute, kLoad, kCachedLoad, kStore, kAtomic, kCollective, kWarpBarrier, kBarrier, kBranch, kExit, kTrap, kClock
 };
 
 enum Space : u32 { kGeneric, kGlobal, kShared, kLocal, kConstant };
 
 // The first registers of every warp. Register 0 is always zero.
-enum Special : u32 { kZero, kVotes, kThreads, kThreadIndex, kBlockIndex = kThreadIndex + 3 };
+enum Special : u32 { kZero, kVotes, kThreads, kTime, kThreadIndex, kBlockIndex = kThreadIndex + 3 };
 
 struct Instruction {
   Operation run;
@@ -54,6 +54,8 @@ struct Launch {
   const u64* registers;    // as a warp begins, with the constants in place
   Counts* counts;          // for each instruction
   u64 budget;              // of warp instructions
+  u64 time;                // in nanoseconds, as the launch begins
+  u64 instruction_time;    // what each warp instruction adds to it
   u32 region_count;
   u32 register_count;
   u32 grid[3];

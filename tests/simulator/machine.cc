@@ -177,6 +177,11 @@ class Machine {
           break;
         case kExit:
           return warp.ready.add(instruction.next, skipping);
+        case kClock:
+          fill(registers[kTime], launch_.time + (launch_.budget - budget_) * launch_.instruction_time);
+          instruction.run(registers, instruction.operands, mask, places_);
+          path.at = instruction.next;
+          break;
         case kTrap:
           fail(kNowhere, "trap in thread %u", 32 * warp.index + first_lane(mask));
       }

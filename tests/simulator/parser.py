@@ -168,6 +168,9 @@ class _Body:
         line.used_bytes, self.used_bytes = self.used_bytes, None
         if opcode.startswith("mov.") and "{" in rest:
             line.opcode += f".{'unpack' if rest.startswith('{') else 'pack'}{rest.count(',')}"
+        if rest.endswith("%globaltimer"):
+            line.opcode += ".clock"
+            rest = rest.replace("%globaltimer", "%time")
         if "|" in rest:
             line.opcode += "|"
         if address := re.search(rf"\[ ?({NAME}|{NUMBER}) ?(?:\+ ?({NUMBER}) ?)?\]", rest):

@@ -13,10 +13,13 @@ from simulator.parser import NAME, NUMBER, Line, UnknownPtx, number, parse
 # These follow launch.h.
 KINDS = (
     *("compute", "load", "cached_load", "store", "atomic"),
-    *("collective", "warp_barrier", "barrier", "branch", "exit", "trap"),
+    *("collective", "warp_barrier", "barrier", "branch", "exit", "trap", "clock"),
 )
 SPACES = {"generic": 0, "global": 1, "shared": 2, "local": 3, "const": 4, "param": 4}
-SET_BY_MACHINE = ("0", "%votes", "%threads", "%tid.x", "%tid.y", "%tid.z", "%ctaid.x", "%ctaid.y", "%ctaid.z")
+SET_BY_MACHINE = (
+    *("0", "%votes", "%threads", "%time"),
+    *("%tid.x", "%tid.y", "%tid.z", "%ctaid.x", "%ctaid.y", "%ctaid.z"),
+)
 
 SET_BY_LAUNCH = ("%ntid.x", "%ntid.y", "%ntid.z", "%nctaid.x", "%nctaid.y", "%nctaid.z", "%dynamic_smem_size")
 GARBAGE = 0xA5A5A5A5A5A5A5A5

@@ -259,8 +259,8 @@ def test_every_row_of_the_table_is_tested():
     families = (*meanings.FAMILIES, access_cases, atomic_cases, warp_cases)
     cases = [case for family in families for case in family()]
     tested = {form_of(line.opcode).row for line in parse(program_for(cases, 32).code, "test").lines}
-    # The tests of divergence and of faults cover the branch and the trap.
-    rows = {row[0] for kind in TABLE.keys() - {"branch", "trap"} for row in TABLE[kind]}
+    # The tests of divergence, of faults and of deadlines cover the branch, the trap and the clock.
+    rows = {row[0] for kind in TABLE.keys() - {"branch", "trap", "clock"} for row in TABLE[kind]}
     assert rows - tested == set()
 
 

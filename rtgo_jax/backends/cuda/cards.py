@@ -210,7 +210,7 @@ def lower_for(card: str | Card, function: Callable[..., Any], *arguments: Any) -
     Only the shapes and types of the arguments matter. They go to one absent device, unless they are
     ``jax.ShapeDtypeStruct`` with a sharding of their own over `absent_devices`.
     """
-    alone = jax.sharding.SingleDeviceSharding(absent_devices(card)[0])
+    alone = jax.NamedSharding(jax.sharding.Mesh(absent_devices(card), ("card",)), jax.P())
 
     def describe(array: Any) -> jax.ShapeDtypeStruct:
         if isinstance(array, jax.ShapeDtypeStruct):

@@ -78,7 +78,7 @@ class Kernel:
 
 
 @dataclasses.dataclass(frozen=True)
-class Call:
+class Binding:
     """A kernel with the arrays of one batch element, and the batch that ``vmap`` has put around it.
 
     `batched` says which operands have the batch's axes in front. All results have them.
@@ -117,17 +117,17 @@ def launch(kernel: Kernel, result_shapes: Any, *arrays: Any, aliases: Mapping[in
     for operand, result in pairs:
         if (operands[operand].shape, operands[operand].dtype) != results[result]:
             raise CudaError(f"{kernel.entry}: result {result} differs from array {operand}, which it aliases")
-    call = Call(kernel, results, pairs, batched=(False,) * len(operands))
-    return jax.tree.unflatten(structure, launch_p.bind(*operands, call=call))
+    binding = Binding(kernel, results, pairs, batched=(False,) * len(operands))
+    return jax.tree.unflatten(structure, launch_p.bind(*operands, binding=binding))
 
 
-def configuration(call: Call, arrays: Sequence[Any]) -> Configuration:
-    """Compile a call, and fold its batch into the grid. `arrays` has the shapes of all the parameters."""
-    kernel = call.kernel
-    elements = math.prod(call.batch)
+def configuration(binding: Binding, arrays: Sequence[Any]) -> Configuration:
+    """Compile a kernel, and fold its batch into the grid. `arrays` has the shapes of all the parameters."""
+    kernel = binding.kernel
+    elements = math.prod(binding.batch)
     layers = -(-elements // GRID_LIMITS[1])
     rows = -(-elements // layers)
-    batched = call.batched + (True,) * len(call.results)
+    batched = binding.batched + (True,) * len(binding.results)
     strides = [
         array.size * array.dtype.itemsize // elements if own and elements > 1 else 0
         for array, own in zip(arrays, batched, strict=True)
@@ -147,7 +147,7 @@ def configuration(call: Call, arrays: Sequence[Any]) -> Configuration:
         grid=(kernel.grid, rows, layers),
         block=(kernel.block, 1, 1),
         shared_bytes=kernel.shared_bytes,
-        outputs=tuple(range(len(call.batched), len(arrays))),
+        outputs=tuple(range(len(binding.batched), len(arrays))),
     )
 
 
@@ -161,31 +161,35 @@ def _check_entry(code: str, kernel: Kernel, count: int) -> None:
         raise CudaError(f"{kernel.entry} takes {expected} arrays, but its operands and results are {count}")
 
 
-def _result_types(*operands: Any, call: Call) -> list[Any]:
+def _result_types(*operands: Any, binding: Binding) -> list[Any]:
     """Inside ``shard_map``, the results vary over every mesh axis over which an operand does."""
     varying = frozenset().union(*(operand.manual_axis_type.varying for operand in operands))
     axes = jax.sharding.ManualAxisType(varying=varying)
     whole = jax.NamedSharding(jax.sharding.get_abstract_mesh(), jax.P())
     return [
-        jax.core.ShapedArray(call.batch + shape, dtype, sharding=whole, manual_axis_type=axes)
-        for shape, dtype in call.results
+        jax.core.ShapedArray(binding.batch + shape, dtype, sharding=whole, manual_axis_type=axes)
+        for shape, dtype in binding.results
     ]
 
 
-def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[int | None], *, call: Call) -> Any:
+def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[int | None], *, binding: Binding) -> Any:
     """Put one more axis in front of the batch. An operand that no ``vmap`` maps stays as it is."""
     if all(dim is None for dim in dims):
-        return launch_p.bind(*operands, call=call), [None] * len(call.results)
-    batch = (axis.size, *call.batch)
+        return launch_p.bind(*operands, binding=binding), [None] * len(binding.results)
+    batch = (axis.size, *binding.batch)
     if not axis.size:
-        return [jnp.zeros(batch + shape, dtype) for shape, dtype in call.results], [0] * len(call.results)
-    aliased = dict(call.aliases)
+        return [jnp.zeros(batch + shape, dtype) for shape, dtype in binding.results], [0] * len(
+            binding.results
+        )
+    aliased = dict(binding.aliases)
     arrays = []
     batched = []
-    for index, (array, dim, inner) in enumerate(zip(operands, dims, call.batched, strict=True)):
+    for index, (array, dim, inner) in enumerate(zip(operands, dims, binding.batched, strict=True)):
         batched.append(dim is not None or inner or index in aliased)
         arrays.append(_with_batch(array, dim, inner, batch) if batched[-1] else array)
-    results = launch_p.bind(*arrays, call=dataclasses.replace(call, batched=tuple(batched), batch=batch))
+    results = launch_p.bind(
+        *arrays, binding=dataclasses.replace(binding, batched=tuple(batched), batch=batch)
+    )
     return results, [0] * len(results)
 
 
@@ -199,28 +203,32 @@ def _with_batch(array: Array, dim: int | None, inner: bool, batch: tuple[int, ..
     return lax.broadcast_in_dim(array, shape, [*present, *range(len(batch), len(shape))])
 
 
-def _lower_for_cuda(context: Any, *operands: Any, call: Call) -> Any:
+def _lower_for_cuda(context: Any, *operands: Any, binding: Binding) -> Any:
     rule = jax.ffi.ffi_lowering(
         TARGET,
         api_version=2,
-        backend_config=configuration(call, [*context.avals_in, *context.avals_out]).text(),
-        operand_output_aliases=dict(call.aliases),
+        backend_config=configuration(binding, [*context.avals_in, *context.avals_out]).text(),
+        operand_output_aliases=dict(binding.aliases),
     )
     return rule(context, *operands)
 
 
-def refuse(context: Any, *operands: Any, call: Call) -> Any:
+def refuse(context: Any, *operands: Any, binding: Binding) -> Any:
     """The lowering for every platform but CUDA."""
     platforms = " or ".join(context.module_context.platforms)
-    raise CudaError(f"the CUDA kernel {call.kernel.entry} needs an NVIDIA GPU, and cannot run on {platforms}")
+    raise CudaError(
+        f"the CUDA kernel {binding.kernel.entry} needs an NVIDIA GPU, and cannot run on {platforms}"
+    )
 
 
-_compiled = jax.jit(lambda *operands, call: launch_p.bind(*operands, call=call), static_argnames="call")
+_compiled = jax.jit(
+    lambda *operands, binding: launch_p.bind(*operands, binding=binding), static_argnames="binding"
+)
 
 
-def _run_alone(*operands: Array, call: Call) -> Any:
+def _run_alone(*operands: Array, binding: Binding) -> Any:
     with jax.disable_jit(False):
-        return _compiled(*operands, call=call)
+        return _compiled(*operands, binding=binding)
 
 
 launch_p: Primitive = Primitive("cuda_launch")
