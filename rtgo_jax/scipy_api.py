@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import numbers
+import operator
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.inputs import Array, as_matrix
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of, whole_number
 from rtgo_jax.qap import QAP
+from rtgo_jax.qap.limits import check_qap_size
 
 _METHODS = {"faq": "auto", "2opt": "auto", "auto": "auto", "paper": "paper"}
 _OWN_OPTIONS = (
@@ -26,6 +29,10 @@ _OWN_OPTIONS = (
     "progress",
 )
 _MEANINGLESS = ("shuffle_input", "maxiter", "tol")
+
+
+class _WrongTypeError(InputError, TypeError):
+    """Bad input for which SciPy raises a TypeError."""
 
 
 class _Result(dict[str, Any]):
@@ -50,7 +57,7 @@ def quadratic_assignment(
     options : dict, optional
         ``maximize``, ``partial_match`` and ``rng`` are as in SciPy. ``partial_guess`` and ``P0`` give one
         starting permutation. ``shuffle_input``, ``maxiter`` and ``tol`` steer SciPy's own algorithm and
-        have no effect here. These options of `solve` pass through: ``agents``, ``sessions``, ``sbx``,
+        are only checked here. These options of `solve` pass through: ``agents``, ``sessions``, ``sbx``,
         ``time_limit``, ``target``, ``backend``, ``threads``, ``effort`` and ``progress``.
 
     Returns
@@ -59,26 +66,25 @@ def quadratic_assignment(
         ``col_ind`` is the permutation, ``fun`` its cost and ``nit`` the number of sessions.
     """
     given = dict(options or {})
-    method = _METHODS[one_of("method", str(method).lower(), _METHODS)]
-    # As in SciPy, matrices go by position.
-    A, B = (matrix.to_numpy() if hasattr(matrix, "to_numpy") else matrix for matrix in (A, B))
-    A, B = ([[matrix]] if np.isscalar(matrix) else matrix for matrix in (A, B))
-    fixed = _pairs("partial_match", given.pop("partial_match", None))
+    method = one_of("method", str(method).lower(), _METHODS)
+    if method != "2opt":  # which has no such options in SciPy, and only warns of them
+        _check_iteration(given.get("maxiter", 1), given.get("tol", 1))
+    A, B = _square("A", A), _square("B", B)
+    if A.shape != B.shape:
+        raise InputError(f"A and B must have the same shape, not {A.shape} and {B.shape}")
+    fixed = _pairs("partial_match", given.pop("partial_match", None), len(A))
     maximize, seed = bool(given.pop("maximize", False)), _seed(given.pop("rng", None))
-    if np.shape(A) != np.shape(B):
-        raise InputError(f"A and B must have the same shape, not {np.shape(A)} and {np.shape(B)}")
-    if np.shape(A) == (0, 0):
+    if not len(A):
         return _result(np.zeros(0, np.int64), 0.0, 0)
     problem = QAP(A, B, fixed=fixed, maximize=maximize)
-    initial = _guess(
-        problem, _pairs("partial_guess", given.pop("partial_guess", None)), given.pop("P0", None)
-    )
+    guessed = _pairs("partial_guess", given.pop("partial_guess", None), len(A))
+    initial = _guess(problem, guessed, given.pop("P0", None))
     own: dict[str, Any] = {"progress": False}
     own |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
     if unknown := sorted(set(given) - set(_MEANINGLESS)):
         category = getattr(_scipy(), "OptimizeWarning", UserWarning)
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", category, stacklevel=2)
-    result = solve(problem, method, seed=seed, initial=initial, **own)
+    result = solve(problem, _METHODS[method], seed=seed, initial=initial, **own)
     if result.stop_reason in ("interrupted", "terminated"):  # SciPy's result has no place to say so
         raise KeyboardInterrupt if result.stop_reason == "interrupted" else SystemExit(143)
     return _result(result.permutation, np.array(result.cost)[()], result.sessions)
@@ -97,7 +103,7 @@ def _result(permutation: Array, cost: Any, sessions: int) -> Any:
 
 
 def _seed(rng: Any) -> int:
-    if rng is None:  # SciPy then draws from NumPy's global generator
+    if rng is None or rng is np.random:  # SciPy then draws from NumPy's global generator
         return int.from_bytes(np.random.bytes(8))
     if isinstance(rng, int | np.integer):
         return whole_number("rng", rng, 0, 2**256) % 2**64
@@ -109,22 +115,49 @@ def _seed(rng: Any) -> int:
         raise InputError(f"rng must be a seed or a NumPy generator, not {rng!r}") from error
 
 
-def _pairs(name: str, given: Any) -> list[list[int]]:
+def _check_iteration(maxiter: Any, tol: Any) -> None:
+    try:
+        iterations = operator.index(maxiter)
+    except TypeError as error:
+        raise _WrongTypeError(f"maxiter must be a positive integer, not {maxiter!r}") from error
+    if iterations <= 0:
+        raise InputError(f"maxiter must be a positive integer, not {maxiter!r}")
+    if np.size(tol) != 1 or not isinstance(np.asarray(tol).item(), numbers.Number):
+        raise _WrongTypeError(f"tol must be a positive float, not {tol!r}")
+    if tol <= 0:
+        raise InputError(f"tol must be a positive float, not {tol!r}")
+
+
+def _square(name: str, given: Any) -> Array:
+    """As in SciPy, a matrix goes by position, and may be one number."""
+    if hasattr(given, "to_numpy"):
+        given = given.to_numpy()
+    if getattr(given, "shape", None) == (0, 0):
+        return np.zeros((0, 0))
+
+    def check_size(rows: int, columns: int) -> None:
+        if rows != columns:
+            raise InputError(f"{name} must be square, but its shape is {(rows, columns)}")
+        check_qap_size(rows)
+
+    return as_matrix(name, [[given]] if np.isscalar(given) else given, check_size).values
+
+
+def _pairs(name: str, given: Any, n: int) -> list[list[int]]:
     pairs = np.atleast_2d([] if given is None else given)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise InputError(f"{name} must have two columns, but its shape is {pairs.shape}")
-    return [
-        [whole_number(f"each entry of {name}", node, 0) for node in pair] for pair in pairs.reshape(-1, 2)
-    ]
+    pairs = pairs.reshape(-1, 2)
+    for matrix, column in zip("AB", pairs.T, strict=True):
+        nodes = [whole_number(f"each node of {matrix} in {name}", node, 0, n - 1) for node in column]
+        if len(set(nodes)) < len(nodes):
+            raise InputError(f"{name} has node {max(nodes, key=nodes.count)} of {matrix} twice")
+    return pairs.astype(int).tolist()
 
 
 def _guess(problem: QAP, pairs: list[list[int]], start: Any) -> Array | None:
     """One permutation that keeps the fixed pairs, then the guessed ones, then the heaviest entries of P0."""
     n = problem.n
-    if pairs and (
-        np.max(pairs) >= n or any(len(set(column)) < len(pairs) for column in zip(*pairs, strict=True))
-    ):
-        raise InputError(f"each column of partial_guess must hold different nodes from 0 to {n - 1}")
     rows = [i for i in range(n) if i not in problem.fixed]
     columns = sorted(set(range(n)) - set(problem.fixed.values()))
     if isinstance(start, str):

@@ -1,6 +1,7 @@
 import importlib.metadata
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,14 @@ if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     if importlib.metadata.version("jaxlib").startswith("0.10."):
         os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
+
+
+@pytest.fixture(autouse=True)
+def no_end_is_owed():
+    """After a test's SIGTERM, the next solve would end the process."""
+    yield
+    if signals := sys.modules.get("rtgo_jax.driver.signals"):
+        signals._owed_by = None
 
 
 @pytest.fixture(scope="session")

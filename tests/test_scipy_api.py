@@ -62,6 +62,42 @@ def test_rng_repeats_a_run(make):
     assert found[0] == found[1] != found[2]
 
 
+def test_numpys_global_generator_as_rng():
+    def found(rng):
+        np.random.seed(3)
+        return rtgo.quadratic_assignment(A, B, options={"rng": rng, "sessions": 0, "agents": 1}).fun
+
+    assert found(np.random) == found(None) == found(np.random.RandomState(3))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("maxiter", v) for v in (0, -1, 2.5, 3.0, "9", None)] + [("tol", v) for v in (0, -1.0, "x", None)],
+)
+def test_what_scipy_refuses_is_refused_in_the_same_way(name, value):
+    options = {name: value, "rng": np.random.default_rng(0)}
+    with pytest.raises((TypeError, ValueError)) as theirs:
+        scipy.optimize.quadratic_assignment(A, B, options=options)
+    with pytest.raises(theirs.type, match=name):
+        rtgo.quadratic_assignment(A, B, options=options)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "options", "cause"),
+    [
+        (A[:5], B[:5], {}, "^A must be square"),
+        (A, B * np.nan, {}, "entries of B must be finite"),
+        (A.astype(str), B, {}, "^A must hold real"),
+        ([[1, 2], [3]], B, {}, "rows of A"),
+        (A, B, {"partial_match": [[0, 6]]}, "node of B in partial_match .* 0 to 5"),
+        (A, B, {"partial_match": [[1, 2], [1, 3]]}, "partial_match has node 1 of A twice"),
+    ],
+)
+def test_errors_use_scipys_names(first, second, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        rtgo.quadratic_assignment(first, second, options=options)
+
+
 def test_empty_input_unknown_options_and_no_scipy(monkeypatch):
     assert rtgo.quadratic_assignment(np.empty((0, 0)), np.empty((0, 0))).fun == 0
     with pytest.warns(scipy.optimize.OptimizeWarning, match="maximise"):

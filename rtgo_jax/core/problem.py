@@ -21,6 +21,7 @@ from rtgo_jax.core.integers import Scale
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.reduction import Reduction
 from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.core.varying import program
 from rtgo_jax.display import html_table
 from rtgo_jax.errors import InputError, WrongScoreError
 
@@ -267,7 +268,7 @@ def cost(problem: Problem, permutations: Any) -> jax.Array:
         return _costs(problem, traced_permutations(problem, "permutations", permutations))
 
 
-@jax.jit
+@program()
 def _costs(problem: Problem, permutations: jax.Array) -> jax.Array:
     costs = problem.traced_costs(permutations.reshape(-1, problem.n))
     whole = jnp.issubdtype(costs.dtype, jnp.integer)

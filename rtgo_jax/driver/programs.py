@@ -19,6 +19,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from rtgo_jax.backends import sharding
 from rtgo_jax.backends.backend import DONE
 from rtgo_jax.core import scores
+from rtgo_jax.core.guest import own_settings
 from rtgo_jax.core.hashing import places
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.table.advance import advance as advance_group
@@ -177,7 +178,7 @@ def _compile(
 
     def work() -> None:
         try:
-            with jax.enable_x64(x64):
+            with jax.enable_x64(x64), own_settings():
                 executable.set_result(lowered.compile(_flags(layout)))
         except Exception as error:
             with _lock:  # which waits until the program is in the cache

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from rtgo_jax.core import process
 from rtgo_jax.driver import checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.options import Options
@@ -32,7 +33,7 @@ def search(runs: list[Run], options: Options) -> list[Result]:
         batch.compile()
     compile_seconds = time.perf_counter() - began
     backends = {batch.method.backend for batch in batches}
-    with Stopper(backends) as stopper:
+    with Stopper(backends, saves=options.checkpoint is not None) as stopper:
         Search(runs, options, stopper).drive(batches)
         return [run.result(options.statistics, compile_seconds) for run in runs]
 
@@ -119,7 +120,9 @@ class Search:
         progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)
         self.bar.update(progress)
         try:
-            if callback is not None and callback(progress):
+            with process.outside_jax():
+                stops = callback is not None and callback(progress)
+            if stops:
                 self.stopper.reason = self.stopper.reason or "callback"
         except KeyboardInterrupt:
             self.stopper.reason = "interrupted"

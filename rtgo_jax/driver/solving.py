@@ -16,6 +16,7 @@ from rtgo_jax.driver.progress import Progress
 from rtgo_jax.driver.result import Result, Results
 from rtgo_jax.driver.run import Run, prepare
 from rtgo_jax.driver.search import search
+from rtgo_jax.driver.signals import end_if_terminated
 from rtgo_jax.errors import InputError, whole_number
 from rtgo_jax.table.plan import Planner
 
@@ -105,6 +106,7 @@ def solve(
     Result
     """
     arguments = dict(locals())
+    end_if_terminated()
     with as_guest():
         options = _options(arguments)
         run = prepare(check_problem(problem), options, seed_number(seed), initial, target, 1)
@@ -158,6 +160,7 @@ def solve_many(
         A sequence: problem by problem, then run by run.
     """
     arguments = dict(locals())
+    end_if_terminated()
     with as_guest():
         options = _options(arguments)
         runs = whole_number("runs", runs, 1, 10**6)

@@ -13,12 +13,14 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable
-from types import FrameType
 from typing import Any, Self
 
 import jax
 
 from rtgo_jax.backends.backend import Backend
+from rtgo_jax.core import process
+from rtgo_jax.core.guest import own_settings
+from rtgo_jax.driver import signals
 
 GRACE = 0.1
 """Seconds that a session may run past the time limit or a signal, before it is cut."""
@@ -37,49 +39,50 @@ def work_abandoned() -> bool:
 class Stopper:
     """A context in which SIGINT and SIGTERM set `reason` and do not end the process."""
 
-    def __init__(self, backends: Iterable[Backend]) -> None:
+    def __init__(self, backends: Iterable[Backend], saves: bool) -> None:
         self.reason: str | None = None
         self.slot = 1 + next(_slots) % (2**16 - 1)
         self._backends = list(backends)
         self._signalled = float("inf")
-        self._previous: dict[int, Any] = {}
+        self._saves = saves
         self._tasks: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        # No daemon: ending a thread inside XLA at exit would abort the process.
+        # A daemon only if the caller is one, and then the exit waits for the caller.
         self._worker = threading.Thread(target=self._work, args=(jax.enable_x64.value,))
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    self._previous[number] = signal.signal(number, self._on_signal)
         self._worker.start()
+        self._borrowed = signals.borrow(self._on_signal, self._saves)
         return self
 
-    def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
+    def __exit__(self, kind: type | None, *_: object) -> None:
         self._set_flag(True)  # in case an exception leaves a kernel running
         self._tasks.put(None)
-        if self.reason in _SIGNALS.values():  # no exception tells the caller, who may be in a loop
-            logging.getLogger("rtgo_jax").warning(
-                "The search was %s: its answer is the best so far.", self.reason
-            )
+        try:
+            if kind is None and self._worker not in _abandoned:
+                self._worker.join()
+            if self.reason in _SIGNALS.values() and not process.is_leaving():
+                # No exception tells the caller, who may be in a loop.
+                logging.getLogger("rtgo_jax").warning(
+                    "The search was %s: its answer is the best so far.", self.reason
+                )
+        finally:
+            signals.give_back(self._borrowed)
 
-    def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        previous, now = self._previous[number], time.perf_counter()
+    def _on_signal(self, number: signal.Signals) -> bool:
+        """Tells whether the user insists, with another Ctrl-C."""
+        now = time.perf_counter()
         insists = number == signal.SIGINT and now - self._signalled > 2
-        self.reason = self.reason or _SIGNALS[signal.Signals(number)]
+        self.reason = self.reason or _SIGNALS[number]
         self._signalled = min(self._signalled, now)
-        if callable(previous) and (insists or previous is not signal.default_int_handler):
-            previous(number, frame)
+        return insists
 
     def _set_flag(self, value: bool) -> None:
         for backend in self._backends:
             backend.set_stop(self.slot, value)
 
     def _work(self, x64: bool) -> None:
-        with jax.enable_x64(x64):
+        with jax.enable_x64(x64), own_settings():
             while task := self._tasks.get():
                 try:
                     self._outcomes.put(jax.block_until_ready(task()))
@@ -95,6 +98,8 @@ class Stopper:
         self._tasks.put(task)
         while True:
             now = time.perf_counter()
+            if process.is_leaving():
+                self.reason, deadline = "terminated", 0
             if now >= min(deadline, self._signalled) + GRACE:
                 self._set_flag(True)
             if may_abandon and now >= self._signalled + _ABANDON_AFTER:

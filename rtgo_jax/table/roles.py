@@ -5,11 +5,9 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import dataclasses
-import functools
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -23,6 +21,7 @@ from rtgo_jax.core.hashing import fork, is_permutation, places, random_order
 from rtgo_jax.core.operator import Operator, as_words
 from rtgo_jax.core.problem import Problem, check_problem, one_permutation, traced_permutations
 from rtgo_jax.core.seeds import as_word
+from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
 from rtgo_jax.table.sbx import NO_SBX
 
@@ -118,7 +117,7 @@ def _alone(threads: int) -> Request:
     return Request(np.int32(1), 0, np.array([0, threads], np.int32))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@program(statics=3)
 def _improve(
     search: Operator,
     backend: Backend,
@@ -135,7 +134,7 @@ def _improve(
     return jnp.where(valid, problem.permutations_of(new.ideas[0]), given)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@program(statics=3)
 def _build(
     start: Operator, backend: Backend, threads: int, words: Array, problem: Problem, word: Array
 ) -> Array:

@@ -18,6 +18,7 @@ from rtgo_jax.core.operator import Operator, count
 from rtgo_jax.core.problem import Problem, one_permutation, traced_permutations, traced_rows
 from rtgo_jax.core.seeds import as_word
 from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
 from rtgo_jax.table import policies
 from rtgo_jax.table.notation import MOST_TRIALS, parse_sbx
@@ -120,12 +121,12 @@ NO_SBX = Sbx("U/O/-").filled(trials=1)
 """Stands in where a request combines nothing."""
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@program(statics=1)
 def _child(notation: str, word: Array, base: Array, social: Array) -> Array:
     return policies.cross(parse_sbx(notation), fork(fork(word, 0), 0), jnp.int32(len(base)), base, social)
 
 
-@jax.jit
+@program()
 def _best_child(sbx: Sbx, problem: Problem, word: Array, base: Array, social: Array) -> Array:
     parents = (problem.mended_idea(parent)[None] for parent in (base, social))
     with problem.tensors.arithmetic():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +19,7 @@ from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.problem import Problem, check_problem, traced_permutations
 from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
 from rtgo_jax.table.advance import advance
 from rtgo_jax.table.group import Group, gather, with_best_of
@@ -62,7 +62,7 @@ def init(
         elif initial is not None:
             initial = warm_start(problem, initial, plan.agents)
         given = np.int32(plan.agents), seed_words(seed), plan.method.settings()
-        group, status = _gather(problem, plan.method.blank(), plan.agents, given, initial, _control())
+        group, status = _gather(plan.method.blank(), plan.agents, problem, given, initial, _control())
         return _checked(make_state(problem, plan.method, group, status))
 
 
@@ -71,7 +71,7 @@ def step(problem: Problem, state: State) -> State:
     with as_guest():
         _check_pair("step", problem, state)
         seen = problem if state.method.own else problem.bare()
-        group, status = _session(seen, state.method, state.group, state.status, _control())
+        group, status = _session(state.method, seen, state.group, state.status, _control())
         return _checked(dataclasses.replace(state, group=group, status=status))
 
 
@@ -98,7 +98,7 @@ def with_permutations(problem: Problem, state: State, permutations: Any) -> Stat
         if problem.on_host and not isinstance(given, jax.core.Tracer):
             problem.check_fixed("permutations", given)
         rows = given.reshape(-1, problem.n)
-        group, status = _replace(problem, state.method, state.group, rows, _control())
+        group, status = _replace(state.method, problem, state.group, rows, _control())
         return dataclasses.replace(state, group=group, status=jnp.maximum(state.status, status))
 
 
@@ -147,26 +147,26 @@ def _as_ideas(problem: Problem, source: str, permutations: Array) -> tuple[Array
     return jax.vmap(problem.mended_idea)(safe), jnp.int32(DONE) + ~valid.all() * FAULTS[source]
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@program(statics=2)
 def _gather(
-    problem: Problem, method: Method, seats: int, given: Any, initial: Array | None, control: Array
+    method: Method, seats: int, problem: Problem, given: Any, initial: Array | None, control: Array
 ) -> tuple[Group, Array]:
     ideas, fault = (None, DONE) if initial is None else _as_ideas(problem, "initial", initial)
     group, status = gather(problem, method, seats, given, ideas, control)
     return group, jnp.maximum(status, fault)
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@program(statics=1)
 def _session(
-    problem: Problem, method: Method, group: Group, status: Array, control: Array
+    method: Method, problem: Problem, group: Group, status: Array, control: Array
 ) -> tuple[Group, Array]:
     outcome = advance(problem, method, group, control)
     return outcome.group, jnp.maximum(status, outcome.status)
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@program(statics=1)
 def _replace(
-    problem: Problem, method: Method, group: Group, rows: Array, control: Array
+    method: Method, problem: Problem, group: Group, rows: Array, control: Array
 ) -> tuple[Group, Array]:
     ideas, status = _as_ideas(problem, "with_permutations", rows)
     count, agents = len(ideas), places(len(group.ideas))

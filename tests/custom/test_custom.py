@@ -1,5 +1,6 @@
 """Cost functions of the user's own."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -93,3 +94,92 @@ def test_each_problem_keeps_the_values_that_its_function_saw():
 def test_a_function_may_use_an_outside_array_of_floats():
     weights = np.arange(5.0)
     assert rtgo.solve(rtgo.Custom(lambda p, _: (p * weights).sum(), 5), sessions=2).cost == 10
+
+
+def through_a_constant(weights):
+    return lambda p, _: jnp.asarray(weights)[p, jnp.roll(p, 1)].sum()
+
+
+def through_an_inner_jit(weights):
+    return jax.jit(through_a_constant(weights))
+
+
+def through_a_loop(weights):
+    def leg(i, total, p):
+        return total + jnp.asarray(weights)[p[i], p[i - 1]]
+
+    return lambda p, _: lax.fori_loop(0, len(p), lambda i, total: leg(i, total, p), 0)
+
+
+def through_a_callback(weights):
+    def on_host(p):
+        p = np.asarray(p)
+        return weights[p, np.roll(p, 1, axis=-1)].sum(axis=-1, dtype=np.int32)
+
+    result = jax.ShapeDtypeStruct((), jnp.int32)
+    return lambda p, _: jax.pure_callback(on_host, result, p, vmap_method="expand_dims")
+
+
+@pytest.mark.parametrize(
+    "factory", [through_a_constant, through_an_inner_jit, through_a_loop, through_a_callback]
+)
+def test_two_problems_from_one_factory_are_not_confused(factory):
+    matrices = np.random.default_rng(0).integers(0, 99, (2, 40, 40), np.int32)
+    problems = [rtgo.Custom(factory(weights), 40) for weights in matrices]
+    options = {"agents": 2, "sessions": 1, "local_search": "none"}
+    results = [rtgo.solve(problem, **options) for problem in problems]
+    for weights, result in zip(
+        [*matrices, *matrices], [*results, *rtgo.solve_many(problems, **options)], strict=True
+    ):
+        assert (
+            result.cost
+            == result.history[-1]
+            == weights[result.permutation, np.roll(result.permutation, 1)].sum()
+        )
+
+
+@pytest.mark.parametrize("factory", [through_a_constant, through_an_inner_jit, through_a_loop])
+def test_an_array_that_is_changed_later_changes_no_problem(factory):
+    weights = np.ones((40, 40), np.int32)
+    first = rtgo.Custom(factory(weights), 40)
+    weights *= 2
+    second = rtgo.Custom(factory(weights), 40)
+    assert [rtgo.evaluate(problem, range(40)) for problem in (first, second)] == [40, 80]
+
+
+def test_equal_functions_share_a_program():
+    def make():
+        def smooth(p, times):
+            return jax.nn.relu(makespan(p, times)) + jnp.argmax(p) + lax.cond(p[0] > 1, jnp.max, jnp.min, p)
+
+        return rtgo.Custom(smooth, 4, np.ones((4, 2))).tensors.cost_fn
+
+    first = make()
+    jax.clear_caches()
+    assert first == make()
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.float32])
+def test_a_function_that_changes_its_mind_is_found_out(dtype):
+    shift = [0]
+    result = jax.ShapeDtypeStruct((), dtype)
+
+    def drifting(p, _):
+        return jax.pure_callback(
+            lambda p: dtype(np.asarray(p)[0] + shift[0]), result, p, vmap_method="sequential"
+        )
+
+    with pytest.raises(rtgo.WrongScoreError, match=r"as 0.*but it costs 100.*same value") as caught:
+        rtgo.solve(rtgo.Custom(drifting, 3), sessions=1, callback=lambda _: shift.__setitem__(0, 100))
+    assert caught.value.permutation[0] == 0
+
+
+def test_float_terms_that_cancel_pass_the_check_of_the_answer():
+    weights = np.random.default_rng(0).normal(size=(12, 12)) * 1e4
+    problem = rtgo.Custom(lambda p, w: jnp.abs(w[p, jnp.roll(p, 1)].sum()), 12, weights)
+    assert 0 <= rtgo.solve(problem, sessions=100).cost < 10
+
+
+def test_a_traced_problem_keeps_its_moves():
+    problem = rtgo.Custom(makespan, 9, support.flowshop(9, 3).times, "insertion")
+    assert jax.eval_shape(lambda traced: rtgo.init(traced).permutations, problem).shape == (30, 9)

@@ -156,3 +156,12 @@ def test_bad_options_are_refused_before_compilation(options, cause, monkeypatch)
     monkeypatch.delattr(programs, "compiled")
     with pytest.raises(ValueError, match=cause):
         rtgo.solve(support.qap(12, fixed={0: 1}), **options)
+
+
+@pytest.mark.parametrize("scale", [1, 0.1, np.pi])
+@pytest.mark.parametrize("make", [rtgo.FlowShop, lambda numbers: rtgo.QAP(numbers, QAP.distance)])
+def test_a_search_on_the_wrong_numbers_gives_no_result(make, scale):
+    problem = make(QAP.flow * scale)
+    problem.tensors = make((QAP.flow + np.eye(12, k=1, dtype=int) + np.eye(12, dtype=int)) * scale).tensors
+    with pytest.raises(rtgo.WrongScoreError, match="fault in rtgo_jax"):
+        rtgo.solve(problem, "paper", sessions=0)
