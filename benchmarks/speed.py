@@ -1,6 +1,6 @@
 """The speed of method="paper" on both back ends, against scalar C++ with the same agents and sessions.
 
-    python benchmarks/speed.py [targets] [cliffs] [jax] [growth] [compiling]
+    python benchmarks/speed.py [targets] [cliffs] [jax] [growth] [compiling] [own]
 
 It needs g++ for the baseline. On a GPU machine the JAX rows run on the GPU: please send us those figures.
 A QAPLIB file that cannot be had is skipped.
@@ -15,6 +15,8 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from common import baseline, instance, quietly, run_parts, table, timed
 
@@ -120,6 +122,36 @@ def compiling(repeats: int) -> str:
     return table(["Problem", *(f"{backend}, {method}" for method, backend in variants)], rows)
 
 
+def order_crossover(key: jax.Array, base: jax.Array, social: jax.Array) -> jax.Array:
+    """A user's SBX: a stretch of the base idea, and the other jobs in the social idea's order."""
+    place = jnp.arange(len(base))
+    first, last = jnp.sort(jax.random.randint(key, (2,), 0, len(base) + 1))
+    kept = (place >= first) & (place < last)
+    used = jnp.zeros(len(base), bool).at[base].set(kept)
+    rest = social[jnp.argsort(used[social], stable=True)]
+    return jnp.where(kept, base, rest[jnp.cumsum(~kept) - 1])
+
+
+def own(repeats: int) -> str:
+    """The time of ta051 with 256 agents and an SBX in JAX code, over that with a built-in one."""
+    solve = functools.partial(rtgo.solve, instance("ta051"), "paper", 256, 40, progress=False)
+    two_point = rtgo.Sbx("2P/O/-")
+    cases = {
+        "Order crossover, over 2P/O/-": (order_crossover, two_point),
+        "Order crossover, over the paper's SBX": (order_crossover, None),
+        "2P/O/- called from a function, over 2P/O/-": (lambda *given: two_point(*given), two_point),
+    }
+
+    def one_round(pair: tuple[Any, Any], seed: int) -> float:
+        return timed(solve, sbx=pair[0], seed=seed)[0] / timed(solve, sbx=pair[1], seed=seed)[0]
+
+    rows = []
+    for name, pair in cases.items():
+        found = [quietly(functools.partial(one_round, pair, seed)) for seed in range(repeats + 1)]
+        rows.append([name, spread(np.array(found[1:]))])
+    return table(["SBX", "Time"], rows)
+
+
 def growth() -> str:
     """One idea's time in the first four sessions as n and m grow."""
 
@@ -144,4 +176,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     parts = {part: functools.partial(against_baseline, part, arguments.repeats) for part in ROWS}
     parts |= {"growth": growth, "compiling": functools.partial(compiling, arguments.repeats)}
+    parts["own"] = functools.partial(own, arguments.repeats)
     run_parts(parts, arguments.parts)

@@ -277,11 +277,22 @@ def _costs(problem: Problem, permutations: jax.Array) -> jax.Array:
 
 def traced_permutations(problem: Problem, name: str, permutations: Any) -> Any:
     """Permutations ``[..., n]`` in int32, checked as far as they are known."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(permutations)):
-        return traced_rows(name, jnp.asarray(permutations), problem.n)
-    if problem.on_host:
+    if problem.on_host and not is_traced(permutations):
         return problem.check_permutations(name, permutations)
-    return as_permutations(name, permutations, problem.n)
+    return checked_rows(name, permutations, problem.n)
+
+
+def checked_rows(name: str, rows: Any, n: int) -> Any:
+    """As `traced_permutations`, without a problem's names."""
+    return traced_rows(name, jnp.asarray(rows), n) if is_traced(rows) else as_permutations(name, rows, n)
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any of it belongs to a JAX transformation."""
+    return any(
+        isinstance(leaf, jax.core.Tracer)
+        for leaf in jax.tree.leaves(tree, lambda node: isinstance(node, dict))
+    )
 
 
 def traced_rows(name: str, rows: jax.Array, n: int) -> jax.Array:

@@ -82,8 +82,8 @@ def resume(run: Run, options: Options) -> None:
     assert options.checkpoint is not None
     check_writable(options.checkpoint)
     path = Path(options.checkpoint).expanduser()
-    run.signatures = stored_method.signatures(run.problem, run.plan)
     if not path.exists():
+        run.signatures = stored_method.signatures(run.problem, run.plan.method, run.plan.agents)
         return
     try:
         facts, arrays = _read(path)
@@ -112,6 +112,7 @@ def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
     for name, value in wanted.items():
         if facts[name] != value:
             return f"was made with {name}={facts[name]!r}, not {value!r}"
+    run.signatures = stored_method.signatures(run.problem, plan.method, facts["agents"])
     if difference := stored_method.difference(facts["operators"], run.problem, plan, planner, run.signatures):
         return f"was made with {difference}"
     if options.sessions is not None and options.sessions < facts["sessions"]:

@@ -94,15 +94,15 @@ def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agen
     return dataclasses.replace(plan.method, **parts)
 
 
-def signatures(problem: Problem, plan: Plan) -> dict[str, Any]:
+def signatures(problem: Problem, method: Method, agents: int) -> dict[str, Any]:
     """For each function of the user's own: a digest of its trace, and one of its answers to some probes.
 
     A trace tells all functions apart, but changes with JAX and rtgo_jax. The answers outlast an upgrade.
     """
     found = {}
-    for role, part in plan.method.own.items():
+    for role, part in method.own.items():
         with enclosed_by(Pure(), 1):  # the same trace on any back end
-            anywhere = own_operator(role, part.function, problem, _PROBES)
+            anywhere = own_operator(role, part.function, problem, agents)
         answers = _probe(problem, (anywhere if role == "seating" else part).blank(False).filled(closure=()))
         digest = hashlib.sha256(np.asarray(answers).tobytes()).hexdigest()
         found[role] = {"software": _software(), "trace": anywhere.traced.digest, "answers": digest}

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.backends.backend import COMBINE
@@ -15,7 +16,7 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import fork
 from rtgo_jax.core.operator import Operator, count
-from rtgo_jax.core.problem import Problem, one_permutation, traced_permutations, traced_rows
+from rtgo_jax.core.problem import Problem, checked_rows, one_permutation, traced_permutations
 from rtgo_jax.core.seeds import as_word
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.core.varying import program
@@ -82,10 +83,10 @@ class Sbx(Operator):
                 return _best_child(self.completed(problem.tensors), problem, word, *parents)
             if parse_sbx(self.notation).depth:
                 raise InputError(f"{self} compares its trials by their cost, so pass it the problem as well")
-            parents = [one_permutation(jnp.asarray(x)) for x in (base, social)]
-            return _child(
-                self.notation, word, *(traced_rows("a parent", x, len(parents[0])) for x in parents)
-            )
+            parents = [
+                one_permutation(checked_rows("a parent", x, np.shape(base)[-1])) for x in (base, social)
+            ]
+            return _child(self.notation, word, *parents)
 
     def children(self, problem: Problem, perturbation: Any, keys: Array, base: Array, social: Array) -> Array:
         """The definition: each agent's child ``[N, n]``, or its base idea perturbed."""

@@ -17,7 +17,7 @@ from rtgo_jax.backends.selection import choose_backend
 from rtgo_jax.core import scores
 from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import is_permutation, places
-from rtgo_jax.core.problem import Problem, check_problem, traced_permutations
+from rtgo_jax.core.problem import Problem, check_problem, is_traced, traced_permutations
 from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
@@ -56,7 +56,7 @@ def init(
         planner = Planner(method, agents, sbx, local_search, start, seating, renewal)
         plan = planner.plan(problem, choose_backend(backend, problem, device), effort)
         plan = plan._replace(seats=plan.agents).fitted(problem.tensors, device, None)
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(initial)):
+        if is_traced(initial):
             initial = traced_permutations(problem, "initial", jnp.asarray(initial, jnp.int32))
             initial = initial.reshape(-1, problem.n)[: plan.agents]
         elif initial is not None:
@@ -95,7 +95,7 @@ def with_permutations(problem: Problem, state: State, permutations: Any) -> Stat
         given, agents = traced_permutations(problem, "permutations", permutations), len(state.group.ideas)
         if given.ndim > 2 or not 1 <= given.size // problem.n <= agents:
             raise InputError(f"permutations must have 1 to {agents} rows, but their shape is {given.shape}")
-        if problem.on_host and not isinstance(given, jax.core.Tracer):
+        if problem.on_host and not is_traced(given):
             problem.check_fixed("permutations", given)
         rows = given.reshape(-1, problem.n)
         group, status = _replace(state.method, problem, state.group, rows, _control())
@@ -136,7 +136,7 @@ def _check_pair(caller: str, problem: Problem, state: State) -> None:
             "Use vmap for a batch of states"
         )
     marks = problem.mark, state.mark
-    if not any(isinstance(mark, jax.core.Tracer) for mark in marks) and int(marks[0]) != int(marks[1]):
+    if not is_traced(marks) and int(marks[0]) != int(marks[1]):
         raise InputError("the state is from another problem; use init(problem, initial=state.permutations)")
 
 

@@ -1,16 +1,19 @@
 """Checkpoints: resuming, refusing, and surviving SIGKILL."""
 
+import json
 import random
 import shutil
 import time
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.driver import checkpoint
+from rtgo_jax.driver import checkpoint, stored_method
 
 SHOP, QAP = support.flowshop(20, 10), support.qap(12, symmetric=2)
 STORED = Path(__file__).parent / "stored"
@@ -83,6 +86,8 @@ def test_a_changed_cost_function_is_another_problem(tmp_path):
     rtgo.solve(rtgo.Custom(lambda p, _: p[0] + 1, 3), sessions=0, checkpoint=tmp_path / "run")
     with pytest.raises(ValueError, match="another problem"):
         rtgo.solve(rtgo.Custom(lambda p, _: p[0] + 2, 3), checkpoint=tmp_path / "run")
+    with pytest.raises(ValueError, match="another problem"):  # though the best idea costs the same
+        rtgo.solve(rtgo.Custom(lambda p, _: 2 * p[0] + 1, 3), checkpoint=tmp_path / "run")
 
 
 def test_an_error_in_a_callback_still_saves(tmp_path):
@@ -98,6 +103,65 @@ def test_format_version_1_opens(tmp_path):
     shutil.copy(STORED / "checkpoint_v1.npz", tmp_path / "run")
     resumed = rtgo.solve(problem, "paper", agents=6, sessions=8, seed=1, checkpoint=tmp_path / "run")
     assert support.bits(resumed) == support.bits(rtgo.solve(problem, "paper", agents=6, sessions=8, seed=1))
+
+
+@pytest.mark.parametrize(
+    "name", ["checkpoint_v1_flowshop", "checkpoint_v1_qap", "checkpoint_v2_flowshop", "checkpoint_v2_qap"]
+)
+def test_a_stored_run_of_the_default_method_goes_on_as_its_release_did(name, tmp_path):
+    """Each was written after 3 sessions, and its release went on to this group. Never write these anew."""
+    numbers = np.arange(288).reshape(2, 12, 12) ** 3 % 101
+    problem = rtgo.QAP(*numbers, fixed={3: 1}) if "qap" in name else rtgo.FlowShop(numbers.reshape(24, 12))
+    shutil.copy(STORED / f"{name}.npz", tmp_path / "run")
+    resumed = rtgo.solve(problem, sessions=90, seed=1, checkpoint=tmp_path / "run")
+    expected = json.loads((STORED / "after_90_sessions.json").read_text())[problem.kind]
+    assert resumed.state.permutations.tolist() == expected
+
+
+def mutating(rate):
+    def combine(key, base, social):
+        return jnp.where(jax.random.uniform(key) < rate, base[::-1], social)
+
+    return combine
+
+
+def polish(key, problem, permutation):
+    return rtgo.qap.Exchange()(key, problem, permutation)
+
+
+OWN = {"sbx": mutating(0.001), "local_search": polish, "seating": jax.random.permutation}
+
+
+@pytest.mark.parametrize("method", ["paper", "auto"])
+def test_a_run_with_the_users_own_operators_resumes(method, tmp_path, monkeypatch):
+    options = {"method": method, "agents": 5, "checkpoint": tmp_path / "run"} | OWN
+    rtgo.solve(QAP, sessions=2, **options)
+    rtgo.solve(QAP, sessions=3, backend="jax", **options | {"sbx": mutating(0.001)})
+    monkeypatch.setattr(stored_method, "_software", lambda: "a later release")
+    with pytest.raises(ValueError, match="another function"):
+        rtgo.solve(QAP, sessions=5, **options | {"sbx": mutating(0.9)})
+    resumed = rtgo.solve(QAP, sessions=5, **options)
+    assert support.bits(resumed) == support.bits(
+        rtgo.solve(QAP, sessions=5, **options | {"checkpoint": None})
+    )
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "cause"),
+    [
+        (OWN, OWN | {"sbx": mutating(0.002)}, "sbx='combine', not another function"),
+        ({"sbx": OWN["sbx"]}, {}, "sbx='combine', not 'U/P/PM'"),
+        ({}, {"seating": jax.random.permutation}, "seating='random', not 'permutation'"),
+        ({"local_search": rtgo.qap.Tabu(steps=9)}, {"local_search": rtgo.qap.Tabu(steps=8)}, "another steps"),
+        ({"local_search": rtgo.qap.Tabu(steps=9)}, {"local_search": "exchange"}, "'tabu', not 'exchange'"),
+        ({}, {"renewal": False}, "another patience"),
+        ({"method": "paper", "renewal": rtgo.Renewal()}, {"method": "paper"}, "another patience"),
+    ],
+)
+def test_a_checkpoint_is_never_resumed_with_other_operators(then, now, cause, tmp_path):
+    rtgo.solve(QAP, agents=5, sessions=1, checkpoint=tmp_path / "run", **then)
+    with pytest.raises(ValueError, match=cause):
+        rtgo.solve(QAP, agents=5, sessions=2, checkpoint=tmp_path / "run", **now)
 
 
 CHILD = """
