@@ -23,7 +23,7 @@ class Request(NamedTuple):
 
     active: Any  # only this many agents, the first, need an idea
     perturbation: Any  # COMBINE, or the share of positions to shuffle in place of SBX, out of 2**16
-    control: Any  # int32 [2]: the stop slot and the thread count
+    control: Any  # int32 [2]: what may cut the work, or 0 for nothing, and the thread count
 
 
 class Ideas(NamedTuple):
@@ -55,6 +55,14 @@ class Backend(abc.ABC):
 
     def set_stop(self, slot: int, value: bool) -> None:  # noqa: B027
         """Cut the work of the requests with this stop slot, or allow it again."""
+
+    def stop_word(self, slot: int, seconds: float) -> int:
+        """The first word of the control vector, for work to be cut after `seconds` or by its slot."""
+        return slot
+
+    def armed(self, control: Array) -> Array:
+        """The host's control vector as requests carry it. A program calls this once, as it begins."""
+        return control
 
     @abc.abstractmethod
     def new_ideas(

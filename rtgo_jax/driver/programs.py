@@ -88,6 +88,8 @@ def _statistics(tensors: Any, group: Group) -> Array:
 def begin(layout: Layout, runs: tuple[Any, ...], control: Array) -> tuple[Group, Array]:
     """Gather each run's group, from its problem, its size, seed and settings, and its warm start."""
 
+    control = layout.method.backend.armed(control)
+
     def one(problem: Problem, given: Any, initial: Array | None) -> tuple[Group, Array]:
         return gather(problem, layout.method, layout.seats, given, initial, control)
 
@@ -96,10 +98,10 @@ def begin(layout: Layout, runs: tuple[Any, ...], control: Array) -> tuple[Group,
 
 def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
     """Run up to ``control[2]`` sessions. A run rests once it has reached its goal or its last session."""
-    problems, groups, goals, limits = runs
+    count, control = control[2], layout.method.backend.armed(control[:2])
 
     def one(number: Array, problem: Problem, chunk: Chunk, running: Array) -> Chunk:
-        group, idea, score, status = advance_group(problem, layout.method, chunk.group, control[:2], running)
+        group, idea, score, status = advance_group(problem, layout.method, chunk.group, control, running)
         statistics = None
         if layout.statistics:
             statistics = chunk.statistics.at[number].set(_statistics(problem.tensors, group))
@@ -112,17 +114,32 @@ def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
             statistics,
         )
 
-    def session(number: Array, chunk: Chunk) -> Chunk:
-        unfinished = (chunk.group.session < limits) & scores.less(goals, chunk.group.best_score)
-        running = unfinished & (chunk.status == DONE)
-        work = functools.partial(one, number)
-        return lax.cond(running.any(), lambda: _each(work, problems, chunk, running), lambda: chunk)
+    if len(jax.tree.leaves(runs)[0]) == 1:  # taken apart outside the loop, where that costs no copies
+        return _each(functools.partial(_sessions, one, count, layout.statistics), *runs)
+    return _sessions(jax.vmap(one, (None, 0, 0, 0)), count, layout.statistics, *runs)
 
-    status = jnp.full(len(limits), DONE, jnp.int32)
-    history = jnp.zeros((len(limits), CHUNK, 2), jnp.int32)
-    statistics = jnp.zeros(history.shape, jnp.float32) if layout.statistics else None
+
+def _sessions(session: Callable[..., Chunk], count: Array, with_statistics: bool, *runs: Any) -> Chunk:
+    """The loop of `advance`, for one run or for a batch. Its one test is a wait for the host on a GPU."""
+    problems, groups, goals, limits = runs
+
+    def running(chunk: Chunk) -> Array:
+        unfinished = (chunk.group.session < limits) & scores.less(goals, chunk.group.best_score)
+        return unfinished & (chunk.status == DONE)
+
+    def goes_on(loop: tuple[Array, Chunk]) -> Array:
+        number, chunk = loop
+        return (number < count) & running(chunk).any()
+
+    def trip(loop: tuple[Array, Chunk]) -> tuple[Array, Chunk]:
+        number, chunk = loop
+        return number + 1, session(number, problems, chunk, running(chunk))
+
+    status = jnp.full(limits.shape, DONE, jnp.int32)
+    history = jnp.zeros((*limits.shape, CHUNK, 2), jnp.int32)
+    statistics = jnp.zeros(history.shape, jnp.float32) if with_statistics else None
     start = Chunk(groups, groups.best_idea, groups.best_score, status, history, statistics)
-    return lax.fori_loop(jnp.int32(0), control[2], session, start)
+    return lax.while_loop(goes_on, trip, (jnp.int32(0), start))[1]
 
 
 def jitted(program: Callable[..., Any], layout: Layout) -> Any:

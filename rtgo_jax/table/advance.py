@@ -9,8 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from rtgo_jax.backends.backend import DONE, Request
+from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.core import scores
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.table import fused
 from rtgo_jax.table import group as table
 from rtgo_jax.table.group import Group
 from rtgo_jax.table.method import Method
@@ -30,20 +32,17 @@ def advance(
 ) -> Outcome:
     """Run one session of a `blank` method. The group moves on only if it is `running` and is not cut."""
     method = method.with_settings(group.settings)
-    active = jnp.where(running, group.agents, 0)
-    after, status = _session_or_renewal(problem, method, group, active, control)
-    whole = running & (status == DONE)
-    kept = jax.tree.map(lambda new, old: new if new is old else jnp.where(whole, new, old), after, group)
-    return Outcome(kept, after.best_idea, after.best_score, jnp.where(running, status, DONE))
-
-
-def _session_or_renewal(
-    problem: Problem, method: Method, group: Group, active: Array, control: Array
-) -> tuple[Group, Array]:
-    """A renewal is a session that perturbs in place of SBX, in a group that has forgotten its scores."""
     renewing = method.renewal.is_due(group.stale)
-    request = Request(active, method.renewal.perturbation(group.stale), control)
+    request = Request(jnp.where(running, group.agents, 0), method.renewal.perturbation(group.stale), control)
+    # A renewal is a session that perturbs in place of SBX, in a group that has forgotten its scores.
     before = group.replace(scores=jnp.where(renewing, scores.WORST[None], group.scores))
     after, new = table.session(problem, method, before, request)
+    status = jnp.where(running, new.status, DONE)
+    if isinstance(method.backend, Cuda):
+        return Outcome(*fused.settle(group, new, renewing, running), status)
+
     progress = renewing | scores.less(scores.lowest(new.scores)[1], scores.lowest(group.scores)[1])
-    return after.replace(stale=jnp.where(progress, 0, group.stale + 1)), new.status
+    after = after.replace(stale=jnp.where(progress, 0, group.stale + 1))
+    whole = running & (new.status == DONE)
+    kept = jax.tree.map(lambda new, old: new if new is old else jnp.where(whole, new, old), after, group)
+    return Outcome(kept, after.best_idea, after.best_score, status)

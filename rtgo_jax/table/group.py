@@ -17,7 +17,7 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.table.ideas import combine_and_improve, first_ideas, scored
 from rtgo_jax.table.method import Method, Settings
 from rtgo_jax.table.roles import RandomStart
-from rtgo_jax.table.seating import neighbours, take_seats
+from rtgo_jax.table.seating import who_hears_whom
 
 _SEATING, _IDEAS, _START = range(3)
 
@@ -47,8 +47,8 @@ def session(problem: Problem, method: Method, group: Group, request: Request) ->
     seating_key = _key(group.seed, group.session, _SEATING)
     keys = _agent_keys(group.seed, group.session, _IDEAS, seats)
 
-    seated, status = take_seats(method.seating, seating_key, group.agents, seats)  # line 3
-    social = group.ideas[neighbours(seated, group.agents)]  # lines 4 to 6
+    heard, status = who_hears_whom(method.seating, method.backend, seating_key, group.agents, seats)  # line 3
+    social = group.ideas[heard]  # lines 4 to 6
     new = combine_and_improve(problem, method, request, (keys, group.ideas, social))  # line 8
     no_worse = ~scores.less(group.scores, new.scores)[:, None]  # line 9
     group = group.replace(

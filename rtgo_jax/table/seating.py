@@ -5,9 +5,11 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from rtgo_jax.backends.backend import DONE
+from rtgo_jax.backends.backend import DONE, Backend
+from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.core.hashing import places, random_order
 from rtgo_jax.core.operator import Operator
+from rtgo_jax.table import fused
 from rtgo_jax.table.own import Own
 
 
@@ -15,6 +17,16 @@ class RandomSeating(Operator):
     """A new random order in every session."""
 
     name = "random"
+
+
+def who_hears_whom(
+    seating: Operator, backend: Backend, key: Array, agents: Array, seats: int
+) -> tuple[Array, Array]:
+    """Seat the agents. Gives the `neighbours`, and the status."""
+    if isinstance(backend, Cuda) and not isinstance(seating, Own):
+        return fused.random_neighbours(key, agents, seats), jnp.int32(DONE)
+    seated, status = take_seats(seating, key, agents, seats)
+    return neighbours(seated, agents), status
 
 
 def take_seats(seating: Operator, key: Array, agents: Array, seats: int) -> tuple[Array, Array]:

@@ -40,6 +40,12 @@ class Cuda(Backend):
     def speed(self, cores: int) -> float:
         return 1.0
 
+    def stop_word(self, slot: int, seconds: float) -> int:
+        return clock.ticks(seconds)
+
+    def armed(self, control: Array) -> Array:
+        return clock.deadline_after(control)
+
     def new_ideas(
         self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
     ) -> Ideas:
