@@ -1,0 +1,1 @@
+"""The launches of the flowshop's CUDA kernels, one module for each operator."""
