@@ -1,20 +1,37 @@
 """The flowshop's CUDA searches, in simulation, against plain Python and the CPU kernels."""
 
+import dataclasses
 import functools
 
 import jax
 import numpy as np
 import pytest
+import reference
 import support
-from simulator import needs_simulator
+from flowshop.test_tabu import walk
+from simulator import needs_simulator, simulated_gpu
 
+import rtgo_jax as rtgo
 from rtgo_jax.backends.backend import Request
-from rtgo_jax.core.integers import from_words
+from rtgo_jax.backends.cuda import cards
+from rtgo_jax.core.integers import WORST, from_words
+from rtgo_jax.flowshop.cuda import insertion, tabu
+from rtgo_jax.flowshop.cuda.teams import Teams
 from rtgo_jax.table.sbx import NO_SBX
 
 pytestmark = needs_simulator
 
+SEARCHES = ["insertion", "tabu"]
 TOPS = {16: 6, 32: 2**18, 64: 2**50}  # small times make many ties; the largest sums pass 2**53
+SHAPE, AGENTS = (12, 11), 5  # tests that pad to these share their programs
+SHORT_WALK = {"steps": 8, "tenure": 4, "reach": 64, "level_moves": 1}
+
+# On one multiprocessor a small group has to queue. With little shared memory, a small shop has to do without.
+SMALL = dataclasses.replace(cards.T4, multiprocessors=1)
+
+
+def with_shared(size):
+    return dataclasses.replace(SMALL, shared_per_block=size, shared_per_multiprocessor=size)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -41,3 +58,140 @@ def test_scores_are_makespans(n, m, bits):
     children = agents[1].tolist()
     expected = children, list(map(support.plain_cost(problem), children))
     assert searched(problem, "cuda", "none", agents, (n + 2, m)) == expected
+
+
+def on_cpu(problem, name, agents, **settings):
+    return searched(problem, support.INSTRUCTION_SETS[0], name, agents, **settings)
+
+
+def in_plain_python(problem, name, agents, **settings):
+    search = reference.insertion_search if name == "insertion" else functools.partial(walk, **settings)
+    cost, (keys, children, _) = support.plain_cost(problem), agents
+    pairs = zip(keys.tolist(), children.tolist(), strict=True)
+    ideas = [search(cost, reference.fork(key, 1), child) for key, child in pairs]
+    return ideas, list(map(cost, ideas))
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize("bits", TOPS)
+def test_searches_follow_their_definitions(name, bits):
+    for n, m in [(1, 1), (1, 11), (2, 3), (7, 1), (9, 7), (12, 11)]:
+        problem, agents = support.flowshop(n, m, TOPS[bits], seed=1), support.group(n, AGENTS, m)
+        assert problem.tensors.bits == bits
+        settings = SHORT_WALK | {"level_moves": m % 2}
+        expected = in_plain_python(problem, name, agents, **settings)
+        assert searched(problem, "cuda", name, agents, SHAPE, **settings) == expected, (n, m)
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize("longest", [2**16 - 2, 2**16 - 1, 2**31 - 2, 2**31 - 1, 2**63 - 2])
+def test_makespans_at_the_edge_of_each_width(name, longest):
+    """The long job is on the first machine, so that the largest numbers pass from lane to lane."""
+    times = np.zeros((3, SHAPE[1]), np.int64)
+    times[:, 0] = longest - 3, 1, 2
+    problem, agents = rtgo.FlowShop(times), support.group(3, AGENTS)
+    expected = in_plain_python(problem, name, agents, **SHORT_WALK)
+    assert expected[1] == [longest] * AGENTS
+    assert searched(problem, "cuda", name, agents, SHAPE, **SHORT_WALK) == expected
+
+
+@support.needs_native
+@pytest.mark.parametrize(
+    ("n", "m", "bits", "count", "card", "times", "orders"),
+    [
+        (1, 1, 16, 1, SMALL, True, True),
+        (9, 20, 16, 300, SMALL, True, True),  # teams take up further agents
+        (37, 3, 16, 35, with_shared(5000), True, False),  # a lane is a whole team
+        (70, 19, 16, 9, with_shared(5000), True, False),  # no room for a copy of the times for each team
+        (23, 45, 32, 19, with_shared(5000), False, True),
+        (21, 70, 64, 5, with_shared(100), False, False),
+        (5, 1000, 32, 3, cards.T4, True, True),
+    ],
+)
+def test_insertion_wherever_its_memory_is(n, m, bits, count, card, times, orders):
+    problem, agents = support.flowshop(n, m, TOPS[bits]), support.group(n, count)
+    layout = insertion.Layout(Teams(n, m, problem.tensors.bits), card, count)
+    assert (problem.tensors.bits, layout.shared_times, layout.shared_orders) == (bits, times, orders)
+    with simulated_gpu(card):
+        assert searched(problem, "cuda", "insertion", agents) == on_cpu(problem, "insertion", agents)
+
+
+@support.needs_native
+@pytest.mark.parametrize(
+    ("n", "m", "bits", "count", "card", "shared"),
+    [
+        (1, 1, 16, 1, SMALL, True),
+        (33, 20, 16, 2, SMALL, True),
+        (150, 3, 16, 2, SMALL, True),  # a move can be longer than the block
+        (80, 19, 32, 5, with_shared(2000), False),  # a block takes up a second agent
+        (35, 70, 64, 1, SMALL, False),  # the warps take turns
+        (4, 1000, 16, 1, cards.T4, False),
+    ],
+)
+def test_tabu_wherever_its_memory_is(n, m, bits, count, card, shared):
+    """The walks are long enough to use heads and tails that earlier moves left partly known."""
+    problem, agents = support.flowshop(n, m, 50 if m == 3 else TOPS[bits]), support.group(n, count)
+    layout = tabu.Layout(Teams(n, m, problem.tensors.bits), card, count)
+    assert (problem.tensors.bits, layout.shared_walk) == (bits, shared)
+    for reach in (1, 13, n):
+        settings = {"steps": 4 if m > 100 else 24, "tenure": 6, "reach": reach, "level_moves": 3 / 4}
+        with simulated_gpu(card):
+            found = searched(problem, "cuda", "tabu", agents, **settings)
+        assert found == on_cpu(problem, "tabu", agents, **settings), reach
+
+
+@pytest.mark.parametrize("name", ["none", *SEARCHES])
+def test_the_runs_of_a_batch_differ_in_size_settings_and_active_agents(name):
+    sizes, actives, tenures = [(12, 11), (7, 4), (9, 9)], [AGENTS, 2, 0], [1, 7, 3]
+    problems = [support.flowshop(n, m) for n, m in sizes]
+    groups = [support.group(n, AGENTS, n) for n, _ in sizes]
+    settings = [SHORT_WALK | {"tenure": tenure, "steps": 4 + tenure} for tenure in tenures]
+    backend = support.backend_named("cuda")
+    runs = [
+        (
+            support.operator_named(problem, "local_search", name, own),
+            support.padded_problem(problem, backend, SHAPE),
+            active,
+            0,
+            keys,
+            support.padded_ideas(children, SHAPE[0]),
+        )
+        for problem, (keys, children, _), own, active in zip(problems, groups, settings, actives, strict=True)
+    ]
+    with simulated_gpu():
+        batch = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
+        ideas, scores, _ = jax.device_get(jax.vmap(functools.partial(improve, backend))(*batch))
+    for run, (problem, agents, active) in enumerate(zip(problems, groups, actives, strict=True)):
+        children = agents[1].tolist()
+        improved = children if name == "none" else in_plain_python(problem, name, agents, **settings[run])[0]
+        costs = list(map(support.plain_cost(problem), improved[:active]))
+        assert support.unpadded_ideas(ideas[run], problem.n) == improved[:active] + children[active:]
+        assert from_words(scores[run]).tolist() == costs + [WORST] * (AGENTS - active)
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize("cut_after", [1, 20_000])
+def test_a_cut_search_hands_in_schedules_with_their_makespans(name, cut_after):
+    problem, agents = support.flowshop(*SHAPE), support.group(SHAPE[0], AGENTS)
+    cost = support.plain_cost(problem)
+    ideas, scores = searched(problem, "cuda", name, agents, cut_after=cut_after, steps=2**30)
+    assert all(sorted(idea) == list(range(problem.n)) for idea in ideas)
+    assert scores == list(map(cost, ideas))
+    assert all(score <= cost(child) for score, child in zip(scores, agents[1].tolist(), strict=True))
+    assert (ideas == agents[1].tolist()) == (cut_after == 1)
+
+
+@pytest.mark.parametrize("card", cards.CARDS.values(), ids=cards.CARDS)
+@pytest.mark.parametrize("shop", [(50, 20, 16), (500, 20, 32), (10_000, 400, 64), (4000, 1000, 64)])
+def test_scratch_does_not_grow_with_the_group(card, shop):
+    def scratch_bytes(agents):
+        inserting, walking = (
+            insertion.Layout(Teams(*shop), card, agents),
+            tabu.Layout(Teams(*shop), card, agents),
+        )
+        warps = inserting.blocks * inserting.block_warps
+        walks = 0 if walking.shared_walk else walking.blocks
+        return warps * (inserting.notes_bytes + inserting.orders_bytes), walks * walking.walk_bytes
+
+    assert scratch_bytes(10**6) == scratch_bytes(10**5)
+    assert max(scratch_bytes(10**6)) < card.memory_bytes / 10

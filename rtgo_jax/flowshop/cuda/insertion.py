@@ -1,0 +1,130 @@
+"""The insertion search in one launch of kernels/flowshop/insertion.cu."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from jax import Array
+
+from rtgo_jax.backends.cuda.call import Call
+from rtgo_jax.backends.cuda.cards import WARP, Card
+from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, parts, results_like, scratch
+
+_SOURCE = "flowshop/insertion.cu"
+_SCHEDULERS = 4  # of a multiprocessor, so that this many warps do not slow each other
+_BANK_BYTES = 128  # one word in each bank of shared memory
+_TILE_REGISTERS = 88  # for a tile's tails and times, and for one more step's worth of heads
+_LONGEST_TILE = 16  # its ties are the bits of a uint16
+_TILE_COST = 0.6  # the bookkeeping of a tile takes as long as this many steps
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Where a launch keeps what, for a group of `agents` on a card. The sizes are in bytes."""
+
+    teams: Teams
+    card: Card
+    agents: int
+
+    @property
+    def steps(self) -> int:
+        """The steps of a wavefront through a schedule."""
+        return self.teams.jobs + self.teams.lanes - 1
+
+    @property
+    def tile(self) -> int:
+        """The steps whose tails are in registers at once. Steps that only fill the last tile are wasted."""
+        fitting = _TILE_REGISTERS // (self.teams.packed_words + self.teams.unpacked_words) - 2
+        lengths = range(1, max(1, min(fitting, _LONGEST_TILE)) + 1)
+        return min(lengths, key=lambda tile: parts(self.steps, tile) * (tile + _TILE_COST))
+
+    @property
+    def tiles(self) -> int:
+        """The tiles of a wavefront."""
+        return parts(self.steps, self.tile)
+
+    @property
+    def time_slots(self) -> int:
+        """The lanes that a row of times serves: enough to span all banks, if shared memory has the room."""
+        spanning = max(self.teams.lanes, _BANK_BYTES // self.teams.piece_bytes)
+        fits = self.teams.table_bytes(self.teams.jobs + 1, spanning) <= self.card.shared_per_block
+        return spanning if fits else self.teams.lanes
+
+    @property
+    def times_bytes(self) -> int:
+        """The table of times."""
+        return self.teams.table_bytes(self.teams.jobs + 1, self.time_slots)
+
+    @property
+    def orders_bytes(self) -> int:
+        """A warp's three lists of jobs for each team."""
+        return in_sectors(3 * 2 * (self.tiles * self.tile + self.teams.lanes) * self.teams.in_warp)
+
+    @property
+    def notes_bytes(self) -> int:
+        """A warp's checkpoints and ties, which are always in global memory."""
+        return self.teams.table_bytes(self.tiles, WARP) + 2 * self.tiles * WARP
+
+    @property
+    def block_warps(self) -> int:
+        """The warps of a block. A small group is spread over the multiprocessors."""
+        needed = parts(self.agents, self.teams.in_warp)
+        spread = max(_SCHEDULERS, parts(needed, self.card.multiprocessors))
+        return min(needed, spread, self.teams.most_warps)
+
+    @property
+    def blocks(self) -> int:
+        """At most one for each multiprocessor, whose registers a large block fills."""
+        needed = parts(self.agents, self.block_warps * self.teams.in_warp)
+        affordable = affordable_blocks(self.card, self.block_warps * (self.notes_bytes + self.orders_bytes))
+        return min(needed, self.card.multiprocessors, affordable)
+
+    @property
+    def shared_times(self) -> bool:
+        """Whether the times are in shared memory. They have the first claim on it."""
+        return self.times_bytes <= self.card.shared_per_block
+
+    @property
+    def shared_orders(self) -> bool:
+        """Whether the lists of jobs are in shared memory."""
+        needed = self.shared_times * self.times_bytes + self.block_warps * self.orders_bytes
+        return needed <= self.card.shared_per_block
+
+    @property
+    def shared_bytes(self) -> int:
+        """All the shared memory of a block."""
+        orders = self.shared_orders * self.block_warps * self.orders_bytes
+        return orders + self.shared_times * self.times_bytes
+
+    @property
+    def defines(self) -> dict[str, int | str]:
+        """The macros of the kernel's source."""
+        return self.teams.defines(self.agents) | {
+            "TILE": self.tile,
+            "TIME_SLOTS": self.time_slots,
+            "TIMES_BYTES": self.times_bytes,
+            "ORDERS_BYTES": self.orders_bytes,
+            "NOTES_BYTES": self.notes_bytes,
+            "SHARED_TIMES": self.shared_times,
+            "SHARED_ORDERS": self.shared_orders,
+        }
+
+
+def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
+    """Improve children ``[N, n]``. Gives the ideas, and their scores ``[N, 2]``."""
+    layout = Layout(Teams.of(call), call.card, len(children))
+    defines = {**call.defines, **layout.defines}
+    times = call.tensors.numbers
+    if not layout.shared_times:
+        kernel = Kernel(_SOURCE, "flowshop_times", defines, call.card.multiprocessors, 8 * WARP)
+        times = launch(kernel, scratch(1, layout.times_bytes), times)
+
+    warps = layout.blocks * layout.block_warps
+    notes = scratch(warps, layout.notes_bytes)
+    orders = scratch(0 if layout.shared_orders else warps, layout.orders_bytes)
+    threads = layout.block_warps * WARP
+    kernel = Kernel(_SOURCE, "flowshop_insertion", defines, layout.blocks, threads, layout.shared_bytes)
+    operands = call.words, call.tensors.traits, times, keys, children
+    ideas, scores, _, _ = launch(kernel, (*results_like(children), notes, orders), *operands)
+    return ideas, scores

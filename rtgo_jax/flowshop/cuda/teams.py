@@ -1,0 +1,126 @@
+"""How the searches share a schedule's machines among lanes. The twin of kernels/flowshop/teams.cuh."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from rtgo_jax.backends.cuda.call import Call
+from rtgo_jax.backends.cuda.cards import WARP, Card
+
+SECTOR_BYTES = 32
+
+_WIDEST_ACCESS = 16  # bytes
+_MOST_MACHINES = {16: 8, 32: 8, 64: 4}  # that a lane takes, unless a whole warp is too small a team
+_SCRATCH_SHARE = 16  # of the card's memory, one part in this many
+
+
+def parts(whole: int, part: int) -> int:
+    """How many of `part` it takes to cover `whole`."""
+    return -(-whole // part)
+
+
+def in_sectors(size: int) -> int:
+    """A size in bytes, rounded up to whole sectors of memory."""
+    return parts(size, SECTOR_BYTES) * SECTOR_BYTES
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()
+
+
+@dataclasses.dataclass(frozen=True)
+class Teams:
+    """The teams of lanes for a padded flowshop.
+
+    They are as small as the registers allow. A larger one shuffles more for the same arithmetic, and its
+    wavefront takes more steps, so it would hardly finish sooner even on an idle card.
+    """
+
+    jobs: int
+    machines: int
+    bits: int
+
+    @classmethod
+    def of(cls, call: Call) -> Teams:
+        """The teams for a call's problem."""
+        _, jobs, machines, _ = call.tensors.numbers.shape
+        return cls(jobs, machines, call.tensors.bits)
+
+    @property
+    def lanes(self) -> int:
+        """The lanes of a team."""
+        return min(WARP, _power_of_two(parts(self.machines, _MOST_MACHINES[self.bits])))
+
+    @property
+    def in_warp(self) -> int:
+        """The teams of a warp."""
+        return WARP // self.lanes
+
+    @property
+    def each(self) -> int:
+        """The machines of a lane."""
+        return parts(self.machines, self.lanes)
+
+    @property
+    def packed_words(self) -> int:
+        """The registers that hold a number for each of a lane's machines, packed."""
+        return parts(self.each * self.bits, 32)
+
+    @property
+    def unpacked_words(self) -> int:
+        """The registers that hold them ready for arithmetic."""
+        return self.each * parts(self.bits, 32)
+
+    @property
+    def piece_bytes(self) -> int:
+        """What one access to memory moves for a lane."""
+        return min(_WIDEST_ACCESS, _power_of_two(4 * self.packed_words))
+
+    @property
+    def pieces(self) -> int:
+        """The accesses that move a lane's numbers."""
+        return parts(4 * self.packed_words, self.piece_bytes)
+
+    @property
+    def most_warps(self) -> int:
+        """The warps of the largest block. 16 leave a thread 128 registers, and 8 leave it 255."""
+        return 16 if self.unpacked_words <= 12 else 8
+
+    def table_bytes(self, rows: int, slots: int) -> int:
+        """The size of the kernels' ``Table``."""
+        return self.pieces * rows * slots * self.piece_bytes
+
+    def defines(self, agents: int) -> dict[str, int | str]:
+        """The macros of teams.cuh."""
+        return {
+            "AGENTS": agents,
+            "JOBS": self.jobs,
+            "MACHINES": self.machines,
+            "BITS": self.bits,
+            "VALUE": "uint64_t" if self.bits == 64 else "uint32_t",
+            "LANES": self.lanes,
+            "EACH": self.each,
+            "PIECES": self.pieces,
+            "PIECE_BYTES": self.piece_bytes,
+        }
+
+
+def affordable_blocks(card: Card, block_bytes: int) -> int:
+    """The most blocks that may each have so much scratch in global memory."""
+    return max(1, card.memory_bytes // _SCRATCH_SHARE // block_bytes)
+
+
+def scratch(count: int, size: int) -> jax.ShapeDtypeStruct:
+    """Global memory for `count` records of `size` bytes. A kernel that needs none still gets an address."""
+    return jax.ShapeDtypeStruct((count, size // 4) if count else (1, SECTOR_BYTES // 4), jnp.uint32)
+
+
+def results_like(children: Array) -> tuple[jax.ShapeDtypeStruct, jax.ShapeDtypeStruct]:
+    """The ideas ``[N, n]`` and the scores ``[N, 2]`` of a search."""
+    return jax.ShapeDtypeStruct(children.shape, jnp.int32), jax.ShapeDtypeStruct(
+        (len(children), 2), jnp.int32
+    )
