@@ -1,0 +1,1 @@
+"""The launches of the CUDA kernels for a QAP."""

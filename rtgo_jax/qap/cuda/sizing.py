@@ -1,0 +1,69 @@
+"""What the launches of a QAP's local searches have in common."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+
+from rtgo_jax.backends.cuda.call import Call
+from rtgo_jax.backends.cuda.cards import Card
+from rtgo_jax.qap.tensors import QapTensors
+
+CHUNK = 16
+"""The bytes of the widest access. All arrays of a block begin at a multiple of it."""
+
+BUSY_THREADS = 512
+"""Half of what a T4's multiprocessor holds. So many threads can have 128 registers each."""
+
+_STATIC_SHARED_BYTES = 512  # for the reductions over a block
+_SCRATCH_SHARE = 16  # one launch takes at most one part in this many of the card's memory
+
+
+def divide_up(count: int, unit: int) -> int:
+    """The fewest units that hold `count`."""
+    return -(-count // unit)
+
+
+def round_up(count: int, unit: int) -> int:
+    """The least multiple of `unit` from `count` on."""
+    return divide_up(count, unit) * unit
+
+
+def sides(tensors: QapTensors) -> int:
+    """Equation 4 sums over the matrices and over their transposes, and equation 5 over the matrices alone."""
+    return 1 if tensors.symmetric else 2
+
+
+def word_bytes(tensors: QapTensors) -> int:
+    """The size of a delta."""
+    return 8 if tensors.wide else 4
+
+
+def form_defines(call: Call) -> dict[str, int | str]:
+    """The macros of kernels/qap/form.cuh and kernels/common/call.cuh."""
+    tensors = call.tensors
+    return {**call.defines, "LENGTH": tensors.length, "BITS": tensors.bits, "SIDES": sides(tensors)}
+
+
+def shared_budget(card: Card, block: int) -> int:
+    """The dynamic shared memory of a block that still lets a multiprocessor hold `BUSY_THREADS`."""
+    reserved = card.shared_per_multiprocessor - card.shared_per_block
+    each = card.shared_per_multiprocessor // divide_up(BUSY_THREADS, block) // 256 * 256
+    return each - reserved - (_STATIC_SHARED_BYTES if block > 32 else 0)
+
+
+def grid_size(card: Card, wanted: int, block: int, scratch_bytes: int = 0) -> int:
+    """The blocks to launch: no more than the card holds at once, or than have room for their scratch."""
+    resident = min(card.blocks_per_multiprocessor, card.threads_per_multiprocessor // block)
+    affordable = card.memory_bytes // _SCRATCH_SHARE // max(scratch_bytes, 1)
+    return max(1, min(wanted, card.multiprocessors * resident, affordable))
+
+
+def words(*shape: int) -> jax.ShapeDtypeStruct:
+    """A result of 32-bit words."""
+    return jax.ShapeDtypeStruct(shape, jnp.int32)
+
+
+def scratch(grid: int, block_bytes: int) -> jax.ShapeDtypeStruct:
+    """The scratch memory of a launch. It is never empty, so that it has an address."""
+    return words(grid, block_bytes // 4) if block_bytes else words(CHUNK // 4)
