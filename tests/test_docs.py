@@ -1,6 +1,7 @@
 """The examples in the README and the manual run, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -34,6 +35,11 @@ def test_the_command_line_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = blocks(ROOT / "docs" / "command-line.md", "sh")[0].splitlines()
     assert [main(shlex.split(line)[1:]) for line in lines] == [0] * len(lines)
+
+
+def test_the_reference_page_is_made_from_the_present_docstrings():
+    made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert made["PAGE"].read_text(encoding="utf-8") == made["page"](), "run python docs/make_reference.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
