@@ -5,6 +5,7 @@
 
 #include "common/call.h"
 #include "common/random_order.h"
+#include "common/sbx_masks.h"
 
 namespace rtgo {
 
@@ -49,7 +50,7 @@ class Combiner {
   }
   void perturb(uint32_t key, int share, const int32_t* base) {
     const uint32_t marks = fork(key, 0);
-    for (int i = 0, n = n_; i < n; ++i) filled_[i] = int(fork(marks, i) >> 16) >= share;
+    for (int i = 0, n = n_; i < n; ++i) filled_[i] = perturbation_keeps(marks, share, i);
     keep_marked(base);
     fill_at_random(fork(key, 1));
   }
@@ -58,7 +59,7 @@ class Combiner {
     const int n = n_;
     int32_t* const filled = filled_.data();
     if (policy == tag("U")) {
-      for (int i = 0; i < n; ++i) filled[i] = fork(key, i) >> 31;
+      for (int i = 0; i < n; ++i) filled[i] = uniform_keeps(key, i);
       return;
     }
     int first = 0, last = n - 1;
@@ -69,13 +70,8 @@ class Combiner {
     } else if (policy != tag("1P") && policy != tag("2P")) {
       throw std::invalid_argument("the kernels lack this base policy");
     }
-    const int cut = first + 1 + below(fork(key, 0), last - first), side = fork(key, 1) >> 31;
-    int other = 0;
-    if (policy == tag("2P")) {
-      other = 1 + below(fork(key, 2), std::max(n - 2, 0));
-      other += other >= cut;
-    }
-    for (int i = 0; i < n; ++i) filled[i] = (i < cut) ^ (i < other) ^ side;
+    const Cuts cuts(key, first, last, policy == tag("2P"));
+    for (int i = 0; i < n; ++i) filled[i] = cuts.keeps(i);
   }
   void keep_marked(const int32_t* base) {
     for (int i = 0, n = n_; i < n; ++i) child_[i] = base[i], used_[base[i]] = filled_[i];

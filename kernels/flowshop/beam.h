@@ -7,6 +7,7 @@
 #include "common/hashing.h"
 #include "common/lanes.h"
 #include "common/pool.h"
+#include "flowshop/guide.h"
 #include "flowshop/objective.h"
 
 namespace rtgo::flowshop {
@@ -21,33 +22,18 @@ struct CoarseTimes {
     int64_t longest = 0;
     for (int job = 0; job < n; ++job)
       for (int j = 0; j < m; ++j) longest = std::max(longest, run.number(0, job, j));
-    int shift = 0;
-    while (longest >> shift > std::min(511, (1 << 19) / (n + m))) ++shift;
+    const int shift = coarse_shift(longest, n, m);
     for (int side : {0, 1}) {
       times[side].resize(size_t(n) * m), loads[side].resize(m);
       for (int job = 0; job < n; ++job)
         for (int j = 0; j < m; ++j)
           loads[side][j] += times[side][size_t(job) * m + j] = run.number(0, job, side ? m - 1 - j : j) >> shift;
     }
-    mean = std::accumulate(loads[0].begin(), loads[0].end(), 0) / (n * m) + 1;
+    mean = mean_time(std::accumulate(loads[0].begin(), loads[0].end(), 0), n, m);
   }
 
   int n, m, mean;
   std::vector<int32_t> times[2], loads[2];  // [n, m] and [m]
-};
-
-// What sets one beam apart from the next.
-struct Guide {
-  explicit Guide(uint32_t key)
-      : first_side(below(fork(key, 0), 2)), margin(octaves(fork(key, 1), 32, 3)), spread(octaves(fork(key, 2), 4, 5)),
-        taper(256 + below(fork(key, 3), 768)), slope(768 + below(fork(key, 4), 2048)),
-        bound(octaves(fork(key, 5), 128, 8)) {}
-  static int octaves(uint32_t bits, int least, int count) {
-    const int quarter = below(bits, 4 * count);
-    return (least * (4 + quarter % 4) / 4) << (quarter / 4);
-  }
-
-  int first_side, margin, spread, taper, slope, bound;
 };
 
 class Beam {
@@ -55,8 +41,6 @@ class Beam {
   static constexpr int kStep = kLanes<V>, kTogether = 4;
 
  public:
-  static constexpr int32_t kNever = (1 << 30) - (1 << 24);  // above every score and makespan
-
   Beam(const CoarseTimes& shop, const Guide& guide, int width, Stop stop)
       : shop_(shop), guide_(guide), stop_(stop), n_(shop.n), m_(shop.m), width_(width),
         node_size_(4 * m_ + (n_ + 31) / 32), nodes_(size_t(width) * node_size_), next_(nodes_.size()),
@@ -119,30 +103,24 @@ class Beam {
       if (has(everywhere_.data(), jobs_[column])) set_column(column, jobs_[--open_]);
   }
 
-  // The weights of a level, from its best node. Fractions are out of 1024, and weights out of 8192.
+  // The weights of a level, from its best node.
   void weigh(int level) {
     int32_t *const leader = node(0), *const bounds = rest_.data();
-    const int m = m_, cushion = 3 * shop_.mean;
+    const int m = m_;
     const bool last = level == n_ - 1;  // the bound is then the makespan, and nothing else counts
     for (int j = 0; j < m; ++j) bounds[j] = shop_.loads[0][j] + idle(leader, 0, j) + idle(leader, 1, m - 1 - j);
     const auto [lowest, highest] = std::minmax_element(bounds, bounds + m);
-    const int margin = shop_.mean * guide_.margin / 16 + (*highest - *lowest) * guide_.spread / 64;
+    const Weigher weigher(guide_, m, shop_.mean, *lowest, *highest);
     for (int side : {0, 1}) {
       int32_t *penalty = &penalties_[side * m], *reward = &rewards_[side * m], total = 0;
       const int32_t *end = ends(leader, side), *busy = work(leader, side);
+      for (int j = 0; j < m; ++j) total += penalty[j] = weigher.claim(j, bounds[side ? m - 1 - j : j], end[j], busy[j]);
       for (int j = 0; j < m; ++j) {
-        const int tight = margin * 1024 / (*highest - bounds[side ? m - 1 - j : j] + margin);
-        const int used = (busy[j] + cushion) * 1024 / (end[j] + cushion);
-        total += penalty[j] = tight * tight / 1024 * used / 1024 * (1024 - guide_.taper * j / m) / 64 + 1;
-      }
-      for (int j = 0; j < m; ++j) {
-        const int waste = std::min(idle(leader, side, j) * 64 / (busy[j] + cushion), 1024);
-        penalty[j] = last ? 0 : penalty[j] * 8192 / total;
-        reward[j] = last ? 0 : penalty[j] * waste / 64 + guide_.slope * (2 * j + 1 - m) / (m * m);
+        penalty[j] = last ? 0 : weigher.penalty(penalty[j], total);
+        reward[j] = last ? 0 : weigher.reward(j, penalty[j], end[j], busy[j]);
       }
     }
-    const int done = (level + 1) * 1024 / n_, squared = done * done / 1024;
-    bound_weight_ = last ? 1 : guide_.bound + std::min(640 * (squared * squared / 1024) / (1025 - done), 32768);
+    bound_weight_ = last ? 1 : guide_.bound_weight(level, n_);
     origin_ = value(leader) + bound_weight_ * *highest;
     for (int column = 0; column < open_; column += kStep) {
       V sum{};
@@ -240,10 +218,10 @@ class Beam {
 
 // The start: narrow beams scout many guides, the best guides get wide beams, and the agents share the best schedules.
 inline void start_from_beams(const Run& run, Stop stop) {
-  constexpr int kMostBeams = 256, kScoutRatio = 8;
+  constexpr int kScoutRatio = 8;
   struct Result {
     uint32_t key;
-    int32_t makespan = Beam::kNever;
+    int32_t makespan = kNever;
     std::vector<int32_t> order{};
   };
   const BeamSettings& s = run.own<BeamSettings>();
@@ -260,7 +238,7 @@ inline void start_from_beams(const Run& run, Stop stop) {
   };
   const auto rank = [](std::vector<Result>& results) {
     std::stable_sort(results.begin(), results.end(), [](auto& a, auto& b) { return a.makespan < b.makespan; });
-    while (!results.empty() && results.back().makespan == Beam::kNever) results.pop_back();
+    while (!results.empty() && results.back().makespan == kNever) results.pop_back();
   };
 
   const int width = s.width;
