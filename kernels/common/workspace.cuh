@@ -1,0 +1,37 @@
+// A block's working arrays, each in shared memory if it fits there. The twin of rtgo_jax/backends/cuda/workspace.py.
+#pragma once
+
+#include <cstdint>
+
+namespace rtgo {
+
+class Workspace {
+ public:
+  __device__ explicit Workspace(uint4* scratch)
+      : own_(reinterpret_cast<char*>(scratch) + blockIdx.x * uint64_t(RTGO_SCRATCH_BYTES)) {}
+
+  // Python defines a macro for each array, which gives the last two arguments: `array<int, RTGO_NAME>()`.
+  template <class T, bool kShared, uint64_t kOffset>
+  __device__ __forceinline__ T* array() const {
+    extern __shared__ uint4 workspace_memory[];
+    return reinterpret_cast<T*>((kShared ? reinterpret_cast<char*>(workspace_memory) : own_) + kOffset);
+  }
+
+  // An operand that is only read: a copy if there is room for one, or else itself. All threads must call this, and
+  // a barrier must follow.
+  template <bool kShared, uint64_t kOffset, class T>
+  __device__ __forceinline__ const T& table(const T& operand) const {
+    static_assert(alignof(T) == sizeof(uint4));
+    if (!kShared) return operand;
+    uint4* const copy = array<uint4, true, kOffset>();
+#pragma unroll 1
+    for (int at = threadIdx.x; at < sizeof(T) / sizeof(uint4); at += RTGO_BLOCK)
+      copy[at] = reinterpret_cast<const uint4*>(&operand)[at];
+    return *reinterpret_cast<const T*>(copy);
+  }
+
+ private:
+  char* own_;
+};
+
+}  // namespace rtgo

@@ -1,0 +1,94 @@
+"""A block's working arrays, each in shared memory if it fits there. The twin of kernels/common/workspace.cuh.
+
+The other arrays go to scratch, of which each block has its own part. So a kernel with a workspace is launched
+with no more blocks than the card holds at once, and each block takes one task after another.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from rtgo_jax.backends.cuda.cards import Card
+
+RESIDENT_THREADS = 512
+"""The threads that a multiprocessor's shared memory is divided among: half of what a T4 can hold."""
+
+_SCRATCH_SHARE = 8  # a launch's scratch takes one in so many of the card's bytes, unless one block needs more
+_STATIC_BYTES = 256  # left for a kernel's own __shared__ variables
+_VECTOR_BYTES = 16
+_LINE_BYTES = 128
+
+
+@dataclasses.dataclass(frozen=True)
+class Workspace:
+    """Where the arrays of a block of `threads` threads are."""
+
+    card: Card
+    threads: int
+    defines: dict[str, int | str]
+    shared_bytes: int
+    scratch_bytes: int
+
+    def blocks(self, tasks: int, runs: int) -> int:
+        """The blocks for each of a batch's `runs`, which has up to so many `tasks`."""
+        card = self.card
+        resident = min(card.blocks_per_multiprocessor, card.threads_per_multiprocessor // self.threads)
+        affordable = card.memory_bytes // _SCRATCH_SHARE // max(self.scratch_bytes, 1)
+        return max(1, min(tasks, -(-resident * card.multiprocessors // runs), affordable // runs))
+
+    def scratch(self, blocks: int) -> jax.ShapeDtypeStruct:
+        """The result that holds the scratch of so many blocks."""
+        shape = (blocks, self.scratch_bytes // 4) if self.scratch_bytes else (1, _VECTOR_BYTES // 4)
+        return jax.ShapeDtypeStruct(shape, jnp.uint32)
+
+
+def arrange(card: Card, threads: int, arrays: Mapping[str, int], tables: Collection[str] = ()) -> Workspace:
+    """Place `arrays`, which maps macros to bytes. The earlier ones have the first claim to shared memory.
+
+    Those that are `tables` are copies of operands, so they need no scratch.
+    """
+    reserved = card.shared_per_multiprocessor - card.shared_per_block
+    share = card.shared_per_multiprocessor // max(1, RESIDENT_THREADS // threads)
+    room = share // _STATIC_BYTES * _STATIC_BYTES - reserved - _STATIC_BYTES
+    defines: dict[str, int | str] = {}
+    shared = scratch = 0
+    for macro, size in arrays.items():
+        if shared + size <= room:
+            defines[macro] = f"true, {shared}"
+            shared += round_up(size, _VECTOR_BYTES)
+        else:
+            defines[macro] = f"false, {scratch}"
+            scratch += 0 if macro in tables else round_up(size, _LINE_BYTES)
+    return Workspace(card, threads, defines | {"RTGO_SCRATCH_BYTES": scratch}, shared, scratch)
+
+
+def round_up(count: int, unit: int) -> int:
+    """The least multiple of `unit` that holds `count`."""
+    return -(-count // unit) * unit
+
+
+def knowing_runs(function: Callable[..., Any], runs: int = 1) -> Callable[..., Any]:
+    """Call ``function(runs, *arrays)``, where `runs` is the size of the batch that ``vmap`` puts around it.
+
+    Each run has scratch of its own, so the runs must know their number to share one budget.
+    `function` must not close over traced values.
+    """
+    alone = jax.custom_batching.custom_vmap(lambda *arrays: function(runs, *arrays))
+
+    @alone.def_vmap
+    def together(size: int, mapped: list[bool], *arrays: Any) -> tuple[Any, Any]:
+        axes = tuple(0 if each else None for each in mapped)
+
+        def batched(all_runs: int, *arrays: Any) -> Any:
+            return jax.vmap(functools.partial(function, all_runs), axes, axis_size=size)(*arrays)
+
+        results = knowing_runs(batched, runs * max(size, 1))(*arrays)  # more vmaps may follow
+        return results, jax.tree.map(lambda _: True, results)
+
+    return alone
