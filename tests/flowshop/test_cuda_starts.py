@@ -1,0 +1,116 @@
+"""The CUDA kernels of the flowshop's starts on the simulator, against plain Python and the CPU kernels."""
+
+import dataclasses
+import functools
+import importlib
+
+import jax
+import numpy as np
+import pytest
+import support
+from flowshop import test_starts as plain
+from simulator import needs_simulator, simulated_gpu
+
+from rtgo_jax.backends.backend import Request
+from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.cuda.call import Call
+from rtgo_jax.core.operator import as_words
+
+pytestmark = needs_simulator
+
+SMALL_CARD = dataclasses.replace(
+    cards.T4,
+    multiprocessors=1,
+    blocks_per_multiprocessor=2,
+    shared_per_multiprocessor=4096,
+    shared_per_block=4096,
+)
+"""Its few blocks take one task after another, and their arrays are in scratch."""
+
+
+def on_cpu(problem, start, agents, **settings):
+    return support.first_ideas(problem, support.INSTRUCTION_SETS[-1], start, agents, **settings)
+
+
+def build(blank, tensors, words, request, keys, ideas):
+    call = Call(cards.current_card(), tensors, blank.with_settings(words), request)
+    return importlib.import_module(f"rtgo_jax.flowshop.cuda.{blank.name}").run(call, keys, ideas)
+
+
+def arguments(problem, start, agents, shape, active):
+    request = Request(np.int32(active), np.int32(0), np.array([0, 1], np.int32))
+    words = as_words(start.settings().values())
+    return (
+        problem.tensors.padded(*shape),
+        words,
+        request,
+        agents[0],
+        support.padded_ideas(agents[1], shape[0]),
+    )
+
+
+@pytest.mark.parametrize("width", [1, 12])
+def test_beams_follow_the_definition(width):
+    for n, m, bits, beams in [(1, 1, 16, 1), (2, 5, 64, 0), (7, 1, 16, 4), (8, 4, 32, 2), (9, 5, 16, 3)]:
+        problem, agents = support.flowshop(n, m, plain.TOPS[bits], n), support.group(n, 7, n)
+        settings = {"scouts": 3, "beams": beams, "width": width, "kept": 5}
+        expected = plain.beam_start(problem.times.tolist(), agents[0].tolist(), **settings)
+        assert support.first_ideas(problem, "cuda", "beam", agents, (9, 5), **settings) == expected, n
+
+
+@support.needs_native
+@pytest.mark.parametrize(
+    ("shape", "width", "card"),
+    [
+        ((43, 7), 100, cards.T4),  # a level takes several rounds, and its list is cut in between
+        ((19, 37), 9, SMALL_CARD),  # more machines than lanes
+        ((8, 3), 2500, cards.A100),  # more buckets than one scan takes
+    ],
+)
+def test_beams_agree_with_the_cpu_kernels(shape, width, card):
+    """Times of zero make every choice a tie, and small ones crowd some buckets."""
+    settings = {"scouts": 3, "beams": 1, "width": width, "kept": 4}
+    for top, backwards in [(1, False), (3, True), (512, False)]:
+        problem, agents = support.flowshop(*shape, top), support.group(shape[0], 4, top)
+        with simulated_gpu(card, backwards=backwards):
+            found = support.first_ideas(problem, "cuda", "beam", agents, **settings)
+        assert found == on_cpu(problem, "beam", agents, **settings), top
+
+
+@support.needs_native
+def test_all_of_the_most_beams_are_ranked_and_dealt():
+    problem, agents = support.flowshop(9, 5), support.group(9, 600)
+    settings = {"scouts": 256, "beams": 256, "width": 1, "kept": 512}
+    found = support.first_ideas(problem, "cuda", "beam", agents, **settings)
+    assert found == on_cpu(problem, "beam", agents, **settings)
+
+
+def test_a_width_of_zero_launches_nothing():
+    agents = support.group(9, 7)
+    with simulated_gpu() as gpu:
+        assert (
+            support.first_ideas(support.flowshop(9, 5), "cuda", "beam", agents, width=0) == agents[1].tolist()
+        )
+        assert {launch.name for launch in gpu.launches} <= {"read_status"}
+
+
+@support.needs_native
+@pytest.mark.parametrize("name", ["beam"])
+def test_runs_of_a_batch_differ_in_everything(name):
+    runs, expected = [], []
+    for n, m, active, scouts, beams, kept in [(13, 6, 5, 4, 2, 9), (8, 2, 3, 0, 5, 2), (11, 5, 0, 2, 0, 1)]:
+        problem, agents = support.flowshop(n, m, seed=n), support.group(n, 5, n)
+        settings = {"scouts": scouts, "beams": beams, "width": 5, "kept": kept}
+        start = support.operator_named(problem, "start", name, settings)
+        runs.append(arguments(problem, start, agents, (13, 6), active))
+        ideas = on_cpu(problem, name, agents, **settings)[:active] + agents[1][active:].tolist()
+        expected.append(support.padded_ideas(np.array(ideas), 13).tolist())
+    batch = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
+    with simulated_gpu():
+        assert jax.jit(jax.vmap(functools.partial(build, start.blank(False))))(*batch).tolist() == expected
+
+
+def test_beams_that_run_out_of_time_deal_nothing():
+    problem, agents = support.flowshop(9, 5), support.group(9, 7)
+    found = support.first_ideas(problem, "cuda", "beam", agents, cut_after=1, width=12)
+    assert found == agents[1].tolist()
