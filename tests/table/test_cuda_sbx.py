@@ -70,6 +70,8 @@ def test_every_policy_follows_the_paper(sbx):
         (support.flowshop(53, 3, top=3), "MP(MP(CA1P/O/-))", cards.T4),  # many trials tie
         (support.flowshop(70, 37, top=2**22), "MP(2P/P/PM)", SMALL_CARD),
         (support.flowshop(50, 2, top=2**55), "MP(1P/-/R)", cards.T4),
+        (support.qap(51, low=-20), "MP(U/P/R)", SMALL_CARD),
+        (support.qap(35, top=2**24, linear=np.arange(35**2).reshape(35, 35) ** 5), "MP(2P/O/-)", cards.A100),
     ],
 )
 def test_the_macro_policy_keeps_the_first_of_its_best_trials(problem, sbx, card):
@@ -128,7 +130,7 @@ def test_scratch_grows_with_neither_the_group_nor_the_batch():
         assert 0 < scratch(1, 10**6) == scratch(10, 10**4) < 2**26
 
 
-@pytest.mark.parametrize("problem", [support.flowshop(500, 20)], ids=["flowshop"])
+@pytest.mark.parametrize("problem", [support.flowshop(500, 20), support.qap(100)], ids=["flowshop", "qap"])
 def test_the_kernels_spill_nothing_and_half_fill_a_card(problem):
     with simulated_gpu() as gpu:
         children(problem, "MP(2P/O/-)", support.group(problem.n, 1), active=0)
