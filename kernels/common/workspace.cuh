@@ -13,20 +13,19 @@ class Workspace {
   // Python defines a macro for each array, which gives the last two arguments: `array<int, RTGO_NAME>()`.
   template <class T, bool kShared, uint64_t kOffset>
   __device__ __forceinline__ T* array() const {
-    extern __shared__ uint4 workspace_memory[];
-    return reinterpret_cast<T*>((kShared ? reinterpret_cast<char*>(workspace_memory) : own_) + kOffset);
+    extern __shared__ __align__(32) char workspace_memory[];
+    return reinterpret_cast<T*>((kShared ? workspace_memory : own_) + kOffset);
   }
 
   // An operand that is only read: a copy if there is room for one, or else itself. All threads must call this, and
   // a barrier must follow.
   template <bool kShared, uint64_t kOffset, class T>
   __device__ __forceinline__ const T& table(const T& operand) const {
-    static_assert(alignof(T) == sizeof(uint4));
     if (!kShared) return operand;
-    uint4* const copy = array<uint4, true, kOffset>();
-#pragma unroll 1
-    for (int at = threadIdx.x; at < sizeof(T) / sizeof(uint4); at += RTGO_BLOCK)
-      copy[at] = reinterpret_cast<const uint4*>(&operand)[at];
+    uint32_t* const copy = array<uint32_t, true, kOffset>();
+#pragma unroll 4
+    for (int at = threadIdx.x; at < sizeof(T) / sizeof(uint32_t); at += RTGO_BLOCK)
+      copy[at] = reinterpret_cast<const uint32_t*>(&operand)[at];
     return *reinterpret_cast<const T*>(copy);
   }
 

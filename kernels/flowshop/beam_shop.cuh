@@ -35,7 +35,7 @@ struct alignas(8) Times {
   __device__ int operator[](int machine) const { return pairs[machine / 2] >> machine % 2 * 16 & 0xFFFF; }
 };
 
-// A flowshop in coarse times. Padding takes no time. It is copied in vectors of 16 bytes, which it fills.
+// A flowshop in coarse times. Padding takes no time. It is copied whole, so it has no gaps.
 constexpr int kEvenJobs = kJobs + kJobs % 2;
 struct CoarseShop {
   Quad<int> loads[kQuads];

@@ -49,6 +49,32 @@ def arguments(problem, start, agents, shape, active):
     )
 
 
+@pytest.mark.parametrize(("bits", "card"), [(16, cards.T4), (32, SMALL_CARD), (64, cards.T4)])
+def test_neh_follows_the_definition(bits, card):
+    for n, m in [(2, 1), (3, 9), (7, 2), (21, 9)]:
+        problem, agents = support.flowshop(n, m, plain.TOPS[bits], n), support.group(n, 5, n)
+        rows = zip(*(part.tolist() for part in agents[:2]), strict=True)
+        expected = [plain.neh(problem.times.tolist(), *row) for row in rows]
+        with simulated_gpu(card):
+            assert support.first_ideas(problem, "cuda", "neh", agents, (21, 9)) == expected, n
+
+
+@support.needs_native
+def test_a_warp_builds_one_set_of_agents_after_another():
+    problem, agents = support.flowshop(9, 37, top=3), support.group(9, 141)
+    with simulated_gpu(SMALL_CARD):
+        assert support.first_ideas(problem, "cuda", "neh", agents) == on_cpu(problem, "neh", agents)
+
+
+def test_neh_out_of_time_leaves_the_other_jobs_in_their_order():
+    problem, agents = support.flowshop(21, 9, plain.TOPS[16]), support.group(21, 5)
+    totals = problem.times.sum(axis=1)
+    queue = sorted(agents[1][0].tolist(), key=lambda job: -totals[job])
+    order, *_ = support.first_ideas(problem, "cuda", "neh", agents, cut_after=12_000)
+    built = [plain.neh(problem.times.tolist(), int(agents[0][0]), queue[:count]) for count in range(21)]
+    assert order in [start + queue[len(start) :] for start in built[2:]]
+
+
 @pytest.mark.parametrize("width", [1, 12])
 def test_beams_follow_the_definition(width):
     for n, m, bits, beams in [(1, 1, 16, 1), (2, 5, 64, 0), (7, 1, 16, 4), (8, 4, 32, 2), (9, 5, 16, 3)]:
@@ -95,7 +121,7 @@ def test_a_width_of_zero_launches_nothing():
 
 
 @support.needs_native
-@pytest.mark.parametrize("name", ["beam"])
+@pytest.mark.parametrize("name", ["beam", "neh"])
 def test_runs_of_a_batch_differ_in_everything(name):
     runs, expected = [], []
     for n, m, active, scouts, beams, kept in [(13, 6, 5, 4, 2, 9), (8, 2, 3, 0, 5, 2), (11, 5, 0, 2, 0, 1)]:

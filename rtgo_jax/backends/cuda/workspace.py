@@ -21,7 +21,7 @@ RESIDENT_THREADS = 512
 
 _SCRATCH_SHARE = 8  # a launch's scratch takes one in so many of the card's bytes, unless one block needs more
 _STATIC_BYTES = 256  # left for a kernel's own __shared__ variables
-_VECTOR_BYTES = 16
+_SECTOR_BYTES = 32
 _LINE_BYTES = 128
 
 
@@ -44,7 +44,7 @@ class Workspace:
 
     def scratch(self, blocks: int) -> jax.ShapeDtypeStruct:
         """The result that holds the scratch of so many blocks."""
-        shape = (blocks, self.scratch_bytes // 4) if self.scratch_bytes else (1, _VECTOR_BYTES // 4)
+        shape = (blocks, self.scratch_bytes // 4) if self.scratch_bytes else (1, _SECTOR_BYTES // 4)
         return jax.ShapeDtypeStruct(shape, jnp.uint32)
 
 
@@ -61,7 +61,7 @@ def arrange(card: Card, threads: int, arrays: Mapping[str, int], tables: Collect
     for macro, size in arrays.items():
         if shared + size <= room:
             defines[macro] = f"true, {shared}"
-            shared += round_up(size, _VECTOR_BYTES)
+            shared += round_up(size, _SECTOR_BYTES)
         else:
             defines[macro] = f"false, {scratch}"
             scratch += 0 if macro in tables else round_up(size, _LINE_BYTES)
