@@ -30,7 +30,10 @@ def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop 
         raise InputError("--fixed takes FACILITY=LOCATION, once for each pair")
     fixed = [(_label(left, problem.facilities), _label(right, problem.locations)) for left, _, right in pairs]
     # The best-known value is that of the problem without these options, so it is left behind.
-    kept = {name: getattr(problem, name) for name in ("linear", "facilities", "locations", "name", "note")}
+    kept = {
+        name: getattr(problem, name)
+        for name in ("linear", "facilities", "locations", "coordinates", "name", "note")
+    }
     return QAP(problem.flow, problem.distance, fixed=fixed, maximize=arguments.maximize, **kept)
 
 

@@ -16,6 +16,10 @@ def _number(text: str) -> int | float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
+def _names(text: str) -> list[str]:
+    return text.split(",")
+
+
 def _devices(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -57,7 +61,11 @@ def _add_search(parser: argparse.ArgumentParser) -> Any:
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a file (needed only where a file can mean two things)")
     for option in OPTIONS:
-        group.add_argument(option.flag, metavar=option.choices and "|".join(option.choices), help=option.help)
+        metavar = option.choices and "|".join(option.choices)
+        if option.name in ("ignore", "keep"):
+            group.add_argument(option.flag, action="extend", type=_names, help=option.help)
+        else:
+            group.add_argument(option.flag, metavar=metavar, help=option.help)
 
 
 def _add_qap(parser: argparse.ArgumentParser) -> None:

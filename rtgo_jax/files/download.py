@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import os
+import time
 from pathlib import Path
 
+from rtgo_jax.core.writing import write_atomically
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.catalog import Entry
 from rtgo_jax.files.text import about, read_bytes
 
 _TIMEOUT_SECONDS = 30
+_PAUSES_SECONDS = (0.5, 1.5, 4.0)
+_PASSING = (408, 429, 500, 502, 503, 504)
 
 
 def cache_folder() -> Path:
@@ -44,24 +49,42 @@ def locate(entry: Entry) -> Path:
             if path.is_file():
                 return path
     cached = cache_folder() / place
-    if cached.is_file() and is_intact(entry, cached):
+    if cached.is_file() and os.access(cached, os.R_OK) and is_intact(entry, cached):
         return cached
     elsewhere = f"in {data} (RTGO_DATA)" if data else "in a folder named by RTGO_DATA"
     remedy = f"Fetch {entry.url} and save it as {cached}, or as {place.name} {elsewhere}"
     if is_offline():
-        state = "is damaged in the cache" if cached.is_file() else "is not here"
+        state = "is damaged or unreadable in the cache" if cached.is_file() else "is not here"
         raise InputError(
             f"{entry.name} needs {place.name}, which {state}, and RTGO_OFFLINE forbids downloads. {remedy}"
         )
-    import pooch
-
     try:
         cached.parent.mkdir(parents=True, exist_ok=True)
-        cached.unlink(missing_ok=True)
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)
-        pooch.retrieve(entry.url, f"sha256:{entry.sha256}", cached.name, cached.parent, downloader=downloader)
+        content = _fetch(entry)
+        cached.unlink(missing_ok=True)  # a new file takes the user's umask, and so can be shared
     except OSError as error:  # the errors of requests are among these
         raise InputError(f"the download of {entry.name} failed: {error}. {remedy}") from error
-    except ValueError as error:
-        raise InputError(f"the download of {entry.name} has the wrong checksum. {remedy}") from error
+    if hashlib.sha256(content).hexdigest() != entry.sha256:
+        raise InputError(f"the download of {entry.name} has the wrong checksum. {remedy}")
+    write_atomically(cached, content)
     return cached
+
+
+def _fetch(entry: Entry) -> bytes:
+    """The published file. A server that is busy, or that breaks off, is asked again."""
+    import pooch
+
+    pauses = list(_PAUSES_SECONDS)
+    while True:
+        content = io.BytesIO()
+        try:
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)(entry.url, content, None)
+            return content.getvalue()
+        except OSError as error:
+            response = getattr(error, "response", None)
+            broken = type(error).__name__ == "ChunkedEncodingError" or "Connection aborted" in str(error)
+            passing = broken if response is None else response.status_code in _PASSING
+            if not passing or not pauses:
+                raise
+            asked = "" if response is None else response.headers.get("Retry-After", "")
+            time.sleep(max(pauses.pop(0), min(float(asked), _TIMEOUT_SECONDS) if asked.isdecimal() else 0))

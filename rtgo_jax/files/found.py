@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,11 +24,17 @@ class Found:
         Each decision that the reader took.
     names : pair
         Of jobs and machines, or of facilities and locations.
+    unit : str or None
+        Of a flowshop's times.
+    coordinates : array or None
+        Of a QAP's locations.
     """
 
     matrices: tuple[Array, ...]
     remarks: list[str]
     names: tuple[Names, Names] = (None, None)
+    unit: str | None = None
+    coordinates: Array | None = None
 
     @property
     def kind(self) -> str:
@@ -40,3 +47,40 @@ class Part(NamedTuple):
 
     name: str
     read: Callable[[], Found]
+
+
+@dataclasses.dataclass
+class Chart:
+    """One square matrix of a QAP.
+
+    Attributes
+    ----------
+    missing : array or None
+        The cells that the table leaves blank. They are zero in `values`.
+    coordinates : array or None
+        The points ``[n, 2]`` from which the distances were computed.
+    """
+
+    values: Array
+    names: Names
+    remarks: list[str]
+    missing: Array | None = None
+    unit: str | None = None
+    coordinates: Array | None = None
+
+
+def distinct_names(names: Names, remarks: list[str]) -> Names:
+    """Names that differ: a repeat becomes "Frame (2)". An index 0, 1, 2, ... is no names at all."""
+    if names is None or names == tuple(map(str, range(len(names)))):
+        return None
+    taken, repeats, result = set(names), Counter[str](), []
+    for name in names:
+        repeats[name] += 1
+        unique = name
+        if repeats[name] > 1:
+            while (unique := f"{name} ({repeats[name]})") in taken:
+                repeats[name] += 1
+            taken.add(unique)
+        result.append(unique)
+    remarks += ["repeated names are numbered"] * (tuple(result) != names)
+    return tuple(result)

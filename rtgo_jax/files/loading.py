@@ -21,10 +21,14 @@ from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
 from rtgo_jax.files.benchmarks import benchmark_parts
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
-from rtgo_jax.files.grids import sheet_grids, text_grid
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, check_options, say
-from rtgo_jax.files.tables import Table, data_sheets, join_qap, read_grid, read_square, role, sheet_parts
+from rtgo_jax.files.tables.charts import Table, read_qap
+from rtgo_jax.files.tables.delimited import text_grid
+from rtgo_jax.files.tables.grids import Grid
+from rtgo_jax.files.tables.reading import data_sheets, read_grid, sheet_parts
+from rtgo_jax.files.tables.words import role
+from rtgo_jax.files.tables.workbooks import sheet_grids
 from rtgo_jax.files.text import about, decode, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
@@ -32,6 +36,9 @@ from rtgo_jax.qap import QAP
 Source = str | os.PathLike[str]
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".npz", ".npy", ".dat", ".txt", ".fsp", ".qap")
+
+_MOST_NAMED = 60
+_ONLY_FOR = {"flowshop": ("quantity", "operations"), "qap": ("metric", "mirror")}
 
 
 def load(name_or_path: Source, second: Source | None = None, **options: Any) -> FlowShop | QAP:
@@ -46,7 +53,7 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
         A name such as ``"ta051"`` or ``"nug30"``, or a file: CSV, TSV, xlsx, npz, npy, QAPLIB, Taillard,
         OR-Library, VRF or a bare ``n m`` matrix. Only a name brings a ``best_known`` value.
     second : str or path, optional
-        The distances of a QAP whose flows are in the first file.
+        The distances or coordinates of a QAP whose flows are in the first file.
     instance : str or int, optional
         Which instance of a file that has several: its name, or its number from 1.
     kind : {"flowshop", "qap"}, optional
@@ -55,8 +62,23 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
         Whether the first row, and the first column, hold names.
     totals : {"row", "column", "both", "none"}, optional
         Whether the last row or column holds totals, which are left out.
-    columns, ignore : sequence, optional
-        The columns to read, in order, or to leave out: headings, or numbers from 1.
+    columns : sequence, optional
+        The columns to read, in order: headings, or numbers from 1.
+    ignore, keep : sequence, optional
+        Columns or rows to leave out, or to read although they do not look like machines or jobs.
+        A row goes by its name, or as ``"row 7"``.
+    quantity : str or int, optional
+        The column with each job's number of pieces. Its times are multiplied by that.
+    operations : sequence or False, optional
+        In a table with a row for each operation, the columns of job, machine, time and perhaps step.
+    unit : str, optional
+        The unit of numbers that state none, and of the result: such as "min", or "m" for distances.
+    clock : {"h:mm", "m:ss"}, optional
+        What a time such as 12:30 means.
+    metric : {"manhattan", "euclidean", "chebyshev"}, optional
+        How distances follow from a table of coordinates.
+    mirror : bool, optional
+        Whether a distance that is given one way holds the other way too.
     empty : {"refuse", "zero"}, optional
         What an empty cell or a dash means.
     sheet : str, int or sequence, optional
@@ -175,6 +197,8 @@ def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
         return sheet_parts(sheet_grids(raw, settings.sheet), settings), []
     if settings.sheet:
         raise InputError("a sheet was asked for, but this is not a workbook")
+    if form != "text":
+        _refuse_table_options(settings)
     if form == "npz":
         return [Part("1", lambda: read_npz(raw, settings))], []
     if form == "npy":
@@ -183,7 +207,15 @@ def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
         raise InputError("this is a solution, and a problem is needed")
     text, remarks = decode(raw, settings.encoding)
     parts = None if path.suffix.lower() in (".csv", ".tsv") else benchmark_parts(text, settings)
+    if parts:
+        _refuse_table_options(settings)
     return parts or [Part("1", lambda: read_grid(text_grid(text, settings.delimiter), settings))], remarks
+
+
+def _refuse_table_options(settings: Settings) -> None:
+    for option in (*_ONLY_FOR["flowshop"], *_ONLY_FOR["qap"]):
+        if getattr(settings, option):
+            raise InputError(f"{option} is an option for tables, but this file holds plain matrices")
 
 
 def _choose(parts: list[Part], instance: str | None) -> Part:
@@ -213,31 +245,31 @@ def _load_pair(flow: Path, distance: Path, settings: Settings) -> FlowShop | QAP
         raise InputError(f"the flows come first and the distances second: swap {flow} and {distance}")
     if len(settings.sheet) > 2:
         raise InputError("sheet takes one sheet for both files, or one for each")
-    tables = {}
+    tables: list[Table] = []
     for path, sheet in ((flow, settings.sheet[:1]), (distance, settings.sheet[-1:])):
+        name = f"the second {path.name}" if tables and flow.name == path.name else path.name
         with about(path):
-            table = _matrix(path, sheet, settings)
-        tables[f"the second {path.name}" if path.name in tables else path.name] = table
+            tables.append(Table(name, path, *_content(path, sheet, settings)))
+    found = read_qap(tables, settings)
     with about(f"{flow} and {distance}"):
-        return _problem(join_qap(tables), flow.stem, settings)
+        return _problem(found, flow.stem, settings)
 
 
-def _matrix(path: Path, sheet: tuple[str, ...], settings: Settings) -> Table:
+def _content(path: Path, sheet: tuple[str, ...], settings: Settings) -> tuple[Grid | Array, list[str]]:
+    """The one table or array of a file, and remarks on how it was found."""
     raw = read_bytes(path)
     form = _format(raw)
     if form == "npy":
-        return Table(read_npy(raw), None, None, [])
+        return read_npy(raw), []
     if form == "npz":
         raise InputError("an .npz file holds a whole problem. Use .npy for a single matrix")
     if form == "xlsx":
         grids = sheet_grids(raw, sheet)
         if len(titles := data_sheets(grids)) > 1:
             raise InputError(f"the sheets {shorten(titles)} all hold numbers. Set {say('sheet', titles[0])}")
-        return read_square(grids[titles[0]], settings)
+        return grids[titles[0]], [f"sheet {titles[0]!r}"] * (len(grids) > 1 or bool(sheet))
     text, remarks = decode(raw, settings.encoding)
-    table = read_square(text_grid(text, settings.delimiter), settings)
-    table.remarks += remarks
-    return table
+    return text_grid(text, settings.delimiter), remarks
 
 
 def _load_named(entry: catalog.Entry, settings: Settings) -> FlowShop | QAP:
@@ -265,12 +297,19 @@ def _load_named(entry: catalog.Entry, settings: Settings) -> FlowShop | QAP:
 def _problem(found: Found, name: str, settings: Settings, best_known: int | None = None) -> FlowShop | QAP:
     if settings.kind not in (None, found.kind):
         raise InputError(f"kind is {settings.kind!r}, but {name} is of the kind {found.kind!r}")
+    for option in _ONLY_FOR["qap" if found.kind == "flowshop" else "flowshop"]:
+        if getattr(settings, option):
+            raise InputError(f"{option} is not an option for a problem of the kind {found.kind!r}")
     first, second = found.names
     if found.kind == "flowshop":
         (times,) = found.matrices
         size = f"{counted(len(times), 'job')} × {counted(times.shape[1], 'machine')}"
-        note = ", ".join([size, *found.remarks])
-        return FlowShop(times, jobs=first, machines=second, name=name, best_known=best_known, note=note)
+        size += f" ({shorten(second, _MOST_NAMED)})" if second else ""
+        unit = found.unit or settings.unit
+        note = ", ".join([size, *[f"times in {unit}"] * bool(unit), *found.remarks])
+        return FlowShop(
+            times, jobs=first, machines=second, unit=unit, name=name, best_known=best_known, note=note
+        )
     flow, distance, *linear = found.matrices
     size = f"{counted(len(flow), 'facility', 'facilities')} at {counted(len(distance), 'location')}"
     return QAP(
@@ -279,6 +318,7 @@ def _problem(found: Found, name: str, settings: Settings, best_known: int | None
         linear=linear[0] if linear else None,
         facilities=first,
         locations=second,
+        coordinates=found.coordinates,
         name=name,
         best_known=best_known,
         note=", ".join([size, *found.remarks]),

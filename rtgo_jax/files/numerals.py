@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtgo_jax.errors import InputError
-
 Array = NDArray[Any]
 
 STORED = "\x1e"  # in front of a workbook's own float, to which no decimal convention applies
+FORMULA = "\x1d"  # in front of a workbook's formula that has no value
+BLANKS = frozenset(["", "-", "–", "—", "−"])
 
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
@@ -65,7 +65,7 @@ def parse_row(cells: Sequence[str], decimal: str = "point") -> Array:
     return np.array(values, np.int64 if all(isinstance(value, int) for value in values) else np.float64)
 
 
-class BadCell(InputError):
+class BadCell(ValueError):
     """A cell that is no number. The caller, who knows the row, says where."""
 
     def __init__(self, index: int, fault: str) -> None:
@@ -73,15 +73,23 @@ class BadCell(InputError):
         self.index = index
 
 
+def unmarked(cell: str) -> str:
+    """A cell as its workbook shows it."""
+    return cell.lstrip(STORED + FORMULA)
+
+
 def shown(cell: str) -> str:
     """A cell in quotes, cut to a length that suits a message."""
-    cell = cell.lstrip(STORED)
+    cell = unmarked(cell)
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
 
 
 def _parse(cell: str, decimal: str, index: int) -> int | float:
     if not cell:
         raise BadCell(index, "is empty")
+    if cell.startswith(FORMULA):
+        remedy = "Open the workbook in a spreadsheet program, recalculate it and save it"
+        raise BadCell(index, f"is the formula {shown(cell)}, which was never calculated. {remedy}")
     if decimal not in marks(cell):
         detail = f" with a decimal {decimal}" if marks(cell) else ""
         raise BadCell(index, f"is {shown(cell)}, which is not a number{detail}")

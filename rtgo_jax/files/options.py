@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import codecs
 import dataclasses
+import re
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rtgo_jax.errors import InputError, one_of
+from rtgo_jax.files.units import METRES, SECONDS, unit_named
 
 
 class Option(NamedTuple):
@@ -31,7 +34,20 @@ OPTIONS = (
     Option("names", ("yes", "no"), "whether the first column holds names"),
     Option("totals", ("row", "column", "both", "none"), "whether the last row or column holds totals"),
     Option("columns", None, "the columns to read, in order: headings or numbers from 1, with commas between"),
-    Option("ignore", None, "columns to leave out: headings or numbers from 1, with commas between"),
+    Option("ignore", None, "columns or rows to leave out: names, column numbers, or such as 'row 7'"),
+    Option("keep", None, "columns or rows that are machines or jobs although they do not look so"),
+    Option(
+        "quantity", None, "the column with each job's number of pieces, by which its times are multiplied"
+    ),
+    Option(
+        "operations",
+        None,
+        "the columns JOB,MACHINE,TIME[,STEP] of a table with a row for each operation; or no",
+    ),
+    Option("unit", None, "the unit of plain numbers and of the result, such as s, min, h or m"),
+    Option("clock", ("h:mm", "m:ss"), "what a time such as 12:30 means"),
+    Option("metric", ("manhattan", "euclidean", "chebyshev"), "how distances follow from coordinates"),
+    Option("mirror", ("yes", "no"), "whether a distance that is given one way holds the other way too"),
     Option("empty", ("refuse", "zero"), "what an empty cell or a dash means"),
     Option("sheet", None, "the sheet of a workbook, by name or number from 1; for a QAP two, flow first"),
     Option("encoding", None, "the encoding of a text file, such as cp1250"),
@@ -40,6 +56,8 @@ OPTIONS = (
 )
 _SPELLINGS = {
     "decimal": {".": "point", ",": "comma"},
+    "clock": {"hh:mm": "h:mm", "mm:ss": "m:ss"},
+    "metric": {"rectilinear": "manhattan", "cityblock": "manhattan"},
     "jobs_in": {"row": "rows", "column": "columns"},
     "delimiter": {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"},
 }
@@ -57,6 +75,13 @@ class Settings:
     totals: str | None = None
     columns: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    quantity: str | None = None
+    operations: tuple[str, ...] = ()
+    unit: str | None = None
+    clock: str | None = None
+    metric: str | None = None
+    mirror: str | None = None
     empty: str | None = None
     sheet: tuple[str, ...] = ()
     encoding: str | None = None
@@ -72,19 +97,23 @@ def check_options(given: Mapping[str, Any]) -> Settings:
         choices = known[one_of("an option for reading", name, known)].choices
         if value is None:
             continue
-        if name in ("columns", "ignore", "sheet"):
+        if isinstance(value, bool) and name in ("header", "names", "mirror", "operations"):
+            value = "yes" if value else "no"
+        if name in ("columns", "ignore", "keep", "operations", "sheet"):
             several = isinstance(value, Iterable) and not isinstance(value, str)
             checked[name] = tuple(str(part).strip() for part in (value if several else str(value).split(",")))
             continue
-        if isinstance(value, bool) and name in ("header", "names"):
-            value = "yes" if value else "no"
-        elif value is False and name == "totals":
+        if value is False and name == "totals":
             value = "none"
+        elif name == "unit":
+            value = one_of(name, unit_named(str(value).lower()) or value, [*SECONDS, *METRES])
         value = _SPELLINGS.get(name, {}).get(str(value), str(value))
         checked[name] = one_of(name, value.lower(), choices) if choices else value
     settings = Settings(**checked)
     if settings.delimiter is not None and (len(settings.delimiter) != 1 or settings.delimiter in '"\r\n'):
         raise InputError(f"delimiter must be one character, 'tab' or 'space', not {settings.delimiter!r}")
+    if settings.operations != ("no",) and len(settings.operations) not in (0, 3, 4):
+        raise InputError("operations takes the columns of job, machine, time and perhaps step, or 'no'")
     if settings.encoding is not None:
         try:
             codecs.lookup(settings.encoding)
@@ -97,5 +126,15 @@ def check_options(given: Mapping[str, Any]) -> Settings:
 def say(name: str, *values: str) -> str:
     """Name an option for both audiences: ``header="yes" or "no" (--header yes|no)``."""
     quoted = " or ".join(f'"{value}"' for value in values)
-    typed = "|".join(f'"{value}"' if " " in value else value for value in values)
+    typed = "|".join(value if re.fullmatch(r"[\w,.:/-]+", value) else _quoted(value) for value in values)
     return f"{name}={quoted} (--{name.replace('_', '-')} {typed})"
+
+
+def say_also(settings: Settings, name: str, key: str) -> str:
+    """Name an option that takes several keys, with those that it has and one more."""
+    return say(name, ",".join([*getattr(settings, name), key]))
+
+
+def _quoted(value: str) -> str:
+    """Double quotes suit every shell, unless the text holds what they leave active."""
+    return shlex.quote(value) if re.search(r'["$`!\\]', value) else f'"{value}"'

@@ -21,6 +21,17 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_COMMON_HANGUL = frozenset(
+    "가각간갈감갑강개객거건걸검게겨격견결경계고곡골공과관광교구국군굴굽권귀규그극근글금급기긴길김깎나난날남납내냉너넓네"
+    "년노녹농높누뉴는능니다단달담당대더덕덮데도독돌동되두둥뒤뒷드득들등디딩따때뚜껑라락란람랍랑래랙랜램량러럭런레렉렌력"
+    "련렬령로록론롤료루류르른를름리린릴림립링마막만말망매머먼메면명모목몰몸무문물미민밀및바박반받발방배백밸버번벌범법베"
+    "벤벨벽변별병보복본볼봉부북분불붕브블비빈빌빔사삭산살삼상새색생샤서석선설섭성세센셋션소속손솔송쇄수순술쉬스슬습승시"
+    "식신실심싱아악안알암압앞애액야약양어언얼업없에엔엘여역연열염영예오옥온올와완왕외왼요용우운울원월위유육윤율으은을음"
+    "응의이익인일임입있자작잔잠장재저적전절점접정제조족존종좌주준줄중즈즉증지직진질집짝쪽차착찬참창채책처척천철첨청체초"
+    "총최추축출충취측층치칠침칭카칸캐캡커컨컷케코콘콜쿠크큰클키킹타탁탄탈탑태택탱터턴테토톱통퇴투튜트특틀티팀팅파판팔패"
+    "밥빵떡볶찜탕튀냄쇠못롱릿밴붓샌셀쉘앵옆웰젝줌캔컬킷텐튼틴펀펜펠핏헐홈훅"
+    "팩팬퍼펌페편평포폭폴표푸품풍프플피핀필핑하학한할함합항해핸행향허험헤현혈협형호혼홀홍화확환활황회효후훈휠휴흑흡희히힌"
+)
 
 
 @contextlib.contextmanager
@@ -29,7 +40,8 @@ def about(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
+        error.args = (f"{source}: {error}",)
+        raise
     except OSError as error:
         raise InputError(f"{source}: {error.strerror or error}") from error
 
@@ -89,12 +101,16 @@ def _refuse_binary(start: str) -> None:
 
 def _from_code_page(raw: bytes) -> tuple[str, str]:
     """Numbers read alike in every code page, so only names depend on this choice."""
+    pages: tuple[str, ...] = ()
     if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x83][\x40-\xfc]){2}", raw):
-        for page in ("cp1251", "cp932", "cp949", "gbk"):
-            with contextlib.suppress(UnicodeError):
-                text = raw.decode(page)
-                if _is_ordinary(text, page):
-                    return text, "cp949, though gbk fits too" if page == "cp949" else page
+        pages = ("cp1251", "cp932", "cp949", "gbk")
+    elif re.search(rb"(?<![a-zA-Z]{2})[\xb0-\xf7][\xa1-\xfe](?![a-zA-Z])", raw):  # words of one sign
+        pages = ("cp949", "gbk")
+    for page in pages:
+        with contextlib.suppress(UnicodeError):
+            text = raw.decode(page)
+            if _is_ordinary(text, page):
+                return text, page
     text = raw.decode("utf-8", "surrogateescape")
     if not re.search("[\udc80-\udcff]{3}", text):
         mixed = re.search("[\x80-\ud7ff]", text)
@@ -122,6 +138,10 @@ def _is_ordinary(text: str, page: str) -> bool:
             bool(re.search("[\u3041-\u30ff]", letters)) or all(c.encode(page)[0] <= 0x98 for c in letters)
         )
     codes = [letter.encode(page) for letter in letters]
-    last = 0xC8 if page == "cp949" else 0xD7  # the rows of common Hangul lie within those of common Hanzi
-    common = all(len(code) == 2 and 0xA1 <= code[0] <= last and code[1] >= 0xA1 for code in codes)
-    return common and len(codes) >= (4 if page == "cp949" else 2)
+    if not all(len(code) == 2 and min(code) >= 0xA1 for code in codes):
+        return False
+    if page == "gbk":
+        return 3 * sum(code[0] <= 0xD7 for code in codes) >= 2 * len(codes)
+    # The codes of Hangul are also those of common Hanzi, but Chinese read as Korean gives rare syllables.
+    syllables = {letter for letter, code in zip(letters, codes, strict=True) if code[0] >= 0xB0}
+    return 4 * len(syllables & _COMMON_HANGUL) >= 3 * len(syllables) > 0

@@ -2,12 +2,14 @@
 
 import hashlib
 import http.server
+import os
+import stat
 import threading
 
 import pytest
 
 from rtgo_jax import InputError, load
-from rtgo_jax.files import catalog
+from rtgo_jax.files import catalog, download
 
 CONTENT = b"2\n0 1\n1 0\n0 3\n3 0\n"
 
@@ -15,6 +17,9 @@ CONTENT = b"2\n0 1\n1 0\n0 3\n3 0\n"
 class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
+        if self.server.requests <= self.server.busy:
+            self.send_error(503)
+            return
         body = {"good": CONTENT, "wrong": CONTENT[::-1], "cut": CONTENT[:5], "absent": b""}[self.server.mode]
         self.send_response(200 if body else 404)
         self.send_header("Content-Length", str(len(CONTENT) if body else 0))
@@ -28,7 +33,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch):
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.mode, server.requests = "good", 0
+        server.mode, server.requests, server.busy = "good", 0, 0
+        monkeypatch.setattr(download, "_PAUSES_SECONDS", (0, 0, 0))
         entry = catalog.lookup("nug12")._replace(
             url=f"http://127.0.0.1:{server.server_port}/nug12.dat", sha256=hashlib.sha256(CONTENT).hexdigest()
         )
@@ -78,3 +84,30 @@ def test_the_data_folder_comes_first(server, tmp_path, write, monkeypatch, place
     write(CONTENT.replace(b"\n", b"\r\n"), place)
     monkeypatch.setenv("RTGO_DATA", str(tmp_path))
     assert (load("nug12").n, server.requests) == (2, 0)
+
+
+def test_a_busy_server_is_asked_again_but_not_for_ever(server):
+    server.busy = 6
+    with pytest.raises(InputError, match="503"):
+        load("nug12")
+    assert server.requests == 4
+    assert (load("nug12").n, server.requests) == (2, 7)
+
+
+@pytest.mark.parametrize(("mode", "requests"), [("absent", 1), ("wrong", 1), ("cut", 4)])
+def test_only_a_passing_fault_is_tried_again(server, mode, requests):
+    server.mode = mode
+    with pytest.raises(InputError):
+        load("nug12")
+    assert server.requests == requests
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX modes")
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o002, 0o664), (0o077, 0o600)])
+def test_a_download_takes_the_umask_so_a_cache_can_be_shared(server, tmp_path, umask, mode):
+    before = os.umask(umask)
+    try:
+        load("nug12")
+    finally:
+        os.umask(before)
+    assert [stat.S_IMODE(path.stat().st_mode) for path in cached(tmp_path)] == [mode]

@@ -76,6 +76,12 @@ def test_a_saved_file_gives_the_clean_problem(write, way):
         ("フレーム", "cp932"),
         ("자동차 문짝", "cp949"),
         ("左侧支架", "gbk"),
+        ("车门盖板", "gbk"),  # these bytes are Korean syllables too
+        ("法兰", "gbk"),
+        ("钣金件", "gbk"),
+        ("门", "gbk"),
+        ("의자", "cp949"),
+        ("PRODUÇÃO", "cp1252"),
     ],
 )
 def test_code_pages_are_read_and_named(write, name, page):
@@ -99,8 +105,8 @@ def test_names_are_tidied(write):
 def test_the_note_says_what_was_read(write):
     note = load(write("Title\n" + GERMAN + "Summe;1216;16,5;20\n")).note
     assert note == (
-        "4 jobs × 3 machines, jobs in rows, names from column Job, skipped 1 row above the table, "
-        "left out row 7 (Summe), decimal commas"
+        "4 jobs × 3 machines (Cut, Weld, Paint), jobs in rows, names from column Job, "
+        "skipped 1 row above the table, left out row 7 (Summe), decimal commas"
     )
 
 
@@ -185,7 +191,6 @@ def test_a_bad_cell_is_reported_with_its_place(write, cell, old, place):
         (with_column("Dry", "5 min", "6 min", "1 h", "2 h"), "row 2, column 5"),
         (with_column("Dry", "", "", "", ""), "--ignore Dry"),
         (lines("n/a,3 / 7,2 / 4,9"), "row 1, column 1"),
-        (lines("Job,Machine,Time / 1,1,5 / 1,2,3 / 2,1,7 / 2,2,2"), "Pivot"),
         (lines("Job,M1,,Job,M1 / A,1,,C,5 / B,2,,D,7"), "side by side"),
         (bytes(range(256)), "not a text file"),
         (b"\xd0\xcf\x11\xe0" + bytes(20), r"old \.xls"),
@@ -288,7 +293,7 @@ def test_summary_rows_are_no_jobs(foot, tmp_path):
     [
         (CLEAN + "Max,1200,9,8", "may be a summary"),
         (CLEAN.replace("Cut,Weld", "Cut (min),Weld (h)"), "different units"),
-        (CLEAN.replace("Paint\n", "Paint\n,min,h,min\n"), "different units"),
+        (CLEAN.replace("Paint\n", "Paint\n,min,h,\n"), "different units"),
         (CLEAN.replace("Job,Cut,Weld,Paint", "Model,10,20,30"), "header of numbers"),
     ],
 )

@@ -1,10 +1,12 @@
 import datetime
 import io
+import re
 import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+from openpyxl.chart import BarChart, Reference
 
 from rtgo_jax import InputError, load
 from rtgo_jax.files.loading import load_all
@@ -14,21 +16,6 @@ TIMES = [[1.234, 3], [7, 2]]
 FLOW = [[None, "A", "B"], ["A", 0, 5], ["B", 1, 0]]
 DISTANCE = [[None, "X", "Y"], ["X", 0, 7], ["Y", 9, 0]]
 NOTES = [["Read me"], ["Version", 2]]
-
-
-@pytest.fixture
-def book(tmp_path):
-    def book(**sheets):
-        workbook = openpyxl.Workbook()
-        for title, rows in sheets.items():
-            sheet = workbook.create_sheet(title)
-            sheet.sheet_state = "hidden" if title == "hidden" else "visible"
-            for row in rows:
-                sheet.append(row)
-        workbook.save(tmp_path / "book.XLSX")
-        return tmp_path / "book.XLSX"
-
-    return book
 
 
 def test_the_table_is_found_among_other_sheets(book):
@@ -128,3 +115,58 @@ def test_a_size_that_a_header_only_claims(write, shape, message):
     np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": shape})
     with pytest.raises(InputError, match=message):
         load(write(header.getvalue(), "a.npy"))
+
+
+@pytest.mark.parametrize(
+    ("number_format", "minute"),
+    [("h:mm", 1 / 1440), ("[h]:mm:ss", 1 / 1440), ("mm:ss", 1 / 1440), ('0 "min"', 1), ('0.0" s"', 60)],
+)
+def test_durations(book, number_format, minute):
+    path = book(a=[LINE[0], ["A", 90 * minute, 3 * minute], ["B", 1500 * minute, 2 * minute]])
+    workbook = openpyxl.load_workbook(path)
+    for row in workbook["a"]["B2:C3"]:
+        for cell in row:
+            cell.number_format = number_format
+    workbook.save(path)
+    problem = load(path, unit="min")
+    assert (problem.times.tolist(), problem.unit) == ([[90, 3], [1500, 2]], "min")
+
+
+@pytest.mark.parametrize(
+    "rows", [[*LINE, ["C", "=B2", 1]], [*LINE, ["=A2", "=B2", "=C2"]], [["=B2", "=C2"], *TIMES]]
+)
+@pytest.mark.parametrize("saved", [b"<v/>", b"<v>0</v>"])
+def test_a_formula_that_was_never_calculated_is_no_zero(book, write, rows, saved):
+    path = write(with_saved_values(book(a=rows), saved), "a.xlsx")
+    with pytest.raises(InputError, match="'=B2', which was never calculated"):
+        load(path, empty="zero")
+
+
+def test_a_calculated_formula_gives_its_value(book, write):
+    path = write(with_saved_values(book(a=[*LINE, ["C", "=B2-B2", 1]]), b"<v>0</v>"), "a.xlsx")
+    path = write(rewritten(path, b' fullCalcOnLoad="1"', b""), "a.xlsx")
+    assert load(path).times.tolist() == [*TIMES, [0, 1]]
+
+
+def with_saved_values(path, value):
+    with zipfile.ZipFile(path) as archive:
+        empty = re.search(rb"<v ?/>|<v></v>", archive.read("xl/worksheets/sheet2.xml"))[0]
+    return rewritten(path, empty, value)
+
+
+@pytest.mark.parametrize("name", ["Total", None])
+def test_totals_need_not_be_calculated(book, name):
+    assert load(book(a=[*LINE, [name, "=SUM(B2:B3)", "=SUM(C2:C3)"]])).times.tolist() == TIMES
+
+
+def test_sheets_are_counted_as_their_tabs_show_them(book):
+    path = book(hidden=FLOW, monday=LINE, tuesday=LINE[:2])
+    workbook = openpyxl.load_workbook(path)
+    chart = BarChart()
+    chart.add_data(Reference(workbook["monday"], 2, 1, 2, 3))
+    workbook.create_chartsheet("picture", 1).add_chart(chart)
+    workbook.create_sheet("secret", 1).sheet_state = "veryHidden"
+    workbook.save(path)  # the tabs are Sheet, picture, monday and tuesday
+    assert (load(path, sheet=3).n, load(path, sheet=4).n) == (2, 1)
+    with pytest.raises(InputError, match="'picture' is a chart"):
+        load(path, sheet=2)

@@ -2,16 +2,47 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
+
+from rtgo_jax.files import units
+from rtgo_jax.files.numerals import FORMULA, marks
+from rtgo_jax.files.tables import vocabulary
 
 
 def tokens(cell: str) -> list[str]:
     """The words and numbers of a cell, in lower case and without accents."""
     cell = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell)
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell.casefold()))
-    return re.findall(r"[^\W\d_]+|\d+", plain)
+    return re.findall(r"[^\W\d_]+|\d+", _plain(cell))
+
+
+def _plain(text: str) -> str:
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
+    return unicodedata.normalize("NFC", bare)
+
+
+@functools.cache
+def _pattern(group: str) -> re.Pattern[str]:
+    entries = [f"*{entry}*" if entry[0] >= "\u3000" else entry for entry in _plain(group).split()]
+    return re.compile("(?:" + "|".join(entries).replace("*", ".*").replace("?", ".") + ")s?")
+
+
+def among(word: str, group: str) -> bool:
+    """Whether one of the `tokens` is in a group of the vocabulary."""
+    return bool(_pattern(group).fullmatch(word[:60]))
+
+
+def mentions(cell: str, group: str) -> bool:
+    """Whether any word of a cell is in a group of the vocabulary."""
+    return any(among(word, group) for word in tokens(cell))
+
+
+def role(title: str) -> str | None:
+    """The matrix of a QAP that a table, sheet or file is named after, if it is exactly one."""
+    roles = [name for name, group in vocabulary.ROLES.items() if mentions(title, group)]
+    return roles[0] if len(roles) == 1 else None
 
 
 def _words(text: str) -> frozenset[str]:
@@ -37,10 +68,6 @@ _IDENTIFIER = _words(
 )
 _PLACE = _words("from to facility location department site room von nach flow distance")
 _NOTE = _words("note comment remark description customer client status bemerkung kommentar notiz")
-_NOT_A_TIME = _words(
-    "due deadline release priority weight quantity qty demand cost price date year rank position sequence "
-    "count amount menge termin priorität"
-)
 _TOTAL = _words(
     "total subtotal totale totaal totaux sum summe gesamt gesamtzeit somme suma soma razem average avg mean "
     "mittelwert итого всего сумма 合计 总计 合計 합계"
@@ -49,7 +76,6 @@ _UNIT = _words(
     "s sec second ms min minute minuten h hr hour std d day m km kg unit time duration processing in per pc t"
 )
 _SUMMARY = _words("min minimum max maximum median std stdev count capacity utilisation utilization kapazität")
-_TIME_UNITS = [_words(text) for text in ("s sec second", "min minute minuten", "h hr hour std", "d day")]
 _MISSING = re.compile(r"n/?a|nan|[-+]?inf(inity)?|null|none|tbd|[-–—?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _QUANTITY = re.compile(r"[~<>≈$€£]\s*\d[\d.,]*|\d+(:\d\d)+([.,]\d+)?|\d[\d.,]*\s*[%$€£]")
 
@@ -75,11 +101,6 @@ def heads_notes(cell: str) -> bool:
     return not _NOTE.isdisjoint(tokens(cell))
 
 
-def heads_other_data(cell: str) -> bool:
-    """Whether a heading announces numbers that are no processing times, such as due dates."""
-    return not _NOT_A_TIME.isdisjoint(tokens(cell))
-
-
 def is_total(cell: str) -> bool:
     """Whether a name says no more than "total", as "Grand total (min)" does."""
     words = set(tokens(cell))
@@ -93,12 +114,6 @@ def is_summary(cell: str) -> bool:
     return not words - _SUMMARY - _UNIT - MACHINE and not _SUMMARY.isdisjoint(words)
 
 
-def mix_time_units(cells: Sequence[str]) -> bool:
-    """Whether the cells, each of them a unit or not, name more than one unit of time."""
-    units = {" ".join(tokens(cell)) for cell in cells}
-    return sum(not units.isdisjoint(spellings) for spellings in _TIME_UNITS) > 1
-
-
 def mentions_total(cell: str) -> bool:
     """Whether "total" is among the words of a name."""
     return not _TOTAL.isdisjoint(tokens(cell))
@@ -107,7 +122,8 @@ def mentions_total(cell: str) -> bool:
 def is_unit(cell: str) -> bool:
     """Whether a cell gives a unit, such as "min" or "[kg]"."""
     words = tokens(cell)
-    return bool(re.fullmatch(r"\(\D*\)|\[\D*\]|[%$€£]", cell)) or (bool(words) and _UNIT.issuperset(words))
+    known = all(word in _UNIT or units.unit_named(word) or word in ("hh", "ss") for word in words)
+    return bool(re.fullmatch(r"\(\D*\)|\[\D*\]|[%$€£]", cell)) or (bool(words) and known)
 
 
 def is_failed_number(cell: str) -> bool:
@@ -116,6 +132,20 @@ def is_failed_number(cell: str) -> bool:
     return bool(
         _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell) or (with_unit and with_unit[1] in _UNIT)
     )
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit, or a formula that should give one."""
+    return bool(marks(cell) or cell.startswith(FORMULA) or units.measure(cell))
+
+
+def is_near_number(cell: str) -> bool:
+    """Whether text is mostly a number, as "~12", "12-15" and "25'" are. Dates and serial numbers are not."""
+    if re.match(r"\d{1,4}([-./])\d\d?\1\d\d|\d\d?[- .]+[^\W\d]{3,9}[- .]+\d\d|\d+ ?[x×] ?\d", cell):
+        return False
+    hedge = r"(?:\W{0,2}|(?:ca?|approx|appr|about|est|env|etwa|aprox|max|min|ок|约|約|약)\.? ?)"
+    leading = re.match(rf"(?!#){hedge}(?:\d{{1,3}}(?!\d)|[¼½¾])|PT?\d+[DHMS]", cell, re.IGNORECASE)
+    return bool(leading or re.fullmatch(r"\d[\d.,]*\D+", cell))
 
 
 def subject(names: Sequence[str]) -> str | None:

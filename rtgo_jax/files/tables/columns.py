@@ -1,0 +1,186 @@
+"""Divide the columns of a table into data, names and the rest."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import units
+from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.tables import vocabulary, words
+from rtgo_jax.files.tables.evidence import heading_doubt
+from rtgo_jax.files.tables.grids import EMPTY, NUMBER, TEXT
+from rtgo_jax.files.tables.layout import CONVINCING, Layout, counts_up
+from rtgo_jax.files.tables.rows import has_zero_diagonal
+
+
+def sort_columns(layout: Layout, settings: Settings) -> None:
+    """Set the layout's columns of data and its column of names."""
+    kinds = layout.grid.kinds[layout.rows]
+    used = layout.used_columns()
+    header = layout.header
+    if header and header[used[0]] and not header[used[-1]] and not words.heads_names(header[used[0]]):
+        full = kinds[:, used[-1]].all() and kinds[0, used[-1]] == NUMBER
+        if full and (kinds[0, used[0]] == TEXT or counts_up(layout.column(used[0]))):
+            layout.header = ["", *header[:-1]]  # R writes no heading over its row names
+    chosen = layout.pick(settings.columns)
+    ignored = [column for key in settings.ignore for column in layout.find_columns(key)]
+    keys = [*settings.keep, settings.quantity or ""]
+    kept = [column for key in keys for column in layout.find_columns(key)]
+    labels, data, dropped_total = [], [], False
+    for column in used:
+        if column in chosen:
+            continue
+        if column in ignored:
+            layout.remarks.append(f"ignored {layout.title(column)}")
+        elif column in kept:
+            data.append(column)
+        elif settings.totals != "none" and words.is_total(layout.heading(column)):
+            layout.remarks.append(f"left out {layout.title(column)}")
+            dropped_total = True
+        elif column not in layout.columns and _holds_labels(layout, column, kinds[:, column], used, settings):
+            labels.append(column)
+        elif chosen:
+            layout.remarks.append(f"ignored {layout.title(column)}")
+        else:
+            data.append(column)
+    if settings.totals in ("column", "both") and data and not dropped_total and not chosen:
+        layout.remarks.append(f"left out the totals in {layout.title(data.pop())}")
+    layout.columns = chosen + data
+    layout.name_column = _name_column(layout, labels, used[0], settings)
+    if layout.name_column is not None:
+        layout.remarks.insert(
+            0, f"names from column {layout.corner() or layout.grid.margin + layout.name_column + 1}"
+        )
+    layout.remarks += [f"ignored {layout.title(c)}" for c in labels if c != layout.name_column]
+    if not layout.columns:
+        raise InputError(f"there are no columns of numbers. If the first is one, set {say('names', 'no')}")
+    if not chosen:
+        _refuse_gaps(layout, used)
+
+
+def _name_column(layout: Layout, labels: list[int], first: int, settings: Settings) -> int | None:
+    kinds = layout.grid.kinds[layout.rows]
+
+    def is_usable(column: int) -> bool:
+        heading = layout.heading(column)
+        if column == first:
+            return bool(kinds[:, column].any())
+        filled = kinds[:, column].all() or (kinds[:, column].any() and words.heads_names(heading))
+        return (
+            bool(filled)
+            and not words.heads_notes(heading)
+            and not all(map(units.unit_alone, layout.column(column)))
+        )
+
+    def merit(column: int) -> tuple[bool, bool, bool, bool]:
+        heading, cells = layout.heading(column), layout.column(column)
+        forced = settings.names == "yes" and column == first
+        index = heading.startswith("Unnamed") or heading == "index"
+        named = words.heads_names(heading) and not index
+        return forced, named and len(set(cells)) == len(cells), named, TEXT in kinds[:, column]
+
+    return max(filter(is_usable, labels), key=merit, default=None)
+
+
+def _holds_labels(
+    layout: Layout, column: int, kinds: np.ndarray, used: list[int], settings: Settings
+) -> bool:
+    heading, leads, square = layout.heading(column), column == used[0], layout.square
+    numbers, texts = int((kinds == NUMBER).sum()), int((kinds == TEXT).sum())
+    if leads and settings.names:
+        return settings.names == "yes"
+    if column == layout.name_column:
+        return True
+    if words.heads_notes(heading) and not (square and numbers) and 2 * numbers <= len(kinds):
+        return True
+    if words.heads_names(heading) and len(used) > 1:
+        distinct = len(set(layout.column(column))) == len(kinds)
+        if leads or (distinct and not square and words.subject([heading]) != "machine"):
+            return True
+    if leads and not square and all(map(units.is_length, layout.column(column))):  # products, by their size
+        return not all(map(units.measure, layout.grid.cells(layout.rows[0])[used[-1] :][:1]))
+    if texts:
+        return _is_text(layout, column, kinds, used)
+    if not numbers or len(used) == 1:
+        return False
+    if layout.header and not heading:  # an index, as pandas writes it
+        return (leads or counts_up(layout.column(column))) and EMPTY not in kinds
+    if not leads and not (column == used[1] and not layout.heading(used[0]) and layout.header):
+        return False
+    cells = layout.column(column)
+    if square:
+        headings = [layout.heading(other) for other in used[1:]]
+        if not leads or len(used) != len(cells) + 1 or has_zero_diagonal(layout.grid, layout.rows, used):
+            return False
+        return counts_up(cells) or sorted(cells) == sorted(headings)
+    if words.subject([heading]) or settings.names == "no":
+        return False
+    last = layout.column(used[-1])
+    if not counts_up(cells) and not _like_job_numbers(cells, last):
+        return False
+    if len(cells) >= CONVINCING and counts_up(cells) and not counts_up(last):
+        return True
+    remedy = say("names", "yes", "no") if leads else f"{say('ignore', heading)} or {say('names', 'no')}"
+    raise InputError(f"{layout.title(column)} may hold job numbers or may hold times. Set {remedy}")
+
+
+def _is_text(layout: Layout, column: int, kinds: np.ndarray, used: list[int]) -> bool:
+    """Whether a column with text in it is meant as text, and not as numbers that were badly typed."""
+    heading, leads = layout.heading(column), column == used[0]
+    cells = [cell for cell, kind in zip(layout.column(column), kinds, strict=True) if kind == TEXT]
+    numbers = int((kinds == NUMBER).sum())
+    failed = sum(map(words.is_failed_number, cells))
+    near = sum(map(words.is_near_number, cells))
+    machine = (
+        bool(heading) and not layout.square and heading_doubt(heading) < 0 and not words.heads_names(heading)
+    )
+    if leads:
+        if layout.header and not heading:
+            return True
+        return len(cells) > numbers and 2 * failed <= len(cells) and not (machine and 2 * near > len(cells))
+    if numbers or failed:
+        return False
+    if machine and any(re.search(r"(?<![A-Z\d-])(?<![A-Z] )\d{1,3}(?!\d)", cell) for cell in cells):
+        return all(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in cells)
+    described = words.mentions(heading, vocabulary.ATTRIBUTE + vocabulary.MAYBE_ATTRIBUTE + vocabulary.PLACE)
+    return described or 2 * near < len(cells)
+
+
+def _like_job_numbers(cells: list[str], times: list[str]) -> bool:
+    """Whether the cells are 1 to n in another order, or distinct serial numbers far longer than the times."""
+    if len(set(cells)) < len(cells) or not all(cell.isdecimal() for cell in cells):
+        return False
+    if len(cells) >= CONVINCING and counts_up(sorted(cells, key=lambda cell: (len(cell), cell))):
+        return True
+    longest = max(len(re.split("[.,]", time)[0]) for time in times)
+    return len(cells) > 2 and len(set(map(len, cells))) == 1 and len(cells[0]) >= max(4, longest + 2)
+
+
+def _refuse_gaps(layout: Layout, used: list[int]) -> None:
+    """Refuse a gap among the columns of data."""
+    for column in sorted(set(range(layout.columns[0], layout.columns[-1])) - set(used)):
+        raise InputError(
+            f"{layout.title(column)} is empty, so there may be two tables side by side. "
+            f"Remove it, or list the columns to read in {say('columns', 'A,B,C')}"
+        )
+
+
+def refuse_unheaded(layout: Layout) -> None:
+    """Raise for a column of numbers that has no heading where the others have one."""
+    for column in layout.columns if layout.header else ():
+        kinds = layout.grid.kinds[layout.rows, column]
+        if layout.heading(column) or NUMBER not in kinds:
+            continue
+        if EMPTY in kinds:
+            row = layout.rows[int(np.argmax(kinds == NUMBER))]
+            raise InputError(
+                f"row {layout.grid.numbers[row]} has a number in {layout.title(column)}, "
+                "which has no heading. Does a decimal comma or a name split a cell in two?"
+            )
+        raise InputError(
+            f"{layout.title(column)} has numbers but no heading. "
+            f"Name it, or set {say('ignore', layout.column_key(column))}"
+        )

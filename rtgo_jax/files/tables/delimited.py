@@ -1,0 +1,188 @@
+"""Text as a grid: with delimiters, as a Markdown table, or as pasted from a page."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import itertools
+import re
+import statistics
+from collections.abc import Iterable, Iterator
+
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import units
+from rtgo_jax.files.numerals import BLANKS, marks
+from rtgo_jax.files.tables import words
+from rtgo_jax.files.tables.grids import MAX_SIDE, Grid, too_large
+from rtgo_jax.files.text import lines_of
+
+Row = tuple[int, list[str]]
+
+_RULE = re.compile(
+    r"^(?=.*(?:[-=]{3}|[\u2500-\u257f]{3}|\|:?-+:?\|.*-))[-=+|: \u2500-\u257f]+$", re.MULTILINE
+)
+_BARS = str.maketrans(dict.fromkeys("│┃║", "|"))
+
+
+def text_grid(text: str, delimiter: str | None) -> Grid:
+    """Split text at the given delimiter, the one that its first line declares, or the one that fits."""
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
+        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
+    if _RULE.search(text[:5000]) and (drawn := _drawn_rows(text)) and delimiter in (None, "|"):
+        return Grid(drawn, "|")
+    delimiter = delimiter or _delimiter(text)
+    rows = _split(lines_of(text), delimiter)
+    return Grid(_rejoined(text, rows) if delimiter == " " else rows, delimiter)
+
+
+def _drawn_rows(text: str) -> list[Row]:
+    """The rows of a table between bars, without rules and Markdown's emphasis. Empty if it has no bars."""
+    rows = []
+    for number, line in enumerate(lines_of(text.translate(_BARS)), 1):
+        line = line.strip()
+        if not _RULE.fullmatch(line):
+            cells = re.split(r"(?<!\\)\|", line.removeprefix("|"))
+            cells = [re.sub(r"^(\*{1,2}|_{1,2}|`)(.+)\1$", r"\2", cell.strip()) for cell in cells]
+            rows.append((number, [cell.replace("\\|", "|") for cell in cells]))
+    return rows if sum(len(cells) > 1 for _, cells in rows) > 1 else []
+
+
+def _rejoined(text: str, rows: Iterator[Row]) -> Iterable[Row]:
+    """Put together what spaces split apart: "12 min", "Front door" and "Machine 1".
+
+    Words are joined only where that gives the rows and their header the same number of cells.
+    """
+    if not re.search(r"[^\W\deE_]", text[:5000] + text[-5000:]):
+        return rows
+    table = [(number, _with_units(cells)) for number, cells in rows if not _RULE.fullmatch(" ".join(cells))]
+    tails = [len(list(itertools.takewhile(_is_value, reversed(cells)))) for _, cells in table]
+    body = [index for index, tail in enumerate(tails) if tail > 1 or (tail and max(tails) == 1)]
+    if body and tails[body[0]] == 1 < len(body) and _continuations(table[body[0]][1]) > 1:
+        body.pop(0)
+    top = next((index for index in reversed(range(body[0] if body else 0)) if table[index][1]), None)
+    widths = {len(table[index][1]) for index in body}
+    heading = [] if top is None else table[top][1]
+    if not body or (widths == {len(heading)} and not _continuations(heading)):
+        return table
+    if (
+        widths == {len(heading) + 1}
+        and heading
+        and not words.heads_names(heading[0])
+        and not _continuations(heading)
+    ):
+        return table  # no heading over the names
+    lines = list(lines_of(text))
+    aligned = {
+        i: re.split(r"\s{2,}|\t", lines[table[i][0] - 1].strip())
+        for i in ([] if top is None else [top]) + body
+    }
+    if len({len(aligned[index]) for index in body}) == 1 and len(aligned[body[0]]) > 1 and '"' not in text:
+        split = all(
+            _is_value(cell) or not all(map(_is_value, cell.split())) for i in body for cell in aligned[i]
+        )
+        width = len(aligned[body[0]])
+        if split and (top is None or len(aligned[top]) in (width, width - 1)):
+            return [(number, aligned.get(index, cells)) for index, (number, cells) in enumerate(table)]
+    count = statistics.mode(tails[index] for index in body)
+    if any(tails[index] != count for index in body):  # the reader names the row that is too short or long
+        if top is not None:
+            with contextlib.suppress(InputError):
+                table[top] = (
+                    table[top][0],
+                    _headings(table[top], count, len(table[body[0]][1]) > tails[body[0]]),
+                )
+        return table
+    names = [table[index][1][:-count] for index in body]
+    numbered = len({tuple(name) for name in names}) == 1 < len(body) and bool(names[0])  # Job 1, Job 2
+    count -= numbered and len({table[index][1][-count] for index in body}) == len(body) and count > 1
+    for index in body if all(names) else ():
+        number, cells = table[index]
+        table[index] = number, [" ".join(cells[:-count]), *cells[-count:]]
+    if top is not None:
+        table[top] = table[top][0], _headings(table[top], count, all(names))
+    return table
+
+
+def _is_value(cell: str) -> bool:
+    return words.is_numeric(cell) or cell in BLANKS or words.is_failed_number(cell)
+
+
+def _with_units(cells: list[str]) -> list[str]:
+    joined: list[str] = []
+    for cell in cells:
+        follows = (
+            joined and not re.fullmatch(r"[\d.,-].*|[A-Z]", cell) and units.measure(f"{joined[-1]} {cell}")
+        )
+        if follows:
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _continuations(cells: list[str]) -> int:
+    return sum(not words.is_numeric(word) and cell.isdecimal() for word, cell in itertools.pairwise(cells))
+
+
+def _headings(row: Row, count: int, named: bool) -> list[str]:
+    """The headings of `count` columns, and of the names if the rows are `named`."""
+    number, cells = row
+    for follows in ("(?!)", r"\d+|[(\[].*", r"\d+|[(\[].*|[A-Z]", r"\d+|[(\[].*|[A-Z]|[^\WA-Z].*"):
+        headings: list[str] = []
+        for cell in cells:
+            if (
+                headings
+                and re.fullmatch(follows, cell)
+                and not (cell.isdecimal() and headings[-1][-1].isdigit())
+            ):
+                headings[-1] += f" {cell}"
+            else:
+                headings.append(cell)
+        if len(headings) in (count, count + named):
+            return [""] * (count + named - len(headings)) + headings if headings != cells else cells
+    if len(cells) > count + named and (words.heads_names(cells[0]) or words.subject(cells)):
+        raise InputError(
+            f"line {number} has {len(cells)} words for {count + named} columns. "
+            "Divide the cells with tabs, commas or two spaces"
+        )
+    return [" ".join(cells)] if len(cells) > count + named else cells
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    def checked() -> Iterator[str]:
+        for number, line in enumerate(lines, 1):
+            if len(line) > 100 * MAX_SIDE:
+                raise too_large(number)
+            if delimiter == " ":
+                line = "" if line.lstrip().startswith("# ") else " ".join(line.split())
+            yield line
+
+    reader = csv.reader(checked(), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(cell.count(delimiter) > 1 and "\n" in cell for cell in cells):
+                swallowed = max(cells, key=len).split("\n")[1:]
+                if any(marks(piece) for line in swallowed for piece in line.split(delimiter)[1:]):
+                    raise InputError(f"line {number} opens a quotation mark that it does not close")
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {number} cannot be split into cells: {error}") from error
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter that leaves the most digits in cells that are numbers."""
+    sample = [line[:2000] for line in itertools.islice(filter(str.strip, lines_of(text)), 100)]
+    scores = {}
+    for delimiter in "\t;|, ":
+        rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in sample]
+        cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
+        scores[delimiter] = sum(sum(map(str.isdigit, cell)) for cell in cells if words.is_numeric(cell))
+    # Names hold spaces too, so spaces divide cells only where nothing else does.
+    divided = sum(bool(re.search(r"[\t;|]|,(?!\d)|(?<!\d),", line)) for line in sample)
+    commas = {line.count(",") for line in sample[-3:]}
+    headed = any(re.search(r"[^\W\d],[^\W\d]", line) and {line.count(",")} == commas for line in sample[:3])
+    if 2 * divided > len(sample) or headed:
+        del scores[" "]
+    return max(scores, key=scores.__getitem__)

@@ -1,0 +1,188 @@
+"""Where the data of a grid is, and how messages and options name its rows and columns."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import units
+from rtgo_jax.files.found import Names
+from rtgo_jax.files.numerals import Array, unmarked
+from rtgo_jax.files.tables.grids import TEXT, Grid
+
+CONVINCING = 5  # so many numbers that count up are names; fewer may be times
+
+
+@dataclasses.dataclass
+class Layout:
+    """The parts of a table. Rows and columns are indices into the grid.
+
+    Attributes
+    ----------
+    square : bool
+        The table is a matrix of a QAP, so its shape is evidence too.
+    above : list of int
+        The rows above the table, such as its title.
+    machines_in : str or None
+        "rows" or "columns". Only the names of machines can state a unit.
+    """
+
+    grid: Grid
+    rows: list[int]
+    square: bool = False
+    columns: list[int] = dataclasses.field(default_factory=list)
+    header: list[str] | None = None
+    name_column: int | None = None
+    above: list[int] = dataclasses.field(default_factory=list)
+    stated_size: tuple[int, ...] = ()
+    units: list[str] | None = None
+    machines_in: str | None = None
+    remarks: list[str] = dataclasses.field(default_factory=list)
+
+    def heading(self, column: int) -> str:
+        """A column's heading, or an empty string."""
+        return unmarked(self.header[column]) if self.header else ""
+
+    def column(self, column: int) -> list[str]:
+        """A column's cells in the rows of data."""
+        return [unmarked(self.grid.cell(row, column)) for row in self.rows]
+
+    def used_columns(self) -> list[int]:
+        """The columns that have a heading or a cell."""
+        filled = np.count_nonzero(self.grid.kinds[self.rows], axis=0)
+        return [column for column in range(len(filled)) if filled[column] or self.heading(column)]
+
+    def name(self, row: int) -> str:
+        """A row's name, or an empty string."""
+        if self.name_column is not None:
+            return unmarked(self.grid.cell(row, self.name_column))
+        kinds = self.grid.kinds[row]
+        return self.grid.first_cell(row) if kinds[np.argmax(kinds > 0)] == TEXT else ""
+
+    def corner(self) -> str:
+        """The heading of the names."""
+        return "" if self.name_column is None else self.heading(self.name_column)
+
+    def row_names(self) -> Names:
+        """The names of the rows, if they have any."""
+        if self.name_column is None:
+            return None
+        return tuple(self.name(row) or f"row {self.grid.numbers[row]}" for row in self.rows)
+
+    def column_names(self) -> Names:
+        """The names of the columns, if they have any."""
+        if not self.header:
+            return None
+        return tuple(self.heading(column) or f"column {column + 1}" for column in self.columns)
+
+    def title(self, column: int) -> str:
+        """A column as messages name it."""
+        heading = self.heading(column)
+        return f"column {self.grid.margin + column + 1}" + (f" ({heading})" if heading else "")
+
+    def row_title(self, row: int) -> str:
+        """A row as messages name it."""
+        return f"row {self.grid.numbers[row]}" + (f" ({self.name(row)})" if self.name(row) else "")
+
+    def place(self, row: int, column: int) -> str:
+        """A cell as messages name it."""
+        return f"row {self.grid.numbers[row]}, {self.title(column)}"
+
+    def column_key(self, column: int) -> str:
+        """A column as an option names it."""
+        heading = self.heading(column)
+        if _is_typable(heading) and self.find_columns(heading) == [column]:
+            return heading
+        number = str(self.grid.margin + column + 1)
+        return number if self.find_columns(number) == [column] else f"column {number}"
+
+    def row_key(self, row: int) -> str:
+        """A row as an option names it."""
+        name = self.name(row)
+        if _is_typable(name) and not self.find_columns(name) and self.find_rows(name) == [row]:
+            return name
+        return f"row {self.grid.numbers[row]}"
+
+    def find_columns(self, key: str) -> list[int]:
+        """The columns with this heading, or else the one with this number."""
+        columns = range(self.grid.kinds.shape[1])
+        if named := [c for c in columns if key and self.heading(c).casefold() == key.casefold()]:
+            return named
+        return [c for c in columns if key.casefold().removeprefix("column ") == str(self.grid.margin + c + 1)]
+
+    def find_rows(self, key: str) -> list[int]:
+        """The rows with this name, or the one that "row 7" means."""
+        key = key.casefold()
+        numbered = [row for row in self.rows if key == f"row {self.grid.numbers[row]}"]
+        return numbered or [row for row in self.rows if key and key == self.name(row).casefold()]
+
+    def pick(self, keys: Sequence[str]) -> list[int]:
+        """The column for each key."""
+        for key in keys:
+            if not self.find_columns(key):
+                raise self.unknown(key, "column")
+        return [self.find_columns(key)[-1] for key in keys]
+
+    def unknown(self, key: str, what: str = "column or row") -> InputError:
+        """The error for a key that names nothing."""
+        headings = ", ".join(repr(unmarked(cell)) for cell in (self.header or [])[:20] if cell)
+        return InputError(
+            f"there is no {what} {key!r}; the columns are {headings or f'1 to {self.grid.kinds.shape[1]}'}"
+        )
+
+    def captions(self) -> list[str]:
+        """What the table says about all of its numbers: the corner, and the rows above."""
+        return [self.corner(), *(" ".join(filter(None, self.grid.cells(row))) for row in self.above[-20:])]
+
+    def overall_unit(self, times: bool) -> str | None:
+        """The unit that a caption such as "Times in minutes" or "Distance (m)" states."""
+        captions = [text for text in self.captions() if re.search(r"[)\]]$|\b(in|en) \w+\.?$", text)]
+        found = {
+            unit for unit in map(units.stated_unit, captions) if unit and (unit in units.SECONDS) == times
+        }
+        return found.pop() if len(found) == 1 else None
+
+    def stated_units(self) -> Array:
+        """The unit ``[rows, columns]`` that a heading, or a row or column of units, gives to each cell."""
+        stated = np.zeros((len(self.rows), len(self.columns)), "U3")
+        if self.machines_in == "columns":
+            stated[:] = units.stated_units([self.heading(column) for column in self.columns])
+        elif self.machines_in == "rows":
+            stated.T[:] = units.stated_units([self.name(row) for row in self.rows])
+        for j, column in enumerate(self.columns if self.units else ()):
+            if self.units and (unit := units.unit_alone(self.units[column])):
+                stated[:, j] = unit
+        if self.machines_in is None:
+            return stated
+        texts = np.flatnonzero((self.grid.kinds[self.rows] == TEXT).all(axis=0)).tolist()
+        by_row = {column: list(map(units.unit_alone, self.column(column))) for column in texts}
+        by_row = {
+            column: found
+            for column, found in by_row.items()
+            if all(found) and column != self.name_column and self._tells_units(column, found)
+        }
+        for j, column in enumerate(self.columns if by_row else ()):
+            stated[:, j] = by_row[min((other for other in by_row if other > column), default=max(by_row))]
+        return stated
+
+    def _tells_units(self, column: int, found: list[str | None]) -> bool:
+        """Sizes such as S and M are no units, and neither are the metres in which a product is sold."""
+        timed = self.square or all(unit in units.SECONDS for unit in found)
+        return timed and any(len(cell) > 1 or cell != "S" for cell in self.column(column))
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether the cells are consecutive whole numbers: from 0 or 1, or else a convincing run."""
+    if len(cells) < 2 or not all(re.fullmatch(r"[0-9]{1,18}(\.0)?", cell) for cell in cells):
+        return False
+    numbers = [int(cell.removesuffix(".0")) for cell in cells]
+    consecutive = numbers == list(range(numbers[0], numbers[0] + len(cells)))
+    return consecutive and (numbers[0] <= 1 or numbers[0] > 99 or len(cells) >= CONVINCING)
+
+
+def _is_typable(name: str) -> bool:
+    return bool(re.fullmatch(r'[^-,"\\][^,"\\]*', name))

@@ -1,0 +1,351 @@
+"""A flowshop from a list with a row for each operation, as ERP systems export it."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import re
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from rtgo_jax.display import shorten
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import units
+from rtgo_jax.files.found import Found
+from rtgo_jax.files.numerals import shown
+from rtgo_jax.files.options import Settings, say, say_also
+from rtgo_jax.files.tables import evidence, vocabulary, words
+from rtgo_jax.files.tables.grids import NUMBER
+from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.values import read_times, refuse_unfit_times, times_pieces
+from rtgo_jax.flowshop.limits import check_flowshop_size
+
+_MOST_COLUMNS = 40
+_STEP = re.compile(r"[^\W\d]{0,9}[ .-]?(\d{1,15}(?:\.\d+)?)")
+
+
+class Roles(NamedTuple):
+    """The columns of a list of operations."""
+
+    job: int
+    machine: int
+    time: int
+    step: int | None = None
+
+
+def read_operations(layout: Layout, settings: Settings) -> Found | None:
+    """The flowshop, or None if the table is no list of operations."""
+    if settings.operations == ("no",):
+        return None
+    columns = _Columns(layout, settings)
+    roles = Roles(*layout.pick(settings.operations)) if settings.operations else columns.guess_roles()
+    if roles is None:
+        return None
+    pieces = layout.pick([settings.quantity] if settings.quantity else [])
+    if not settings.operations:
+        columns.refuse_other_numbers(roles)
+    routes = _routes(layout, roles)
+    machines = _common_route(layout, roles, routes, settings)
+    check_flowshop_size(len(routes), len(machines))
+    listed_by = layout.column(roles.machine)
+    alphabetical = (
+        len(routes) > 1 and listed_by == sorted(listed_by) and not re.search(r"\d", "".join(machines))
+    )
+    if roles.step is None and alphabetical and max(map(len, machines)) > 1 and not settings.operations:
+        raise InputError(
+            f"the rows are sorted by {layout.title(roles.machine)}, so they may not show the route. "
+            f"Add a column 'Step' that numbers each job's operations. If the route is {shorten(machines)}, "
+            f"set {say('operations', ','.join(map(layout.column_key, roles[:3])))}"
+        )
+
+    layout.columns, layout.machines_in = [roles.time], "columns"
+    values = read_times(layout, settings)
+    refuse_unfit_times(layout, values, settings)
+    order = "the order of the rows" if roles.step is None else layout.title(roles.step)
+    remarks = [
+        f"a row for each operation, jobs from {layout.title(roles.job)}, machines from "
+        f"{layout.title(roles.machine)}, times from {layout.title(roles.time)}, the route from {order}",
+        *layout.remarks,
+        *(f"ignored {layout.title(c)}" for c in layout.used_columns() if c not in (*roles, *pieces)),
+    ]
+    listed = values.numbers
+    if pieces:
+        listed = times_pieces(listed, dataclasses.replace(layout, columns=pieces), settings, remarks)
+    times = np.zeros((len(routes), len(machines)), listed.dtype)
+    for job, route in enumerate(routes.values()):
+        times[job] = [listed[route[machine], 0] if machine in route else 0 for machine in machines]
+    return Found((times,), remarks, (tuple(routes), tuple(machines)), values.unit)
+
+
+def _filled_down(cells: list[str]) -> list[str]:
+    """Merged cells and grouped reports name a job only in its first row."""
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
+class _Columns:
+    """The evidence for what each column is: its heading, and how its values cross those of the others."""
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self.layout = layout
+        self.settings = settings
+        settled = [c for key in (*settings.ignore, settings.quantity or "") for c in layout.find_columns(key)]
+        used = [column for column in layout.used_columns() if column not in settled]
+        wide = len(used) > _MOST_COLUMNS or bool(settings.columns or settings.jobs_in)
+        self.cells = {} if wide else {column: _filled_down(layout.column(column)) for column in used}
+        kinds = layout.grid.kinds[layout.rows]
+        self.numeric = [
+            c for c in self.cells if 2 * (kinds[:, c] == NUMBER).sum() > np.count_nonzero(kinds[:, c])
+        ]
+        sizes = evidence.in_series(list(map(layout.heading, self.numeric)))
+        self.serial = list(itertools.compress(self.numeric, sizes))
+        self.count = {column: len(set(cells)) for column, cells in self.cells.items()}
+
+    def headed(self, column: int, group: str) -> bool:
+        """Whether a heading is of the group. "Machine 2" and "Machine time" head no list of machines."""
+        heading = self.layout.heading(column)
+        measured = (
+            self.is_time(column) or words.mentions(heading, vocabulary.QUANTITY) or re.search(r"\d", heading)
+        )
+        return words.mentions(heading, group) and not measured and column not in self.serial
+
+    def is_time(self, column: int) -> bool:
+        heading = self.layout.heading(column)
+        timed = words.mentions(heading, vocabulary.TIME) or units.stated_unit(heading) in units.SECONDS
+        return column in self.numeric and bool(timed or units.measure(self.cells[column][0]))
+
+    def pairs(self, first: int, second: int) -> int:
+        return len(set(zip(self.cells[first], self.cells[second], strict=True)))
+
+    def cross(self, first: int, second: int, share: float) -> bool:
+        """Whether a `share` of all pairs of two columns' values occur, and hardly any twice."""
+        rows, sizes = len(self.layout.rows), (self.count[first], self.count[second])
+        repeats = min(sizes) > 1 and rows > max(sizes) and all(self.cells[c][0] for c in (first, second))
+        return repeats and self.pairs(first, second) >= share * max(rows, sizes[0] * sizes[1])
+
+    def counts_steps(self, column: int) -> bool:
+        """Whether a column's values are 10, 20, 30 or 1, 2, 3."""
+        if not all(cell.isdecimal() and len(cell) < 9 for cell in self.cells[column]):
+            return False
+        steps = sorted(set(map(int, self.cells[column])))
+        return len(steps) > 1 and steps[0] in (0, steps[1] - steps[0]) and len(set(np.diff(steps))) == 1
+
+    def is_even(self, column: int) -> bool:
+        """Whether each value occurs equally often, as steps do and times hardly ever."""
+        return len(set(Counter(self.cells[column]).values())) == 1
+
+    def leaning(self, column: int) -> int:
+        """Above zero for a column of jobs, and below for one of machines or steps."""
+        if self.headed(column, vocabulary.RESOURCE + vocabulary.STEP):
+            return -2
+        if self.headed(column, vocabulary.ORDER):
+            return 2
+        values = list(dict.fromkeys(self.cells[column]))[:50]
+        processes = sum(words.mentions(value, vocabulary.PROCESS) for value in values)
+        in_tens = self.counts_steps(column) and {"10", "20"} <= {
+            cell.lstrip("0") for cell in self.cells[column]
+        }
+        if (
+            2 * processes > len(values)
+            or words.subject(values) == "machine"
+            or (in_tens and self.is_even(column))
+        ):
+            return -1
+        return int(words.subject(values) == "job")
+
+    def guess_roles(self) -> Roles | None:
+        """The roles if they are clear, None for a table with a column for each machine, or else an error."""
+        lean = {column: self.leaning(column) for column in self.cells if not self.is_time(column)}
+        keys = [
+            column for column in lean if lean[column] or column not in self.numeric or self.count[column] > 1
+        ]
+        machines = [c for c in self.numeric if lean.get(c, 0) == 0 and self.heads_a_machine(c)]
+        keys = [column for column in keys if column not in machines]
+        fits = []
+        for job, machine in itertools.permutations(keys, 2):
+            named = lean[job] - lean[machine] == 4 and self.count[job] < len(self.layout.rows)
+            worded = job not in self.numeric or machine not in self.numeric or lean[job] != lean[machine]
+            share = 0.7 if lean[machine] < 0 else 1
+            crossed = self.cross(job, machine, share) and (worded or len(self.layout.rows) >= 9)
+            if lean[job] >= max(lean[machine], 0) and (named or crossed):
+                fits.append((job, machine))
+        if not fits or len(machines) > 1:
+            return None
+        job, machine = max(fits, key=lambda fit: self.merit(fit[0], fit[1], lean))
+        unsided = lean[job] == lean[machine]
+        step = self.step_column(job, machine, keys)
+        if step == machine:  # jobs may differ in the machines of their steps, if another column names those
+            machine = next(
+                (column for column in self.cells if self.may_name_machines(job, column, step)), machine
+            )
+        rest = [column for column in self.numeric if column not in (job, machine, step)]
+        if not rest:
+            return None
+        times = [c for c in rest if evidence.heading_doubt(self.layout.heading(c)) < evidence.DOUBTFUL]
+        times = list(filter(self.is_time, times)) or [
+            c for c in times if self.pairs(job, c) > self.count[job]
+        ]
+        if len(times) != 1 or unsided:
+            raise self.unclear(Roles(job, machine, (times or rest)[-1], step), times)
+        return Roles(job, machine, times[0], step)
+
+    def step_column(self, job: int, machine: int, keys: list[int]) -> int | None:
+        """The column that numbers each job's operations, by its heading or else by its values."""
+        steps = [column for column in self.cells if column != job and self.headed(column, vocabulary.STEP)]
+        steps = [c for c in steps if c in self.numeric or all(map(_STEP.fullmatch, self.cells[c]))]
+        steps = [
+            column
+            for column in steps
+            if words.subject(self.cells[column][:1]) != "machine" or column != machine
+        ]
+        if not steps:
+            others = [
+                column for column in keys if column != job and not self.headed(column, vocabulary.RESOURCE)
+            ]
+            steps = [
+                column for column in others if self.counts_steps(column) and self.cross(job, column, 0.7)
+            ]
+        return max(
+            steps,
+            key=lambda c: (self.pairs(job, c), self.headed(c, "seq* *folge"), c != machine),
+            default=None,
+        )
+
+    def may_name_machines(self, job: int, column: int, step: int) -> bool:
+        rows = len(self.layout.rows)
+        text = column not in self.numeric and not words.heads_notes(self.layout.heading(column))
+        return text and column != step and self.count[column] < rows and self.pairs(job, column) >= 0.9 * rows
+
+    def heads_a_machine(self, column: int) -> bool:
+        heading = self.layout.heading(column)
+        if (
+            words.mentions(heading, "machine* labor labour")
+            and self.is_time(column)
+            and not re.search(r"\d", heading)
+        ):
+            return False
+        return evidence.heading_doubt(heading, column in self.serial) < -evidence.DOUBTFUL
+
+    def merit(self, job: int, machine: int, lean: dict[int, int]) -> tuple[int, ...]:
+        """How well two columns name jobs and machines: by heading, then by telling the rows apart."""
+        resource = self.headed(machine, vocabulary.RESOURCE) and not words.heads_notes(
+            self.layout.heading(machine)
+        )
+        return (
+            lean[job],
+            resource,
+            lean[machine] < 0,
+            machine not in self.numeric,
+            self.pairs(job, machine),
+            -job,
+            -machine,
+        )
+
+    def unclear(self, roles: Roles, times: list[int]) -> InputError:
+        layout = self.layout
+        keys = [layout.column_key(column) for column in roles if column is not None]
+        choice = f" The time may be in {' or '.join(map(layout.title, times))}." * (len(times) > 1)
+        return InputError(
+            f"the table seems to have a row for each operation, since {layout.title(roles.job)} and "
+            f"{layout.title(roles.machine)} repeat, but it is unclear which column is which.{choice} "
+            "Name those of the job, the machine, the time and perhaps the step in "
+            f"{say('operations', 'JOB,MACHINE,TIME,STEP')}, "
+            f"from among {', '.join(dict.fromkeys(keys + list(map(layout.column_key, self.cells))))}. "
+            f"If each row is a job, set {say('operations', 'no')}"
+        )
+
+    def refuse_other_numbers(self, roles: Roles) -> None:
+        """A quantity or a second time would change the answer, so only the user may leave it out."""
+        layout = self.layout
+        for column in self.numeric:
+            heading, key = layout.heading(column), layout.column_key(column)
+            if column in roles or self.headed(
+                column, vocabulary.RESOURCE + vocabulary.STEP + " no nr id number"
+            ):
+                continue
+            if words.mentions(heading, vocabulary.NO_WORK):
+                continue
+            sentences = [
+                f"{layout.title(column)} holds numbers beside the times in {layout.title(roles.time)}"
+            ]
+            if roles.step is None and self.pairs(roles.job, column) == len(layout.rows):
+                keys = ",".join(map(layout.column_key, (*roles[:3], column)))
+                sentences.append(f"If it numbers the steps, set {say('operations', keys)}")
+            if self.is_time(column):
+                sentences.append("If it is part of each operation, add the two in one column")
+            elif self.settings.quantity is None:
+                sentences.append(
+                    f"If it counts pieces and the times are for one piece, set {say('quantity', key)}"
+                )
+            sentences.append(f"To leave it out, set {say_also(self.settings, 'ignore', key)}")
+            raise InputError(". ".join(sentences))
+
+
+def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
+    """For each job, its machines in order, each with the index of its row."""
+    jobs, machines = _filled_down(layout.column(roles.job)), layout.column(roles.machine)
+    steps: list[float] = list(range(len(jobs)))
+    for column, cells in ((roles.job, jobs), (roles.machine, machines)):
+        if "" in cells:
+            row = layout.rows[cells.index("")]
+            raise InputError(
+                f"{layout.place(row, column)} is empty. If the row is no operation, "
+                f"set {say('ignore', f'row {layout.grid.numbers[row]}')}"
+            )
+    if roles.step is not None:
+        for index, cell in enumerate(layout.column(roles.step)):
+            number = _STEP.fullmatch(cell)
+            if not number:
+                raise InputError(
+                    f"{layout.place(layout.rows[index], roles.step)} is {shown(cell)}, not a step's number"
+                )
+            steps[index] = float(number[1])
+    rows = defaultdict(list)
+    for index, job in enumerate(jobs):
+        rows[job].append(index)
+    spelling = {machine.casefold(): machine for machine in reversed(machines)}
+    routes: dict[str, dict[str, int]] = {}
+    for job, indices in rows.items():
+        route = routes[job] = {}
+        before = None
+        for index in sorted(indices, key=steps.__getitem__):
+            machine = spelling[machines[index].casefold()]
+            row = layout.grid.numbers[layout.rows[index]]
+            if before is not None and steps[before] == steps[index]:
+                raise InputError(f"row {row} repeats a step of job {job}, so its route is unclear")
+            if machine in route:
+                raise InputError(
+                    f"row {row} takes job {job} to {machine} a second time. A flowshop visits each "
+                    "machine once, so this is a job shop, or the row is a repeat"
+                )
+            route[machine] = before = index
+    return routes
+
+
+def _common_route(
+    layout: Layout, roles: Roles, routes: dict[str, dict[str, int]], settings: Settings
+) -> list[str]:
+    """The one order in which all jobs visit the machines."""
+    longest = max(routes, key=lambda job: len(routes[job]))
+    machines = list(routes[longest])
+    differing = [job for job, route in routes.items() if list(route) != machines]
+    crossing = [job for job in differing if list(routes[job]) != [m for m in machines if m in routes[job]]]
+    if crossing or (differing and settings.empty != "zero"):
+        job = (crossing or differing)[0]
+        advice = ""
+        if not crossing:
+            advice = f". If a job takes no time at a machine that it skips, set {say('empty', 'zero')}"
+        elif roles.step is None:
+            advice = (
+                ". If the rows are only out of order, add a column 'Step' that numbers each job's operations"
+            )
+        raise InputError(
+            f"job {longest} visits {shorten(machines)}, but job {job} visits {shorten(list(routes[job]))}. "
+            f"Routes that differ make a job shop, and only flowshops are solved{advice}"
+        )
+    layout.remarks += ["a machine that a job skips takes no time"] * bool(differing)
+    return machines

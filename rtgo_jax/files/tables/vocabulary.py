@@ -1,0 +1,136 @@
+"""Words that headings and names use, in the commonest languages. No list is whole: each is only evidence.
+
+Case and accents do not matter, and a plural in -s is implied. A star stands for the rest of a word.
+Chinese, Japanese and Korean words match anywhere, since those scripts do not divide compounds.
+"""
+
+# Work that takes time, and what it is done on.
+PROCESS = """
+cut* saw weld* paint* drill* mill* lathe turn grind* polish* pack packer assembl* assy press *oven wash*
+inspect* bend* furnace kiln autoclave cure curing dry* heat* treat* bake anneal* temper harden* quench*
+cool* chill* freez* proof* ferment* cook* mix* blend* fill* seal* wrap* label* print* bind* fold* laminat*
+coat* plate anodi* galvani* spray* prime* blast* sand* deburr* hone lap bore ream* tap broach* punch* stamp*
+forge cast mold* mould* extru* roll* shear* trim* laser* plasma* cnc edm vmc robot* solder* reflow smt glue
+bond* rivet* sew* stitch* dye* iron clean* rins* etch* test* check qc qa finish* prep* pick ship sort scan*
+engrav* machin* station stage workstation bath booth chamber reactor steril* soak* burn* sinter* form fit
+mount* draw* color colour säge* *schweiß* *lackier* *bohr* *fräs* dreh* *schleif* polier* *montage *ofen
+härte* glüh* trock* *schneid* zuschnitt stanz* bieg* *wasch* *prüf* verpack* beschicht* *maschine *anlage
+*presse *behandlung *coupe soud* peint* perç* frais* tourn* usin* four séch* cuisson étuv* trempe pliage
+emball* contrôle traitement corte sold* pint* taladr* fres* torn* horno secado curado templ* montaje
+ensambl* embal* lavado prensa trat* máquina taglio sald* vernic* forat* forno montaggio assemblaggio imball*
+collaudo estufa macchina zagen snijden lassen boren verven spuiten cięcie spawan* malowan* wiercen* frezow*
+toczen* piec montaż suszen* hartow* резка сварка *краска сверл* фрез* токар* шлиф* сборка печь сушка термо*
+закалка упаковка станок 切 焊 漆 喷 钻 铣 磨 炉 烘 热处理 装配 组装 包装 冲压 检验 溶接 塗装 組立 研削 旋盤
+乾燥 熱処理 検査 절단 용접 도장 조립 열처리 건조 검사 포장
+"""
+
+# A number of pieces.
+QUANTITY = """
+quant* qty qnty qte qtd* qta cant cantidad* demand* count amount *menge *anzahl stückzahl losgr* stk stck
+aantal ilość liczba počet množství antal määrä kpl szt adet miktar количество кол pcs pce pz pza uds 数量
+批量 件数 個数 台数 수량 개수
+"""
+
+# What is recorded about a job, and is never the time on a machine.
+ATTRIBUTE = """
+due deadline release prio* prty urgen* weight cost price date year rank ranking position sequence seq size
+value revenue profit margin penalty rating score setup changeover lead leadtime slack tardiness lateness
+length width height depth thickness diameter area volume mass kg mm cm lb eur usd percent pct remaining
+*termin *datum frist *gewicht *preis *kosten *größe *groesse länge breite höhe dicke rüst* ruest* *wert
+délai échéance poids prix coût taille longueur largeur fecha plazo entrega peso precio costo coste tamaño
+prazo preço custo tamanho scadenza prezzo priorytet waga cena срок приоритет вес цена стоимость размер 优先
+優先 交期 納期 重量 价格 单价 単価 成本 尺寸 우선 납기 중량 단가
+"""
+
+# The same, unless the heading also names a process or is one of a series: "Batch oven", "Unit 2".
+MAYBE_ATTRIBUTE = """
+batch* lot unit piece pc ea each copies box boxes carton pallet sheet order ordered po so wo mo pri sku item
+part number num no nr id code ref rev revision version drawing dwg week wk kw month day shift class grade
+level group category family zone bin by colour color material stock start end ready arrival delivery wait
+operator worker staff crew temp temperature speed rate yield scrap density gauge index factor account
+invoice stück los charge *nummer woche schicht *zahl pièce unité nombre semaine lote pieza unidad* pedido
+semana peça pezzi lotto stuks sztuk* partia ks kus* шт штук* партия ロット 로트
+"""
+
+# What is recorded about a machine, and is never a job.
+FIGURE = """
+avail* capacit* setup changeover downtime uptime utili?ation efficiency oee workload headcount operator
+overtime throughput takt *kapazität* verfügbar* *rüst* ruest* auslastung wirkungsgrad *stundensatz
+schichtzeit schichtlänge disponi* dispo capacidad* disponível réglage changement preparación preparação
+attrezzaggio eficiencia beschikba* omstel* dostępn* przezbroj* wydajność kapacit* kapasite* käytettävissä
+asetus* seřízení tillgänglig* ställtid доступн* *наладк* мощность загрузка 可用 产能 能力 准备 换型 换模
+段取 稼働 稼動 가용 가동 준비 셋업
+"""
+
+# The same, or else an odd name for a job.
+MAYBE_FIGURE = """
+min minimum max maximum median std stdev count limit target budget rate cost price shift break lunch idle
+load busy slack buffer reserve remaining free worker staff crew people speed factor yield scrap hour minute
+hourly maintenance cleaning cleanup warmup preparation prep transport transfer allowance overhead opening
+planned actual start end overall change tooling output schicht* pause wartung reinigung *kosten *satz ziel
+soll mitarbeiter personal moyenne coût objectif équipe promedio turno coste costo ajuste cambio limite
+totaal
+"""
+
+# Words that add nothing to the name of a figure: "Available time per shift".
+FILLER = """
+per pro par por of the a in for de du des di da la le en à up over total net daily weekly day week tag jour
+día machine maschine station number no avg average *zeit *zeiten length left needed required tool job order
+batch between each this today
+"""
+
+TIME = """
+time duration runtime run processing proc cycle hour hr minute min second sec *zeit dauer minuten stunden
+temps durée tiempo duración tempo durata duração tijd duur czas čas tid aika süre время длительность 时间
+工时 時間 工数 시간
+"""
+
+# The columns of a list of operations.
+ORDER = """
+job* order* wo po mo so task part product item batch lot sku article *auftrag* produkt artikel teil commande
+of ordre produit pièce trabajo pedido producto orden ordem lavoro ordine commessa produto zlecenie zadanie
+заказ деталь изделие 工件 作业 订单 工单 ジョブ 注文 オーダ 製番 작업지시 주문
+"""
+RESOURCE = """
+machine* mach station workstation resource center centre ctr workcenter workcentre wc cell equipment
+*maschine arbeitsplatz ressource poste máquina estación centro puesto recurso macchina risorsa werkplek
+maszyna stanowisko станок машина центр оборудование 机器 设备 工作中心 機械 設備 기계 설비 작업장
+"""
+STEP = """
+op oper operation opno step seq sequence stage process activity routing position pos vorgang* avo ag
+arbeitsgang *schritt *folge étape phase gamme operación operação paso etapa secuencia fase operazione
+bewerking operacja операция шаг 工序 顺序 工程 順序 공정 순서
+"""
+NO_WORK = "due* deadline prio* *termin *date *datum price cost"
+
+# The columns of a list of flows or distances, and of a table of coordinates.
+FROM = """
+from source src origin von quelle de depuis origine desde origen origem da van od z из от откуда 从 起点
+出発
+"""
+TO = """
+to target destination dest dst nach ziel senke à vers hasta hacia destino para naar do в до куда 到 终点
+到着
+"""
+PLACE = """
+location loc site place position point bay room spot slot node city facility department standort* ort platz
+raum lieu emplacement ubicación lugar sitio local luogo posizione locatie lokalizacja место точка 位置 地点
+場所 위치 장소
+"""
+AXES = (
+    "x xcoord* xpos posx east easting rechtswert ost abscisse 横",
+    "y ycoord* ypos posy north northing hochwert nord ordonnée 纵 縦",
+    "z zcoord* zpos posz elevation altitude",
+)
+DEGREES = """
+lat latitud* lon lng long longitud* breitengrad längengrad широта долгота 纬度 经度 緯度 経度 위도 경도
+"""
+
+# The titles of a QAP's tables.
+ROLES = {
+    "flow": "flow *fluss flux flujo fluxo flussi trip fahrten traffic поток* 流量 物流",
+    "distance": "dist distance* distanz* entfernung* distancia distanz? afstand* odleg* "
+    "расстояни* 距离 距離 거리",
+    "linear": "linear",
+}
+COORDINATES = "coord* koordinat* location position standorte xy 坐标 座標 좌표"

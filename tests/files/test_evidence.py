@@ -1,0 +1,150 @@
+"""Rows and columns that may be no jobs or machines. Each test follows the advice that it is given."""
+
+import pytest
+
+from rtgo_jax import InputError, load
+
+JOBS = ["Shaft", "Cover", "Hub", "Lever"]
+TIMES = [[11, 23, 9], [6, 14, 17], [19, 8, 12], [13, 21, 7]]
+KNOWN, NUMBERED, BRANDS = ["Saw", "Mill", "Polish"], ["M1", "M2", "M3"], ["Okuma", "Hermle", "Zeiss"]
+ORDINARY, LARGE, CODES = [12, 9, 17, 21], [400, 120, 250, 600], [2, 1, 3, 1]
+
+
+def shop(machines=KNOWN, jobs=JOBS, column=None, place=1, footers=(), transposed=False):
+    rows = [["Machine" if transposed else "Job", *machines]]
+    rows += [[job, *times] for job, times in zip(jobs, TIMES, strict=True)]
+    for row, cell in zip(rows, column or (), strict=False):
+        row.insert(place, cell)
+    rows += footers
+    return " / ".join(",".join(map(str, row)) for row in (zip(*rows, strict=True) if transposed else rows))
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(
+    ("heading", "numbers", "machines", "place"),
+    [
+        ("Lot size", ORDINARY, KNOWN, 1),
+        ("Pcs", ORDINARY, BRANDS, 2),
+        ("Stückzahl", ORDINARY, KNOWN, 4),
+        ("数量", ORDINARY, NUMBERED, 1),
+        ("Prio", CODES, KNOWN, 3),
+        ("PO", [45017, 45002, 45110, 45031], KNOWN, 4),
+        ("Mill (pcs/h)", ORDINARY, KNOWN, 4),
+        ("Welds", LARGE, KNOWN, 1),
+        ("Darab", LARGE, KNOWN, 2),  # no list has the words from here on
+        ("Darab", [137, 212, 96, 181], BRANDS, 1),
+        ("Fontosság", CODES, BRANDS, 4),
+        ("Darab", ORDINARY, NUMBERED, 4),
+    ],
+)
+def test_a_line_that_is_no_machine(table, advice, heading, numbers, machines, place, transposed):
+    path = table(shop(machines, column=[heading, *numbers], place=place, transposed=transposed))
+    ways = advice("may not be a machine", path)
+    assert ways["ignore"] == ways["quantity"] == ways["keep"] == heading
+    ignored = load(path, ignore=heading)
+    assert (ignored.times.tolist(), list(ignored.machines)) == (TIMES, machines)
+    assert f"({heading})" in ignored.note
+    multiplied = [[count * time for time in row] for count, row in zip(numbers, TIMES, strict=True)]
+    assert load(path, quantity=heading).times.tolist() == multiplied
+    assert load(path, keep=heading).times[:, place - 1].tolist() == numbers
+
+
+def test_settling_one_column_does_not_let_the_next_through(table, advice):
+    path = table("Job,Darab,Prio,Saw,Mill / A,400,2,11,23 / B,120,1,6,14 / C,250,1,19,8")
+    first = advice(r"Darab.*Also in doubt: column 3 \(Prio\)", path)
+    second = advice("Prio", path, ignore=first["ignore"])
+    assert load(path, ignore=second["ignore"]).machines == ("Saw", "Mill")
+
+
+def test_a_heading_that_cannot_be_typed_goes_by_its_number(write, advice):
+    path = write('Job,"Size, pcs",Saw\nA,400,11\nB,120,6')
+    assert load(path, ignore=advice("Size", path)["ignore"]).times.tolist() == [[11], [6]]
+
+
+@pytest.mark.parametrize("place", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("heading", "machines"),
+    [("Kiln", BRANDS), ("Härteofen", KNOWN), ("Batch oven", KNOWN), ("Nitriding", KNOWN), ("M4", NUMBERED)],
+)
+def test_a_bottleneck_needs_no_option(write, heading, machines, place):
+    text = shop(machines, column=[heading, *LARGE], place=place)
+    assert load(write(text.replace(" / ", "\n"))).times[:, place - 1].tolist() == LARGE
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(
+    "footer",
+    [
+        ["Available", 450, 450, 390],
+        ["Set-up per job", 6, 14, 9],
+        ["Rüstzeit", 6, 14, 9],
+        ["Operators", 1, 2, 1],
+        ["Műszak", 450, 450, 390],  # no list has the words from here on
+        ["Hatásfok", 0.85, 0.9, 0.8],
+    ],
+)
+def test_a_line_that_is_no_job(table, advice, footer, transposed):
+    path = table(shop(footers=[footer], transposed=transposed))
+    ways = advice("not a job", path)
+    assert "quantity" not in ways
+    problem = load(path, ignore=ways["ignore"])
+    assert problem.times.tolist() == TIMES
+    assert f"({footer[0]})" in problem.note
+    assert load(path, keep=ways["keep"]).jobs[-1] == footer[0]
+
+
+def test_footers_do_not_hide_each_other(table, advice):
+    path = table(shop(footers=[["", 450, 450, 390], ["Műszak", 480, 480, 480]]))
+    first = advice("row 6 may be", path)
+    second = advice(r"row 7 \(Műszak\)", path, ignore=first["ignore"])
+    assert load(path, ignore=second["ignore"]).times.tolist() == TIMES
+    with pytest.raises(InputError, match="row 6"):
+        load(path, totals="row")
+
+
+@pytest.mark.parametrize(
+    ("jobs", "last"),
+    [
+        (JOBS, ["Chassis", 120, 250, 140]),
+        (JOBS, ["Clip", 1, 2, 1]),
+        (JOBS, ["Setup jig", 6, 14, 9]),
+        (["J1", "J2", "J3", "J4"], ["J5", 450, 450, 390]),
+        (["Run 1", "Run 2", "Run 3", "Run 4"], ["Run 5", 6, 14, 9]),
+    ],
+)
+def test_an_unusual_job_needs_no_option(table, jobs, last):
+    assert load(table(shop(jobs=jobs, footers=[last]))).times.tolist() == [*TIMES, last[1:]]
+
+
+@pytest.mark.parametrize("heading", ["Dry", "Szárító"])
+@pytest.mark.parametrize("cell", ["0h20", "20'", "~20", "ca. 20", "20-25", "1½", "20 perc", "20 kg", "0:20"])
+def test_a_column_of_near_numbers_is_never_dropped(table, advice, heading, cell):
+    ways = advice(heading, table(shop(column=[heading, *[cell] * 4], place=2)))
+    assert heading != "Dry" or "ignore" not in ways
+
+
+@pytest.mark.parametrize("cell", ["2026-01-02", "02.01.2026", "RAL 9010", "A-100", "4711-001", "10x20"])
+def test_dates_and_codes_are_text(table, cell):
+    problem = load(table(shop(column=["Jel", *[cell] * 4], place=2)))
+    assert problem.times.tolist() == TIMES
+    assert "ignored column 3 (Jel)" in problem.note
+
+
+def test_quantities_multiply_exactly(table):
+    path = table("Job,Qty,Saw,Mill / A,3 pcs,0.1,0.7 / B,10 pcs,1.1,0.3")
+    assert load(path, quantity="qty").times.tolist() == [[0.3, 2.1], [11, 3]]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"quantity": "Qty"}, "row 3, column 2 .* negative"),
+        ({"quantity": "Pcs"}, "no column or row 'Pcs'"),
+        ({"ignore": "Qty,Colour"}, "no column or row 'Colour'"),
+        ({"keep": "Colour"}, "no column or row 'Colour'"),
+        ({"ignore": "Qty", "metric": "manhattan"}, "metric"),
+    ],
+)
+def test_an_option_that_does_not_fit_is_refused(table, options, cause):
+    with pytest.raises(InputError, match=cause):
+        load(table("Job,Qty,Saw,Mill / A,3,1,7 / B,-1,2,3"), **options)
