@@ -9,6 +9,7 @@ import re
 
 from rtgo_jax.cli.inputs import read_any_solution, read_problem, read_typed_solution
 from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.display import with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.solutions import check_solution
 from rtgo_jax.qap import QAP
@@ -38,6 +39,7 @@ def main(arguments: argparse.Namespace) -> int:
         checked = None if verdict.status == "unstated" else verdict.message
         by_name = "," in words[0] and not _is_inline(words[0]) and not os.path.exists(words[0])
         numbering = None if by_name else f"from {solution.base}"
-        print_fields({"Read": problem.note, "Numbering": numbering, "Cost": verdict.cost})
+        cost = with_unit(verdict.cost, getattr(problem, "unit", None))
+        print_fields({"Read": problem.note, "Numbering": numbering, "Cost": cost})
         print_fields({"Best known": problem.best_known, "Check": checked})
     return int(verdict.status == "mismatch")

@@ -1,6 +1,7 @@
 """`solve`, `evaluate`, `list` and `doctor`."""
 
 import json
+import re
 import shutil
 import signal
 import time
@@ -162,3 +163,22 @@ def test_a_solution_is_not_read_in_the_wrong_sense(rtgo_command):
     assert "names or positions" in rtgo_command("evaluate", "a.csv", "3,1,2")[2]
     assert "another order" in rtgo_command("evaluate", "b.csv", "r.json")[2]
     assert ".json or .sln" in rtgo_command("evaluate", "a.csv", "r.csv")[2]
+
+
+def test_the_flags_that_errors_advise_can_be_typed(rtgo_command):
+    Path("shop.csv").write_text("Job,Lot size,Prio,Saw,Mill\nA,2,1,0h30,5\nB,3,2,0h10,20\n")
+    words = ["solve", "shop.csv", "--sessions", 1]
+    for flag in ("--quantity", "--ignore", "--unit"):
+        status, _, errors = rtgo_command(*words)
+        assert status == 2
+        words += [flag, re.search(rf'\({flag} "?([^"|)]+)', errors)[1]]
+    shown = fields(rtgo_command(*words)[1])
+    assert shown["Cost"].startswith("100 min")  # B takes 30 and 60 minutes, then A 60 and 10
+    assert "(Saw, Mill)" in shown["Read"]
+    assert "ignored column 3 (Prio)" in shown["Read"]
+
+
+def test_ignore_may_be_repeated(rtgo_command):
+    Path("shop.csv").write_text("Job,Prio,Saw\nA,1,5\nB,2,20\nAvailable,,480\n")
+    output = rtgo_command("evaluate", "shop.csv", "A,B", "--ignore", "Prio", "--ignore", "Available")[1]
+    assert fields(output)["Cost"] == "25"

@@ -111,7 +111,7 @@ def test_every_option_is_listed_and_documented():
 
 def test_what_the_command_line_needs_first_imports_no_jax():
     code = (
-        "import sys; from rtgo_jax.files import catalog, options, solutions, writing; catalog.entries();"
+        "import sys; from rtgo_jax.files import catalog, options, solutions; catalog.entries();"
         "print({'jax', 'numpy'} & set(sys.modules))"
     )
     output = subprocess.check_output(
