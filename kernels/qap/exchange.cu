@@ -44,8 +44,6 @@ class ExchangeSearch {
  public:
   ExchangeSearch(const Problem& problem, const Packed<Entry>& packed, Workspace<Entry>& work)
       : problem_(problem), packed_(packed), work_(work) {
-#pragma unroll
-    for (int c = 0; c < kEach; ++c) facility_[c] = owns(c) ? Searchers::member() + c * TEAM : kLength - 1;
     // A vector's last chunk may reach past the last facility.
     if (Searchers::member() < kSides) {
       work_.flows[Searchers::member()][Packed<Entry>::kDepth - 1] = uint4{};
@@ -66,16 +64,18 @@ class ExchangeSearch {
   }
 
  private:
-  static bool owns(int c) { return (c + 1) * TEAM <= kLength || Searchers::member() + c * TEAM < kLength; }
+  static int facility(int c) { return Searchers::member() + c * TEAM; }
+  static bool owns(int c) { return (c + 1) * TEAM <= kLength || facility(c) < kLength; }
 
   // Calls work(c, k) for the c-th facility k of this thread.
   template <class Work>
   __device__ __forceinline__ void for_each(Work work) {
 #pragma unroll
     for (int c = 0; c < kEach; ++c)
-      if (owns(c)) work(c, facility_[c]);
+      if (owns(c)) work(c, facility(c));
   }
 
+  Word flow(int side, int i, int c) const { return packed_.entry(side, kFlow, i, Searchers::member(), c * TEAM); }
   static Entry* entries(uint4* chunks) { return reinterpret_cast<Entry*>(chunks); }
 
   __device__ __forceinline__ void survey(const int32_t* idea) {
@@ -88,10 +88,10 @@ class ExchangeSearch {
 #pragma unroll 2
     for (int i = 0; i < kLength; ++i) {
       const int at = work_.x[i];
-      for_each([&](int c, int k) {
+      for_each([&](int c, int) {
 #pragma unroll
         for (int side = 0; side < kSides; ++side)
-          share_[c] += packed_.entry(side, kFlow, i, k) * packed_.entry(side, kDistance, at, location_[c]);
+          share_[c] += flow(side, i, c) * packed_.entry(side, kDistance, at, location_[c]);
       });
     }
     for_each([&](int c, int k) {
@@ -105,7 +105,7 @@ class ExchangeSearch {
     uint32_t hashes[kEach];
 #pragma unroll
     for (int c = 0; c < kEach; ++c) {
-      hashes[c] = fork(key, facility_[c]);
+      hashes[c] = fork(key, facility(c));
       ranks[c] = 0;
     }
     Searchers::sync();
@@ -134,17 +134,16 @@ class ExchangeSearch {
     for_each([&](int c, int k) {
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
-        flow_[side][c] = packed_.entry(side, kFlow, r, k);
-        entries(work_.flows[side])[location_[c]] = Entry(flow_[side][c]);
+        entries(work_.flows[side])[location_[c]] = Entry(flow(side, r, c));
+        entries(work_.distances[side])[k] = Entry(packed_.entry(side, kDistance, at, location_[c]));
       }
-      note_distances(c, k, at);
     });
     Searchers::sync();
     find_there(r);
     Searchers::sync();
     for (int passed = -1;;) {
       find_here(at);
-      passed = next_improving(at, passed);
+      passed = next_improving(r, at, passed);
       if (passed == kNoTurn) break;
       at = swap(r, at, passed & 0xFFFF);
     }
@@ -152,34 +151,31 @@ class ExchangeSearch {
     if constexpr (Searchers::kWarps == 1) Searchers::sync();
   }
 
-  __device__ __forceinline__ void note_distances(int c, int k, int at) {
-#pragma unroll
-    for (int side = 0; side < kSides; ++side) {
-      distance_[side][c] = packed_.entry(side, kDistance, at, location_[c]);
-      entries(work_.distances[side])[k] = Entry(distance_[side][c]);
-    }
-  }
-
   // Here a thread's numbers stand for locations, so that neighbours read neighbouring rows.
   __device__ __forceinline__ void find_there(int r) {
     Word there[kEach];
-    packed_.multiply(kDistance, facility_, work_.flows, there);
+    packed_.template multiply<TEAM>(kDistance, Searchers::member(), work_.flows, there);
     if (problem_.has_linear) for_each([&](int c, int l) { there[c] += Word(problem_.linear[r * kLength + l]); });
     for_each([&](int c, int l) { work_.there[l] = there[c]; });
   }
 
   __device__ __forceinline__ void find_here(int at) {
-    packed_.multiply(kFlow, facility_, work_.distances, here_);
+    packed_.template multiply<TEAM>(kFlow, Searchers::member(), work_.distances, here_);
     if (problem_.has_linear) for_each([&](int c, int k) { here_[c] += problem_.arrivals[at * kLength + k]; });
   }
 
   // The first turn after `passed` whose swap improves.
-  __device__ __forceinline__ int next_improving(int at, int passed) {
+  __device__ __forceinline__ int next_improving(int r, int at, int passed) {
     const Word own_share = work_.there[at];
     int first = kNoTurn;
-    for_each([&](int c, int) {
-      const Word flows = flow_[0][c] + flow_[kSides - 1][c] + 2 * problem_.least_flow;
-      const Word distances = distance_[0][c] + distance_[kSides - 1][c] + 2 * problem_.least_distance;
+    for_each([&](int c, int k) {
+      Word flows = 2 * problem_.least_flow;
+      Word distances = 2 * problem_.least_distance;
+#pragma unroll
+      for (int side = 0; side < kSides; ++side) {
+        flows += kWeight * flow(side, r, c);
+        distances += kWeight * Word(entries(work_.distances[side])[k]);
+      }
       const Delta delta = Delta(work_.there[location_[c]] + here_[c] - own_share - share_[c] + flows * distances);
       if (delta < 0 && turn_[c] > passed) first = min(first, turn_[c]);
     });
@@ -197,13 +193,14 @@ class ExchangeSearch {
     for_each([&](int c, int k) {
       location_[c] = k == r ? to : k == s ? from : location_[c];
       work_.x[k] = location_[c];
-      note_distances(c, k, to);
       Word there = work_.there[location_[c]];
       Word share = k == r ? there : k == s ? here_[c] : share_[c];
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
-        const Word u = flow_[side][c] - packed_.entry(side, kFlow, s, k);
-        const Word v = kWeight * (distance_[side][c] - packed_.entry(side, kDistance, from, location_[c]));
+        const Word distance = packed_.entry(side, kDistance, to, location_[c]);
+        const Word u = flow(side, r, c) - flow(side, s, c);
+        const Word v = kWeight * (distance - packed_.entry(side, kDistance, from, location_[c]));
+        entries(work_.distances[side])[k] = Entry(distance);
         share += u * v;
         there += u_of_r[side] * v;
       }
@@ -219,13 +216,10 @@ class ExchangeSearch {
   Workspace<Entry>& work_;
 
   // For each facility k of this thread:
-  int facility_[kEach];
   int location_[kEach] = {};
-  int turn_[kEach] = {};  // its place in the order of the columns in the upper half, and k in the lower
-  Word share_[kEach] = {};              // H(k, x[k])
-  Word here_[kEach] = {};               // H(k, x[r])
-  Word flow_[kSides][kEach] = {};       // between r and k
-  Word distance_[kSides][kEach] = {};   // between x[r] and x[k]
+  int turn_[kEach] = {};    // its place in the order of the columns in the upper 16 bits, and k in the lower
+  Word share_[kEach] = {};  // H(k, x[k])
+  Word here_[kEach] = {};   // H(k, x[r])
 };
 
 // Shared memory has the workspaces if they fit, and then the matrices if they fit too.
@@ -251,8 +245,9 @@ __device__ __forceinline__ void search_with(const Problem& problem, const uint4*
 
 // The ideas begin as the children, in the same memory.
 RTGO_SEARCH_KERNEL qap_exchange(const int64_t* numbers, const Traits* traits, const Settings* settings,
-                         const Packing* packing, const uint4* chunks, const Word* arrivals, const uint32_t* keys,
-                         const int32_t* children, int32_t* ideas, int64_t* scores, uint4* scratch) {
+                                const Packing* packing, const uint4* chunks, const Word* arrivals,
+                                const uint32_t* keys, const int32_t* children, int32_t* ideas, int64_t* scores,
+                                uint4* scratch) {
   if (!enter(numbers, traits, settings, packing, chunks, arrivals, keys, children, ideas, scores, scratch)) return;
   const Settings asked = *settings;
   const int64_t* const linear = numbers + kLinear * kLength * kLength;

@@ -68,16 +68,19 @@ struct Packed {
 
   uint4 chunks[kSides][2][kDepth][kPitch];
 
-  Word entry(int side, Matrix matrix, uint32_t row, uint32_t column) const {
-    const Entry* const entries = reinterpret_cast<const Entry*>(chunks[side][matrix]);
-    return entries[column / kInChunk * (kPitch * kInChunk) + column % kInChunk + row * kInChunk];
+  // Entry (row, column + further). `further` is a constant of whole chunks, so it takes no register and no sum.
+  Word entry(int side, Matrix matrix, uint32_t row, uint32_t column, int further = 0) const {
+    const Entry* const entries = reinterpret_cast<const Entry*>(&chunks[side][matrix][further / kInChunk][0]);
+    return entries[row * kInChunk + column + column / kInChunk * ((kPitch - 1) * kInChunk)];
   }
 
-  // The products of some rows with a vector, summed over the sides. The rows share their reads of the vector.
-  template <int kRows>
-  void multiply(Matrix matrix, const int (&rows)[kRows], const uint4 (&vector)[kSides][kDepth],
+  // The products of the rows first, first + kApart and so on with a vector, summed over the sides.
+  // The rows share their reads of the vector.
+  template <int kApart, int kRows>
+  void multiply(Matrix matrix, int first, const uint4 (&vector)[kSides][kDepth],
                 Word (&products)[kRows]) const {
-    constexpr int kUnrolled = kDepth <= 8 ? kDepth : 4;
+    constexpr int kUnrolled = kDepth * kSides * kRows <= 28 ? kDepth : divide_up(8, kSides * kRows);
+    const uint4* const column = &chunks[0][matrix][0][first];
     Dot<Entry> dots[kRows];
 #pragma unroll kUnrolled
     for (int depth = 0; depth < kDepth; ++depth) {
@@ -86,7 +89,8 @@ struct Packed {
         const uint4 factors = vector[side][depth];
 #pragma unroll
         for (int i = 0; i < kRows; ++i) {
-          const uint4 chunk = chunks[side][matrix][depth][rows[i]];
+          if (i == kRows - 1 && first + i * kApart >= kLength) continue;
+          const uint4 chunk = column[side * 2 * kDepth * kPitch + depth * kPitch + i * kApart];
           dots[i].add(chunk, factors);
         }
       }

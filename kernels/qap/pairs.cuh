@@ -9,7 +9,7 @@
 
 namespace rtgo::qap {
 
-constexpr int kEdge = EDGE;                        // of a tile
+constexpr int kEdge = EDGE;                       // of a tile
 constexpr int kSpan = divide_up(kLength, kEdge);  // tiles along the matrix
 constexpr int kPadded = kSpan * kEdge;
 
@@ -64,22 +64,27 @@ struct Slot {
 // Registers have no addresses, so the pairs with r or s pass through shared memory.
 class PairsInRegisters {
   static constexpr int kPitch = (kSpan + 3) / 8 * 8 + 4;  // 4 mod 8: successive facilities are in different banks
+  static constexpr int kNowhere = -1;  // the row and the column of a tile that is all padding
 
  public:
   struct Memory {
     Halves lines[2][2][kEdge][kPitch];  // of r and of s; with the earlier facilities and with the later ones
   };
 
-  PairsInRegisters(Memory& memory, int size) : memory_(memory), count_(tiles_before(divide_up(size, kEdge))) {
+  PairsInRegisters(Memory& memory, int size) : memory_(memory) {
 #pragma unroll
-    for (int round = 0; round < kRounds; ++round) tiles_[round] = Tile{}.after(threadIdx.x + round * RTGO_BLOCK);
+    for (int round = 0; round < kRounds; ++round) {
+      const Tile tile = Tile{}.after(threadIdx.x + round * RTGO_BLOCK);
+      tiles_[round] = tile.column * kEdge < size ? tile : Tile{tile.number, kNowhere, kNowhere};
+    }
   }
 
   template <class Work>
   __device__ __forceinline__ void for_tiles(Work work) {
 #pragma unroll
     for (int round = 0; round < kRounds; ++round)
-      if (tiles_[round].number < count_) work(tiles_[round], [&](int a, int b) -> Halves& { return own_[round][a][b]; });
+      if (tiles_[round].row != kNowhere)
+        work(tiles_[round], [&](int a, int b) -> Halves& { return own_[round][a][b]; });
   }
 
   __device__ __forceinline__ void open(int r, int s) {
@@ -101,27 +106,28 @@ class PairsInRegisters {
   Halves swapped(int r, int s) { return line(0, r, s); }
 
  private:
-  template <class Copy>
+  // The facility's place in its strip becomes a constant, as an index known only at run time would move the tiles
+  // into local memory.
+  template <int kPlace = 0, class Copy>
   __device__ __forceinline__ void for_line(int which, uint32_t facility, Copy copy) {
+    if constexpr (kPlace + 1 < kEdge)
+      if (facility % kEdge != kPlace) return for_line<kPlace + 1>(which, facility, copy);
     const int strip = facility / kEdge;
-    for_tiles([&](const Tile& tile, auto halves) {
 #pragma unroll
-      for (int own = 0; own < kEdge; ++own) {
-        if (own != facility % kEdge) continue;
-        if (tile.column == strip) {
+    for (int round = 0; round < kRounds; ++round) {
+      const Tile& tile = tiles_[round];
+      if (tile.column == strip) {
 #pragma unroll
-          for (int a = 0; a < kEdge; ++a) copy(halves(a, own), memory_.lines[which][0][a][tile.row]);
-        }
-        if (tile.row == strip) {
-#pragma unroll
-          for (int b = 0; b < kEdge; ++b) copy(halves(own, b), memory_.lines[which][1][b][tile.column]);
-        }
+        for (int a = 0; a < kEdge; ++a) copy(own_[round][a][kPlace], memory_.lines[which][0][a][tile.row]);
       }
-    });
+      if (tile.row == strip) {
+#pragma unroll
+        for (int b = 0; b < kEdge; ++b) copy(own_[round][kPlace][b], memory_.lines[which][1][b][tile.column]);
+      }
+    }
   }
 
   Memory& memory_;
-  const int count_;
   Tile tiles_[kRounds];
   Halves own_[kRounds][kEdge][kEdge] = {};
 };

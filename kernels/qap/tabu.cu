@@ -63,26 +63,6 @@ __device__ __forceinline__ T item(const Strip<T>* strips, uint32_t k) {
 // The cube of a uniform number: mostly short, now and then up to `longest`.
 __device__ int tenure(uint32_t bits, uint32_t longest) { return ((bits * bits >> 16) * bits >> 16) * longest >> 16; }
 
-__device__ __forceinline__ Move first_in_warp(Move move) {
-  const Delta least = warp_min(move.delta);
-  return {least, warp_min(move.delta == least ? move.pair : kNoPair)};
-}
-
-// A barrier must lie between two calls.
-__device__ __forceinline__ Move first_in_block(Move move) {
-  move = first_in_warp(move);
-  if constexpr (Walkers::kWarps == 1) {
-    __syncwarp();
-    return move;
-  } else {
-    __shared__ Move of_warp[Walkers::kWarps];
-    const int lane = threadIdx.x % 32;
-    if (lane == 0) of_warp[threadIdx.x / 32] = move;
-    __syncthreads();
-    return first_in_warp(of_warp[min(lane, Walkers::kWarps - 1)]);
-  }
-}
-
 class TabuSearch {
  public:
   TabuSearch(const Tables& tables, const Settings& settings, int size, Vectors& vectors, Bans& bans,
@@ -94,14 +74,15 @@ class TabuSearch {
   __device__ __forceinline__ void improve(uint32_t key, int32_t* idea) {
     if (settings_.own.steps == 0 || Walkers::out_of_time(settings_)) return;
     survey(idea);
+    const int steps = settings_.own.steps;
     int64_t excess = 0;  // the present score less the best of the walk
 #pragma unroll 1
-    for (int step = 0; step < settings_.own.steps; ++step) {
+    for (int step = 0; step < steps; ++step) {
       if (step % kStepsBetweenPolls == 0 && Walkers::out_of_time(settings_)) break;
-      const Move move = first_in_block(update_and_choose(step, Delta(-min(excess, int64_t(kNoMove)))));
+      const Move move = elect(update_and_choose(step, Delta(-min(excess, int64_t(kNoMove)))));
       if (move.delta == kNoMove) break;
       excess = max(excess + move.delta, int64_t(0));
-      swap(move.pair >> 16, move.pair & 0xFFFF, step, fork(key, step), excess == 0 ? idea : nullptr);
+      swap(move.pair >> 16, move.pair & 0xFFFF, step, key, excess == 0 ? idea : nullptr);
     }
   }
 
@@ -133,6 +114,25 @@ class TabuSearch {
     }
   }
 
+  static Move& elected() {
+    __shared__ Move move;
+    return move;
+  }
+  static void open_election() {
+    if (threadIdx.x == 0) elected() = {kNoMove, kNoPair};
+  }
+
+  // The first of the best of all threads' moves.
+  static Move elect(Move own) {
+    const Delta in_warp = warp_min(own.delta);
+    if (threadIdx.x % 32 == 0) atomicMin(&elected().delta, in_warp);
+    Walkers::sync();
+    const Delta least = elected().delta;
+    if (own.delta == least) atomicMin(&elected().pair, own.pair);
+    Walkers::sync();
+    return {least, elected().pair};
+  }
+
   // With u = 0 the first pass adds nothing, so v is free to hold the shares H(k, x[k]).
   __device__ __forceinline__ void survey(const int32_t* idea) {
     for_facilities(kPadded, [&](int k) { location(k) = k < size_ ? idea[k] : k; });
@@ -142,7 +142,8 @@ class TabuSearch {
       Word share = 0;
       for (int i = 0; i < size_; ++i) {
 #pragma unroll
-        for (int side = 0; side < kSides; ++side) share += entry(side, kFlow, i, k) * entry(side, kDistance, location(i), at);
+        for (int side = 0; side < kSides; ++side)
+          share += entry(side, kFlow, i, k) * entry(side, kDistance, location(i), at);
       }
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
@@ -150,13 +151,11 @@ class TabuSearch {
         item(vectors_.v[side], k) = kWeight * share + linear(k, at);
       }
     });
+    open_election();
     uint4* const returns = reinterpret_cast<uint4*>(&returns_);
     for (int i = threadIdx.x; i < sizeof(Returns) / 16; i += RTGO_BLOCK) returns[i] = uint4{};
     Walkers::sync();
-    // The clock only moves on, so if a thread leaves out a tile, the poll before the first step ends the walk.
-    pairs_.for_tiles([&](const Tile& tile, auto halves) {
-      if (!out_of_time(settings_)) survey_tile(tile, halves);
-    });
+    pairs_.for_tiles([&](const Tile& tile, auto halves) { survey_tile(tile, halves); });
   }
 
   template <class Slots>
@@ -164,10 +163,12 @@ class TabuSearch {
     const Strip<int> x_i = vectors_.x[tile.row];
     const Strip<int> x_j = vectors_.x[tile.column];
     Halves sums[kEdge][kEdge] = {};
+    // The clock only moves on, so if a thread leaves out the sums, the poll before the first step ends the walk.
+    const int terms = out_of_time(settings_) ? 0 : size_;
 #pragma unroll 1
-    for (int k = 0; k < size_; ++k) {
+    for (int k = 0; k < terms; ++k) {
       const int at = location(k);
-#pragma unroll
+#pragma unroll 1
       for (int side = 0; side < kSides; ++side) {
         const Strip<Word> flow_i = tables_.matrices[side][kFlow][k][tile.row];
         const Strip<Word> flow_j = tables_.matrices[side][kFlow][k][tile.column];
@@ -227,7 +228,8 @@ class TabuSearch {
           }
           halves(a, b) = pair;
           const Delta delta = Delta(pair.lower + pair.upper);
-          const bool allowed = (until.at[b] <= step) | (is_pair(tile, a, b) & (delta < record));
+          const Delta lifted_below = is_pair(tile, a, b) ? record : ~kNoMove;
+          const bool allowed = (until.at[b] <= step) | (delta < lifted_below);
           if (allowed & (delta != 0) & (delta < found.delta)) found = {delta, a << 16 | b};
         }
       }
@@ -239,53 +241,56 @@ class TabuSearch {
 
   // Swaps r < s, and corrects their pairs so that the next pass may treat them like all others.
   // The new assignment is also written to `best`, unless that is null.
-  __device__ __forceinline__ void swap(int r, int s, int step, uint32_t draw, int32_t* best) {
+  __device__ __forceinline__ void swap(int r, int s, int step, uint32_t key, int32_t* best) {
     const int x_r = location(s);
     const int x_s = location(r);
     pairs_.open(r, s);
     Walkers::sync();
+    open_election();
     for_facilities(size_, [&](int k) {
       const int x_k = k == r ? x_r : k == s ? x_s : location(k);
-      location(k) = x_k;
-      if (best) best[k] = x_k;
 
-      Word flow_r[kSides], flow_s[kSides];
-      Word q_r = 0;
-      Word q_s = 0;
+      // All reads of global memory come first, so that the step waits for them only once.
+      Word flow_r[kSides], flow_s[kSides], distance_r[kSides], distance_s[kSides];
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
         flow_r[side] = entry(side, kFlow, r, k);
         flow_s[side] = entry(side, kFlow, s, k);
-        const Word distance_r = entry(side, kDistance, x_r, x_k);
-        const Word distance_s = entry(side, kDistance, x_s, x_k);
-        item(vectors_.u[side], k) = kWeight * (flow_r[side] - flow_s[side]);
-        item(vectors_.v[side], k) = distance_r - distance_s;
-        q_r += kWeight * distance_r;
-        q_s += kWeight * distance_s;
+        distance_r[side] = entry(side, kDistance, x_r, x_k);
+        distance_s[side] = entry(side, kDistance, x_s, x_k);
       }
-
-      // What the move has added to the shares of r and of s, but for the part that the next pass adds.
       const Word q = both_ways(x_r, x_s);
       const Word own_r = entry(0, kFlow, r, s) * q;
       const Word own_s = entry(kSides - 1, kFlow, r, s) * q;
+      const bool moved = k == r || k == s;
+      const int until_r = moved ? 0 : min(returns_.by_facility[r][x_k], returns_.by_location[x_r][k]);
+      const int until_s = moved ? 0 : min(returns_.by_facility[s][x_k], returns_.by_location[x_s][k]);
+
+      location(k) = x_k;
+      if (best) best[k] = x_k;
+#pragma unroll
+      for (int side = 0; side < kSides; ++side) {
+        item(vectors_.u[side], k) = kWeight * (flow_r[side] - flow_s[side]);
+        item(vectors_.v[side], k) = distance_r[side] - distance_s[side];
+      }
+
+      // What the move has added to the shares of r and of s, but for the part that the next pass adds.
       const Halves swapped = pairs_.swapped(r, s);
       const Word rise_r = swapped.lower - own_r;
       const Word rise_s = swapped.upper - own_s;
-
       if (k == r) {
         pairs_.line(1, s, r) = {own_r - rise_r, own_s - rise_s};
-        const int until_r = forbid(r, x_s, step, draw & 0xFFFF);
-        const int until_s = forbid(s, x_r, step, draw >> 16);
-        ban(r, s) = min(until_r, until_s);
+        const uint32_t draw = fork(key, step);
+        ban(r, s) = min(forbid(r, x_s, step, draw & 0xFFFF), forbid(s, x_r, step, draw >> 16));
       } else if (k != s) {
         // Here the lower half is that of r or s, and the upper one that of k.
         const Halves with_r = flipped(k < r, pairs_.line(0, r, k));
         const Halves with_s = flipped(k < s, pairs_.line(1, s, k));
+        const Word q_r = distance_r[0] + distance_r[kSides - 1];
+        const Word q_s = distance_s[0] + distance_s[kSides - 1];
         const Word inflow = flow_r[kSides - 1] - flow_s[kSides - 1];
         const Halves now_r = {with_r.lower + flow_r[0] * (q_r - q_s) - rise_r, with_s.upper + inflow * q_r};
         const Halves now_s = {with_s.lower + flow_s[0] * (q_s - q_r) - rise_s, with_r.upper - inflow * q_s};
-        const int until_r = min(returns_.by_facility[r][x_k], returns_.by_location[x_r][k]);
-        const int until_s = min(returns_.by_facility[s][x_k], returns_.by_location[x_s][k]);
         pairs_.line(0, r, k) = flipped(k < r, now_r);
         pairs_.line(1, s, k) = flipped(k < s, now_s);
         ban(r, k) = until_r;
@@ -309,7 +314,7 @@ class TabuSearch {
   }
 
   const Tables& tables_;
-  const Settings settings_;
+  const Settings& settings_;
   const int size_;
   Vectors& vectors_;
   Bans& bans_;
@@ -344,8 +349,9 @@ using PlacedReturns = Placed<Returns, PlacedBans>;
 }  // namespace
 
 // The ideas begin as the children, in the same memory.
-RTGO_SEARCH_KERNEL qap_tabu(const int64_t* numbers, const Traits* traits, const Settings* settings, const Tables* tables,
-                     const uint32_t* keys, const int32_t* children, int32_t* ideas, int64_t* scores, uint4* scratch) {
+RTGO_SEARCH_KERNEL qap_tabu(const int64_t* numbers, const Traits* traits, const Settings* settings,
+                            const Tables* tables, const uint32_t* keys, const int32_t* children, int32_t* ideas,
+                            int64_t* scores, uint4* scratch) {
   if (!enter(numbers, traits, settings, tables, keys, children, ideas, scores, scratch)) return;
   extern __shared__ uint4 shared[];
   scratch += int64_t(blockIdx.x) * (SCRATCH_BYTES / 16);

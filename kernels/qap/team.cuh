@@ -5,8 +5,8 @@
 #include "qap/form.cuh"
 #include "qap/objective.cuh"
 
-// Without its second bound, ptxas spills registers to make room for more blocks than shared memory allows.
-#define RTGO_SEARCH_KERNEL extern "C" __global__ void __launch_bounds__(RTGO_BLOCK, 1)
+// The registers are shared out for the blocks that shared memory is sized for. Left alone, ptxas aims at more.
+#define RTGO_SEARCH_KERNEL extern "C" __global__ void __launch_bounds__(RTGO_BLOCK, BUSY_BLOCKS)
 
 namespace rtgo::qap {
 

@@ -5,6 +5,7 @@ Compiling takes most of the time, so each way of launching runs one padded batch
 
 import dataclasses
 import functools
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -15,7 +16,7 @@ from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends.backend import CUT, Request
-from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.core.integers import WORST, from_words
 from rtgo_jax.qap.tensors import QapTensors
 
@@ -30,8 +31,8 @@ KINDS = {
     "wide words": (64, 2**27 + 1, 2**15 + 1),
     "longs": (64, 2**30 + 1, 2**12 + 1),
 }
-CROWDED = dataclasses.replace(cards.T4, multiprocessors=1, threads_per_multiprocessor=128)
-CRAMPED = dataclasses.replace(cards.T4, shared_per_multiprocessor=4096, shared_per_block=4096)
+CROWDED = dataclasses.replace(cards.T4, multiprocessors=1)
+TINY = dataclasses.replace(cards.T4, shared_per_multiprocessor=2048, shared_per_block=2048)
 
 
 def problem_of(kind, n, symmetric, linear):
@@ -60,17 +61,17 @@ class Run:
         return support.group(self.problem.n, count, seed=self.problem.n)
 
 
-def unlike_runs(length, bits, symmetric, agents):
+def unlike_runs(length, bits, symmetric):
     """Both packings of the widest arithmetic, a narrower and symmetric problem, and the smallest sizes."""
     narrow, broad = (kind for kind, (own, *_) in KINDS.items() if own == bits)
     runs = [
-        Run(problem_of(broad, length, symmetric, linear=True), agents, steps=40, tenure=3 * length),
-        Run(problem_of(narrow, length - 2, symmetric, linear=False), agents - 1),
-        Run(problem_of("bytes", 9, True, linear=True), agents, steps=60, tenure=200),
+        Run(problem_of(broad, length, symmetric, linear=True), 2, steps=40, tenure=3 * length),
+        Run(problem_of(narrow, length - 2, symmetric, linear=False), 1),
+        Run(problem_of("bytes", 9, True, linear=True), 2, steps=60, tenure=200),
         Run(problem_of(broad, 8, symmetric, linear=False), 1, steps=0),
         Run(problem_of(narrow, 8, symmetric, linear=False), 0),
     ]
-    return runs + [Run(problem_of("bytes", n, True, linear=True), agents) for n in (1, 2, 3)]
+    return runs + [Run(problem_of("bytes", n, True, linear=True), 2) for n in (1, 2, 3)]
 
 
 def search_batch(search, runs, agents, deadline=0):
@@ -138,43 +139,67 @@ def check_batch(search, runs, agents, card, expected_by):
 @pytest.mark.parametrize("search", ["none", "exchange", "tabu"])
 @pytest.mark.parametrize(("bits", "symmetric"), [(16, False), (64, True)])
 def test_searches_follow_plain_python(search, bits, symmetric):
-    check_batch(search, unlike_runs(11, bits, symmetric, 2), 2, "T4", by_plain_python)
+    check_batch(search, unlike_runs(11, bits, symmetric), 2, "T4", by_plain_python)
 
 
-# A case is on its own path if it has this block, and (or not) over two bytes of shared memory for each entry.
+class Path(NamedTuple):
+    """A way of launching. Its block and its bytes of shared memory show that it is taken."""
+
+    search: str
+    length: int
+    bits: int
+    symmetric: bool
+    card: cards.Card
+    agents: int
+    block: int
+    shared_bytes: int
+
+
 PATHS = {
-    "none by a block": ("none", 131, 32, False, CROWDED, 256, False),
-    "exchange by warps, matrices shared": ("exchange", 37, 16, True, CROWDED, 96, True),
-    "exchange by warps, matrices global": ("exchange", 67, 32, False, CROWDED, 96, False),
-    "exchange by a block": ("exchange", 33, 32, True, cards.T4, 64, True),
-    "exchange by a block, three for a thread": ("exchange", 131, 16, True, CROWDED, 64, False),
-    "exchange by a block, all global": ("exchange", 35, 64, False, CRAMPED, 64, False),
-    "tabu, small tiles": ("tabu", 33, 32, True, cards.T4, 160, True),
-    "tabu, large tiles": ("tabu", 47, 32, False, CROWDED, 96, True),
-    "tabu, two tiles for a thread": ("tabu", 127, 16, True, cards.T4, 512, True),
-    "tabu, wide tiles": ("tabu", 65, 64, False, cards.T4, 512, True),
-    "tabu, pairs in shared memory": ("tabu", 111, 64, True, cards.A100, 512, True),
-    "tabu, all global": ("tabu", 181, 16, False, CRAMPED, 512, False),
+    "none by a block": Path("none", 131, 32, False, cards.T4, 3, 256, 0),
+    "exchange by warps, matrices shared": Path("exchange", 37, 16, True, CROWDED, 17, 512, 13_344),
+    "exchange by warps, broad entries global": Path("exchange", 71, 32, False, CROWDED, 17, 512, 59_328),
+    "exchange by a block": Path("exchange", 33, 32, True, cards.T4, 3, 64, 5_712),
+    "exchange by a block, three for a thread": Path("exchange", 131, 16, True, CROWDED, 7, 64, 1_600),
+    "exchange by a block, all global": Path("exchange", 35, 64, False, TINY, 3, 64, 0),
+    "tabu, small tiles": Path("tabu", 33, 32, True, cards.T4, 3, 160, 12_864),
+    "tabu, large tiles": Path("tabu", 47, 32, False, CROWDED, 3, 96, 7_488),
+    "tabu, two tiles for a thread": Path("tabu", 127, 16, True, cards.T4, 2, 512, 39_936),
+    "tabu, wide tiles": Path("tabu", 65, 64, False, cards.T4, 2, 512, 49_776),
+    "tabu, pairs in shared memory": Path("tabu", 111, 64, True, cards.A100, 2, 512, 129_936),
+    "tabu, all global": Path("tabu", 181, 16, False, TINY, 2, 512, 0),
 }
 
 
 @support.needs_native
-@pytest.mark.parametrize("path", PATHS)
+@pytest.mark.parametrize("path", PATHS.values(), ids=PATHS)
 def test_every_path_gives_the_bits_of_the_cpu_kernels(path):
-    search, length, bits, symmetric, card, block, shares_much = PATHS[path]
-    launch = check_batch(search, unlike_runs(length, bits, symmetric, 3), 3, card, by_cpu_kernels)
-    assert launch.block[0] == block
-    assert (launch.shared_bytes > 2 * length**2) == shares_much
+    runs = unlike_runs(path.length, path.bits, path.symmetric)
+    launch = check_batch(path.search, runs, path.agents, path.card, by_cpu_kernels)
+    assert launch.block[0] == path.block
+    assert launch.shared_bytes == path.shared_bytes
 
 
 @support.needs_native
 @pytest.mark.parametrize("search", ["exchange", "tabu"])
 def test_a_team_takes_one_agent_after_another(search):
-    card = dataclasses.replace(CROWDED, blocks_per_multiprocessor=1)
     launch = check_batch(
-        search, [Run(problem_of("shorts", 13, False, linear=True), 37)], 41, card, by_cpu_kernels
+        search, [Run(problem_of("shorts", 13, False, linear=True), 37)], 41, CROWDED, by_cpu_kernels
     )
-    assert launch.grid[0] == 1
+    assert launch.grid[0] * launch.block[0] == 512
+
+
+@pytest.mark.parametrize("bits", [16, 32, 64])
+def test_entries_at_the_limit_of_the_narrow_packing(bits):
+    runs = []
+    for spread in (2 ** (bits // 2) - 1, 2 ** (bits // 2)):
+        small = support.qap(9, 2, seed=spread % 7)
+        flow = small.flow * spread
+        distance = small.distance * -min(spread, 255)
+        runs.append(Run(rtgo.QAP(flow, distance), 2))
+        runs.append(Run(rtgo.QAP(distance, -flow), 2))
+    assert {run.problem.tensors.bits for run in runs} == {bits}
+    check_batch("exchange", runs, 2, "T4", by_plain_python)
 
 
 @pytest.mark.parametrize("search", ["exchange", "tabu"])
@@ -190,3 +215,13 @@ def test_a_search_that_is_cut_hands_in_true_scores(search, share):
     assert found.status == CUT
     assert len(checked_rows(runs[0], 3, found.ideas[0], found.scores[0])) == 3
     assert gpu.launches[-2].instructions < deadline + whole / 5
+
+
+@pytest.mark.parametrize("symmetric", [0, 2])
+def test_an_exchange_search_of_size_100_stays_within_its_instructions(symmetric):
+    with simulated_gpu(CROWDED) as gpu:
+        search_batch("exchange", [Run(support.qap(100, 100, symmetric), 3)], 16)
+    assert sum(launch.instructions for launch in gpu.launches) / 3 <= 1_300_000
+    used = inspection.resources(gpu.launches[-2].configuration, "T4")
+    assert (used.name, used.stack_bytes) == ("qap_exchange", 0)
+    assert used.occupancy >= 0.5

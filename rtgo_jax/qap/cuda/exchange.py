@@ -11,7 +11,7 @@ from rtgo_jax.qap.cuda import sizing
 from rtgo_jax.qap.cuda.sizing import BUSY_THREADS, CHUNK, divide_up, round_up
 from rtgo_jax.qap.tensors import QapTensors
 
-_FACILITIES_OF_A_LANE = 4  # in a warp that has an agent to itself
+_FACILITIES_OF_A_THREAD = 4  # when there are agents enough
 _PACKING_BLOCK = 256
 _PACKING_GRID = 16  # each of these blocks reads all entries
 
@@ -22,11 +22,16 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     team, teams = _teams(call.card, tensors.length, agents)
     block = team * teams
     shared_bytes, scratch_bytes = _memory(tensors, teams, sizing.shared_budget(call.card, block))
-    grid = sizing.grid_size(call.card, divide_up(agents, teams), block, scratch_bytes)
-    sizes = {"AGENTS": agents, "TEAM": team, "SHARED_BYTES": shared_bytes, "SCRATCH_BYTES": scratch_bytes}
-    kernel = Kernel(
-        "qap/exchange.cu", "qap_exchange", sizing.form_defines(call) | sizes, grid, block, shared_bytes
-    )
+    wanted = min(agents, round_up(divide_up(agents, teams), call.card.multiprocessors))
+    grid = sizing.grid_size(call.card, wanted, block, scratch_bytes)
+    defines = sizing.form_defines(call) | {
+        "AGENTS": agents,
+        "BUSY_BLOCKS": sizing.busy_blocks(block),
+        "TEAM": team,
+        "SHARED_BYTES": shared_bytes,
+        "SCRATCH_BYTES": scratch_bytes,
+    }
+    kernel = Kernel("qap/exchange.cu", "qap_exchange", defines, grid, block, shared_bytes)
     operands = tensors.numbers, tensors.traits, call.words, *_packed(call), keys, children
     results = sizing.words(*children.shape), sizing.words(agents, 2), sizing.scratch(grid, scratch_bytes)
     ideas, scores, _ = launch(kernel, results, *operands, aliases={len(operands) - 1: 0})
@@ -36,15 +41,19 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
 def _teams(card: Card, length: int, agents: int) -> tuple[int, int]:
     """The threads for an agent, and the agents in a block.
 
-    A warp takes the fewest instructions. A block ends sooner, as long as the card holds one for every agent.
+    A thread for each facility ends soonest. Fewer take fewer instructions, which tells on a crowded card.
     """
-    whole = round_up(divide_up(length, divide_up(length, BUSY_THREADS)), WARP)
-    crowded = agents * whole > card.multiprocessors * card.threads_per_multiprocessor
-    if whole == WARP or (crowded and length <= _FACILITIES_OF_A_LANE * WARP):
-        return WARP, min(BUSY_THREADS // WARP, divide_up(agents, card.multiprocessors))
-    if crowded:
-        return round_up(divide_up(length, max(_FACILITIES_OF_A_LANE, divide_up(length, whole))), WARP), 1
-    return whole, 1
+    team = sizing.block_size(length)
+    if agents * team > card.multiprocessors * 2 * BUSY_THREADS:
+        team = _power_of_two(divide_up(length, _FACILITIES_OF_A_THREAD), WARP, BUSY_THREADS)
+    if team > WARP:
+        return team, 1
+    return WARP, _power_of_two(divide_up(agents, card.multiprocessors), 1, BUSY_THREADS // WARP)
+
+
+def _power_of_two(count: int, least: int, most: int) -> int:
+    """Blocks of such sizes leave no register unused."""
+    return min(most, max(least, 1 << (count - 1).bit_length()))
 
 
 def _memory(tensors: QapTensors, teams: int, budget: int) -> tuple[int, int]:
@@ -79,7 +88,7 @@ def _packed(call: Call) -> tuple[Array, Array, Array]:
     tensors = call.tensors
     packed_bytes = _packed_bytes(tensors, tensors.bits // 8)
     grid = min(_PACKING_GRID, divide_up(packed_bytes, 8 * CHUNK * _PACKING_BLOCK))
-    # The settings are left out, so that runs on one problem share one copy under vmap.
+    # It takes no settings, so under vmap the runs on one problem share one copy.
     kernel = Kernel("qap/packed.cu", "qap_pack", sizing.form_defines(call), grid, _PACKING_BLOCK)
     results = (
         sizing.words(3, 2),

@@ -17,7 +17,7 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """The children ``[N, n]`` as they are, and their scores ``[N, 2]``."""
     agents, length = children.shape
     team = WARP if length <= _LONGEST_FOR_A_WARP else _BLOCK
-    grid = sizing.grid_size(call.card, sizing.divide_up(agents * team, _BLOCK), _BLOCK)
+    grid = sizing.divide_up(agents * team, _BLOCK)
     defines = sizing.form_defines(call) | {"AGENTS": agents, "TEAM": team}
     kernel = Kernel("qap/none.cu", "qap_none", defines, grid, _BLOCK)
     operands = call.tensors.numbers, call.tensors.traits, call.words, children

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from rtgo_jax.backends.cuda.call import Call
-from rtgo_jax.backends.cuda.cards import Card
+from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.qap.tensors import QapTensors
 
 CHUNK = 16
@@ -15,8 +15,8 @@ CHUNK = 16
 BUSY_THREADS = 512
 """Half of what a T4's multiprocessor holds. So many threads can have 128 registers each."""
 
-_STATIC_SHARED_BYTES = 512  # for the reductions over a block
-_SCRATCH_SHARE = 16  # one launch takes at most one part in this many of the card's memory
+_STATIC_SHARED_BYTES = 256  # for the reductions over a block
+_SCRATCH_SHARE = 8  # one launch takes at most one part in this many of the card's memory
 
 
 def divide_up(count: int, unit: int) -> int:
@@ -45,18 +45,27 @@ def form_defines(call: Call) -> dict[str, int | str]:
     return {**call.defines, "LENGTH": tensors.length, "BITS": tensors.bits, "SIDES": sides(tensors)}
 
 
+def block_size(threads: int) -> int:
+    """Whole warps, up to `BUSY_THREADS`. Two blocks of nearly that size would leave too few registers."""
+    return round_up(threads, WARP) if threads <= BUSY_THREADS * 3 // 4 else BUSY_THREADS
+
+
+def busy_blocks(block: int) -> int:
+    """The blocks on a multiprocessor that have `BUSY_THREADS` between them."""
+    return divide_up(BUSY_THREADS, block)
+
+
 def shared_budget(card: Card, block: int) -> int:
     """The dynamic shared memory of a block that still lets a multiprocessor hold `BUSY_THREADS`."""
     reserved = card.shared_per_multiprocessor - card.shared_per_block
-    each = card.shared_per_multiprocessor // divide_up(BUSY_THREADS, block) // 256 * 256
-    return each - reserved - (_STATIC_SHARED_BYTES if block > 32 else 0)
+    each = card.shared_per_multiprocessor // busy_blocks(block) // 256 * 256
+    return each - reserved - _STATIC_SHARED_BYTES
 
 
-def grid_size(card: Card, wanted: int, block: int, scratch_bytes: int = 0) -> int:
-    """The blocks to launch: no more than the card holds at once, or than have room for their scratch."""
-    resident = min(card.blocks_per_multiprocessor, card.threads_per_multiprocessor // block)
+def grid_size(card: Card, wanted: int, block: int, scratch_bytes: int) -> int:
+    """The blocks to launch: no more than keep the card busy, or than have room for their scratch."""
     affordable = card.memory_bytes // _SCRATCH_SHARE // max(scratch_bytes, 1)
-    return max(1, min(wanted, card.multiprocessors * resident, affordable))
+    return max(1, min(wanted, card.multiprocessors * busy_blocks(block), affordable))
 
 
 def words(*shape: int) -> jax.ShapeDtypeStruct:

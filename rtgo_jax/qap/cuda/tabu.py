@@ -32,6 +32,7 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     grid = sizing.grid_size(call.card, agents, tiling.block, scratch_bytes)
     defines = sizing.form_defines(call) | {
         "AGENTS": agents,
+        "BUSY_BLOCKS": sizing.busy_blocks(tiling.block),
         "EDGE": tiling.edge,
         "PAIRS": "PairsInRegisters" if tiling.in_registers else "PairsInMemory",
         "SHARED_BYTES": shared_bytes,
@@ -58,7 +59,7 @@ def _tiling(card: Card, tensors: QapTensors, agents: int) -> _Tiling:
     span = divide_up(length, edge)
     rounds = divide_up(_tiles(span), BUSY_THREADS)
     in_registers = rounds <= (3 if tensors.wide else 2)
-    return _Tiling(edge, span, min(BUSY_THREADS, round_up(_tiles(span), WARP)), in_registers)
+    return _Tiling(edge, span, sizing.block_size(_tiles(span)), in_registers)
 
 
 def _memory(tensors: QapTensors, tiling: _Tiling, budget: int) -> tuple[int, int]:
