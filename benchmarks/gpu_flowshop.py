@@ -128,7 +128,9 @@ def tabu_counts(n=50, m=20, agents=1, steps=200, top=100):
     """One step of a walk with the default reach and tenure, and its part of the set-up."""
     problem = random_problem(n, m, top)
     keys, children = (part[:agents] for part in session_children(problem, max(agents, 4), 2))
-    launches, _ = simulate(problem, rtgo.flowshop.Tabu(steps=steps).completed(problem.tensors), keys, children)
+    launches, _ = simulate(
+        problem, rtgo.flowshop.Tabu(steps=steps).completed(problem.tensors), keys, children
+    )
     return shared_out(f"tabu step, {n} × {m}, {problem.tensors.bits} bits", launches, agents * steps)
 
 

@@ -17,20 +17,19 @@ constexpr int kTiles = (kJobs + kLanes - 1 + kTile - 1) / kTile;
 constexpr int kTimeSlots = TIME_SLOTS;
 using Times = Table<kJobs + 1, kTimeSlots>;
 
-// A list of jobs for each team of a warp. The lanes run off both ends, where job kJobs stands.
-struct Lists {
-  static constexpr int kMargin = kLanes - 1;
-  static constexpr int kRows = kMargin + kTiles * kTile + 1;
-  uint16_t jobs[kRows][kTeams];
+// A lane's view of its team's list of jobs. The lists of a warp's teams lie side by side.
+struct List {
+  uint16_t* first;
 
-  __device__ __forceinline__ uint16_t& operator[](int place) { return jobs[kMargin + place][team_in_warp()]; }
-  __device__ __forceinline__ int operator[](int place) const { return jobs[kMargin + place][team_in_warp()]; }
+  __device__ __forceinline__ List from(int place) const { return {first + place * kTeams}; }
+  __device__ __forceinline__ uint16_t& operator[](int place) const { return *from(place).first; }
 };
 
 // What a warp notes about each tile. No lane reads another's notes.
+using Checkpoints = Table<kTiles, 32>;
 struct alignas(32) Notes {
-  Table<kTiles, 32> checkpoints;  // the tails with which the tile begins, going backwards
-  uint16_t ties[kTiles][32];      // a bit for each step that gave the least makespan so far
+  Checkpoints checkpoints;    // the tails with which the tile begins, going backwards
+  uint16_t ties[kTiles][32];  // a bit for each step that gave the least makespan so far
 };
 
 struct Insertion {
@@ -38,31 +37,32 @@ struct Insertion {
   Value makespan;
 };
 
-// All lanes of a warp call each method together.
+// All lanes of a warp call each method together. They run off both ends of a list, where job kJobs must stand.
 class Evaluator {
  public:
-  __device__ __forceinline__ Evaluator(const Times& times, Notes& notes, int size)
-      : times_(times), notes_(notes), steps_(size + kLanes - 1), tiles_((steps_ + kTile - 1) / kTile) {}
+  __device__ __forceinline__ Evaluator(Times& times, Notes& notes, int size)
+      : times_(times.column()), notes_(notes), steps_(size + kLanes - 1), tiles_((steps_ + kTile - 1) / kTile) {}
 
-  __device__ __forceinline__ Value makespan(const Lists& schedule) const {
+  __device__ __forceinline__ Value makespan(List schedule) const {
     Value tails[kEach] = {};
-    for (int step = steps_ - 1; step >= 0; --step) advance<kBackwards>(tails, times_at(schedule, step));
+#pragma unroll 1
+    for (int step = steps_ - 1; step >= 0; --step) advance<kBackwards>(tails, times_.load(at_step(schedule, step)[0]));
     return __shfl_sync(~0u, tails[0], 0, kLanes);
   }
 
   // One of the best places for `job` among the `rest`. The random `bits` choose it.
-  __device__ __forceinline__ Insertion best_insertion(const Lists& rest, int job, uint32_t bits) {
+  __device__ __forceinline__ Insertion best_insertion(List rest, int job, uint32_t bits) {
     Cells checkpoint = note_checkpoints(rest);
-    const Cells own = times_.load(job, threadIdx.x % kTimeSlots);
+    const Cells own = times_.load(job);
     Front front;
     Ties ties;
 #pragma unroll 1
     for (int tile = 0; tile < tiles_; ++tile) {
       Value tails[kEach];
       checkpoint.unpack(tails);
-      if (tile + 1 < tiles_) checkpoint = notes_.checkpoints.load(tile + 1, threadIdx.x % 32);  // early: it is slow
+      if (tile + 1 < tiles_) checkpoint = notes_.checkpoints.column().load(tile + 1);  // early, as it is slow
       Value spans[kTile];
-      try_tile(rest, tile, own, tails, front, spans);
+      try_tile(at_step(rest, tile * kTile), own, tails, front, spans);
       note_ties(tile, spans, ties);
     }
     const int place = leads<kBackwards>() ? nth_tie(ties, below(bits, ties.count)) : 0;
@@ -84,30 +84,29 @@ class Evaluator {
     int first_tile = 0;
   };
 
-  __device__ __forceinline__ Cells times_at(const Lists& list, int step) const {
-    return times_.load(list[step - lane_in_team()], threadIdx.x % kTimeSlots);
-  }
+  __device__ __forceinline__ static List at_step(List list, int step) { return list.from(step - lane_in_team()); }
 
   // Gives the checkpoint of tile 0, which needs no note.
-  __device__ __forceinline__ Cells note_checkpoints(const Lists& rest) {
+  __device__ __forceinline__ Cells note_checkpoints(List rest) {
     Value tails[kEach] = {};
 #pragma unroll 1
     for (int tile = tiles_ - 1; tile > 0; --tile) {
-      notes_.checkpoints.store(tile, threadIdx.x % 32, Cells::of(tails));
+      notes_.checkpoints.column().store(tile, Cells::of(tails));
+      const List jobs = at_step(rest, tile * kTile);
 #pragma unroll
-      for (int i = kTile - 1; i >= 0; --i) advance<kBackwards>(tails, times_at(rest, tile * kTile + i));
+      for (int i = kTile - 1; i >= 0; --i) advance<kBackwards>(tails, times_.load(jobs[i]));
     }
     return Cells::of(tails);
   }
 
   // Head + job + tail, at each step of a tile.
-  __device__ __forceinline__ void try_tile(const Lists& rest, int tile, const Cells& own, Value (&tails)[kEach],
-                                           Front& front, Value (&spans)[kTile]) const {
+  __device__ __forceinline__ void try_tile(List jobs, const Cells& own, Value (&tails)[kEach], Front& front,
+                                           Value (&spans)[kTile]) const {
     Cells times[kTile];
     Value tails_at[kTile][kEach];
 #pragma unroll
     for (int i = kTile - 1; i >= 0; --i) {
-      times[i] = times_at(rest, tile * kTile + i);
+      times[i] = times_.load(jobs[i]);
       advance<kBackwards>(tails, times[i]);
 #pragma unroll
       for (int k = 0; k < kEach; ++k) tails_at[i][k] = tails[k];
@@ -150,7 +149,7 @@ class Evaluator {
     return tile * kTile + __ffs(steps) - 1 - lane_in_team();
   }
 
-  const Times& times_;
+  const Times::Column times_;
   Notes& notes_;
   const int steps_;
   const int tiles_;

@@ -1,13 +1,30 @@
 // Algorithm 2 with a team of lanes for each agent. The twin of rtgo_jax/flowshop/insertion.py.
 //
-// The teams of a warp make their passes in step, and warps never wait for each other. A team whose agent is done takes
-// the next from its warp's share of the group. One that finds none goes through the motions on its old schedule.
+// A block has a seat for each team, and all make their passes in step. Agents need different numbers of passes, so
+// after each one those that go on move up to the first seats, and new ones fill the rest. When none are left to come,
+// whole warps fall idle instead of a few teams in each.
 #include "flowshop/best_insert.cuh"
 
 namespace rtgo::flowshop {
 
 constexpr int kWarps = RTGO_BLOCK / 32;
+constexpr int kSeats = kWarps * kTeams;
 constexpr int kStepsPerPoll = 16;
+
+// A team goes through a list in chunks, in which each lane has kChunk places. It loads them all before it uses any.
+constexpr int kChunk = CHUNK;
+constexpr int kChunkPlaces = kChunk * kLanes;
+
+// A list of jobs for each team of a warp, with room for the lanes to run off both ends.
+struct Lists {
+  static constexpr int kMargin = kLanes - 1;
+  static constexpr int kRows = LIST_ROWS;
+  static_assert(kRows - kMargin > kTiles * kTile);
+  static_assert(kRows - kMargin > (kJobs + kChunkPlaces - 1) / kChunkPlaces * kChunkPlaces);
+  uint16_t jobs[kRows * kTeams];
+
+  __device__ __forceinline__ List of_team() { return {jobs + kMargin * kTeams + team_in_warp()}; }
+};
 
 struct alignas(32) Orders {
   Lists schedule;
@@ -15,68 +32,63 @@ struct alignas(32) Orders {
   Lists visits;  // the job that each step of this pass moves
 };
 
-static_assert(sizeof(Times) == TIMES_BYTES && sizeof(Orders) == ORDERS_BYTES && sizeof(Notes) == NOTES_BYTES,
+// The agents that are due another pass.
+struct alignas(32) Waiting {
+  int agents[kSeats];
+  int passes[kSeats];
+  int count;
+};
+
+static_assert(sizeof(Times) == TIMES_BYTES && sizeof(Orders) == ORDERS_BYTES && sizeof(Notes) == NOTES_BYTES &&
+                  sizeof(Waiting) == WAITING_BYTES,
               "Python has sized the memory for another layout");
 
+// Both numbers of threads are multiples of a warp, so each thread keeps to its own column.
 __device__ __forceinline__ void lay_out(const int64_t* numbers, Times& times, int thread, int threads) {
-  for (int i = thread; i < (kJobs + 1) * kTimeSlots; i += threads) {
-    times.store(i / kTimeSlots, i % kTimeSlots, times_of(numbers, i / kTimeSlots, i % kLanes));
+#pragma unroll 1
+  for (int job = thread / kTimeSlots; job <= kJobs; job += threads / kTimeSlots) {
+    times.column().store(job, times_of(numbers, job));
   }
 }
 
-// A warp's agents: one for each team, and the same again in each round of all the grid's warps.
-class Share {
- public:
-  __device__ __forceinline__ explicit Share(int warp) : warp_(warp) {}
-
-  // The next agent for each team that wants one. It may lie past the end of the group. All lanes call this.
-  __device__ __forceinline__ int64_t next(bool wanted) {
-    const uint32_t teams = __ballot_sync(~0u, wanted && leads<kForwards>());
-    const uint32_t ticket = taken_ + __popc(teams & ((1u << team_in_warp() * kLanes) - 1));
-    taken_ += __popc(teams);
-    return (int64_t(ticket / kTeams) * gridDim.x * kWarps + warp_) * kTeams + ticket % kTeams;
-  }
-
- private:
-  const int warp_;
-  uint32_t taken_ = 0;
-};
-
+// A team with no agent goes through the motions on whatever schedule it has.
 class InsertionSearch {
  public:
-  __device__ __forceinline__ InsertionSearch(const Settings& settings, const Times& times, Orders& orders, Notes& notes,
+  __device__ __forceinline__ InsertionSearch(const Settings& settings, Times& times, Orders& orders, Notes& notes,
                                              int size)
-      : settings_(settings), orders_(orders), evaluator_(times, notes, size), size_(size) {
-    for (int place = lane_in_team() - Lists::kMargin; place < Lists::kRows - Lists::kMargin; place += kLanes) {
-      orders_.schedule[place] = kJobs;
-      orders_.rest[place] = kJobs;
+      : settings_(settings), schedule_(orders.schedule.of_team()), rest_(orders.rest.of_team()),
+        visits_(orders.visits.of_team()), evaluator_(times, notes, size), size_(size) {
+#pragma unroll 1
+    for (int i = threadIdx.x % 32; i < Lists::kRows * kTeams; i += 32) {
+      orders.schedule.jobs[i] = kJobs;
+      orders.rest.jobs[i] = kJobs;
     }
     __syncwarp();
   }
 
-  __device__ __forceinline__ void take_up(const int32_t* child) {
-    for (int place = lane_in_team(); place < size_; place += kLanes) orders_.schedule[place] = child[place];
+  __device__ __forceinline__ void take_up(const int32_t* idea) {
+    for (int place = lane_in_team(); place < size_; place += kLanes) schedule_[place] = idea[place];
   }
 
   __device__ __forceinline__ void hand_in(int32_t* idea) const {
     for (int place = lane_in_team(); place < kJobs; place += kLanes) {
-      idea[place] = place < size_ ? orders_.schedule[place] : place;
+      idea[place] = place < size_ ? schedule_[place] : place;
     }
   }
 
   // Leaves the schedule's makespan in `makespan`, and says whether another pass is due. All lanes call this.
   __device__ __forceinline__ bool make_pass(uint32_t key, int pass, Value& makespan) {
     __syncwarp();
-    const Value before = evaluator_.makespan(orders_.schedule);
+    const Value before = evaluator_.makespan(schedule_);
     makespan = before;
     if (!draw_visits(fork(key, 2 * pass))) return false;
     const uint32_t tie_key = fork(key, 2 * pass + 1);
 #pragma unroll 1
     for (int step = 0; step < size_; ++step) {
       if (step % kStepsPerPoll == 0 && team_out_of_time(settings_)) return false;
-      const int job = orders_.visits[step];
-      take_out(job);
-      const Insertion best = evaluator_.best_insertion(orders_.rest, job, fork(tie_key, step));
+      const int job = visits_[step];
+      take_out(place_of(job));
+      const Insertion best = evaluator_.best_insertion(rest_, job, fork(tie_key, step));
       put_back(job, best.place);
       makespan = best.makespan;
     }
@@ -87,78 +99,109 @@ class InsertionSearch {
   // The order that sorts the jobs' hashes, as `random_order` has it. Counting the smaller ones needs no memory, and
   // its n * n steps are few beside the n * n * m of the pass. Gives false if time ran out.
   __device__ __forceinline__ bool draw_visits(uint32_t key) {
-    constexpr int kTogether = (kJobs + kLanes - 1) / kLanes < 16 ? (kJobs + kLanes - 1) / kLanes : 16;
 #pragma unroll 1
-    for (int first = 0; first < size_; first += kTogether * kLanes) {
+    for (int first = 0; first < size_; first += kChunkPlaces) {
       if (team_out_of_time(settings_)) return false;
-      uint32_t hashes[kTogether];
-      int ranks[kTogether] = {};
+      uint32_t hashes[kChunk];
+      int ranks[kChunk] = {};
 #pragma unroll
-      for (int i = 0; i < kTogether; ++i) hashes[i] = fork(key, first + i * kLanes + lane_in_team());
+      for (int i = 0; i < kChunk; ++i) hashes[i] = fork(key, first + i * kLanes + lane_in_team());
 #pragma unroll 1
       for (int other = 0; other < size_; ++other) {
         const uint32_t hash = fork(key, other);
 #pragma unroll
-        for (int i = 0; i < kTogether; ++i) ranks[i] += hash < hashes[i];
+        for (int i = 0; i < kChunk; ++i) ranks[i] += hash < hashes[i];
       }
 #pragma unroll
-      for (int i = 0; i < kTogether; ++i) {
+      for (int i = 0; i < kChunk; ++i) {
         const int job = first + i * kLanes + lane_in_team();
-        if (job < size_) orders_.visits[ranks[i]] = job;
+        if (job < size_) visits_[ranks[i]] = job;
       }
     }
     __syncwarp();
     return true;
   }
 
-  __device__ __forceinline__ void take_out(int job) {
-    int source = 0;
-    for (int place = lane_in_team(); place < size_; place += kLanes) {
-      if (orders_.schedule[place] == job) source = place;
+  __device__ __forceinline__ int place_of(int job) const {
+    int found = 0;
+#pragma unroll 1
+    for (int first = lane_in_team(); first < chunks_end(); first += kChunkPlaces) {
+#pragma unroll
+      for (int i = 0; i < kChunkPlaces; i += kLanes) found = schedule_.from(first)[i] == job ? first + i : found;
     }
 #pragma unroll
-    for (int apart = 1; apart < kLanes; apart *= 2) source |= __shfl_xor_sync(~0u, source, apart);
-    for (int place = lane_in_team(); place < size_; place += kLanes) {
-      orders_.rest[place] = orders_.schedule[place + (place >= source)];
-    }
-    __syncwarp();
+    for (int apart = 1; apart < kLanes; apart *= 2) found |= __shfl_xor_sync(~0u, found, apart);
+    return found;
   }
+
+  __device__ __forceinline__ void take_out(int source) { copy_around<1>(schedule_, rest_, source); }
 
   __device__ __forceinline__ void put_back(int job, int target) {
-    for (int place = lane_in_team(); place < size_; place += kLanes) {
-      const int other = orders_.rest[place - (place > target)];
-      orders_.schedule[place] = place == target ? job : other;
+    copy_around<-1>(rest_, schedule_, target + 1);
+    if (leads<kForwards>()) schedule_[target] = job;
+    __syncwarp();
+  }
+
+  // Copies a list. From place `turn` on, each job comes from kOffset places further on.
+  template <int kOffset>
+  __device__ __forceinline__ void copy_around(List source, List target, int turn) const {
+#pragma unroll 1
+    for (int first = lane_in_team(); first < chunks_end(); first += kChunkPlaces) {
+      const List before = source.from(first);
+      const List after = before.from(kOffset);
+      const int ahead = turn - first;
+      uint16_t jobs[kChunk];
+#pragma unroll
+      for (int i = 0; i < kChunk; ++i) jobs[i] = (i * kLanes < ahead ? before : after)[i * kLanes];
+#pragma unroll
+      for (int i = 0; i < kChunk; ++i) target.from(first)[i * kLanes] = jobs[i];
     }
     __syncwarp();
   }
 
+  // All lanes of a team stop after the same chunk. The compiler can tell if that is always the first.
+  __device__ __forceinline__ int chunks_end() const { return lane_in_team() + (kJobs <= kChunkPlaces ? 1 : size_); }
+
   const Settings& settings_;
-  Orders& orders_;
+  const List schedule_;
+  const List rest_;
+  const List visits_;
   Evaluator evaluator_;
   const int size_;
 };
 
-__device__ __forceinline__ void improve_share(InsertionSearch& search, Share share, int active, const uint32_t* keys,
-                                              const int32_t* children, int32_t* ideas, int64_t* scores) {
-  int agent = active;  // none
-  int pass = 0;
-  uint32_t key = 0;
-  while (true) {
-    const int64_t next = share.next(agent == active);
-    if (agent == active && next < active) {
-      agent = next;
-      pass = 0;
-      key = fork(keys[agent], 1);
-      search.take_up(children + next * kJobs);
-    }
-    if (__all_sync(~0u, agent == active)) return;
+// A block's agents come a warp's worth at a time, in turn with the other blocks. So few active agents spread out.
+__device__ __forceinline__ int64_t agent_of(uint32_t ticket) {
+  return (int64_t(ticket / kTeams) * gridDim.x + blockIdx.x) * kTeams + ticket % kTeams;
+}
+
+// Between its passes, an agent's schedule is in `ideas`.
+__device__ __forceinline__ void improve_all(InsertionSearch& search, Waiting& waiting, int active, const uint32_t* keys,
+                                            const int32_t* children, int32_t* ideas, int64_t* scores) {
+  const int seat = threadIdx.x / kLanes;
+  for (uint32_t tickets = 0;;) {
+    __syncthreads();
+    const int staying = waiting.count;
+    const int agent = seat < staying ? waiting.agents[seat] : min(agent_of(tickets + seat - staying), int64_t(active));
+    const int pass = seat < staying ? waiting.passes[seat] : 0;
+    const bool seated = agent < active;
+    tickets += kSeats - staying;
+    if (!__syncthreads_or(seated)) return;
+    if (threadIdx.x == 0) waiting.count = 0;
+    __syncthreads();
+    if (!__any_sync(~0u, seated)) continue;
+
+    if (seated) search.take_up((pass ? ideas : children) + int64_t(agent) * kJobs);
     Value makespan;
-    const bool improving = search.make_pass(key, pass++, makespan);
-    __syncwarp();
-    if (agent < active && !improving) {
-      search.hand_in(ideas + int64_t(agent) * kJobs);
-      if (leads<kForwards>()) scores[agent] = makespan;
-      agent = active;
+    const bool improving = search.make_pass(seated ? fork(keys[agent], 1) : 0, pass, makespan);
+    if (seated) search.hand_in(ideas + int64_t(agent) * kJobs);
+    if (seated && leads<kForwards>()) {
+      scores[agent] = makespan;
+      if (improving) {
+        const int next_seat = atomicAdd(&waiting.count, 1);
+        waiting.agents[next_seat] = agent;
+        waiting.passes[next_seat] = pass + 1;
+      }
     }
   }
 }
@@ -170,25 +213,26 @@ RTGO_KERNEL flowshop_times(const int64_t* numbers, Times* times) {
 }
 
 // `source` is the problem's numbers if SHARED_TIMES, and otherwise the table of `flowshop_times`.
-RTGO_KERNEL flowshop_insertion(const Settings* settings, const Traits* traits, const void* source, const uint32_t* keys,
-                               const int32_t* children, int32_t* ideas, int64_t* scores, Notes* notes, Orders* orders) {
+RTGO_SEARCH_KERNEL(1)
+flowshop_insertion(const Settings* settings, const Traits* traits, void* source, const uint32_t* keys,
+                   const int32_t* children, int32_t* ideas, int64_t* scores, Notes* notes, Orders* orders) {
   if (!enter(settings, traits, source, keys, children, ideas, scores, notes, orders)) return;
-  extern __shared__ __align__(32) char shared[];  // the orders of each warp, then the times
   const int active = max(0, min(settings->request.active, AGENTS));
   pass_inactive(active, children, ideas, scores);
-  if (blockIdx.x * kWarps * kTeams >= active) return;
+  if (agent_of(0) >= active) return;
 
-  Times* const shared_times = reinterpret_cast<Times*>(shared + (SHARED_ORDERS ? kWarps * sizeof(Orders) : 0));
-  if (SHARED_TIMES) {
-    lay_out(static_cast<const int64_t*>(source), *shared_times, threadIdx.x, RTGO_BLOCK);
-    __syncthreads();
-  }
+  extern __shared__ __align__(32) char shared[];
+  Waiting& waiting = *reinterpret_cast<Waiting*>(shared);
+  Orders* const shared_orders = reinterpret_cast<Orders*>(&waiting + 1);
+  Times& times = *static_cast<Times*>(SHARED_TIMES ? shared_orders + SHARED_ORDERS * kWarps : source);
+  if (SHARED_TIMES) lay_out(static_cast<const int64_t*>(source), times, threadIdx.x, RTGO_BLOCK);
+  if (threadIdx.x == 0) waiting.count = 0;
+
   const int warp = blockIdx.x * kWarps + threadIdx.x / 32;
-  const Times& times = SHARED_TIMES ? *shared_times : *static_cast<const Times*>(source);
-  Orders& own_orders = SHARED_ORDERS ? reinterpret_cast<Orders*>(shared)[threadIdx.x / 32] : orders[warp];
+  Orders& own_orders = SHARED_ORDERS ? shared_orders[threadIdx.x / 32] : orders[warp];
   const Settings own_settings = *settings;
   InsertionSearch search(own_settings, times, own_orders, notes[warp], traits->size);
-  improve_share(search, Share(warp), active, keys, children, ideas, scores);
+  improve_all(search, waiting, active, keys, children, ideas, scores);
 }
 
 }  // namespace rtgo::flowshop

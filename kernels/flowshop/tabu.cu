@@ -10,26 +10,21 @@ namespace rtgo::flowshop {
 
 constexpr int kWindow = 32;
 constexpr int kWarps = RTGO_BLOCK / 32;
+constexpr int kUnrolled = kEach <= 8 ? 4 : 1;  // steps of a wavefront, so that their loads and chains overlap
 constexpr int kStepsPerPoll = kJobs * kMachines > 100000 ? 1 : 16;
 
-// Cells by step. A warp goes on until its last team is done, so the others run off into margins.
-struct Skewed {
-  static constexpr int kMargin = kTeams + 1;
-  static constexpr int kRows = (kJobs < kWindow ? kWindow : kJobs) + kLanes + 2 * kMargin;
-  Table<kRows, kLanes> table;
-
-  __device__ __forceinline__ Cells load(int step) const { return table.load(kMargin + step, lane_in_team()); }
-  __device__ __forceinline__ void store(int step, const Cells& cells) {
-    table.store(kMargin + step, lane_in_team(), cells);
-  }
-  __device__ __forceinline__ Cells of_place(int place) const { return load(place + lane_in_team()); }
-  __device__ __forceinline__ void set_place(int place, const Cells& cells) { store(place + lane_in_team(), cells); }
-};
+// A step needs the heads up to the window's end and the tails from its start, and its move spoils all others. So they
+// share a table, in which the tails are further down by as much as they overlap.
+constexpr int kOverlap = kWindow + kLanes - 3;
+// A warp goes on until its last team is done, so the others run off into margins.
+constexpr int kMargin = kTeams + 1;
+constexpr int kRows = (kJobs < kWindow ? kWindow : kJobs) + kLanes + kOverlap + 2 * kMargin;
+using Steps = Table<kRows, kLanes>;
+using Column = Steps::Column;
 
 struct alignas(32) Walk {
-  Skewed times;
-  Skewed heads;
-  Skewed tails;
+  Steps times;
+  Steps ends;
   int32_t order[kJobs];
   int32_t until[kJobs];  // the first step at which each job may move again
 };
@@ -59,11 +54,12 @@ struct Rules {
 class TabuSearch {
  public:
   __device__ __forceinline__ TabuSearch(const Settings& settings, Walk& walk, Offers& offers, int size)
-      : settings_(settings), walk_(walk), offers_(offers), size_(size), steps_(size + kLanes - 1) {
-    for (int row = team_in_block(); row < Skewed::kRows; row += kTeamsInBlock) {
-      walk_.times.store(row - Skewed::kMargin, {});
-      walk_.heads.store(row - Skewed::kMargin, {});
-      walk_.tails.store(row - Skewed::kMargin, {});
+      : settings_(settings), walk_(walk), offers_(offers), times_(walk.times.column().from(kMargin)),
+        heads_(walk.ends.column().from(kMargin)), tails_(heads_.from(kOverlap)), size_(size), steps_(size + kLanes - 1) {
+#pragma unroll 1
+    for (int row = team_in_block(); row < kRows; row += kTeamsInBlock) {
+      walk.times.column().store(row, {});
+      walk.ends.column().store(row, {});
     }
   }
 
@@ -96,6 +92,7 @@ class TabuSearch {
  private:
   static constexpr int kTeamsInBlock = RTGO_BLOCK / kLanes;
   __device__ __forceinline__ static int team_in_block() { return threadIdx.x / kLanes; }
+  __device__ __forceinline__ static int step_of(int place) { return place + lane_in_team(); }
 
   // Gives the child's makespan.
   __device__ __forceinline__ Value begin(const int64_t* numbers, const int32_t* child) {
@@ -106,34 +103,39 @@ class TabuSearch {
     }
 #pragma unroll 1
     for (int place = team_in_block(); place < size_; place += kTeamsInBlock) {
-      walk_.times.set_place(place, times_of(numbers, child[place], lane_in_team()));
+      times_.store(step_of(place), times_of(numbers, child[place]));
     }
     __syncthreads();
     heads_end_ = 0;
     tails_begin_ = steps_;
     extend_ends(0, 0);
-    return __shfl_sync(~0u, walk_.tails.load(0).plus(0, 0), 0);
+    return __shfl_sync(~0u, tails_.load(0).plus(0, 0), 0);
   }
 
   // Makes the heads known before one step and the tails from another on. Two warps do so, with a team each.
   __device__ __forceinline__ void extend_ends(int heads_end, int tails_begin) {
-    if (team_in_block() == 0) extend<kForwards>(walk_.heads, heads_end_, heads_end - heads_end_);
-    if (team_in_block() == kTeams) extend<kBackwards>(walk_.tails, tails_begin_ - 1, tails_begin_ - tails_begin);
-    heads_end_ = max(heads_end_, heads_end);
-    tails_begin_ = min(tails_begin_, tails_begin);
+    if (team_in_block() == 0) extend<kForwards>(heads_, heads_end_, heads_end - heads_end_);
+    if (team_in_block() == kTeams) extend<kBackwards>(tails_, tails_begin_ - 1, tails_begin_ - tails_begin);
+    heads_end_ = heads_end;
+    tails_begin_ = tails_begin;
     __syncthreads();
   }
 
   template <int kWay>
-  __device__ __forceinline__ void extend(Skewed& table, int step, int count) {
+  __device__ __forceinline__ void extend(Column table, int step, int count) const {
+    if (count <= 0) return;
+    Column unread = times_.from(step);
+    Column unwritten = table.from(step);
     Value ends[kEach];
-    table.load(step - kWay).unpack(ends);
-    Cells times = walk_.times.load(step);
-#pragma unroll(kEach <= 8 ? 4 : 1)
-    for (; count > 0; --count, step += kWay) {
-      const Cells next = walk_.times.load(step + kWay);  // early, since the whole block waits for this chain
+    unwritten.load(-kWay).unpack(ends);
+    Cells times = unread.load(0);
+#pragma unroll kUnrolled
+    for (; count > 0; --count) {
+      unread = unread.from(kWay);
+      const Cells next = unread.load(0);  // early, since the whole block waits for this chain
       advance<kWay>(ends, times, ~0u >> (32 - kLanes));
-      table.store(step, Cells::of(ends));
+      unwritten.store(0, Cells::of(ends));
+      unwritten = unwritten.from(kWay);
       times = next;
     }
   }
@@ -143,9 +145,9 @@ class TabuSearch {
 #pragma unroll 1
     for (int task = threadIdx.x / 32; task < 2 * kLanes; task += kWarps) {
       if (task < kLanes) {
-        try_shifts<kForwards>(walk_.heads, walk_.tails, rules, task * kTeams);
+        try_shifts<kForwards>(heads_, tails_, rules, task * kTeams);
       } else {
-        try_shifts<kBackwards>(walk_.tails, walk_.heads, rules, (task - kLanes) * kTeams);
+        try_shifts<kBackwards>(tails_, heads_, rules, (task - kLanes) * kTeams);
       }
     }
     __syncthreads();
@@ -173,8 +175,7 @@ class TabuSearch {
 
   // A warp offers the nearest of the best shifts of kTeams jobs, from the window's `first_seat` on.
   template <int kWay>
-  __device__ __forceinline__ void try_shifts(const Skewed& behind, const Skewed& ahead, const Rules& rules,
-                                             int first_seat) {
+  __device__ __forceinline__ void try_shifts(Column behind, Column ahead, const Rules& rules, int first_seat) {
     constexpr int kNearest = kWay == kForwards ? 1 : 2;  // one place backwards is the neighbour's move forwards
     const int seat = first_seat + team_in_warp();
     const int source = rules.first + seat;
@@ -183,21 +184,21 @@ class TabuSearch {
     const bool free = source < size_ && walk_.until[walk_.order[source]] <= rules.number;
     const int room = free ? room_of<kWay>(source) : 0;
 
-    Shift shift = {walk_.times.of_place(source)};
-    behind.of_place(source - kWay).unpack(shift.passed);
+    Shift shift = {times_.load(step_of(source))};
+    behind.load(step_of(source - kWay)).unpack(shift.passed);
     int step = source + kWay + (kWay == kForwards ? 0 : kLanes - 1);
     const int delay = kWay == kForwards ? lane_in_team() : kLanes - 1 - lane_in_team();
     // Until the wavefront reaches a lane, it passes jobs that take no time, which leaves its ends as they are.
 #pragma unroll(kLanes <= 4 ? 4 : 1)
     for (int i = 0; i < kLanes + kNearest - 2; ++i, step += kWay) {
-      const Cells times = walk_.times.load(step);
+      const Cells times = times_.load(step);
       pass_job<kWay>(shift, i < delay ? Cells{} : times, ahead.load(step + kWay));
     }
     Value least = kNever;
     int nearest = 0;
-#pragma unroll(kEach <= 8 ? 4 : 1)
+#pragma unroll kUnrolled
     for (int distance = kNearest; distance <= most_room; ++distance, step += kWay) {
-      pass_job<kWay>(shift, walk_.times.load(step), ahead.load(step + kWay));
+      pass_job<kWay>(shift, times_.load(step), ahead.load(step + kWay));
       if ((shift.span < least) & (shift.span != rules.barred) & (distance <= room)) {
         least = shift.span;
         nearest = distance;
@@ -233,7 +234,7 @@ class TabuSearch {
     const int way = move.target > move.source ? kForwards : kBackwards;
     const int distance = abs(move.target - move.source);
     const int job = walk_.order[move.source];
-    const Cells own = walk_.times.of_place(move.source);
+    const Cells own = times_.load(step_of(move.source));
 #pragma unroll 1
     for (int done = 0; done < distance; done += kTeamsInBlock) {
       const bool needed = done + team_in_block() < distance;
@@ -242,13 +243,13 @@ class TabuSearch {
       Cells times = {};
       if (needed) {
         neighbour = walk_.order[place + way];
-        times = walk_.times.of_place(place + way);
+        times = times_.load(step_of(place + way));
       }
       __syncthreads();
-      if (needed) walk_.times.set_place(place, times);
+      if (needed) times_.store(step_of(place), times);
       if (needed && leads<kForwards>()) walk_.order[place] = neighbour;
     }
-    if (team_in_block() == 0) walk_.times.set_place(move.target, own);
+    if (team_in_block() == 0) times_.store(step_of(move.target), own);
     if (threadIdx.x == 0) {
       walk_.order[move.target] = job;
       walk_.until[job] = until;
@@ -261,14 +262,18 @@ class TabuSearch {
   const Settings& settings_;
   Walk& walk_;
   Offers& offers_;
+  const Column times_;
+  const Column heads_;
+  const Column tails_;
   const int size_;
   const int steps_;      // of a wavefront through the whole schedule
   int heads_end_ = 0;    // the heads are known before this step
   int tails_begin_ = 0;  // and the tails from this one on
 };
 
-RTGO_KERNEL flowshop_tabu(const Settings* settings, const Traits* traits, const int64_t* numbers, const uint32_t* keys,
-                          const int32_t* children, int32_t* ideas, int64_t* scores, Walk* walks) {
+RTGO_SEARCH_KERNEL(RESIDENT_BLOCKS)
+flowshop_tabu(const Settings* settings, const Traits* traits, const int64_t* numbers, const uint32_t* keys,
+              const int32_t* children, int32_t* ideas, int64_t* scores, Walk* walks) {
   if (!enter(settings, traits, numbers, keys, children, ideas, scores, walks)) return;
   extern __shared__ __align__(32) char shared[];
   __shared__ Offers offers;

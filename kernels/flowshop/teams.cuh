@@ -7,6 +7,9 @@
 
 #include "common/call.cuh"
 
+// As RTGO_KERNEL, for a multiprocessor that need only hold so many blocks. Otherwise ptxas may spill to hold more.
+#define RTGO_SEARCH_KERNEL(blocks) extern "C" __global__ void __launch_bounds__(RTGO_BLOCK, blocks)
+
 namespace rtgo::flowshop {
 
 constexpr int kJobs = JOBS;          // with padding
@@ -19,8 +22,8 @@ constexpr int kTeams = 32 / kLanes;  // in a warp
 constexpr int kForwards = 1;
 constexpr int kBackwards = -1;
 
-using Value = VALUE;                   // unsigned, and of 32 bits at least
-constexpr Value kNever = ~Value(0);    // longer than any makespan
+using Value = VALUE;                 // unsigned, and of 32 bits at least
+constexpr Value kNever = ~Value(0);  // longer than any makespan
 
 __device__ __forceinline__ int lane_in_team() { return threadIdx.x % kLanes; }
 __device__ __forceinline__ int team_in_warp() { return threadIdx.x % 32 / kLanes; }
@@ -81,26 +84,35 @@ struct Cells {
 // Rows with the cells of kSlots lanes side by side, so that a warp's access is to neighbouring pieces.
 template <int kRows, int kSlots>
 struct Table {
-  Piece pieces[kPieces][kRows][kSlots];
+  Piece pieces[kPieces * kRows * kSlots];
 
-  __device__ __forceinline__ Cells load(int row, int slot) const {
-    Cells cells;
+  // One slot of each row.
+  struct Column {
+    Piece* top;
+
+    __device__ __forceinline__ Column from(int row) const { return {top + row * kSlots}; }
+    __device__ __forceinline__ Cells load(int row) const {
+      Cells cells;
 #pragma unroll
-    for (int i = 0; i < kPieces; ++i) cells.pieces[i] = pieces[i][row][slot];
-    return cells;
-  }
-  __device__ __forceinline__ void store(int row, int slot, const Cells& cells) {
+      for (int i = 0; i < kPieces; ++i) cells.pieces[i] = from(row).top[i * kRows * kSlots];
+      return cells;
+    }
+    __device__ __forceinline__ void store(int row, const Cells& cells) const {
 #pragma unroll
-    for (int i = 0; i < kPieces; ++i) pieces[i][row][slot] = cells.pieces[i];
-  }
+      for (int i = 0; i < kPieces; ++i) from(row).top[i * kRows * kSlots] = cells.pieces[i];
+    }
+  };
+
+  // This thread's own column.
+  __device__ __forceinline__ Column column() { return {pieces + threadIdx.x % kSlots}; }
 };
 
-// A job's times on the machines of a team's lane, from the problem's `numbers`. Job kJobs takes no time.
-__device__ __forceinline__ Cells times_of(const int64_t* numbers, int job, int lane) {
+// A job's times on this lane's machines, from the problem's `numbers`. Job kJobs takes no time.
+__device__ __forceinline__ Cells times_of(const int64_t* numbers, int job) {
   Value times[kEach];
 #pragma unroll
   for (int k = 0; k < kEach; ++k) {
-    const int column = lane * kEach + k;
+    const int column = lane_in_team() * kEach + k;
     times[k] = job < kJobs && column < kMachines ? Value(numbers[job * kMachines + column]) : 0;
   }
   return Cells::of(times);

@@ -100,11 +100,11 @@ def test_makespans_at_the_edge_of_each_width(name, longest):
     ("n", "m", "bits", "count", "card", "times", "orders"),
     [
         (1, 1, 16, 1, SMALL, True, True),
-        (9, 20, 16, 300, SMALL, True, True),  # teams take up further agents
-        (37, 3, 16, 35, with_shared(5000), True, False),  # a lane is a whole team
+        (9, 20, 16, 300, SMALL, True, True),  # more agents than seats
+        (37, 3, 16, 35, with_shared(6000), True, False),  # a lane is a whole team
         (70, 19, 16, 9, with_shared(5000), True, False),  # no room for a copy of the times for each team
         (23, 45, 32, 19, with_shared(5000), False, True),
-        (21, 70, 64, 5, with_shared(100), False, False),
+        (21, 70, 64, 5, with_shared(500), False, False),
         (5, 1000, 32, 3, cards.T4, True, True),
     ],
 )
@@ -118,21 +118,23 @@ def test_insertion_wherever_its_memory_is(n, m, bits, count, card, times, orders
 
 @support.needs_native
 @pytest.mark.parametrize(
-    ("n", "m", "bits", "count", "card", "shared"),
+    ("n", "m", "bits", "count", "card", "memory"),
     [
-        (1, 1, 16, 1, SMALL, True),
-        (33, 20, 16, 2, SMALL, True),
-        (150, 3, 16, 2, SMALL, True),  # a move can be longer than the block
-        (80, 19, 32, 5, with_shared(2000), False),  # a block takes up a second agent
-        (35, 70, 64, 1, SMALL, False),  # the warps take turns
-        (4, 1000, 16, 1, cards.T4, False),
+        (1, 1, 16, 1, SMALL, "shared"),
+        (33, 20, 16, 2, SMALL, "shared"),
+        (70, 20, 16, 1, with_shared(16_000), "tight"),
+        (150, 3, 16, 2, SMALL, "shared"),  # a move can be longer than the block
+        (80, 19, 32, 5, with_shared(2000), "global"),  # a block takes up a second agent
+        (35, 70, 64, 1, SMALL, "global"),  # the warps take turns
+        (4, 1000, 16, 1, cards.T4, "global"),
     ],
 )
-def test_tabu_wherever_its_memory_is(n, m, bits, count, card, shared):
+def test_tabu_wherever_its_memory_is(n, m, bits, count, card, memory):
     """The walks are long enough to use heads and tails that earlier moves left partly known."""
     problem, agents = support.flowshop(n, m, 50 if m == 3 else TOPS[bits]), support.group(n, count)
-    layout = tabu.Layout(Teams(n, m, problem.tensors.bits), card, count)
-    assert (problem.tensors.bits, layout.shared_walk) == (bits, shared)
+    layout = tabu.Layout.best(Teams(n, m, bits), card, count)
+    assert problem.tensors.bits == bits
+    assert (layout.shared_walk, layout.teams.tight) == (memory != "global", memory == "tight")
     for reach in (1, 13, n):
         settings = {"steps": 4 if m > 100 else 24, "tenure": 6, "reach": reach, "level_moves": 3 / 4}
         with simulated_gpu(card):

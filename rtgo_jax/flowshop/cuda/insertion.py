@@ -16,6 +16,7 @@ _SCHEDULERS = 4  # of a multiprocessor, so that this many warps do not slow each
 _BANK_BYTES = 128  # one word in each bank of shared memory
 _TILE_REGISTERS = 88  # for a tile's tails and times, and for one more step's worth of heads
 _LONGEST_TILE = 16  # its ties are the bits of a uint16
+_LONGEST_CHUNK = 16  # loads that a lane has under way at once
 _TILE_COST = 0.6  # the bookkeeping of a tile takes as long as this many steps
 
 
@@ -45,10 +46,32 @@ class Layout:
         return parts(self.steps, self.tile)
 
     @property
+    def chunk(self) -> int:
+        """The places of a list of jobs that a lane copies at once."""
+        places = parts(self.teams.jobs, self.teams.lanes)
+        return parts(places, parts(places, _LONGEST_CHUNK))
+
+    @property
+    def list_rows(self) -> int:
+        """A list of jobs is padded to whole tiles and chunks, and has margins."""
+        places = self.chunk * self.teams.lanes
+        return max(self.tiles * self.tile, parts(self.teams.jobs, places) * places) + self.teams.lanes
+
+    @property
+    def waiting_bytes(self) -> int:
+        """A block's agents that are due another pass. They are always in shared memory."""
+        return in_sectors(4 * (2 * self.block_warps * self.teams.in_warp + 1))
+
+    @property
+    def room(self) -> int:
+        """The shared memory that is left for the times and the lists."""
+        return self.card.shared_per_block - self.waiting_bytes
+
+    @property
     def time_slots(self) -> int:
         """The lanes that a row of times serves: enough to span all banks, if shared memory has the room."""
         spanning = max(self.teams.lanes, _BANK_BYTES // self.teams.piece_bytes)
-        fits = self.teams.table_bytes(self.teams.jobs + 1, spanning) <= self.card.shared_per_block
+        fits = self.teams.table_bytes(self.teams.jobs + 1, spanning) <= self.room
         return spanning if fits else self.teams.lanes
 
     @property
@@ -59,7 +82,7 @@ class Layout:
     @property
     def orders_bytes(self) -> int:
         """A warp's three lists of jobs for each team."""
-        return in_sectors(3 * 2 * (self.tiles * self.tile + self.teams.lanes) * self.teams.in_warp)
+        return in_sectors(3 * 2 * self.list_rows * self.teams.in_warp)
 
     @property
     def notes_bytes(self) -> int:
@@ -83,25 +106,28 @@ class Layout:
     @property
     def shared_times(self) -> bool:
         """Whether the times are in shared memory. They have the first claim on it."""
-        return self.times_bytes <= self.card.shared_per_block
+        return self.times_bytes <= self.room
 
     @property
     def shared_orders(self) -> bool:
         """Whether the lists of jobs are in shared memory."""
         needed = self.shared_times * self.times_bytes + self.block_warps * self.orders_bytes
-        return needed <= self.card.shared_per_block
+        return needed <= self.room
 
     @property
     def shared_bytes(self) -> int:
         """All the shared memory of a block."""
         orders = self.shared_orders * self.block_warps * self.orders_bytes
-        return orders + self.shared_times * self.times_bytes
+        return self.waiting_bytes + orders + self.shared_times * self.times_bytes
 
     @property
     def defines(self) -> dict[str, int | str]:
         """The macros of the kernel's source."""
         return self.teams.defines(self.agents) | {
             "TILE": self.tile,
+            "CHUNK": self.chunk,
+            "LIST_ROWS": self.list_rows,
+            "WAITING_BYTES": self.waiting_bytes,
             "TIME_SLOTS": self.time_slots,
             "TIMES_BYTES": self.times_bytes,
             "ORDERS_BYTES": self.orders_bytes,
@@ -115,15 +141,15 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """Improve children ``[N, n]``. Gives the ideas, and their scores ``[N, 2]``."""
     layout = Layout(Teams.of(call), call.card, len(children))
     defines = {**call.defines, **layout.defines}
+    threads = layout.block_warps * WARP
     times = call.tensors.numbers
     if not layout.shared_times:
-        kernel = Kernel(_SOURCE, "flowshop_times", defines, call.card.multiprocessors, 8 * WARP)
+        kernel = Kernel(_SOURCE, "flowshop_times", defines, call.card.multiprocessors, threads)
         times = launch(kernel, scratch(1, layout.times_bytes), times)
 
     warps = layout.blocks * layout.block_warps
     notes = scratch(warps, layout.notes_bytes)
     orders = scratch(0 if layout.shared_orders else warps, layout.orders_bytes)
-    threads = layout.block_warps * WARP
     kernel = Kernel(_SOURCE, "flowshop_insertion", defines, layout.blocks, threads, layout.shared_bytes)
     operands = call.words, call.tensors.traits, times, keys, children
     ideas, scores, _, _ = launch(kernel, (*results_like(children), notes, orders), *operands)

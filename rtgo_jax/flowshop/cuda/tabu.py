@@ -24,17 +24,28 @@ class Layout:
     card: Card
     agents: int
 
+    @classmethod
+    def best(cls, teams: Teams, card: Card, agents: int) -> Layout:
+        """Tables are tight only if that brings them into shared memory."""
+        loose, tight = (cls(dataclasses.replace(teams, tight=tight), card, agents) for tight in (False, True))
+        return tight if tight.shared_walk and not loose.shared_walk else loose
+
     @property
     def threads(self) -> int:
         """A block has two teams for each job of the window. If those are too many, its warps take turns."""
         return min(2 * WINDOW * self.teams.lanes, self.teams.most_warps * WARP)
 
     @property
+    def resident_blocks(self) -> int:
+        """The blocks that a multiprocessor's registers are sure to hold."""
+        return self.teams.most_warps * WARP // self.threads
+
+    @property
     def walk_bytes(self) -> int:
-        """One walk's times, heads and tails with their margins, its order, and its jobs' tenures."""
+        """The kernel's ``Walk``: two tables with their overlap and margins, an order, and tenures."""
         teams = self.teams
-        rows = max(teams.jobs, WINDOW) + teams.lanes + 2 * (teams.in_warp + 1)
-        return in_sectors(3 * teams.table_bytes(rows, teams.lanes) + 2 * 4 * teams.jobs)
+        rows = max(teams.jobs, WINDOW) + teams.lanes + (WINDOW + teams.lanes - 3) + 2 * (teams.in_warp + 1)
+        return in_sectors(2 * teams.table_bytes(rows, teams.lanes) + 2 * 4 * teams.jobs)
 
     @property
     def shared_walk(self) -> bool:
@@ -55,10 +66,11 @@ class Layout:
 
 def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """Improve children ``[N, n]``. Gives the ideas, and their scores ``[N, 2]``."""
-    layout = Layout(Teams.of(call), call.card, len(children))
+    layout = Layout.best(Teams.of(call), call.card, len(children))
     defines = {
         **call.defines,
         **layout.teams.defines(layout.agents),
+        "RESIDENT_BLOCKS": layout.resident_blocks,
         "WALK_BYTES": layout.walk_bytes,
         "SHARED_WALK": layout.shared_walk,
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 
 import jax
 import jax.numpy as jnp
@@ -37,12 +38,14 @@ class Teams:
     """The teams of lanes for a padded flowshop.
 
     They are as small as the registers allow. A larger one shuffles more for the same arithmetic, and its
-    wavefront takes more steps, so it would hardly finish sooner even on an idle card.
+    wavefront takes more steps, so it would hardly finish sooner even on an idle card. `tight` teams
+    leave no gaps in their tables, and pay for it with more, narrower accesses.
     """
 
     jobs: int
     machines: int
     bits: int
+    tight: bool = False
 
     @classmethod
     def of(cls, call: Call) -> Teams:
@@ -78,6 +81,8 @@ class Teams:
     @property
     def piece_bytes(self) -> int:
         """What one access to memory moves for a lane."""
+        if self.tight:
+            return math.gcd(_WIDEST_ACCESS, 4 * self.packed_words)
         return min(_WIDEST_ACCESS, _power_of_two(4 * self.packed_words))
 
     @property
