@@ -26,7 +26,7 @@ CARD = dataclasses.replace(cards.T4, multiprocessors=1)
 
 
 class Counts(NamedTuple):
-    """All the work of a search's launches over the BestInserts or tabu steps done, and its resources on a T4."""
+    """All of a search's work over the BestInserts or tabu steps done, and its resources on a T4."""
 
     label: str
     instructions: float

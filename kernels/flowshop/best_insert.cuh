@@ -21,7 +21,7 @@ using Times = Table<kJobs + 1, kTimeSlots>;
 struct List {
   uint16_t* first;
 
-  __device__ __forceinline__ List from(int place) const { return {first + place * kTeams}; }
+  __device__ __forceinline__ List from(int place) const { return {rows_on<kTeams>(first, place)}; }
   __device__ __forceinline__ uint16_t& operator[](int place) const { return *from(place).first; }
 };
 

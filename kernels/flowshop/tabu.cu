@@ -181,8 +181,8 @@ class TabuSearch {
     const int source = rules.first + seat;
     const int first_source = rules.first + first_seat;
     const int most_room = first_source < size_ ? room_of<kWay>(first_source + (kWay == kForwards ? 0 : kTeams - 1)) : 0;
-    const bool free = source < size_ && walk_.until[walk_.order[source]] <= rules.number;
-    const int room = free ? room_of<kWay>(source) : 0;
+    const bool movable =
+        source < size_ && room_of<kWay>(source) >= kNearest && walk_.until[walk_.order[source]] <= rules.number;
 
     Shift shift = {times_.load(step_of(source))};
     behind.load(step_of(source - kWay)).unpack(shift.passed);
@@ -194,18 +194,19 @@ class TabuSearch {
       const Cells times = times_.load(step);
       pass_job<kWay>(shift, i < delay ? Cells{} : times, ahead.load(step + kWay));
     }
+    // Past the end of the schedule a job repeats its last makespan, which is no gain.
     Value least = kNever;
     int nearest = 0;
 #pragma unroll kUnrolled
     for (int distance = kNearest; distance <= most_room; ++distance, step += kWay) {
       pass_job<kWay>(shift, times_.load(step), ahead.load(step + kWay));
-      if ((shift.span < least) & (shift.span != rules.barred) & (distance <= room)) {
+      if ((shift.span < least) & (shift.span != rules.barred)) {
         least = shift.span;
         nearest = distance;
       }
     }
     if (leads<-kWay>()) {
-      offers_.spans[kWay == kBackwards][seat] = least;
+      offers_.spans[kWay == kBackwards][seat] = movable ? least : kNever;
       offers_.shifts[kWay == kBackwards][seat] = kWay * nearest;
     }
   }

@@ -81,6 +81,12 @@ struct Cells {
   __device__ __forceinline__ uint32_t word(int i) const { return pieces[i / kPieceWords].words[i % kPieceWords]; }
 };
 
+// The same as `item + rows * kWidth`, from which the compiler would work out the item's own address again each time.
+template <int kWidth, class Item>
+__device__ __forceinline__ Item* rows_on(Item* item, int rows) {
+  return reinterpret_cast<Item(*)[kWidth]>(item)[rows];
+}
+
 // Rows with the cells of kSlots lanes side by side, so that a warp's access is to neighbouring pieces.
 template <int kRows, int kSlots>
 struct Table {
@@ -90,7 +96,7 @@ struct Table {
   struct Column {
     Piece* top;
 
-    __device__ __forceinline__ Column from(int row) const { return {top + row * kSlots}; }
+    __device__ __forceinline__ Column from(int row) const { return {rows_on<kSlots>(top, row)}; }
     __device__ __forceinline__ Cells load(int row) const {
       Cells cells;
 #pragma unroll
