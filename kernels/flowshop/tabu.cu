@@ -55,7 +55,8 @@ class TabuSearch {
  public:
   __device__ __forceinline__ TabuSearch(const Settings& settings, Walk& walk, Offers& offers, int size)
       : settings_(settings), walk_(walk), offers_(offers), times_(walk.times.column().from(kMargin)),
-        heads_(walk.ends.column().from(kMargin)), tails_(heads_.from(kOverlap)), size_(size), steps_(size + kLanes - 1) {
+        heads_(walk.ends.column().from(kMargin)), tails_(heads_.from(kOverlap)), size_(size),
+        steps_(size + kLanes - 1) {
 #pragma unroll 1
     for (int row = team_in_block(); row < kRows; row += kTeamsInBlock) {
       walk.times.column().store(row, {});

@@ -13,7 +13,7 @@ from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends.backend import Request
-from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.core.integers import WORST, from_words
 from rtgo_jax.flowshop.cuda import insertion, tabu
 from rtgo_jax.flowshop.cuda.teams import Teams
@@ -181,6 +181,38 @@ def test_a_cut_search_hands_in_schedules_with_their_makespans(name, cut_after):
     assert scores == list(map(cost, ideas))
     assert all(score <= cost(child) for score, child in zip(scores, agents[1].tolist(), strict=True))
     assert (ideas == agents[1].tolist()) == (cut_after == 1)
+
+
+@support.needs_native
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_session_combines_and_then_searches(name):
+    """Threads run from the last to the first, so agents take other seats than in the other tests."""
+    problem, agents, sbx = support.flowshop(*SHAPE), support.group(SHAPE[0], 40), "MP(CA1P/O/-)"
+    expected = support.new_ideas(problem, support.INSTRUCTION_SETS[0], name, sbx, agents, **SHORT_WALK)
+    with simulated_gpu(backwards=True):
+        assert support.new_ideas(problem, "cuda", name, sbx, agents, **SHORT_WALK) == expected
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize("jobs", [50, 500])
+def test_a_large_group_half_fills_a_t4_without_spills(name, jobs):
+    """The padded shape sizes the kernel, so a tiny shop will do."""
+    problem, agents = support.flowshop(2, 20), support.group(2, 128)
+    with simulated_gpu(SMALL) as gpu:
+        found = searched(problem, "cuda", name, agents, (jobs, 20), **SHORT_WALK | {"steps": 1})
+    assert found == in_plain_python(problem, name, agents, **SHORT_WALK | {"steps": 1})
+    (launch,) = (launch for launch in gpu.launches if name in launch.name)
+    resources = inspection.resources(launch.configuration, "T4")
+    assert resources.spilled_bytes == resources.stack_bytes == 0
+    assert resources.occupancy >= 1 / 2
+
+
+def test_a_best_insert_keeps_to_its_budget():
+    """When all times are equal no pass gains anything, so each agent makes one BestInsert for each job."""
+    problem, agents = rtgo.FlowShop(np.ones((50, 20), int)), support.group(50, 128)
+    with simulated_gpu(SMALL) as gpu:
+        searched(problem, "cuda", "insertion", agents)
+    assert sum(launch.instructions for launch in gpu.launches) / (128 * 50) < 700
 
 
 @pytest.mark.parametrize("card", cards.CARDS.values(), ids=cards.CARDS)
