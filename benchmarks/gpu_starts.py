@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from simulator import simulated_gpu
 
 # One multiprocessor is simulated. It gets the launches that a whole T4 gets for 40 times the agents.
-CARD = dataclasses.replace(cards.T4, multiprocessors=1)
+CARD = dataclasses.replace(cards.T4, multiprocessors=1, cache_bytes=cards.T4.cache_bytes // 40)
 
 
 class Counts(NamedTuple):

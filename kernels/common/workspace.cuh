@@ -3,6 +3,10 @@
 
 #include <cstdint>
 
+// A kernel that may take all the registers of the blocks that share a multiprocessor. Left to itself, the assembler
+// spills some to make room for more blocks than the shared memory holds.
+#define RTGO_RESIDENT_KERNEL extern "C" __global__ void __launch_bounds__(RTGO_BLOCK, RTGO_RESIDENT_BLOCKS)
+
 namespace rtgo {
 
 class Workspace {

@@ -6,8 +6,8 @@ using namespace rtgo::flowshop;
 
 #if !RTGO_WIDE
 
-RTGO_KERNEL scouts(const Settings* settings, const Traits* traits, const CoarseShop* shop, const uint32_t* keys,
-                   Job* orders, int* makespans, uint4* scratch) {
+RTGO_RESIDENT_KERNEL scouts(const Settings* settings, const Traits* traits, const CoarseShop* shop,
+                            const uint32_t* keys, Job* orders, int* makespans, uint4* scratch) {
   if (!enter(settings, traits, shop, keys, orders, makespans, scratch)) return;
   const int count = scout_count(*settings);
   if (blockIdx.x >= count) return;
@@ -29,8 +29,8 @@ __device__ __forceinline__ int scout_at(int rank, const int* makespans, int coun
   return found;
 }
 
-RTGO_KERNEL wide_beams(const Settings* settings, const Traits* traits, const CoarseShop* shop, const uint32_t* keys,
-                       const int* scouted, Job* orders, int* makespans, uint4* scratch) {
+RTGO_RESIDENT_KERNEL wide_beams(const Settings* settings, const Traits* traits, const CoarseShop* shop,
+                                const uint32_t* keys, const int* scouted, Job* orders, int* makespans, uint4* scratch) {
   if (!enter(settings, traits, shop, keys, scouted, orders, makespans, scratch)) return;
   const int count = wide_count(*settings);
   if (blockIdx.x >= count) return;

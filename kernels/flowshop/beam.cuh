@@ -1,27 +1,15 @@
 // Bidirectional beam search, with a block for each beam. The twin of rtgo_jax/flowshop/beam.py, which explains it.
-//
-// Machines are always in the shop's own order, and side 1 walks through them backwards. The side that grows next is
-// the near one. Scores are summed in unsigned words, since they may wrap.
+// Scores are summed in unsigned words, since they may wrap.
 #pragma once
 
 #include "common/shortlist.cuh"
 #include "common/workspace.cuh"
-#include "flowshop/beam_shop.cuh"
+#include "flowshop/beam_nodes.cuh"
 
 namespace rtgo::flowshop {
 
-constexpr int kWidth = RTGO_WIDTH;
-constexpr int kTogether = RTGO_TOGETHER;    // the children of one node that a thread tries at once
-constexpr int kRow = (kJobs + 7) / 8 * 8;   // a node's list of jobs, in whole vectors
-constexpr int kUnrolled = kQuads <= 8 ? kQuads : 2;
-
-// The nodes of one level. Neighbouring threads take neighbouring nodes, so those lie side by side.
-struct Nodes {
-  Quad<int> ends[kQuads][kWidth];  // of the near side
-  Quad<int> rests[kQuads][kWidth];  // the least time from there to the makespan
-  Quad<int> near_work[kQuads][kWidth];
-  Quad<int> far_work[kQuads][kWidth];
-};
+constexpr int kTogether = RTGO_TOGETHER;   // the children of one node that a thread tries at once
+constexpr int kRow = (kJobs + 7) / 8 * 8;  // a node's list of jobs, in whole vectors
 
 // The near side's, and then the far side's.
 struct Weights {
@@ -68,8 +56,7 @@ class Beam {
         if (threadIdx.x == 0) *makespan = kNever;
         return;
       }
-      if (side) descend<1>();
-      else descend<0>();
+      descend(side);
       shorten_lists();
       __syncthreads();
     }
@@ -85,33 +72,18 @@ class Beam {
 
   // Two levels are kept: the parents', and their children's.
   __device__ Nodes& nodes(int level) const { return nodes_[level & 1]; }
-  // The jobs that each node has yet to place, in rising order.
+  // The jobs that each node has yet to place, in rising order. The rest of the last vector holds any jobs.
   __device__ Job* lists(int level) const { return lists_ + (level & 1) * (kWidth * kRow); }
 
   __device__ void plant_root() {
     __syncthreads();  // the last beam is done with its arrays
-    Nodes& root = nodes(0);
-    for_each(kQuads, [&](int quad) {
-      root.ends[quad][0] = root.near_work[quad][0] = root.far_work[quad][0] = {};
-      root.rests[quad][0] = shop_.loads[quad];
-    });
-    for_each(kRow, [&](int job) { lists(0)[job] = job; });
+    for_each(kQuads, [&](int quad) { nodes(0).plant_root(shop_, quad); });
+    for_each(kRow, [&](int job) { lists(0)[job] = min(job, kJobs - 1); });
     count_ = 1;
     __syncthreads();
   }
 
-  // One machine of the best node, as one of its sides sees it.
-  struct Profile {
-    int bound, end, work;
-  };
-  __device__ Profile leader(int machine, int far) const {
-    const Nodes& from = nodes(level_);
-    const int quad = machine / 4, i = machine % 4;
-    const int end = from.ends[quad][0].at[i], rest = from.rests[quad][0].at[i];
-    const int work = from.near_work[quad][0].at[i], far_work = from.far_work[quad][0].at[i];
-    const int far_end = rest - shop_.loads[quad].at[i] + work + far_work;
-    return {end + rest, far ? far_end : end, far ? far_work : work};
-  }
+  __device__ Profile leader(int machine, bool far) const { return nodes(level_).leader(shop_, machine, far); }
 
   template <class Body>
   static __device__ __forceinline__ void for_each_machine(int count, Body body) {
@@ -170,20 +142,21 @@ class Beam {
   __device__ void rate_nodes(uint32_t origin) {
     const Nodes& from = nodes(level_);
     for_each(count_, [&](int node) {
-      uint32_t base = 0u - origin;
-#pragma unroll kUnrolled
+      uint32_t fines = 0, gains = origin;
+#pragma unroll kUnrolledQuads
       for (int quad = 0; quad < kQuads; ++quad) {
-        const Quad<int> rest = from.rests[quad][node];
-        const Quad<int> work = from.near_work[quad][node], far_work = from.far_work[quad][node];
+        const Quad<int> rest = from.fronts.load(quad, node).second;
+        const auto [work, far_work] = from.works.load(quad, node);
         const Quad<uint32_t> penalty = weights_.penalties[0][quad], far_penalty = weights_.penalties[1][quad];
         const Quad<uint32_t> reward = weights_.rewards[0][quad], far_reward = weights_.rewards[1][quad];
 #pragma unroll
         for (int i = 0; i < 4; ++i) {
-          base += far_penalty.at[i] * rest.at[i] - far_reward.at[i] * far_work.at[i];
-          base += (far_penalty.at[i] - penalty.at[i] - reward.at[i]) * work.at[i];
+          fines += far_penalty.at[i] * (rest.at[i] + work.at[i]);
+          gains += far_reward.at[i] * far_work.at[i];
+          gains += (penalty.at[i] + reward.at[i]) * work.at[i];
         }
       }
-      bases_[node] = base;
+      bases_[node] = fines - gains;
     });
   }
 
@@ -191,7 +164,7 @@ class Beam {
   __device__ void rate_jobs() {
     for_each(n_, [&](int job) {
       uint32_t sum = 0;
-#pragma unroll kUnrolled
+#pragma unroll kUnrolledQuads
       for (int quad = 0; quad < kQuads; ++quad) {
         const Times times = shop_.times[quad][job];
         const Quad<uint32_t> reward = weights_.rewards[0][quad];
@@ -208,10 +181,10 @@ class Beam {
                                            int (&bounds)[kTogether]) const {
     const Nodes& from = nodes(level_);
     int arrivals[kTogether] = {};
-#pragma unroll kUnrolled
+#pragma unroll kUnrolledQuads
     for (int passed = 0; passed < kQuads; ++passed) {
       const int quad = kSide ? kQuads - 1 - passed : passed;
-      const Quad<int> end = from.ends[quad][parent], rest = from.rests[quad][parent];
+      const auto [end, rest] = from.fronts.load(quad, parent);
       const Quad<uint32_t> penalty = weights_.penalties[0][quad];
 #pragma unroll
       for (int k = 0; k < kTogether; ++k) {
@@ -219,7 +192,7 @@ class Beam {
 #pragma unroll
         for (int step = 0; step < 4; ++step) {
           const int i = kSide ? 3 - step : step;
-          if (kUnrolled == kQuads && 4 * quad + i >= kMachines) continue;  // padding changes nothing
+          if (kUnrolledQuads == kQuads && 4 * quad + i >= kMachines) continue;  // padding changes nothing
           const int start = max(arrivals[k], end.at[i]);
           arrivals[k] = times.added_to(start, i);
           bounds[k] = max(bounds[k], start + rest.at[i]);
@@ -232,15 +205,15 @@ class Beam {
   // Offers the children at `first`, `first + stride` and so on in a parent's list. Says if the shortlist is full.
   // A child's number is its place in `lists`, so ties go to the better parent and then to the lower job.
   __device__ __forceinline__ bool expand(int side, int parent, int first, int stride, uint32_t bound_weight) {
-    const int open = n_ - level_, node = min(parent, count_ - 1);
+    const int open = parent < count_ ? n_ - level_ : 0, node = min(parent, count_ - 1);
     int numbers[kTogether], jobs[kTogether], bounds[kTogether] = {};
     uint32_t scores[kTogether];
     bool real[kTogether];
 #pragma unroll
     for (int k = 0; k < kTogether; ++k) {
       const int place = first + k * stride;
-      real[k] = parent < count_ && place < open;
-      numbers[k] = node * kRow + min(place, open - 1);
+      real[k] = place < open;
+      numbers[k] = node * kRow + place;
       jobs[k] = lists(level_)[numbers[k]];
       scores[k] = bases_[node] - job_rewards_[jobs[k]];
     }
@@ -271,43 +244,20 @@ class Beam {
       left -= kThreads;
       if (kLongLevels && block_out_of_time(settings_)) return false;
       if (!__syncthreads_or(full) && left > 0) continue;
-      const int kept = children_.keep_best();
+      const int kept = children_.cut(left <= 0);
       if (left > 0) continue;
       count_ = kept;
       return true;
     }
   }
 
-  // Makes the chosen children the next level's nodes, in which the sides have changed places.
-  template <int kSide>
-  __device__ void descend() {
-    const Nodes& from = nodes(level_);
-    Nodes& to = nodes(level_ + 1);
+  // Makes the chosen children the next level's nodes.
+  __device__ void descend(int side) {
     for_each(count_, [&](int node) {
       const uint32_t number = children_[node], parent = number / kRow, job = lists(level_)[number];
       trail_[level_ * kWidth + node] = parent * kJobs + job;
-      int arrival = 0;
-#pragma unroll kUnrolled
-      for (int passed = 0; passed < kQuads; ++passed) {
-        const int quad = kSide ? kQuads - 1 - passed : passed;
-        const Quad<int> load = shop_.loads[quad], far_work = from.far_work[quad][parent];
-        Quad<int> end = from.ends[quad][parent], rest = from.rests[quad][parent], work = from.near_work[quad][parent];
-        const Times times = shop_.times[quad][job];
-#pragma unroll
-        for (int step = 0; step < 4; ++step) {
-          const int i = kSide ? 3 - step : step;
-          const int unplaced = load.at[i] - work.at[i] - far_work.at[i];
-          const int start = max(arrival, end.at[i]);
-          arrival = times.added_to(start, i);
-          end.at[i] = rest.at[i] - unplaced;
-          rest.at[i] = start + unplaced;
-          work.at[i] = times.added_to(work.at[i], i);
-        }
-        to.ends[quad][node] = end;
-        to.rests[quad][node] = rest;
-        to.near_work[quad][node] = far_work;
-        to.far_work[quad][node] = work;
-      }
+      if (side) nodes(level_ + 1).grow<1>(shop_, node, nodes(level_), parent, job);
+      else nodes(level_ + 1).grow<0>(shop_, node, nodes(level_), parent, job);
     });
   }
 
@@ -341,7 +291,7 @@ class Beam {
     }
     int longest = 0;
 #pragma unroll 1
-    for (int machine = 0; machine < m_; ++machine) longest = max(longest, leader(machine, 0).bound);
+    for (int machine = 0; machine < m_; ++machine) longest = max(longest, leader(machine, false).bound);
     *makespan = longest;
   }
 
@@ -355,7 +305,7 @@ class Beam {
   Nodes* const nodes_;
   Job* const lists_;
   uint32_t* const trail_;  // [n, width]: each node's parent * kJobs + job
-  Shortlist<kWidth, RTGO_LIMIT, RTGO_BUCKET_COUNT, RTGO_CROWD> children_;
+  Shortlist<kWidth, RTGO_LIMIT, RTGO_BUCKET_COUNT, RTGO_SPARE_COUNT> children_;
 };
 
 }  // namespace rtgo::flowshop

@@ -54,9 +54,10 @@ def arrange(card: Card, threads: int, arrays: Mapping[str, int], tables: Collect
     Those that are `tables` are copies of operands, so they need no scratch.
     """
     reserved = card.shared_per_multiprocessor - card.shared_per_block
-    share = card.shared_per_multiprocessor // max(1, RESIDENT_THREADS // threads)
+    resident = max(1, RESIDENT_THREADS // threads)
+    share = card.shared_per_multiprocessor // resident
     room = share // _STATIC_BYTES * _STATIC_BYTES - reserved - _STATIC_BYTES
-    defines: dict[str, int | str] = {}
+    defines: dict[str, int | str] = {"RTGO_RESIDENT_BLOCKS": resident}
     shared = scratch = 0
     for macro, size in arrays.items():
         if shared + size <= room:

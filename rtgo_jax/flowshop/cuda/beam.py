@@ -18,6 +18,7 @@ from rtgo_jax.backends.cuda.launch import Kernel, launch
 from rtgo_jax.backends.cuda.workspace import Workspace, round_up
 from rtgo_jax.flowshop.beam import MOST_BEAMS, SCOUT_RATIO
 
+_LONGEST_TIME = 511
 _COARSENING_THREADS = 512
 _DEALING_THREADS = 2 * MOST_BEAMS  # one for each schedule
 
@@ -28,10 +29,16 @@ class _Shop:
 
     jobs: int
     machines: int
+    bits: int
 
     @property
     def quads(self) -> int:
         return -(-self.machines // 4)
+
+    @property
+    def short(self) -> bool:
+        """Whether every coarse makespan fits in 16 bits."""
+        return self.bits == 16 or (self.jobs + self.machines) * _LONGEST_TIME < 2**16
 
     @property
     def bytes(self) -> int:
@@ -48,16 +55,20 @@ def _plan(card: Card, shop: _Shop, width: int) -> Workspace:
     together = 1 if children <= 2 * WARP else 2 if shop.jobs < 40 or children < 1024 else 4
     tasks = children // (4 * together)  # a thread gets two on an average level
     threads = min(max(WARP, 1 << tasks.bit_length() >> 1), workspace.RESIDENT_THREADS)
-    limit, buckets, crowd = 2 * width, round_up(width, 4 * threads), 128
+    limit = 2 * width + threads // 4  # a cut of the shortlist takes all threads, however short it is
+    spare = limit
+    buckets = round_up(2 * width, 4 * (threads if width > 2 * threads else WARP))
+    nodes_bytes = 2 * 64 * shop.quads * width
+    packed = shop.short and nodes_bytes > card.cache_bytes // card.multiprocessors
     arrays = {
         "RTGO_WEIGHTS": 16 * (4 * shop.quads + 1),
         "RTGO_BUCKETS": 4 * buckets,
         "RTGO_SHOP": shop.bytes,
         "RTGO_JOB_REWARDS": 4 * shop.jobs,
         "RTGO_CHILDREN": 8 * min(limit + threads * together, children),
-        "RTGO_SPARE": 8 * (width + crowd),
+        "RTGO_SPARE": 8 * spare,
         "RTGO_BASES": 4 * width,
-        "RTGO_NODES": 2 * 64 * shop.quads * width,
+        "RTGO_NODES": nodes_bytes // 2 if packed else nodes_bytes,
         "RTGO_LISTS": 2 * 2 * round_up(shop.jobs, 8) * width,
         "RTGO_TRAIL": 4 * children,
     }
@@ -67,7 +78,8 @@ def _plan(card: Card, shop: _Shop, width: int) -> Workspace:
         "RTGO_TOGETHER": together,
         "RTGO_LIMIT": limit,
         "RTGO_BUCKET_COUNT": buckets,
-        "RTGO_CROWD": crowd,
+        "RTGO_SPARE_COUNT": spare,
+        "RTGO_PACKED": packed,
     }
     return dataclasses.replace(space, defines=space.defines | sizes)
 
@@ -77,7 +89,8 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
     beam, card = call.operator, call.card
     if not beam.width:
         return ideas
-    shop = _Shop(*call.tensors.numbers.shape[1:3])
+    _, jobs, machines, _ = call.tensors.numbers.shape
+    shop = _Shop(jobs, machines, call.tensors.bits)
     defines: dict[str, int | str] = {**call.defines, **shop.defines}
     most_scouts = max(1, beam.known("scouts", MOST_BEAMS))
     most_beams = max(1, min(beam.known("beams", MOST_BEAMS), most_scouts))
