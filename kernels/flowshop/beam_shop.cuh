@@ -13,7 +13,7 @@ constexpr int kJobs = RTGO_JOBS, kMachines = RTGO_MACHINES;  // with their paddi
 
 // Machines go in fours, which one instruction can load.
 constexpr int kQuads = (kMachines + 3) / 4;
-constexpr int kUnrolledQuads = kQuads <= 8 ? kQuads : 2;
+constexpr int kUnrolledQuads = kQuads <= 6 ? kQuads : 2;  // more would spill
 
 template <class T>
 struct alignas(4 * sizeof(T)) Quad {
