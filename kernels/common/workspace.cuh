@@ -24,13 +24,13 @@ class Workspace {
   // An operand that is only read: a copy if there is room for one, or else itself. All threads must call this, and
   // a barrier must follow.
   template <bool kShared, uint64_t kOffset, class T>
-  __device__ __forceinline__ const T& table(const T& operand) const {
+  __device__ __forceinline__ T& table(T& operand) const {
     if (!kShared) return operand;
     uint32_t* const copy = array<uint32_t, true, kOffset>();
 #pragma unroll 4
     for (int at = threadIdx.x; at < sizeof(T) / sizeof(uint32_t); at += RTGO_BLOCK)
       copy[at] = reinterpret_cast<const uint32_t*>(&operand)[at];
-    return *reinterpret_cast<const T*>(copy);
+    return *reinterpret_cast<T*>(copy);
   }
 
  private:

@@ -4,9 +4,21 @@
 
 namespace rtgo::flowshop {
 
+// Three lists of jobs for each team of a warp, with room for the lanes to run off both ends.
 struct alignas(32) Orders {
-  Lists queue;         // the jobs from the longest to the shortest
-  Lists schedules[2];  // before and after an insertion, in turn
+  uint16_t jobs[3][LIST_ROWS * kTeams];
+
+  // The jobs from the longest to the shortest.
+  __device__ __forceinline__ List queue() { return list(2); }
+  // The schedule of the first so many of them.
+  __device__ __forceinline__ List schedule(int count) { return list(count & 1); }
+
+  __device__ __forceinline__ void clear_schedules() {
+    for (int i = threadIdx.x % 32; i < LIST_ROWS * kTeams; i += 32) jobs[0][i] = jobs[1][i] = kJobs;
+  }
+
+ private:
+  __device__ __forceinline__ List list(int which) { return {jobs[which] + (kLanes - 1) * kTeams + team_in_warp()}; }
 };
 
 static_assert(sizeof(Times) == TIMES_BYTES && sizeof(Orders) == ORDERS_BYTES && sizeof(Notes) == NOTES_BYTES,
@@ -15,8 +27,8 @@ static_assert(sizeof(Times) == TIMES_BYTES && sizeof(Orders) == ORDERS_BYTES && 
 // What all agents share, by one block: the table of times, and for each job the number of jobs that are longer.
 RTGO_KERNEL prepare_neh(const int64_t* numbers, Times* times, uint16_t* longer, Value* totals) {
   if (!enter(numbers, times, longer, totals)) return;
-  for (int i = threadIdx.x; i < (kJobs + 1) * kTimeSlots; i += RTGO_BLOCK)
-    times->store(i / kTimeSlots, i % kTimeSlots, times_of(numbers, i / kTimeSlots, i % kLanes));
+  for (int job = threadIdx.x / kTimeSlots; job <= kJobs; job += RTGO_BLOCK / kTimeSlots)
+    times->column().store(job, times_of(numbers, job));
   for (int job = threadIdx.x; job < kJobs; job += RTGO_BLOCK) {
     Value total = 0;
     for (int machine = 0; machine < kMachines; ++machine) total += numbers[job * kMachines + machine];
@@ -33,31 +45,29 @@ RTGO_KERNEL prepare_neh(const int64_t* numbers, Times* times, uint16_t* longer, 
 
 // Jobs of equal length come in the order of `idea`. It takes n steps of the n * n * m, so one lane does it.
 __device__ __forceinline__ void line_up(const int32_t* idea, const uint16_t* longer, int size, Orders& orders) {
-  Lists& equals = orders.schedules[0];  // that have their place, for each length
+  const List equals = orders.schedule(0);  // that have their place, for each length
   for (int place = lane_in_team(); place < size; place += kLanes) equals[place] = 0;
   __syncwarp();
   if (lane_in_team() == 0) {
 #pragma unroll 1
     for (int place = 0; place < size; ++place) {
       const int job = idea[place], first = longer[job];
-      orders.queue[first + equals[first]++] = job;
+      orders.queue()[first + equals[first]++] = job;
     }
   }
   __syncwarp();
 }
 
 // Gives the number of jobs that were inserted before time ran out. All lanes of a warp call it.
-__device__ __forceinline__ int insert_all(const Settings& settings, const Times& times, Notes& notes, uint32_t key,
-                                          int size, Orders& orders) {
-  for (int place = lane_in_team() - Lists::kMargin; place < Lists::kRows - Lists::kMargin; place += kLanes)
-    orders.schedules[0][place] = orders.schedules[1][place] = kJobs;
+__device__ __forceinline__ int insert_all(const Settings& settings, Times& times, Notes& notes, uint32_t key, int size,
+                                          Orders& orders) {
+  orders.clear_schedules();
   __syncwarp();
   int count = 0;
 #pragma unroll 1
   for (; count < size && !team_out_of_time(settings); ++count) {
-    const Lists& before = orders.schedules[count % 2];
-    Lists& after = orders.schedules[1 - count % 2];
-    const int job = orders.queue[count];
+    const List before = orders.schedule(count), after = orders.schedule(count + 1);
+    const int job = orders.queue()[count];
     const int target = Evaluator(times, notes, count + 1).best_insertion(before, job, fork(key, count)).place;
     for (int place = lane_in_team(); place <= count; place += kLanes)
       after[place] = place == target ? job : before[place - (place > target)];
@@ -66,11 +76,11 @@ __device__ __forceinline__ int insert_all(const Settings& settings, const Times&
   return count;
 }
 
-RTGO_KERNEL neh(const Settings* settings, const Traits* traits, const Times* all_times, const uint16_t* longer,
-                const uint32_t* keys, const int32_t* ideas, int32_t* built, uint4* scratch) {
+RTGO_RESIDENT_KERNEL neh(const Settings* settings, const Traits* traits, Times* all_times, const uint16_t* longer,
+                         const uint32_t* keys, const int32_t* ideas, int32_t* built, uint4* scratch) {
   if (!enter(settings, traits, all_times, longer, keys, ideas, built, scratch)) return;
   const Workspace space(scratch);
-  const Times& times = space.table<RTGO_TIMES>(*all_times);
+  Times& times = space.table<RTGO_TIMES>(*all_times);
   Orders& orders = space.array<Orders, RTGO_ORDERS>()[threadIdx.x / 32];
   Notes& notes = space.array<Notes, RTGO_NOTES>()[threadIdx.x / 32];
   __syncthreads();
@@ -87,7 +97,7 @@ RTGO_KERNEL neh(const Settings* settings, const Traits* traits, const Times* all
       count = insert_all(*settings, times, notes, keys[source], size, orders);
     }
     for (int place = lane_in_team(); place < kJobs && agent < AGENTS; place += kLanes) {
-      const Lists& list = place < count ? orders.schedules[count % 2] : orders.queue;
+      const List list = place < count ? orders.schedule(count) : orders.queue();
       built[agent * kJobs + place] = agent < active && place < size ? list[place] : idea[place];
     }
     __syncwarp();

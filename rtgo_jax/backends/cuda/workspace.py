@@ -48,13 +48,20 @@ class Workspace:
         return jax.ShapeDtypeStruct(shape, jnp.uint32)
 
 
-def arrange(card: Card, threads: int, arrays: Mapping[str, int], tables: Collection[str] = ()) -> Workspace:
+def arrange(
+    card: Card,
+    threads: int,
+    arrays: Mapping[str, int],
+    tables: Collection[str] = (),
+    resident_threads: int = RESIDENT_THREADS,
+) -> Workspace:
     """Place `arrays`, which maps macros to bytes. The earlier ones have the first claim to shared memory.
 
-    Those that are `tables` are copies of operands, so they need no scratch.
+    Those that are `tables` are copies of operands, so they need no scratch. A kernel whose threads need more
+    than 128 registers asks for fewer `resident_threads`.
     """
     reserved = card.shared_per_multiprocessor - card.shared_per_block
-    resident = max(1, RESIDENT_THREADS // threads)
+    resident = max(1, resident_threads // threads)
     share = card.shared_per_multiprocessor // resident
     room = share // _STATIC_BYTES * _STATIC_BYTES - reserved - _STATIC_BYTES
     defines: dict[str, int | str] = {"RTGO_RESIDENT_BLOCKS": resident}

@@ -28,7 +28,7 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
         "RTGO_TIMES": layout.times_bytes,
         "RTGO_NOTES": warps * layout.notes_bytes,
     }
-    space = workspace.arrange(call.card, warps * WARP, arrays, tables=["RTGO_TIMES"])
+    space = workspace.arrange(call.card, warps * WARP, arrays, ["RTGO_TIMES"], layout.teams.most_warps * WARP)
     defines = {**call.defines, **layout.defines, **space.defines}
 
     def start(runs: int, words: Array, traits: Array, numbers: Array, keys: Array, ideas: Array) -> Any:
