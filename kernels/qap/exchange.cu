@@ -153,7 +153,7 @@ class ExchangeSearch {
 
   // Here a thread's numbers stand for locations, so that neighbours read neighbouring rows.
   __device__ __forceinline__ void find_there(int r) {
-    Word there[kEach];
+    Word there[kEach] = {};
     packed_.template multiply<TEAM>(kDistance, Searchers::member(), work_.flows, there);
     if (problem_.has_linear) for_each([&](int c, int l) { there[c] += Word(problem_.linear[r * kLength + l]); });
     for_each([&](int c, int l) { work_.there[l] = there[c]; });

@@ -75,11 +75,13 @@ struct Packed {
   }
 
   // The products of the rows first, first + kApart and so on with a vector, summed over the sides.
-  // The rows share their reads of the vector.
+  // The rows share their reads of the vector. The product of a row past the last means nothing.
   template <int kApart, int kRows>
   void multiply(Matrix matrix, int first, const uint4 (&vector)[kSides][kDepth],
                 Word (&products)[kRows]) const {
+    // Enough loads are under way at once to hide their latency, and few enough to fit in registers.
     constexpr int kUnrolled = kDepth * kSides * kRows <= 28 ? kDepth : divide_up(8, kSides * kRows);
+    if (first >= kLength) return;
     const uint4* const column = &chunks[0][matrix][0][first];
     Dot<Entry> dots[kRows];
 #pragma unroll kUnrolled
@@ -89,7 +91,7 @@ struct Packed {
         const uint4 factors = vector[side][depth];
 #pragma unroll
         for (int i = 0; i < kRows; ++i) {
-          if (i == kRows - 1 && first + i * kApart >= kLength) continue;
+          if (i > 0 && i == kRows - 1 && first + i * kApart >= kLength) continue;
           const uint4 chunk = column[side * 2 * kDepth * kPitch + depth * kPitch + i * kApart];
           dots[i].add(chunk, factors);
         }
