@@ -142,6 +142,16 @@ def test_searches_follow_plain_python(search, bits, symmetric):
     check_batch(search, unlike_runs(11, bits, symmetric), 2, "T4", by_plain_python)
 
 
+@pytest.mark.parametrize("search", ["exchange", "tabu"])
+def test_a_search_follows_sbx_with_its_atomics_in_reverse_order(search):
+    problem, agents = problem_of("bytes", 10, True, linear=False), support.group(10, 4)
+    tabu = functools.partial(reference.tabu_search, steps=25, tenure=20)
+    improve = tabu if search == "tabu" else reference.exchange_search
+    with simulated_gpu(backwards=True):
+        found = support.new_ideas(problem, "cuda", search, "MP(U/P/PM)", agents, steps=25, tenure=20)
+    assert found == support.expected_ideas(problem, improve, "MP(U/P/PM)", agents)
+
+
 class Path(NamedTuple):
     """A way of launching. Its block and its bytes of shared memory show that it is taken."""
 
