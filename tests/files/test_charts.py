@@ -84,6 +84,18 @@ def test_a_missing_distance_is_never_zero(table, advice, options):
     )
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",e,-,t / t,1,2,0 / e,5,3,4 / -,6,0,7 / Total,12,5,11",
+        ",e,-,t / ,pc,pc,pc / t,1,2,0 / e,5,3,4 / -,6,0,7",
+        ",e,-,t,Notes / t,1,2,0,new / e,5,3,4, / -,6,0,7,",
+    ],
+)
+def test_odd_names_among_totals_units_and_notes(table, text):
+    assert load(table(text), table(UPPER)).flow.tolist() == [[0, 1, 2], [4, 5, 3], [7, 6, 0]]
+
+
 @pytest.mark.parametrize("header", ["From,To,Trips / ", "Honnan,Hová,Darab / ", ""])
 def test_a_list_of_flows(table, header):
     problem = load(table(f"{header}{PAIRS} / Out,Test,5 / out,Test,3"), table(UPPER))

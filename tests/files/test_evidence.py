@@ -93,6 +93,14 @@ def test_a_line_that_is_no_job(table, advice, footer, transposed):
     assert load(path, keep=ways["keep"]).jobs[-1] == footer[0]
 
 
+@pytest.mark.parametrize(
+    "text", ["Saw,Job / 5,A / 7,B / 480,Available", "Client,Job,Saw / X,A,5 / X,B,7 / X,Setup,9"]
+)
+def test_the_advice_finds_a_row_wherever_its_name_stands(table, advice, text):
+    path = table(text)
+    assert load(path, ignore=advice("not a job", path)["ignore"]).jobs == ("A", "B")
+
+
 def test_footers_do_not_hide_each_other(table, advice):
     path = table(shop(footers=[["", 450, 450, 390], ["Műszak", 480, 480, 480]]))
     first = advice("row 6 may be", path)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Chart, Found, Names, distinct_names
 from rtgo_jax.files.numerals import Array
@@ -40,6 +41,11 @@ class Table(NamedTuple):
 def read_qap(sources: Sequence[Table], settings: Settings) -> Found:
     """A QAP from its flow, its distance and perhaps its linear term."""
     flow, distance = read_charts(sources[:2], settings)
+    if flow.names and len(flow.names) > len(distance.values):
+        raise InputError(
+            f"{sources[0].place} has {len(flow.names)} facilities ({shorten(flow.names)}), "
+            f"but {sources[1].place} has only {len(distance.values)} locations"
+        )
     matrices = [flow.values, distance.values]
     details = [flow.remarks, distance.remarks + [f"in {distance.unit}"] * bool(distance.unit)]
     for source in sources[2:]:

@@ -40,7 +40,7 @@ def _drawn_rows(text: str) -> list[Row]:
     rows = []
     for number, line in enumerate(lines_of(text.translate(_BARS)), 1):
         line = line.strip()
-        if not _RULE.fullmatch(line):
+        if not _RULE.fullmatch(line) and not line.startswith("```"):
             cells = re.split(r"(?<!\\)\|", line.removeprefix("|"))
             cells = [re.sub(r"^(\*{1,2}|_{1,2}|`)(.+)\1$", r"\2", cell.strip()) for cell in cells]
             rows.append((number, [cell.replace("\\|", "|") for cell in cells]))
@@ -165,7 +165,10 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
                 swallowed = max(cells, key=len).split("\n")[1:]
                 if any(marks(piece) for line in swallowed for piece in line.split(delimiter)[1:]):
                     raise InputError(f"line {number} opens a quotation mark that it does not close")
-            yield number, cells
+            if not (
+                len(cells) > 1 and all(re.fullmatch(r" *(:?--+:? *)?", cell) for cell in cells)
+            ):  # a rule
+                yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {number} cannot be split into cells: {error}") from error

@@ -60,8 +60,11 @@ class Layout:
         """A row's name, or an empty string."""
         if self.name_column is not None:
             return unmarked(self.grid.cell(row, self.name_column))
-        kinds = self.grid.kinds[row]
-        return self.grid.first_cell(row) if kinds[np.argmax(kinds > 0)] == TEXT else ""
+        return self._first_text(row)
+
+    def _first_text(self, row: int) -> str:
+        texts = np.flatnonzero(self.grid.kinds[row] == TEXT)
+        return self.grid.cell(row, texts[0]) if len(texts) else ""
 
     def corner(self) -> str:
         """The heading of the names."""
@@ -103,7 +106,8 @@ class Layout:
     def row_key(self, row: int) -> str:
         """A row as an option names it."""
         name = self.name(row)
-        if _is_typable(name) and not self.find_columns(name) and self.find_rows(name) == [row]:
+        plain = _is_typable(name) and name == self._first_text(row)
+        if plain and not self.find_columns(name) and self.find_rows(name) == [row]:
             return name
         return f"row {self.grid.numbers[row]}"
 

@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 
+from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Chart
 from rtgo_jax.files.options import Settings, say
@@ -69,14 +70,14 @@ def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows:
         for column, name in zip(pair, two, strict=True):
             if not name:
                 raise InputError(f"{layout.place(row, column)} is empty")
-            if places.setdefault(name.casefold(), len(names)) == len(names):
+            if places.setdefault(words.folded(name), len(names)) == len(names):
                 names.append(name)
     check_qap_size(len(names))
     matrix = np.zeros((len(names), len(names)), object)
     given = np.eye(len(names), dtype=bool)
     repeats = False
     for row, (start, end), number in zip(layout.rows, ends, values.checked()[:, 0].tolist(), strict=True):
-        at = places[start.casefold()], places[end.casefold()]
+        at = places[words.folded(start)], places[words.folded(end)]
         again = bool(given[at]) and at[0] != at[1]
         if again and not flows and matrix[at] != number:
             raise InputError(f"row {layout.grid.numbers[row]} gives a second distance from {start} to {end}")
@@ -84,6 +85,7 @@ def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows:
         given[at] = True
         repeats |= again and flows
     remarks = [f"a list from {layout.title(pair[0])} to {layout.title(pair[1])}", *layout.remarks]
+    remarks.append(f"between {shorten(names)}")  # where a misspelt name shows
     remarks += [f"ignored {layout.title(column)}" for column in used if column not in layout.columns]
     remarks += ["repeated pairs are added"] * repeats
     return Chart(exactly(matrix), tuple(names), remarks, None if flows else ~given, values.unit)
@@ -136,7 +138,7 @@ def read_coordinates(layout: Layout, settings: Settings) -> Chart:
     sort_columns(layout, dataclasses.replace(settings, columns=chosen, names=names, totals="none"))
     if len(layout.columns) != 2 and not 0 < len(named) <= 3:
         raise InputError(
-            f"metric is for coordinates, but this table has {len(layout.columns)} columns of numbers. "
+            f"metric is for coordinates, but this table has {counted(len(layout.columns), 'column')} of numbers. "
             "If it holds distances, leave metric out. "
             f"If it holds coordinates, name their columns in {say('columns', 'X,Y')}"
         )

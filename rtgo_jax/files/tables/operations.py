@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import re
+import unicodedata
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -285,9 +288,17 @@ class _Columns:
             raise InputError(". ".join(sentences))
 
 
+def _one_spelling(names: list[str], key: Callable[[str], str]) -> list[str]:
+    first: dict[str, str] = {}
+    return [first.setdefault(key(name), name) for name in names]
+
+
 def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
     """For each job, its machines in order, each with the index of its row."""
-    jobs, machines = _filled_down(layout.column(roles.job)), layout.column(roles.machine)
+    jobs = _one_spelling(
+        _filled_down(layout.column(roles.job)), functools.partial(unicodedata.normalize, "NFKC")
+    )
+    machines = _one_spelling(layout.column(roles.machine), words.folded)
     steps: list[float] = list(range(len(jobs)))
     for column, cells in ((roles.job, jobs), (roles.machine, machines)):
         if "" in cells:
@@ -307,13 +318,12 @@ def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
     rows = defaultdict(list)
     for index, job in enumerate(jobs):
         rows[job].append(index)
-    spelling = {machine.casefold(): machine for machine in reversed(machines)}
     routes: dict[str, dict[str, int]] = {}
     for job, indices in rows.items():
         route = routes[job] = {}
         before = None
         for index in sorted(indices, key=steps.__getitem__):
-            machine = spelling[machines[index].casefold()]
+            machine = machines[index]
             row = layout.grid.numbers[layout.rows[index]]
             if before is not None and steps[before] == steps[index]:
                 raise InputError(f"row {row} repeats a step of job {job}, so its route is unclear")

@@ -62,7 +62,10 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
         texts = [cells[column] for column in span if grid.kinds[row, column] == TEXT]
         if words.heads_names(grid.first_cell(row)) and len(texts) > (len(span) > 1):
             return True
-        wrong = NUMBER in grid.kinds[row, span] or any(map(words.is_failed_number, texts))
+        failed = [text for text in texts if words.is_failed_number(text)]
+        if square and len(set(texts)) == len(span):  # any text is a name if a row has it too
+            failed = [text for text in failed if text not in map(grid.first_cell, rows[first:])]
+        wrong = NUMBER in grid.kinds[row, span] or bool(failed)
         return 2 * len(texts) > len(span) and not wrong
 
     def rank(index: int) -> tuple[bool, bool, int, int]:
@@ -91,7 +94,7 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
         if counts[header]:
             layout.remarks.append(f"row {grid.numbers[rows[header]]} is a header of numbers")
         while start < first and (_is_units(grid, rows[start]) or _names_index(grid, rows[start])):
-            if square and grid.first_cell(rows[start]) in layout.header[1:]:
+            if square and grid.cell(rows[start], max(span[0] - 1, 0)) in filter(None, layout.header[1:]):
                 break  # the empty row of a triangle, with a name such as D or Site
             layout.remarks.append(f"skipped row {grid.numbers[rows[start]]} below the header")
             layout.units = layout.units or grid.cells(rows[start])

@@ -159,7 +159,7 @@ def bad_cell(layout: Layout, i: int, j: int, fault: str, advice: str = "") -> In
     """The error for a cell of the matrix, with the likeliest remedy."""
     row, column = layout.rows[i], layout.columns[j]
     kinds = layout.grid.kinds[layout.rows, column]
-    if NUMBER not in kinds and not (advice and layout.square):
+    if NUMBER not in kinds and not (layout.square and advice):
         advice = _about_text_column(layout, column, empty=not kinds.any())
     elif NUMBER not in layout.grid.kinds[row, layout.columns] and i and not layout.square:
         advice = f"If the row is no data, set {say('ignore', layout.row_key(row))}"
@@ -167,7 +167,7 @@ def bad_cell(layout: Layout, i: int, j: int, fault: str, advice: str = "") -> In
         pass
     elif i == 0 and not layout.header:
         advice = f"If the row is a header, set {say('header', 'yes')}"
-    elif j == 0 and layout.name_column is None and TEXT in kinds:
+    elif column == layout.used_columns()[0] and layout.name_column is None and TEXT in kinds:
         advice = f"If the column holds names, set {say('names', 'yes')}"
     return InputError(f"{layout.place(row, column)} {fault}" + (f". {advice}" if advice else ""))
 
@@ -176,7 +176,7 @@ def _about_text_column(layout: Layout, column: int, empty: bool) -> str:
     """Leaving the column out is no advice if its heading names a machine."""
     doubt, key = evidence.heading_doubt(layout.heading(column)), layout.column_key(column)
     sentences = []
-    if not empty and doubt < evidence.DOUBTFUL:
+    if not empty and doubt < evidence.DOUBTFUL and not layout.square:
         sentences.append("Write its cells like 25, 25 min or 0:25:00")
     if empty or doubt >= 0:
         sentences.append(f"If the column is no data, set {say('ignore', key)}")

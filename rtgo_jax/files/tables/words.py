@@ -29,6 +29,11 @@ def _pattern(group: str) -> re.Pattern[str]:
     return re.compile("(?:" + "|".join(entries).replace("*", ".*").replace("?", ".") + ")s?")
 
 
+def folded(name: str) -> str:
+    """A name without the differences of case and width, which do not make it another."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def among(word: str, group: str) -> bool:
     """Whether one of the `tokens` is in a group of the vocabulary."""
     return bool(_pattern(group).fullmatch(word[:60]))
