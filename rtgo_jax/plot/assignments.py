@@ -14,24 +14,10 @@ from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
 from rtgo_jax.plot.lettering import MOST_NAMES, distinct, title, with_fonts
+from rtgo_jax.plot.maps import exact_map, rough_map
 from rtgo_jax.qap import QAP
 
 _MOST_FLOWS = 150
-
-
-def _map(distance: Array) -> Array | None:
-    """Points whose distances are close to the given ones, by classical scaling, if there are such."""
-    n = len(distance)
-    apart = (distance.astype(float) + distance.T) * (1 - np.eye(n))
-    squares = (apart / (np.abs(apart).max() or 1)) ** 2
-    values, vectors = np.linalg.eigh(
-        -(squares - squares.mean(0)[None] - squares.mean(1)[:, None] + squares.mean()) / 2
-    )
-    if n > 2 and values[-2] > 0.01 * values[-1] > 0 and values[-2:].sum() > 0.45 * np.abs(values).sum():
-        points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1])
-        if len(np.unique(points.round(3), axis=0)) == n:
-            return np.asarray(points)
-    return None
 
 
 def _given_points(problem: QAP, coordinates: Any) -> Array:
@@ -51,24 +37,40 @@ def _given_points(problem: QAP, coordinates: Any) -> Array:
 
 def _layout(problem: QAP, permutation: Array, coordinates: Any) -> tuple[Array, Array]:
     """The point ``[n, 2]`` of each entry of the permutation, and the flows between the facilities."""
-    n, points = (
-        problem.n,
-        _map(problem.distance) if coordinates is None else _given_points(problem, coordinates),
-    )
-    if points is None and len(problem.flow) == n and (points := _map(problem.flow)) is not None:
-        # Much of QAPLIB has its distances first.
-        return points, problem.distance[np.ix_(permutation, permutation)]
-    if points is None:
-        angles = 2 * np.pi * np.arange(n) / n
-        points = np.column_stack([np.sin(angles), np.cos(angles)])
-    return points[permutation], problem.flow
+    if coordinates is not None:
+        return _given_points(problem, coordinates)[permutation], problem.flow
+    if problem.coordinates is not None:
+        return problem.coordinates[permutation].astype(float), problem.flow
+    for place in (exact_map, rough_map):
+        if (points := place(problem.distance)) is not None:
+            return points[permutation], problem.flow
+        # Much of QAPLIB has its distances first. A few flows may fit a map by chance.
+        if len(problem.flow) == problem.n > 4 and (points := place(problem.flow)) is not None:
+            return points, problem.distance[np.ix_(permutation, permutation)]
+    angles = 2 * np.pi * permutation / problem.n
+    return np.column_stack([np.sin(angles), np.cos(angles)]), problem.flow
+
+
+def _arcs(starts: Array, ends: Array, at: Array) -> Array:
+    """Lines ``[count, points, 2]``. They bow where they would run through other locations, as in a row."""
+    steps = ends - starts
+    normals = steps @ np.array([[0, 1], [-1, 0]])
+    squares = (steps**2).sum(axis=1)[:, None]
+    offsets = at - starts[:, None]
+    along = np.einsum("lpx,lx->lp", offsets, steps)
+    aside = np.einsum("lpx,lx->lp", offsets, normals)
+    blocked = (along > 0.01 * squares) & (along < 0.99 * squares) & (np.abs(aside) < 0.005 * squares)
+    share = np.linspace(0, 1, 17)[:, None]
+    bows = 0.4 * share * (1 - share) * (normals * blocked.any(axis=1)[:, None])[:, None]
+    return starts[:, None] + share * steps[:, None] + bows
 
 
 def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = None) -> Axes:
     """A QAP's facilities at their locations, joined by their heaviest flows.
 
     `coordinates` place the locations: ``[n, 2]``, or by name as a DataFrame or a mapping. By default they are
-    laid out from the distances, or from the first matrix if only that fits a map, or else on a circle.
+    the problem's own coordinates. Without those, they are laid out from the distances, or from the first
+    matrix if only that fits a map, or else on a circle.
     """
     problem = as_runs(result)[0].problem
     if not isinstance(problem, QAP):
@@ -82,7 +84,7 @@ def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = Non
     size = min(110, 5000 / problem.n)
     if len(heaviest):
         widths = (0.1 + flows[first, second] / flows.max()) * size / 40 + 0.2
-        lines: Any = np.stack([at[first], at[second]], axis=1)
+        lines: Any = _arcs(at[first], at[second], at)
         ax.add_collection(
             LineCollection(
                 lines, linewidths=widths, colors="tab:blue", alpha=0.35, label=f"{len(lines)} heaviest flows"
@@ -136,4 +138,7 @@ def _name_facilities(ax: Axes, labels: dict[Any, Any], at: Array) -> None:
         box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 1}
         ax.annotate(name, (x, y), textcoords="offset points", fontsize=8 if few else 7, bbox=box, **style)
         longest = max(longest, len(name))
+    ax.update_datalim(
+        [(at[0, 0], at[:, 1].max() + 0.08 * np.ptp(at, axis=0).max())]
+    )  # room for the top names
     ax.margins(0.06 + 0.026 * longest if spokes else 0.15)

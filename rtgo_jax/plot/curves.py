@@ -78,6 +78,7 @@ def convergence(
     _band(ax, [run.history if run.sessions else np.array([run.cost]) for run in runs], label)
     if (best := runs[0].best_known) is not None and "best known" not in ax.get_legend_handles_labels()[1]:
         ax.axhline(best, color="black", linestyle="--", linewidth=1, label="best known")
+        ax.autoscale(axis="y")  # or the line may hide on the frame
     ax.set(ylabel="Best cost", title=title(runs[0].name, "convergence"))
     return _legend(ax)
 

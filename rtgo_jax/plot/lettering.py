@@ -59,6 +59,6 @@ def with_fonts(ax: Axes) -> Axes:
         for font in font_manager.fontManager.ttflist:
             usable = (font.style, font.weight) == ("normal", 400) and "lastresort" not in font.fname.lower()
             if missing and usable and missing & _letters(font.fname):
-                text.set_fontfamily([*text.get_fontfamily(), font.name])
+                text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), font.name])))
                 missing -= _letters(font.fname)
     return ax

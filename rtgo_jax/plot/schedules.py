@@ -9,12 +9,19 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from scipy.optimize import isotonic_regression
 
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.display import with_unit
 from rtgo_jax.driver.result import Result
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
-from rtgo_jax.plot.lettering import MOST_NAMES, distinct, title, with_fonts
+from rtgo_jax.plot.lettering import MOST_NAMES, distinct, plain, title, with_fonts
 
+_WIDE_TAG, _UPRIGHT_TAG = 0.16, 0.125  # inches
+_FARTHEST_TAG = 1.5  # inches from its bar, beyond which the eye loses the ribbon
+_MOST_NAMED_BARS = 1200
 _COLOURS = np.array(matplotlib.colormaps["tab20"](np.r_[1:20:2]))
 
 
@@ -46,34 +53,62 @@ def gantt(result: Result | Schedule, ax: Axes | None = None, *, critical_path: b
         )
 
     span = schedule.makespan or 1
-    ax.set(xlim=(0, span * 1.01), ylim=(m - 0.5, -0.5), xlabel="Time")
+    unit = schedule.unit and plain(schedule.unit)
+    ax.set(xlim=(0, span * 1.01), xlabel=f"Time ({unit})" if unit else "Time")
     shown = range(0, m, math.ceil(m / 30))
     ax.set_yticks(shown, distinct(schedule.machines[j] for j in shown))
     ax.set_ylabel("Machine")
-    ax.set_title(title(getattr(result, "name", None), f"makespan {schedule.makespan:.12g}"))
-    _name_jobs(ax, schedule, span / (ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi))
+    ax.set_title(title(getattr(result, "name", None), with_unit(f"makespan {schedule.makespan:.12g}", unit)))
+    figure = with_fonts(ax).figure
+    if isinstance(figure, Figure) and (engine := figure.get_layout_engine()):
+        engine.execute(figure)  # it widens the axes, and the names should use that room
+    _name_jobs(ax, schedule, 1.01 * span * ax.figure.dpi / ax.bbox.width)
     return with_fonts(ax)
 
 
 def _name_jobs(ax: Axes, schedule: Schedule, inch: float) -> None:
     """Name the jobs above their first operations, and on the bars that have room. `inch` is in time."""
-    (n, m), names, room = schedule.ends.shape, distinct(schedule.jobs, 18), 0.15 * inch
+    n, m = schedule.ends.shape
+    names = distinct(schedule.jobs, 18)
     middles = (schedule.starts + schedule.ends) / 2
-    if n * room <= schedule.makespan:  # all fit, if they are nudged apart
-        named, steps = list(range(n)), room * np.arange(n)
-        at = np.minimum(np.maximum.accumulate(middles[:, 0] - steps), schedule.makespan - steps[-1]) + steps
-    else:
+    upright = max(map(len, names)) > 2 or n * _WIDE_TAG * inch > schedule.ends[-1, 0]
+    room = (_UPRIGHT_TAG if upright else _WIDE_TAG) * inch
+    span = schedule.makespan or 1
+    named, at = list(range(n)), _spread(middles[:, 0], room, span)
+    tangled = n > MOST_NAMES and np.abs(at - middles[:, 0]).max() > _FARTHEST_TAG * inch
+    if n * room > span or tangled:  # name only some
         named = [0]
         for k in range(1, n):
             if middles[k, 0] - middles[named[-1], 0] >= room:
                 named.append(k)
         at = middles[named, 0]
-    top, upright = ax.secondary_xaxis("top"), max(map(len, names)) > 2
+    top = ax.secondary_xaxis("top")
     top.set_xticks(at, [names[k] for k in named], fontsize=7, rotation=90 * upright)
-    if len(named) == n:  # a nudged name finds its job by colour
-        top.tick_params(length=0)
-        for k, label in enumerate(top.get_xticklabels()):
-            label.set_bbox({"facecolor": _COLOURS[k % len(_COLOURS)], "edgecolor": "none", "pad": 0.8})
-    for k, j in np.ndindex(n if n <= MOST_NAMES else 0, m):
-        if schedule.ends[k, j] - schedule.starts[k, j] > (0.07 * len(names[k]) + 0.04) * inch:
+    top.tick_params(length=0, pad=1)
+    colours = _COLOURS[np.array(named) % len(_COLOURS)]
+    for label, colour in zip(top.get_xticklabels(), colours, strict=True):
+        label.set_bbox({"facecolor": colour, "edgecolor": "none", "pad": 0.5})
+
+    # A ribbon leads from each tag to its bar, since a tag may have had to move.
+    edge = -0.4 - max(0.4, m / 25)
+    ribbons: Any = [
+        [
+            (x - room / 4, edge),
+            (x + room / 4, edge),
+            (schedule.ends[k, 0], -0.4),
+            (schedule.starts[k, 0], -0.4),
+        ]
+        for k, x in zip(named, at, strict=True)
+    ]
+    ax.add_collection(PolyCollection(ribbons, facecolors=colours, edgecolors="none", alpha=0.55))
+    ax.set_ylim(m - 0.5, edge)
+    for k, j in np.ndindex(n if n * m <= _MOST_NAMED_BARS else 0, m):
+        if schedule.ends[k, j] - schedule.starts[k, j] > (0.065 * len(names[k]) + 0.02) * inch:
             ax.text(middles[k, j], j - 0.05, names[k], ha="center", va="center", fontsize=7)
+
+
+def _spread(wanted: Array, room: float, span: float) -> Array:
+    """The places that are closest to the `wanted` ones, yet `room` apart and within the span."""
+    steps = room * np.arange(len(wanted))
+    packed = isotonic_regression(wanted - steps).x
+    return np.clip(packed, room / 2, span - steps[-1] - room / 2) + steps

@@ -1,11 +1,15 @@
 """Each picture draws the result's own numbers."""
 
+import dataclasses
+import functools
 import io
+import itertools
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.spatial
 import support
 from matplotlib.figure import Figure
 
@@ -105,3 +109,81 @@ def test_quality_against_time(runs, ax):
 def test_save_writes_the_fitting_picture(problem, tmp_path):
     rtgo.plot.save(rtgo.solve(problem, sessions=1), tmp_path / "picture.PNG")
     assert (tmp_path / "picture.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["ta001", "ta051", "ta081"])
+def test_a_ribbon_joins_each_tag_to_its_bar(name):
+    problem = rtgo.load(name)
+    schedule = rtgo.Schedule(problem, np.random.default_rng(0).permutation(problem.n))
+    ax = rtgo.plot.gantt(schedule, Figure((11, 6), layout="constrained").subplots())
+    ax.figure.draw_without_rendering()
+    (top,), inch = ax.child_axes, np.ptp(ax.get_xlim()) * ax.figure.dpi / ax.bbox.width
+    tags = top.get_xticklabels()
+    assert len(tags) == problem.n or (name == "ta081" and len(tags) > 30)
+    for tag, x, ribbon in zip(tags, top.get_xticks(), ax.collections[1].get_paths(), strict=True):
+        place = schedule.jobs.index(int(tag.get_text()))
+        left, right, end, start = ribbon.vertices[:4, 0]
+        assert left < x < right
+        assert (start, end) == (schedule.starts[place, 0], schedule.ends[place, 0])
+        assert abs(x - (start + end) / 2) < 1.6 * inch
+    boxes = [tag.get_window_extent() for tag in tags]
+    assert all(first.x1 <= second.x0 for first, second in itertools.pairwise(boxes))
+
+
+def test_gantt_shows_the_unit(ax):
+    rtgo.plot.gantt(rtgo.Schedule(rtgo.FlowShop([[3, 2]], unit="min"), [0]), ax)
+    assert (ax.get_xlabel(), ax.get_title()) == ("Time (min)", "Makespan 5 min")
+
+
+@functools.cache
+def any_result():
+    return rtgo.solve(SHOP, sessions=1)
+
+
+def drawn(problem, ax):
+    """The points of the facilities when each stands at the location of its own number."""
+    order = np.arange(problem.n)
+    result = dataclasses.replace(
+        any_result(), problem=problem, permutation=order, labels=problem.labels(order)
+    )
+    return np.asarray(rtgo.plot.assignment(result, ax).collections[1].get_offsets())
+
+
+def between(points, metric):
+    return scipy.spatial.distance.cdist(points, points, metric)
+
+
+GRID = np.argwhere(np.ones((5, 6)))
+FLOORS = {
+    "grid": GRID,
+    "square": np.argwhere(np.ones((7, 7))),
+    "short last row": GRID[:26],
+    "long bays": GRID * [3, 1],
+    "shuffled": np.random.default_rng(0).permutation(GRID),
+    "no corners": np.delete(GRID, [0, 5, 24, 29], axis=0),
+    "row": GRID[:6],
+}
+
+
+@pytest.mark.parametrize("floor", FLOORS)
+@pytest.mark.parametrize("metric", ["cityblock", "euclidean", "sqeuclidean"])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_grid_is_drawn_as_a_grid(floor, metric, swapped, ax):
+    points = FLOORS[floor]
+    matrices = np.random.default_rng(1).integers(0, 9, (len(points),) * 2), between(points, metric)
+    at = drawn(rtgo.QAP(*matrices[:: -1 if swapped else 1]), ax)
+    # Manhattan distances change under a turn, so this also shows that the rows are level.
+    have, want = between(at, "cityblock"), between(points, "cityblock")
+    assert have / have.max() == pytest.approx(want / want.max(), abs=1e-3)
+
+
+def test_a_problem_is_drawn_at_its_own_coordinates(ax):
+    points = [[0, 9], [4, 1], [7, 7]]
+    assert drawn(rtgo.QAP(np.ones((3, 3)), np.ones((3, 3)), coordinates=points), ax).tolist() == points
+
+
+def test_a_flow_bows_round_the_locations_between_its_ends(ax):
+    at = drawn(rtgo.QAP([[0, 0, 5], [0, 0, 0], [0, 0, 0]], between(GRID[:3], "cityblock")), ax)
+    (arc,) = ax.collections[0].get_segments()
+    assert arc[[0, -1]] == pytest.approx(at[[0, 2]])
+    assert np.linalg.norm(arc - at[1], axis=1).min() > 0.05 * np.linalg.norm(at[2] - at[0])

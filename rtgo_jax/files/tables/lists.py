@@ -138,7 +138,7 @@ def read_coordinates(layout: Layout, settings: Settings) -> Chart:
     sort_columns(layout, dataclasses.replace(settings, columns=chosen, names=names, totals="none"))
     if len(layout.columns) != 2 and not 0 < len(named) <= 3:
         raise InputError(
-            f"metric is for coordinates, but this table has {counted(len(layout.columns), 'column')} of numbers. "
+            f"metric is for coordinates, but this has {counted(len(layout.columns), 'column')} of numbers. "
             "If it holds distances, leave metric out. "
             f"If it holds coordinates, name their columns in {say('columns', 'X,Y')}"
         )
