@@ -50,8 +50,8 @@ class Backend(abc.ABC):
         return operator.has_kernels
 
     @abc.abstractmethod
-    def speed(self, cores: int) -> float:
-        """The effort that one second is worth."""
+    def speed(self, cores: int, seconds: float) -> float:
+        """The effort that one second is worth, in a search of so many seconds."""
 
     def set_stop(self, slot: int, value: bool) -> None:  # noqa: B027
         """Cut the work of the requests with this stop slot, or allow it again."""

@@ -17,6 +17,19 @@ def default_device() -> Any:
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
+def cpu_device() -> Any:
+    """This process's first CPU device, or None if ``JAX_PLATFORMS`` leaves the CPU out."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return None
+
+
+def has_accelerator() -> bool:
+    """Whether JAX may compile a user's program for a device that is no CPU."""
+    return jax.default_backend() != "cpu"
+
+
 def thread_count(threads: int | None = None) -> int:
     """`threads`, else ``RTGO_THREADS``, else the cores that this process may use."""
     if threads is not None:

@@ -10,14 +10,18 @@ import itertools
 import os
 import re
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
+from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend, Ideas, Request
+from rtgo_jax.core.guest import own_settings
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.tensors import IntegerTensors
@@ -109,7 +113,7 @@ class Native(Backend):
 
     instruction_set: str
 
-    def speed(self, cores: int) -> float:
+    def speed(self, cores: int, seconds: float) -> float:
         return min(4, cores) / 2  # a beam keeps one core busy, so more cores add sessions and not width
 
     def set_stop(self, slot: int, value: bool) -> None:
@@ -135,7 +139,7 @@ class Native(Backend):
         rows: tuple[Array, ...],
     ) -> Ideas:
         """Under ``vmap`` one call serves the whole batch."""
-        tensors, base = problem.tensors, rows[1]
+        tensors = problem.tensors
         assert isinstance(tensors, IntegerTensors)
         control = {"kernel": 0, "stop_slot": request.control[0], "threads": request.control[1]}
         task = {"active": request.active, "perturbation": request.perturbation}
@@ -143,6 +147,31 @@ class Native(Backend):
         name = f"{problem.kind}/{operator.name}"
         control["kernel"] = _kernel_number(self.instruction_set, name, tensors.trait_names, *sections)
         settings = jnp.array([word for section in sections for word in section.values()], jnp.int32)
-        results = [jax.ShapeDtypeStruct(shape, jnp.int32) for shape in (base.shape, (len(base), 2), ())]
-        kernel = jax.ffi.ffi_call(f"rtgo_{self.instruction_set}", results, vmap_method="expand_dims")
-        return Ideas(*kernel(tensors.numbers, tensors.traits, settings, *rows))
+        arrays = tensors.numbers, tensors.traits, settings, *rows
+        on_cpu = functools.partial(_run_kernel, self.instruction_set)
+        if not machine.has_accelerator():
+            return Ideas(*on_cpu(*arrays))
+        from_elsewhere = functools.partial(_call_back, self.instruction_set)
+        return Ideas(*lax.platform_dependent(*arrays, cpu=on_cpu, default=from_elsewhere))
+
+
+def _result_shapes(arrays: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
+    """A batch's axes come first. An array that the runs share has them with a length of 1."""
+    *axes, agents, length = arrays[-1].shape
+    batch = np.broadcast_shapes(*(array.shape[: len(axes)] for array in arrays))
+    return [jax.ShapeDtypeStruct(batch + shape, jnp.int32) for shape in ((agents, length), (agents, 2), ())]
+
+
+def _run_kernel(instruction_set: str, *arrays: Any) -> Any:
+    kernel = jax.ffi.ffi_call(f"rtgo_{instruction_set}", _result_shapes(arrays), vmap_method="expand_dims")
+    return kernel(*arrays)
+
+
+def _call_back(instruction_set: str, *arrays: Any) -> Any:
+    """A program on a GPU or TPU sends the arrays to the host, and waits for the kernel there."""
+
+    def on_host(*copies: Any) -> Any:
+        with jax.default_device(machine.cpu_device()), own_settings():
+            return _run_kernel(instruction_set, *copies)
+
+    return jax.pure_callback(on_host, _result_shapes(arrays), *arrays, vmap_method="expand_dims")

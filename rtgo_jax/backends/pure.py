@@ -42,7 +42,7 @@ class Pure(Backend):
     def serves(self, operator: Operator) -> bool:
         return True
 
-    def speed(self, cores: int) -> float:
+    def speed(self, cores: int, seconds: float) -> float:
         return 1 / JAX_SLOWDOWN
 
     def new_ideas(

@@ -3,52 +3,104 @@
 from __future__ import annotations
 
 import argparse
+import json
 import os
 import platform
+from typing import Any
 from unittest import mock
 
 import jax
-import numpy as np
 
 import rtgo_jax
 from rtgo_jax.backends import machine, native
+from rtgo_jax.backends.cuda import cards, nvrtc
+from rtgo_jax.backends.cuda.wheels import CudaError
+from rtgo_jax.backends.selection import cpu_backend
+from rtgo_jax.cli import card_report, gpu_trial
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.solving import solve
+from rtgo_jax.errors import MissingExtraError
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 
 
-def _run(problem: Problem, method: str, backend: str) -> tuple[object, ...]:
-    result = solve(problem, method, agents=5, sessions=3, effort=0.02, backend=backend, progress=False)
-    assert result.state is not None
-    return result.cost, result.history.tolist(), result.state.permutations.tolist()
-
-
 def main(arguments: argparse.Namespace) -> int:
-    kernels, device = native.kernels(), machine.default_device()
-    print_fields(
-        {
-            "Versions": f"rtgo_jax {rtgo_jax.__version__}, jax {jax.__version__}, "
-            f"Python {platform.python_version()}",
-            "Devices": ", ".join(f"{each} ({each.device_kind})" for each in jax.devices()),
-            "Back end": "native" if device.platform == "cpu" and not kernels.fault else "jax",
-            "Kernels": f"none: {kernels.fault}"
-            if kernels.fault
-            else f"instruction set {native.instruction_set()}, of {', '.join(kernels.paths)}",
-            "Threads": machine.thread_count(),
-            "Memory": f"a budget of {machine.memory_budget(device) / 1e9:.1f} GB",
-        }
+    if arguments.gpu is not None:
+        return _absent_card(arguments.gpu, arguments.json)
+    card, about_gpu = _usable_card()
+    fields = _installation(card, about_gpu)
+    if not arguments.json:
+        print_fields(fields)
+    rows = gpu_trial.run(card) if card else _cpu_checks()
+    if arguments.json:
+        report = {name.lower().replace(" ", ""): value for name, value in fields.items()}
+        print(json.dumps(report | {"checks": rows}))
+    elif card:
+        gpu_trial.show(rows)
+    else:
+        for row in rows:
+            print_fields({"Check": f"{row['problem']}, {row['method']}: {row['verdict']}"})
+    return int(gpu_trial.faults(rows) > 0)
+
+
+def _absent_card(name: str, as_json: bool) -> int:
+    if jax.config.jax_platforms != "cpu":  # type: ignore[attr-defined]
+        jax.config.update("jax_platforms", "cpu")  # or the CUDA plugin would look for a GPU, and give up
+    report = card_report.gather(name)
+    if as_json:
+        print(json.dumps(report))
+    else:
+        card_report.show(report)
+    return int(card_report.faults(report) > 0)
+
+
+def _usable_card() -> tuple[cards.Card | None, str | None]:
+    """The GPU that the CUDA kernels can run on, and what to say of it."""
+    try:
+        card = cards.current_card()
+        if card is None:
+            return None, None
+        versions = "compute capability {}.{}, NVRTC {}.{}".format(*card.capability, *nvrtc.version())
+    except (CudaError, MissingExtraError) as error:
+        return None, f"not usable: {error}"
+    return card, f"{card.name}, {card.multiprocessors} multiprocessors, {versions}"
+
+
+def _installation(card: cards.Card | None, about_gpu: str | None) -> dict[str, Any]:
+    kernels = native.kernels()
+    built = f"none: {kernels.fault}"
+    if not kernels.fault:
+        built = f"instruction set {native.instruction_set()}, of {', '.join(kernels.paths)}"
+    python = platform.python_version()
+    return {
+        "Versions": f"rtgo_jax {rtgo_jax.__version__}, jax {jax.__version__}, Python {python}",
+        "Devices": ", ".join(f"{each} ({each.device_kind})" for each in jax.devices()),
+        "GPU": about_gpu,
+        "Back end": cpu_backend().name + ", or cuda where that should be faster" * bool(card),
+        "Kernels": built,
+        "Threads": machine.thread_count(),
+        "Memory": f"a budget of {machine.memory_budget(machine.default_device()) / 1e9:.1f} GB",
+    }
+
+
+def _run(problem: Problem, method: str, backend: str) -> tuple[object, ...]:
+    return gpu_trial.bits(
+        solve(problem, method, agents=5, sessions=3, effort=0.02, backend=backend, progress=False)
     )
-    rng, faults = np.random.default_rng(0), 0
-    problems = FlowShop(rng.integers(1, 100, (21, 13))), QAP(*rng.integers(0, 100, (2, 19, 19)))
-    for problem in problems:
+
+
+def _cpu_checks() -> list[dict[str, Any]]:
+    """Compare the kernels of each instruction set with JAX."""
+    names, rows = list(native.kernels().paths), []
+    for problem in (FlowShop.sample(), QAP.sample()):
         for method in ("paper", "auto"):
             expected, differ = _run(problem, method, "jax"), []
-            for name in kernels.paths:
+            for name in names:
                 with mock.patch.dict(os.environ, RTGO_INSTRUCTION_SET=name):
                     differ += [name] * (_run(problem, method, "native") != expected)
-            verdict = f"DIFFERENT from jax: {', '.join(differ)}" if differ else "the back ends agree"
-            print_fields({"Check": f"{problem.kind}, {method}: {verdict if kernels.paths else 'jax runs'}"})
-            faults += len(differ)
-    return int(faults > 0)
+            agreed = "the back ends agree" if names else "jax runs"
+            verdict = f"DIFFERENT from jax: {', '.join(differ)}" if differ else agreed
+            bits = "DIFFERENT" if differ else "same"
+            rows.append({"problem": problem.kind, "method": method, "bits": bits, "verdict": verdict})
+    return rows

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
+from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.cli.parser import build_parser
 from rtgo_jax.errors import InputError, MissingExtraError
 
@@ -24,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         module = "listing" if arguments.command == "list" else arguments.command
         return int(importlib.import_module(f"rtgo_jax.cli.{module}").main(arguments))
-    except (InputError, MissingExtraError) as error:
+    except (InputError, MissingExtraError, CudaError) as error:
         print(f"rtgo: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -34,7 +34,7 @@ SEARCH: dict[str, tuple[Any, str, str]] = {
     "local_search": (str, "NAME", "the default method's local search"),
     "start": (str, "NAME", "the default method's start"),
     "effort": (float, "SECONDS", "what the default method sizes its search for"),
-    "backend": (str, "auto|jax|native", "both give the same result"),
+    "backend": (str, "auto|jax|native|cuda", "all give the same result"),
     "threads": (_number, "N", "for the native back end (default: all allowed cores)"),
     "devices": (_devices, "N|all", "devices that share the work"),
     "memory": (str, "SIZE", "the memory budget, such as 2GB"),
@@ -153,6 +153,15 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
 
 
+def _add_doctor(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--gpu",
+        metavar="T4|A100|H100",
+        help="compile for this card, which need not be there, and report on it",
+    )
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
+
+
 def build_parser() -> argparse.ArgumentParser:
     """The parser of the whole command."""
     parser = _Parser(prog="rtgo", description=rtgo_jax.__doc__, epilog="Try: rtgo solve ta051")
@@ -163,12 +172,11 @@ def build_parser() -> argparse.ArgumentParser:
         ("evaluate", _add_evaluate, "compute a solution's cost, and check the cost that it states"),
         ("list", _add_list, "list the named instances"),
         ("bench", _add_bench, "run sets of instances for several seeds; resumable"),
-        ("doctor", None, "show the installation, and check the back ends against each other"),
+        ("doctor", _add_doctor, "show the installation, and check the back ends against each other"),
     ):
-        usage = None if add in (None, _add_list) else f"rtgo {name} {_USAGE[name]} [options]"
+        usage = None if add in (_add_list, _add_doctor) else f"rtgo {name} {_USAGE[name]} [options]"
         command = commands.add_parser(name, help=text, description=text, usage=usage)
-        if add:
-            add(command)
+        add(command)
     return parser
 
 

@@ -90,6 +90,11 @@ class Problem(abc.ABC):
         tensors = self.tensors if tensors is None else tensors
         return self._unflatten(tensors.length, (tensors, None, None, None, {}))
 
+    @classmethod
+    def sample(cls) -> Problem:
+        """A small problem of this kind, on which its kernels are checked."""
+        raise NotImplementedError(f"{cls.__name__} has kernels, so it must define sample")
+
     def arrays(self) -> dict[str, Array]:
         """The attributes that JAX carries for `cost` and for the user's own operators."""
         return {}

@@ -12,6 +12,7 @@ import numpy as np
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import CUT
+from rtgo_jax.backends.selection import device_for
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.seeds import seed_words
@@ -38,18 +39,27 @@ def _family(run: Run) -> Hashable:
 
 def form_batches(runs: list[Run], options: Options) -> list[Batch]:
     """Sort runs into batches, and refuse them if they cannot fit in memory together."""
+    places = collections.defaultdict(list)
+    for run in runs:
+        device = device_for(run.plan.method.backend, options.local_device)
+        places[options.devices if device is options.local_device else (device,)].append(run)
+    return [batch for devices, own in places.items() for batch in _batches_on(devices, own, options)]
+
+
+def _batches_on(devices: tuple[Any, ...], runs: list[Run], options: Options) -> list[Batch]:
     families = collections.defaultdict(list)
     for run in runs:
         families[_family(run)].append(run)
-    local = next(device for device in options.devices if device.process_index == jax.process_index())
+    local = next(device for device in devices if device.process_index == jax.process_index())
     budget = machine.memory_budget(local) if options.memory is None else options.memory
     if local.platform == "cpu":  # CPU devices each hold the state, in the same memory
-        budget //= sum(device.process_index == local.process_index for device in options.devices)
+        budget //= sum(device.process_index == local.process_index for device in devices)
     needs = [sum(map(_bytes_of, family)) for family in families.values()]
     spare = budget - sum(needs)  # batches work one after another, so each may use all that is spare
     shares = [need + spare if spare > 0 else budget * need // sum(needs) for need in needs]
     return [
-        Batch(family, options, local, share) for family, share in zip(families.values(), shares, strict=True)
+        Batch(family, options, devices, local, share)
+        for family, share in zip(families.values(), shares, strict=True)
     ]
 
 
@@ -70,7 +80,9 @@ def _padded(ideas: Array, rows: int, length: int) -> Array:
 class Batch:
     """The device's side of some runs. Only finished work is ever copied into them."""
 
-    def __init__(self, runs: list[Run], options: Options, device: Any, budget: int) -> None:
+    def __init__(
+        self, runs: list[Run], options: Options, devices: tuple[Any, ...], device: Any, budget: int
+    ) -> None:
         self.runs, method = runs, runs[0].plan.method
         problems = [run.problem for run in runs]
         tensors = [problem.tensors for problem in problems]
@@ -83,7 +95,6 @@ class Batch:
             run.plan = run.plan._replace(method=run.plan.method.on(tile=plan.method.backend.tile))
         self._problems = _stack(problems)
 
-        devices = options.devices
         self.method = plan.method.on(shards=len(devices) if len(runs) < len(devices) else 1).blank()
         self.layout = programs.Layout(self.method, plan.seats, devices, options.statistics)
         neighbours = sum(other.process_index == device.process_index for other in devices)
@@ -123,14 +134,24 @@ class Batch:
         ideas = _padded(group.ideas, self.layout.seats, self._length)
         return group.replace(ideas=ideas, scores=np.concatenate([group.scores, empty]))
 
-    def _control(self, *values: int) -> Any:
-        return self.layout.place(np.array(values, np.int32))
+    def _control(self, slot: int, seconds: float, *more: int) -> Any:
+        stop_word = self.method.backend.stop_word(slot, seconds)
+        return self.layout.place(np.array([stop_word, self._threads, *more], np.int32))
 
-    def begin_task(self, slot: int) -> Callable[[], Any]:
-        """The work of gathering the groups. Hand its outcome to `begun`."""
-        return functools.partial(
-            self._begin, (self._problems, *self._start), self._control(slot, self._threads)
-        )
+    def begin_task(self, slot: int, seconds: float) -> Callable[[], Any]:
+        """The work of gathering the groups, to be cut after `seconds`. Hand its outcome to `begun`."""
+        return functools.partial(self._begin, (self._problems, *self._start), self._control(slot, seconds))
+
+    def unsearched(self) -> tuple[Group, Any]:
+        """In place of a start that was abandoned: every agent holds the items in their given order."""
+        groups = []
+        for run in self.runs:
+            idea = np.arange(self._length, dtype=np.int32)
+            score = to_words(run.problem.score_of_cost(run.evaluated(idea)[0]))
+            ideas, scores = (np.tile(row, (self.layout.seats, 1)) for row in (idea, score))
+            given = np.int32(run.plan.agents), seed_words(run.seed), run.plan.method.settings()
+            groups.append(Group(ideas, scores, idea, score, np.int32(0), np.int32(0), *given))
+        return _stack(groups), np.full(len(groups), CUT)
 
     def _cuts(self, statuses: Any) -> list[bool]:
         """Which runs were cut. Raises if an operator of the user's own has failed."""
@@ -146,10 +167,10 @@ class Batch:
             run.adopt(run.group)
             run.cut, run.seconds, run.seconds_to_best = was_cut, seconds, seconds
 
-    def advance_task(self, slot: int, sessions: int) -> Callable[[], Any]:
-        """The work of up to `sessions` sessions. Hand its outcome to `advanced`."""
+    def advance_task(self, slot: int, seconds: float, sessions: int) -> Callable[[], Any]:
+        """Up to `sessions` sessions, to be cut after `seconds`. Hand the outcome to `advanced`."""
         runs = self._problems, self._groups, *self._ends
-        return functools.partial(self._advance, runs, self._control(slot, self._threads, sessions))
+        return functools.partial(self._advance, runs, self._control(slot, seconds, sessions))
 
     def advanced(self, chunk: programs.Chunk, seconds: float) -> int:
         """Record a chunk that took `seconds`, and return the number of its whole sessions."""

@@ -13,6 +13,7 @@ from typing import Any
 import jax
 
 from rtgo_jax.backends import machine
+from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.selection import BACKENDS
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
@@ -49,8 +50,16 @@ class Options:
             raise InputError(f"callback must be a function of one argument, not {self.callback!r}")
         self.threads = machine.thread_count(self.threads)
         self.memory = None if self.memory is None else _bytes(self.memory)
+        self.chose_devices = self.devices is not None
         self.devices = _devices(self.devices, self.backend)
         self.statistics = bool(self.statistics)
+        if self.backend == "auto" and self.chose_devices and self.local_device.platform != "cpu":
+            self.backend = "auto" if cards.is_card(self.local_device) else "jax"  # no kernels run there
+
+    @property
+    def local_device(self) -> Any:
+        """The first of the devices that belongs to this process."""
+        return next(device for device in self.devices if device.process_index == jax.process_index())
 
 
 def check_target(target: object) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtgo_jax.backends import machine
-from rtgo_jax.backends.backend import DONE
+from rtgo_jax.backends.backend import DONE, Backend
 from rtgo_jax.backends.selection import choose_backend
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words
@@ -130,7 +130,8 @@ def prepare(
     problem: Problem, options: Options, seed: int, initial: Any, target: Any, runs_in_call: int
 ) -> Run:
     """Check and plan a run. Nothing is compiled yet."""
-    plan = _plan_for_budget(problem, options, runs_in_call)
+    backend = choose_backend(options.backend, problem, options.local_device)
+    plan = plan_for_budget(problem, options, backend, runs_in_call)
     if initial is not None:
         initial = warm_start(problem, initial, plan.agents).astype(np.int64)
     limit = options.sessions
@@ -142,15 +143,19 @@ def prepare(
     return Run(problem, plan, seed, initial, limit, goal, -WORST if bound is None else bound)
 
 
-def _plan_for_budget(problem: Problem, options: Options, runs_in_call: int) -> Plan:
-    backend = choose_backend(options.backend, problem, options.devices[0])
-    plan_for = functools.partial(options.planner.plan, problem, backend)
+def plan_for_budget(
+    problem: Problem, options: Options, backend: Backend, runs_in_call: int, agents: int | None = None
+) -> Plan:
+    """The plan for the options' limits. `agents` stands for the user's, so the result can be repeated."""
+    planner = options.planner if agents is None else dataclasses.replace(options.planner, agents=agents)
+    plan_for = functools.partial(planner.plan, problem, backend)
     if options.effort is not None or options.time_limit is None:
         return plan_for(options.effort)
     if options.sessions is None:
         # Hosts may differ in their cores, and must agree on the plan.
         cores = 2 if len(options.devices) > 1 else machine.thread_count(options.threads)
-        return plan_for(options.time_limit / runs_in_call * backend.speed(cores))
+        seconds = options.time_limit / runs_in_call
+        return plan_for(seconds * backend.speed(cores, seconds))
     plan = plan_for(
         None
     )  # the sessions may end the run, which must then repeat on any machine and in any batch

@@ -10,10 +10,12 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.core import process
 from rtgo_jax.driver import checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.placement import place
 from rtgo_jax.driver.programs import CHUNK
 from rtgo_jax.driver.progress import Bar, Progress
 from rtgo_jax.driver.result import Result
@@ -27,8 +29,9 @@ _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
 
 def search(runs: list[Run], options: Options) -> list[Result]:
     """Compile, search, and return a result for each run."""
-    batches = form_batches(runs, options)
     began = time.perf_counter()
+    place(runs, options)  # a self-check on a GPU counts as compilation
+    batches = form_batches(runs, options)
     for batch in batches:
         batch.compile()
     compile_seconds = time.perf_counter() - began
@@ -60,7 +63,9 @@ class Search:
             for batch in batches:
                 if batch.runs[0].group is None:
                     began = time.perf_counter()
-                    outcome = self.stopper.run(batch.begin_task(self.stopper.slot), self.deadline, False)
+                    task = batch.begin_task(self.stopper.slot, self.deadline - began + GRACE)
+                    may_abandon = isinstance(batch.method.backend, Cuda) and self.hosts == 1
+                    outcome = self.stopper.run(task, self.deadline, may_abandon) or batch.unsearched()
                     batch.begun(outcome, time.perf_counter() - began)
                     self.can_save &= not batch.runs[0].cut  # no uninterrupted run has that start
             waiting = len(self.runs)
@@ -96,7 +101,7 @@ class Search:
             if reason:
                 return reason
             began = time.perf_counter()
-            task = batch.advance_task(self.stopper.slot, count)
+            task = batch.advance_task(self.stopper.slot, left + GRACE, count)
             chunk = self.stopper.run(
                 task, deadline, may_abandon=not batch.method.can_stop and self.hosts == 1
             )

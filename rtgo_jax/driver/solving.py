@@ -74,8 +74,9 @@ def solve(
     seed : int or jax.random key
     initial : array_like, ``[n]`` or ``[k, n]``, optional
         Permutations to start from. The result is no worse than the best of them.
-    backend : {"auto", "jax", "native"}
-        Both give the same result for the same seed and sessions.
+    backend : {"auto", "jax", "native", "cuda"}
+        All give the same result for the same seed and sessions. "auto" takes the CPU kernels, or the CUDA
+        kernels where there is a GPU and they should be faster.
     progress : bool, optional
         Show a bar. By default, long work shows one on a terminal or in a notebook.
     local_search : str, operator or callable, optional

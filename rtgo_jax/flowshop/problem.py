@@ -115,6 +115,10 @@ class FlowShop(Problem):
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
         return objective.last_completions(jax.numpy.asarray(self.times), permutations)
 
+    @classmethod
+    def sample(cls) -> FlowShop:
+        return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
+
     def paper_method(self) -> Choice:
         return defaults.PAPER
 

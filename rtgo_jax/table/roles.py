@@ -15,7 +15,7 @@ from jax import Array
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend, Request
 from rtgo_jax.backends.pure import Pure
-from rtgo_jax.backends.selection import choose_backend
+from rtgo_jax.backends.selection import choose_backend, running_on
 from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import fork, is_permutation, places, random_order
 from rtgo_jax.core.operator import Operator, as_words
@@ -71,7 +71,8 @@ class LocalSearch(Operator):
         with as_guest():
             prepared = _prepared(self, problem, backend)
             permutation = one_permutation(traced_permutations(problem, "permutation", permutation))
-            return _improve(*prepared, problem, as_word(key, "local_search"), permutation)
+            with running_on(prepared[1]):
+                return _improve(*prepared, problem, as_word(key, "local_search"), permutation)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,7 +92,9 @@ class Start(Operator):
     def __call__(self, key: Array, problem: Problem, *, backend: str = "auto") -> Array:
         """Build one permutation ``[n]``."""
         with as_guest():
-            return _build(*_prepared(self, problem, backend), problem, as_word(key, "start"))
+            prepared = _prepared(self, problem, backend)
+            with running_on(prepared[1]):
+                return _build(*prepared, problem, as_word(key, "start"))
 
 
 class NoSearch(LocalSearch):

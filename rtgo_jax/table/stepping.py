@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import DONE, Request
-from rtgo_jax.backends.selection import choose_backend
+from rtgo_jax.backends.selection import choose_backend, device_for, running_on
 from rtgo_jax.core import scores
 from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import is_permutation, places
@@ -21,12 +21,13 @@ from rtgo_jax.core.problem import Problem, check_problem, is_traced, traced_perm
 from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
+from rtgo_jax.table import placement, selfcheck
 from rtgo_jax.table.advance import advance
 from rtgo_jax.table.group import Group, gather, with_best_of
 from rtgo_jax.table.ideas import scored
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.own import FAULTS
-from rtgo_jax.table.plan import Planner, warm_start
+from rtgo_jax.table.plan import Plan, Planner, warm_start
 from rtgo_jax.table.state import State, make_state
 
 
@@ -55,14 +56,18 @@ def init(
         device = machine.default_device()
         planner = Planner(method, agents, sbx, local_search, start, seating, renewal)
         plan = planner.plan(problem, choose_backend(backend, problem, device), effort)
-        plan = plan._replace(seats=plan.agents).fitted(problem.tensors, device, None)
+        plan = plan._replace(seats=plan.agents)
+        if backend == "auto":
+            plan = _on_the_faster_device(problem, plan, device)
+        plan = plan.fitted(problem.tensors, device_for(plan.method.backend, device), None)
         if is_traced(initial):
             initial = traced_permutations(problem, "initial", jnp.asarray(initial, jnp.int32))
             initial = initial.reshape(-1, problem.n)[: plan.agents]
         elif initial is not None:
             initial = warm_start(problem, initial, plan.agents)
         given = np.int32(plan.agents), seed_words(seed), plan.method.settings()
-        group, status = _gather(plan.method.blank(), plan.agents, problem, given, initial, _control())
+        with running_on(plan.method.backend):
+            group, status = _gather(plan.method.blank(), plan.agents, problem, given, initial, _control())
         return _checked(make_state(problem, plan.method, group, status))
 
 
@@ -71,7 +76,8 @@ def step(problem: Problem, state: State) -> State:
     with as_guest():
         _check_pair("step", problem, state)
         seen = problem if state.method.own else problem.bare()
-        group, status = _session(state.method, seen, state.group, state.status, _control())
+        with running_on(state.method.backend):
+            group, status = _session(state.method, seen, state.group, state.status, _control())
         return _checked(dataclasses.replace(state, group=group, status=status))
 
 
@@ -98,7 +104,8 @@ def with_permutations(problem: Problem, state: State, permutations: Any) -> Stat
         if problem.on_host and not is_traced(given):
             problem.check_fixed("permutations", given)
         rows = given.reshape(-1, problem.n)
-        group, status = _replace(state.method, problem, state.group, rows, _control())
+        with running_on(state.method.backend):
+            group, status = _replace(state.method, problem, state.group, rows, _control())
         return dataclasses.replace(state, group=group, status=jnp.maximum(state.status, status))
 
 
@@ -116,6 +123,12 @@ def stack(problems: Sequence[Problem]) -> Problem:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *copies)
     except ValueError as error:
         raise InputError("stack needs problems of one kind and shape; solve_many takes any mix") from error
+
+
+def _on_the_faster_device(problem: Problem, plan: Plan, device: Any) -> Plan:
+    backend = placement.gpu_for(problem, plan, device, runs=1, cores=machine.thread_count(), insist=False)
+    on_gpu = backend and placement.moved(plan, backend)
+    return on_gpu if on_gpu and selfcheck.passes(problem, on_gpu, device) else plan
 
 
 def _control() -> Any:

@@ -22,7 +22,7 @@ from typing import Any
 from jax import Array
 
 from rtgo_jax.backends.backend import Backend, Ideas, Request
-from rtgo_jax.backends.cuda import clock
+from rtgo_jax.backends.cuda import clock, estimate
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import Card
 from rtgo_jax.core.operator import Operator
@@ -37,8 +37,9 @@ class Cuda(Backend):
 
     card: Card
 
-    def speed(self, cores: int) -> float:
-        return 1.0
+    def speed(self, cores: int, seconds: float) -> float:
+        # A beam keeps one multiprocessor busy, and only a long search has beams for all of them.
+        return min(estimate.card_cores(self.card) / 2, max(2, seconds / 2), 16)
 
     def stop_word(self, slot: int, seconds: float) -> int:
         return clock.ticks(seconds)

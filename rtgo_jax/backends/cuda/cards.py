@@ -12,6 +12,7 @@ from typing import Any
 import jax
 from jax.experimental import topologies
 
+from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.errors import MissingExtraError, one_of
 
@@ -128,12 +129,18 @@ def assume(card: str | Card) -> AbstractContextManager[None]:
 
 
 def current_card() -> Card | None:
-    """The card to size launches for: the assumed one, else JAX's default device if it is an NVIDIA GPU."""
-    if ASSUMED.value:
-        return ASSUMED.value
-    chosen = jax.default_device.value
-    device = jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
-    return from_device(device) if is_nvidia(device) else None
+    """The card of JAX's default device."""
+    return card_of(machine.default_device())
+
+
+def is_card(device: Any) -> bool:
+    """Whether a device is an NVIDIA GPU, or is to be taken for one."""
+    return ASSUMED.value is not None or is_nvidia(device)
+
+
+def card_of(device: Any) -> Card | None:
+    """The card to size a device's launches for: the assumed one, or else its own, if it is one."""
+    return (ASSUMED.value or from_device(device)) if is_card(device) else None
 
 
 def is_nvidia(device: Any) -> bool:

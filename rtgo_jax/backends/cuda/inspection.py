@@ -61,16 +61,21 @@ class Inspection:
 def inspect_program(card: str | Card, function: Callable[..., Any], *arguments: Any) -> Inspection:
     """Compile a JAX function for a card, and say what it would take. See `cards.lower_for`."""
     lowered = cards.lower_for(card, function, *arguments)
-    module: Any = lowered.compiler_ir()
-    launches = dict.fromkeys(_launches_in(module.operation))
-    kernels = tuple(resources(launch, card) for launch in launches)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         # JAX cannot load a cached program for an absent card. It warns, and compiles as is needed here.
         warnings.filterwarnings("ignore", "Error reading persistent compilation cache")
         compiled = lowered.compile(compiler_options={"xla_dump_to": folder})
         listing = _read_dump(folder, "thunk_sequence")
         metadata = _read_dump(folder, "thunk_metadata")
-    return Inspection(count_work(listing, metadata, compiled.as_text() or ""), kernels)
+    return Inspection(
+        count_work(listing, metadata, compiled.as_text() or ""), kernel_resources(lowered, card)
+    )
+
+
+def kernel_resources(lowered: Any, card: str | Card) -> tuple[Resources, ...]:
+    """The resources of each distinct launch in a program that was lowered for a card."""
+    launches = dict.fromkeys(_launches_in(lowered.compiler_ir().operation))
+    return tuple(resources(launch, card) for launch in launches)
 
 
 def _launches_in(operation: Any) -> Iterator[Configuration]:

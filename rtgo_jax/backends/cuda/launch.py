@@ -30,17 +30,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Primitive
+from jax.extend.core import Primitive, subjaxprs
 from jax.interpreters import batching, mlir
 
-from rtgo_jax.backends.cuda.cards import GRID_LIMITS, THREADS_PER_BLOCK
+from rtgo_jax.backends.cuda.cards import GRID_LIMITS, THREADS_PER_BLOCK, Card
 from rtgo_jax.backends.cuda.compiler import Defines, compile_source
 from rtgo_jax.backends.cuda.configuration import TARGET, Configuration
 from rtgo_jax.backends.cuda.wheels import CudaError
@@ -119,6 +119,25 @@ def launch(kernel: Kernel, result_shapes: Any, *arrays: Any, aliases: Mapping[in
             raise CudaError(f"{kernel.entry}: result {result} differs from array {operand}, which it aliases")
     binding = Binding(kernel, results, pairs, batched=(False,) * len(operands))
     return jax.tree.unflatten(structure, launch_p.bind(*operands, binding=binding))
+
+
+def kernels_of(function: Callable[..., Any], *arguments: Any) -> list[Kernel]:
+    """What a function would launch. It is only traced."""
+    return [step.params["binding"].kernel for step in _launches(jax.make_jaxpr(function)(*arguments).jaxpr)]
+
+
+def compile_all(card: Card, function: Callable[..., Any], *arguments: Any) -> None:
+    """Compile what a function would launch, and raise if that fails or does not fit the card."""
+    for step in _launches(jax.make_jaxpr(function)(*arguments).jaxpr):
+        ready = configuration(step.params["binding"], [array.aval for array in (*step.invars, *step.outvars)])
+        if ready.shared_bytes > card.shared_per_block:
+            raise CudaError(f"{ready.name} needs more shared memory than the {card.name} has")
+
+
+def _launches(program: Any) -> Iterator[Any]:
+    yield from (step for step in program.eqns if step.primitive is launch_p)
+    for inner in subjaxprs(program):
+        yield from _launches(inner)
 
 
 def configuration(binding: Binding, arrays: Sequence[Any]) -> Configuration:

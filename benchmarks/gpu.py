@@ -1,0 +1,187 @@
+"""What the CUDA kernels cost, found without a GPU, and the most that a card could make of them.
+
+Instructions and transactions are counted in the simulator, registers by ptxas, and launches in XLA's
+programs. Only the CPU kernels are timed. A ceiling is a card's rate of issue over the count, so it is a bound
+and no measurement. This needs ``pip install ".[test,cards]"``.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+os.environ["JAX_PLATFORMS"] = "cpu"
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+
+import jax
+import numpy as np
+from common import instance, quietly, run_parts, table, timed
+from jax import lax
+from simulator import simulated_gpu
+
+import rtgo_jax as rtgo
+from rtgo_jax.backends import machine
+from rtgo_jax.backends.backend import COMBINE, Request
+from rtgo_jax.backends.cuda import cards, inspection
+from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.selection import cpu_backend
+from rtgo_jax.core.hashing import fork
+from rtgo_jax.driver.dry_run import DryRun
+from rtgo_jax.flowshop.beam import SCOUT_RATIO
+from rtgo_jax.table.roles import NoSearch, Start
+from rtgo_jax.table.sbx import NO_SBX
+
+# The simulator runs one multiprocessor's share of a group, laid out as it would be on a full card.
+SLICE = dataclasses.replace(cards.T4, multiprocessors=1)
+FULL_GROUP = 2**15
+
+
+class Case(NamedTuple):
+    instance: str
+    operator: Any
+    unit: str
+    agents: int
+    aim: int | None = None
+
+
+CASES = [
+    Case("ta051", rtgo.flowshop.Insertion(), "BestInsert", 512, 1000),
+    Case("ta111", rtgo.flowshop.Insertion(), "BestInsert", 32, 15_000),
+    Case("random-100", rtgo.qap.Exchange(), "exchange search", 32, 1_300_000),
+    Case("ta051", rtgo.flowshop.Tabu(steps=200), "tabu step", 8),
+    Case("random-100", rtgo.qap.Tabu(steps=1000), "tabu step", 4),
+    Case("ta081", rtgo.flowshop.Beam(width=256, scouts=8, beams=2), "beam node", 8),
+]
+
+
+def children(problem: Any, agents: int) -> tuple[Any, Any]:
+    """Keys, and the children that the paper's method makes after three sessions."""
+    state = rtgo.init(problem, agents=agents, backend="native")
+    for _ in range(3):
+        state = rtgo.step(problem, state)
+    keys, ideas = fork(1, np.arange(agents)), state.group.ideas
+    sbx = rtgo.Sbx(problem.paper_method().sbx).completed(problem.tensors)
+    request = Request(agents, COMBINE, np.array([0, 1], np.int32))
+    rows = keys, ideas, np.roll(ideas, 1, axis=0)
+    return keys, cpu_backend().new_ideas(problem, sbx, NoSearch(), request, rows).ideas
+
+
+def run(backend: Any, problem: Any, operator: Any, keys: Any, ideas: Any) -> Any:
+    request = Request(len(keys), 0, np.array([0, machine.thread_count()], np.int32))
+    if isinstance(operator, Start):
+        return backend.first_ideas(problem, operator, request, keys, ideas)[0]
+    return backend.new_ideas(problem, NO_SBX, operator, request, (keys, ideas, ideas)).ideas
+
+
+def units(case: Case, problem: Any, operator: Any, keys: Any, ideas: Any) -> int:
+    """How many of the case's unit of work one call does."""
+    if case.unit == "beam node":
+        return problem.n * (
+            operator.scouts * -(-operator.width // SCOUT_RATIO) + operator.beams * operator.width
+        )
+    if case.unit != "BestInsert":
+        return len(keys) * getattr(operator, "steps", 1)
+    loop = lax.while_loop
+    with mock.patch.object(lax, "while_loop", lambda *arguments: loop(*arguments)[2:]):  # each agent's passes
+        return problem.n * int(operator.apply(problem.tensors, fork(keys, 1), ideas).sum())
+
+
+def cpu_seconds(problem: Any, operator: Any, keys: Any, ideas: Any) -> float:
+    """The best of five timings of one call, repeated in a batch that keeps all threads busy for 0.2 s."""
+    batch = jax.jit(jax.vmap(functools.partial(run, cpu_backend(), problem, operator)))
+
+    def each(copies: int) -> float:
+        rows = [np.stack([part] * copies) for part in (keys, ideas)]
+        batch(*rows).block_until_ready()
+        return quietly(lambda: timed(lambda: batch(*rows).block_until_ready())[0]) / copies
+
+    copies = 8 * max(1, round(0.2 / each(8) / 8))
+    return min(each(copies) for _ in range(5))
+
+
+def kernels() -> str:
+    counts, ceilings = [], []
+    for case in CASES:
+        problem = instance(case.instance)
+        operator = case.operator.completed(problem.tensors)
+        rows = children(problem, case.agents)
+        with simulated_gpu(SLICE) as gpu:
+            found = jax.jit(functools.partial(run, Cuda(card=SLICE), problem, operator))(*rows)
+            launches = gpu.launches
+        if not np.array_equal(found, run(cpu_backend(), problem, operator, *rows)):
+            sys.exit(f"{case}: the CUDA kernels and the CPU kernels disagree")
+        work = units(case, problem, operator, *rows)
+        each = {
+            name: sum(getattr(launch, name) for launch in launches) / work
+            for name in ("instructions", "sectors", "wavefronts")
+        }
+        label = f"{case.unit}, {case.instance}"
+        aim = f"{case.aim:,}" if case.aim else "–"
+        counts.append(
+            [label, aim, *(f"{count:,.0f}" for count in each.values()), *resources(problem, operator)]
+        )
+        rate = work / cpu_seconds(problem, operator, *rows)
+        bounds = [f"{card.issue_rate / each['instructions'] / rate:.1f}×" for card in cards.CARDS.values()]
+        core_rate = each["instructions"] * rate / machine.thread_count()
+        ceilings.append([label, f"{rate:,.0f}", f"{core_rate / 1e9:.1f}", *bounds])
+    header = ["Work", "Aim", "Warp instructions", "Sectors", "Wavefronts", "Registers", "Spills", "Occupancy"]
+    bounds = [f"Ceiling, {name}" for name in cards.CARDS]
+    return "\n".join(
+        [
+            table(header, counts),
+            table(["Work", "CPU, a second", "10⁹ instructions for a core's second", *bounds], ceilings),
+        ]
+    )
+
+
+def resources(problem: Any, operator: Any) -> list[str]:
+    """The worst of an operator's kernels, for a group that fills a T4."""
+    rows = np.zeros(FULL_GROUP, np.uint32), np.zeros((FULL_GROUP, problem.n), np.int32)
+    lowered = cards.lower_for("T4", functools.partial(run, Cuda(card=cards.T4), problem, operator), *rows)
+    found = inspection.kernel_resources(lowered, "T4")
+    return [
+        str(max(kernel.registers for kernel in found)),
+        str(max(kernel.spilled_bytes for kernel in found)),
+        f"{min(kernel.occupancy for kernel in found):.0%}",
+    ]
+
+
+def open_loops(work: Any) -> Iterator[Any]:
+    for trip in work.open_loops:
+        yield trip
+        yield from open_loops(trip)
+
+
+def sessions() -> str:
+    """The JAX back end's loops depend on the data, so for it only its largest innermost loop is given."""
+    rows = []
+    for name in ("ta051", "random-100"):
+        for method in ("paper", "auto"):
+            problem, row = instance(name), [name, method]
+            for card in ("T4", "A100"):
+                runs = (
+                    DryRun(card, problem, method),
+                    DryRun(card, problem, method, 10**6),
+                    DryRun(card, problem, method, runs=100),
+                )
+                works = [work for each in runs for work in (each.session_in_solve(), each.session_in_step())]
+                row.append(f"{max(work.launches for work in works)}, {max(work.waits for work in works)}")
+            state = jax.eval_shape(functools.partial(rtgo.init, problem, method=method, backend="jax"))
+            work = inspection.inspect_program("A100", functools.partial(rtgo.step, problem), state).work
+            trip = max(
+                (loop for loop in open_loops(work) if not loop.open_loops), key=lambda loop: loop.launches
+            )
+            rows.append([*row, f"{trip.launches}, {trip.waits}"])
+    return table(
+        ["Instance", "Method", "cuda, T4", "cuda, A100", "jax, A100: one trip of an inner loop"], rows
+    )
+
+
+if __name__ == "__main__":
+    run_parts({"kernels": kernels, "sessions": sessions}, sys.argv[1:])

@@ -1,0 +1,71 @@
+"""Compile a search for a card that need not be there, and say what it would take."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+
+from rtgo_jax.backends.cuda import cards, inspection
+from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.cuda.inspection import Resources
+from rtgo_jax.backends.cuda.thunks import Work
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.driver import programs
+from rtgo_jax.table.plan import Planner
+from rtgo_jax.table.state import make_state
+from rtgo_jax.table.stepping import step
+
+
+class DryRun:
+    """The CUDA programs of `solve_many` for so many `runs` of a problem, and that of `step`."""
+
+    def __init__(
+        self, card: str, problem: Problem, method: str, agents: int | None = None, runs: int = 1
+    ) -> None:
+        self.card = cards.named(card)
+        self.problem = problem
+        self.plan = Planner(method, agents).plan(problem, Cuda(card=self.card))
+        devices = tuple(cards.absent_devices(self.card))
+        self._layout = programs.Layout(self.plan.method.blank(), self.plan.seats, devices, statistics=False)
+        given = np.int32(self.plan.agents), seed_words(0), self.plan.method.settings()
+        self._problems, self._given = jax.tree.map(lambda x: np.stack([x] * runs), (problem.bare(), given))
+        self._ends = np.zeros((runs, 2), np.int32), np.zeros(runs, np.int32)
+
+    @functools.cached_property
+    def _begin(self) -> Any:
+        arguments = (self._problems, self._given, None), np.zeros(2, np.int32)
+        return cards.lower_for(self.card, programs.jitted(programs.begin, self._layout), *arguments)
+
+    @functools.cached_property
+    def _advance(self) -> inspection.Inspection:
+        arguments = (self._problems, self._groups(0), *self._ends), np.zeros(3, np.int32)
+        return inspection.inspect_program(
+            self.card, programs.jitted(programs.advance, self._layout), *arguments
+        )
+
+    def _groups(self, first_axis: int) -> Any:
+        groups = self._begin.out_info[0]
+        return jax.tree.map(lambda part: jax.ShapeDtypeStruct(part.shape[first_axis:], part.dtype), groups)
+
+    def kernels(self) -> list[Resources]:
+        """Those of the start and of a session."""
+        return list(
+            dict.fromkeys(inspection.kernel_resources(self._begin, self.card) + self._advance.kernels)
+        )
+
+    def session_in_solve(self) -> Work:
+        """One trip of the driver's loop, with its test. Setting up a chunk of sessions is not counted."""
+        (trip,) = self._advance.work.open_loops
+        return trip.closed()
+
+    def session_in_step(self) -> Work:
+        """One call of `step`."""
+
+        def one(problem: Problem, group: Any) -> Any:
+            return step(problem, make_state(problem, self.plan.method, group, np.int32(0))).group
+
+        return inspection.inspect_program(self.card, one, self.problem, self._groups(1)).work.closed()

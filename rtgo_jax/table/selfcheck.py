@@ -1,0 +1,103 @@
+"""Before ``backend="auto"`` trusts a GPU, a small search on it must give the bits of the CPU."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+
+from rtgo_jax.backends import machine
+from rtgo_jax.backends.cuda import launch
+from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.cuda.wheels import CudaError
+from rtgo_jax.backends.selection import cpu_backend
+from rtgo_jax.core.guest import own_settings
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.table.advance import advance
+from rtgo_jax.table.group import Group, gather
+from rtgo_jax.table.method import Method
+from rtgo_jax.table.plan import Plan, Planner
+from rtgo_jax.table.sbx import Sbx
+
+_AGENTS = 9
+_SESSIONS = 2
+_EFFORT = 1e-4
+_AN_HOUR = 3600.0
+
+_distrusted: set[Any] = set()
+
+
+def passes(problem: Problem, plan: Plan, device: Any) -> bool:
+    """Whether a plan's CUDA kernels compile, and are right on this device. The first failure warns."""
+    if device in _distrusted:
+        return False
+    # Another thread, so that the check runs now even while the caller is being traced.
+    with ThreadPoolExecutor(1) as thread:
+        error = thread.submit(_check, problem, plan, device).exception()
+    if error is not None:
+        warn_once(device, error)
+    return error is None
+
+
+def warn_once(device: Any, cause: BaseException) -> None:
+    """Say why a device is not used, and do not try it again."""
+    if device in _distrusted:
+        return
+    _distrusted.add(device)
+    instead = "the CPU kernels run" if cpu_backend().name == "native" else "JAX runs"
+    message = f"the CUDA kernels cannot be used on this GPU, so {instead} instead: {cause}"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
+def _check(problem: Problem, plan: Plan, device: Any) -> None:
+    method = plan.method
+    assert isinstance(method.backend, Cuda)
+    search, start = (
+        part.name if part.has_kernels else otherwise
+        for part, otherwise in ((method.local_search, "none"), (method.start, "random"))
+    )
+    sbx = str(method.sbx) if isinstance(method.sbx, Sbx) else None
+    with own_settings():
+        _compare(type(problem), method.backend, device, sbx, search, start)
+        # The kernels are compiled for the sizes, so this problem's are not those of the sample.
+        seen = problem if method.own else problem.bare()
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), x.dtype), (seen, _given(plan)))
+        program = functools.partial(_first_sessions, method.blank(), plan.seats)
+        launch.compile_all(method.backend.card, program, *shapes)
+
+
+@functools.cache
+def _compare(
+    kind: type[Problem], backend: Cuda, device: Any, sbx: str | None, search: str, start: str
+) -> None:
+    sample = kind.sample()
+    groups = []
+    for runner, place in ((backend, device), (cpu_backend(), machine.cpu_device() or device)):
+        plan = Planner("auto", _AGENTS, sbx, search, start).plan(sample, runner, _EFFORT)
+        with jax.default_device(place):
+            groups.append(
+                jax.device_get(_first_sessions(plan.method.blank(), _AGENTS, sample.bare(), _given(plan)))
+            )
+    if not jax.tree.all(jax.tree.map(np.array_equal, *groups)):
+        raise CudaError(
+            f"a small {sample.kind} search gave other bits on the {backend.card.name} than on the CPU"
+        )
+
+
+def _given(plan: Plan) -> Any:
+    return np.int32(plan.agents), seed_words(0), plan.method.settings()
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _first_sessions(method: Method, seats: int, problem: Problem, given: Any) -> Group:
+    """A distant deadline is set, so that a clock which cuts work too soon shows too."""
+    backend = method.backend
+    stop_word = backend.stop_word(0, _AN_HOUR)
+    control = backend.armed(jax.numpy.array([stop_word, 1], np.int32))
+    group, _ = gather(problem, method, seats, given, None, control)
+    return jax.lax.fori_loop(0, _SESSIONS, lambda _, old: advance(problem, method, old, control).group, group)
