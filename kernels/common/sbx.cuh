@@ -148,20 +148,41 @@ class Combiner {
   uint32_t* buckets_;
 };
 
-// Whether this warp's best trial is the best of its team. An earlier trial wins a tie.
-__device__ __forceinline__ bool wins(int64_t score, int trial) {
+// A trial of MP. An earlier one wins a tie.
+struct Trial {
+  int64_t score;
+  int number;
+
+  __device__ bool beats(const Trial& other) const {
+    return score < other.score || (score == other.score && number < other.number);
+  }
+};
+
+// The best of a warp's trials, of which each kLanes lanes in a row have one.
+template <int kLanes>
+__device__ __forceinline__ Trial best_of_warp(Trial own) {
+#pragma unroll
+  for (int distance = kLanes; distance < warp::kLanes; distance *= 2) {
+    const Trial other = {__shfl_xor_sync(warp::kAll, own.score, distance),
+                         __shfl_xor_sync(warp::kAll, own.number, distance)};
+    if (other.beats(own)) own = other;
+  }
+  return own;
+}
+
+// Whether this warp's best trial is the best of its team.
+__device__ __forceinline__ bool wins(const Trial& own) {
   if (kTeam == 1) return true;
   __shared__ int64_t scores[kTeam];
-  __shared__ int trials[kTeam];
+  __shared__ int numbers[kTeam];
   const int lane = warp::lane();
   __syncthreads();
   if (lane == 0) {
-    scores[threadIdx.x / warp::kLanes] = score;
-    trials[threadIdx.x / warp::kLanes] = trial;
+    scores[threadIdx.x / warp::kLanes] = own.score;
+    numbers[threadIdx.x / warp::kLanes] = own.number;
   }
   __syncthreads();
-  const bool beaten = lane < kTeam && (scores[lane] < score || (scores[lane] == score && trials[lane] < trial));
-  return !__any_sync(warp::kAll, beaten);
+  return !__any_sync(warp::kAll, lane < kTeam && Trial{scores[lane], numbers[lane]}.beats(own));
 }
 
 // Writes n values, and the padding after them.
@@ -174,35 +195,46 @@ __device__ __forceinline__ void hand_in(const Value* values, int n, int32_t* row
   }
 }
 
+// Whether a problem's judge is needed.
+__device__ __forceinline__ bool compares_trials(const Settings& settings) {
+  return RTGO_MACRO_POLICY && settings.request.perturbation < 0 && settings.own.trials > 1;
+}
+
 // MP: the warps of a team share out the trials, and the one with the best child writes it to `row`.
-template <class Score>
-__device__ __forceinline__ void best_of_trials(Combiner& combiner, const Settings& settings, uint32_t key, int n,
-                                               const int32_t* base, const int32_t* social, int32_t* row, Score score) {
-  const int member = threadIdx.x / warp::kLanes % kTeam;
-  const int trials = settings.own.trials;
-  int64_t best = kWorst;
-  int best_trial = member, last_trial = member;
-  for (int trial = member; trial < trials && !(trial > 0 && team_out_of_time(settings)); trial += kTeam) {
-    combiner.cross(fork(key, trial), base, social);
-    last_trial = trial;
-    const int64_t found = trials > 1 ? score(combiner.child()) : 0;
-    if (found < best) best = found, best_trial = trial;
+template <class Judge>
+__device__ __forceinline__ void best_of_trials(Combiner& combiner, Judge& judge, const Settings& settings, uint32_t key,
+                                               int n, const int32_t* base, const int32_t* social, int32_t* row) {
+  constexpr int kSlotLanes = warp::kLanes / Judge::kAtOnce;
+  const int member = threadIdx.x / warp::kLanes % kTeam, trials = settings.own.trials;
+  Trial best = {kWorst, member};
+  int made = -1;
+  for (int first = member; first < trials && !team_out_of_time(settings); first += Judge::kAtOnce * kTeam) {
+#pragma unroll 1
+    for (int slot = 0; slot < Judge::kAtOnce && first + slot * kTeam < trials; ++slot) {
+      made = first + slot * kTeam;
+      combiner.cross(fork(key, made), base, social);
+      judge.hold(slot, combiner.child());
+    }
+    const Trial own = {judge.score(), first + warp::lane() / kSlotLanes * kTeam};
+    if (own.number < trials && own.score < best.score) best = own;
   }
-  if (!wins(best, best_trial)) return;
+  best = best_of_warp<kSlotLanes>(best);
+  if (!wins(best)) return;
   // To make a child again costs less than to keep every better one.
-  if (best_trial != last_trial) combiner.cross(fork(key, best_trial), base, social);
+  if (best.number != made) combiner.cross(fork(key, best.number), base, social);
   hand_in(combiner.child(), n, row);
 }
 
-// The body of a problem's kernel. `score(child)` is called by a whole warp, and gives every lane the child's score.
-template <class Score>
-__device__ __forceinline__ void combine(int n, const Settings& settings, const uint32_t* keys, const int32_t* bases,
-                                        const int32_t* socials, int32_t* children, uint4* scratch, Score score) {
+// The body of a problem's kernel. Its `judge` has kAtOnce slots, and all lanes of a warp call its methods:
+// `hold(slot, child)` takes a trial, and `score()` gives each slot's score to its share of the lanes, in order.
+template <class Judge>
+__device__ __forceinline__ void combine(const Workspace& space, int n, const Settings& settings, const uint32_t* keys,
+                                        const int32_t* bases, const int32_t* socials, int32_t* children, Judge& judge) {
   constexpr int kTeams = kWarps / kTeam;
   const int own = threadIdx.x / warp::kLanes;
   const bool leads = own % kTeam == 0;
   const int perturbation = settings.request.perturbation;
-  Combiner combiner(Workspace(scratch), n);
+  Combiner combiner(space, n);
   for (uint32_t agent = blockIdx.x * kTeams + own / kTeam; agent < RTGO_AGENTS; agent += gridDim.x * kTeams) {
     const uint64_t at = uint64_t(agent) * kLength;
     const int32_t *const base = bases + at, *const social = socials + at;
@@ -214,9 +246,9 @@ __device__ __forceinline__ void combine(int n, const Settings& settings, const u
       hand_in(combiner.child(), n, children + at);
     } else if (!active || perturbation == 0 || !combiner.meet(base, social)) {
       if (leads) hand_in(base, n, children + at);
-    } else if constexpr (RTGO_MACRO_POLICY) {
-      best_of_trials(combiner, settings, key, n, base, social, children + at, score);
-    } else {
+    } else if (compares_trials(settings)) {
+      best_of_trials(combiner, judge, settings, key, n, base, social, children + at);
+    } else if (leads) {
       combiner.cross(fork(key, 0), base, social);
       hand_in(combiner.child(), n, children + at);
     }

@@ -21,6 +21,11 @@ class Workspace {
     return reinterpret_cast<T*>((kShared ? workspace_memory : own_) + kOffset);
   }
 
+  template <bool kShared, uint64_t kOffset>
+  static constexpr bool is_shared() {
+    return kShared;
+  }
+
   // An operand that is only read: a copy if there is room for one, or else itself. All threads must call this, and
   // a barrier must follow.
   template <bool kShared, uint64_t kOffset, class T>

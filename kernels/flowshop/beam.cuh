@@ -231,7 +231,6 @@ class Beam {
   // Leaves the best children in `children_`, and their number in `count_`. False if time ran out.
   // The best parents come first, so that the shortlist soon turns most children away.
   __device__ __forceinline__ bool choose_children(int side) {
-    constexpr bool kLongLevels = int64_t(kWidth) * kJobs * kMachines > 1 << 28;
     const Quad<uint32_t> origins = weights_.origins;
     rate_nodes(origins.at[0] + origins.at[1] + origins.at[3]);
     rate_jobs();
@@ -242,7 +241,7 @@ class Beam {
       const bool has_work = int(threadIdx.x) / warp::kLanes * warp::kLanes < left;
       const bool full = has_work && expand(side, walk.row, walk.column, stride, origins.at[2]);
       left -= kThreads;
-      if (kLongLevels && block_out_of_time(settings_)) return false;
+      if (RTGO_LONG_LEVELS && block_out_of_time(settings_)) return false;
       if (!__syncthreads_or(full) && left > 0) continue;
       const int kept = children_.cut(left <= 0);
       if (left > 0) continue;

@@ -2,13 +2,26 @@
 #include "common/sbx.cuh"
 #include "qap/objective.cuh"
 
-using namespace rtgo;
+namespace rtgo::qap {
 
-RTGO_KERNEL combine(const int64_t* numbers, const Traits* traits, const Settings* settings, const uint32_t* keys,
-                    const int32_t* bases, const int32_t* socials, int32_t* children, uint4* scratch) {
+// One trial's cost has work for a whole warp.
+struct Judge {
+  static constexpr int kAtOnce = 1;
+
+  __device__ void hold(int, const sbx::Item* trial) { child = trial; }
+  __device__ int64_t score() const { return warp_score<RTGO_LENGTH, RTGO_BITS>(numbers, n, child); }
+
+  const int64_t* numbers;
+  int n;
+  const sbx::Item* child;
+};
+
+RTGO_RESIDENT_KERNEL combine(const int64_t* numbers, const Traits* traits, const Settings* settings,
+                             const uint32_t* keys, const int32_t* bases, const int32_t* socials, int32_t* children,
+                             uint4* scratch) {
   if (!enter(numbers, traits, settings, keys, bases, socials, children, scratch)) return;
-  const int n = traits->size;
-  sbx::combine(n, *settings, keys, bases, socials, children, scratch, [&](const sbx::Item* child) {
-    return qap::warp_score<RTGO_LENGTH, RTGO_BITS>(numbers, n, child);
-  });
+  Judge judge{numbers, traits->size, nullptr};
+  sbx::combine(Workspace(scratch), traits->size, *settings, keys, bases, socials, children, judge);
 }
+
+}  // namespace rtgo::qap

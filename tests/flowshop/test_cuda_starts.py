@@ -12,9 +12,10 @@ from flowshop import test_starts as plain
 from simulator import needs_simulator, simulated_gpu
 
 from rtgo_jax.backends.backend import Request
-from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.core.operator import as_words
+from rtgo_jax.flowshop import Beam
 
 pytestmark = needs_simulator
 
@@ -24,8 +25,10 @@ SMALL_CARD = dataclasses.replace(
     blocks_per_multiprocessor=2,
     shared_per_multiprocessor=4096,
     shared_per_block=4096,
+    cache_bytes=0,
+    clock=1.0,
 )
-"""Its few blocks take one task after another, and their arrays are in scratch."""
+"""Its blocks take one task after another. Their arrays are in scratch, nodes are packed, and levels are long."""
 
 
 def on_cpu(problem, start, agents, **settings):
@@ -88,9 +91,9 @@ def test_beams_follow_the_definition(width):
 @pytest.mark.parametrize(
     ("shape", "width", "card"),
     [
-        ((43, 7), 100, cards.T4),  # a level takes several rounds, and its list is cut in between
+        ((43, 7), 150, cards.T4),  # a level takes several rounds, and its list is cut in between
         ((19, 37), 9, SMALL_CARD),  # more machines than lanes
-        ((8, 3), 2500, cards.A100),  # more buckets than one scan takes
+        ((8, 3), 1100, cards.A100),  # more buckets than one scan takes
     ],
 )
 def test_beams_agree_with_the_cpu_kernels(shape, width, card):
@@ -105,9 +108,9 @@ def test_beams_agree_with_the_cpu_kernels(shape, width, card):
 
 @support.needs_native
 def test_all_of_the_most_beams_are_ranked_and_dealt():
-    problem, agents = support.flowshop(9, 5), support.group(9, 600)
+    problem, agents = support.flowshop(6, 5), support.group(6, 600)
     settings = {"scouts": 256, "beams": 256, "width": 1, "kept": 512}
-    found = support.first_ideas(problem, "cuda", "beam", agents, **settings)
+    found = support.first_ideas(problem, "cuda", "beam", agents, (9, 5), **settings)
     assert found == on_cpu(problem, "beam", agents, **settings)
 
 
@@ -140,3 +143,39 @@ def test_beams_that_run_out_of_time_deal_nothing():
     problem, agents = support.flowshop(9, 5), support.group(9, 7)
     found = support.first_ideas(problem, "cuda", "beam", agents, cut_after=1, width=12)
     assert found == agents[1].tolist()
+
+
+@support.needs_native
+def test_scouts_are_dealt_if_only_the_wide_beams_run_out_of_time():
+    problem, agents = support.flowshop(9, 5), support.group(9, 7)
+    settings = {"scouts": 3, "beams": 3, "width": 12}
+    with simulated_gpu() as gpu:
+        support.first_ideas(problem, "cuda", "beam", agents, **settings)
+        coarsen, scouts, wide = (launch.instructions for launch in gpu.launches[:3])
+    found = support.first_ideas(
+        problem, "cuda", "beam", agents, cut_after=coarsen + scouts + wide // 9, **settings
+    )
+    assert found == on_cpu(problem, "beam", agents, **settings | {"beams": 0})
+
+
+def test_a_batch_of_wide_beams_fits_a_card():
+    """256 beams for each of 8 runs would take some 70 GB."""
+    problem, start = support.flowshop(200, 20), Beam(width=20_000, scouts=256, beams=256, kept=1)
+    *fixed, keys, ideas = arguments(problem, start, support.group(200, 3), (200, 20), 3)
+    batched = jax.jit(jax.vmap(functools.partial(build, start.blank(False), *fixed)))
+    with simulated_gpu():
+        lowered = batched.lower(np.stack([keys] * 8), np.stack([ideas] * 8))
+        assert lowered.compile().memory_analysis().temp_size_in_bytes < cards.T4.memory_bytes / 4
+
+
+@pytest.mark.parametrize("name", ["beam", "neh"])
+def test_the_kernels_spill_nothing_and_half_fill_a_card(name):
+    with simulated_gpu() as gpu:
+        problem, agents = support.flowshop(50, 20), support.group(50, 3)
+        start = support.operator_named(problem, "start", name, {"width": 256, "scouts": 1, "beams": 1})
+        tensors, words, request, *rows = arguments(problem, start, agents, (50, 20), 3)
+        request = request._replace(control=np.array([-1, 1], np.int32))  # too late for any work
+        jax.jit(build, static_argnums=0)(start.blank(False), tensors, words, request, *rows)
+        used = [inspection.resources(launch.configuration, "T4") for launch in gpu.launches]
+    assert {each.stack_bytes for each in used} == {0}
+    assert min(each.occupancy for each in used) >= 0.5

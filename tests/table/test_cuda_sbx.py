@@ -8,7 +8,6 @@ import itertools
 import jax
 import numpy as np
 import pytest
-import reference
 import support
 from simulator import needs_simulator, simulated_gpu
 
@@ -67,9 +66,13 @@ def test_every_policy_follows_the_paper(sbx):
 @pytest.mark.parametrize(
     ("problem", "sbx", "card"),
     [
-        (support.flowshop(53, 3, top=3), "MP(MP(CA1P/O/-))", cards.T4),  # many trials tie
+        (support.flowshop(53, 17, top=2), "MP(MP(CA1P/O/-))", cards.T4),  # many trials tie
         (support.flowshop(70, 37, top=2**22), "MP(2P/P/PM)", SMALL_CARD),
-        (support.flowshop(50, 2, top=2**55), "MP(1P/-/R)", cards.T4),
+        (
+            support.flowshop(75, 9, top=2**52),
+            "MP(MP(1P/-/R))",
+            SMALL_CARD,
+        ),  # more trials than a warp has teams
         (support.qap(51, low=-20), "MP(U/P/R)", SMALL_CARD),
         (support.qap(35, top=2**24, linear=np.arange(35**2).reshape(35, 35) ** 5), "MP(2P/O/-)", cards.A100),
     ],
@@ -81,9 +84,9 @@ def test_the_macro_policy_keeps_the_first_of_its_best_trials(problem, sbx, card)
 
 
 @support.needs_native
-@pytest.mark.parametrize(("n", "sbx"), [(400, "MP(2P/P/R)"), (10_000, "CA1P/P/PM")])
-def test_long_permutations_work_in_scratch(n, sbx):
-    problem, agents = support.flowshop(n, 2), support.group(n, 3)
+@pytest.mark.parametrize(("n", "m", "sbx"), [(400, 70, "MP(2P/P/R)"), (10_000, 2, "CA1P/P/PM")])
+def test_what_shared_memory_cannot_hold_stays_in_global_memory(n, m, sbx):
+    problem, agents = support.flowshop(n, m), support.group(n, 3)
     with simulated_gpu():
         for share in (COMBINE, 2**14):
             found = children(problem, sbx, agents, perturbation=share)
@@ -108,12 +111,8 @@ def test_runs_of_a_batch_differ_in_everything():
 
 
 def test_past_its_deadline_the_macro_policy_hands_in_its_first_trial():
-    problem, agents = support.flowshop(53, 3, top=3), support.group(53, 11)
-    cost = support.plain_cost(problem)
-    first = [
-        reference.combine("CA1P/O/-", cost, reference.fork(key, 0), base, social)
-        for key, base, social in zip(*(part.tolist() for part in agents), strict=True)
-    ]
+    problem, agents = support.flowshop(53, 17, top=2), support.group(53, 11)
+    first, _ = support.expected_ideas(problem, None, "CA1P/O/-", agents)
     with simulated_gpu():
         assert children(problem, "MP(MP(CA1P/O/-))", agents, deadline=-1) == first
 

@@ -19,6 +19,8 @@ from rtgo_jax.backends.cuda.workspace import Workspace, round_up
 from rtgo_jax.flowshop.beam import MOST_BEAMS, SCOUT_RATIO
 
 _LONGEST_TIME = 511
+_CELLS_PER_CYCLE = 4  # a low guess at a multiprocessor's rate, where a cell is one child on one machine
+_LONG_LEVEL_SECONDS = 0.05  # a level that may take longer looks at the clock in between
 _COARSENING_THREADS = 512
 _DEALING_THREADS = 2 * MOST_BEAMS  # one for each schedule
 
@@ -80,6 +82,7 @@ def _plan(card: Card, shop: _Shop, width: int) -> Workspace:
         "RTGO_BUCKET_COUNT": buckets,
         "RTGO_SPARE_COUNT": spare,
         "RTGO_PACKED": packed,
+        "RTGO_LONG_LEVELS": children * shop.machines > _CELLS_PER_CYCLE * card.clock * _LONG_LEVEL_SECONDS,
     }
     return dataclasses.replace(space, defines=space.defines | sizes)
 

@@ -5,13 +5,26 @@ from __future__ import annotations
 from jax import Array
 
 from rtgo_jax.backends.cuda.call import Call
+from rtgo_jax.flowshop.cuda.teams import Teams
 from rtgo_jax.table import cuda_sbx
+
+_BANK_BYTES = 128  # one word in each bank of shared memory
+_SMALL_TABLE_BYTES = 8 * 1024
 
 
 def run(call: Call, keys: Array, base: Array, social: Array) -> Array:
     """Each agent's child ``[N, n]``, or its base idea perturbed."""
-    defines = {
-        "RTGO_MACHINES": call.tensors.numbers.shape[2],
-        "RTGO_TIME": "uint64_t" if call.tensors.wide else "uint32_t",
-    }
-    return cuda_sbx.combine("flowshop/combine.cu", defines, call, keys, base, social)
+    teams = Teams.of(call)
+    # With copies of a row across all banks, teams at different jobs do not hold each other up.
+    slots = max(teams.lanes, _BANK_BYTES // teams.piece_bytes)
+    if teams.table_bytes(teams.jobs + 1, slots) > _SMALL_TABLE_BYTES:
+        slots = teams.lanes
+    judge = cuda_sbx.Judge(
+        source="flowshop/combine.cu",
+        defines=teams.defines(len(base)) | {"RTGO_TIME_SLOTS": slots},
+        at_once=teams.in_warp,
+        most_warps=teams.most_warps,
+        tables={"RTGO_TIMES": teams.table_bytes(teams.jobs + 1, slots)},
+        warp_arrays={"RTGO_TRIALS": 2 * (teams.jobs + 2 * (teams.lanes - 1)) * teams.in_warp},
+    )
+    return cuda_sbx.combine(judge, call, keys, base, social)

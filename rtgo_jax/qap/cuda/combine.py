@@ -10,4 +10,5 @@ from rtgo_jax.table import cuda_sbx
 
 def run(call: Call, keys: Array, base: Array, social: Array) -> Array:
     """Each agent's child ``[N, n]``, or its base idea perturbed."""
-    return cuda_sbx.combine("qap/combine.cu", {"RTGO_BITS": call.tensors.bits}, call, keys, base, social)
+    judge = cuda_sbx.Judge("qap/combine.cu", {"RTGO_BITS": call.tensors.bits})
+    return cuda_sbx.combine(judge, call, keys, base, social)
