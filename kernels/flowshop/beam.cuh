@@ -78,7 +78,7 @@ class Beam {
   __device__ void plant_root() {
     __syncthreads();  // the last beam is done with its arrays
     for_each(kQuads, [&](int quad) { nodes(0).plant_root(shop_, quad); });
-    for_each(kRow, [&](int job) { lists(0)[job] = min(job, kJobs - 1); });
+    for_each(kRow, [&](int job) { lists(0)[job] = min(job, n_ - 1); });
     count_ = 1;
     __syncthreads();
   }

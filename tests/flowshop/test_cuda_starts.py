@@ -28,7 +28,7 @@ SMALL_CARD = dataclasses.replace(
     cache_bytes=0,
     clock=1.0,
 )
-"""Its blocks take one task after another. Their arrays are in scratch, nodes are packed, and levels are long."""
+"""Its blocks take task after task, with arrays in scratch. Nodes are packed, and levels count as long."""
 
 
 def on_cpu(problem, start, agents, **settings):
