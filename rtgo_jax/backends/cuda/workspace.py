@@ -38,7 +38,11 @@ class Workspace:
     def blocks(self, tasks: int, runs: int) -> int:
         """The blocks for each of a batch's `runs`, which has up to so many `tasks`."""
         card = self.card
-        resident = min(card.blocks_per_multiprocessor, card.threads_per_multiprocessor // self.threads)
+        resident = min(
+            card.blocks_per_multiprocessor,
+            card.threads_per_multiprocessor // self.threads,
+            card.shared_per_multiprocessor // (self.shared_bytes + _overhead(card)),
+        )
         affordable = card.memory_bytes // _SCRATCH_SHARE // max(self.scratch_bytes, 1)
         return max(1, min(tasks, -(-resident * card.multiprocessors // runs), affordable // runs))
 
@@ -46,6 +50,11 @@ class Workspace:
         """The result that holds the scratch of so many blocks."""
         shape = (blocks, self.scratch_bytes // 4) if self.scratch_bytes else (1, _SECTOR_BYTES // 4)
         return jax.ShapeDtypeStruct(shape, jnp.uint32)
+
+
+def _overhead(card: Card) -> int:
+    """The shared memory that a block takes beside its arrays."""
+    return card.shared_per_multiprocessor - card.shared_per_block + _STATIC_BYTES
 
 
 def arrange(
@@ -60,10 +69,9 @@ def arrange(
     Those that are `tables` are copies of operands, so they need no scratch. A kernel whose threads need more
     than 128 registers asks for fewer `resident_threads`.
     """
-    reserved = card.shared_per_multiprocessor - card.shared_per_block
     resident = max(1, resident_threads // threads)
     share = card.shared_per_multiprocessor // resident
-    room = share // _STATIC_BYTES * _STATIC_BYTES - reserved - _STATIC_BYTES
+    room = share // _STATIC_BYTES * _STATIC_BYTES - _overhead(card)
     defines: dict[str, int | str] = {"RTGO_RESIDENT_BLOCKS": resident}
     shared = scratch = 0
     for macro, size in arrays.items():
