@@ -86,9 +86,9 @@ def stated_unit(heading: str) -> str | None:
     for inside in re.findall(r"[(\[](?:in |en )?([^\W\d_]+)\.?(?: ?/.*?| per .*?)?[)\]]", heading):
         if unit := unit_named(inside):
             return unit
+    heading = re.sub(r"(?i)(/|\b(per|pro) )\w+\W*$", "", heading)  # in pcs/h, the unit is pcs
     *before, last = re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", heading)) or [""]
-    rate = re.search(r"(?i)(/|\b(per|pro) )\w+\W*$", heading)
-    if rate or last.casefold() in _NAMES_TOO or (len(last) == 1 and not before):
+    if last.casefold() in _NAMES_TOO or (len(last) == 1 and not before):
         return None
     return unit_named(last)
 

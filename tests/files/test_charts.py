@@ -142,7 +142,13 @@ def test_a_metric_that_does_not_apply(table, text, cause):
 
 
 @pytest.mark.parametrize(
-    "text", [POINTS, "Name,East,North / P,1,2 / Q,8,3 / R,4,6", f"From,To,Trips / {PAIRS}"]
+    "text",
+    [
+        POINTS,
+        "Machine,x (m),y (m) / P,1,2 / Q,8,3 / R,4,6",
+        "Name,East,North / P,1,2 / Q,8,3 / R,4,6",
+        f"From,To,Trips / {PAIRS}",
+    ],
 )
 def test_half_a_qap_is_no_flowshop(table, text):
     with pytest.raises(InputError, match="of a QAP"):

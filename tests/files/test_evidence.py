@@ -31,7 +31,10 @@ def shop(machines=KNOWN, jobs=JOBS, column=None, place=1, footers=(), transposed
         ("PO", [45017, 45002, 45110, 45031], KNOWN, 4),
         ("Mill (pcs/h)", ORDINARY, KNOWN, 4),
         ("Welds", LARGE, KNOWN, 1),
-        ("Darab", LARGE, KNOWN, 2),  # no list has the words from here on
+        ("Mould", [40117, 40230, 40118, 40555], KNOWN, 4),
+        ("Painted", [1, 0, 0, 1], KNOWN, 4),
+        ("Oven °C", LARGE, KNOWN, 4),
+        ("Darab", [200, 150, 300, 250], KNOWN, 2),  # no list has the words from here on
         ("Darab", [137, 212, 96, 181], BRANDS, 1),
         ("Fontosság", CODES, BRANDS, 4),
         ("Darab", ORDINARY, NUMBERED, 4),
@@ -71,6 +74,10 @@ def test_a_bottleneck_needs_no_option(write, heading, machines, place):
     assert load(write(text.replace(" / ", "\n"))).times[:, place - 1].tolist() == LARGE
 
 
+def test_a_bottleneck_between_machines_needs_no_known_name(table):
+    assert load(table(shop(column=["Ipsen", 240, 180, 300, 210], place=2))).m == 4
+
+
 @pytest.mark.parametrize("transposed", [False, True])
 @pytest.mark.parametrize(
     "footer",
@@ -79,6 +86,7 @@ def test_a_bottleneck_needs_no_option(write, heading, machines, place):
         ["Set-up per job", 6, 14, 9],
         ["Rüstzeit", 6, 14, 9],
         ["Operators", 1, 2, 1],
+        ["Hourly rate", 45, 92, 58],
         ["Műszak", 450, 450, 390],  # no list has the words from here on
         ["Hatásfok", 0.85, 0.9, 0.8],
     ],

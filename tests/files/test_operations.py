@@ -60,6 +60,31 @@ def test_routes_that_differ_are_a_job_shop(table, advice, header, other):
     assert advice("703.*job shop", path, empty="zero") == {}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Order,Machine,Time / 1,Saw,3 / 2,Mill,4 / 3,Saw,5",
+        "Job,Saw,Mill,Route / A,3,4,Saw>Mill / B,5,6,Mill>Saw",
+        "Job,Op 1 machine,Op 1 time,Op 2 machine,Op 2 time / A,Saw,3,Mill,4 / B,Mill,5,Saw,6",
+    ],
+)
+def test_a_job_shop_in_another_form(table, advice, text):
+    advice("job shop", table(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",job,machine,time / 0,A,M1,3 / 1,A,M2,4 / 2,B,M1,9 / 3,B,M2,5",
+        "job,variable,value / A,M1,3 / B,M1,9 / A,M2,4 / B,M2,5",
+        "Job,Saw,Mill,Route / A,3,4,Saw>Mill / B,9,5,Saw>Mill",
+        "Plant,Order,Activity,Work ctr,Hrs/pc / 1,A,10,W1,3 / 1,A,20,W2,4 / 1,B,10,W1,9 / 1,B,20,W2,5",
+    ],
+)
+def test_a_flowshop_in_another_form(table, text):
+    assert by_job(load(table(text))) == {"A": [3, 4], "B": [9, 5]}
+
+
 def test_a_skipped_machine(table, advice):
     path = table(
         listed("Order,Op,Work center,Run time", route=lambda job: (0, 2) if job == "702" else range(3))

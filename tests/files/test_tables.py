@@ -57,6 +57,7 @@ SAVED = {
     "pandas index, saved twice": with_column("Unnamed: 0", 0, 1, 2, 3, first=True),
     "numbers": with_column("No.", 1, 2, 3, 4, first=True),
     "r row names": CLEAN.removeprefix("Job,"),
+    "r row names and text": with_column("Size", "S", "L", "L", "XL").removeprefix("Job,"),
     "transposed": lines("Machine,Frame,Door,Lid,Base / Cut,1200,7,3,6 / Weld,4.5,2,9,1 / Paint,3,8,4,5"),
     "names last": lines("Cut,Weld,Paint,Job / 1200,4.5,3,Frame / 7,2,8,Door / 3,9,4,Lid / 6,1,5,Base"),
 }

@@ -22,7 +22,8 @@ def sort_columns(layout: Layout, settings: Settings) -> None:
     used = layout.used_columns()
     header = layout.header
     if header and header[used[0]] and not header[used[-1]] and not words.heads_names(header[used[0]]):
-        full = kinds[:, used[-1]].all() and kinds[0, used[-1]] == NUMBER
+        shifted = layout.grid.delimiter == " " or heading_doubt(header[used[0]]) < 0
+        full = kinds[:, used[-1]].all() and (kinds[0, used[-1]] == NUMBER or shifted)
         if full and (kinds[0, used[0]] == TEXT or counts_up(layout.column(used[0]))):
             layout.header = ["", *header[:-1]]  # R writes no heading over its row names
     chosen = layout.pick(settings.columns)

@@ -20,11 +20,17 @@ from rtgo_jax.files.tables import vocabulary, words
 DOUBTFUL = 3
 
 _CERTAIN = 9  # outweighs all that speaks for a line
+_LIKELY = 4  # outweighs long and round times, but not serial numbers
 _FEW = 3  # fewer numbers or names show no pattern
 
 _MAYBE_FIGURE = vocabulary.MAYBE_FIGURE + vocabulary.QUANTITY + vocabulary.TIME
 
-Clue = tuple[int, str]
+_SOUNDS_WRONG = "its name does not sound like a {}"
+
+_PER_PIECE_OR_CLOCK = re.compile(r"(?i)(/|\b(per|pro|je|par|por) )[^\W\d]+|\b[hm]+(:[ms]+)+")
+_RATE_OR_SIGN = re.compile(r"(?i)([(\[]\w+/|\bper |\bpro )(h|hr|hour|min|minute|sec|std|day|shift)\b|[%$€£°]")
+
+Clue = tuple[int, str]  # points of doubt, and the reason if it is worth telling
 
 
 @dataclasses.dataclass
@@ -52,8 +58,10 @@ class Lines:
 def doubts(lines: Lines, kept: Sequence[int] = ()) -> dict[int, str]:
     """The reasons against each doubtful line, by its index. The user vouches for the `kept` ones."""
     clues = [[clue] for clue in _name_clues(lines)]
-    for index, clue in (*_size_clues(lines), *_pattern_clues(lines)):
-        clues[index].append(clue)
+    misnamed = [line[0][1] == _SOUNDS_WRONG.format(lines.role) for line in clues]
+    for index, clue in (*_size_clues(lines), *_pattern_clues(lines), *_summary_clues(lines)):
+        if clue[0] > 0 or not misnamed[index]:  # numbers do not excuse a name
+            clues[index].append(clue)
     points = [-_CERTAIN if i in kept else sum(weight for weight, _ in line) for i, line in enumerate(clues)]
     # What is no job or machine stands before or after them, so doubt spreads inwards from both ends.
     outer = set()
@@ -65,28 +73,28 @@ def doubts(lines: Lines, kept: Sequence[int] = ()) -> dict[int, str]:
     return {
         index: ", and ".join([reason for weight, reason in clues[index] if weight > 0 and reason][:2])
         for index, total in enumerate(points)
-        if total + (1 if index in outer else -1) >= DOUBTFUL
+        if total + (1 if index in outer else -2) >= DOUBTFUL
     }
 
 
 def heading_doubt(name: str, serial: bool = False) -> int:
     """The points against a name as that of a machine. They are negative if it speaks for one."""
-    plain = _joined(
-        re.sub(r"(?i)(/|\b(per|pro|je|par|por) )[^\W\d]+|\b[hm]+(:[ms]+)+", "", name)
-    )  # min/piece, h:mm
-    rate = re.search(r"(?i)(/|\bper |\bpro )(h|hr|hour|min|minute|sec|std|day|shift)\b|[%$€£]", name)
-    if rate or words.mentions(plain, vocabulary.QUANTITY + vocabulary.ATTRIBUTE) or words.heads_notes(name):
+    plain = _joined(_PER_PIECE_OR_CLOCK.sub("", name))
+    other = words.mentions(plain, vocabulary.QUANTITY + vocabulary.ATTRIBUTE)
+    if other or _RATE_OR_SIGN.search(name) or words.heads_notes(name):
         return _CERTAIN
     if serial:
         return -_CERTAIN
-    last = [word for word in words.tokens(plain) if not word.isdigit()][-1:]
+    last = [word for word in words.tokens(re.sub(r"\(.*?\)", "", plain)) if not word.isdigit()][-1:]
     timed = units.stated_unit(name) in units.SECONDS or words.mentions(plain, vocabulary.TIME)
     if words.mentions(plain, vocabulary.PROCESS) or words.subject([name]) == "machine":
         # "Weld code" and "Welds" may count something, where "Batch oven" ends in the process.
         counts = any(
-            words.among(word, vocabulary.MAYBE_ATTRIBUTE) or re.search("[^su]s$", word) for word in last
+            words.among(word, vocabulary.MAYBE_ATTRIBUTE) or re.search("[^su]s$|^run$", word) for word in last
         )
-        return 1 if counts and not timed else -_CERTAIN
+        if counts and not timed:
+            return 1
+        return 0 if words.heads_names(name) else -_LIKELY
     if words.mentions(plain, vocabulary.MAYBE_ATTRIBUTE) or words.heads_names(name):
         return _CERTAIN
     activity = any(re.fullmatch(r".{3,}(ing|ung|ado|tura|anie|enie|ние)", word) for word in last)
@@ -129,6 +137,10 @@ def _shape(name: str) -> str:
     return re.sub(r"(?<![^\W\d_])[^\W\d_\u3000-\uffff]$", "9", name).casefold()
 
 
+def _is_stray_letter(name: str, names: Sequence[str]) -> bool:
+    return bool(re.fullmatch("[A-Za-z]", name)) and {chr(ord(name) - 1), chr(ord(name) + 1)}.isdisjoint(names)
+
+
 def _name_clues(lines: Lines) -> Iterator[Clue]:
     sizes = in_series(lines.names)
     weigh = _job_doubt if lines.role == "job" else heading_doubt
@@ -140,8 +152,10 @@ def _name_clues(lines: Lines) -> Iterator[Clue]:
     vouched = sum(weight < 0 for weight in points)
     series = max(sizes)
     for name, weight in zip(lines.names, points, strict=True):
-        if weight:
-            yield weight, f"its name does not sound like a {lines.role}"
+        if weight < 0 and _is_stray_letter(name, lines.names):
+            yield 0, ""  # as Q beside A, B and C
+        elif weight:
+            yield weight, _SOUNDS_WRONG.format(lines.role) * (weight > 0)
         elif not name:
             yield 1, "it has no name"
         elif series >= _FEW and series >= unsuspected - 2 and not re.search(r"\d", name):
@@ -172,44 +186,53 @@ def _size_clues(lines: Lines) -> Iterator[tuple[int, Clue]]:
 
 
 def _pattern_clues(lines: Lines) -> Iterator[tuple[int, Clue]]:
+    for weight, hits, reason in _patterns(lines):
+        if 2 * hits.sum() < len(hits) + (len(hits) > _FEW):  # a pattern that most lines share is none
+            yield from ((int(index), (weight, reason)) for index in np.flatnonzero(hits))
+
+
+def _patterns(lines: Lines) -> Iterator[tuple[int, Array, str]]:
+    """Each pattern's points, the lines that show it, and its wording."""
     numbers = lines.numbers.astype(float)
     count, cells = numbers.shape
     low, high = numbers.min(axis=1), numbers.max(axis=1)
     whole = (numbers % 1 == 0).all(axis=1)
-    rounded = (numbers % 5 == 0).all(axis=1)
-    ranking = (np.sort(numbers, axis=1) == np.arange(1, cells + 1)).all(axis=1)
-    tests = [(2, lines.bare.any(axis=1), "it has no unit where the others have one")]
+    rounded = (numbers % 5 == 0).all(axis=1) & (high > 0)
+    even = (low > 0) & (high <= 1.2 * low) & (cells >= _FEW)
+    yield 2, np.count_nonzero(lines.bare, axis=1) > 0, "it has no unit where the others have one"
+    yield 1, np.arange(count) >= lines.apart, "an empty row sets it apart"
     if cells >= _FEW - (lines.role == "job"):
-        even = (low > 0) & (high <= 1.2 * low) & (cells >= _FEW)
-        tests += [(1, (rounded & (high > 0)) | even, "its numbers are round or nearly equal")]
-        tests += [(1, ~whole & (high <= 1) & (2 * whole.sum() > count), "its numbers look like shares")]
-    if cells >= _FEW and lines.role == "machine":
-        small = whole & (high > 0) & (2 * high <= np.median(numbers))
-        tests += [
-            (1, small & (high <= 5), "its numbers look like codes"),
-            (1, small & (high <= 3), ""),
-        ]
-        tests += [(1 + (cells > 4), ranking & (cells > _FEW), "they number the jobs")]
-        tests += [(1, whole, "only its numbers are whole")]
-    for weight, hits, reason in tests:
-        if 2 * hits.sum() < count + (count > 3):  # a pattern that most lines share is none
-            yield from ((int(index), (weight, reason)) for index in np.flatnonzero(hits))
-    if lines.role == "job":
-        yield from ((index, (1, "an empty row sets it apart")) for index in range(lines.apart, count))
-    if count > _FEW and cells >= _FEW and not (numbers[:-1] == numbers[-1]).all(axis=1).any():
-        rest = numbers[:-1]
-        slack = 0.5 if whole[-1] and cells > _FEW else 0.051
-        figures = {
-            "mean": (rest.mean(axis=0), slack),
-            "largest": (rest.max(axis=0), 0),
-            "least": (rest.min(axis=0), 0),
-        }
-        for word, (figure, tolerance) in figures.items():
-            if (
-                np.allclose(figure, numbers[-1], rtol=0, atol=tolerance)
-                and np.median(np.ptp(rest, axis=0)) > 4
-            ):
-                yield count - 1, (2, f"it holds the {word} of the others")
+        yield 1, rounded | even, "its numbers are round or nearly equal"
+        yield 1, ~whole & (high <= 1) & (2 * whole.sum() > count), "its numbers look like shares"
+    if cells < _FEW or lines.role == "job":
+        return
+    small = whole & (high > 0) & (2 * high <= np.median(numbers))
+    ranking = (np.sort(numbers, axis=1) == np.arange(1, cells + 1)).all(axis=1)
+    close = whole & ~rounded & (low >= 1000) & (high < 1.1 * low) & (high - low >= cells - 1)
+    yield 3, small & (low == 0) & (high == 1), "its numbers look like yes and no"
+    yield 3, close, "its numbers look like serial numbers"
+    yield 1, small & (high <= 5), "its numbers look like codes"
+    yield 1, small & (high <= 3), ""
+    yield min(cells - _FEW, 2), ranking, "its numbers rank the jobs"
+    yield 1, whole, "only its numbers are whole"
+    yield 1, (numbers % 25 == 0).all(axis=1) & (low < high), ""  # as lots are, and hours are not
+
+
+def _summary_clues(lines: Lines) -> Iterator[tuple[int, Clue]]:
+    """A last line that is the mean, the largest or the least of others that differ enough to tell."""
+    rest, last = lines.numbers[:-1].astype(float), lines.numbers[-1]
+    if len(rest) < _FEW or len(last) < _FEW or (rest == last).all(axis=1).any():
+        return
+    if np.median(np.ptp(rest, axis=0)) <= 4:
+        return
+    rounding = 0.5 if len(last) > _FEW and not (last % 1).any() else 0.051
+    for word, figure, tolerance in (
+        ("mean", np.mean, rounding),
+        ("largest", np.max, 0),
+        ("least", np.min, 0),
+    ):
+        if np.allclose(figure(rest, axis=0), last, rtol=0, atol=tolerance):
+            yield len(rest), (2, f"it holds the {word} of the others")
 
 
 def is_sum(numbers: Array) -> bool:

@@ -111,7 +111,9 @@ def _in_degrees(layout: Layout, columns: list[int]) -> bool:
 def looks_like_coordinates(layout: Layout) -> bool:
     """Whether the headings of a laid-out table speak of places, and not of jobs and machines."""
     headings = layout.column_names() or ()
-    if words.subject([layout.corner()]) or words.subject(layout.row_names() or ()) or words.subject(headings):
+    if "job" in (words.subject([layout.corner()]), words.subject(layout.row_names() or ())):
+        return False
+    if words.subject(headings):
         return False
     if _in_degrees(layout, layout.columns):
         return True

@@ -21,7 +21,7 @@ from rtgo_jax.files.numerals import shown
 from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.tables import evidence, vocabulary, words
 from rtgo_jax.files.tables.grids import NUMBER
-from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.layout import Layout, counts_up
 from rtgo_jax.files.tables.values import read_times, refuse_unfit_times, times_pieces
 from rtgo_jax.flowshop.limits import check_flowshop_size
 
@@ -98,6 +98,7 @@ class _Columns:
         self.settings = settings
         settled = [c for key in (*settings.ignore, settings.quantity or "") for c in layout.find_columns(key)]
         used = [column for column in layout.used_columns() if column not in settled]
+        used = [c for c in used if not layout.header or layout.heading(c) or not counts_up(layout.column(c))]
         wide = len(used) > _MOST_COLUMNS or bool(settings.columns or settings.jobs_in)
         self.cells = {} if wide else {column: _filled_down(layout.column(column)) for column in used}
         kinds = layout.grid.kinds[layout.rows]
@@ -170,7 +171,10 @@ class _Columns:
         keys = [column for column in keys if column not in machines]
         fits = []
         for job, machine in itertools.permutations(keys, 2):
-            named = lean[job] - lean[machine] == 4 and self.count[job] < len(self.layout.rows)
+            narrow = len(set(self.numeric) - {job, machine}) <= 2 and words.heads_names(
+                self.layout.heading(machine)
+            )
+            named = lean[job] - lean[machine] == 4 and (narrow or self.count[job] < len(self.layout.rows))
             worded = job not in self.numeric or machine not in self.numeric or lean[job] != lean[machine]
             share = 0.7 if lean[machine] < 0 else 1
             crossed = self.cross(job, machine, share) and (worded or len(self.layout.rows) >= 9)
@@ -189,6 +193,9 @@ class _Columns:
         if not rest:
             return None
         times = [c for c in rest if evidence.heading_doubt(self.layout.heading(c)) < evidence.DOUBTFUL]
+        times += [
+            column for column in rest if self.layout.heading(column) == "value"
+        ]  # as pandas melts a table
         times = list(filter(self.is_time, times)) or [
             c for c in times if self.pairs(job, c) > self.count[job]
         ]
@@ -270,7 +277,7 @@ class _Columns:
                 column, vocabulary.RESOURCE + vocabulary.STEP + " no nr id number"
             ):
                 continue
-            if words.mentions(heading, vocabulary.NO_WORK):
+            if self.headed(column, vocabulary.NO_WORK) or words.mentions(heading, "due* deadline"):
                 continue
             sentences = [
                 f"{layout.title(column)} holds numbers beside the times in {layout.title(roles.time)}"

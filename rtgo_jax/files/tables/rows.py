@@ -60,7 +60,8 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
     def is_heading(row: int) -> bool:
         cells = grid.cells(row)
         texts = [cells[column] for column in span if grid.kinds[row, column] == TEXT]
-        if words.heads_names(grid.first_cell(row)) and len(texts) > (len(span) > 1):
+        indexed = not cells[span[0]]  # pandas puts no heading over its index
+        if words.heads_names(grid.first_cell(row)) and len(texts) > (len(span) - indexed > 1):
             return True
         failed = [text for text in texts if words.is_failed_number(text)]
         if square and len(set(texts)) == len(span):  # any text is a name if a row has it too

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Callable
 
 from rtgo_jax.display import shorten
@@ -42,6 +43,7 @@ def read_shop(grid: Grid, settings: Settings) -> Found:
     jobs_in, reason = _orientation(layout, settings)
     if jobs_in is not None:
         _refuse_doubts(layout, values, settings, jobs_in)
+    _refuse_routes(layout, settings)
     refuse_unfit_times(layout, values, settings)
     if jobs_in is None:
         raise InputError(
@@ -66,6 +68,27 @@ def _part_of_a_qap(what: str) -> InputError:
         f"this looks like {what} of a QAP. Give the flow file and then the file of distances or coordinates. "
         f"If it holds the times of jobs, set {say('kind', 'flowshop')}"
     )
+
+
+def _refuse_routes(layout: Layout, settings: Settings) -> None:
+    """Raise if columns of text give the jobs different routes, which ignoring them would hide."""
+    ignored = [column for key in settings.ignore for column in layout.find_columns(key)]
+    texts = [c for c in layout.used_columns() if c not in (*layout.columns, *ignored, layout.name_column)]
+    machines = set(map(words.folded, layout.column_names() or ()))
+    steps = [c for c in texts if words.mentions(layout.heading(c), vocabulary.RESOURCE + vocabulary.STEP)]
+    for columns in (steps, *([column] for column in texts if column not in steps)):
+        cells = zip(*map(layout.column, columns), strict=True)
+        routes = {
+            tuple(map(words.folded, row if len(row) > 1 else re.findall(r"\w+", row[0]))) for row in cells
+        }
+        if columns is not steps or len(steps) == 1:
+            routes = {tuple(word for word in route if word in machines) for route in routes}
+        orders = {pair for route in routes for pair in itertools.combinations(filter(None, route), 2)}
+        if any((second, first) in orders for first, second in orders if first != second):
+            raise InputError(
+                f"{layout.title(columns[0])} takes the jobs through the machines in different orders. "
+                "Routes that differ make a job shop, and only flowshops are solved"
+            )
 
 
 def _is_chart(layout: Layout, values: Values) -> bool:

@@ -13,15 +13,17 @@ coat* plate anodi* galvani* spray* prime* blast* sand* deburr* hone lap bore rea
 forge cast mold* mould* extru* roll* shear* trim* laser* plasma* cnc edm vmc robot* solder* reflow smt glue
 bond* rivet* sew* stitch* dye* iron clean* rins* etch* test* check qc qa finish* prep* pick ship sort scan*
 engrav* machin* station stage workstation bath booth chamber reactor steril* soak* burn* sinter* form fit
-mount* draw* color colour säge* *schweiß* *lackier* *bohr* *fräs* dreh* *schleif* polier* *montage *ofen
-härte* glüh* trock* *schneid* zuschnitt stanz* bieg* *wasch* *prüf* verpack* beschicht* *maschine *anlage
-*presse *behandlung *coupe soud* peint* perç* frais* tourn* usin* four séch* cuisson étuv* trempe pliage
-emball* contrôle traitement corte sold* pint* taladr* fres* torn* horno secado curado templ* montaje
-ensambl* embal* lavado prensa trat* máquina taglio sald* vernic* forat* forno montaggio assemblaggio imball*
-collaudo estufa macchina zagen snijden lassen boren verven spuiten cięcie spawan* malowan* wiercen* frezow*
-toczen* piec montaż suszen* hartow* резка сварка *краска сверл* фрез* токар* шлиф* сборка печь сушка термо*
-закалка упаковка станок 切 焊 漆 喷 钻 铣 磨 炉 烘 热处理 装配 组装 包装 冲压 检验 溶接 塗装 組立 研削 旋盤
-乾燥 熱処理 検査 절단 용접 도장 조립 열처리 건조 검사 포장
+mount* relief relieve aging ageing matur* bottleneck slow* nitrid* carburi* normali* dwell rest prove
+proving rise incubat* pickl* vulcan* fire firing glaz* steam* boil* roast* smok* brew* distil* braz* engpass
+draw* color colour säge* *schweiß* *lackier* *bohr* *fräs* dreh* *schleif* polier* *montage *ofen härte*
+glüh* trock* *schneid* zuschnitt stanz* bieg* *wasch* *prüf* verpack* beschicht* *maschine *anlage *presse
+*behandlung *coupe soud* peint* perç* frais* tourn* usin* four séch* cuisson étuv* trempe pliage emball*
+contrôle traitement corte sold* pint* taladr* fres* torn* horno secado curado templ* montaje ensambl* embal*
+lavado prensa trat* máquina taglio sald* vernic* forat* forno montaggio assemblaggio imball* collaudo estufa
+macchina zagen snijden lassen boren verven spuiten cięcie spawan* malowan* wiercen* frezow* toczen* piec
+montaż suszen* hartow* резка сварка *краска сверл* фрез* токар* шлиф* сборка печь сушка термо* закалка
+упаковка станок 切 焊 漆 喷 钻 铣 磨 炉 烘 热处理 装配 组装 包装 冲压 检验 溶接 塗装 組立 研削 旋盤 乾燥
+熱処理 検査 절단 용접 도장 조립 열처리 건조 검사 포장
 """
 
 # A number of pieces.
@@ -44,12 +46,12 @@ prazo preço custo tamanho scadenza prezzo priorytet waga cena срок прио
 
 # The same, unless the heading also names a process or is one of a series: "Batch oven", "Unit 2".
 MAYBE_ATTRIBUTE = """
-batch* lot unit piece pc ea each copies box boxes carton pallet sheet order ordered po so wo mo pri sku item
-part number num no nr id code ref rev revision version drawing dwg week wk kw month day shift class grade
-level group category family zone bin by colour color material stock start end ready arrival delivery wait
-operator worker staff crew temp temperature speed rate yield scrap density gauge index factor account
-invoice stück los charge *nummer woche schicht *zahl pièce unité nombre semaine lote pieza unidad* pedido
-semana peça pezzi lotto stuks sztuk* partia ks kus* шт штук* партия ロット 로트
+batch* make produce build lot unit piece pc ea each copies box boxes carton pallet sheet order ordered po so
+wo mo pri sku item part number num no nr id code ref rev revision version drawing dwg week wk kw month day
+shift class grade level group category family zone bin by colour color material stock start end ready
+arrival delivery wait operator worker staff crew temp temperature speed rate yield scrap density gauge index
+factor account invoice stück los charge *nummer woche schicht *zahl pièce unité nombre semaine lote pieza
+unidad* pedido semana peça pezzi lotto stuks sztuk* partia ks kus* шт штук* партия ロット 로트
 """
 
 # What is recorded about a machine, and is never a job.
@@ -67,9 +69,9 @@ MAYBE_FIGURE = """
 min minimum max maximum median std stdev count limit target budget rate cost price shift break lunch idle
 load busy slack buffer reserve remaining free worker staff crew people speed factor yield scrap hour minute
 hourly maintenance cleaning cleanup warmup preparation prep transport transfer allowance overhead opening
-planned actual start end overall change tooling output schicht* pause wartung reinigung *kosten *satz ziel
-soll mitarbeiter personal moyenne coût objectif équipe promedio turno coste costo ajuste cambio limite
-totaal
+planned actual start end machine dev deviation variance bottleneck overall change tooling output schicht*
+pause wartung reinigung *kosten *satz ziel soll mitarbeiter personal moyenne coût objectif équipe promedio
+turno coste costo ajuste cambio limite totaal
 """
 
 # Words that add nothing to the name of a figure: "Available time per shift".
@@ -80,9 +82,9 @@ batch between each this today
 """
 
 TIME = """
-time duration runtime run processing proc cycle hour hr minute min second sec *zeit dauer minuten stunden
-temps durée tiempo duración tempo durata duração tijd duur czas čas tid aika süre время длительность 时间
-工时 時間 工数 시간
+time duration runtime processing proc cycle hour hr minute min second sec *zeit dauer minuten stunden temps
+durée tiempo duración tempo durata duração tijd duur czas čas tid aika süre время длительность 时间 工时
+時間 工数 시간
 """
 
 # The columns of a list of operations.
@@ -101,7 +103,12 @@ op oper operation opno step seq sequence stage process activity routing position
 arbeitsgang *schritt *folge étape phase gamme operación operação paso etapa secuencia fase operazione
 bewerking operacja операция шаг 工序 顺序 工程 順序 공정 순서
 """
-NO_WORK = "due* deadline prio* *termin *date *datum price cost"
+
+# Numbers in such a list that cannot change the work.
+NO_WORK = """
+due* deadline prio* *termin *date *datum price cost plant werk site company customer material part item
+article sku product version rev revision status year week
+"""
 
 # The columns of a list of flows or distances, and of a table of coordinates.
 FROM = """
