@@ -119,3 +119,9 @@ def test_unclear_columns_are_named_by_the_user(table, advice):
 def test_variants_of_products_are_no_operations(table):
     path = table("Product,Colour,Saw,Mill / Hub,red,3,4 / Hub,blue,5,6 / Cap,red,2,9 / Cap,blue,7,1")
     assert load(path).times.tolist() == [[3, 4], [5, 6], [2, 9], [7, 1]]
+
+
+def test_a_list_may_have_more_rows_than_a_shop_has_jobs(write):
+    rows = (f"{job},{step},M{step},{job % 7 + step}" for job in range(600) for step in range(1, 21))
+    problem = load(write("\n".join(["Order,Op,Machine,Time", *rows])))
+    assert (problem.times.shape, problem.times[599, 19]) == ((600, 20), 24)

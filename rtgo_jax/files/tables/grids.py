@@ -20,6 +20,8 @@ EMPTY, NUMBER, TEXT = 0, 1, 2
 _MARGIN = 200  # for titles, names and totals
 MAX_SIDE = MAX_JOBS + _MARGIN
 _MAX_CELLS = 2 * (MAX_LOCATIONS + _MARGIN) ** 2
+MAX_LIST_WIDTH = 40
+_MAX_LIST = 250_000  # rows of a list of operations or of pairs
 _JOINT = "\x1f"
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
 
@@ -53,7 +55,8 @@ class Grid:
             if not joined or joined.startswith("```"):
                 continue
             width = max(width, joined.count(_JOINT) + 1)
-            if max(width, len(kinds)) > MAX_SIDE or width * len(kinds) > _MAX_CELLS:
+            most = _MAX_LIST if 3 <= width <= MAX_LIST_WIDTH else MAX_SIDE
+            if width > MAX_SIDE or len(kinds) > most or width * len(kinds) > _MAX_CELLS:
                 raise too_large(number)
             self.numbers.append(number)
             self._rows.append(joined)
@@ -114,5 +117,5 @@ def too_large(row: int) -> InputError:
     """The error for a table that grows past the limits."""
     return InputError(
         f"the table is too large at row {row:,}: the limits are {MAX_JOBS:,} jobs, "
-        f"{MAX_MACHINES:,} machines and a QAP of size {MAX_LOCATIONS:,}"
+        f"{MAX_MACHINES:,} machines, a QAP of size {MAX_LOCATIONS:,} and {_MAX_LIST:,} rows in a list"
     )

@@ -20,12 +20,12 @@ from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import shown
 from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.tables import evidence, vocabulary, words
-from rtgo_jax.files.tables.grids import NUMBER
+from rtgo_jax.files.tables.grids import MAX_LIST_WIDTH, NUMBER
 from rtgo_jax.files.tables.layout import Layout, counts_up
 from rtgo_jax.files.tables.values import read_times, refuse_unfit_times, times_pieces
 from rtgo_jax.flowshop.limits import check_flowshop_size
 
-_MOST_COLUMNS = 40
+_SAMPLE = 500
 _STEP = re.compile(r"[^\W\d]{0,9}[ .-]?(\d{1,15}(?:\.\d+)?)")
 
 
@@ -99,7 +99,7 @@ class _Columns:
         settled = [c for key in (*settings.ignore, settings.quantity or "") for c in layout.find_columns(key)]
         used = [column for column in layout.used_columns() if column not in settled]
         used = [c for c in used if not layout.header or layout.heading(c) or not counts_up(layout.column(c))]
-        wide = len(used) > _MOST_COLUMNS or bool(settings.columns or settings.jobs_in)
+        wide = len(used) > MAX_LIST_WIDTH or bool(settings.columns or settings.jobs_in)
         self.cells = {} if wide else {column: _filled_down(layout.column(column)) for column in used}
         kinds = layout.grid.kinds[layout.rows]
         self.numeric = [
@@ -129,7 +129,11 @@ class _Columns:
         """Whether a `share` of all pairs of two columns' values occur, and hardly any twice."""
         rows, sizes = len(self.layout.rows), (self.count[first], self.count[second])
         repeats = min(sizes) > 1 and rows > max(sizes) and all(self.cells[c][0] for c in (first, second))
-        return repeats and self.pairs(first, second) >= share * max(rows, sizes[0] * sizes[1])
+        needed = share * max(rows, sizes[0] * sizes[1])
+        # A sample with many repeats spares counting the pairs of a long table of times.
+        sample = set(zip(self.cells[first][:_SAMPLE], self.cells[second][:_SAMPLE], strict=True))
+        possible = repeats and needed <= rows - min(rows, _SAMPLE) + len(sample)
+        return possible and self.pairs(first, second) >= needed
 
     def counts_steps(self, column: int) -> bool:
         """Whether a column's values are 10, 20, 30 or 1, 2, 3."""

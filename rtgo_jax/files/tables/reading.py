@@ -12,7 +12,7 @@ from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
 from rtgo_jax.files.tables.charts import Table, looks_like_chart, read_charts, read_qap
-from rtgo_jax.files.tables.grids import NUMBER, Grid
+from rtgo_jax.files.tables.grids import MAX_SIDE, NUMBER, Grid
 from rtgo_jax.files.tables.shops import read_shop
 from rtgo_jax.files.text import about
 
@@ -118,7 +118,7 @@ def _cuts(grid: Grid) -> Iterator[tuple[list[Table], bool]]:
     """The likely ways to cut a grid in two, and whether an empty line runs along each cut."""
     height, width = grid.kinds.shape
     numeric = grid.kinds == NUMBER
-    if numeric.sum() < 4:
+    if numeric.sum() < 4 or height > MAX_SIDE:
         return
 
     def halves(names: tuple[str, str], *parts: Grid) -> list[Table]:
