@@ -128,7 +128,7 @@ def _parts_of_jaxpr(value: Any) -> Iterator[Any]:
     yield from atoms([*jaxpr.constvars, *jaxpr.invars])
     for equation in jaxpr.eqns:
         yield from (equation.primitive, *atoms(equation.invars), *atoms(equation.outvars))
-        yield str(equation.ctx.threefry_partitionable)
+        yield repr(equation.ctx)  # the flags that it is lowered with
         for key in sorted(set(equation.params) - set(_UNUSED.get(equation.primitive.name, ()))):
             yield from (key, *_parts(equation.params[key]))
     yield from atoms(jaxpr.outvars)
