@@ -41,9 +41,12 @@ def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
         # A set keeps its meaning beside a folder of the same name, which is then ./name.
         if os.path.exists(source) and source not in catalog.sets():
             for problem in load_all(source, **reading_options(arguments)):
-                size = f"{problem.n}x{problem.m}" if isinstance(problem, FlowShop) else problem.n
                 yield Instance(
-                    problem, str(problem.name), problem.fingerprint(), f"{problem.kind} {size}", None
+                    problem,
+                    str(problem.name),
+                    problem.fingerprint(),
+                    f"{problem.kind} {problem.dimensions}",
+                    None,
                 )
         elif os.sep in source:
             raise InputError(f"there is no file or folder {source}")

@@ -12,7 +12,6 @@ from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.display import with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.solutions import check_solution
-from rtgo_jax.qap import QAP
 
 
 def _is_inline(word: str) -> bool:
@@ -30,8 +29,7 @@ def main(arguments: argparse.Namespace) -> int:
     else:
         raise InputError(f"evaluate takes one solution, not {', '.join(words)}")
     verdict = check_solution(problem, solution)
-    if isinstance(problem, QAP):
-        problem.check_fixed("the solution", problem.check_permutations("the solution", verdict.permutation))
+    problem.check_fixed("the solution", problem.check_permutations("the solution", verdict.permutation))
     if arguments.json:
         facts = {"name": problem.name, "stated_cost": solution.stated_cost, "best_known": problem.best_known}
         print(json.dumps(verdict._asdict() | facts))

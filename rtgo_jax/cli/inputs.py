@@ -46,14 +46,14 @@ def _label(text: str, labels: Labels | None) -> Any:
 
 def _names(problem: FlowShop | QAP) -> tuple[str, ...]:
     """The names of a permutation's entries, as they are typed."""
-    return tuple(map(str, (problem.jobs if isinstance(problem, FlowShop) else problem.locations) or ()))
+    return tuple(map(str, problem.entry_names or ()))
 
 
 def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
     """A result in JSON, a .sln file, a file of numbers, or names between commas."""
     names, typed = _names(problem), [word.strip() for word in path.split(",")]
     if len(typed) > 1 and set(typed) & set(names) and not os.path.exists(path):
-        least = len(problem.flow) if isinstance(problem, QAP) else None
+        least = problem.shortest_answer
         return Solution(tuple(as_permutations("the solution", typed, problem.n, least, names).tolist()))
     if not path.lower().endswith(".json"):
         with contextlib.suppress(OSError), open(path, "rb") as file:

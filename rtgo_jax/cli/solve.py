@@ -65,7 +65,7 @@ def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Cal
         check_result_path(path)
         writers.append(functools.partial(Result.save, path=path))
     if arguments.schedule is not None:
-        if not isinstance(problem, FlowShop):
+        if not problem.has_schedule:
             raise InputError("--schedule is for a flowshop; use --output for an assignment")
         check_table_path(arguments.schedule)
         writers.append(lambda result: result.schedule().save(arguments.schedule))
@@ -81,10 +81,9 @@ def _show(result: Result, problem: FlowShop | QAP, as_json: bool) -> None:
     if as_json:
         print(json.dumps(result.to_dict()))
         return
-    named = problem.jobs if isinstance(problem, FlowShop) else problem.facilities or problem.locations
     rows = list(result.summary().items())
     answer = {
         "Permutation": " ".join(map(str, result.permutation)),
-        "By name": ", ".join(result.named()) if named else None,
+        "By name": ", ".join(result.named()) if problem.has_names else None,
     }
     print_fields(dict(rows[:-3]) | answer | dict(rows[-3:]))

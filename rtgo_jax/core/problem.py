@@ -16,7 +16,7 @@ import numpy as np
 
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.guest import as_guest
-from rtgo_jax.core.inputs import Array, as_permutations
+from rtgo_jax.core.inputs import Array, Labels, as_permutations
 from rtgo_jax.core.integers import Scale
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.reduction import Reduction
@@ -44,6 +44,7 @@ class Problem(abc.ABC):
     kind: ClassVar[str]  # also the name of its folder, here and in kernels/
     has_kernels: ClassVar[bool] = True
     answer_columns: ClassVar[tuple[str, str]] = "place", "item"
+    has_schedule: ClassVar[bool] = False
     labels_type: ClassVar[type] = list
     picture: ClassVar[str] = "convergence"  # the function of `plot` that shows an answer
     n: int
@@ -149,13 +150,33 @@ class Problem(abc.ABC):
     def definition(self) -> Iterable[Any]:
         """The arrays and settings that make this problem what it is."""
 
+    @property
+    def dimensions(self) -> str:
+        """Its size as tables of instances write it."""
+        return str(self.n)
+
+    @property
+    def entry_names(self) -> Labels | None:
+        """The names of the values in a permutation."""
+        return None
+
+    @property
+    def has_names(self) -> bool:
+        """Whether an answer can be given in the user's names."""
+        return self.entry_names is not None
+
+    @property
+    def shortest_answer(self) -> int:
+        """The first entries of a permutation, from which the rest follow."""
+        return self.n
+
     def labels(self, permutation: Array) -> list[Hashable] | dict[Hashable, Hashable]:
         """A permutation in the user's names."""
         return list(permutation.tolist())
 
     def check_permutations(self, name: str, permutations: Any) -> Array:
         """Refuse anything but permutations ``[..., n]``."""
-        return as_permutations(name, permutations, self.n)
+        return as_permutations(name, permutations, self.n, self.shortest_answer, self.entry_names)
 
     def lowest_score(self) -> int | None:
         """A score that no permutation can beat, if one is cheap to prove."""

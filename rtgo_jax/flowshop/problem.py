@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from rtgo_jax.core.choice import Choice, Given
-from rtgo_jax.core.inputs import Array, as_labels, as_matrix, as_permutations, refuse_cells
+from rtgo_jax.core.inputs import Array, Labels, as_labels, as_matrix, refuse_cells
 from rtgo_jax.core.integers import (
     WORST,
     Scale,
@@ -52,6 +52,7 @@ class FlowShop(Problem):
 
     kind = "flowshop"
     answer_columns = "place", "job"
+    has_schedule = True
     picture = "gantt"
     tensors: FlowShopTensors
 
@@ -106,6 +107,14 @@ class FlowShop(Problem):
     def cells(self) -> int:
         return self.n * self.m
 
+    @property
+    def dimensions(self) -> str:
+        return f"{self.n}x{self.m}"
+
+    @property
+    def entry_names(self) -> Labels | None:
+        return self.jobs
+
     def arrays(self) -> dict[str, Array]:
         return {"times": self._for_jax(self.times)}
 
@@ -149,9 +158,6 @@ class FlowShop(Problem):
 
     def costs(self, permutations: Array) -> Array:
         return self.completions(permutations)[:, -1, -1].copy()
-
-    def check_permutations(self, name: str, permutations: Any) -> Array:
-        return as_permutations(name, permutations, self.n, labels=self.jobs)
 
     def lowest_score(self) -> int | None:
         """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""

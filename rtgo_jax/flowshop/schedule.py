@@ -33,7 +33,7 @@ class Schedule:
     columns = ("place", "job", "machine", "start", "end")
 
     def __init__(self, problem: FlowShop, permutation: Any) -> None:
-        if check_problem(problem).kind != "flowshop":
+        if not check_problem(problem).has_schedule:
             raise InputError(f"only a flowshop has a schedule, not a {problem.describe()}")
         self.permutation = problem.check_permutations("permutation", permutation)
         if self.permutation.ndim != 1:

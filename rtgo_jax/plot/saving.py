@@ -9,13 +9,15 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rtgo_jax.core.writing import check_writable, write_atomically
-from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.result import KINDS, Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.assignments import assignment
 from rtgo_jax.plot.curves import convergence
 from rtgo_jax.plot.schedules import gantt, gantt_size
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+_PICTURES: dict[str, Any] = {draw.__name__: draw for draw in (gantt, assignment, convergence)}
 
 
 def check_picture_path(path: str | Path) -> str:
@@ -28,10 +30,9 @@ def check_picture_path(path: str | Path) -> str:
 
 def save(result: Result, path: str | Path) -> None:
     """Write the fitting picture: a Gantt chart, an assignment, or for a custom problem the convergence."""
-    file_format, schedule = check_picture_path(path), result.kind == "flowshop" and result.schedule()
-    figure = Figure(gantt_size(schedule) if schedule else (8, 6.5), layout="constrained")
-    draw: Any = {"flowshop": gantt, "qap": assignment}.get(result.kind, convergence)
-    draw(result, figure.subplots())
+    file_format, kind = check_picture_path(path), KINDS[result.kind]
+    figure = Figure(gantt_size(result.schedule()) if kind.has_schedule else (8, 6.5), layout="constrained")
+    _PICTURES[kind.picture](result, figure.subplots())
     picture = io.BytesIO()
     figure.savefig(picture, format=file_format, dpi=130)
     write_atomically(path, picture.getvalue())

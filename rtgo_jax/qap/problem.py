@@ -18,7 +18,6 @@ from rtgo_jax.core.inputs import (
     alignment,
     as_labels,
     as_matrix,
-    as_permutations,
     holds_text,
     is_positional,
 )
@@ -105,6 +104,18 @@ class QAP(Problem):
         )
         self._complete(scale, self.tensors.numbers)
 
+    @property
+    def entry_names(self) -> Labels | None:
+        return self.locations
+
+    @property
+    def has_names(self) -> bool:
+        return bool(self.facilities or self.locations)
+
+    @property
+    def shortest_answer(self) -> int:
+        return len(self.flow)
+
     def arrays(self) -> dict[str, Array]:
         """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""
         empty = self.n - len(self.flow)
@@ -173,7 +184,7 @@ class QAP(Problem):
             if left := [label for i, label in enumerate(self.facilities or range(k)) if i not in placed]:
                 raise InputError(f"{name} gives no location for the facility {left[0]!r}")
             permutations = list(placed.values())
-        return as_permutations(name, permutations, self.n, least=k, labels=self.locations)
+        return super().check_permutations(name, permutations)
 
     def check_fixed(self, name: str, permutations: Array) -> None:
         for facility, location in self.fixed.items():
