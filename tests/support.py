@@ -176,8 +176,9 @@ def bits(result):
 
 
 def python(code, *arguments, **environment):
-    """Start a child process that can import the tests' helpers."""
-    path = os.pathsep.join([os.path.dirname(__file__), *filter(None, [os.environ.get("PYTHONPATH")])])
+    """Start a child process that can import the tests' helpers, and the package under test."""
+    folders = os.path.dirname(__file__), os.path.dirname(rtgo.__path__[0]), os.environ.get("PYTHONPATH")
+    path = os.pathsep.join(filter(None, folders))
     return subprocess.Popen(
         [sys.executable, "-c", code, *map(str, arguments)],
         env=os.environ | {"PYTHONPATH": path} | environment,
