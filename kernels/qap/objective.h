@@ -88,6 +88,14 @@ class Assignment {
       for (int r = 0; r < Rows; ++r) add_linear(facilities[r], out[r]);
   }
 
+  // out[k] is how much more facility k's terms would cost at the location of t than at that of r,
+  // were all others to stay where they are.
+  void preference(int r, int t, Word* out) const {
+    constexpr int kBlock = 8;  // vectors, which share each broadcast
+    for (int j = 0; j < stride; j += kBlock * kStep)
+      with_constant<kBlock>((stride - j) / kStep, [&](auto count) { preference_block<count>(r, t, out, j); });
+  }
+
   void swap(int r, int s) {
     std::swap(x_[r], x_[s]);
     const int step = stride;
@@ -117,6 +125,7 @@ class Assignment {
 
   size_t row(int side, int k) const { return (size_t(side) * depth_ + k) * stride; }
   Word* distance_column(int side, int l) { return &distances_[(size_t(side) * depth_ * Pack + l) * stride]; }
+  const Word* linear(int transposed, int i) const { return &linear_[(size_t(transposed) * n + i) * stride]; }
   Word* linear(int transposed, int i) { return &linear_[(size_t(transposed) * n + i) * stride]; }
 
   template <class W>
@@ -155,6 +164,22 @@ class Assignment {
         const V pair = (flows(0, i, j) + flows(sides - 1, i, j)) * (placed(0, i, j) + placed(sides - 1, i, j));
         store(out[r] + j, ((sums[r][c] << (2 - sides)) + pair) & real(j));
       }
+  }
+  template <int Count>
+  void preference_block(int r, int t, Word* out, int first) const {
+    V sums[Count] = {};
+    const int step = stride;
+    for (const Word *a = flows_.data(), *p = placed_.data(), *end = a + flows_.size(); a != end; a += step, p += step) {
+      const V there = splat<V>(p[t]), here = splat<V>(p[r]);
+#pragma GCC unroll 8
+      for (int c = 0; c < Count; ++c) sums[c] += product(load<V>(a + first + c * kStep), V{}, there, here);
+    }
+#pragma GCC unroll 8
+    for (int c = 0; c < Count; ++c) {
+      const int j = first + c * kStep;
+      const V own = has_linear_ ? load<V>(linear(1, x_[t]) + j) - load<V>(linear(1, x_[r]) + j) : V{};
+      store(out + j, (sums[c] << (2 - sides)) + own);
+    }
   }
   void add_linear(int i, Word* out) {
     permute(scratch_.data(), linear(0, i), x_.data(), stride);

@@ -78,6 +78,24 @@ def test_kernels_agree_on_rows_of_many_vectors(search, n):
     assert all(other == first for other in others)
 
 
+@support.needs_native
+@pytest.mark.parametrize("symmetric", [0, 2])
+@pytest.mark.parametrize("flows", [37, 9])
+def test_kernels_agree_on_long_walks(symmetric, flows):
+    """An error in an update would add up. With few flows, most deltas are zero."""
+    dense = problem_of(16, 37, symmetric, 1)
+    linear = dense.linear if flows == 37 else None
+    problem, agents = (
+        rtgo.QAP(dense.flow[:flows, :flows], dense.distance, linear=linear),
+        support.group(37, 3),
+    )
+    first, *others = (
+        support.new_ideas(problem, backend, "tabu", SBX, agents, (37, 37), steps=400, tenure=60)
+        for backend in [None, *support.INSTRUCTION_SETS]
+    )
+    assert all(other == first for other in others)
+
+
 @pytest.mark.parametrize(("top", "past"), [(2**17, 2**31), (2**28, 2**53)])
 @pytest.mark.parametrize("symmetric", [0, 1, 2])
 def test_deltas_are_exact_with_x64_off(top, past, symmetric):
