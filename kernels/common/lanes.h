@@ -112,6 +112,90 @@ inline V shuffle(V v, V from) {
 #endif
 }
 
+// Moves each block of 16 bytes by `Bytes` within itself, with zeros coming in: down if that is positive.
+template <int Bytes, class V>
+inline V shift_in_blocks(V v) {
+  [[maybe_unused]] constexpr int kBy = Bytes < 0 ? -Bytes : Bytes;
+#if defined(__AVX512BW__)
+  if constexpr (sizeof(V) == 64)
+    return V(Bytes > 0 ? _mm512_bsrli_epi128(__m512i(v), kBy) : _mm512_bslli_epi128(__m512i(v), kBy));
+#endif
+#if defined(__AVX2__)
+  if constexpr (sizeof(V) == 32)
+    return V(Bytes > 0 ? _mm256_bsrli_epi128(__m256i(v), kBy) : _mm256_bslli_epi128(__m256i(v), kBy));
+#endif
+#if defined(__SSE2__)
+  if constexpr (sizeof(V) == 16)
+    return V(Bytes > 0 ? _mm_srli_si128(__m128i(v), kBy) : _mm_slli_si128(__m128i(v), kBy));
+#else
+  const V padded[3] = {V{}, v, V{}};
+  return load<V>(reinterpret_cast<const Element<V>*>(padded + 1) + Bytes / int(sizeof(Element<V>)));
+#endif
+}
+
+// Block b of 16 bytes gets block b + Step, or zeros.
+template <int Step, class V>
+inline V next_block([[maybe_unused]] V v) {
+#if defined(__AVX512BW__)
+  if constexpr (sizeof(V) == 64) {
+    constexpr __mmask8 kKept = Step > 0 ? 0xff >> 2 * Step : 0xff << -2 * Step & 0xff;
+    return V(_mm512_maskz_alignr_epi64(kKept, __m512i(v), __m512i(v), 2 * Step & 7));
+  }
+#endif
+#if defined(__AVX2__)
+  if constexpr (sizeof(V) == 32) return V(_mm256_permute2x128_si256(__m256i(v), __m256i(v), Step > 0 ? 0x81 : 0x08));
+#endif
+  return V{};
+}
+
+// Lane l gets v[l + Way], or zero. Way is 1 or -1.
+template <int Way, class V>
+inline V next_lane(V v) {
+  constexpr int kWidth = sizeof(Element<V>);
+  return shift_in_blocks<Way * kWidth>(v) | shift_in_blocks<Way * (kWidth - 16)>(next_block<Way>(v));
+}
+
+// Every lane of a block gets the block's first lane (Way 1) or its last (Way -1).
+template <int Way, class V>
+inline V end_of_block(V v) {
+  constexpr int kWidth = sizeof(Element<V>);
+  [[maybe_unused]] constexpr uint64_t kFirst = kWidth == 2   ? 0x0100010001000100
+                                               : kWidth == 4 ? 0x0302010003020100
+                                                             : 0x0706050403020100;
+  [[maybe_unused]] constexpr int64_t kBytes = kFirst + (Way > 0 ? 0 : 16 - kWidth) * 0x0101010101010101;
+#if defined(__AVX512BW__)
+  if constexpr (sizeof(V) == 64) return V(_mm512_shuffle_epi8(__m512i(v), _mm512_set1_epi64(kBytes)));
+#endif
+#if defined(__AVX2__)
+  if constexpr (sizeof(V) == 32) return V(_mm256_shuffle_epi8(__m256i(v), _mm256_set1_epi64x(kBytes)));
+#endif
+  return splat<V>(v[Way > 0 ? 0 : kLanes<V> - 1]);
+}
+
+// Each lane gets all the earlier lanes (Way -1) or all the later ones (Way 1), joined by `join`, to which
+// zero must be neutral. Most of the work is done within blocks of 16 bytes, where a shift is quickest.
+template <int Way, class V, class Join>
+inline V join_other_lanes(V v, Join join) {
+  constexpr int kWidth = sizeof(Element<V>);
+  v = join(v, shift_in_blocks<Way * kWidth>(v));
+  if constexpr (kWidth <= 4) v = join(v, shift_in_blocks<2 * Way * kWidth>(v));
+  if constexpr (kWidth <= 2) v = join(v, shift_in_blocks<4 * Way * kWidth>(v));
+  V found = shift_in_blocks<Way * kWidth>(v);
+  [[maybe_unused]] const V blocks = end_of_block<Way>(v);
+  if constexpr (sizeof(V) > 16) found = join(found, next_block<Way>(blocks));
+  if constexpr (sizeof(V) > 32)
+    found = join(found, join(next_block<2 * Way>(blocks), next_block<3 * Way>(blocks)));
+  return found;
+}
+template <int Way, class V>
+inline V highest_of_lanes(V v) {
+  return join_other_lanes<Way>(v, [](V a, V b) { return max(a, b); });
+}
+template <class V>
+inline V sum_of_earlier_lanes(V v) {
+  return join_other_lanes<-1>(v, [](V a, V b) { return V(a + b); });
+}
+
 // Bit l is set where a[l] < b[l]. For signed lanes of 32 or 64 bits.
 template <class V>
 inline unsigned lanes_below(V a, V b) {
@@ -139,6 +223,38 @@ inline Element<V> lowest_lane(V v) {
     std::memcpy(halves, &v, sizeof v);
     return lowest_lane(min(halves[0], halves[1]));
   }
+}
+
+// a - b, or zero where that would be negative.
+template <class V>
+inline V excess(V a, V b) {
+  if constexpr (std::is_same_v<V, Lanes<uint16_t>>) {
+#if defined(__AVX512BW__)
+    return V(_mm512_subs_epu16(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+    return V(_mm256_subs_epu16(__m256i(a), __m256i(b)));
+#elif defined(__SSE2__)
+    return V(_mm_subs_epu16(__m128i(a), __m128i(b)));
+#endif
+  }
+  return max(a, b) - b;
+}
+
+// Lane l gets a[i] in its low half and b[i] in its high half, for i = paired_lane(half, l).
+constexpr int paired_lane(int half, int l) { return l / 4 * 8 + half * 4 + l % 4; }
+inline Lanes<int32_t> pairs_of(int half, Lanes<uint16_t> a, Lanes<uint16_t> b) {
+  using V = Lanes<int32_t>;
+#if defined(__AVX512BW__)
+  return V(half ? _mm512_unpackhi_epi16(__m512i(a), __m512i(b)) : _mm512_unpacklo_epi16(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+  return V(half ? _mm256_unpackhi_epi16(__m256i(a), __m256i(b)) : _mm256_unpacklo_epi16(__m256i(a), __m256i(b)));
+#elif defined(__SSE2__)
+  return V(half ? _mm_unpackhi_epi16(__m128i(a), __m128i(b)) : _mm_unpacklo_epi16(__m128i(a), __m128i(b)));
+#else
+  V pairs;
+  for (int l = 0; l < kLanes<V>; ++l) pairs[l] = a[paired_lane(half, l)] | uint32_t(b[paired_lane(half, l)]) << 16;
+  return pairs;
+#endif
 }
 
 // Each 32-bit lane holds two signed 16-bit numbers. Gives (a - b) . (c - d) over both of them.

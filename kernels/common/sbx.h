@@ -41,7 +41,8 @@ class Combiner {
     mark(fork(key, 0), s.base, base, social);
     keep_marked(base);
     if (s.social == tag("O")) return fill_in_order([&](int i) { return social[i]; });
-    if (s.social != tag("P") && s.social != tag("-")) throw std::invalid_argument("the kernels lack this social policy");
+    if (s.social != tag("P") && s.social != tag("-"))
+      throw std::invalid_argument("the kernels lack this social policy");
     if (s.repair == tag("PM")) return fill_mapped(base, social);
     if (s.social == tag("P")) fill_by_position(social);
     if (s.repair == tag("O")) return fill_in_order([&](int i) { return social[i]; });
@@ -78,7 +79,7 @@ class Combiner {
   }
   void fill_by_position(const int32_t* social) {
     for (int i = 0, n = n_; i < n; ++i) {
-      const int take = !filled_[i] & !used_[social[i]];
+      const int take = !(filled_[i] | used_[social[i]]);
       child_[i] = take ? social[i] : child_[i];
       filled_[i] |= take, used_[social[i]] |= take;
     }

@@ -29,24 +29,69 @@ struct CoarseTimes {
         for (int j = 0; j < m; ++j)
           loads[side][j] += times[side][size_t(job) * m + j] = run.number(0, job, side ? m - 1 - j : j) >> shift;
     }
+    for (auto job = times[0].begin(); job != times[0].end(); job += m)
+      longest_job = std::max(longest_job, std::accumulate(job, job + m, 0));
     mean = mean_time(std::accumulate(loads[0].begin(), loads[0].end(), 0), n, m);
   }
 
-  int n, m, mean;
+  int n, m, mean, longest_job = 0;
   std::vector<int32_t> times[2], loads[2];  // [n, m] and [m]
 };
 
+// Moves the `count` lowest of some distinct values to the front, with the highest of them last.
+// Half of all comparisons would be mispredicted, so the partition has no branch.
+inline void select_lowest(int64_t* first, int64_t* last, int count) {
+  int64_t* const wanted = first + count - 1;
+  for (int tries = 64; last - first > 8 && tries > 0; --tries) {
+    int64_t* const middle = first + (last - first) / 2;
+    if (*middle < *first) std::swap(*middle, *first);
+    if (*middle < last[-1]) std::swap(*middle, last[-1]);
+    if (last[-1] < *first) std::swap(last[-1], *first);
+    const int64_t pivot = last[-1];
+    int64_t* border = first;
+    for (int64_t* at = first; at != last - 1; ++at) {
+      const int64_t value = *at;
+      *at = *border, *border = value;
+      border += value < pivot;
+    }
+    std::swap(*border, last[-1]);
+    if (border == wanted) return;
+    if (border < wanted) first = border + 1;
+    else last = border;
+  }
+  std::nth_element(first, wanted, last);
+}
+
+// A job leaves no machine idle for longer than its own total time. `Idle` is a type that holds that.
+template <class Idle>
 class Beam {
   using V = Lanes<int32_t>;
-  static constexpr int kStep = kLanes<V>, kTogether = 4;
+  using Idles = Lanes<Idle>;
+  static constexpr int kStep = kLanes<V>, kStrip = kLanes<Idles>, kHalves = kStrip / kStep;
+  static constexpr int kTogether = kWidest == 64 || kHalves == 1 ? 4 : 2;  // strips, as the registers allow
 
  public:
   Beam(const CoarseTimes& shop, const Guide& guide, int width, Stop stop)
-      : shop_(shop), guide_(guide), stop_(stop), n_(shop.n), m_(shop.m), width_(width),
-        node_size_(4 * m_ + (n_ + 31) / 32), nodes_(size_t(width) * node_size_), next_(nodes_.size()),
-        penalties_(2 * m_), rewards_(2 * m_), rest_(m_), jobs_(round_up(n_, kStep)), job_rewards_(jobs_.size()),
-        children_(2 * size_t(width) + n_ + 1), trail_(size_t(n_) * width) {
-    for (int side : {0, 1}) columns_[side].resize(jobs_.size() * m_);
+      : shop_(shop),
+        guide_(guide),
+        stop_(stop),
+        n_(shop.n),
+        m_(shop.m),
+        width_(width),
+        node_size_(4 * m_ + (n_ + 31) / 32),
+        nodes_(size_t(width) * node_size_),
+        next_(nodes_.size()),
+        penalties_(2 * m_),
+        rewards_(2 * m_),
+        rest_(m_),
+        jobs_(round_up(n_, kStrip)),
+        job_rewards_(jobs_.size()),
+        leads_(m_ + 1),
+        slacks_(m_ + 1),
+        paired_(m_ / 2 + 1),
+        children_(2 * size_t(width) + n_ + 1),
+        trail_(size_t(n_) * width) {
+    for (int side : {0, 1}) columns_[side].resize(jobs_.size() * m_ + kStrip);
   }
 
   // Writes the best schedule found and gives its coarse makespan, or kNever if it was stopped.
@@ -89,12 +134,19 @@ class Beam {
   // The jobs that some node has yet to place lie side by side, in strips of one vector.
   void set_column(int column, int job) {
     jobs_[column] = job;
+    const int lane = kHalves == 1 ? column % kStep : paired_lane(column / kStep % 2, column % kStep);
     for (int side : {0, 1})
       for (int j = 0; j < m_; ++j)
-        columns_[side][(size_t(column / kStep) * m_ + j) * kStep + column % kStep] =
-            shop_.times[side][size_t(job) * m_ + j];
+        columns_[side][(size_t(column / kStrip) * m_ + j) * kStrip + lane] = shop_.times[side][size_t(job) * m_ + j];
   }
-  const int32_t* strip(int column) const { return &columns_[side_][size_t(column) * m_]; }
+  const Idle* strip(int column) const { return &columns_[side_][size_t(column) * m_]; }
+  // One half of a strip's lanes, in the order of their columns.
+  static V widened(int half, Idles values) {
+    if constexpr (kHalves == 1) return values;
+    else return pairs_of(half, values, Idles{});
+  }
+  // A value in every lane of a word, so that a load can spread it over a vector.
+  static int32_t repeated(int32_t value) { return kHalves == 1 ? value : std::min(value, 0xffff) * 0x10001; }
   void close_columns() {
     everywhere_.assign((n_ + 31) / 32, ~0u);
     for (int at = 0; at < count_; ++at)
@@ -120,11 +172,15 @@ class Beam {
         reward[j] = last ? 0 : weigher.reward(j, penalty[j], end[j], busy[j]);
       }
     }
+    for (int j = 0; j < m; j += 2)
+      paired_[j / 2] = penalties_[side_ * m + j] | (j + 1 < m ? penalties_[side_ * m + j + 1] << 16 : 0);
     bound_weight_ = last ? 1 : guide_.bound_weight(level, n_);
     origin_ = value(leader) + bound_weight_ * *highest;
     for (int column = 0; column < open_; column += kStep) {
       V sum{};
-      for (int j = 0; j < m; ++j) sum += load<V>(strip(column) + j * kStep) * rewards_[side_ * m + j];
+      const Idle* const times = strip(column / kStrip * kStrip);
+      for (int j = 0; j < m; ++j)
+        sum += widened(column / kStep % kHalves, load<Idles>(times + j * kStrip)) * rewards_[side_ * m + j];
       store(&job_rewards_[column], sum);
     }
   }
@@ -139,37 +195,58 @@ class Beam {
     return sum;
   }
 
+  // A child differs from its parent by the idle time that its job leaves on each machine. That is what the
+  // job's lateness exceeds the machine's lead by, and it raises the bound once it exceeds the machine's slack.
   void expand(int parent) {
-    int32_t *const from = node(parent), *const rest = rest_.data(), base = value(from) - origin_;
+    int32_t *const from = node(parent), *__restrict const leads = leads_.data(),
+                   *__restrict const slacks = slacks_.data();
     const int32_t *end = ends(from, side_), *busy = work(from, side_), *loads = shop_.loads[side_].data();
-    const int32_t *far_end = ends(from, !side_), *far_busy = work(from, !side_), *penalty = &penalties_[side_ * m_];
-    for (int j = 0, m = m_; j < m; ++j) {
-      rest[j] = loads[j] - busy[j] + far_end[m - 1 - j] - far_busy[m - 1 - j];
-      base -= penalty[j] * end[j];
+    const int32_t *far_end = ends(from, !side_), *far_busy = work(from, !side_);
+    const int m = m_;
+    int32_t bound = 0;
+    for (int j = 0; j < m; ++j) {
+      slacks[j] = loads[j] + end[j] - busy[j] + far_end[m - 1 - j] - far_busy[m - 1 - j];
+      bound = std::max(bound, slacks[j]);
     }
-    for (int column = 0; column < open_; column += kTogether * kStep)
-      with_constant<kTogether>((open_ - column + kStep - 1) / kStep,
+    for (int j = 0; j < m; ++j) slacks[j] = repeated(bound - slacks[j]);
+    for (int j = 1; j < m; ++j) leads[j] = repeated(end[j] - end[j - 1]);
+    leads[m] = repeated(kNever);  // a spare machine, never idle, completes the last pair
+    const int32_t base = value(from) - origin_ + bound * bound_weight_;
+    for (int column = 0; column < open_; column += kTogether * kStrip)
+      with_constant<kTogether>((open_ - column + kStrip - 1) / kStrip,
                                [&](auto strips) { try_jobs<strips>(parent, column, base); });
   }
 
-  // Several strips at a time, so that their chains of max and add overlap.
+  // Several strips at a time, so that their chains of sums overlap, and two machines, to weigh both at once.
   template <int Strips>
   void try_jobs(int parent, int column, int32_t base) {
-    const int32_t *end = ends(node(parent), side_), *times = strip(column), *penalty = &penalties_[side_ * m_];
-    V arrival[Strips] = {}, bound[Strips] = {}, score[Strips] = {};
-    for (int j = 0, m = m_; j < m; ++j) {
-      const V free = splat<V>(end[j]), rest = splat<V>(rest_[j]), weight = splat<V>(penalty[j]);
+    const Idle* const times = strip(column);
+    Idles late[Strips] = {}, rise[Strips] = {};
+    V score[Strips][kHalves] = {};
+    for (int j = 0, m = m_; j < m; j += 2) {
+      const auto idle_on = [&](int machine, int k) {
+        const Idles idle = excess(late[k], Idles(splat<V>(leads_[machine])));
+        late[k] = idle + load<Idles>(times + (k * m + machine) * kStrip);
+        rise[k] = max(rise[k], excess(idle, Idles(splat<V>(slacks_[machine]))));
+        return idle;
+      };
+      const V penalties = splat<V>(paired_[j / 2]);
 #pragma GCC unroll 4
       for (int k = 0; k < Strips; ++k) {
-        const V start = max(arrival[k], free);
-        arrival[k] = start + load<V>(times + (k * m + j) * kStep);
-        bound[k] = max(bound[k], start + rest);
-        score[k] += start * weight;
+        const Idles first = idle_on(j, k), second = idle_on(j + 1, k);
+        if constexpr (kHalves == 1) score[k][0] += first * (penalties & 0xffff) + second * (penalties >> 16);
+        else
+          for (int half : {0, 1})
+            score[k][half] += dot_of_differences(pairs_of(half, first, second), V{}, penalties, V{});
       }
     }
 #pragma GCC unroll 4
-    for (int k = 0; k < Strips; ++k, column += kStep)
-      offer(parent, column, score[k] + bound[k] * bound_weight_ + base - load<V>(&job_rewards_[column]));
+    for (int k = 0; k < Strips; ++k)
+#pragma GCC unroll 2
+      for (int half = 0; half < kHalves; ++half, column += kStep) {
+        const V total = score[k][half] + widened(half, rise[k]) * bound_weight_ + base - load<V>(&job_rewards_[column]);
+        if (column < open_) offer(parent, column, total);
+      }
   }
 
   // A child is its score above its parent and job, so that no two compare equal.
@@ -185,7 +262,7 @@ class Beam {
   }
   void keep_best() {
     if (found_ <= width_) return;
-    std::nth_element(children_.begin(), children_.begin() + width_ - 1, children_.begin() + found_);
+    select_lowest(children_.data(), children_.data() + found_, width_);
     found_ = width_, threshold_ = children_[width_ - 1] >> 32;
   }
 
@@ -210,7 +287,9 @@ class Beam {
   const int n_, m_, width_, node_size_;
   int side_ = 0, count_ = 0, open_ = 0, found_ = 0;
   int32_t bound_weight_ = 0, origin_ = 0, threshold_ = 0;
-  Buffer<int32_t> nodes_, next_, penalties_, rewards_, rest_, jobs_, job_rewards_, columns_[2];
+  Buffer<int32_t> nodes_, next_, penalties_, rewards_, rest_, jobs_, job_rewards_;
+  Buffer<int32_t> leads_, slacks_, paired_;  // of the parent in hand, and the penalties of two machines in a word
+  Buffer<Idle> columns_[2];
   std::vector<uint32_t> everywhere_;
   std::vector<int64_t> children_;
   std::vector<int32_t> trail_;  // [n, width]: each node's parent * n + job
@@ -232,7 +311,10 @@ inline void start_from_beams(const Run& run, Stop stop) {
     in_parallel(std::min<int>(run.settings->control.threads, results.size()), [&] {
       for (size_t i; !stop && (i = taken++) < results.size();) {
         results[i].order.resize(shop.n);
-        results[i].makespan = Beam(shop, Guide(results[i].key), width, stop).search(results[i].order.data());
+        const Guide guide(results[i].key);
+        int32_t* const order = results[i].order.data();
+        results[i].makespan = shop.longest_job < 1 << 15 ? Beam<uint16_t>(shop, guide, width, stop).search(order)
+                                                         : Beam<int32_t>(shop, guide, width, stop).search(order);
       }
     });
   };

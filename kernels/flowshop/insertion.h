@@ -6,38 +6,64 @@
 //
 // Where lanes are to spare, each agent gets a team of them, which try its next steps at once. Most steps leave
 // their job where it was, and all hold up to the first that does not. The team goes on from that lane's schedule.
+//
+// A round takes as long whatever it achieves. Once it achieves too little, because few agents are left or
+// most steps move a job, insertion_alone.h finishes the agents one by one.
 #pragma once
 
 #include <cassert>
 
 #include "common/pool.h"
 #include "common/sbx.h"
-#include "flowshop/objective.h"
+#include "flowshop/insertion_alone.h"
 
 namespace rtgo::flowshop {
+
+template <class V>
+void improve_one_by_one(Queue::Cursor& cursor, Shop<Element<V>>& shop, Combiner& combiner, InsertionAlone<V>& search) {
+  for (Agent agent; cursor.pop(agent);) {
+    shop.use(agent.run);
+    combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
+    *agent.score = search.improve(search_key(agent), agent.idea);
+  }
+}
 
 template <class V, bool Teams>
 class InsertionSearch {
   using T = Element<V>;
+  using Alone = InsertionAlone<Lanes<T>>;
   static constexpr int kCount = kLanes<V>;
   static constexpr int kBlock = kWidest == 64 ? 5 : 4;  // machines; AVX-512 has twice the registers
 
  public:
   // `team` is the number of lanes for each agent, a power of two. It is 1 unless there are `Teams`.
   InsertionSearch(Queue& queue, int team)
-      : cursor_(queue), stop_(queue.stop), shop_(queue), n_(shop_.n), m_(shop_.m), team_(team),
-        combiner_(n_, stop_), order_(n_), times_(size_t(n_ + 1) * m_), tails_(size_t(n_) * m_), held_(m_), place_(n_),
-        visits_(n_), edges_(n_) {
+      : cursor_(queue),
+        stop_(queue.stop),
+        shop_(queue),
+        n_(shop_.n),
+        m_(shop_.m),
+        team_(team),
+        least_steps_(Alone::steps_per_round(n_)),
+        combiner_(n_, stop_),
+        order_(n_),
+        times_(size_t(n_ + 1) * m_),
+        tails_(size_t(n_) * m_),
+        held_(m_),
+        place_(n_),
+        visits_(n_),
+        edges_(n_) {
     for (int l = 0; l < kCount; ++l) lane(firsts_, l) = T(l & -team), lane(offsets_, l) = T(l & (team - 1));
     leaders_ = firsts_;
   }
 
   // All agents make their passes in step. One that is done leaves its lanes to the next from the queue.
   void run() {
-    while (refill()) {
+    for (int busy; (busy = refill());) {
       for (int l = 0; l < kCount; l += team())
         if (lanes_[l].agent.run) begin_pass(l);
-      make_pass();
+      V done{};
+      if (!make_pass(busy, done)) return finish_alone(done);
       for (int l = 0; l < kCount; l += team())
         if (lanes_[l].agent.run && (stop_ || makespan_[l] == lanes_[l].before)) hand_in(l);
     }
@@ -67,11 +93,12 @@ class InsertionSearch {
   // A block's rows are together. Its row -1 is spare, so that shifted reads stay in bounds.
   V* block_times(int first, int count) { return &times_[size_t(first) * (n_ + 1) + count]; }
 
-  bool refill() {
-    bool busy = false;
+  // Gives the number of agents at work.
+  int refill() {
+    int busy = 0;
     for (int l = 0; l < kCount; l += team()) {
       if (!lanes_[l].agent.run && cursor_.pop(lanes_[l].agent)) take_up(l);
-      busy |= lanes_[l].agent.run != nullptr;
+      busy += lanes_[l].agent.run != nullptr;
     }
     return busy;
   }
@@ -110,13 +137,30 @@ class InsertionSearch {
     agent.run = nullptr;
   }
 
-  void make_pass() {
+  // Counts the steps in `done`. Gives up as soon as the rounds do not pay.
+  bool make_pass(int busy, V& done) {
+    constexpr int kTrialRounds = 6;
+    if (busy * team() < std::min(least_steps_, kCount)) return false;
     const V end = splat<V>(T(n_));
-    V done{};  // steps
     for (int l = 0; l < kCount; l += team())
       if (Teams && !lanes_[l].agent.run) set(done, l, n_);
-    for (; (Teams ? lowest_lane(done) : done[0]) < n_ && !stop_; done = min(V(done + leaders_ - firsts_ + 1), end))
+    for (int round = 0, slowest; (slowest = Teams ? lowest_lane(done) : done[0]) < n_ && !stop_; ++round) {
+      if (Teams && round >= kTrialRounds && slowest * busy < round * least_steps_) return false;
       best_insert(done + offsets_);
+      done = min(V(done + leaders_ - firsts_ + 1), end);
+    }
+    return true;
+  }
+  void finish_alone(V done) {
+    Alone alone(shop_, stop_);
+    for (int l = 0; l < kCount; l += team())
+      if (const Lane left = lanes_[l]; left.agent.run) {
+        hand_in(l);
+        shop_.use(left.agent.run);
+        *left.agent.score =
+            alone.improve(search_key(left.agent), left.agent.idea, {left.pass - 1, int(done[l]), left.before});
+      }
+    improve_one_by_one(cursor_, shop_, combiner_, alone);
   }
 
   // Steps past the end of the pass move nothing.
@@ -212,7 +256,7 @@ class InsertionSearch {
   Queue::Cursor cursor_;
   const Stop stop_;
   Shop<T> shop_;
-  const int n_, m_, team_;
+  const int n_, m_, team_, least_steps_;
   Combiner combiner_;
   RandomOrder order_;
   Buffer<V> times_, tails_, held_;
@@ -240,17 +284,30 @@ void insertion_in_lanes(Queue& queue) {
   in_parallel(queue.threads(), [&] { InsertionSearch<Lanes<T, Bytes>, false>(queue, 1).run(); });
 }
 
-// Teams pay for a few agents, given the cache to hold their lanes and a shuffle, which SSE2 lacks.
+template <class T>
+void insertion_alone(Queue& queue) {
+  Shop<T> shop(queue);
+  InsertionAlone<Lanes<T>> search(shop, queue.stop);
+  Combiner combiner(shop.n, queue.stop);
+  Queue::Cursor cursor(queue);
+  improve_one_by_one(cursor, shop, combiner, search);
+}
+
+// Teams pay for a few agents on a shop with few ties, given the cache to hold their lanes and a shuffle,
+// which SSE2 lacks.
 template <class T>
 void insertion_search(Queue& queue) {
+  const Traits& traits = queue.begin()->traits<Traits>();
+  const int64_t share = share_of_thread(queue);
   if constexpr (kWidest > 16) {
     using V = Lanes<T, std::min<int>(16 * sizeof(T), kWidest)>;
-    const int64_t share = share_of_thread(queue);
     const int team = kLanes<V> / (share > 2 ? 4 : share);
-    if (share <= 4 && team > 1 && !spills(queue, sizeof(V)))
+    const bool has_few_ties = traits.size <= kWidest / 8 * traits.machines;
+    if (share <= 4 && team > 1 && has_few_ties && !spills(queue, sizeof(V)))
       return in_parallel(queue.threads(), [&] { InsertionSearch<V, true>(queue, team).run(); });
   }
-  insertion_in_lanes<T>(queue);
+  if (share > InsertionAlone<Lanes<T>>::steps_per_round(traits.size)) return insertion_in_lanes<T>(queue);
+  in_parallel(queue.threads(), [&] { insertion_alone<T>(queue); });
 }
 
 inline void serve_insertion(Queue& queue) {

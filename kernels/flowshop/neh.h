@@ -52,7 +52,8 @@ void start_from_neh(Queue& queue) {
 }
 
 inline void serve_neh(Queue& queue) {
-  with_time_type(queue, [&](auto time) { in_parallel(queue.threads(), [&] { start_from_neh<decltype(time)>(queue); }); });
+  with_time_type(queue,
+                 [&](auto time) { in_parallel(queue.threads(), [&] { start_from_neh<decltype(time)>(queue); }); });
 }
 
 }  // namespace rtgo::flowshop

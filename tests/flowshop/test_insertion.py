@@ -53,6 +53,19 @@ def test_teams_of_lanes_agree_once_few_steps_move_a_job(agents, top):
         assert support.bits(found) == expected
 
 
+@support.needs_native
+@pytest.mark.parametrize("bits", TOPS)
+def test_one_agent_alone_at_sizes_around_its_vectors(bits):
+    """With two machines most places tie, so no team is formed. The largest outgrow the registers."""
+    for n in (7, 8, 15, 16, 17, 31, 32, 63, 64, 65, 127, 128, 140):
+        problem, agents = support.flowshop(n, 2, min(TOPS[bits], 2**52), n), support.group(n, 1, n)
+        first, *others = (
+            support.new_ideas(problem, backend, "insertion", SBX, agents, (140, 2))
+            for backend in [None, *support.INSTRUCTION_SETS]
+        )
+        assert all(other == first for other in others), n
+
+
 @pytest.mark.parametrize("bits", TOPS)
 @pytest.mark.parametrize("form", [objective.spans_by_diagonal, objective.spans_by_machine])
 def test_the_cpu_form_and_the_accelerator_form(form, bits):

@@ -1,5 +1,6 @@
 """The flowshop's starts against plain Python, in which a node is two lists and nothing is incremental."""
 
+import numpy as np
 import pytest
 import reference
 import support
@@ -136,6 +137,19 @@ def test_kernels_agree_on_beams_of_many_vectors(n, m, top):
     for backend in support.INSTRUCTION_SETS:
         for threads in (1, 3):
             assert first_ideas(problem, backend, "beam", agents, threads, **settings) == expected, backend
+
+
+@support.needs_native
+@pytest.mark.parametrize("longest", [2**15 - 1, 2**15, 2**16 + 9])
+def test_kernels_agree_where_a_jobs_total_time_leaves_16_bits(longest):
+    times = np.random.default_rng(0).integers(0, 9, (19, 141))
+    times[:2] = np.diff(np.linspace(0, longest, 142).astype(int))
+    problem, agents = support.rtgo.FlowShop(times), support.group(19, 5)
+    settings = {"scouts": 3, "beams": 2, "width": 12}
+    first, *others = (
+        support.first_ideas(problem, backend, "beam", agents, **settings) for backend in BACKENDS
+    )
+    assert all(other == first for other in others)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
