@@ -9,9 +9,9 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from rtgo_jax.files.writing import write_table
 
 from rtgo_jax import load
+from rtgo_jax.core.writing import write_table
 
 
 def flowshop(path: Path, scale: int) -> None:
