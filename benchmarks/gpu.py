@@ -105,39 +105,54 @@ def cpu_seconds(problem: Any, operator: Any, keys: Any, ideas: Any) -> float:
     return min(each(copies) for _ in range(5))
 
 
-def kernels() -> str:
-    counts, ceilings = [], []
+class Counts(NamedTuple):
+    """For one unit of a case's work."""
+
+    instructions: float
+    sectors: float
+    wavefronts: float
+
+
+@functools.cache
+def prepared(case: Case) -> tuple[tuple[Any, ...], int]:
+    """A case's problem, operator, keys and children, and its units of work."""
+    problem = instance(case.instance)
+    call = problem, case.operator.completed(problem.tensors), *children(problem, case.agents)
+    return call, units(case, *call)
+
+
+@functools.cache
+def simulated(case: Case) -> Counts:
+    """All launches of the call count, and so do the lanes that idle."""
+    (problem, operator, *rows), work = prepared(case)
+    with simulated_gpu(SLICE) as gpu:
+        found = jax.jit(functools.partial(run, Cuda(card=SLICE), problem, operator))(*rows)
+        launches = gpu.launches
+    if not np.array_equal(found, run(cpu_backend(), problem, operator, *rows)):
+        sys.exit(f"{case}: the CUDA kernels and the CPU kernels disagree")
+    return Counts(*(sum(getattr(launch, name) for launch in launches) / work for name in Counts._fields))
+
+
+def counts() -> str:
+    rows = []
     for case in CASES:
-        problem = instance(case.instance)
-        operator = case.operator.completed(problem.tensors)
-        rows = children(problem, case.agents)
-        with simulated_gpu(SLICE) as gpu:
-            found = jax.jit(functools.partial(run, Cuda(card=SLICE), problem, operator))(*rows)
-            launches = gpu.launches
-        if not np.array_equal(found, run(cpu_backend(), problem, operator, *rows)):
-            sys.exit(f"{case}: the CUDA kernels and the CPU kernels disagree")
-        work = units(case, problem, operator, *rows)
-        each = {
-            name: sum(getattr(launch, name) for launch in launches) / work
-            for name in ("instructions", "sectors", "wavefronts")
-        }
-        label = f"{case.unit}, {case.instance}"
         aim = f"{case.aim:,}" if case.aim else "–"
-        counts.append(
-            [label, aim, *(f"{count:,.0f}" for count in each.values()), *resources(problem, operator)]
-        )
-        rate = work / cpu_seconds(problem, operator, *rows)
-        bounds = [f"{card.issue_rate / each['instructions'] / rate:.1f}×" for card in cards.CARDS.values()]
-        core_rate = each["instructions"] * rate / machine.thread_count()
-        ceilings.append([label, f"{rate:,.0f}", f"{core_rate / 1e9:.1f}", *bounds])
+        counted = (f"{count:,.0f}" for count in simulated(case))
+        rows.append([f"{case.unit}, {case.instance}", aim, *counted, *resources(*prepared(case)[0][:2])])
     header = ["Work", "Aim", "Warp instructions", "Sectors", "Wavefronts", "Registers", "Spills", "Occupancy"]
-    bounds = [f"Ceiling, {name}" for name in cards.CARDS]
-    return "\n".join(
-        [
-            table(header, counts),
-            table(["Work", "CPU, a second", "10⁹ instructions for a core's second", *bounds], ceilings),
-        ]
-    )
+    return table(header, rows)
+
+
+def ceilings() -> str:
+    rows = []
+    for case in CASES:
+        call, work = prepared(case)
+        instructions, rate = simulated(case).instructions, work / cpu_seconds(*call)
+        bounds = [f"{card.issue_rate / instructions / rate:.0f}×" for card in cards.CARDS.values()]
+        core_rate = instructions * rate / machine.thread_count()
+        rows.append([f"{case.unit}, {case.instance}", f"{rate:,.0f}", f"{core_rate / 1e9:.1f}", *bounds])
+    header = ["Work", "CPU kernels, a second", "10⁹ warp instructions for one core's second"]
+    return table([*header, *(f"Ceiling, {name}" for name in cards.CARDS)], rows)
 
 
 def resources(problem: Any, operator: Any) -> list[str]:
@@ -184,4 +199,4 @@ def sessions() -> str:
 
 
 if __name__ == "__main__":
-    run_parts({"kernels": kernels, "sessions": sessions}, sys.argv[1:])
+    run_parts({"counts": counts, "sessions": sessions, "ceilings": ceilings}, sys.argv[1:])

@@ -23,6 +23,13 @@ if "XLA_FLAGS" not in os.environ:
         os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("simulator") or item.get_closest_marker("cards"):
+        from simulator.marks import skip_if_unequipped  # it imports JAX, which must see the settings above
+
+        skip_if_unequipped(item)
+
+
 @pytest.fixture(autouse=True)
 def no_end_is_owed():
     """After a test's SIGTERM, the next solve would end the process."""

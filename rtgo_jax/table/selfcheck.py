@@ -36,9 +36,11 @@ def passes(problem: Problem, plan: Plan, device: Any) -> bool:
     """Whether a plan's CUDA kernels compile, and are right on this device. The first failure warns."""
     if device in _distrusted:
         return False
+    seen = problem if plan.method.own else problem.bare()
+    shapes = jax.eval_shape(lambda *arguments: arguments, seen, _given(plan))
     # Another thread, so that the check runs now even while the caller is being traced.
     with ThreadPoolExecutor(1) as thread:
-        error = thread.submit(_check, problem, plan, device).exception()
+        error = thread.submit(_check, type(problem), plan, device, shapes).exception()
     if error is not None:
         warn_once(device, error)
     return error is None
@@ -54,7 +56,7 @@ def warn_once(device: Any, cause: BaseException) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
-def _check(problem: Problem, plan: Plan, device: Any) -> None:
+def _check(kind: type[Problem], plan: Plan, device: Any, shapes: Any) -> None:
     method = plan.method
     assert isinstance(method.backend, Cuda)
     search, start = (
@@ -63,10 +65,8 @@ def _check(problem: Problem, plan: Plan, device: Any) -> None:
     )
     sbx = str(method.sbx) if isinstance(method.sbx, Sbx) else None
     with own_settings():
-        _compare(type(problem), method.backend, device, sbx, search, start)
+        _compare(kind, method.backend, device, sbx, search, start)
         # The kernels are compiled for the sizes, so this problem's are not those of the sample.
-        seen = problem if method.own else problem.bare()
-        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), x.dtype), (seen, _given(plan)))
         program = functools.partial(_first_sessions, method.blank(), plan.seats)
         launch.compile_all(method.backend.card, program, *shapes)
 

@@ -1,5 +1,6 @@
 """Marks for tests that need NVIDIA's wheels. They skip without them, unless RTGO_TEST_STRICT is set."""
 
+import functools
 import importlib.metadata
 import os
 import shutil
@@ -9,7 +10,11 @@ import pytest
 from rtgo_jax.backends.cuda import wheels
 from rtgo_jax.errors import MissingExtraError
 
+needs_simulator = pytest.mark.simulator
+needs_cards = pytest.mark.cards
 
+
+@functools.cache
 def _has_tools():
     try:
         wheels.nvrtc_path()
@@ -19,18 +24,16 @@ def _has_tools():
     return bool(shutil.which("g++"))
 
 
+@functools.cache
 def _has_plugin():
     return any("cuda" in plugin.name for plugin in importlib.metadata.entry_points(group="jax_plugins"))
 
 
-def _skip_unless(present, reason):
-    return pytest.mark.skipif(not present and not os.environ.get("RTGO_TEST_STRICT"), reason=reason)
-
-
-needs_simulator = _skip_unless(_has_tools(), "needs NVRTC, ptxas and g++")
-_needs_plugin = _skip_unless(_has_tools() and _has_plugin(), 'needs pip install ".[cards]"')
-
-
-def needs_cards(test):
-    """For a test that compiles a JAX program for a card. ``-m cards`` selects these."""
-    return pytest.mark.cards(_needs_plugin(test))
+def skip_if_unequipped(test):
+    """For a test with one of the marks."""
+    if os.environ.get("RTGO_TEST_STRICT"):
+        return
+    if not _has_tools():
+        pytest.skip("needs NVRTC, ptxas and g++")
+    if test.get_closest_marker("cards") and not _has_plugin():
+        pytest.skip('needs pip install ".[cards]"')

@@ -63,10 +63,13 @@ def test_auto_checks_once_and_then_runs_on_the_gpu():
 
 
 def test_init_checks_while_it_is_traced(monkeypatch):
+    def gather(problem, patience):
+        return rtgo.init(problem, agents=600, renewal=rtgo.Renewal(patience=patience))
+
     monkeypatch.setenv("RTGO_THREADS", "1")
     selfcheck._compare.cache_clear()
     with simulated_gpu() as gpu:
-        large = jax.eval_shape(lambda problem: rtgo.init(problem, agents=600), QAP)
+        large = jax.eval_shape(gather, QAP, 3)
         assert any(launch.name == "settle" for launch in gpu.launches)
         assert (large.method.backend.name, rtgo.init(QAP, agents=4).method.backend.name) == ("cuda", "native")
 
@@ -91,6 +94,13 @@ def test_a_failed_check_warns_once_and_the_cpu_runs(tmp_path, monkeypatch, file,
     with simulated_gpu(card), pytest.warns(RuntimeWarning, match=f"(?s)CPU kernels run.*{cause}") as caught:
         results = [rtgo.solve(QAP, **options) for _ in range(2)]
     assert (len(caught), [result.backend for result in results]) == (1, ["native"] * 2)
+
+
+def test_a_named_gpu_is_taken_even_for_an_operator_of_ones_own():
+    options = PAPER | {"sbx": lambda key, base, social: social[::-1]}
+    with simulated_gpu():
+        named, free = rtgo.solve(QAP, devices=1, **options), rtgo.solve(QAP, **options)
+    assert (named.backend, free.backend, support.bits(named)) == ("cuda", "native", support.bits(free))
 
 
 def test_on_a_tpu_auto_takes_the_cpu_kernels():
