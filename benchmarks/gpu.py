@@ -188,7 +188,7 @@ def sessions() -> str:
                 works = [work for each in runs for work in (each.session_in_solve(), each.session_in_step())]
                 row.append(f"{max(work.launches for work in works)}, {max(work.waits for work in works)}")
             state = jax.eval_shape(functools.partial(rtgo.init, problem, method=method, backend="jax"))
-            work = inspection.inspect_program("A100", functools.partial(rtgo.step, problem), state).work
+            work = inspection.inspect_program("A100", rtgo.step, problem, state).work
             trip = max(
                 (loop for loop in open_loops(work) if not loop.open_loops), key=lambda loop: loop.launches
             )
