@@ -34,8 +34,13 @@ def shop(machines=KNOWN, jobs=JOBS, column=None, place=1, footers=(), transposed
         ("Mould", [40117, 40230, 40118, 40555], KNOWN, 4),
         ("Painted", [1, 0, 0, 1], KNOWN, 4),
         ("Oven °C", LARGE, KNOWN, 4),
+        ("Batch", ORDINARY, KNOWN, 1),
+        ("Lot", LARGE, NUMBERED, 4),
+        ("Pièces", ORDINARY, BRANDS, 1),
+        ("交货期", ORDINARY, KNOWN, 4),
         ("Darab", [200, 150, 300, 250], KNOWN, 2),  # no list has the words from here on
-        ("Darab", [137, 212, 96, 181], BRANDS, 1),
+        ("Darab", [137, 212, 96, 181], KNOWN, 1),
+        ("Darab", [140, 210, 80, 180], BRANDS, 1),
         ("Fontosság", CODES, BRANDS, 4),
         ("Darab", ORDINARY, NUMBERED, 4),
     ],
@@ -74,8 +79,31 @@ def test_a_bottleneck_needs_no_option(write, heading, machines, place):
     assert load(write(text.replace(" / ", "\n"))).times[:, place - 1].tolist() == LARGE
 
 
-def test_a_bottleneck_between_machines_needs_no_known_name(table):
-    assert load(table(shop(column=["Ipsen", 240, 180, 300, 210], place=2))).m == 4
+@pytest.mark.parametrize("place", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("column", "machines"),
+    [
+        (["Ipsen", 240, 180, 300, 210], KNOWN),
+        (["Ipsen", 240, 180, 300, 210], BRANDS),
+        (["Ipsen", 137, 212, 96, 181], BRANDS),
+        (["Ipsen T4", 137, 212, 96, 181], KNOWN),
+    ],
+)
+def test_a_bottleneck_needs_no_known_name(table, column, machines, place):
+    problem = load(table(shop(machines, column=column, place=place)))
+    assert problem.times[:, place - 1].tolist() == column[1:]
+
+
+def test_the_note_names_a_machine_that_was_nearly_refused(table):
+    note = load(table(shop(BRANDS, column=["Ipsen", 137, 212, 96, 181]))).note
+    assert "took column 2 (Ipsen) for a machine although its numbers are far larger" in note
+    assert "took column 5 (Ship day)" in load(table(shop(column=["Ship day", *ORDINARY], place=4))).note
+    assert "although" not in load(table(shop(BRANDS))).note
+
+
+@pytest.mark.parametrize("numbers", [[2, 1, 4, 3], [101, 102, 105, 107], [4711, 8302, 5120, 6001]])
+def test_the_numbers_that_lots_go_by_are_ignored(table, numbers):
+    assert load(table(shop(column=["Lot", *numbers]))).times.tolist() == TIMES
 
 
 @pytest.mark.parametrize("transposed", [False, True])
@@ -87,6 +115,7 @@ def test_a_bottleneck_between_machines_needs_no_known_name(table):
         ["Rüstzeit", 6, 14, 9],
         ["Operators", 1, 2, 1],
         ["Hourly rate", 45, 92, 58],
+        ["Open hours", 16, 16, 8],
         ["Műszak", 450, 450, 390],  # no list has the words from here on
         ["Hatásfok", 0.85, 0.9, 0.8],
     ],
@@ -125,6 +154,7 @@ def test_footers_do_not_hide_each_other(table, advice):
         (JOBS, ["Clip", 1, 2, 1]),
         (JOBS, ["Setup jig", 6, 14, 9]),
         (["J1", "J2", "J3", "J4"], ["J5", 450, 450, 390]),
+        (["J1", "J2", "J3", "J4"], ["Rush", 6, 14, 9]),
         (["Run 1", "Run 2", "Run 3", "Run 4"], ["Run 5", 6, 14, 9]),
     ],
 )

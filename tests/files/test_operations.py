@@ -30,6 +30,7 @@ def by_job(problem):
     [
         listed("Work order,Step,Resource,Duration"),
         listed("Auftrag,Vorgang,Arbeitsplatz,Bearbeitungszeit"),
+        listed("OF,Phase,Poste,Temps (min)"),
         listed("订单,工序,工作中心,工时"),
         listed("Rendelés,Lépés,Gép,Idő"),
         listed("Minutes,Machine,Job,Seq", "{time},{machine},{job},OP{step}"),

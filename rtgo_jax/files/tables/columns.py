@@ -99,7 +99,8 @@ def _holds_labels(
         return True
     if words.heads_names(heading) and len(used) > 1:
         distinct = len(set(layout.column(column))) == len(kinds)
-        if leads or (distinct and not square and words.subject([heading]) != "machine"):
+        naming = words.subject([heading]) != "machine" and not _may_count(heading, layout.column(column))
+        if leads or (distinct and not square and naming):
             return True
     if leads and not square and all(map(units.is_length, layout.column(column))):  # products, by their size
         return not all(map(units.measure, layout.grid.cells(layout.rows[0])[used[-1] :][:1]))
@@ -126,6 +127,18 @@ def _holds_labels(
         return True
     remedy = say("names", "yes", "no") if leads else f"{say('ignore', heading)} or {say('names', 'no')}"
     raise InputError(f"{layout.title(column)} may hold job numbers or may hold times. Set {remedy}")
+
+
+def _may_count(heading: str, cells: list[str]) -> bool:
+    """Whether a column such as "Lot" may hold the lots' sizes. Their numbers would be close or long."""
+    if not all(words.among(word, vocabulary.NAME_OR_QUANTITY) for word in words.tokens(heading) or [""]):
+        return False
+    if not all(re.fullmatch(r"[1-9][0-9]{0,4}", cell) for cell in cells):
+        return False
+    numbers = np.array(cells, int)
+    close = np.ptp(numbers) < max(len(numbers), numbers.min() / 10)
+    long = numbers.min() >= 1000 and (numbers % 10).any()
+    return not (close or long)
 
 
 def _is_text(layout: Layout, column: int, kinds: np.ndarray, used: list[int]) -> bool:

@@ -2,6 +2,7 @@
 
 A line is a row or a column. Its name, its place, its size beside the others and the pattern of its
 numbers each give points of doubt. A line with `DOUBTFUL` points is refused until an option settles it.
+A machine that falls one point short is read, and the note says what spoke against it.
 """
 
 from __future__ import annotations
@@ -55,8 +56,8 @@ class Lines:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def doubts(lines: Lines, kept: Sequence[int] = ()) -> dict[int, str]:
-    """The reasons against each doubtful line, by its index. The user vouches for the `kept` ones."""
+def doubts(lines: Lines, kept: Sequence[int] = ()) -> dict[int, Clue]:
+    """The points and reasons against each line that is doubtful or nearly so. The `kept` ones are neither."""
     clues = [[clue] for clue in _name_clues(lines)]
     misnamed = [line[0][1] == _SOUNDS_WRONG.format(lines.role) for line in clues]
     for index, clue in (*_size_clues(lines), *_pattern_clues(lines), *_summary_clues(lines)):
@@ -70,11 +71,13 @@ def doubts(lines: Lines, kept: Sequence[int] = ()) -> dict[int, str]:
             outer.add(index)
             if points[index] + 1 < DOUBTFUL and index not in kept:
                 break
-    return {
-        index: ", and ".join([reason for weight, reason in clues[index] if weight > 0 and reason][:2])
-        for index, total in enumerate(points)
-        if total + (1 if index in outer else -2) >= DOUBTFUL
-    }
+    found = {}
+    for index, total in enumerate(points):
+        total += 1 if index in outer else -2
+        reasons = [reason for weight, reason in clues[index] if weight > 0 and reason]
+        if total >= DOUBTFUL - 1:
+            found[index] = total, ", and ".join(reasons[:2])
+    return found
 
 
 def heading_doubt(name: str, serial: bool = False) -> int:
@@ -95,7 +98,8 @@ def heading_doubt(name: str, serial: bool = False) -> int:
         if counts and not timed:
             return 1
         return 0 if words.heads_names(name) else -_LIKELY
-    if words.mentions(plain, vocabulary.MAYBE_ATTRIBUTE) or words.heads_names(name):
+    untimed = [word for word in words.tokens(plain) if not words.among(word, vocabulary.TIME)]
+    if any(words.among(word, vocabulary.MAYBE_ATTRIBUTE) for word in untimed) or words.heads_names(name):
         return _CERTAIN
     activity = any(re.fullmatch(r".{3,}(ing|ung|ado|tura|anie|enie|ние)", word) for word in last)
     return -2 if timed or activity else 0
@@ -158,8 +162,10 @@ def _name_clues(lines: Lines) -> Iterator[Clue]:
             yield weight, _SOUNDS_WRONG.format(lines.role) * (weight > 0)
         elif not name:
             yield 1, "it has no name"
-        elif series >= _FEW and series >= unsuspected - 2 and not re.search(r"\d", name):
-            yield 2, "its name is unlike the others"
+        elif re.search(r"\d", name):  # a model or a part number
+            yield 0, ""
+        elif series >= _FEW and series >= unsuspected - 2:
+            yield 1 if lines.role == "job" else 2, "its name is unlike the others"
         else:
             yield int(vouched >= 2 and 2 * vouched > unsuspected), "its name is unlike the others"
 
@@ -177,12 +183,21 @@ def _size_clues(lines: Lines) -> Iterator[tuple[int, Clue]]:
         line = lines.numbers[index]
         if gap >= 8 or (gap >= 2.5 and line[line > 0].min() > levels[order[middle]]):
             yield index, (1 + int(gap >= far) + int(gap >= 100), "its numbers are far larger than the others")
-            uneven = len(set(line.tolist())) > 0.75 * len(line) and line.max() >= 1.5 * line.min()
-            if lines.role == "job" and uneven and gap < 25:  # a long job, where capacities would be alike
-                yield index, (-2, "")
+            if gap >= far or lines.role == "job":
+                yield index, (-_like_long_work(line, gap, lines.role), "")
     for index, gap in zip(order[:middle][::-1], np.maximum.accumulate(ratios[:middle][::-1]), strict=True):
         if gap >= 8:
             yield index, (1, "its numbers are far smaller than the others")
+
+
+def _like_long_work(line: Array, gap: float, role: str) -> int:
+    """The points for large numbers as times. Capacities would be alike, and lots would be round."""
+    if role == "job":
+        uneven = len(set(line.tolist())) > 0.75 * len(line) and line.max() >= 1.5 * line.min()
+        return 2 if uneven and gap < 25 else 0
+    if (line % 15 == 0).all() and (line % 25).any():  # quarters of an hour
+        return 3
+    return 1 if (line % 5).any() else 0
 
 
 def _pattern_clues(lines: Lines) -> Iterator[tuple[int, Clue]]:

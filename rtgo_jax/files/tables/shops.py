@@ -148,15 +148,28 @@ def _refuse_doubts(layout: Layout, values: Values, settings: Settings, jobs_in: 
         names = list(map(layout.heading, layout.columns))
         lines = evidence.Lines(across, names, values.numbers.T, values.bare.T, len(names))
         kept = _kept(layout.columns, names, layout.find_columns, settings)
-        if doubts := {layout.columns[i]: reason for i, reason in evidence.doubts(lines, kept).items()}:
+        if doubts := _weigh(layout, lines, kept, layout.columns, layout.title):
             message = _ways_out(across, doubts, layout.title, layout.column_key, settings)
             raise InputError(f"{message}. To pick the columns to read, use {say('columns', 'A,B,C')}")
     if layout.name_column is not None:
         names = list(map(layout.name, layout.rows))
         lines = evidence.Lines(down, names, values.numbers, values.bare, _first_apart(layout))
         kept = _kept(layout.rows, names, layout.find_rows, settings)
-        if doubts := {layout.rows[i]: reason for i, reason in evidence.doubts(lines, kept).items()}:
+        if doubts := _weigh(layout, lines, kept, layout.rows, layout.row_title):
             raise InputError(_ways_out(down, doubts, layout.row_title, layout.row_key, settings))
+
+
+def _weigh(
+    layout: Layout, lines: evidence.Lines, kept: list[int], places: list[int], title: Callable[[int], str]
+) -> dict[int, str]:
+    """The reasons against each doubtful line. A machine that is nearly so gets a remark."""
+    doubts = {}
+    for index, (points, reason) in evidence.doubts(lines, kept).items():
+        if points >= evidence.DOUBTFUL:
+            doubts[places[index]] = reason
+        elif lines.role == "machine" and reason:
+            layout.remarks.append(f"took {title(places[index])} for a machine although {reason}")
+    return doubts
 
 
 def _kept(

@@ -33,6 +33,9 @@ aantal ilość liczba počet množství antal määrä kpl szt adet miktar ко�
 批量 件数 個数 台数 수량 개수
 """
 
+# Either the number that a job goes by, or its number of pieces.
+NAME_OR_QUANTITY = "batch lot parts items pièce"
+
 # What is recorded about a job, and is never the time on a machine.
 ATTRIBUTE = """
 due deadline release prio* prty urgen* weight cost price date year rank ranking position sequence seq size
@@ -42,6 +45,7 @@ length width height depth thickness diameter area volume mass kg mm cm lb eur us
 délai échéance poids prix coût taille longueur largeur fecha plazo entrega peso precio costo coste tamaño
 prazo preço custo tamanho scadenza prezzo priorytet waga cena срок приоритет вес цена стоимость размер 优先
 優先 交期 納期 重量 价格 单价 単価 成本 尺寸 우선 납기 중량 단가
+promise* importe montant *betrag 货期 金额
 """
 
 # The same, unless the heading also names a process or is one of a series: "Batch oven", "Unit 2".
@@ -78,7 +82,7 @@ turno coste costo ajuste cambio limite totaal
 FILLER = """
 per pro par por of the a in for de du des di da la le en à up over total net daily weekly day week tag jour
 día machine maschine station number no avg average *zeit *zeiten length left needed required tool job order
-batch between each this today
+batch between each this today open working
 """
 
 TIME = """
