@@ -36,7 +36,7 @@ def qap_tabu(n: int, m: int, ran: Any) -> float:
 
 
 def flowshop_tabu(n: int, m: int, ran: Any) -> float:
-    """32 jobs slide to every place, at 6 operations for each machine."""
+    """32 jobs are tried at every place, at 6 operations for each machine."""
     return ran.agents * ran.steps * 32 * n * m * 6 * 2
 
 

@@ -135,7 +135,8 @@ class InsertionAlone {
     const V none = splat<V>(std::numeric_limits<T>::max());
     for (int k = 0; k < Count; ++k) {
       const V slots = slots_[first + k];
-      spans_[first + k] = (slots == from) | (slots > T(n_)) ? none : span[k];
+      const auto is_no_gap = (slots == from) | (slots > T(n_));
+      spans_[first + k] = is_no_gap ? none : span[k];
     }
   }
 
@@ -151,7 +152,7 @@ class InsertionAlone {
     V slot = splat<V>(std::numeric_limits<T>::max()), seen = earlier;
     for (int k = 0; k < depth; ++k) {
       const auto is_best = spans[k] == best;
-      slot = is_best & (seen == chosen) ? slots_[k] : slot;
+      slot = (is_best & (seen == chosen)) ? slots_[k] : slot;
       seen -= V(is_best);
     }
     return int(lowest_lane(slot));
@@ -168,13 +169,16 @@ class InsertionAlone {
       V before = next_lane<-1>(left[depth - 1]);
       for (int k = 0; k < depth; ++k) {
         const V old = left[k], neighbour = Way > 0 ? left[k + 1] : before;
-        left[k] = (slots[k] > low) & (slots[k] <= high) ? neighbour + time : old;
+        const auto changes = (slots[k] > low) & (slots[k] <= high);
+        left[k] = changes ? neighbour + time : old;
         before = old;
       }
       left[depth] = next_lane<1>(left[0]);
     }
     for (T *at = slot_of_.data(), *end = at + depth * kCount; at != end; at += kCount) {
-      const V slot = load<V>(at), shifted = (slot >= low) & (slot <= high) ? slot - T(Way) : slot;
+      const V slot = load<V>(at);
+      const auto is_passed = (slot >= low) & (slot <= high);
+      const V shifted = is_passed ? slot - T(Way) : slot;
       store(at, slot == T(from) ? splat<V>(T(to)) : shifted);
     }
   }

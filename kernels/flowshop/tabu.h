@@ -68,7 +68,7 @@ class TabuSearch {
   // Heads (Way 1) are known for so many places from the front, and tails (Way -1) from the back.
   template <int Way>
   void extend(Buffer<T>& ends, int& known, int wanted) {
-    for (wanted = std::min(wanted, n_); known < wanted;) {
+    for (wanted = std::min(wanted, n_); known < wanted; known = std::min(known + kTogether, wanted)) {
       with_constant<kTogether>(wanted - known, [&](auto count) {
         const int place = Way > 0 ? known : n_ - 1 - known, j = Way > 0 ? 0 : m_ - 1;
         const T* time = row(times_, j) + place;
@@ -79,7 +79,6 @@ class TabuSearch {
           for (int k = 0; k < count; ++k)
             end[at + k * Way] = free = arrival[k] = std::max(arrival[k], free) + time[at + k * Way];
         }
-        known += count;
       });
     }
   }
