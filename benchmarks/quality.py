@@ -43,7 +43,6 @@ CLASSES = {
 }
 VARIANTS: dict[str, dict[str, Any]] = {
     "auto": {},
-    "one thread": {"threads": 1},
     "paper": {"method": "paper"},
     "exchange search": {"local_search": "exchange"},
     "no search": {"local_search": "none"},
@@ -116,7 +115,7 @@ def cell(found: Any) -> str:
 def compare(kind: str) -> str:
     rows, published = [], []
     for title, names in CLASSES[kind].items():
-        long = gaps(names, ["classic", "auto", "paper", "one thread"], 10)
+        long = gaps(names, ["classic", "auto", "paper"], 10)
         short = gaps(names, ["classic", "auto", "paper"], 1)
         rows.append([title, *map(cell, long.values()), *map(cell, short.values())])
         if load(names[0]).best_known and title != FEW_MACHINES:
@@ -127,7 +126,6 @@ def compare(kind: str) -> str:
         "Classic 10 s",
         "Auto 10 s",
         "Paper 10 s",
-        "Auto 10 s, one thread",
         "Classic 1 s",
         "Auto 1 s",
         "Paper 1 s",

@@ -22,38 +22,38 @@ from common import baseline, instance, quietly, run_parts, table, timed
 
 import rtgo_jax as rtgo
 
-# Instance, agents, sessions, and the speed-up that is aimed at.
+# Instance, agents, and sessions.
 ROWS = {
     "targets": [
-        ("ta051", 30, 100, 7),
-        ("ta051", 1024, 5, 16),
-        ("ta111", 64, 1, 6),
-        ("random-400x60", 64, 1, 6),
-        ("nug30", 50, 500, 12),
-        ("sko49", 50, 200, 12),
-        ("tai100a", 50, 30, 12),
-        ("bur26a", 50, 300, 7),
-        ("tai60b", 50, 100, 7),
-        ("tai256c", 50, 2, 7),
+        ("ta051", 30, 100),
+        ("ta051", 1024, 5),
+        ("ta111", 64, 1),
+        ("random-400x60", 64, 1),
+        ("nug30", 50, 500),
+        ("sko49", 50, 200),
+        ("tai100a", 50, 30),
+        ("bur26a", 50, 300),
+        ("tai60b", 50, 100),
+        ("tai256c", 50, 2),
     ],
     "cliffs": [
-        ("random-53x17", 33, 40, 7),
-        ("random-100x2", 30, 300, 7),
-        ("random-20x5", 30, 1000, 7),
-        ("wide-50x20", 30, 40, 7),
-        ("ta051", 8, 200, 7),
-        ("ta051", 2, 500, 7),
-        ("random-100x10", 8, 100, 7),
-        ("random-100x10", 2, 300, 7),
-        ("random-20x5", 2, 5000, 7),
-        ("random-12", 50, 2000, 12),
-        ("random-33", 50, 300, 12),
-        ("random-65", 7, 300, 12),
-        ("asymmetric-60", 50, 30, 7),
-        ("wide-60", 50, 60, 7),
-        ("random-600", 4, 2, 12),
+        ("random-53x17", 33, 40),
+        ("random-100x2", 30, 300),
+        ("random-20x5", 30, 1000),
+        ("wide-50x20", 30, 40),
+        ("ta051", 8, 200),
+        ("ta051", 2, 500),
+        ("random-100x10", 8, 100),
+        ("random-100x10", 2, 300),
+        ("random-20x5", 2, 5000),
+        ("random-12", 50, 2000),
+        ("random-33", 50, 300),
+        ("random-65", 7, 300),
+        ("asymmetric-60", 50, 30),
+        ("wide-60", 50, 60),
+        ("random-600", 4, 2),
     ],
-    "jax": [("ta051", 256, 5, 1 / 8), ("sko56", 256, 10, 1 / 8)],
+    "jax": [("ta051", 256, 5), ("sko56", 256, 10)],
 }
 
 
@@ -78,7 +78,7 @@ def against_baseline(part: str, repeats: int) -> str:
     if part != "jax":
         variants = {"All cores": {"backend": "native"}, "One thread": {"backend": "native", "threads": 1}}
     rows = []
-    for name, agents, sessions, aim in ROWS[part]:
+    for name, agents, sessions in ROWS[part]:
         try:
             problem = instance(name)
             first = quietly(
@@ -91,11 +91,10 @@ def against_baseline(part: str, repeats: int) -> str:
         cells = [
             f"{np.median(found[:, 0]):.2f}",
             *map(spread, found.T[1:]),
-            f"{aim:.3g}×",
             f"{first.compile_seconds:.1f}",
         ]
         rows.append([name, agents, sessions, *cells])
-    return table(["Instance", "Agents", "Sessions", "Baseline s", *variants, "Aim", "Compile s"], rows)
+    return table(["Instance", "Agents", "Sessions", "Baseline s", *variants, "Compile s"], rows)
 
 
 def first_compile(name: str, method: str, backend: str) -> float:

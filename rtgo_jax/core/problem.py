@@ -219,6 +219,10 @@ class Problem(abc.ABC):
         """The highest score that is as good as `cost`."""
         return self.scale.score(cost, self.whole)
 
+    def trace_digest(self) -> str | None:
+        """A digest of the part of the problem that is a function, if there is one."""
+        return None
+
     def fingerprint(self) -> str:
         """A digest of the definition. Checkpoints store it, so it must never change for given data."""
         digest = hashlib.sha256(self.kind.encode())
@@ -290,6 +294,8 @@ def cost(problem: Problem, permutations: Any) -> jax.Array:
     """
     if not isinstance(problem, Problem):
         check_problem(problem)
+    if np.ndim(problem.mark):
+        raise InputError("this is a stack of problems: use vmap")
     with as_guest():
         return _costs(problem, traced_permutations(problem, "permutations", permutations))
 

@@ -13,7 +13,12 @@ from typing import Any, cast
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive
+
+from rtgo_jax.core.varying import as_alike, as_varying, automatic_axes
+from rtgo_jax.errors import InputError
+
+_RANDOM = "random_bits", "random_gamma", "threefry2x32", "rng_bit_generator"
 
 # Rules for derivatives, which the search never takes, and a function whose trace stands beside it.
 _UNUSED = {
@@ -29,6 +34,8 @@ class Traced:
     Attributes
     ----------
     output : pytree of ShapeDtypeStruct
+    x64, is_random : bool
+        Whether it was traced with x64 on, and whether it draws random numbers.
     digest : str
         The same in every process with this JAX. It knows a callback by its name only.
     """
@@ -36,13 +43,30 @@ class Traced:
     def __init__(self, jaxpr: Any, output: Any) -> None:
         self._jaxpr, self.output = _copied(jaxpr), output
         parts = list(_parts(self._jaxpr))
+        self.x64 = bool(jax.enable_x64.value)
+        self.is_random = any(isinstance(part, Primitive) and part.name in _RANDOM for part in parts)
         self.digest = _digest(parts)
         self._identity = self.digest, [_identity(part) for part in parts if not isinstance(part, str)]
 
     def __call__(self, *arguments: Any) -> Any:
         """Compute the result. The `closure` that `trace` gave comes first."""
-        results = jax.core.eval_jaxpr(self._jaxpr.jaxpr, self._jaxpr.consts, *jax.tree.leaves(arguments))
-        return jax.tree.unflatten(jax.tree.structure(self.output), results)
+        if self._jaxpr is None:
+            raise InputError(
+                "a function of your own does not survive pickling in a state. "
+                "Go on with init(problem, initial=state.permutations, ...)"
+            )
+        pairs = zip(jax.tree.leaves(arguments), self._jaxpr.in_avals, strict=True)
+        leaves = [as_varying(leaf, aval.manual_axis_type.varying) for leaf, aval in pairs]
+        with jax.enable_x64(self.x64):
+            results = jax.core.eval_jaxpr(self._jaxpr.jaxpr, self._jaxpr.consts, *leaves)
+        return jax.tree.unflatten(jax.tree.structure(self.output), map(as_alike, results))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A trace cannot be pickled, but the result that holds it must be."""
+        return {"_jaxpr": None, "digest": self.digest, "_identity": (self.digest, None)}
+
+    def __deepcopy__(self, _: object) -> Traced:
+        return self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Traced) and other._identity == self._identity
@@ -54,7 +78,10 @@ class Traced:
 def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Traced, tuple[Any, ...]]:
     """Trace a function. Also gives its closure: the values of an outer trace that it refers to."""
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, _in_jax(leaf.dtype)), arguments)
-    first, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*shapes)
+    with automatic_axes():
+        first, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*shapes)
+    if any(isinstance(constant, jax.Ref) for constant in first.consts):
+        raise InputError("it refers to a mutable jax.Ref, and must be a pure function")
     is_outer = [isinstance(constant, jax.core.Tracer) for constant in first.consts]
     closure = tuple(constant for constant, outer in zip(first.consts, is_outer, strict=True) if outer)
     if not closure:
@@ -90,7 +117,7 @@ def _copied(value: Any) -> Any:
         if not isinstance(value, ClosedJaxpr):
             return inner
         return value.replace(jaxpr=inner, consts=[c if _is_keys(c) else np.array(c) for c in value.consts])
-    if isinstance(value, Literal) and isinstance(value.val, np.ndarray) and value.val.ndim:
+    if isinstance(value, Literal) and isinstance(value.val, np.ndarray):
         return Literal(np.array(value.val), value.aval)
     return type(value)(map(_copied, value)) if type(value) in (tuple, list) else value
 

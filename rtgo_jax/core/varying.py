@@ -7,8 +7,9 @@ declared alike on all, and their results varying again.
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -28,14 +29,37 @@ def _varying_axes(leaf: Any) -> frozenset[Any]:
     return jax.typeof(leaf).manual_axis_type.varying if isinstance(leaf, jax.core.Tracer) else frozenset()
 
 
+def as_alike(leaf: Any) -> Any:
+    """The same value, declared alike on all devices."""
+    return _forget.bind(leaf) if _varying_axes(leaf) else leaf
+
+
+def as_varying(leaf: Any, axes: Iterable[Any]) -> Any:
+    """The same value, declared to vary over these axes too."""
+    missing = tuple(axis for axis in axes if axis not in _varying_axes(leaf))
+    return jax.lax.pcast(leaf, missing, to="varying") if missing else leaf
+
+
+def automatic_axes() -> contextlib.AbstractContextManager[Any]:
+    """The context in which to trace a function that a `program` will call."""
+    mesh = jax.sharding.get_abstract_mesh()
+    if not mesh.explicit_axes:
+        return contextlib.nullcontext()
+    automatic = dict.fromkeys(mesh.explicit_axes, jax.sharding.AxisType.Auto)
+    return jax.sharding.use_abstract_mesh(mesh.update_axis_types(automatic))
+
+
 def _on_each_device(function: Callable[..., Any], *arguments: Any) -> Any:
-    manual_axes = jax.sharding.get_abstract_mesh().manual_axes
-    leaves = jax.tree.leaves(arguments) if manual_axes else []
-    axes = tuple(axis for axis in manual_axes if any(axis in _varying_axes(leaf) for leaf in leaves))
+    """Call a function of pytrees whose results may vary over all the mesh axes that any argument does."""
+    mesh = jax.sharding.get_abstract_mesh()
+    if mesh.explicit_axes:  # our gathers state no sharding, so XLA is left to choose
+        function = jax.sharding.auto_axes(function, axes=mesh.explicit_axes, out_sharding=jax.P())
+    leaves = jax.tree.leaves(arguments) if mesh.manual_axes else []
+    axes = [axis for axis in mesh.manual_axes if any(axis in _varying_axes(leaf) for leaf in leaves)]
     if not axes:
         return function(*arguments)
-    alike = jax.tree.map(lambda leaf: _forget.bind(leaf) if _varying_axes(leaf) else leaf, arguments)
-    return jax.tree.map(lambda leaf: jax.lax.pcast(leaf, axes, to="varying"), function(*alike))
+    results = function(*jax.tree.map(as_alike, arguments))
+    return jax.tree.map(lambda leaf: as_varying(leaf, axes), results)
 
 
 def program(statics: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

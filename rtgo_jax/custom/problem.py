@@ -71,14 +71,15 @@ class Custom(Problem):
             raise InputError(f"cost_fn(permutation, data) cannot be traced by JAX: {cause}") from error
         self.dtype = _cost_dtype(traced.output)
         self.whole = self.dtype.kind != "f"
-        leaves, x64 = jax.tree.leaves(narrow), bool(jax.enable_x64.value)
+        leaves = jax.tree.leaves(narrow)
         types = tuple(leaf.dtype.name for leaf in leaves)
         packed = jax.tree.map(pack, narrow)
-        self.tensors = CustomTensors(packed, types, traced, self.n, self.moves, self.dtype.name, x64)
+        self.tensors = CustomTensors(packed, types, traced, self.n, self.moves, self.dtype.name)
         self._complete(Scale(), traced.digest.encode(), *(leaf.tobytes() for leaf in leaves))
-        self._as_searched = self._exact = traced, narrow, x64
-        with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
-            self._exact = self._traced(self._data), self._data, True
+        self._as_searched = self._exact = traced, narrow
+        if not traced.is_random:  # jax.random would draw other numbers in 64 bits
+            with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
+                self._exact = self._traced(self._data), self._data
 
     def _traced(self, data: Any) -> Traced:
         with as_guest():
@@ -88,7 +89,20 @@ class Custom(Problem):
         return traced
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(Custom, name=self.name), (self.cost_fn, self.n, self.data, self.moves)
+        traced, given = self.tensors.cost_fn, (self.cost_fn, self.n, self.data, self.moves)
+        return _unpickled, (given, self.name, traced.x64, jax.__version__, traced.digest)
+
+    def __copy__(self) -> Custom:
+        """Tracing again could give another function."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, _: object) -> Custom:
+        return self.__copy__()
+
+    def trace_digest(self) -> str:
+        return self.tensors.cost_fn.digest
 
     @property
     def data(self) -> Any:
@@ -118,8 +132,8 @@ class Custom(Problem):
     def costs(self, permutations: Array) -> Array:
         return self._evaluated(permutations, *self._exact)
 
-    def _evaluated(self, permutations: Array, traced: Traced, data: Any, x64: bool) -> Array:
-        with as_guest(), jax.enable_x64(x64):
+    def _evaluated(self, permutations: Array, traced: Traced, data: Any) -> Array:
+        with as_guest(), jax.enable_x64(traced.x64):
             values = _each(traced, id(self.cost_fn), permutations.astype(np.int32), data)
             return np.asarray(values, np.int64 if self.whole else np.float64)
 
@@ -132,25 +146,33 @@ class Custom(Problem):
             raise WrongScoreError(claimed, cost, permutation, cause)
         if math.isnan(cost):
             raise InputError(f"cost_fn gave {claimed} in the search but NaN in 64 bits")
-        if self.whole and cost != score:
-            message = f"cost_fn gave {score} in the search but {cost} in 64 bits, so it overflows"
+        if not self._is_close(claimed, cost, permutation):
+            cause = "it overflows" if self.whole else "the search's precision misleads it"
+            message = f"cost_fn gave {claimed} in the search but {cost} in 64 bits, so {cause}"
             warnings.warn(f"{message}: turn on jax_enable_x64", RuntimeWarning, stacklevel=1)
 
     def agrees(self, permutation: Array, cost: float, score: int) -> bool:
-        """The score may be that of either precision, and a float may have been summed in another order."""
+        """The score may be that of either precision."""
         claimed = self.costs_of_scores(np.array(score)).item()
-        if claimed == cost:
+        if self._is_close(claimed, cost, permutation):
             return True
-        narrow = self._evaluated(permutation[None], *self._as_searched).item()
+        return self._is_close(
+            claimed, self._evaluated(permutation[None], *self._as_searched).item(), permutation
+        )
+
+    def _is_close(self, claimed: float, value: float, permutation: Array) -> bool:
+        """Floats may have been rounded, and summed in another order."""
         if self.whole or not math.isfinite(claimed):
-            return bool(np.array_equal(claimed, narrow, equal_nan=True))
-        # Terms may cancel near an optimum, so other permutations show their size.
-        others = [np.roll(permutation[::-1], shift) for shift in range(3)]
-        sizes = [abs(value) for value in [cost, *(self.costs(each[None]).item() for each in others)]]
-        size = sorted(filter(math.isfinite, sizes), reverse=True)[1:2] or [0.0]
+            return bool(np.array_equal(claimed, value, equal_nan=True))
         precision = float(jnp.finfo(self.tensors.cost_fn.output.dtype).eps) ** 0.5
-        slack = precision * max(abs(claimed), *size) + 4 * np.nan_to_num(abs(cost - narrow))
-        return bool(abs(claimed - narrow) <= slack)
+        if abs(claimed - value) <= precision * abs(claimed):
+            return True
+        # Terms may cancel near an optimum, so other permutations show their size.
+        others = (self.costs(np.roll(permutation[::-1], shift)[None]).item() for shift in range(3))
+        return bool(
+            abs(claimed - value)
+            <= precision * sorted(np.abs(np.nan_to_num(list(others), posinf=0, neginf=0)))[1]
+        )
 
     def costs_of_scores(self, scores: Array) -> Array:
         if self.whole:
@@ -169,7 +191,7 @@ class Custom(Problem):
         return f"custom problem of size {self.n}, {self.moves} moves"
 
     def definition(self) -> Iterable[Any]:
-        # A function has no stable bytes. A checkpoint checks it by evaluating the stored ideas again.
+        # A function has no stable bytes. A checkpoint knows it by its trace and by some of its costs.
         return [np.int64(self.n), np.frombuffer(self.moves.encode(), np.uint8), *jax.tree.leaves(self.data)]
 
 
@@ -179,7 +201,20 @@ def _each(cost_fn: Traced, owner: int, permutations: Array, data: Any) -> Any:
     return jax.vmap(cost_fn, (0, None))(permutations, data)
 
 
+def _unpickled(given: tuple[Any, ...], name: str | None, x64: bool, version: str, digest: str) -> Custom:
+    with jax.enable_x64(x64):
+        problem = Custom(*given, name=name)
+    if version == jax.__version__ and digest != problem.trace_digest():
+        message = "cost_fn, or a value that it refers to, has changed since this Custom was made"
+        warnings.warn(f"{message}. Pass such values through data", RuntimeWarning, stacklevel=1)
+    return problem
+
+
 def _host_leaf(leaf: Any) -> Array:
+    if isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+        raise InputError(
+            "data cannot hold a typed key: pass jax.random.key_data(key), and wrap it in cost_fn"
+        )
     array = np.array(leaf)
     if array.dtype.kind not in "biufc":
         raise InputError(

@@ -26,7 +26,6 @@ class CustomTensors(Tensors):
     n: int = static()
     moves: str = static()
     cost_type: str = static()
-    x64: bool = static()  # the function was traced with it
 
     @property
     def length(self) -> int:
@@ -34,7 +33,7 @@ class CustomTensors(Tensors):
 
     @property
     def wide(self) -> bool:
-        return self.x64
+        return self.cost_fn.x64
 
     @property
     def score_type(self) -> str:

@@ -41,6 +41,7 @@ def save(path: str | Path, run: Run) -> None:
         "agents": plan.agents,
         "operators": stored_method.describe(plan.method, run.signatures),
         "effort": plan.effort,
+        "cost_function": run.signatures["cost"],
         "default_sessions": plan.sessions,
         "sessions": int(group.session),
         "stale": int(group.stale),
@@ -113,6 +114,8 @@ def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
         if facts[name] != value:
             return f"was made with {name}={facts[name]!r}, not {value!r}"
     run.signatures = stored_method.signatures(run.problem, plan.method, facts["agents"])
+    if not stored_method.same_cost(facts.get("cost_function"), run.signatures["cost"]):
+        return "is from another problem: the cost function, or a value that it refers to, has changed"
     if difference := stored_method.difference(facts["operators"], run.problem, plan, planner, run.signatures):
         return f"was made with {difference}"
     if options.sessions is not None and options.sessions < facts["sessions"]:

@@ -45,7 +45,7 @@ class Run:
     seconds: float = 0.0
     seconds_to_best: float = 0.0
     stopped_by: str | None = None
-    signatures: dict[str, Any] = dataclasses.field(default_factory=dict)  # of the user's own operators
+    signatures: dict[str, Any] = dataclasses.field(default_factory=dict)  # of the user's own functions
 
     @property
     def goal(self) -> int:

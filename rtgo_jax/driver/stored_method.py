@@ -13,7 +13,7 @@ import numpy as np
 
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.hashing import fork, places, random_order
-from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.problem import Problem, evaluate
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.own import Own, own_operator
 from rtgo_jax.table.plan import Plan, Planner, named_operators
@@ -95,11 +95,11 @@ def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agen
 
 
 def signatures(problem: Problem, method: Method, agents: int) -> dict[str, Any]:
-    """For each function of the user's own: a digest of its trace, and one of its answers to some probes.
+    """For the cost, and each operator of the user's own: a digest of its trace, and its answers to probes.
 
     A trace tells all functions apart, but changes with JAX and rtgo_jax. The answers outlast an upgrade.
     """
-    found = {}
+    found = {"cost": cost_signature(problem)}
     for role, part in method.own.items():
         with enclosed_by(Pure(), 1):  # the same trace on any back end
             anywhere = own_operator(role, part.function, problem, agents)
@@ -109,10 +109,37 @@ def signatures(problem: Problem, method: Method, agents: int) -> dict[str, Any]:
     return found
 
 
-def _same_function(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
-    if then is None or now is None or then["answers"] != now["answers"]:
-        return False
+def cost_signature(problem: Problem) -> dict[str, Any] | None:
+    """For a cost function: a digest of its trace, and the costs of some permutations."""
+    if problem.trace_digest() is None:
+        return None
+    probes = np.argsort(fork(places(4 * _PROBES)[:, None], places(problem.n)[None]), axis=1)
+    return {
+        "software": _software(),
+        "trace": problem.trace_digest(),
+        "costs": evaluate(problem, probes).tolist(),
+    }
+
+
+def same_cost(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
+    """Whether two signatures are of one cost function. Format version 1 has none."""
+    if then is None or now is None:
+        return True
+    scale = np.median(np.abs(np.nan_to_num(now["costs"], posinf=0, neginf=0)))
+    slack = 0 if isinstance(now["costs"][0], int) else 1e-6
+    return _same_trace(then, now) and np.allclose(
+        then["costs"], now["costs"], slack, slack * scale, equal_nan=True
+    )
+
+
+def _same_trace(then: dict[str, Any], now: dict[str, Any]) -> bool:
     return bool(then["trace"] == now["trace"] or then["software"] != now["software"])
+
+
+def _same_function(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
+    return (
+        then is not None and now is not None and then["answers"] == now["answers"] and _same_trace(then, now)
+    )
 
 
 @functools.partial(jax.jit, static_argnums=1)

@@ -57,6 +57,11 @@ def named_operators(problem: Problem, role: str) -> dict[str, Any]:
     return {each.name: each for each in listed if issubclass(each, _BASES[role])}
 
 
+def _has_own_call(operator: Operator) -> bool:
+    """A subclass that defines `__call__` is a function of the user's own."""
+    return any("__call__" in vars(kind) and kind not in _BASES.values() for kind in type(operator).__mro__)
+
+
 @dataclasses.dataclass
 class Planner:
     """The options of one call that choose its search. See `solve`."""
@@ -123,10 +128,11 @@ class Planner:
             return None
         if isinstance(given, type) and issubclass(given, Operator):
             raise InputError(f"{role} must be an operator and not its class: write {given.__name__}(...)")
-        if isinstance(given, _BASES[role]):
+        is_operator = isinstance(given, Operator) and not _has_own_call(given)
+        if is_operator and isinstance(given, _BASES[role]):
             check_suits(given, problem)
             return given
-        if isinstance(given, Operator):
+        if is_operator:
             raise InputError(f"{given!r} is no operator for {role}, which is called as {SIGNATURES[role]}")
         if callable(given):
             shapes = role, structure(problem), backend, agents

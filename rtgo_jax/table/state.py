@@ -16,6 +16,7 @@ from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.reduction import Reduction
 from rtgo_jax.core.tensors import static
+from rtgo_jax.core.varying import program
 from rtgo_jax.table.group import Group
 from rtgo_jax.table.method import Method
 
@@ -75,11 +76,11 @@ class State:
     def _expanded(self, ideas: Any) -> Any:
         if self.checked().reduction is None:
             return ideas
-        expand = Reduction.expand
-        for _ in np.shape(self.status):  # the axes of a user's vmap
-            expand = jax.vmap(expand)
+        assert self.reduction is not None
+        if isinstance(ideas, np.ndarray) and not np.ndim(self.status):
+            return self.reduction.expand(ideas)
         with as_guest():
-            return expand(self.reduction, ideas)  # type: ignore[arg-type]
+            return _expand(self.reduction, ideas)
 
     def _costs(self, words: Any) -> Array:
         with as_guest():
@@ -89,6 +90,14 @@ class State:
             return values * unit + jnp.where(
                 jnp.expand_dims(self.status, agent_axes) == DONE, offset, jnp.nan
             )
+
+
+@program()
+def _expand(reduction: Reduction, ideas: Array) -> Array:
+    expand = Reduction.expand
+    for _ in reduction.free.shape[:-1]:  # the axes of a user's vmap
+        expand = jax.vmap(expand)
+    return expand(reduction, ideas)
 
 
 def make_state(problem: Problem, method: Method, group: Group, status: Any) -> State:

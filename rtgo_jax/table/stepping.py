@@ -61,7 +61,10 @@ def init(
             plan = _on_the_faster_device(problem, plan, device)
         plan = plan.fitted(problem.tensors, device_for(plan.method.backend, device), None)
         if is_traced(initial):
-            initial = traced_permutations(problem, "initial", jnp.asarray(initial, jnp.int32))
+            initial = jnp.asarray(initial)
+            if jnp.issubdtype(initial.dtype, jnp.floating):
+                initial = jnp.where(initial == jnp.round(initial), initial, -1).astype(jnp.int32)
+            initial = traced_permutations(problem, "initial", initial)
             initial = initial.reshape(-1, problem.n)[: plan.agents]
         elif initial is not None:
             initial = warm_start(problem, initial, plan.agents)

@@ -96,6 +96,36 @@ def test_inside_the_users_shard_map(case):
     check_islands(case)
 
 
+def test_an_operator_may_refer_to_its_devices_own_values():
+    def run(rates):
+        def either(key, base, social):
+            return jnp.where(jax.random.uniform(key) < rates[0], base[::-1], social)
+
+        return looped(SHOP, {"sbx": either}, 5)
+
+    rates, spec = np.full(len(jax.devices()), 0.4, np.float32), PartitionSpec("islands")
+    shared_out = jax.shard_map(run, mesh=mesh(AxisType.Auto), in_specs=spec, out_specs=spec)
+    assert jax.jit(shared_out)(rates)[:3].tolist() == run(rates).tolist()
+
+
+def check_sharded_input():
+    count = len(jax.devices())
+    permutations = support.group(9, count)[1]
+    with jax.set_mesh(mesh(AxisType.Explicit)):
+        seeds, rows = jax.device_put((5 + np.arange(count), permutations), PartitionSpec("islands"))
+        found = jax.jit(jax.vmap(functools.partial(looped, *CASES["jax"]())))(seeds)
+        costs = jax.jit(rtgo.cost)(SHOP, rows), rtgo.cost(SHOP, rows)
+    assert found.tolist() == [expected("jax", 5 + i)[-1] for i in range(count)]
+    assert [each.tolist() for each in costs] == [rtgo.evaluate(SHOP, permutations).tolist()] * 2
+
+
+def test_a_state_made_with_x64_steps_outside_it():
+    with jax.enable_x64(True):
+        state = rtgo.init(SHOP, agents=3, sbx=lambda key, base, _: jax.random.permutation(key, base))
+        inside = rtgo.step(SHOP, state).permutations
+    assert rtgo.step(SHOP, state).permutations.tolist() == inside.tolist()
+
+
 SEVERAL_DEVICES = """
 import sys, jax, support, rtgo_jax as rtgo
 sys.path.insert(0, sys.argv[1])
@@ -112,6 +142,7 @@ jax.set_mesh(None)
 jax.config.update("jax_transfer_guard", "allow")
 assert found == {case: [expected(case)] * 2 for case in found}
 check_islands("jax")
+check_sharded_input()
 """
 
 

@@ -1,5 +1,8 @@
 """Cost functions of the user's own."""
 
+import copy
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -183,3 +186,52 @@ def test_float_terms_that_cancel_pass_the_check_of_the_answer():
 def test_a_traced_problem_keeps_its_moves():
     problem = rtgo.Custom(makespan, 9, support.flowshop(9, 3).times, "insertion")
     assert jax.eval_shape(lambda traced: rtgo.init(traced).permutations, problem).shape == (30, 9)
+
+
+@pytest.mark.parametrize(
+    "draw", [jax.random.uniform, lambda key, shape: jax.random.randint(key, shape, 0, 99)]
+)
+def test_a_function_that_draws_random_numbers_is_reported_as_it_was_searched(draw):
+    def sampled(p, _):
+        return draw(jax.random.key(1), (6, 6))[jnp.arange(6), p].sum()
+
+    result = rtgo.solve(rtgo.Custom(sampled, 6), sessions=1)
+    assert result.cost == pytest.approx(float(sampled(result.permutation, None)))
+
+
+def test_a_float_cost_that_32_bits_get_wrong_is_reported():
+    problem = rtgo.Custom(lambda p, big: (big + (p[0] + 1.0)) - big, 3, np.array(1e12))
+    with pytest.warns(RuntimeWarning, match="precision misleads"):
+        result = rtgo.solve(problem, sessions=0)
+    assert result.cost == result.permutation[0] + 1
+
+
+def test_a_changed_array_of_no_axes_changes_no_problem():
+    weight, problems = np.array(0, np.float32), []
+    for value in (1, -1):
+        weight[...] = value
+        problems.append(rtgo.Custom(lambda p, _: weight * p[0], 3))
+    assert [rtgo.evaluate(problem, [2, 1, 0]) for problem in problems] == [2, -2]
+
+
+SCALE = np.ones(3)
+
+
+def scaled(p, offset):
+    return offset + (SCALE * p)[0]
+
+
+def test_a_copy_is_the_same_problem_and_a_pickle_says_if_it_is_not():
+    with jax.enable_x64(True):
+        problem = rtgo.Custom(scaled, 3, 1e12)
+    stored = pickle.dumps(problem)
+    assert pickle.loads(stored).tensors.cost_fn == problem.tensors.cost_fn
+    SCALE[0] = 5
+    try:
+        assert [rtgo.evaluate(twin(problem), [2, 1, 0]) for twin in (copy.copy, copy.deepcopy)] == [
+            1e12 + 2
+        ] * 2
+        with pytest.warns(RuntimeWarning, match="has changed"):
+            pickle.loads(stored)
+    finally:
+        SCALE[0] = 1

@@ -90,6 +90,20 @@ def test_a_changed_cost_function_is_another_problem(tmp_path):
         rtgo.solve(rtgo.Custom(lambda p, _: 2 * p[0] + 1, 3), checkpoint=tmp_path / "run")
 
 
+@pytest.mark.parametrize("upgraded", [False, True])
+def test_a_penalty_that_no_stored_idea_pays_is_part_of_the_problem(upgraded, tmp_path, monkeypatch):
+    def solve(penalty, sessions):
+        problem = rtgo.Custom(lambda p, _: p[1] + penalty * (p[0] == 0), 4)
+        return rtgo.solve(problem, sessions=sessions, checkpoint=tmp_path / "run")
+
+    solve(1000, 2)
+    if upgraded:
+        monkeypatch.setattr(stored_method, "_software", lambda: "a later release")
+    with pytest.raises(ValueError, match="cost function, or a value"):
+        solve(-1000, 3)
+    assert solve(1000, 3).sessions == 3
+
+
 def test_an_error_in_a_callback_still_saves(tmp_path):
     with pytest.raises(ZeroDivisionError):
         rtgo.solve(SHOP, "paper", checkpoint=tmp_path / "run", callback=lambda _: 1 / 0)

@@ -1,7 +1,9 @@
 """Operators of the user's own, and the built-in ones as public functions."""
 
+import copy
 import dataclasses
 import functools
+import pickle
 
 import jax
 import jax.numpy as jnp
@@ -268,3 +270,20 @@ def test_a_new_operator_takes_its_class_and_one_line(monkeypatch):
     options = {"agents": 4, "sessions": 3, "effort": 0.01}
     expected = rtgo.solve(SHOP, local_search=lambda key, _, p: jnp.roll(p, 2), **options)
     assert support.bits(rtgo.solve(SHOP, local_search="rotate", **options)) == support.bits(expected)
+
+
+def test_a_subclass_with_its_own_call_is_called():
+    class Reversed(rtgo.flowshop.Neh):
+        def __call__(self, key, problem):
+            return jnp.arange(problem.n)[::-1]
+
+    assert rtgo.solve(SHOP, "paper", 2, 0, start=Reversed()).permutation.tolist() == list(range(31))[::-1]
+
+
+def test_a_result_can_leave_its_process():
+    result = rtgo.solve(SHOP, "paper", 2, 1, sbx=lambda key, base, social: social)
+    sent = pickle.loads(pickle.dumps(result))
+    assert support.bits(sent) == support.bits(result)
+    assert rtgo.step(SHOP, copy.deepcopy(result).state).session == 2
+    with pytest.raises(rtgo.InputError, match="does not survive pickling"):
+        rtgo.step(SHOP, sent.state)

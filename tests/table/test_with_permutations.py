@@ -44,5 +44,7 @@ def test_bad_permutations_are_refused_even_inside_jit(good):
             rtgo.with_permutations(PROBLEM, state, bad)
     with pytest.raises(rtgo.InputError, match="with_permutations got an array that is no permutation"):
         print(jax.jit(rtgo.with_permutations)(PROBLEM, state, np.full(9, 10**6)).costs)
+    with pytest.raises(rtgo.InputError, match="initial got"):
+        print(jax.jit(lambda given: rtgo.init(PROBLEM, initial=given))(good + 0.7).costs)
     with pytest.raises(rtgo.InputError, match="initial got an array that is no permutation"):
         print(jax.jit(lambda given: rtgo.init(PROBLEM, initial=given))(np.full(9, -5)).costs)

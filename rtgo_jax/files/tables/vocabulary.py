@@ -7,13 +7,14 @@ Chinese, Japanese and Korean words match anywhere, since those scripts do not di
 # Work that takes time, and what it is done on.
 PROCESS = """
 cut* saw weld* paint* drill* mill* lathe turn grind* polish* pack packer assembl* assy press *oven wash*
-inspect* bend* furnace kiln autoclave cure curing dry* heat* treat* bake anneal* temper harden* quench*
-cool* chill* freez* proof* ferment* cook* mix* blend* fill* seal* wrap* label* print* bind* fold* laminat*
-coat* plate anodi* galvani* spray* prime* blast* sand* deburr* hone lap bore ream* tap broach* punch* stamp*
-forge cast mold* mould* extru* roll* shear* trim* laser* plasma* cnc edm vmc robot* solder* reflow smt glue
-bond* rivet* sew* stitch* dye* iron clean* rins* etch* test* check qc qa finish* prep* pick ship sort scan*
-engrav* machin* station stage workstation bath booth chamber reactor steril* soak* burn* sinter* form fit
-mount* relief relieve aging ageing matur* bottleneck slow* nitrid* carburi* normali* dwell rest prove
+inspect* bend* furnace kiln autoclave cure curing dry* heat* treat* bake anneal* temper tempering harden*
+quench* cool* chill* freez* proof* ferment* cook* mix* blend* fill* seal* wrap* label* print* bind* fold*
+laminat* coat* plate plating anodi* galvani* spray* prime* blast* sand* deburr* hone lap bore ream* tap
+broach* punch* stamp* forge cast mold* mould* extru* roll* shear* trim* laser* plasma* cnc edm vmc robot*
+solder* reflow smt glue bond* rivet* sew* stitch* dye* iron clean* rins* etch* test* check qc qa finish* prep*
+pick ship sort scan* engrav* machin* station stage workstation bath booth chamber reactor steril* soak* burn*
+sinter* form fit mount* relief relieve aging ageing matur* bottleneck slow* nitrid* carburi* normali* dwell
+rest prove
 proving rise incubat* pickl* vulcan* fire firing glaz* steam* boil* roast* smok* brew* distil* braz* engpass
 draw* color colour säge* *schweiß* *lackier* *bohr* *fräs* dreh* *schleif* polier* *montage *ofen härte*
 glüh* trock* *schneid* zuschnitt stanz* bieg* *wasch* *prüf* verpack* beschicht* *maschine *anlage *presse
