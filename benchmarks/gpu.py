@@ -47,13 +47,12 @@ class Case(NamedTuple):
     operator: Any
     unit: str
     agents: int
-    aim: int | None = None
 
 
 CASES = [
-    Case("ta051", rtgo.flowshop.Insertion(), "BestInsert", 512, 1000),
-    Case("ta111", rtgo.flowshop.Insertion(), "BestInsert", 32, 15_000),
-    Case("random-100", rtgo.qap.Exchange(), "exchange search", 32, 1_300_000),
+    Case("ta051", rtgo.flowshop.Insertion(), "BestInsert", 512),
+    Case("ta111", rtgo.flowshop.Insertion(), "BestInsert", 32),
+    Case("random-100", rtgo.qap.Exchange(), "exchange search", 32),
     Case("ta051", rtgo.flowshop.Tabu(steps=200), "tabu step", 8),
     Case("random-100", rtgo.qap.Tabu(steps=1000), "tabu step", 4),
     Case("ta081", rtgo.flowshop.Beam(width=256, scouts=8, beams=2), "beam node", 8),
@@ -136,10 +135,9 @@ def simulated(case: Case) -> Counts:
 def counts() -> str:
     rows = []
     for case in CASES:
-        aim = f"{case.aim:,}" if case.aim else "–"
         counted = (f"{count:,.0f}" for count in simulated(case))
-        rows.append([f"{case.unit}, {case.instance}", aim, *counted, *resources(*prepared(case)[0][:2])])
-    header = ["Work", "Aim", "Warp instructions", "Sectors", "Wavefronts", "Registers", "Spills", "Occupancy"]
+        rows.append([f"{case.unit}, {case.instance}", *counted, *resources(*prepared(case)[0][:2])])
+    header = ["Work", "Warp instructions", "Sectors", "Wavefronts", "Registers", "Spills", "Occupancy"]
     return table(header, rows)
 
 
