@@ -321,10 +321,8 @@ def checked_rows(name: str, rows: Any, n: int) -> Any:
 
 def is_traced(tree: Any) -> bool:
     """Whether any of it belongs to a JAX transformation."""
-    return any(
-        isinstance(leaf, jax.core.Tracer)
-        for leaf in jax.tree.leaves(tree, lambda node: isinstance(node, dict))
-    )
+    leaves = jax.tree.leaves(tree, lambda node: isinstance(node, dict))  # whose keys may not sort
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
 def traced_rows(name: str, rows: jax.Array, n: int) -> jax.Array:

@@ -118,9 +118,8 @@ class Custom(Problem):
             values = self.tensors.values(permutations)
             if values.dtype == bool:
                 return values.astype(jnp.int32)
-            too_wide = values.dtype.itemsize > shown.itemsize or values.dtype == np.dtype(
-                f"u{shown.itemsize}"
-            )
+            size, is_unsigned = values.dtype.itemsize, values.dtype.kind == "u"
+            too_wide = size > shown.itemsize or (is_unsigned and size == shown.itemsize)
             return values.astype(shown) if too_wide else values
 
     def paper_method(self) -> Choice:
@@ -156,9 +155,8 @@ class Custom(Problem):
         claimed = self.costs_of_scores(np.array(score)).item()
         if self._is_close(claimed, cost, permutation):
             return True
-        return self._is_close(
-            claimed, self._evaluated(permutation[None], *self._as_searched).item(), permutation
-        )
+        as_searched = self._evaluated(permutation[None], *self._as_searched).item()
+        return self._is_close(claimed, as_searched, permutation)
 
     def _is_close(self, claimed: float, value: float, permutation: Array) -> bool:
         """Floats may have been rounded, and summed in another order."""
@@ -168,11 +166,9 @@ class Custom(Problem):
         if abs(claimed - value) <= precision * abs(claimed):
             return True
         # Terms may cancel near an optimum, so other permutations show their size.
-        others = (self.costs(np.roll(permutation[::-1], shift)[None]).item() for shift in range(3))
-        return bool(
-            abs(claimed - value)
-            <= precision * sorted(np.abs(np.nan_to_num(list(others), posinf=0, neginf=0)))[1]
-        )
+        others = [self.costs(np.roll(permutation[::-1], shift)[None]).item() for shift in range(3)]
+        size = np.median(np.abs(np.nan_to_num(others, posinf=0, neginf=0)))
+        return bool(abs(claimed - value) <= precision * size)
 
     def costs_of_scores(self, scores: Array) -> Array:
         if self.whole:

@@ -56,11 +56,9 @@ class CustomTensors(Tensors):
     def scores(self, ideas: Array) -> Array:
         """The scores ``[N, 2]`` of permutations ``[N, n]``."""
         values = self.values(ideas)
-        return (
-            scores.of(values)
-            if self.cost_type == "int64"
-            else scores.of_floats(values.astype(self.cost_type))
-        )
+        if self.cost_type == "int64":
+            return scores.of(values)
+        return scores.of_floats(values.astype(self.cost_type))
 
 
 def pack(leaf: Any) -> Any:

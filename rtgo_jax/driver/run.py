@@ -156,7 +156,6 @@ def plan_for_budget(
         cores = 2 if len(options.devices) > 1 else machine.thread_count(options.threads)
         seconds = options.time_limit / runs_in_call
         return plan_for(seconds * backend.speed(cores, seconds))
-    plan = plan_for(
-        None
-    )  # the sessions may end the run, which must then repeat on any machine and in any batch
+    # The sessions may end the run, which must then repeat on any machine and in any batch.
+    plan = plan_for(None)
     return plan_for(options.time_limit) if plan.effort and options.time_limit < plan.effort else plan

@@ -49,9 +49,8 @@ class Search:
         self.hosts = len({device.process_index for device in options.devices})
         if self.hosts > 1:
             self._check_hosts_agree()
-        self.bar = Bar(
-            options.progress, (runs[0].problem.name or "") if len(runs) == 1 else f"{len(runs):,} runs"
-        )
+        title = (runs[0].problem.name or "") if len(runs) == 1 else f"{len(runs):,} runs"
+        self.bar = Bar(options.progress, title)
         self.began = time.perf_counter()
         self.deadline = self.began + (options.time_limit or math.inf)
         self.next_save = self.began
@@ -92,9 +91,8 @@ class Search:
                 self._save()
             left = deadline - time.perf_counter()
             # A session that cannot be cut is not begun if it would end too late.
-            overrun = not batch.method.can_stop and pace > left + max(
-                GRACE, 0.05 * (self.options.time_limit or 0)
-            )
+            allowance = max(GRACE, 0.05 * (self.options.time_limit or 0))
+            overrun = not batch.method.can_stop and pace > left + allowance
             late = left <= 0 or overrun or any(run.cut for run in batch.runs)
             count = max(1, min(CHUNK, 8 * count, int(min(_CHUNK_SECONDS, left) / max(pace, 1e-9))))
             count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
@@ -102,9 +100,8 @@ class Search:
                 return reason
             began = time.perf_counter()
             task = batch.advance_task(self.stopper.slot, left + GRACE, count)
-            chunk = self.stopper.run(
-                task, deadline, may_abandon=not batch.method.can_stop and self.hosts == 1
-            )
+            may_abandon = not batch.method.can_stop and self.hosts == 1
+            chunk = self.stopper.run(task, deadline, may_abandon)
             if chunk is None:
                 return self.stopper.reason
             seconds = time.perf_counter() - began

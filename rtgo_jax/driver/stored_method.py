@@ -57,11 +57,8 @@ def difference(
         then, given = stored[role], getattr(planner, role)
         if then["signature"] or role in signatures:
             if not _same_function(then["signature"], signatures.get(role)):
-                changed = (
-                    "another function, or other values in it"
-                    if then["name"] == str(part)
-                    else repr(str(part))
-                )
+                same_name = then["name"] == str(part)
+                changed = "another function, or other values in it" if same_name else repr(str(part))
                 return f"{role}={then['name']!r}, not {changed}"
         elif plan.name == "paper" or given:
             if then["name"] != str(part):
@@ -81,9 +78,8 @@ def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agen
     for role, part in plan.method.operators.items():
         name = stored[role]["name"]
         if isinstance(part, Own):
-            parts[role] = (
-                part if role != "seating" else planner.operator(role, problem, plan.method.backend, agents)
-            )
+            if role == "seating":  # which was traced for the agents that the method chose now
+                parts[role] = planner.operator(role, problem, plan.method.backend, agents)
             continue
         if name != str(part):
             part = Sbx(name) if role == "sbx" else named_operators(problem, role)[name]()
@@ -127,9 +123,8 @@ def same_cost(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
         return True
     scale = np.median(np.abs(np.nan_to_num(now["costs"], posinf=0, neginf=0)))
     slack = 0 if isinstance(now["costs"][0], int) else 1e-6
-    return _same_trace(then, now) and np.allclose(
-        then["costs"], now["costs"], slack, slack * scale, equal_nan=True
-    )
+    same_costs = np.allclose(then["costs"], now["costs"], slack, slack * scale, equal_nan=True)
+    return same_costs and _same_trace(then, now)
 
 
 def _same_trace(then: dict[str, Any], now: dict[str, Any]) -> bool:
@@ -137,9 +132,9 @@ def _same_trace(then: dict[str, Any], now: dict[str, Any]) -> bool:
 
 
 def _same_function(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
-    return (
-        then is not None and now is not None and then["answers"] == now["answers"] and _same_trace(then, now)
-    )
+    if then is None or now is None:
+        return False
+    return then["answers"] == now["answers"] and _same_trace(then, now)
 
 
 @functools.partial(jax.jit, static_argnums=1)

@@ -64,9 +64,8 @@ def _diagonals(times: Array, orders: Array) -> Callable[[Array], Array]:
     jobs = jnp.pad(orders, ((m - 1, m), (0, 0)), constant_values=n)
 
     def diagonal(d: Array) -> Array:
-        cells = (
-            lax.dynamic_slice_in_dim(jobs, d, m, allow_negative_indices=False)[::-1] * m + places(m)[:, None]
-        )
+        front = lax.dynamic_slice_in_dim(jobs, d, m, allow_negative_indices=False)[::-1]
+        cells = front * m + places(m)[:, None]
         return table.at[cells].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     return diagonal

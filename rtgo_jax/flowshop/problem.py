@@ -151,9 +151,9 @@ class FlowShop(Problem):
         # Cells on an anti-diagonal lie m apart and are independent. Floats round as in a plain double loop.
         for d in range(2, n + m + 1):
             low, high = max(1, d - m) * m + d, min(n, d - 1) * m + d + 1
-            cells[low:high:m] += np.maximum(
-                cells[low - 1 : high - 1 : m], cells[low - m - 1 : high - m - 1 : m]
-            )
+            machine_before = cells[low - 1 : high - 1 : m]
+            job_before = cells[low - m - 1 : high - m - 1 : m]
+            cells[low:high:m] += np.maximum(machine_before, job_before)
         return ends[1:, 1:].transpose(2, 0, 1)
 
     def costs(self, permutations: Array) -> Array:

@@ -164,9 +164,8 @@ def _walk(
         least, _, source, target = scores.first_in_order((spans, ties), (sources[None], targets))
         origin = place + ((place >= source) & (place < target)) - ((place <= source) & (place > target))
         order = now.order[jnp.where(place == target, source, origin)]
-        until = jnp.where(
-            place == now.order[source], number + 2 + below(fork(draw, 3), tabu.tenure), now.until
-        )
+        rests_until = number + 2 + below(fork(draw, 3), tabu.tenure)
+        until = jnp.where(place == now.order[source], rests_until, now.until)
         best_order = jnp.where(least <= now.best_makespan, order, now.best_order)
         moved = _Walk(order, least, until, best_order, jnp.minimum(least, now.best_makespan))
         return _Walk(*(jnp.where(least < no_move, new, old) for new, old in zip(moved, now, strict=True)))

@@ -131,13 +131,11 @@ class QAP(Problem):
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
         flow, distance, linear = map(jnp.asarray, (self.flow, self.distance, self.linear))
-        return jax.vmap(lambda p: (flow * distance[p][:, p]).sum() + linear[jnp.arange(self.n), p].sum())(
-            permutations
-        )
 
-    @classmethod
-    def sample(cls) -> QAP:
-        return QAP(*np.random.default_rng(0).integers(0, 100, (2, 19, 19)))
+        def one(p: jax.Array) -> jax.Array:
+            return (flow * distance[p][:, p]).sum() + linear[jnp.arange(self.n), p].sum()
+
+        return jax.vmap(one)(permutations)
 
     def paper_method(self) -> Choice:
         return defaults.PAPER

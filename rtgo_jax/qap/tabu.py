@@ -82,9 +82,8 @@ def _move(tensors: QapTensors, tabu: Tabu, step: Array, key: Array, walk: Walk) 
     around = objective.swap(tensors, walk.around, r, s)
     gain = scores.add(walk.gain, scores.of(jnp.where(stuck, 0, -delta)))
     behind = gain[1] < 0
-    return Walk(
-        around, until, jnp.where(behind, walk.best, around.locations), jnp.where(behind, gain, 0), stuck
-    )
+    best = jnp.where(behind, walk.best, around.locations)
+    return Walk(around, until, best, jnp.where(behind, gain, 0), stuck)
 
 
 def _walk(tensors: QapTensors, tabu: Tabu, key: Array, x: Array) -> Array:

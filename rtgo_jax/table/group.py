@@ -88,9 +88,8 @@ def gather(
 
     ideas = jnp.broadcast_to(places(problem.tensors.length), (seats, problem.tensors.length))
     if not getattr(method.start, "ignores_ideas", True):
-        ideas, found, status = scored(
-            problem, method.backend, request._replace(perturbation=WHOLE), keys, ideas
-        )
+        shuffle_all = request._replace(perturbation=WHOLE)
+        ideas, found, status = scored(problem, method.backend, shuffle_all, keys, ideas)
     if not at_random:
         ideas, status = first_ideas(problem, method, request, _agent_keys(seed, -1, _START, seats), ideas)
     if initial is not None:  # into the last seats, as a start puts its best ideas first

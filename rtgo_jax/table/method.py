@@ -77,13 +77,9 @@ class Method:
 
     def check(self, status: int) -> None:
         """Raise if the status says that something gave no permutation."""
-        for source, fault in FAULTS.items():
-            if status == fault:
-                who = (
-                    f"the function {self.own[source]}, given as {source}, returned"
-                    if source in self.own
-                    else f"{source} got"
-                )
-                raise InputError(
-                    f"{who} an array that is no permutation: a value is repeated or out of range"
-                )
+        source = next((source for source, fault in FAULTS.items() if status == fault), None)
+        if source is None:
+            return
+        own = self.own.get(source)
+        who = f"the function {own}, given as {source}, returned" if own else f"{source} got"
+        raise InputError(f"{who} an array that is no permutation: a value is repeated or out of range")

@@ -74,9 +74,9 @@ class State:
         return self
 
     def _expanded(self, ideas: Any) -> Any:
-        if self.checked().reduction is None:
+        self.checked()
+        if self.reduction is None:
             return ideas
-        assert self.reduction is not None
         if isinstance(ideas, np.ndarray) and not np.ndim(self.status):
             return self.reduction.expand(ideas)
         with as_guest():
