@@ -31,8 +31,8 @@ def exchange(n: int, m: int, ran: Any) -> float:
 
 
 def qap_tabu(n: int, m: int, ran: Any) -> float:
-    """Two rows of deltas, then 8 operations on each entry of a triangle."""
-    return ran.agents * ran.steps * (2 * n * n * 4 * 2 + n * n / 2 * 8 * 4)
+    """A multiply-add and an addition on each flow, then 5 operations on each entry of a triangle."""
+    return ran.agents * ran.steps * (n * n * 2 * 2 + n * n / 2 * 5 * 4)
 
 
 def flowshop_tabu(n: int, m: int, ran: Any) -> float:
@@ -41,8 +41,8 @@ def flowshop_tabu(n: int, m: int, ran: Any) -> float:
 
 
 def beam(n: int, m: int, ran: Any) -> float:
-    """Each node tries each free job, at 6 operations for each machine."""
-    return (ran.scouts * -(-ran.width // 8) + ran.beams * ran.width) * n * n / 2 * m * 6 * 4
+    """Each node tries each free job, at 7 operations for each machine."""
+    return (ran.scouts * -(-ran.width // 8) + ran.beams * ran.width) * n * n / 2 * m * 7 * 2
 
 
 PAPER = {"method": "paper", "sessions": 4, "sbx": "1P/O/-"}

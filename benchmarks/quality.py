@@ -116,25 +116,26 @@ def compare(kind: str) -> str:
     rows, published = [], []
     for title, names in CLASSES[kind].items():
         long = gaps(names, ["classic", "auto", "paper"], 10)
-        short = gaps(names, ["classic", "auto", "paper"], 1)
-        rows.append([title, *map(cell, long.values()), *map(cell, short.values())])
+        rows.append([title, *map(cell, long.values())])
         if load(names[0]).best_known and title != FEW_MACHINES:
             published.append(long)
     means = {variant: np.concatenate([part[variant] for part in published]) for variant in published[0]}
-    header = [
-        "Class",
-        "Classic 10 s",
-        "Auto 10 s",
-        "Paper 10 s",
-        "Classic 1 s",
-        "Auto 1 s",
-        "Paper 1 s",
-    ]
+    header = ["Class", "Classic", "Auto", "Paper"]
     ratio = means["auto"].mean() / means["classic"].mean()
     return (
         table(header, rows)
         + f"\nMean gap at 10 s: {cell(means['auto'])} against {cell(means['classic'])}, {ratio:.2f}×\n"
     )
+
+
+def one_second() -> str:
+    """The classes that have best-known values."""
+    rows = [
+        [title, *map(cell, gaps(names, ["classic", "auto", "paper"], 1).values())]
+        for title, names in (CLASSES["flowshop"] | CLASSES["qap"]).items()
+        if load(names[0]).best_known
+    ]
+    return table(["Class", "Classic", "Auto", "Paper"], rows)
 
 
 def ablation(kind: str) -> str:
@@ -194,6 +195,7 @@ def no_budget() -> str:
 PARTS = {
     "flowshop": functools.partial(compare, "flowshop"),
     "qap": functools.partial(compare, "qap"),
+    "one-second": one_second,
     "flowshop-ablation": functools.partial(ablation, "flowshop"),
     "qap-ablation": functools.partial(ablation, "qap"),
     "optima": optima,

@@ -1,6 +1,6 @@
 """The speed of method="paper" on both back ends, against scalar C++ with the same agents and sessions.
 
-    python benchmarks/speed.py [targets] [cliffs] [jax] [growth] [compiling] [own]
+    python benchmarks/speed.py [targets] [cliffs] [groups] [jax] [growth] [compiling] [own]
 
 It needs g++ for the baseline. On a GPU machine the JAX rows run on the GPU: please send us those figures.
 A QAPLIB file that cannot be had is skipped.
@@ -53,6 +53,7 @@ ROWS = {
         ("wide-60", 50, 60),
         ("random-600", 4, 2),
     ],
+    "groups": [("random-50x20", agents, 100) for agents in (2, 4, 8, 30)],
     "jax": [("ta051", 256, 5), ("sko56", 256, 10)],
 }
 
