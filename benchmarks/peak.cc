@@ -2,7 +2,7 @@
 #include <chrono>
 #include <cstdio>
 
-#include "../kernels/lanes.h"
+#include "../kernels/common/lanes.h"
 
 int main() {
   using V = rtgo::Lanes<int16_t>;
