@@ -137,6 +137,10 @@ class QAP(Problem):
 
         return jax.vmap(one)(permutations)
 
+    @classmethod
+    def sample(cls) -> QAP:
+        return QAP(*np.random.default_rng(0).integers(0, 100, (2, 19, 19)))
+
     def paper_method(self) -> Choice:
         return defaults.PAPER
 
