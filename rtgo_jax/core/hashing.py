@@ -6,7 +6,10 @@ version or flag of ``jax.random``.
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -20,6 +23,21 @@ def fork(key: ArrayLike, counter: ArrayLike) -> Array:
     x = (x ^ (x >> 16)) * jnp.uint32(_FACTORS[1])
     x = (x ^ (x >> 15)) * jnp.uint32(_FACTORS[2])
     return x ^ (x >> 16)
+
+
+def host_fork(key: Any, counter: Any) -> Any:
+    """`fork` in NumPy, for code that runs on the host."""
+    key, counter = (np.asarray(part).astype(np.uint32) for part in (key, counter))
+    with np.errstate(over="ignore"):
+        x = key + (counter + np.uint32(1)) * np.uint32(_FACTORS[0])
+        x = (x ^ (x >> 16)) * np.uint32(_FACTORS[1])
+        x = (x ^ (x >> 15)) * np.uint32(_FACTORS[2])
+    return x ^ (x >> 16)
+
+
+def host_order(key: Any, size: int) -> Any:
+    """`random_order` in NumPy."""
+    return np.argsort(host_fork(key, np.arange(size))).astype(np.int32)
 
 
 def _counters(key: Array, x: Array) -> Array:

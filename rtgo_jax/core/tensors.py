@@ -55,6 +55,10 @@ class Tensors(abc.ABC):
         """The type of number whose order the scores keep."""
         return "int64"
 
+    def host_score(self, idea: Any) -> int:
+        """The score of one idea, in NumPy. Only a problem with a start on the host needs it."""
+        raise NotImplementedError(f"{type(self).__name__} has a start on the host, so it needs host_score")
+
     def cpu_tile(self) -> int:
         """The agents that a CPU should take at once: as many as stay in its cache."""
         return max(4, min(64, 2**21 // self.working_bytes()))

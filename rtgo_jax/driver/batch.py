@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import functools
+import time
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -68,6 +69,8 @@ def _bytes_of(run: Run) -> int:
 
 
 def _stack(trees: list[Any]) -> Any:
+    if len(trees) == 1:  # a view, as a large problem takes long to copy
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[None], trees[0])
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
@@ -100,9 +103,10 @@ class Batch:
         neighbours = sum(other.process_index == device.process_index for other in devices)
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)
         self._groups: Any = None
+        self.is_compiled = False
 
-    def compile(self) -> None:
-        """Compile both programs, unless that has been done for these shapes."""
+    def compile(self) -> float:
+        """Send the data to the devices, and compile the programs. Gives the seconds spent on compiling."""
         runs, layout = self.runs, self.layout
         given = _stack(
             [(np.int32(run.plan.agents), seed_words(run.seed), run.plan.method.settings()) for run in runs]
@@ -113,6 +117,8 @@ class Batch:
         self._problems, self._start, self._ends = layout.place(
             (self._problems, (given, initial), (goals, limits))
         )
+        jax.block_until_ready(self._problems)
+        began = time.perf_counter()
         if starting := runs[0].group is None:
             begin = programs.compiled(
                 programs.begin, layout, (self._problems, *self._start), np.zeros(2, np.int32)
@@ -124,6 +130,8 @@ class Batch:
         self._advance = programs.compiled(programs.advance, layout, *arguments).executable.result()
         if starting:
             self._begin = begin.executable.result()
+        self.is_compiled = True
+        return time.perf_counter() - began
 
     def _initial(self, run: Run) -> Array:
         assert run.initial is not None
@@ -196,6 +204,8 @@ class Batch:
 
     def fetch_groups(self) -> None:
         """Give each run its group, without empty seats or padding."""
+        if self._groups is None:  # they never left the host
+            return
         leaves, tree = jax.tree.flatten(self._groups)
         leaves = [np.asarray(leaf) for leaf in leaves]
         for i, run in enumerate(self.runs):

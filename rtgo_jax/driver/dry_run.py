@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -15,7 +16,9 @@ from rtgo_jax.backends.cuda.thunks import Work
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.driver import programs
+from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.plan import Planner
+from rtgo_jax.table.roles import RandomStart
 from rtgo_jax.table.state import make_state
 from rtgo_jax.table.stepping import step
 
@@ -29,6 +32,8 @@ class DryRun:
         self.card = cards.named(card)
         self.problem = problem
         self.plan = Planner(method, agents).plan(problem, Cuda(card=self.card))
+        if isinstance(self.plan.method.start, HostStart):  # the card runs nothing for it
+            self.plan = self.plan._replace(method=dataclasses.replace(self.plan.method, start=RandomStart()))
         devices = tuple(cards.absent_devices(self.card))
         self._layout = programs.Layout(self.plan.method.blank(), self.plan.seats, devices, statistics=False)
         given = np.int32(self.plan.agents), seed_words(0), self.plan.method.settings()

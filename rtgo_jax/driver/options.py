@@ -6,6 +6,7 @@ import dataclasses
 import math
 import numbers
 import re
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,7 @@ class Options:
         self.statistics = bool(self.statistics)
         if self.backend == "auto" and self.chose_devices and self.local_device.platform != "cpu":
             self.backend = "auto" if cards.is_card(self.local_device) else "jax"  # no kernels run there
+        self.called_at = time.perf_counter()
 
     @property
     def local_device(self) -> Any:

@@ -100,6 +100,11 @@ class Result:
         behind = self.best_known - self.cost if self.maximize else self.cost - self.best_known
         return float(100 * behind / abs(self.best_known))
 
+    @property
+    def no_time_to_improve(self) -> bool:
+        """Whether the time limit came before the end of the first session, so that little was searched."""
+        return self.stop_reason == "time_limit" and not self.sessions
+
     def schedule(self) -> Schedule:
         """Each operation's start and end, for a flowshop."""
         if self.problem is None:
@@ -160,12 +165,15 @@ class Result:
         rows["Stopped by"] = (
             self.stop_reason + ", inside a session: the seed may not repeat this run" * self.cut_short
         )
+        if self.no_time_to_improve:
+            rows["Warning"] = "the search had no time to improve on its start: raise the time limit"
         return rows
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap={self.gap:.3f}%"
         cost = with_unit(self.cost, self.unit)
-        return f"<Result cost={cost}{gap}, sessions={self.sessions}, stop_reason={self.stop_reason!r}>"
+        reason = repr(self.stop_reason) + ", no time to improve" * self.no_time_to_improve
+        return f"<Result cost={cost}{gap}, sessions={self.sessions}, stop_reason={reason}>"
 
     def _repr_html_(self) -> str:
         return html_table(self.name or "Result", self.summary() | {"Answer": shorten(self.named())})

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,13 @@ from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import DONE, Backend
 from rtgo_jax.backends.selection import choose_backend
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import WORST, from_words
+from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.driver.options import Options, check_target
 from rtgo_jax.driver.result import Result
-from rtgo_jax.table.group import Group
+from rtgo_jax.table.group import Group, start_key
+from rtgo_jax.table.host_start import HostStart, Order
 from rtgo_jax.table.plan import Plan, warm_start
 from rtgo_jax.table.state import make_state
 
@@ -119,6 +123,33 @@ class Run:
             problem=problem,
             state=make_state(problem, method, self.group, np.int32(DONE)),
         )
+
+    @property
+    def starts_on_host(self) -> bool:
+        """Whether the run still needs its group, and gets it from `start_on_host`."""
+        return self.group is None and isinstance(self.plan.method.start, HostStart)
+
+    def start_on_host(self, stopped: Callable[[], bool], goal: int) -> None:
+        """The twin of `gather` for a start that runs on the host, which may end early at `goal`."""
+        began, method, tensors = time.perf_counter(), self.plan.method, self.problem.tensors
+        assert isinstance(method.start, HostStart)
+
+        def is_cut() -> bool:
+            self.cut = self.cut or stopped()
+            return self.cut
+
+        seed = seed_words(self.seed)
+        ideas, scores = method.start.ideas_for(
+            tensors, Order(start_key(seed), self.plan.agents, is_cut), goal
+        )
+        if self.initial is not None:
+            given = self.problem.ideas_of(self.initial)
+            ideas[-len(given) :] = given
+            scores[-len(given) :] = [tensors.host_score(idea) for idea in given]
+        leader, words, zero = scores.argmin(), to_words(scores), np.int32(0)
+        facts = np.int32(self.plan.agents), seed, method.settings()
+        self.adopt(Group(ideas, words, ideas[leader], words[leader], zero, zero, *facts))
+        self.seconds = self.seconds_to_best = time.perf_counter() - began
 
     def adopt(self, group: Group) -> None:
         """Take the best idea and the session count from a group on the host."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import math
 import time
 
@@ -24,6 +25,7 @@ from rtgo_jax.driver.stopping import GRACE, Stopper
 from rtgo_jax.errors import InputError
 
 _CHUNK_SECONDS = 0.1
+_FREE_SET_UP = 0.25  # seconds of set-up that leave the limit whole, so that a tiny limit still buys a search
 _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
 
 
@@ -31,20 +33,27 @@ def search(runs: list[Run], options: Options) -> list[Result]:
     """Compile, search, and return a result for each run."""
     began = time.perf_counter()
     place(runs, options)  # a self-check on a GPU counts as compilation
-    batches = form_batches(runs, options)
-    for batch in batches:
-        batch.compile()
     compile_seconds = time.perf_counter() - began
+    batches = form_batches(runs, options)
+    # After a start on the host there may be nothing left to search for, so such a batch is compiled later.
+    compile_seconds += sum(batch.compile() for batch in batches if not batch.runs[0].starts_on_host)
     backends = {batch.method.backend for batch in batches}
     with Stopper(backends, saves=options.checkpoint is not None) as stopper:
-        Search(runs, options, stopper).drive(batches)
-        return [run.result(options.statistics, compile_seconds) for run in runs]
+        call = Search(runs, options, stopper, compile_seconds)
+        call.drive(batches)
+        results = [run.result(options.statistics, call.compile_seconds) for run in runs]
+    if count := sum(result.no_time_to_improve for result in results):
+        which = "its start" if len(runs) == 1 else f"the start in {count:,} of {len(runs):,} runs"
+        logging.getLogger("rtgo_jax").warning(
+            "The search had no time to improve on %s: not one session was completed. Raise time_limit.", which
+        )
+    return results
 
 
 class Search:
     """The clock, the observers and the checkpoint of one call."""
 
-    def __init__(self, runs: list[Run], options: Options, stopper: Stopper) -> None:
+    def __init__(self, runs: list[Run], options: Options, stopper: Stopper, compile_seconds: float) -> None:
         self.runs, self.options, self.stopper = runs, options, stopper
         self.hosts = len({device.process_index for device in options.devices})
         if self.hosts > 1:
@@ -52,13 +61,18 @@ class Search:
         title = (runs[0].problem.name or "") if len(runs) == 1 else f"{len(runs):,} runs"
         self.bar = Bar(options.progress, title)
         self.began = time.perf_counter()
-        self.deadline = self.began + (options.time_limit or math.inf)
+        self.compile_seconds = compile_seconds
+        # Planning traces the user's own functions, which is part of compiling them.
+        has_own = any(run.plan.method.own for run in runs)
+        set_up = 0 if has_own else self.began - options.called_at - compile_seconds
+        self.deadline = self.began + (options.time_limit or math.inf) - max(0, set_up - _FREE_SET_UP)
         self.next_save = self.began
         self.can_save = options.checkpoint is not None and (self.hosts == 1 or jax.process_index() == 0)
 
     def drive(self, batches: list[Batch]) -> None:
         """Start every run, so that each has an answer, then give the batches their turns."""
         try:
+            self._start_on_host()
             for batch in batches:
                 if batch.runs[0].group is None:
                     began = time.perf_counter()
@@ -82,6 +96,21 @@ class Search:
         finally:
             self.bar.close()
 
+    def _start_on_host(self) -> None:
+        """Several hosts would cut such a start at different points, so they never do."""
+        starting = [run for run in self.runs if run.starts_on_host]
+        for run in starting:
+            # A checkpoint may be resumed without the target, and must then hold the whole start.
+            goal = run.goal if self.options.checkpoint is None else run.bound
+            run.start_on_host(self._must_stop, goal)
+            self.can_save &= not run.cut
+
+    def _must_stop(self) -> bool:
+        if process.is_leaving():
+            self.stopper.reason = "terminated"
+        is_late = time.perf_counter() > self.deadline + GRACE
+        return self.hosts == 1 and (is_late or self.stopper.reason is not None)
+
     def _turn(self, batch: Batch, deadline: float, waiting: int) -> str | None:
         """Advance one batch until all its runs have finished, or return the reason to stop before that."""
         pace, count = 0.0, 0
@@ -98,6 +127,13 @@ class Search:
             count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
             if reason:
                 return reason
+            if not batch.is_compiled:
+                pause = batch.compile()
+                self.compile_seconds += pause
+                self.deadline += pause
+                deadline += pause
+                count = 0
+                continue
             began = time.perf_counter()
             task = batch.advance_task(self.stopper.slot, left + GRACE, count)
             may_abandon = not batch.method.can_stop and self.hosts == 1

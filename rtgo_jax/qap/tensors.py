@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Self
 
 import jax
+import numpy as np
 
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.tensors import IntegerTensors, static
+
+_BLOCK = 128  # rows that stay in the cache
 
 
 @jax.tree_util.register_dataclass
@@ -25,6 +31,33 @@ class QapTensors(IntegerTensors):
 
     def working_bytes(self) -> int:
         return 8 * (8 if self.wide else 4) * self.length**2
+
+    @property
+    def matrices(self) -> Array:
+        """On the host: a view of flow, distance and linear as int64 ``[3, n, n]``."""
+        return from_words(self.numbers)
+
+    @functools.cached_property
+    def flow_entries(self) -> tuple[Array, Array, Array]:
+        """On the host: the rows, the columns and the values of the flows that are not zero."""
+        rows, columns = np.nonzero(self.matrices[0])
+        return rows, columns, self.matrices[0][rows, columns]
+
+    @functools.cached_property
+    def counts(self) -> tuple[int, int]:
+        """On the host: how many flows, and how many distances, are not zero."""
+        return int(np.count_nonzero(self.matrices[0])), int(np.count_nonzero(self.matrices[1]))
+
+    def host_score(self, idea: Array) -> int:
+        flow, distance, linear = self.matrices
+        total = int(linear[np.arange(len(idea)), idea].sum())
+        if 8 * self.counts[0] < flow.size:
+            rows, columns, values = self.flow_entries
+            return total + int(values @ distance[idea[rows], idea[columns]])
+        for first in range(0, len(idea), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            total += int(np.vdot(flow[block], distance[idea[block]].take(idea, axis=1)))
+        return total
 
     @classmethod
     def alike(cls, batch: Sequence[Self]) -> list[Self]:

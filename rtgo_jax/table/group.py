@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,7 +12,7 @@ from jax import Array, lax
 
 from rtgo_jax.backends.backend import Ideas, Request
 from rtgo_jax.core import scores
-from rtgo_jax.core.hashing import fork, places
+from rtgo_jax.core.hashing import fork, host_fork, places
 from rtgo_jax.core.operator import WHOLE
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.table.ideas import combine_and_improve, first_ideas, scored
@@ -102,7 +103,12 @@ def gather(
     return Group(ideas, found, ideas[leader], score, zero, zero, agents, seed, settings), status
 
 
-def _key(seed: Array, session: Array | int, purpose: int) -> Array:
+def start_key(seed: Any) -> int:
+    """The key that `gather` gives the start's first agent, worked out on the host."""
+    return int(host_fork(_key(seed, -1, _START, host_fork), 0))
+
+
+def _key(seed: Array, session: Array | int, purpose: int, fork: Callable[..., Array] = fork) -> Array:
     return fork(fork(seed[0], session) ^ fork(seed[1], purpose), purpose)
 
 

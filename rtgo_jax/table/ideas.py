@@ -13,6 +13,7 @@ from rtgo_jax.backends.backend import COMBINE, DONE, Backend, Ideas, Request
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.own import Own
 from rtgo_jax.table.roles import NoSearch
@@ -40,6 +41,8 @@ def first_ideas(
     start, backend = method.start, method.backend
     if isinstance(start, Own):
         return start.for_each(problem, backend.tile, request.active, keys)
+    if isinstance(start, HostStart):
+        return start.traced_ideas(problem.tensors, request.active, keys, ideas), jnp.int32(DONE)
     runner = backend if backend.serves(start) else Pure()
     ideas, status = runner.first_ideas(problem, start, request, keys, ideas)
     return ideas, sharding.worst(status, backend.shards)

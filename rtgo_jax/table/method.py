@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from rtgo_jax.backends.backend import Backend
 from rtgo_jax.core.operator import Operator, as_words
 from rtgo_jax.errors import InputError
+from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.own import FAULTS, Own
 from rtgo_jax.table.renewal import Renewal
 from rtgo_jax.table.roles import RandomStart
@@ -44,7 +45,8 @@ class Method:
     @property
     def served(self) -> bool:
         """Whether the back end runs every operator, so that JAX code runs none beside it."""
-        parts = [self.sbx, self.local_search] + [self.start] * (type(self.start) is not RandomStart)
+        needs_no_kernel = type(self.start) is RandomStart or isinstance(self.start, HostStart)
+        parts = [self.sbx, self.local_search] + [self.start] * (not needs_no_kernel)
         return not self.own and all(map(self.backend.serves, parts))
 
     @property
