@@ -5,6 +5,7 @@ from rtgo_jax.errors import InputError
 MAX_JOBS = 10_000
 MAX_MACHINES = 1_000
 MAX_TIMES = 4_000_000
+MAX_SETUPS = 40_000_000
 
 
 def check_flowshop_size(jobs: int, machines: int) -> None:
@@ -16,3 +17,9 @@ def check_flowshop_size(jobs: int, machines: int) -> None:
             f"a flowshop of {jobs:,} jobs × {machines:,} machines is too large: the limits are "
             f"{MAX_JOBS:,} jobs, {MAX_MACHINES:,} machines and {MAX_TIMES:,} times"
         )
+
+
+def check_setups_size(count: int) -> None:
+    """Refuse more set-up times than a search could hold."""
+    if count > MAX_SETUPS:
+        raise InputError(f"{count:,} set-up times are too many: the limit is {MAX_SETUPS:,}")

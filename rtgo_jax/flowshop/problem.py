@@ -1,4 +1,4 @@
-"""The permutation flowshop with the makespan objective."""
+"""The permutation flowshop: its numbers, their checks, and exact costs."""
 
 from __future__ import annotations
 
@@ -24,24 +24,41 @@ from rtgo_jax.core.integers import (
 )
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
-from rtgo_jax.errors import InputError
-from rtgo_jax.flowshop import defaults, objective
+from rtgo_jax.errors import InputError, one_of
+from rtgo_jax.flowshop import defaults
 from rtgo_jax.flowshop.limits import check_flowshop_size
+from rtgo_jax.flowshop.objective import last_completions, makespans
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.flowshop.variants import scaling, timetable
+from rtgo_jax.flowshop.variants.shop import OBJECTIVES, WAITING, ZERO, Rules, Shop, as_job_numbers, as_setups
+from rtgo_jax.flowshop.variants.timetable import Timetable
 
 _NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|totals?"
 
 
 class FlowShop(Problem):
-    """Order jobs so that the last one leaves the last machine as early as possible.
+    """Order jobs that pass through the same machines, for the least makespan, flow time or tardiness.
 
-    In a permutation ``p``, ``p[k]`` is the job in place ``k``.
+    In a permutation ``p``, ``p[k]`` is the job in place ``k``. The options combine freely.
 
     Parameters
     ----------
     times : array_like, ``[jobs, machines]``
         Processing times, zero or more. A DataFrame's labels become the names.
+    objective : {"makespan", "flow_time", "tardiness"}
+        The last completion; the sum of weight × (completion − release); or the sum of
+        weight × max(0, completion − due). The attribute `objective_name` holds it.
+    due, weights, release : array_like, ``[jobs]``, optional
+        A Series or a mapping goes by the jobs' names. No job starts before its release.
+    setups : array_like, ``[machines, jobs, jobs]`` or ``[jobs, jobs]``, optional
+        From the row's job to the column's. A machine's first job needs none, and a machine is set up
+        as soon as the job before has left it.
+    waiting : {"free", "none", "blocking"}
+        With "none" a job never waits once begun. With "blocking" it holds its machine until the next
+        is ready.
+    zero : {"visit", "skip"}
+        Whether a job with time 0 still queues at that machine, or passes by and needs no set-up.
     jobs, machines : sequence, optional
         Names.
     unit : str, optional
@@ -55,11 +72,22 @@ class FlowShop(Problem):
     has_schedule = True
     picture = "gantt"
     tensors: FlowShopTensors
+    due: Array | None = None
+    weights: Array | None = None
+    release: Array | None = None
+    setups: Array | None = None
 
     def __init__(
         self,
         times: Any,
         *,
+        objective: str = "makespan",
+        due: Any = None,
+        weights: Any = None,
+        release: Any = None,
+        setups: Any = None,
+        waiting: str = "free",
+        zero: str = "visit",
         jobs: Iterable[Hashable] | None = None,
         machines: Iterable[Hashable] | None = None,
         unit: str | None = None,
@@ -84,8 +112,38 @@ class FlowShop(Problem):
             raise InputError(f"unit must be text such as 'min', not {unit!r}")
         self.unit = unit
         self.name, self.best_known, self.note = name, best_known, note
-        self.whole = self.times.dtype.kind == "i"
 
+        self._rules = Rules(
+            one_of("objective", objective, OBJECTIVES),
+            one_of("waiting", waiting, WAITING),
+            one_of("zero", zero, ZERO),
+        )
+        if objective == "tardiness" and due is None:
+            raise InputError("objective='tardiness' needs due dates: give due, with one for each job")
+        self.due = as_job_numbers("due", due, self.jobs, self.n, signed=True)
+        self.weights = as_job_numbers("weights", weights, self.jobs, self.n)
+        self.release = as_job_numbers("release", release, self.jobs, self.n)
+        self.setups = as_setups(setups, self.jobs, self.machines, self.n, self.m)
+        self._shop = self._shop_under(self._rules).essential()
+        self.whole = scaling.is_whole(self._shop)
+        if self._shop.is_plain:
+            self._prepare_plain()
+        else:
+            self._prepare_variant()
+
+    def _shop_under(self, rules: Rules) -> Shop:
+        setups = None if self.setups is None else self.setups.reshape(-1, self.n, self.n)
+        return Shop(rules, self.times, self.release, setups, self.due, self.weights)
+
+    def _prepare_variant(self) -> None:
+        scaled, scale = scaling.to_integers(self._shop)
+        self._lowest = None if scale.error else scaling.lowest_score(scaled)
+        self.tensors = FlowShopTensors(
+            to_words(scaled.times[None]), np.array([self.n, self.m, 64], np.int32), 64
+        )
+        self._complete(scale, self.tensors.numbers)
+
+    def _prepare_plain(self) -> None:
         integers, scale = _to_integers(self.times)
         bound = _longest_makespan(integers)
         if bound >= WORST:
@@ -104,6 +162,26 @@ class FlowShop(Problem):
         return int(self.times.shape[-1])
 
     @property
+    def objective_name(self) -> str:
+        """What is minimised: "makespan", "flow_time" or "tardiness"."""
+        return self._rules.objective
+
+    @property
+    def waiting(self) -> str:
+        """Between machines: "free", "none" or "blocking"."""
+        return self._rules.waiting
+
+    @property
+    def zero(self) -> str:
+        """What a time of 0 means: "visit" or "skip"."""
+        return self._rules.zero
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the cost is the makespan of the times alone, whatever options were given."""
+        return self._shop.is_plain
+
+    @property
     def cells(self) -> int:
         return self.n * self.m
 
@@ -119,19 +197,23 @@ class FlowShop(Problem):
         return {"times": self._for_jax(self.times)}
 
     def objective(self, ideas: jax.Array) -> jax.Array:
-        return objective.makespans(self.tensors, ideas)
+        return makespans(self.tensors, ideas)
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
-        return objective.last_completions(jax.numpy.asarray(self.times), permutations)
+        return last_completions(jax.numpy.asarray(self.times), permutations)
 
     @classmethod
     def sample(cls) -> FlowShop:
         return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
 
     def paper_method(self) -> Choice:
+        if self.on_host and not self.is_plain:
+            raise NotImplementedError("only a plain flowshop can be searched")
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
+        if not self.is_plain:
+            raise NotImplementedError("only a plain flowshop can be searched")
         return defaults.choose(self, given)
 
     def schedule(self, permutation: Any) -> Schedule:
@@ -142,8 +224,23 @@ class FlowShop(Problem):
         """The times ``[n, m]`` as the search sees them."""
         return from_words(self.tensors.numbers[0])
 
+    def timetable(self, permutation: Any) -> Timetable:
+        """When each operation and each set-up of one permutation starts and ends."""
+        checked = self.check_permutations("permutation", permutation)
+        if checked.ndim != 1:
+            raise InputError(f"a timetable takes one permutation, not an array of shape {checked.shape}")
+        if not self.is_plain:
+            return timetable.timetable(self._shop, checked)
+        ends = self.completions(checked[None])[0]
+        padded = np.pad(ends, ((1, 0), (1, 0)))
+        left = padded[:-1, 1:]
+        starts = np.maximum(left, padded[1:, :-1])
+        return Timetable(starts, ends, ends, left, left, np.ones(ends.shape, bool))
+
     def completions(self, permutations: Array) -> Array:
         """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
+        if not self.is_plain:
+            return timetable.ends(self._shop, permutations)
         n, m = self.n, self.m
         ends = np.zeros((n + 1, m + 1, len(permutations)), self.times.dtype)
         ends[1:, 1:] = self.times[permutations].transpose(1, 2, 0)
@@ -157,10 +254,14 @@ class FlowShop(Problem):
         return ends[1:, 1:].transpose(2, 0, 1)
 
     def costs(self, permutations: Array) -> Array:
+        if not self.is_plain:
+            return timetable.costs(self._shop, permutations)
         return self.completions(permutations)[:, -1, -1].copy()
 
     def lowest_score(self) -> int | None:
         """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""
+        if not self.is_plain:
+            return self._lowest
         if self.scale.error:
             return None
         times = self.integer_times
@@ -178,10 +279,15 @@ class FlowShop(Problem):
         return [self.jobs[job] if self.jobs else job for job in permutation.tolist()]
 
     def describe(self) -> str:
-        return f"flowshop, {counted(self.n, 'job')} × {counted(self.m, 'machine')}"
+        size = f"{counted(self.n, 'job')} × {counted(self.m, 'machine')}"
+        return ", ".join(["flowshop", size, *self._shop.features()])
 
     def definition(self) -> Iterable[Any]:
-        return [self.times]
+        if self.is_plain:
+            return [self.times]
+        numbers = self._shop.numbers
+        words = " ".join([*self._shop.rules, *numbers])
+        return [np.frombuffer(words.encode(), np.uint8), *numbers.values()]
 
 
 def _longest_makespan(times: Array) -> Any:

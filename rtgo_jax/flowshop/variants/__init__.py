@@ -1,0 +1,1 @@
+"""Flowshops with another objective, release times, set-ups, no waiting, no buffers or skipped machines."""

@@ -1,0 +1,144 @@
+"""The numbers and rules that define a flowshop's cost, and the checks of the user's options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtgo_jax.core.inputs import Array, Labels, alignment, as_matrix, refuse_cells
+from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.limits import check_setups_size
+
+OBJECTIVES = "makespan", "flow_time", "tardiness"
+WAITING = "free", "none", "blocking"
+ZERO = "visit", "skip"
+
+
+class Rules(NamedTuple):
+    """The options that are words. The defaults are those of the plain flowshop."""
+
+    objective: str = "makespan"
+    waiting: str = "free"
+    zero: str = "visit"
+
+
+class Shop(NamedTuple):
+    """All that a cost depends on, in NumPy's or JAX's arrays. What is None plays no part."""
+
+    rules: Rules
+    times: Any  # [n, m]
+    release: Any = None  # [n]
+    setups: Any = None  # [m, n, n], or [1, n, n] for all machines
+    due: Any = None  # [n]
+    weights: Any = None  # [n]
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """The arrays that are there, by name."""
+        return {name: part for name, part in self._asdict().items() if name != "rules" and part is not None}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the makespan problem of the times alone."""
+        return self.rules == Rules() and len(self.numbers) == 1
+
+    def features(self) -> list[str]:
+        """What sets it apart from the plain flowshop, in words."""
+        objective, waiting, zero = self.rules
+        weighted = "" if self.weights is None else "weighted "
+        present = {
+            weighted + objective.replace("_", " "): objective != "makespan",
+            "release times": self.release is not None,
+            "set-ups": self.setups is not None,
+            "no waiting": waiting == "none",
+            "blocking": waiting == "blocking",
+            "skipped machines": zero == "skip",
+        }
+        return [words for words, holds in present.items() if holds]
+
+    def essential(self) -> Shop:
+        """This shop without the options that change no cost."""
+        objective, waiting, zero = self.rules
+        setups = self.setups
+        if setups is not None:
+            setups = np.where(np.eye(len(self.times), dtype=bool), 0, setups)  # no job follows itself
+        weighted = objective != "makespan" and self.weights is not None and (self.weights != 1).any()
+        return Shop(
+            Rules(objective, waiting, "visit" if self.times.all() else zero),
+            self.times,
+            self.release if self.release is not None and self.release.any() else None,
+            setups if setups is not None and setups.any() else None,
+            self.due if objective == "tardiness" else None,
+            self.weights if weighted else None,
+        )
+
+
+def as_job_numbers(name: str, source: Any, jobs: Labels | None, n: int, signed: bool = False) -> Array | None:
+    """Check one number for each job. A Series or a mapping is put in the order of the jobs' names."""
+    if source is None:
+        return None
+    labels = None
+    if isinstance(source, Mapping):
+        labels, source = tuple(source), list(source.values())
+        jobs = jobs or tuple(range(n))
+        if stray := [label for label in labels if label not in jobs]:
+            raise InputError(f"{name} has an entry for {stray[0]!r}, which is not one of the jobs")
+    elif hasattr(source, "index") and hasattr(source, "to_numpy"):
+        labels, source = tuple(source.index.tolist()), source.to_numpy()
+    shape = _shape(name, source)
+    if len(shape) != 1:
+        found = f"its shape is {shape}" if shape else f"it is {source!r}"
+        raise InputError(f"{name} must hold one number for each of the {n} jobs, but {found}")
+    if shape[0] != n:
+        raise InputError(f"{name} has {shape[0]} numbers, but there are {n} jobs")
+    column = source[:, None] if hasattr(source, "shape") else [[value] for value in source]
+    matrix = as_matrix(name, column, lambda rows, columns: None)._replace(rows=labels or jobs)
+    values = matrix.values[:, 0]
+    if not signed and (values < 0).any():
+        first = int(np.argmax(values < 0))
+        job = matrix.rows[first] if matrix.rows else first
+        raise InputError(f"{name} must not be negative, but job {job!r} has {values[first].item()!r}")
+    return _frozen(values[alignment(f"{name} and the jobs", labels, jobs)])
+
+
+def as_setups(source: Any, jobs: Labels | None, machines: Labels | None, n: int, m: int) -> Array | None:
+    """Check set-up times ``[m, n, n]`` or ``[n, n]``. DataFrames are put in the order of the jobs' names."""
+    if source is None:
+        return None
+    shape = _shape("setups", source)
+    if shape not in ((n, n), (m, n, n)):
+        found = f"its shape is {shape}" if shape else f"it is a {type(source).__name__}"
+        raise InputError(
+            f"setups must have the shape [machines, jobs, jobs] = {(m, n, n)}, "
+            f"or [jobs, jobs] = {(n, n)} for all machines, but {found}"
+        )
+    check_setups_size(math.prod(shape))
+    if len(shape) == 2:
+        return _frozen(_setup_matrix("setups", source, jobs))
+    names = [f"setups of machine {machine!r}" for machine in machines or range(m)]
+    return _frozen(np.stack([_setup_matrix(*each, jobs) for each in zip(names, source, strict=True)]))
+
+
+def _setup_matrix(name: str, source: Any, jobs: Labels | None) -> Array:
+    matrix = as_matrix(name, source, lambda rows, columns: None)
+    named = matrix._replace(rows=matrix.rows or jobs, columns=matrix.columns or jobs)
+    refuse_cells(name, named, matrix.values < 0, "must not be negative")
+    rows = alignment(f"the rows of {name} and the jobs", matrix.rows, jobs)
+    columns = alignment(f"the columns of {name} and the jobs", matrix.columns, jobs or matrix.rows)
+    return matrix.values[rows][:, columns]
+
+
+def _shape(name: str, source: Any) -> tuple[int, ...]:
+    try:
+        return tuple(np.shape(source))
+    except ValueError as error:
+        raise InputError(f"the rows of {name} must all have the same length") from error
+
+
+def _frozen(values: Array) -> Array:
+    values = np.ascontiguousarray(values)
+    values.flags.writeable = False
+    return values
