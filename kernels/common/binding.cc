@@ -1,7 +1,8 @@
-// The entry points: one XLA FFI handler for all kernels, and four plain functions for ctypes.
+// The entry points: one XLA FFI handler for all kernels, one for a clock, and plain functions for ctypes.
 //
 // The handler uses only the oldest fields of XLA's C interface, which is stable within a major version.
 // So the headers of any jaxlib will do, older or newer than the one that runs it.
+#include <chrono>
 #include <cstring>
 #include <stdexcept>
 
@@ -15,6 +16,7 @@ namespace {
 
 constexpr int kStopSlots = 1 << 16;
 std::atomic<bool> stop_flags[kStopSlots];
+std::atomic<int64_t> deadlines[kStopSlots];  // for JAX code: see rtgo_jax/backends/timer.py
 
 struct Kernel {
   std::string signature;
@@ -85,6 +87,20 @@ void handle(void** arguments, void** results) {
   std::fill_n(static_cast<int32_t*>(cut.data), count, bool(stop));
 }
 
+int64_t milliseconds() {
+  const auto now = std::chrono::steady_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::milliseconds>(now).count();
+}
+
+// The milliseconds until a slot's deadline, for each run. All runs have the same slot.
+void tell_time_left(const XLA_FFI_Buffer& slot, const XLA_FFI_Buffer& left) {
+  int64_t count = 1;
+  for (int64_t i = 0; i < left.rank; ++i) count *= left.dims[i];
+  if (count == 0) return;
+  const int64_t deadline = deadlines[*static_cast<const uint32_t*>(slot.data) % kStopSlots];
+  std::fill_n(static_cast<int32_t*>(left.data), count, int32_t(std::max<int64_t>(0, deadline - milliseconds())));
+}
+
 // XLA refuses a handler that is newer than itself, so this one claims no later version than its caller's.
 void describe(const XLA_FFI_Api& api, XLA_FFI_Metadata& metadata) {
   const int minor = std::min(XLA_FFI_API_MINOR, api.api_version.minor_version);
@@ -112,6 +128,18 @@ RTGO_EXPORT XLA_FFI_Error* rtgo_handler(XLA_FFI_CallFrame* frame) try {
   XLA_FFI_Error_Create_Args report{XLA_FFI_Error_Create_Args_STRUCT_SIZE, nullptr, error.what(),
                                    XLA_FFI_Error_Code_INTERNAL};
   return frame->api->XLA_FFI_Error_Create(&report);
+}
+
+RTGO_EXPORT XLA_FFI_Error* rtgo_time_left(XLA_FFI_CallFrame* frame) {
+  if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata)
+    return rtgo_handler(frame);
+  rtgo::tell_time_left(*static_cast<const XLA_FFI_Buffer*>(frame->args.args[0]),
+                       *static_cast<const XLA_FFI_Buffer*>(frame->rets.rets[0]));
+  return nullptr;
+}
+
+RTGO_EXPORT void rtgo_set_deadline(int slot, int milliseconds) {
+  rtgo::deadlines[uint32_t(slot) % rtgo::kStopSlots] = rtgo::milliseconds() + milliseconds;
 }
 
 // Null past the last kernel.

@@ -131,6 +131,12 @@ class Custom(Problem):
     def costs(self, permutations: Array) -> Array:
         return self._evaluated(permutations, *self._exact)
 
+    def compile_costs(self) -> None:
+        """Compile the check of an answer now, so that it takes none of a search's time."""
+        traced, data = self._exact
+        with as_guest(), jax.enable_x64(traced.x64):
+            _each.lower(traced, id(self.cost_fn), np.zeros((1, self.n), np.int32), data).compile()
+
     def _evaluated(self, permutations: Array, traced: Traced, data: Any) -> Array:
         with as_guest(), jax.enable_x64(traced.x64):
             values = _each(traced, id(self.cost_fn), permutations.astype(np.int32), data)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import functools
 import time
 from collections.abc import Callable, Hashable
@@ -14,10 +15,12 @@ import numpy as np
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import CUT
 from rtgo_jax.backends.selection import device_for
+from rtgo_jax.backends.timed import timed
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.core.tensors import structure
+from rtgo_jax.custom import Custom
 from rtgo_jax.driver import programs
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.run import Run
@@ -99,6 +102,9 @@ class Batch:
         self._problems = _stack(problems)
 
         self.method = plan.method.on(shards=len(devices) if len(runs) < len(devices) else 1).blank()
+        if isinstance(problems[0], Custom):
+            backend = timed(self.method.backend, device.platform, options.time_limit is not None)
+            self.method = dataclasses.replace(self.method, backend=backend)
         self.layout = programs.Layout(self.method, plan.seats, devices, options.statistics)
         neighbours = sum(other.process_index == device.process_index for other in devices)
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)
@@ -130,6 +136,9 @@ class Batch:
         self._advance = programs.compiled(programs.advance, layout, *arguments).executable.result()
         if starting:
             self._begin = begin.executable.result()
+        for problem in {id(run.problem): run.problem for run in runs}.values():
+            if isinstance(problem, Custom):
+                problem.compile_costs()
         self.is_compiled = True
         return time.perf_counter() - began
 

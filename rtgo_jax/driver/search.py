@@ -6,12 +6,15 @@ import hashlib
 import logging
 import math
 import time
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
 from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.timed import Timed
 from rtgo_jax.core import process
 from rtgo_jax.driver import checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
@@ -78,7 +81,7 @@ class Search:
                     began = time.perf_counter()
                     task = batch.begin_task(self.stopper.slot, self.deadline - began + GRACE)
                     may_abandon = isinstance(batch.method.backend, Cuda) and self.hosts == 1
-                    outcome = self.stopper.run(task, self.deadline, may_abandon) or batch.unsearched()
+                    outcome = self._run(batch, task, self.deadline, may_abandon) or batch.unsearched()
                     batch.begun(outcome, time.perf_counter() - began)
                     self.can_save &= not batch.runs[0].cut  # no uninterrupted run has that start
             waiting = len(self.runs)
@@ -137,13 +140,19 @@ class Search:
             began = time.perf_counter()
             task = batch.advance_task(self.stopper.slot, left + GRACE, count)
             may_abandon = not batch.method.can_stop and self.hosts == 1
-            chunk = self.stopper.run(task, deadline, may_abandon)
+            chunk = self._run(batch, task, deadline, may_abandon)
             if chunk is None:
-                return self.stopper.reason
+                return self.stopper.reason or "time_limit"
             seconds = time.perf_counter() - began
             pace = seconds / max(1, batch.advanced(chunk, seconds))
             self._report(batch, waiting)
         return None
+
+    def _run(self, batch: Batch, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
+        """A user's cost function may be too slow for any cut, so its work is not awaited past the limit."""
+        if isinstance(batch.method.backend, Timed) and self.hosts == 1:
+            return self.stopper.run(task, deadline, True, limit=self.deadline)
+        return self.stopper.run(task, deadline, may_abandon)
 
     def _report(self, batch: Batch, waiting: int) -> None:
         callback = self.options.callback

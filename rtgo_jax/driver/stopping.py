@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import logging
+import math
 import queue
 import signal
 import threading
@@ -41,17 +42,23 @@ class Stopper:
 
     def __init__(self, backends: Iterable[Backend], saves: bool) -> None:
         self.reason: str | None = None
-        self.slot = 1 + next(_slots) % (2**16 - 1)
         self._backends = list(backends)
         self._signalled = float("inf")
         self._saves = saves
+
+    def _hire_worker(self) -> None:
+        """Each has its own queues and stop slot, so that abandoned work stays apart from the next."""
+        self.slot = 1 + next(_slots) % (2**16 - 1)
         self._tasks: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # A daemon only if the caller is one, and then the exit waits for the caller.
-        self._worker = threading.Thread(target=self._work, args=(jax.enable_x64.value,))
+        self._worker = threading.Thread(
+            target=self._work, args=(jax.enable_x64.value, self._tasks, self._outcomes)
+        )
+        self._worker.start()
 
     def __enter__(self) -> Self:
-        self._worker.start()
+        self._hire_worker()
         self._borrowed = signals.borrow(self._on_signal, self._saves)
         return self
 
@@ -59,7 +66,7 @@ class Stopper:
         self._set_flag(True)  # in case an exception leaves a kernel running
         self._tasks.put(None)
         try:
-            if kind is None and self._worker not in _abandoned:
+            if kind is None:
                 self._worker.join()
             if self.reason in _SIGNALS.values() and not process.is_leaving():
                 # No exception tells the caller, who may be in a loop.
@@ -81,20 +88,24 @@ class Stopper:
         for backend in self._backends:
             backend.set_stop(self.slot, value)
 
-    def _work(self, x64: bool) -> None:
+    @staticmethod
+    def _work(x64: bool, tasks: queue.SimpleQueue[Any], outcomes: queue.SimpleQueue[Any]) -> None:
         with jax.enable_x64(x64), own_settings():
-            while task := self._tasks.get():
+            while task := tasks.get():
                 try:
-                    self._outcomes.put(jax.block_until_ready(task()))
+                    outcomes.put(jax.block_until_ready(task()))
                 except Exception as error:
-                    self._outcomes.put(error)
+                    outcomes.put(error)
 
-    def run(self, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
+    def run(
+        self, task: Callable[[], Any], deadline: float, may_abandon: bool, limit: float = math.inf
+    ) -> Any:
         """The result of `task`, whose kernels are cut after `deadline` or a signal.
 
-        A task that cannot be cut is abandoned after a signal, if it may be, and None is returned.
+        A task that cannot be cut is abandoned after a signal or past `limit`, if it may be. That gives None.
         """
         self._set_flag(False)
+        limit = max(limit, time.perf_counter())  # a start that is late already still gets its chance
         self._tasks.put(task)
         while True:
             now = time.perf_counter()
@@ -102,8 +113,10 @@ class Stopper:
                 self.reason, deadline = "terminated", 0
             if now >= min(deadline, self._signalled) + GRACE:
                 self._set_flag(True)
-            if may_abandon and now >= self._signalled + _ABANDON_AFTER:
+            if may_abandon and now >= min(limit, self._signalled) + _ABANDON_AFTER:
                 _abandoned.append(self._worker)
+                self._tasks.put(None)
+                self._hire_worker()
                 return None
             try:
                 outcome = self._outcomes.get(timeout=0.02)

@@ -1,0 +1,87 @@
+"""The JAX back end for a cost function of unknown speed, whose sessions must be cut at a deadline."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rtgo_jax.backends import native, timer
+from rtgo_jax.backends.backend import CUT, Backend, Ideas, Request
+from rtgo_jax.backends.pure import Pure
+from rtgo_jax.backends.timer import Timer
+from rtgo_jax.core import scores
+from rtgo_jax.core.hashing import fork, places
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.core.problem import Problem
+
+
+class Stoppable(abc.ABC):
+    """A local search whose loops run on a timer."""
+
+    @abc.abstractmethod
+    def apply_until(self, timer: Timer, tensors: Any, keys: Array, ideas: Array) -> tuple[Array, Timer]:
+        """As `apply`. Once the timer expires, each agent hands in the idea that it has reached."""
+
+    def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
+        return self.apply_until(timer.NO_TIMER, tensors, keys, ideas)[0]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Timed(Pure):
+    """Gives the bits of `Pure`, unless it is cut."""
+
+    can_stop = True
+
+    clock: str
+
+    def set_stop(self, slot: int, value: bool) -> None:
+        if value:
+            timer.set_deadline(self.clock, slot, 0)
+
+    def stop_word(self, slot: int, seconds: float) -> int:
+        timer.set_deadline(self.clock, slot, seconds)
+        return slot
+
+    def new_ideas(
+        self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
+    ) -> Ideas:
+        if not isinstance(search, Stoppable):
+            return super().new_ideas(problem, sbx, search, request, rows)
+        base = rows[1]
+        tile = min(self.tile, len(base))
+
+        def one_tile(loop: tuple[Array, Array, Array, Timer]) -> tuple[Array, Array, Array, Timer]:
+            first, ideas, found, timer = loop
+            parts = (lax.dynamic_slice_in_dim(part, first, tile) for part in (*rows, ideas, found))
+            keys, own, social, earlier, earlier_scores = parts
+            with problem.tensors.arithmetic():
+                children = sbx.children(problem, request.perturbation, fork(keys, 0), own, social)
+                new, timer = search.apply_until(timer, problem.tensors, fork(keys, 1), children)
+                new_scores = problem.objective(new)
+            # The last tile is moved back to fit. If it is cut, it must not undo the work of the one before.
+            keeps = scores.less(earlier_scores, new_scores)[:, None]
+            ideas = lax.dynamic_update_slice_in_dim(ideas, jnp.where(keeps, earlier, new), first, 0)
+            new_scores = jnp.where(keeps, earlier_scores, new_scores)
+            return first + tile, ideas, lax.dynamic_update_slice_in_dim(found, new_scores, first, 0), timer
+
+        unscored = jnp.broadcast_to(scores.WORST, (len(base), 2))
+        start = jnp.int32(0), base, unscored, Timer.started(self.clock, request.control[0], rows[0][0])
+        _, ideas, found, last = lax.while_loop(
+            lambda loop: (loop[0] < request.active) & ~loop[3].expired, one_tile, start
+        )
+        active = places(len(base)) < request.active
+        status = last.expired * jnp.int32(CUT)
+        return Ideas(jnp.where(active[:, None], ideas, base), scores.or_worst(active, found), status)
+
+
+def timed(backend: Backend, platform: str, has_limit: bool) -> Backend:
+    """The JAX back end with a clock. A callback is slow, so it is used only under a time limit."""
+    if platform == "cpu" and not native.kernels().fault:
+        name = native.instruction_set()
+        if hasattr(native.library(name), "rtgo_time_left"):
+            return Timed(tile=backend.tile, shards=backend.shards, clock=name)
+    return Timed(tile=backend.tile, shards=backend.shards, clock=timer.CALLBACK) if has_limit else backend
