@@ -86,4 +86,5 @@ def _show(result: Result, problem: FlowShop | QAP, as_json: bool) -> None:
         "Permutation": " ".join(map(str, result.permutation)),
         "By name": ", ".join(result.named()) if problem.has_names else None,
     }
-    print_fields(dict(rows[:-3]) | answer | dict(rows[-3:]))
+    middle = [name for name, _ in rows].index("Time")
+    print_fields(dict(rows[:middle]) | answer | dict(rows[middle:]))

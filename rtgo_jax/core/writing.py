@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import datetime
 import io
 import math
 import numbers
@@ -133,6 +134,11 @@ def _write_workbook(path: object, stream: BinaryIO, table: list[list[Any]]) -> N
             value.quotePrefix = True
         return value
 
+    dated = {
+        column for row in table for column, value in enumerate(row, 1) if isinstance(value, datetime.datetime)
+    }
+    for column in dated:  # a date in a narrow column shows as ####
+        sheet.column_dimensions[openpyxl.utils.get_column_letter(column)].width = 20
     for row in table:
         sheet.append([stored(value) for value in row])
     book.save(stream)
@@ -140,6 +146,8 @@ def _write_workbook(path: object, stream: BinaryIO, table: list[list[Any]]) -> N
 
 def _plain(cell: Any) -> Any:
     if cell is None or type(cell) in (bool, int, float, str):
+        return cell
+    if type(cell) is datetime.datetime and cell.tzinfo is None:  # a workbook knows no time zones
         return cell
     if isinstance(cell, numbers.Integral):
         return int(cell)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import math
 from collections.abc import Hashable, Iterable, Sequence
@@ -18,7 +19,7 @@ from rtgo_jax.custom import Custom
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import FlowShop
-from rtgo_jax.flowshop.schedule import Schedule
+from rtgo_jax.flowshop.schedule import MEASURES, Schedule, worded
 from rtgo_jax.qap import QAP
 from rtgo_jax.table.state import State
 
@@ -28,7 +29,7 @@ SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
 KINDS: dict[str, type[Problem]] = {each.kind: each for each in (FlowShop, QAP, Custom)}
 
-_NOT_STORED = ("problem", "state")
+_NOT_STORED = ("problem", "state", "measures")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +59,9 @@ class Result:
         The problem, and the group after its last whole session. None in a result read from a file.
     unit : str or None
         The unit of the cost, such as "min", if the problem has one.
+    objective, makespan, flow_time, tardiness, late_jobs
+        For a flowshop: what the cost is, the value of each objective, and the jobs that are late. The
+        last two need due dates. None where it does not apply, and in a file from an earlier release.
     """
 
     name: str | None
@@ -105,6 +109,39 @@ class Result:
         """Whether the time limit came before the end of the first session, so that little was searched."""
         return self.stop_reason == "time_limit" and not self.sessions
 
+    @functools.cached_property
+    def measures(self) -> dict[str, Any]:
+        """Those of a flowshop's schedule, or else nothing."""
+        if not isinstance(self.problem, FlowShop):
+            return {}
+        return self.schedule().measures() | {self.problem.objective_name: self.cost}
+
+    @property
+    def objective(self) -> str | None:
+        return self.measures.get("objective")
+
+    @property
+    def makespan(self) -> float | None:
+        return self.measures.get("makespan")
+
+    @property
+    def flow_time(self) -> float | None:
+        return self.measures.get("flow_time")
+
+    @property
+    def tardiness(self) -> float | None:
+        return self.measures.get("tardiness")
+
+    @property
+    def late_jobs(self) -> list[Hashable] | None:
+        return self.measures.get("late_jobs")
+
+    def _totals(self) -> dict[str, Any]:
+        """For tables. A makespan problem without due dates needs no more than its cost."""
+        if self.objective in (None, "makespan") and self.tardiness is None:
+            return {}
+        return {name: self.measures[name] for name in MEASURES[:4]}
+
     def schedule(self) -> Schedule:
         """Each operation's start and end, for a flowshop."""
         if self.problem is None:
@@ -118,7 +155,7 @@ class Result:
             del fields["unit"]
         if isinstance(self.labels, dict):
             fields["labels"] = list(self.labels.items())
-        return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields)
+        return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields | self.measures)
 
     def to_dataframe(self) -> Any:
         """The answer as a pandas table: a row for each place, or for each facility."""
@@ -138,7 +175,7 @@ class Result:
             write_solution(path, self.permutation, self.cost)
         else:
             header, rows = self._table()
-            total = {"total_cost": self.cost} | ({"unit": self.unit} if self.unit else {})
+            total = {"total_cost": self.cost} | self._totals() | ({"unit": self.unit} if self.unit else {})
             write_table(path, [*header, *total], [(*row, *total.values()) for row in rows])
 
     def named(self) -> list[str]:
@@ -154,6 +191,8 @@ class Result:
         if self.best_known is not None:
             gap = "undefined" if self.gap is None else f"{self.gap:.3f}%"
             rows["Gap"] = f"{gap} to the best known, {self.best_known}"
+        if self.measures:
+            rows |= {"Objective": str(self.objective).replace("_", " ")} | worded(self.measures, self.unit)
         rows["Time"] = (
             f"{self.seconds:.2f} s, best after {self.seconds_to_best:.2f} s, "
             f"and {self.compile_seconds:.2f} s to compile"
@@ -199,9 +238,11 @@ class Results(Sequence[Result]):
         wide: tuple[str, ...] = (*_NOT_STORED, "labels", "history", "statistics")
         if not any(result.unit for result in self):
             wide += ("unit",)
+        totals = dict.fromkeys(name for result in self for name in result._totals())
         return [
             {"problem": i // self.runs, "run": i % self.runs, "n": len(result.permutation), "gap": result.gap}
             | {name: value for name, value in vars(result).items() if name not in wide}
+            | {name: result.measures.get(name) for name in totals}
             for i, result in enumerate(self)
         ]
 
@@ -280,7 +321,12 @@ def load_result(path: str | Path) -> Result:
         if fields["statistics"]:
             columns = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
             fields["statistics"] = columns | {"best": fields["history"]}
-        return Result(**fields)
+        result = Result(**fields)
+        if "objective" in stored:
+            measures = {name: stored[name] for name in MEASURES}
+            late = measures["late_jobs"]
+            vars(result)["measures"] = measures | {"late_jobs": late and list(_label(late))}
+        return result
     except (OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it has no field {error}" if isinstance(error, KeyError) else error
         raise InputError(f"cannot read {path} as a result: {cause}") from error

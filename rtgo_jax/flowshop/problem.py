@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 from collections.abc import Hashable, Iterable
@@ -26,6 +27,8 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.flowshop import defaults
+from rtgo_jax.flowshop.dates import as_start, as_times
+from rtgo_jax.flowshop.families import as_families, by_job
 from rtgo_jax.flowshop.limits import check_flowshop_size
 from rtgo_jax.flowshop.objective import last_completions, makespans
 from rtgo_jax.flowshop.schedule import Schedule
@@ -50,10 +53,16 @@ class FlowShop(Problem):
         The last completion; the sum of weight × (completion − release); or the sum of
         weight × max(0, completion − due). The attribute `objective_name` holds it.
     due, weights, release : array_like, ``[jobs]``, optional
-        A Series or a mapping goes by the jobs' names. No job starts before its release.
+        A Series or a mapping goes by the jobs' names. No job starts before its release. With a `start`,
+        `due` and `release` may be dates. A job that is due on a day with no time may take all that day.
     setups : array_like, ``[machines, jobs, jobs]`` or ``[jobs, jobs]``, optional
         From the row's job to the column's. A machine's first job needs none, and a machine is set up
-        as soon as the job before has left it.
+        as soon as the job before has left it. Also ``{(from, to): time}``, or ``{machine: table}`` for
+        the machines that need any.
+    families : sequence, optional
+        Each job's product family. `setups` then go from family to family, as DataFrames or mappings.
+    start : datetime or str, optional
+        The moment that is time zero, such as "2026-03-02 06:00". It needs a `unit`.
     waiting : {"free", "none", "blocking"}
         With "none" a job never waits once begun. With "blocking" it holds its machine until the next
         is ready.
@@ -76,6 +85,8 @@ class FlowShop(Problem):
     weights: Array | None = None
     release: Array | None = None
     setups: Array | None = None
+    families: Labels | None = None
+    start: datetime.datetime | None = None
 
     def __init__(
         self,
@@ -88,6 +99,8 @@ class FlowShop(Problem):
         setups: Any = None,
         waiting: str = "free",
         zero: str = "visit",
+        families: Iterable[Hashable] | None = None,
+        start: Any = None,
         jobs: Iterable[Hashable] | None = None,
         machines: Iterable[Hashable] | None = None,
         unit: str | None = None,
@@ -120,6 +133,10 @@ class FlowShop(Problem):
         )
         if objective == "tardiness" and due is None:
             raise InputError("objective='tardiness' needs due dates: give due, with one for each job")
+        self.start = as_start(start, unit)
+        due, release = as_times("due", due, self.start, unit), as_times("release", release, self.start, unit)
+        self.families = as_families(families, self.jobs, self.n)
+        setups = by_job(setups, self.families, self.jobs or range(self.n), self.machines or range(self.m))
         self.due = as_job_numbers("due", due, self.jobs, self.n, signed=True)
         self.weights = as_job_numbers("weights", weights, self.jobs, self.n)
         self.release = as_job_numbers("release", release, self.jobs, self.n)
