@@ -25,7 +25,7 @@ class Assignment {
   explicit Assignment(const Traits& s)
       : n(s.size), stride(round_up(n, kStep)), sides(s.symmetric ? 1 : 2), depth_((n + Pack - 1) / Pack),
         flows_(size_t(sides) * depth_ * stride), placed_(flows_.size()), distances_(flows_.size() * Pack), x_(stride),
-        scratch_(stride), own_linear_(stride) {
+        scratch_(stride), own_linear_(stride), factors_(sides * stride) {
     for (int i = 0; i < stride; ++i) x_[i] = i;
   }
 
@@ -78,23 +78,47 @@ class Assignment {
   }
 
   // out[r][j] is the change in score if facilities[r] and j swap: equation 4, or with one side equation 5.
-  // It is zero for j >= n.
+  // It is zero for j >= n. Only the j below `end`, a whole number of vectors, are sure to be done.
   template <int Rows>
-  void deltas(const int (&facilities)[Rows], Word* const (&out)[Rows]) {
+  void deltas(const int (&facilities)[Rows], Word* const (&out)[Rows], int end) {
     constexpr int kBlock = 4;  // vectors, which share each broadcast
-    for (int j = 0; j < stride; j += kBlock * kStep)
-      with_constant<kBlock>((stride - j) / kStep, [&](auto count) { delta_block<Rows, count>(facilities, out, j); });
+    for (int j = 0; j < end; j += kBlock * kStep)
+      with_constant<kBlock>((end - j) / kStep, [&](auto count) { delta_block<Rows, count>(facilities, out, j); });
     if (has_linear_)
       for (int r = 0; r < Rows; ++r) add_linear(facilities[r], out[r]);
   }
 
-  // out[k] is how much more facility k's terms would cost at the location of t than at that of r,
-  // were all others to stay where they are.
-  void preference(int r, int t, Word* out) const {
-    constexpr int kBlock = 8;  // vectors, which share each broadcast
-    for (int j = 0; j < stride; j += kBlock * kStep)
-      with_constant<kBlock>((stride - j) / kStep, [&](auto count) { preference_block<count>(r, t, out, j); });
+  template <int Rows>
+  void deltas(const int (&facilities)[Rows], Word* const (&out)[Rows]) {
+    deltas(facilities, out, stride);
   }
+
+  // out[side * stride + k] is entry (k, r) less entry (k, t) of P, or on side 1 of its transpose.
+  // out[sides * stride + k] is how much more facility k's terms would cost at the location of t than at that of r,
+  // were all others to stay where they are.
+  template <int Sides>
+  void compare_locations(int r, int t, Word* out) {
+    const int step = stride;
+    for (int side = 0; side < Sides; ++side) {
+      const Word *const of_r = distance_column(side, x_[r]), *const of_t = distance_column(side, x_[t]);
+      Word* const by_location = scratch_.data();
+      for (int j = 0; j < step; j += kStep) store(by_location + j, load<V>(of_r + j) - load<V>(of_t + j));
+      permute(out + side * step, by_location, x_.data(), step);
+    }
+    // In this order, as the padding of one side spills into the next.
+    for (int side = 0; side < Sides; ++side) {
+      Entry* const factors = &factors_[side * depth_ * Pack];
+      const Word* const across = out + (Sides - 1 - side) * step;
+      for (int j = 0; j < step; j += kStep) store(factors + j, __builtin_convertvector(load<V>(across + j), Entries));
+    }
+    constexpr int kBlock = 8;  // vectors, which share each broadcast
+    for (int j = 0; j < step; j += kBlock * kStep)
+      with_constant<kBlock>((step - j) / kStep,
+                            [&](auto count) { preference_block<Sides, count>(r, t, out + Sides * step, j); });
+  }
+
+  // A swap that leaves P behind. Until the next `set`, neither `score` nor `deltas` may be called.
+  void swap_locations(int r, int s) { std::swap(x_[r], x_[s]); }
 
   void swap(int r, int s) {
     std::swap(x_[r], x_[s]);
@@ -120,6 +144,8 @@ class Assignment {
   const int n, stride, sides;
 
  private:
+  using Entry = std::conditional_t<Pack == 1, Word, std::conditional_t<sizeof(Word) == 4, int16_t, int32_t>>;
+  using Entries = Lanes<Entry, kWidest / Pack>;
   static constexpr int kHalf = 4 * sizeof(Word);  // bits
   static constexpr Word kLow = (Word(1) << kHalf) - 1;
 
@@ -165,20 +191,22 @@ class Assignment {
         store(out[r] + j, ((sums[r][c] << (2 - sides)) + pair) & real(j));
       }
   }
-  template <int Count>
+  template <int Sides, int Count>
   void preference_block(int r, int t, Word* out, int first) const {
     V sums[Count] = {};
     const int step = stride;
-    for (const Word *a = flows_.data(), *p = placed_.data(), *end = a + flows_.size(); a != end; a += step, p += step) {
-      const V there = splat<V>(p[t]), here = splat<V>(p[r]);
+    const Entry* factors = factors_.data();
+    for (const Word *a = flows_.data(), *end = a + flows_.size(); a != end; a += step, factors += Pack) {
+      Word packed;
+      std::memcpy(&packed, factors, sizeof packed);
 #pragma GCC unroll 8
-      for (int c = 0; c < Count; ++c) sums[c] += product(load<V>(a + first + c * kStep), V{}, there, here);
+      for (int c = 0; c < Count; ++c) sums[c] -= product(load<V>(a + first + c * kStep), V{}, splat<V>(packed), V{});
     }
 #pragma GCC unroll 8
     for (int c = 0; c < Count; ++c) {
       const int j = first + c * kStep;
       const V own = has_linear_ ? load<V>(linear(1, x_[t]) + j) - load<V>(linear(1, x_[r]) + j) : V{};
-      store(out + j, (sums[c] << (2 - sides)) + own);
+      store(out + j, (sums[c] << (2 - Sides)) + own);
     }
   }
   void add_linear(int i, Word* out) {
@@ -194,6 +222,7 @@ class Assignment {
   const int64_t* numbers_ = nullptr;
   bool has_linear_ = false;
   Buffer<Word> flows_, placed_, distances_, linear_, x_, scratch_, own_linear_;
+  Buffer<Entry> factors_;  // of the rows of `flows_`, in `preference_block`
 };
 
 }  // namespace rtgo::qap

@@ -1,13 +1,15 @@
 // Robust tabu search on a matrix of deltas. The twin of rtgo_jax/qap/tabu.py.
 //
-// The matrix is stored in strips of one vector's columns, each from row 0 down to its last column:
-// the upper triangle, with whole squares on the diagonal. One pass updates it and finds the next move.
-// The two swapped facilities' own deltas follow from their old ones and one product of a matrix and a vector.
+// The matrix is stored in strips of one vector's columns, each from its first column's row down to the last row:
+// the lower triangle, with whole squares on the diagonal. One pass without branches updates it and finds the least
+// entry of each column. The two swapped facilities' own deltas follow from their old ones and one product of a matrix
+// and a vector.
+//
+// The few tabu pairs that would win are hidden: their entries are raised to kNoMove for as long as they stay tabu.
 #pragma once
 
 #include <cassert>
 #include <numeric>
-#include <tuple>
 #include <utility>
 
 #include "common/call.h"
@@ -25,41 +27,31 @@ class TabuSearch {
   using Sum = typename Assignment::Sum;
   using V = typename Assignment::V;
   static constexpr int kStep = kLanes<V>;
+  static constexpr int kRows = kWidest == 64 ? 4 : 2;  // that are surveyed together
+  static constexpr int kMostHidden = 63;
   static constexpr Sum kNoMove = std::numeric_limits<Sum>::max();
 
  public:
   TabuSearch(Assignment& assignment, Stop stop)
-      : x_(assignment), stop_(stop), n_(x_.n), stride_(x_.stride), deltas_(strip(stride_ / kStep)),
-        fresh_(3 * stride_), changes_(4 * stride_), until_(size_t(n_) * n_), best_(n_), numbers_(stride_) {
+      : x_(assignment), stop_(stop), n_(x_.n), stride_(x_.stride), columns_(stride_), fresh_(kRows * stride_),
+        changes_(5 * stride_), least_(stride_), numbers_(stride_), until_(size_t(n_) * n_), best_(n_) {
     std::iota(numbers_.begin(), numbers_.end(), 0);
+    size_t size = 0;
+    for (int j = 0; j < stride_; j += kStep) {
+      std::iota(&columns_[j], &columns_[j] + kStep, size - size_t(j) * kStep);
+      size += size_t(n_ - j) * kStep;
+    }
+    deltas_.resize(size);
   }
 
   // Leaves the best assignment of the walk in place.
   void improve(uint32_t key, const Run& run) {
-    const TabuSettings& s = run.own<TabuSettings>();
     std::fill(until_.begin(), until_.end(), 0);
     std::fill(changes_.begin(), changes_.end(), 0);
-    zeros_ = 0;
-    for (int i = 0; i < n_ && !stop_; i += 2) survey(i, std::min(i + 1, n_ - 1));
-    runners_up_[0] = runners_up_[1] = runners_up_[2] = {};
+    for (int i = 0; i < n_ && !stop_; i += kRows) survey(i);
     x_.get(best_.data());
-    excess_ = 0;
-    for (step_ = 0; step_ < s.steps && !stop_; ++step_) {
-      const bool many_zeros = zeros_ > 3 * n_;
-      if (x_.sides == 1) many_zeros ? update_and_choose<1, true>() : update_and_choose<1, false>();
-      else many_zeros ? update_and_choose<2, true>() : update_and_choose<2, false>();
-      if (move_.delta == kNoMove) break;
-      const int r = move_.i, t = move_.j;
-      const uint32_t draw = fork(key, step_);
-      until(r, r) = step_ + 2 + tenure(draw & 0xffff, s.tenure);
-      until(t, t) = step_ + 2 + tenure(draw >> 16, s.tenure);
-      [[maybe_unused]] int64_t expected = 0;
-      assert((expected = x_.score() + move_.delta, true));
-      x_.sides == 1 ? note_swap<1>(r, t) : note_swap<2>(r, t);
-      x_.swap(r, t);
-      assert(x_.score() == expected);
-      if ((excess_ += move_.delta) <= 0) excess_ = 0, x_.get(best_.data());
-    }
+    const TabuSettings& settings = run.own<TabuSettings>();
+    x_.sides == 1 ? walk<1>(key, settings) : walk<2>(key, settings);
     x_.set(best_.data());
   }
 
@@ -68,38 +60,64 @@ class TabuSearch {
     Sum delta;
     int i, j;  // i < j
   };
+  template <int Sides>
+  struct Row {
+    V u[Sides], v[Sides];  // of one facility, in all lanes
+  };
+  struct Hidden {
+    int i, j;
+    int until;   // the step at which it is free
+    Sum raised;  // the entry less the delta
+  };
 
-  static size_t strip(int index) { return size_t(index) * (index + 1) / 2 * kStep * kStep; }
+  template <int Sides>
+  void walk(uint32_t key, const TabuSettings& settings) {
+    excess_ = hidden_count_ = zeros_met_ = 0;
+    for (step_ = 0; step_ < settings.steps && !stop_; ++step_) {
+      const bool many_zeros = zeros_met_ > step_ / 8 + 4;  // skipping them in the pass is then quicker than in `choose`
+      many_zeros ? update<Sides, true>() : update<Sides, false>();
+      const auto [change, r, t] = choose();
+      if (change == kNoMove) break;
+      const uint32_t draw = fork(key, step_);
+      const int r_until = until(r, r) = step_ + 2 + tenure(draw & 0xffff, settings.tenure);
+      const int t_until = until(t, t) = step_ + 2 + tenure(draw >> 16, settings.tenure);
+      note_swap<Sides>(r, t);
+#ifdef NDEBUG
+      x_.swap_locations(r, t);
+#else
+      const int64_t expected = x_.score() + change;
+      x_.swap(r, t);
+      assert(x_.score() == expected);
+#endif
+      if ((excess_ += change) <= 0) excess_ = 0, x_.get(best_.data());
+      keep_hidden<Sides>({r, t, std::min(r_until, t_until), 0});
+    }
+  }
+
   // The cube of a uniform number: mostly short, now and then up to `longest`.
   static int tenure(uint32_t bits, int longest) { return ((bits * bits >> 16) * bits >> 16) * longest >> 16; }
   // The first step at which facility i may go to the present location of j.
   int32_t& until(int i, int j) { return until_[size_t(i) * n_ + x_.locations()[j]]; }
-  Sum* flow_change(int side) { return &changes_[2 * side * stride_]; }
-  Sum* distance_change(int side) { return flow_change(side) + stride_; }
+  Sum* flow_change(int side) { return &changes_[side * stride_]; }
+  Sum* distance_change(int side) { return &changes_[(2 + side) * stride_]; }
 
-  Sum& delta(int i, int j) { return deltas_[strip(j / kStep) + i * kStep + j % kStep]; }
+  Sum& entry(int column, int row) { return deltas_[columns_[column] + size_t(row) * kStep]; }
 
-  // All deltas of two facilities, computed anew.
-  void survey(int r, int t) {
-    Sum* const rows[2] = {&fresh_[0], &fresh_[stride_]};
-    x_.template deltas<2>({r, t}, rows);
-    for (int which = 0; which < 2; ++which) {
-      const int i = which ? t : r;
-      for (int j = i / kStep * kStep; j < stride_; j += kStep) store(&delta(i, j), load<V>(rows[which] + j));
-      zeros_ += std::count(rows[which], rows[which] + n_, 0);
-    }
+  // The rows of some facilities from `first` on, computed anew.
+  void survey(int first) {
+    int facilities[kRows];
+    Sum* rows[kRows];
+    for (int k = 0; k < kRows; ++k) facilities[k] = std::min(first + k, n_ - 1), rows[k] = &fresh_[k * stride_];
+    x_.deltas(facilities, rows, round_up(facilities[kRows - 1] + 1, kStep));
+    for (int k = 0; k < kRows; ++k)
+      for (int j = 0; j <= facilities[k]; j += kStep) store(&entry(j, facilities[k]), load<V>(rows[k] + j));
   }
 
   // When r and t swap, any other pair's delta grows by (u[i] - u[j]) * (v[i] - v[j]) for each side.
   template <int Sides>
-  static V growth(const Sum* changes, int stride, int i, const V (&columns)[2 * Sides]) {
-    V sum = (columns[0] - changes[i]) * (columns[1] - changes[stride + i]);
-    if constexpr (Sides == 2) sum += (columns[2] - changes[2 * stride + i]) * (columns[3] - changes[3 * stride + i]);
-    return sum;
-  }
   Sum growth(int i, int j) {
     Sum sum = 0;
-    for (int side = 0; side < x_.sides; ++side)
+    for (int side = 0; side < Sides; ++side)
       sum += (flow_change(side)[i] - flow_change(side)[j]) * (distance_change(side)[i] - distance_change(side)[j]);
     return sum;
   }
@@ -109,14 +127,13 @@ class TabuSearch {
   template <int Sides>
   void note_swap(int r, int t) {
     const int stride = stride_;
-    Sum *const preference = &fresh_[0], *const of_r = preference + stride, *const of_t = of_r + stride;
-    x_.preference(r, t, preference);
+    Sum *const of_r = &fresh_[0], *const of_t = of_r + stride;
+    const Sum* const preference = distance_change(Sides);
+    x_.template compare_locations<Sides>(r, t, distance_change(0));
     for (int side = 0; side < Sides; ++side)
-      for (int j = 0; j < stride; j += kStep) {
+      for (int j = 0; j < stride; j += kStep)
         store(flow_change(side) + j, (x_.flows(side, r, j) - x_.flows(side, t, j)) << (2 - Sides));
-        store(distance_change(side) + j, x_.placed(side, r, j) - x_.placed(side, t, j));
-      }
-    const Sum reversed = -delta(r, t) - growth(r, t);
+    const Sum reversed = -entry(r, t) - growth<Sides>(r, t);
 
     // Flows and distances count in both directions here.
     const Sum between = distance_change(0)[t] - distance_change(0)[r];
@@ -132,92 +149,169 @@ class TabuSearch {
     }
     add_to_pairs(r, of_r);
     add_to_pairs(t, of_t);
-    delta(r, t) = reversed;
+    entry(r, t) = reversed;
   }
-  // The entries below the diagonal are not read, and the diagonal stays zero.
-  void add_to_pairs(int i, Sum* gains) {
-    gains[i] = 0;
-    for (int j = i / kStep * kStep; j < stride_; j += kStep)
-      store(&delta(i, j), load<V>(&delta(i, j)) + load<V>(gains + j));
-    Sum* const column = &delta(0, i);
-    for (int k = 0; k < i; ++k) column[k * kStep] += gains[k];
-  }
-
-  // Few entries are as good as the move so far, so only those are looked up in the tabu list.
-  template <int Sides, bool ManyZeros>
-  void update_and_choose() {
-    constexpr int kRows = 4;  // which share one test
-    const int stride = stride_, n = n_;
-    const Sum* const changes = changes_.data();
-    begin_choice();
-    for (int j = 0; j < stride; j += kStep) {
-      V columns[2 * Sides];
-      for (int k = 0; k < 2 * Sides; ++k) columns[k] = load<V>(changes + k * stride + j);
-      const V real = x_.real(j), never = splat<V>(std::numeric_limits<Sum>::min());
-      const V column_numbers = load<V>(&numbers_[j]);
-      V limit = real ? splat<V>(this->limit()) : never;
-      Sum* at = &deltas_[strip(j / kStep)];
-      const auto rows = [&](int first, auto count, auto on_diagonal) {
-        V found[count], least = splat<V>(kNoMove);
-        for (int k = 0; k < count; ++k) {
-          found[k] = load<V>(at + k * kStep) + growth<Sides>(changes, stride, first + k, columns);
-          store(at + k * kStep, found[k]);
-          if (on_diagonal) found[k] = column_numbers > first + k ? found[k] : kNoMove;
-          if (ManyZeros) found[k] = found[k] == 0 ? kNoMove : found[k];
-          least = k ? min(least, found[k]) : found[k];
-        }
-        if (__builtin_expect(lanes_below(least, limit), 0)) {
-          uint64_t hits = 0;
-          for (int k = 0; k < count; ++k) hits |= uint64_t(lanes_below(found[k], limit)) << k * kStep;
-          consider(hits, at, first, j);
-          limit = real ? splat<V>(this->limit()) : never;
-        }
-        at += count * kStep;
-      };
-      constexpr std::integral_constant<int, std::min(kRows, kStep)> together;
-      for (int i = 0; i < j; i += together) rows(i, together, std::false_type{});
-      for (int i = j; i < std::min(n, j + kStep); i += together) rows(i, together, std::true_type{});
-    }
+  // The entries on and above the diagonal are never read.
+  void add_to_pairs(int i, const Sum* gains) {
+    for (int j = 0; j < i; j += kStep) store(&entry(j, i), load<V>(&entry(j, i)) + load<V>(gains + j));
+    Sum* const column = &entry(i, i);
+#pragma GCC unroll 4
+    for (int k = 1, count = n_ - i; k < count; ++k) column[k * kStep] += gains[i + k];
   }
 
-  // The last pass's other good moves are likely to be good still. They set a limit that spares most look-ups.
-  void begin_choice() {
-    move_ = {kNoMove, 0, 0};
-    for (const Move& last : runners_up_) {
-      const Move now = {Sum(delta(last.i, last.j) + growth(last.i, last.j)), last.i, last.j};
-      if (last.i < last.j && is_better(now) && is_allowed(now)) move_ = now;
+  // After a swap: sets the hidden entries so that the next pass leaves them at kNoMove, or at their deltas if they
+  // may have become free.
+  template <int Sides>
+  void keep_hidden(const Hidden& swapped) {
+    const int count = hidden_count_, next_step = step_ + 1;
+    const int64_t record = -excess_;
+    int kept = 0;
+    const auto review = [&](Hidden pair, bool unmoved) {
+      Sum& stored = entry(pair.i, pair.j);
+      const Sum before = stored - pair.raised, delta = before + growth<Sides>(pair.i, pair.j);
+      const bool stays = unmoved & (pair.until > next_step) & (delta >= record);
+      pair.raised = (kNoMove - delta) & -Sum(stays);
+      stored = before + pair.raised;
+      hidden_[kept] = pair;
+      kept += stays;
+    };
+    for (int k = 0; k < count; ++k) {
+      const Hidden pair = hidden_[k];
+      review(pair, (pair.i != swapped.i) & (pair.i != swapped.j) & (pair.j != swapped.i) & (pair.j != swapped.j));
     }
+    review(swapped, true);
+    hidden_count_ = std::min(kept, kMostHidden);
+    if (kept > kMostHidden) entry(swapped.i, swapped.j) -= hidden_[kMostHidden].raised;
   }
-  Sum limit() const { return move_.delta == kNoMove ? kNoMove : move_.delta + 1; }
-  // Among equal moves the first pair wins, whatever the order of the pass.
-  bool is_better(const Move& move) const {
-    return std::tie(move.delta, move.i, move.j) < std::tie(move_.delta, move_.i, move_.j);
-  }
-  bool is_allowed(const Move& move) {
-    return move.delta != 0 &&
-           (std::min(until(move.i, move.j), until(move.j, move.i)) <= step_ || move.delta < -excess_);
-  }
-  void consider(uint64_t hits, const Sum* deltas, int row, int column) {
-    for (; hits; hits &= hits - 1) {
-      const int at = __builtin_ctzll(hits);
-      const Move move = {deltas[at], row + at / kStep, column + at % kStep};
-      if (is_better(move) && is_allowed(move)) {
-        runners_up_[2] = runners_up_[1], runners_up_[1] = runners_up_[0];
-        runners_up_[0] = std::exchange(move_, move);
+
+  // One strip in a pass, which goes down its rows.
+  template <int Sides, bool SkipZeros>
+  struct Strip {
+    Strip(TabuSearch& search, int first) : at(&search.entry(first, first)) {
+      for (int side = 0; side < Sides; ++side) {
+        u[side] = load<V>(search.flow_change(side) + first);
+        v[side] = load<V>(search.distance_change(side) + first);
       }
     }
+    // Updates the next row, and gives its deltas.
+    V next(const Row<Sides>& row) {
+      V found = load<V>(at);
+      for (int side = 0; side < Sides; ++side) found += (u[side] - row.u[side]) * (v[side] - row.v[side]);
+      store(at, found);
+      at += kStep;
+      return SkipZeros ? (found == 0 ? kNoMove : found) : found;
+    }
+    void add(const Row<Sides>& row) { least = min(least, next(row)); }
+    // In the square on the diagonal only some lanes are pairs.
+    void add(const Row<Sides>& row, V pairs) {
+      const V found = next(row);
+      least = pairs ? min(least, found) : least;
+    }
+
+    Sum* at;
+    V u[Sides], v[Sides];
+    V least = splat<V>(kNoMove);
+  };
+
+  // Adds the growth to all entries, and notes the least of each column. Two strips share each row's broadcasts.
+  template <int Sides, bool SkipZeros>
+  void update() {
+    const int stride = stride_, n = n_;
+    const Sum *const u = flow_change(0), *const v = distance_change(0);
+    const auto row = [&](int i) {
+      Row<Sides> both;
+      for (int side = 0; side < Sides; ++side)
+        both.u[side] = splat<V>(u[side * stride + i]), both.v[side] = splat<V>(v[side * stride + i]);
+      return both;
+    };
+    const V lanes = load<V>(numbers_.data());
+    for (int j = 0; j < stride; j += 2 * kStep) {
+      Strip<Sides, SkipZeros> left(*this, j);
+      const int second = j + kStep;
+      if (second >= n) {
+        for (int i = j; i < n; ++i) left.add(row(i), lanes < i - j);
+        store(&least_[j], left.least);
+        break;
+      }
+#pragma GCC unroll 16
+      for (int k = 0; k < kStep; ++k) left.add(row(j + k), lanes < k);
+      Strip<Sides, SkipZeros> right(*this, second);
+      if (second + kStep <= n) {
+#pragma GCC unroll 16
+        for (int k = 0; k < kStep; ++k) {
+          const Row<Sides> both = row(second + k);
+          left.add(both), right.add(both, lanes < k);
+        }
+      } else {
+        for (int i = second; i < n; ++i) {
+          const Row<Sides> both = row(i);
+          left.add(both), right.add(both, lanes < i - second);
+        }
+      }
+#pragma GCC unroll 2
+      for (int i = second + kStep; i < n; ++i) {
+        const Row<Sides> both = row(i);
+        left.add(both), right.add(both);
+      }
+      store(&least_[j], left.least), store(&least_[second], right.least);
+    }
+  }
+
+  // The first of the best allowed moves.
+  Move choose() {
+    for (;;) {
+      V lowest = load<V>(&least_[0]), columns = load<V>(&numbers_[0]);
+      for (int j = kStep; j < stride_; j += kStep) {
+        const V least = load<V>(&least_[j]);
+        columns = least < lowest ? load<V>(&numbers_[j]) : columns;
+        lowest = min(lowest, least);
+      }
+      const Sum delta = lowest_lane(lowest);
+      if (delta == kNoMove) return {kNoMove, 0, 0};
+      const int i = lowest_lane(lowest == delta ? columns : n_);
+      zeros_met_ += delta == 0;
+      if (const int j = delta == 0 ? 0 : first_allowed(i, delta)) return {delta, i, j};
+      least_[i] = least_above(i, delta);
+    }
+  }
+  // The first facility after i whose swap with it has this delta and is allowed, or 0. Tabu ones get hidden.
+  int first_allowed(int i, Sum delta) {
+    Sum* at = &entry(i, i);
+    for (int j = i + 1, n = n_; j < n; ++j) {
+      at += kStep;
+      if (__builtin_expect(*at != delta, 1)) continue;
+      const int free_at = std::min(until(i, j), until(j, i));
+      if (free_at <= step_ || delta < -excess_) return j;
+      if (hidden_count_ == kMostHidden) continue;
+      hidden_[hidden_count_++] = {i, j, free_at, kNoMove - delta};
+      *at = kNoMove;
+    }
+    return 0;
+  }
+  // The least entry of column i that is above `delta`.
+  Sum least_above(int i, Sum delta) {
+    const int first = i / kStep * kStep;
+    V least = splat<V>(kNoMove);
+    for (int j = i + 1; j < n_; ++j) {
+      const V found = load<V>(&entry(first, j));
+      least = min(least, found > delta ? found : kNoMove);
+    }
+    return least[i - first];
   }
 
   Assignment& x_;
   const Stop stop_;
   const int n_, stride_;
+  std::vector<size_t> columns_;  // where each column's row 0 would be
   Buffer<Sum> deltas_, fresh_, changes_;
-  Buffer<int32_t> until_, best_;
+  Buffer<Sum> least_;    // of each column
   Buffer<Sum> numbers_;  // 0, 1, 2, ...
+  Buffer<int32_t> until_, best_;
   int step_ = 0;
   int64_t excess_ = 0;  // the present score less the best of the walk
-  int zeros_ = 0;  // among the deltas when the walk began
-  Move move_{}, runners_up_[3];
+  int zeros_met_ = 0;   // times that a swap which changes nothing was the best
+  int hidden_count_ = 0;
+  Hidden hidden_[kMostHidden + 1];
 };
 
 }  // namespace rtgo::qap

@@ -81,8 +81,12 @@ def test_kernels_agree_on_rows_of_many_vectors(search, n):
 @support.needs_native
 @pytest.mark.parametrize("symmetric", [0, 2])
 @pytest.mark.parametrize("flows", [37, 9])
-def test_kernels_agree_on_long_walks(symmetric, flows):
-    """An error in an update would add up. With few flows, most deltas are zero."""
+@pytest.mark.parametrize("tenure", [60, 60_000])
+def test_kernels_agree_on_long_walks(symmetric, flows, tenure):
+    """An error in an update would add up. With few flows, most deltas are zero.
+
+    The long tenure makes more pairs tabu than the kernel can hide.
+    """
     dense = problem_of(16, 37, symmetric, 1)
     linear = dense.linear if flows == 37 else None
     problem, agents = (
@@ -90,7 +94,7 @@ def test_kernels_agree_on_long_walks(symmetric, flows):
         support.group(37, 3),
     )
     first, *others = (
-        support.new_ideas(problem, backend, "tabu", SBX, agents, (37, 37), steps=400, tenure=60)
+        support.new_ideas(problem, backend, "tabu", SBX, agents, (37, 37), steps=400, tenure=tenure)
         for backend in [None, *support.INSTRUCTION_SETS]
     )
     assert all(other == first for other in others)
