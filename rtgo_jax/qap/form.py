@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,55 +18,97 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import Scale, power_of_two, quantise, scale_exactly, to_words
 from rtgo_jax.core.reduction import Reduction
 from rtgo_jax.errors import InputError
+from rtgo_jax.qap import bounds
 from rtgo_jax.qap.tensors import QapTensors
 
 _LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 bits
 _MARGIN = 1 + Fraction(1, 2**20)  # for bounds that are summed in floats
+_STRIP = 64  # rows
+
+
+class Form(NamedTuple):
+    """The tensors of a QAP, with the ways back to its own permutations and costs."""
+
+    tensors: QapTensors
+    reduction: Reduction | None
+    scale: Scale
+    lowest_score: int | None  # which no permutation can beat
 
 
 def search_form(
     flow: Array, distance: Array, linear: Array | None, fixed: dict[int, int], maximize: bool
-) -> tuple[QapTensors, Reduction | None, Scale]:
-    """The tensors of a QAP, with the ways back to its own permutations and costs."""
+) -> Form:
+    """Large matrices are worked on in place, in the planes that the search will read."""
     n, k = len(distance), len(flow)
-    flow = np.pad(flow, (0, n - k))
+    flow = flow if k == n else np.pad(flow, (0, n - k))
+    has_linear = linear is not None and bool(linear.any())
     linear = np.zeros((n, n), np.int64) if linear is None else np.pad(linear, ((0, n - k), (0, 0)))
     bound = _cost_bound(flow, distance, linear)
     a, b, c, scale = _to_integers(flow, distance, linear, bound)
-    if maximize:
-        a, c, scale = -a, -c, scale._replace(unit=-scale.unit)
+    planes, sign = _empty_planes(n), -1 if maximize else 1
+    np.multiply(a, sign, out=planes[0])
+    planes[1] = b
+    if has_linear:
+        np.multiply(c, sign, out=planes[2])
+    (a, b, c), scale = planes, scale._replace(unit=sign * scale.unit)
 
-    c = c + np.outer(a.diagonal(), b.diagonal())
-    a, b = a - np.diag(a.diagonal()), b - np.diag(b.diagonal())
+    own_flows, own_distances = a.diagonal().copy(), b.diagonal().copy()
+    np.fill_diagonal(a, 0)
+    np.fill_diagonal(b, 0)
+    lowest = bounds.lowest_sum(a, b, c) + bounds.lowest_product(own_flows, own_distances)
+    if changed := bool(own_flows.any() and own_distances.any()):
+        c += np.outer(own_flows, own_distances)
 
-    a_symmetric, b_symmetric = np.array_equal(a, a.T), np.array_equal(b, b.T)
+    a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
     if a_symmetric != b_symmetric and max(_cost_bound(a, b, c), _top(a), _top(b)) < _LIMIT // 2:
-        a, b = (a, b + b.T) if a_symmetric else (a + a.T, b)
-        c, scale = 2 * c, Scale(scale.unit / 2, error=2 * scale.error)
-        a_symmetric = b_symmetric = True
+        planes[int(a_symmetric)] += planes[int(a_symmetric)].T
+        c *= 2
+        lowest, scale = 2 * lowest, Scale(scale.unit / 2, error=2 * scale.error)
+        a_symmetric = b_symmetric = changed = True
 
     reduction = None
     if pairs := list(fixed.items())[: n - 1]:  # the last pair of a full set follows from the others
-        a, b, c, offset, reduction = _eliminate(a, b, c, *np.array(pairs).T)
-        scale = scale._replace(offset=offset)
+        planes, offset, reduction = _eliminate(a, b, c, *np.array(pairs).T)
+        (a, b, c), lowest, scale, changed = planes, lowest - offset, scale._replace(offset=offset), True
+    if changed:  # neither bound is always the higher
+        lowest = max(lowest, bounds.lowest_sum(a, b, c))
+    is_proof = not scale.error or (not has_linear and bounds.have_same_entries(flow, distance, maximize))
 
-    spread = max(int(matrix.max()) - int(matrix.min()) for matrix in (a, b))
-    bits, symmetric = _narrowest_bits(a, b, c, spread), a_symmetric and b_symmetric
-    traits = np.array([len(a), bits, symmetric, c.any(), spread < 2**31], np.int32)
-    tensors = QapTensors(to_words(np.stack([a, b, c])), traits, bits, symmetric)
-    return tensors, reduction, scale._replace(largest=float(bound))
+    ranges = [(int(matrix.min()), int(matrix.max())) for matrix in planes]
+    spread, symmetric = max(high - low for low, high in ranges[:2]), a_symmetric and b_symmetric
+    bits = _narrowest_bits(a, b, ranges, spread, symmetric)
+    traits = np.array([len(a), bits, symmetric, any(ranges[2]), spread < 2**31], np.int32)
+    tensors = QapTensors(to_words(planes), traits, bits, symmetric)
+    return Form(tensors, reduction, scale._replace(largest=float(bound)), lowest if is_proof else None)
+
+
+def _empty_planes(n: int) -> Array:
+    """Zeros ``[3, n, n]`` on a boundary of 64 bytes, where JAX on a CPU uses them without a copy."""
+    room = np.zeros(3 * n * n + 8, np.int64)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + 3 * n * n].reshape(3, n, n)
+
+
+def is_symmetric(matrix: Array) -> bool:
+    """Strip by strip, as a whole transpose does not stay in the cache."""
+    firsts = range(0, len(matrix), _STRIP)
+    return all(np.array_equal(matrix[i : i + _STRIP, i:], matrix[i:, i : i + _STRIP].T) for i in firsts)
 
 
 def _top(matrix: Array) -> Fraction:
-    return Fraction(np.abs(matrix).max().item())
+    return Fraction(max(matrix.max().item(), -matrix.min().item()))
 
 
 def _cost_bound(a: Array, b: Array, c: Array) -> Fraction:
     """No cost is larger in magnitude: the largest entries of both matrices meet, in order."""
     top_a, top_b = _top(a), _top(b)
-    bound = sum(map(Fraction, np.abs(c).max(axis=1).tolist()), Fraction(0))
+    tops = np.maximum(c.max(axis=1), -c.min(axis=1))
+    bound = sum(map(Fraction, tops[tops > 0].tolist()), Fraction(0))
     if top_a and top_b:
-        shares = np.sort(np.abs(a), axis=None) / float(top_a) * (np.sort(np.abs(b), axis=None) / float(top_b))
+        sizes_a, sizes_b = bounds.falling_sizes(a), bounds.falling_sizes(b)
+        count = min(len(sizes_a), len(sizes_b))
+        shares = sizes_a[:count] / float(top_a)
+        shares *= sizes_b[:count] / float(top_b)
         bound += Fraction(shares.sum()) * top_a * top_b * _MARGIN
     return bound
 
@@ -107,31 +151,65 @@ def _to_integers(a: Array, b: Array, c: Array, bound: Fraction) -> tuple[Array, 
 
 def _eliminate(
     a: Array, b: Array, c: Array, facilities: Array, locations: Array
-) -> tuple[Array, Array, Array, int, Reduction]:
+) -> tuple[Array, int, Reduction]:
     """Turn the fixed facilities into a linear term and a constant."""
     free, vacant = (np.setdiff1d(np.arange(len(a)), taken) for taken in (facilities, locations))
-    linear = c[np.ix_(free, vacant)]
+    planes = _empty_planes(len(free))
+    for plane, matrix, rows, columns in zip(
+        planes, (a, b, c), (free, vacant, free), (free, vacant, vacant), strict=True
+    ):
+        for i in range(0, len(free), _STRIP):
+            matrix[rows[i : i + _STRIP]].take(columns, axis=1, out=plane[i : i + _STRIP], mode="clip")
     for flow, distance in ((a, b), (a.T, b.T)):
-        linear += np.einsum("if,lf->il", flow[np.ix_(free, facilities)], distance[np.ix_(vacant, locations)])
+        _add_product(planes[2], flow[np.ix_(free, facilities)], distance[np.ix_(vacant, locations)].T)
     among = a[np.ix_(facilities, facilities)] * b[np.ix_(locations, locations)]
     offset = int(among.sum() + c[facilities, locations].sum())
     order = np.concatenate([vacant, locations])
     parts = free, np.argsort(np.concatenate([free, facilities])), order, np.argsort(order)
     reduction = Reduction(*(part.astype(np.int32) for part in parts))
-    return a[np.ix_(free, free)], b[np.ix_(vacant, vacant)], linear, offset, reduction
+    return planes, offset, reduction
 
 
-def _narrowest_bits(a: Array, b: Array, c: Array, spread: int) -> int:
+def _add_product(total: Array, left: Array, right: Array) -> None:
+    """An exact product of integers. BLAS is far faster than NumPy's loop, so it gets the digits in turn."""
+    room = 52 - len(right).bit_length()
+    left_bits, right_bits = (int(_top(matrix)).bit_length() for matrix in (left, right))
+    right_step = max(1, min(right_bits, max(room // 2, room - left_bits)))
+    for right_shift, right_digits in _digits(right, right_bits, right_step):
+        for left_shift, left_digits in _digits(left, left_bits, room - right_step):
+            for i in range(0, len(left), 4 * _STRIP):
+                rows = slice(i, i + 4 * _STRIP)
+                total[rows] += (left_digits[rows] @ right_digits).astype(np.int64) << (
+                    left_shift + right_shift
+                )
+
+
+def _digits(matrix: Array, bits: int, step: int) -> Iterator[tuple[int, Array]]:
+    """Signed digits of `step` bits as floats, each with the place of its lowest bit."""
+    signs, sizes = np.sign(matrix), np.abs(matrix)
+    for shift in range(0, bits, step):
+        yield shift, (signs * ((sizes >> shift) & (2**step - 1))).astype(np.float64)
+
+
+def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: int, symmetric: bool) -> int:
     """16: entries in 16 bits and sums in 32. 32 or 64: both in that many.
 
     Partial sums may wrap, as only a swap's delta and one facility's share of the cost are ever read.
     """
 
     def envelope(matrix: Array) -> Array:
-        return np.asarray(np.sort(np.abs(matrix), axis=1).max(axis=0), np.float64)
+        strips = (np.abs(matrix[i : i + _STRIP], order="C") for i in range(0, len(matrix), _STRIP))
+        return np.asarray(
+            np.max([np.sort(strip, axis=1).max(axis=0) for strip in strips], axis=0), np.float64
+        )
 
-    share = float(envelope(a) @ envelope(b) + envelope(a.T) @ envelope(b.T)) + float(_top(c))
-    signs = [{int(np.sign(matrix.min())), int(np.sign(matrix.max()))} - {0} for matrix in (a, b, c)]
+    tops = [max(high, -low) for low, high in ranges]
+    if 4 * (2 * len(a) * tops[0] * tops[1] + tops[2]) < 2**30:  # plainly small, so nothing need be sorted
+        share = 0.0
+    else:
+        by_rows = float(envelope(a) @ envelope(b))
+        share = by_rows + (by_rows if symmetric else float(envelope(a.T) @ envelope(b.T))) + tops[2]
+    signs = [{int(np.sign(low)), int(np.sign(high))} - {0} for low, high in ranges]
     mixed = len({i * j for i in signs[0] for j in signs[1]} | signs[2]) > 1
     # A swap takes away the terms of two facilities and adds as many. With one sign, these offset.
     delta = share * (4 if mixed else 2) * float(_MARGIN)

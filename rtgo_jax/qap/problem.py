@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -25,7 +26,7 @@ from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
-from rtgo_jax.qap import defaults, objective
+from rtgo_jax.qap import defaults, graph_defaults, objective
 from rtgo_jax.qap.form import search_form
 from rtgo_jax.qap.limits import check_qap_size
 from rtgo_jax.qap.tensors import QapTensors
@@ -75,7 +76,7 @@ class QAP(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
-        flows, distances = _square("flow", flow), _square("distance", distance)
+        flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
         self.flow, self.distance = flows.values, distances.values
         k, self.n = len(self.flow), len(self.distance)
         if k > self.n:
@@ -99,7 +100,7 @@ class QAP(Problem):
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
-        self.tensors, self.reduction, scale = search_form(
+        self.tensors, self.reduction, scale, self._lowest_score = search_form(
             self.flow, self.distance, self.linear, self.fixed, self.maximize
         )
         self._complete(scale, self.tensors.numbers)
@@ -145,7 +146,7 @@ class QAP(Problem):
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
-        return defaults.choose(self, given)
+        return graph_defaults.choose(self, given)
 
     @property
     def integer_matrices(self) -> Array:
@@ -170,11 +171,27 @@ class QAP(Problem):
             taken.add(j)
         return dict(sorted(placed.items()))
 
+    @functools.cached_property
+    def _few_flows(self) -> tuple[Array, Array] | None:
+        """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
+        if self.n < 500 or 8 * np.count_nonzero(self.flow) > self.flow.size:
+            return None
+        return np.divmod(np.flatnonzero(self.flow != 0), len(self.flow))
+
     def costs(self, permutations: Array) -> Array:
         places = permutations[:, : len(self.flow)]
-        distances = self.distance[places[:, :, None], places[:, None, :]]
-        products = np.multiply(distances, self.flow, dtype=np.int64 if self.whole else np.float64)
-        total: Array = products.sum(axis=(1, 2))
+        total: Array
+        if self._few_flows is None:
+            distances = self.distance[places[:, :, None], places[:, None, :]]
+            products = np.multiply(distances, self.flow, dtype=np.int64 if self.whole else np.float64)
+            total = products.sum(axis=(1, 2))
+        else:
+            rows, columns = self._few_flows
+            distances = self.distance[places[:, rows], places[:, columns]]
+            products = np.multiply(
+                distances, self.flow[rows, columns], dtype=np.int64 if self.whole else np.float64
+            )
+            total = products.sum(axis=1)
         if self.linear is not None:
             total += self.linear[np.arange(len(self.flow)), places].sum(axis=1, dtype=total.dtype)
         return total
@@ -198,12 +215,7 @@ class QAP(Problem):
                 )
 
     def lowest_score(self) -> int | None:
-        """The largest flows over the shortest distances, and each facility at its cheapest location."""
-        if self.scale.error:
-            return None
-        flow, distance, linear = self.integer_matrices
-        apart = ~np.eye(len(flow), dtype=bool)
-        return int(np.sort(flow[apart]) @ np.sort(distance[apart])[::-1] + linear.min(axis=1).sum())
+        return self._lowest_score
 
     def labels(self, permutation: Array) -> dict[Hashable, Hashable]:
         facilities, locations = self.facilities or range(len(self.flow)), self.locations or range(self.n)
@@ -223,7 +235,8 @@ def _check_size(rows: int, columns: int) -> None:
     check_qap_size(max(rows, columns))
 
 
-def _square(name: str, source: Any) -> Matrix:
+def square_matrix(name: str, source: Any) -> Matrix:
+    """A checked square matrix, with its columns in the order of its rows' labels."""
     values, rows, columns = as_matrix(name, source, _check_size)
     if values.shape[0] != values.shape[1]:
         raise InputError(f"{name} must be square, but its shape is {values.shape}")

@@ -37,11 +37,20 @@ class QapTensors(IntegerTensors):
         """On the host: a view of flow, distance and linear as int64 ``[3, n, n]``."""
         return from_words(self.numbers)
 
-    @functools.cached_property
+    def entries(self, plane: int) -> tuple[Array, Array, Array]:
+        """On the host: the rows, columns and values of the flows (0) or distances (1) that are not zero."""
+        known = vars(self).setdefault("_entries", {})
+        if plane not in known:
+            matrix = self.matrices[plane]
+            rows, columns = np.divmod(np.flatnonzero(matrix != 0), len(matrix))
+            known[plane] = rows, columns, matrix[rows, columns]
+        entries: tuple[Array, Array, Array] = known[plane]
+        return entries
+
+    @property
     def flow_entries(self) -> tuple[Array, Array, Array]:
-        """On the host: the rows, the columns and the values of the flows that are not zero."""
-        rows, columns = np.nonzero(self.matrices[0])
-        return rows, columns, self.matrices[0][rows, columns]
+        """The `entries` of the flows."""
+        return self.entries(0)
 
     @functools.cached_property
     def counts(self) -> tuple[int, int]:
@@ -52,7 +61,7 @@ class QapTensors(IntegerTensors):
         flow, distance, linear = self.matrices
         total = int(linear[np.arange(len(idea)), idea].sum())
         if 8 * self.counts[0] < flow.size:
-            rows, columns, values = self.flow_entries
+            rows, columns, values = self.entries(0)
             return total + int(values @ distance[idea[rows], idea[columns]])
         for first in range(0, len(idea), _BLOCK):
             block = slice(first, first + _BLOCK)

@@ -1,0 +1,108 @@
+"""Simulated annealing for sparse problems. The twin of kernels/sparse/annealing.h.
+
+The facilities take turns. Each draws one of its neighbours, and then a location that is a neighbour of that
+one's location, so the swap that takes it there matches at least one edge. One step in eight, and any that
+finds no neighbour, draws from all locations. In the kernels a step costs the two nodes' degrees.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rtgo_jax.core import scores
+from rtgo_jax.core.hashing import fork, inverse
+from rtgo_jax.core.operator import count, out_of_whole, share
+from rtgo_jax.qap.tensors import QapTensors
+from rtgo_jax.table.roles import LocalSearch
+
+_STAGES = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Annealing(LocalSearch):
+    """Simulated annealing on swaps that match an edge, for sparse matrices. It gives its last assignment.
+
+    Parameters
+    ----------
+    steps : int, optional
+        The swaps that are tried.
+    temperature : float, optional
+        At first, a swap that loses this share of the edge that it matches is made half of the time. It falls
+        evenly to zero.
+    """
+
+    name = "annealing"
+    kind = "qap"
+    has_kernels = True
+
+    steps: Any = count(0, 2**30)
+    temperature: Any = share()
+
+    def completed(self, tensors: Any) -> Self:
+        return self.filled(steps=100 * tensors.length, temperature=1 / 4)
+
+    def apply(self, tensors: QapTensors, keys: Array, ideas: Array) -> Array:
+        ranks = [_neighbour_ranks(matrix) for matrix in scores.numbers(tensors)[:2]]
+        return jax.vmap(lambda key, idea: _anneal(tensors, self, ranks, key, idea))(keys, ideas)
+
+
+def _neighbour_ranks(matrix: Array) -> Array:
+    """``[n, n]``: how many neighbours node i has, in either direction, among the nodes up to j."""
+    return jnp.cumsum((matrix != 0) | (matrix.T != 0), axis=1, dtype=jnp.int16)
+
+
+def _pick(bits: Array, bound: Array) -> Array:
+    """A number below `bound`, from 16 bits."""
+    return (bits * bound.astype(jnp.uint32) >> 16).astype(jnp.int32)
+
+
+def _neighbour(ranks: Array, bits: Array) -> tuple[Array, Array]:
+    """A random one of a node's neighbours, and whether it has any."""
+    degree = ranks[-1]
+    return jnp.where(degree > 0, (ranks <= _pick(bits, degree)).sum(dtype=jnp.int32), 0), degree > 0
+
+
+def _allowance(worth: Array, heat: Array, bits: Array) -> Array:
+    """The loss that a swap may make: exponentially distributed, and at most twice the edge's worth."""
+    uniform = bits.astype(jnp.int32) + 1
+    whole = 31 - lax.clz(uniform)
+    surprise = 4096 - 256 * whole - ((uniform << 8 >> whole) - 256)  # -log2, in 256ths
+    part = jnp.minimum(heat * surprise >> 16, 512).astype(worth.dtype)
+    return (worth >> 8) * part + ((worth & 255) * part >> 8)
+
+
+def _anneal(tensors: QapTensors, search: Annealing, ranks: list[Array], key: Array, idea: Array) -> Array:
+    flow, distance, linear = scores.numbers(tensors)
+    sides = [(2 * flow, distance)] if tensors.symmetric else [(flow, distance), (flow.T, distance.T)]
+    n, steps = jnp.asarray(tensors.size), jnp.asarray(search.steps, jnp.int32)
+    stage_length = jnp.maximum(1, (steps + _STAGES - 1) // _STAGES)
+    temperature = jnp.asarray(out_of_whole(search.temperature), jnp.int32)
+
+    def delta(x: Array, r: Array, s: Array) -> Array:
+        here, there = x[r], x[s]
+        edges = sum(((a[r] - a[s]) * (b[there] - b[here])[x]).sum(dtype=flow.dtype) for a, b in sides)
+        pair = (flow[r, s] + flow[s, r]) * (distance[here, there] + distance[there, here])
+        return edges + pair + linear[r, there] + linear[s, here] - linear[r, here] - linear[s, there]
+
+    def move(step: Array, places: tuple[Array, Array]) -> tuple[Array, Array]:
+        x, at = places
+        picks, luck = fork(key, 2 * step), fork(key, 2 * step + 1)
+        r = step % n
+        k, has_edge = _neighbour(ranks[0][r], picks & 0xFFFF)
+        near, has_place = _neighbour(ranks[1][x[k]], picks >> 16)
+        guided = has_edge & has_place & (luck & 7 != 0)
+        here, there = x[r], jnp.where(guided, near, _pick(picks >> 16, n))
+        s = at[there]
+        worth = jnp.abs(flow[r, k] * distance[there, x[k]]) + jnp.abs(flow[k, r] * distance[x[k], there])
+        heat = temperature * (_STAGES - 1 - step // stage_length) // _STAGES
+        made = delta(x, r, s) <= _allowance(jnp.where(guided, worth, 0), heat, luck >> 16)
+        s, there = jnp.where(made, s, r), jnp.where(made, there, here)
+        return x.at[r].set(there).at[s].set(here), at.at[there].set(r).at[here].set(s)
+
+    annealed: Array = lax.fori_loop(jnp.int32(0), steps, move, (idea, inverse(idea)))[0]
+    return annealed

@@ -1,0 +1,110 @@
+"""Where the default method takes the relaxation start and the sparse search, and how it sizes them.
+
+Times are in seconds of one reference core, fitted to measurements.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.qap import defaults
+from rtgo_jax.qap.annealing import Annealing
+from rtgo_jax.qap.relaxation import Relaxation
+from rtgo_jax.qap.tensors import QapTensors
+from rtgo_jax.table.renewal import Renewal
+
+if TYPE_CHECKING:
+    from rtgo_jax.qap.problem import QAP
+
+SPARSE = 0.15
+"""The share of entries that are not zero, up to which a matrix counts as sparse."""
+
+_FEWEST_TO_MATCH = 20  # facilities; tabu search solves fewer before a start could
+_FEWEST_TO_CLIMB = 30
+_FEWEST_SPARSE = 100
+_FEWEST_LARGE = 500
+_START_SHARE = 0.45  # of the effort, at most
+_MOST_RUNS = 12
+
+
+def choose(problem: QAP, given: Given) -> Choice:
+    """The choice of `defaults`, with another start or search where those pay."""
+    tensors, n = problem.tensors, problem.tensors.length
+    is_asked_for = isinstance(given.start, Relaxation) or isinstance(given.local_search, Annealing)
+    if n < _FEWEST_TO_MATCH and not is_asked_for:
+        return defaults.choose(problem, given)
+    is_sparse = n >= _FEWEST_SPARSE and max(tensors.counts) <= SPARSE * n * n
+    search_for: Callable[[QAP, Given], Choice] = defaults.choose
+    if isinstance(given.local_search, Annealing) or (is_sparse and given.local_search is None):
+        search_for = _annealing
+    choice = search_for(problem, given)
+    assert choice.effort is not None
+    effort = choice.effort
+    # Tabu search works out all deltas before its first move, which takes as long as n / 2 moves.
+    if given.local_search is None and n >= _FEWEST_LARGE and n * defaults.move_seconds(problem) > effort / 2:
+        search_for, is_asked_for = _annealing, True
+
+    start, seconds = choice.start, 0.0
+    if isinstance(start, Relaxation) or (start is None and (n >= _FEWEST_TO_CLIMB or _attracts(tensors))):
+        start, seconds = _relaxation(tensors, start or Relaxation(), effort, is_sparse)
+    if is_asked_for or seconds > effort / 10:
+        choice = search_for(problem, given._replace(effort=max(effort - seconds, effort / 4)))
+    return choice._replace(start=start, effort=effort)
+
+
+def _attracts(tensors: QapTensors) -> bool:
+    """Whether some entries gain by meeting, as edges do in matching graphs, or a layout's never do."""
+    flow, distance, _ = tensors.matrices
+    return bool((flow.min() < 0 and distance.max() > 0) or (distance.min() < 0 and flow.max() > 0))
+
+
+def _step_seconds(tensors: QapTensors) -> tuple[float, float]:
+    """One step of Frank-Wolfe, and one of graduated assignment."""
+    n, sides = tensors.length, 1 if tensors.symmetric else 2
+    products = [sides * n * min(3e-10 * count, 3e-11 * n * n) for count in tensors.counts]
+    return 6e-5 + 4e-8 * n * n * (1 + n / 2000) + products[0], 2e-4 + 1e-8 * n * n + sum(products)
+
+
+def _relaxation(
+    tensors: QapTensors, asked: Relaxation, effort: float, is_sparse: bool
+) -> tuple[Relaxation, float]:
+    """The start with its open settings filled in, and the time that it should take."""
+    climb, gradation = _step_seconds(tensors)
+    budget = _START_SHARE * effort
+    attracts = _attracts(tensors)
+    climbs: float
+    if is_sparse and attracts:
+        steps = budget / gradation
+        steps = min(steps, 30) if steps < 45 else np.clip(steps / 4, 30, 60)
+        climbs, gradations = 0, (budget / gradation / steps + 0.5 if steps >= 8 else 0)
+    else:
+        steps = min(budget / climb, 30)
+        climbs = 0 if is_sparse or steps < 1 else max(1, effort / 25 / (steps * climb))
+        gradations = (budget - int(climbs) * steps * climb) / (30 * gradation) if attracts else 0
+    start = asked.filled(
+        frank_wolfe=int(min(climbs, _MOST_RUNS)),
+        graduated=int(np.clip(gradations, 0, _MOST_RUNS)),
+        steps=max(1, int(steps)),
+    )
+    each_step = start.known("frank_wolfe", 1) * climb + start.known("graduated", 1) * gradation
+    return start, start.known("steps", 30) * each_step
+
+
+def _annealing(problem: QAP, given: Given) -> Choice:
+    """A few agents and a few sessions, since one slow cooling beats many quick ones."""
+    tensors, n = problem.tensors, problem.tensors.length
+    effort = given.effort or round(float(np.clip(n / 100, 1, 30)), 1)
+    sides = 1 if tensors.symmetric else 2
+    step_seconds = 5e-8 + 2e-9 * sides * tensors.counts[0] / n
+    listing_seconds = 2e-9 * n * n + 1e-8 * sides * sum(tensors.counts)  # in each session
+    steps = 2 * effort / step_seconds
+    agents = given.agents or (4 if steps > 40_000 * n else 2)
+    sessions = int(np.clip(effort / listing_seconds / 10, 1, max(4, steps / agents / (20_000 * n))))
+    search = given.local_search or Annealing()
+    search = search.filled(steps=int(np.clip(steps / agents / sessions, n, 2**30)), temperature=0.625)
+    sessions = max(1, round(steps / agents / max(search.known("steps", n), n)))
+    return Choice("U/P/PM", search, agents, sessions, given.start, Renewal(0, 1 / 3), effort, max(4, agents))

@@ -1,0 +1,49 @@
+"""The relaxation start: optimise over doubly stochastic matrices, then round to a permutation."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+from collections.abc import Iterator
+from typing import Any, Self
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.operator import count
+from rtgo_jax.qap.tensors import QapTensors
+from rtgo_jax.table.host_start import HostStart, Order
+
+
+@dataclasses.dataclass(frozen=True)
+class Relaxation(HostStart):
+    """Start from rounded optima of a continuous relaxation. It runs on the host, whatever the back end.
+
+    Matrices that could be shuffled copies of each other are first searched for an exact match.
+
+    Parameters
+    ----------
+    frank_wolfe : int, optional
+        Runs of the Frank-Wolfe method, which suits dense matrices. The first is from the centre.
+    graduated : int, optional
+        Runs of graduated assignment, which suits graphs that are alike. Each has another schedule.
+    steps : int, optional
+        The most steps of a run.
+    """
+
+    name = "relaxation"
+    kind = "qap"
+
+    frank_wolfe: Any = count(0, 2**16)
+    graduated: Any = count(0, 2**16)
+    steps: Any = count(1, 2**16)
+
+    def completed(self, tensors: Any) -> Self:
+        _runs()  # now, before the search's clock starts
+        return self.filled(frank_wolfe=1, graduated=1, steps=30)
+
+    def propose(self, tensors: QapTensors, order: Order) -> Iterator[Array]:
+        yield from _runs().proposals(tensors, order, self.frank_wolfe, self.graduated, self.steps)
+
+
+def _runs() -> Any:
+    """SciPy takes longer to import than a small problem takes to solve, so only this start imports it."""
+    return importlib.import_module("rtgo_jax.qap.relaxed.runs")

@@ -1,0 +1,113 @@
+"""A QAP in small whole numbers, as a gain to be maximised, and the gradient of that gain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.qap.tensors import QapTensors
+
+Stopped = Callable[[], bool]
+
+_LEVELS = 2**12  # the largest entry; with n up to 2**12, this leaves 16 bits of a float64 for a weight
+_SPARSE = 0.04  # the share of entries below which a sparse product beats BLAS
+_BLOCK_CELLS = 2**17
+
+
+class CutError(Exception):
+    """The deadline or a signal has come."""
+
+
+class Gains:
+    """The gain of a matrix P is ``<first, P second Pᵀ> + <linear, P>``: the score, negated and rounded.
+
+    `first` and `second` are dense or sparse, whichever multiplies faster. `linear` may be None.
+    """
+
+    def __init__(self, tensors: QapTensors, stopped: Stopped) -> None:
+        self.n, self._stopped = tensors.length, stopped
+        self.symmetric = bool(tensors.traits[2])
+        self.first, first_unit = self._rounded(tensors, 0)
+        self.second, second_unit = self._rounded(tensors, 1)
+        if first_unit * second_unit > 0:
+            self.first = -self.first
+        self.linear = None
+        if tensors.traits[3]:
+            self.linear = (tensors.matrices[2] / -abs(first_unit * second_unit)).astype(np.float32)
+        self.sides = [(self.first, self.second)]
+        if not self.symmetric:
+            self.check()
+            self.sides.append((_transposed(self.first), _transposed(self.second)))
+        # No entry of `first @ P @ second.T` is larger, if the rows of P add up to 1 at most.
+        self.reach = max(float(abs(a).sum(axis=1).max() * abs(b).max()) for a, b in self.sides)
+
+    def _rounded(self, tensors: QapTensors, plane: int) -> tuple[Any, float]:
+        """A matrix as whole numbers up to `_LEVELS`, with their unit. The largest in size is positive."""
+        self.check()
+        matrix = tensors.matrices[plane]
+        is_sparse = self.n > 100 and tensors.counts[plane] < _SPARSE * matrix.size
+        values = tensors.entries(plane)[2] if is_sparse else matrix
+        low, high = int(values.min(initial=0)), int(values.max(initial=0))
+        top = high if high >= -low else low
+        if np.count_nonzero(values == top) == tensors.counts[plane]:  # a graph with no weights
+            unit = float(top or 1)
+        else:
+            unit = math.copysign(max(1, abs(top) / _LEVELS), top)
+        self.check()
+        rounded = values / unit
+        np.rint(rounded, out=rounded)
+        if is_sparse:
+            return sparse.csr_array((rounded, tensors.entries(plane)[:2]), matrix.shape), unit
+        return rounded, unit
+
+    def check(self) -> None:
+        """Raise `CutError` if it is time to stop."""
+        if self._stopped():
+            raise CutError
+
+    def blocks(self) -> Iterator[slice]:
+        """The rows, as many at a time as stay in the cache, with a `check` before each."""
+        step = max(32 if sparse.issparse(self.second) else 128, _BLOCK_CELLS // self.n)
+        for first in range(0, self.n, step):
+            self.check()
+            yield slice(first, min(first + step, self.n))
+
+    def at_centre(self) -> Array:
+        """The gradient of the quadratic term where all entries of P are 1 / n."""
+        terms = [np.outer(a.sum(axis=1) / self.n, b.sum(axis=1)) for a, b in self.sides]
+        return terms[0] + terms[-1]
+
+    def at(self, idea: Array) -> Array:
+        """The gradient ``[n, n]`` of the quadratic term at a permutation."""
+        gradient = np.zeros((self.n, self.n))
+        for a, b in self.sides:
+            placed = b[:, idea].T if sparse.issparse(b) else b.take(idea, axis=1).T
+            for rows in self.blocks():
+                gradient[rows] += dense(part(a, rows) @ placed)
+        if self.symmetric:
+            gradient *= 2
+        return gradient
+
+
+def part(matrix: Any, rows: slice) -> Any:
+    """Some rows. A sparse matrix is slow to slice, so it is not if they are all."""
+    return matrix if rows.stop - rows.start == matrix.shape[0] else matrix[rows]
+
+
+def dense(matrix: Any) -> Array:
+    """A sparse or dense matrix as an array."""
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+def total_at(matrix: Array, idea: Array) -> float:
+    """The sum of the entries that a permutation picks."""
+    return math.fsum(matrix[np.arange(len(idea)), idea].tolist())
+
+
+def _transposed(matrix: Any) -> Any:
+    return matrix.T.tocsr() if sparse.issparse(matrix) else matrix.T
