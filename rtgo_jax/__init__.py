@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rtgo_jax.errors import InputError, WrongScoreError
     from rtgo_jax.files.loading import load
     from rtgo_jax.flowshop import FlowShop, Schedule
+    from rtgo_jax.graphs.matching import Match, match_graphs
     from rtgo_jax.qap import QAP
     from rtgo_jax.scipy_api import quadratic_assignment
     from rtgo_jax.table.renewal import Renewal
@@ -28,6 +29,7 @@ __all__ = [
     "Custom",
     "FlowShop",
     "InputError",
+    "Match",
     "Problem",
     "Progress",
     "Renewal",
@@ -44,6 +46,7 @@ __all__ = [
     "init",
     "load",
     "load_result",
+    "match_graphs",
     "plot",
     "qap",
     "quadratic_assignment",
@@ -64,6 +67,7 @@ _HOMES = {
     "errors": ("InputError", "WrongScoreError"),
     "files.loading": ("load",),
     "flowshop": ("FlowShop", "Schedule"),
+    "graphs.matching": ("Match", "match_graphs"),
     "qap": ("QAP",),
     "scipy_api": ("quadratic_assignment",),
     "table.renewal": ("Renewal",),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import operator
+import time
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from rtgo_jax.core.inputs import Array, as_matrix
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of, whole_number
+from rtgo_jax.graphs.matching import with_time_spent
 from rtgo_jax.qap import QAP
 from rtgo_jax.qap.limits import check_qap_size
 
@@ -65,7 +67,7 @@ def quadratic_assignment(
     OptimizeResult
         ``col_ind`` is the permutation, ``fun`` its cost and ``nit`` the number of sessions.
     """
-    given = dict(options or {})
+    began, given = time.perf_counter(), dict(options or {})
     method = one_of("method", str(method).lower(), _METHODS)
     if method != "2opt":  # which has no such options in SciPy, and only warns of them
         _check_iteration(given.get("maxiter", 1), given.get("tol", 1))
@@ -84,7 +86,7 @@ def quadratic_assignment(
     if unknown := sorted(set(given) - set(_MEANINGLESS)):
         category = getattr(_scipy(), "OptimizeWarning", UserWarning)
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", category, stacklevel=2)
-    result = solve(problem, _METHODS[method], seed=seed, initial=initial, **own)
+    result = solve(problem, _METHODS[method], seed=seed, initial=initial, **with_time_spent(own, began))
     if result.stop_reason in ("interrupted", "terminated"):  # SciPy's result has no place to say so
         raise KeyboardInterrupt if result.stop_reason == "interrupted" else SystemExit(143)
     return _result(result.permutation, np.array(result.cost)[()], result.sessions)

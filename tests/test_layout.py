@@ -17,6 +17,7 @@ LAYERS = [
     "qap",
     "custom",
     "driver",
+    "graphs",
     "files",
     "plot",
     "scipy_api",

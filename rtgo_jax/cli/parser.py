@@ -111,6 +111,28 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
 
 
+def _add_match(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("first", metavar="G", help="an edge list: two nodes on a line, and perhaps a weight")
+    parser.add_argument("second", metavar="H", help="another")
+    reading = parser.add_argument_group("reading the graphs")
+    reading.add_argument("--seeds", metavar="FILE", help="known pairs: a node of G and one of H on each line")
+    reading.add_argument("--directed", action="store_true", help="an edge leads from its first node")
+    reading.add_argument("--unweighted", action="store_true", help="ignore all columns but the two nodes")
+    reading.add_argument("--encoding", metavar="NAME", help="such as cp1252, if the files are not UTF-8")
+    _add_search(parser)
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    output.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="the pairs as .csv, .tsv or .xlsx, or everything as .json; may be repeated",
+    )
+    output.add_argument("--plot", metavar="FILE", help="both graphs in one picture: .png, .svg or .pdf")
+
+
 def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", help="a name or a file; a QAP's second file may follow")
     parser.add_argument(
@@ -169,6 +191,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, add, text in (
         ("solve", _add_solve, "solve one problem"),
+        ("match", _add_match, "match the nodes of two graphs"),
         ("evaluate", _add_evaluate, "compute a solution's cost, and check the cost that it states"),
         ("list", _add_list, "list the named instances"),
         ("bench", _add_bench, "run sets of instances for several seeds; resumable"),
@@ -180,7 +203,12 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-_USAGE = {"solve": "PROBLEM [DISTANCES]", "evaluate": "PROBLEM [DISTANCES] SOLUTION", "bench": "INSTANCES..."}
+_USAGE = {
+    "solve": "PROBLEM [DISTANCES]",
+    "match": "G H",
+    "evaluate": "PROBLEM [DISTANCES] SOLUTION",
+    "bench": "INSTANCES...",
+}
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -9,6 +9,7 @@ except ImportError as error:
 
 from rtgo_jax.plot.assignments import assignment
 from rtgo_jax.plot.curves import convergence, diversity, quality_against_time
+from rtgo_jax.plot.matchings import matching
 from rtgo_jax.plot.saving import check_picture_path, save
 from rtgo_jax.plot.schedules import gantt
 
@@ -18,6 +19,7 @@ __all__ = [
     "convergence",
     "diversity",
     "gantt",
+    "matching",
     "quality_against_time",
     "save",
 ]

@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 from rtgo_jax.core.writing import check_writable, write_atomically
 from rtgo_jax.driver.result import KINDS, Result
 from rtgo_jax.errors import InputError
+from rtgo_jax.graphs.matching import Match
 from rtgo_jax.plot.assignments import assignment
 from rtgo_jax.plot.curves import convergence
+from rtgo_jax.plot.matchings import matching
 from rtgo_jax.plot.schedules import gantt, gantt_size
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -29,10 +31,11 @@ def check_picture_path(path: str | Path) -> str:
 
 
 def save(result: Result, path: str | Path) -> None:
-    """Write the fitting picture: a Gantt chart, an assignment, or for a custom problem the convergence."""
+    """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence."""
     file_format, kind = check_picture_path(path), KINDS[result.kind]
     figure = Figure(gantt_size(result.schedule()) if kind.has_schedule else (8, 6.5), layout="constrained")
-    _PICTURES[kind.picture](result, figure.subplots())
+    draw: Any = matching if isinstance(result, Match) else _PICTURES[kind.picture]
+    draw(result, figure.subplots())
     picture = io.BytesIO()
     figure.savefig(picture, format=file_format, dpi=130)
     write_atomically(path, picture.getvalue())

@@ -1,0 +1,1 @@
+"""Graph matching, as a QAP that maximises the weight of the edges which meet."""

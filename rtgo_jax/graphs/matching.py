@@ -1,0 +1,155 @@
+"""`match_graphs`, and its result."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtgo_jax.display import counted
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.solving import solve
+from rtgo_jax.errors import InputError, positive_number
+from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
+from rtgo_jax.qap import QAP
+
+_FREE_SET_UP = 0.1  # seconds
+_LEAST_TIME = 1e-3
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Match(Result):
+    """The `Result` of `match_graphs`.
+
+    Attributes
+    ----------
+    labels : dict
+        ``{node of G: node of H}``. If G is the larger, the nodes that are left over are not in it.
+    edges_matched : int
+        The edges of G whose two ends are mapped to the ends of an edge of H.
+    edges : tuple of int
+        How many edges G and H have.
+    directed : bool
+        Whether either graph is directed. An undirected edge of the other then counts once in each direction.
+    cost : int or float
+        The sum of the products of the weights that meet. An undirected edge adds its product twice.
+    """
+
+    labels: dict[Hashable, Hashable]
+    edges_matched: int
+    edges: tuple[int, int]
+    directed: bool
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        return ["node", "match"], list(self.labels.items())
+
+    def summary(self) -> dict[str, str]:
+        """The main facts, worded for people."""
+        first, second = self.edges
+        matched = f"{counted(self.edges_matched, 'edge')}, of {first:,} in G and {second:,} in H"
+        return {"Matched": matched} | super().summary()
+
+    def __repr__(self) -> str:
+        facts = super().__repr__().removeprefix("<Result ")
+        return f"<Match edges_matched={self.edges_matched} of {min(self.edges)}, {facts}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Spare:
+    """A node with no edges, added to H so that each node of a larger G has a place."""
+
+    number: int
+
+
+def match_graphs(
+    G: Any,
+    H: Any,
+    seeds: Mapping[Any, Any] | Iterable[Any] | None = None,
+    *,
+    weight: Hashable | None = "weight",
+    **options: Any,
+) -> Match:
+    """Map the nodes of G to those of H, one to one, so that as many edges as possible meet.
+
+    With weights, it maximises the sum of the products of the weights that meet.
+
+    Parameters
+    ----------
+    G, H : NetworkX graph, array_like or sparse matrix
+        Of any two sizes, directed or not. A matrix holds the edges' weights, and 0 where there is none. Its
+        nodes are 0, 1, ..., or a DataFrame's labels.
+    seeds : mapping or pairs, optional
+        ``{node of G: node of H}``, for the pairs that are known. The answer keeps them.
+    weight : str or None
+        The attribute that holds a NetworkX edge's weight, which is 1 where it is missing. With None, every
+        edge counts as 1, also in a matrix.
+    **options
+        Those of `solve`, such as `time_limit`, which here includes reading the graphs, and `seed`.
+
+    Returns
+    -------
+    Match
+    """
+    began = time.perf_counter()
+    problem, directed = _problem(G, H, seeds, weight)
+    result = solve(problem, **with_time_spent(options, began))
+    assert isinstance(result.labels, dict)
+    labels = {node: other for node, other in result.labels.items() if not isinstance(other, Spare)}
+    links, places = problem.flow != 0, result.permutation[: len(problem.flow)]
+    other_links = problem.distance != 0
+    fields: dict[str, Any] = vars(result) | {"labels": labels}
+    return Match(
+        **fields,
+        edges_matched=edge_count(links & other_links[places].take(places, axis=1), directed),
+        edges=(edge_count(links, directed), edge_count(other_links, directed)),
+        directed=directed,
+    )
+
+
+def with_time_spent(options: dict[str, Any], began: float) -> dict[str, Any]:
+    """The options of `solve`, with the time that a large problem took to make taken off the limit."""
+    if options.get("time_limit") is None:
+        return options
+    limit = positive_number("time_limit", options["time_limit"])
+    spent = max(0.0, time.perf_counter() - began - _FREE_SET_UP)
+    return options | {"time_limit": max(limit - spent, min(limit, _LEAST_TIME))}
+
+
+def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, bool]:
+    first, second = as_graph("G", G, weight), as_graph("H", H, weight)
+    if weight not in ("weight", None) and not any(has_attribute(graph, weight) for graph in (G, H)):
+        raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
+    spare = max(0, len(first.nodes) - len(second.nodes))
+    problem = QAP(
+        first.weights,
+        np.pad(second.weights, (0, spare)),
+        fixed=_checked_seeds(seeds, first, second),
+        maximize=True,
+        facilities=first.nodes,
+        locations=[*second.nodes, *map(Spare, range(spare))],
+    )
+    return problem, first.directed or second.directed
+
+
+def _checked_seeds(seeds: Any, first: Graph, second: Graph) -> list[tuple[Hashable, Hashable]]:
+    try:
+        given = seeds.items() if hasattr(seeds, "items") else () if seeds is None else seeds
+        pairs = [
+            (node, other)
+            for node, other in (np.asarray(given).tolist() if hasattr(given, "shape") else given)
+        ]
+    except (TypeError, ValueError) as error:
+        hint = ". The random seed is seed, without the s" * isinstance(seeds, int)
+        raise InputError(f"seeds must be {{node of G: node of H}}, or a list of such pairs{hint}") from error
+    for side, (name, graph) in enumerate((("G", first), ("H", second))):
+        known, seen = set(graph.nodes), set()
+        for node in (pair[side] for pair in pairs):
+            if not isinstance(node, Hashable) or node not in known:
+                raise InputError(f"seeds has {node!r}, which is no node of {name}")
+            if node in seen:
+                raise InputError(f"seeds has the node {node!r} of {name} twice")
+            seen.add(node)
+    return pairs

@@ -1,0 +1,116 @@
+"""Two matched graphs, drawn on top of each other."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.errors import InputError
+from rtgo_jax.graphs.matching import Match, Spare
+from rtgo_jax.plot.arguments import axes_or_new
+from rtgo_jax.qap import QAP
+
+_MOST_NAMED = 40
+_MOST_EDGES = 20_000  # of one kind; more would only blacken the picture
+_LANDMARKS = 30
+_REPELLING = 200  # nodes that push the others away in one round
+_ROUNDS = 80
+
+
+def matching(
+    result: Match, ax: Axes | None = None, *, positions: Mapping[Hashable, Any] | None = None
+) -> Axes:
+    """Draw the edges that are matched, and those that only G or only H has, with each pair as one point.
+
+    Parameters
+    ----------
+    result : Match
+    ax : Axes, optional
+    positions : mapping, optional
+        ``{node of G: (x, y)}``, as NetworkX's layouts give. Nodes of H with no match are then left out.
+    """
+    if not isinstance(result, Match) or not isinstance(result.problem, QAP):
+        raise InputError("result must be a result of match_graphs")
+    problem, order = result.problem, result.permutation
+    assert problem.facilities
+    assert problem.locations
+    first = np.pad(problem.flow != 0, (0, problem.n - len(problem.flow)))
+    second = (problem.distance != 0)[order].take(order, axis=1)
+    points = _layout(first | second) if positions is None else _given(positions, problem.facilities)
+    shown = len(points)
+
+    ax = axes_or_new(ax, (7, 6.5))
+    width = float(np.clip(30 / np.sqrt(max(result.edges) + 1), 0.3, 1.5))
+    for name, links, colour, style in (
+        ("matched", first & second, "0.6", "solid"),
+        ("only in G", first & ~second, "tab:red", "solid"),
+        ("only in H", second & ~first, "tab:blue", "dashed"),
+    ):
+        ends = np.argwhere(links if result.directed else np.triu(links))
+        label = f"{name}: {len(ends):,}"
+        ends = ends[(ends < shown).all(axis=1)][:: 1 + len(ends) // _MOST_EDGES]
+        lines = LineCollection(
+            list(points[ends]), colors=colour, linewidths=width, linestyles=style, label=label
+        )
+        ax.add_collection(lines)
+    ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=float(np.clip(2000 / shown, 2, 30)),
+        color="0.15",
+        linewidths=0,
+        zorder=3,
+    )
+    if shown <= _MOST_NAMED:
+        for i, point in enumerate(points):
+            own, other = problem.facilities[i] if i < len(problem.flow) else "", problem.locations[order[i]]
+            text = f"{own} → {'' if isinstance(other, Spare) else other}"
+            ax.annotate(text, point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
+    ax.set_title("Matched: " + result.summary()["Matched"])
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    ax.set_aspect("equal", "datalim")
+    ax.set_axis_off()
+    return ax
+
+
+def _given(positions: Mapping[Hashable, Any], nodes: tuple[Hashable, ...]) -> Array:
+    try:
+        return np.array([positions[node] for node in nodes], float).reshape(len(nodes), 2)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError("positions must give a point (x, y) for each node of G") from error
+
+
+def _layout(links: Array) -> Array:
+    """Points ``[n, 2]``: first from the path lengths to a few nodes, then by springs along the edges."""
+    from scipy.sparse import csgraph, csr_array
+
+    n, rng = len(links), np.random.default_rng(0)
+    ends = np.argwhere(np.triu(links | links.T, 1))
+    ends = ends[:: 1 + len(ends) // (4 * _MOST_EDGES)]
+    graph = csr_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), (n, n))
+    hops = csgraph.shortest_path(
+        graph, directed=False, unweighted=True, indices=rng.permutation(n)[:_LANDMARKS]
+    )
+    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1).T ** 2
+    hops -= hops.mean(axis=0)
+    hops -= hops.mean(axis=1, keepdims=True)
+    points = rng.normal(0, 0.01, (n, 2))
+    axes = np.linalg.svd(hops, full_matrices=False)[0][:, :2]
+    points[:, : axes.shape[1]] += axes * np.sqrt(n) / 3
+
+    spacing = 1 / np.sqrt(n)
+    for longest_move in np.linspace(0.1, 0.002, _ROUNDS):
+        others = rng.permutation(n)[:_REPELLING]
+        away = points[:, None] - points[others]
+        push = (away / (np.square(away).sum(axis=2, keepdims=True) + 1e-4 / n)).mean(axis=1) - points / 2
+        along = points[ends[:, 1]] - points[ends[:, 0]]
+        pull = along * np.linalg.norm(along, axis=1, keepdims=True) / spacing
+        np.add.at(push, ends[:, 0], pull)
+        np.add.at(push, ends[:, 1], -pull)
+        points += push * (longest_move / np.maximum(np.linalg.norm(push, axis=1, keepdims=True), 1))
+    return points
