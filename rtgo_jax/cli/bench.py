@@ -22,6 +22,7 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, whole_number
 from rtgo_jax.files import catalog
 from rtgo_jax.files.loading import load, load_all
+from rtgo_jax.files.options import SHOP_OPTIONS
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 
@@ -34,6 +35,12 @@ class Instance(NamedTuple):
     fingerprint: str
     family: str
     reference: float | None
+
+
+def _shop_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """These apply to named instances too, where the other options for reading are for files only."""
+    names = [option.name for option in SHOP_OPTIONS]
+    return {name: value for name, value in reading_options(arguments).items() if name in names}
 
 
 def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
@@ -54,10 +61,11 @@ def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
             for entry in catalog.select(source):
                 if arguments.reference == "paper" and entry.paper_value is None:
                     raise InputError(f"the paper has no value for {entry.name}; use --reference best")
-                problem = load(entry.name)
+                problem = load(entry.name, **_shop_options(arguments))
                 family = re.sub(r"(?<=tai)\d+|(?<=lipa)\d+|\d.*", "*", entry.name)
                 family = family if entry.m is None else f"{entry.set} {entry.n}x{entry.m}"
                 reference = entry.paper_value if arguments.reference == "paper" else entry.best_known
+                reference = None if problem.best_known is None else reference
                 yield Instance(problem, entry.name, problem.fingerprint(), family, reference)
 
 
@@ -158,4 +166,6 @@ def _report(instances: list[Instance], seeds: range, journal: Journal, as_json: 
     ]
     print_table(["Class", "Instances", "Runs", "Deviation %", "Success", "Time to best, s"], shown)
     if any(instance.reference is None for instance in instances):
-        print("Files have no best-known value, so each is measured from the best of its own runs.")
+        print(
+            "Files and variants have no best-known value, so each is measured from the best of its own runs."
+        )

@@ -6,6 +6,8 @@ import argparse
 import contextlib
 import os
 import re
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from rtgo_jax.cli.parser import reading_options
@@ -35,6 +37,17 @@ def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop 
         for name in ("linear", "facilities", "locations", "coordinates", "name", "note")
     }
     return QAP(problem.flow, problem.distance, fixed=fixed, maximize=arguments.maximize, **kept)
+
+
+def check_outputs(arguments: argparse.Namespace, more: Iterable[str | None] = ()) -> None:
+    """Refuse to write over an input, or twice to one file."""
+    setups = [name for names in arguments.setups or () for name in (names, *names.split(","))]
+    inputs = [arguments.problem, getattr(arguments, "second", None), *setups]
+    taken = {Path(path.strip()).expanduser().resolve() for path in inputs if path}
+    for path in filter(None, [*more, arguments.schedule, arguments.plot]):
+        if (target := Path(path).expanduser().resolve()) in taken:
+            raise InputError(f"cannot write to {path}: it is the problem's own file, or another output")
+        taken.add(target)
 
 
 def _label(text: str, labels: Labels | None) -> Any:
@@ -67,7 +80,9 @@ def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
     items = [*result.labels, *result.labels.values()] if isinstance(result.labels, dict) else result.labels
     if any(isinstance(label, str) for label in items) and result.labels != expected:
         raise InputError(f"{path} was saved for other names, or for rows in another order")
-    return Solution(tuple(result.permutation.tolist()), result.cost)
+    objective = getattr(problem, "objective_name", "makespan")
+    is_comparable = (result.objective or "makespan") == objective
+    return Solution(tuple(result.permutation.tolist()), result.cost if is_comparable else None)
 
 
 def read_typed_solution(text: str, problem: FlowShop | QAP) -> Solution:

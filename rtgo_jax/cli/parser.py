@@ -6,7 +6,7 @@ import argparse
 from typing import Any, NoReturn
 
 import rtgo_jax
-from rtgo_jax.files.options import OPTIONS
+from rtgo_jax.files.options import OPTIONS, READING_OPTIONS, SHOP_OPTIONS
 
 
 def _number(text: str) -> int | float:
@@ -41,6 +41,9 @@ SEARCH: dict[str, tuple[Any, str, str]] = {
 }
 
 
+_BOTH_STARTS = "the default method's start, or the date and time at which the plan starts; may be repeated"
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # a later flag could make an abbreviation ambiguous
@@ -49,18 +52,42 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"rtgo: {message}. See {self.prog} --help\n")
 
 
-def _add_search(parser: argparse.ArgumentParser) -> Any:
+class _Start(argparse.Action):
+    """--start names the search's start, or is the date on which a plan starts. Only a date has digits."""
+
+    def __call__(self, _: Any, namespace: argparse.Namespace, value: Any, *__: Any) -> None:
+        setattr(namespace, "plan_start" if any(map(str.isdigit, value)) else "start", value)
+
+
+def _add_search(parser: argparse.ArgumentParser, has_plan: bool = False) -> Any:
     group = parser.add_argument_group("search")
     for name, (kind, metavar, text) in SEARCH.items():
-        group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=metavar, help=text)
+        if name == "start" and has_plan:
+            group.add_argument("--start", action=_Start, metavar="NAME|DATE", help=_BOTH_STARTS)
+        else:
+            group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=metavar, help=text)
     group.add_argument("--seed", type=_number, default=0, metavar="N", help="default: 0")
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     return group
 
 
+def _add_shop(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a flowshop's objective and rules")
+    parser.set_defaults(plan_start=None)
+    for option in SHOP_OPTIONS:
+        metavar = "|".join(option.choices) if option.choices else "COLUMN"
+        if option.name == "setups":
+            group.add_argument(option.flag, action="append", metavar="SHEET|FILE", help=option.help)
+        elif option.name != "start":
+            group.add_argument(option.flag, metavar=metavar, help=option.help)
+        elif parser.get_default("seed") is None:  # else the search has this flag
+            group.add_argument(option.flag, dest="plan_start", metavar="DATE", help=option.help)
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
+    _add_shop(parser)
     group = parser.add_argument_group("reading a file (needed only where a file can mean two things)")
-    for option in OPTIONS:
+    for option in READING_OPTIONS:
         metavar = option.choices and "|".join(option.choices)
         if option.name in ("ignore", "keep"):
             group.add_argument(option.flag, action="extend", type=_names, help=option.help)
@@ -83,7 +110,7 @@ def _add_qap(parser: argparse.ArgumentParser) -> None:
 def _add_solve(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", help="a name such as ta051 or nug30, or a file")
     parser.add_argument("second", nargs="?", metavar="distances", help="a QAP's second file")
-    search = _add_search(parser)
+    search = _add_search(parser, has_plan=True)
     search.add_argument("--target", type=_number, metavar="COST", help="stop at a cost this good")
     search.add_argument(
         "--initial", action="append", metavar="FILE", help="start from a solution; may be repeated"
@@ -141,6 +168,8 @@ def _add_evaluate(parser: argparse.ArgumentParser) -> None:
         help="a .sln file, a result in .json, the permutation itself, or names between commas",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--schedule", metavar="FILE", help="a flowshop's operations: .csv, .tsv or .xlsx")
+    parser.add_argument("--plot", metavar="FILE", help="a flowshop's Gantt chart: .png, .svg or .pdf")
     _add_qap(parser)
     _add_reading(parser)
 
@@ -171,7 +200,7 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--stop-at-best", action="store_true", help="end a run at the best-known value")
     parser.add_argument("--json", action="store_true", help="print the table as JSON")
-    _add_search(parser)
+    _add_search(parser, has_plan=True)
     _add_reading(parser)
 
 
@@ -218,4 +247,7 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `load`."""
-    return given(arguments, *(option.name for option in OPTIONS))
+    options = given(arguments, *(option.name for option in OPTIONS if option.name != "start"))
+    if len(options.get("setups", ())) == 1:  # which may be several, between commas
+        options["setups"] = options["setups"][0]
+    return options | ({} if arguments.plan_start is None else {"start": arguments.plan_start})

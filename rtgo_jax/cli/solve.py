@@ -7,9 +7,8 @@ import functools
 import json
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
-from rtgo_jax.cli.inputs import read_any_solution, read_problem
+from rtgo_jax.cli.inputs import check_outputs, read_any_solution, read_problem
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.core.writing import check_table_path
@@ -53,13 +52,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Callable[[Result], None]]:
     """Check every output path before the search."""
-    paths = [*arguments.output, arguments.schedule, arguments.plot, arguments.checkpoint]
-    taken = {Path(path).expanduser().resolve() for path in (arguments.problem, arguments.second) if path}
-    for path in filter(None, paths):
-        if (target := Path(path).expanduser().resolve()) in taken:
-            raise InputError(f"cannot write to {path}: it is the problem's own file, or another output")
-        taken.add(target)
-
+    check_outputs(arguments, [*arguments.output, arguments.checkpoint])
     writers: list[Callable[[Result], None]] = []
     for path in arguments.output:
         check_result_path(path)

@@ -18,17 +18,18 @@ from rtgo_jax.files.found import Found, Names
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.text import about, check_bytes
-from rtgo_jax.flowshop.limits import MAX_JOBS
+from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_SETUPS
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 
 _PAIRS = (("flow", "distance"), ("flows", "distances"), ("flow", "dist"), ("f", "d"), ("a", "b"))
+_FACTS: dict[str, tuple[int, ...]] = {"due": (1,), "weights": (1,), "release": (1,), "setups": (2, 3)}
 _LABELS = ("jobs", "machines", "facilities", "locations")
 
 
-def read_npy(raw: bytes) -> Array:
-    """The one matrix of an .npy file."""
+def read_npy(raw: bytes, axes: tuple[int, ...] = (2,)) -> Array:
+    """The one array of an .npy file, with any of these numbers of axes."""
     with _undamaged():
-        return _read_array(io.BytesIO(raw), len(raw), 2)
+        return _read_array(io.BytesIO(raw), len(raw), axes)
 
 
 def array_flowshop(times: Array, source: str, settings: Settings) -> Found:
@@ -42,13 +43,13 @@ def read_npz(raw: bytes, settings: Settings) -> Found:
     with _undamaged(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
         unread = {member.filename.removesuffix(".npy").lower(): member for member in archive.infolist()}
 
-        def take(key: str, axes: int = 2) -> Array:
+        def take(key: str, axes: tuple[int, ...] = (2,), is_text: bool = False) -> Array:
             member = unread.pop(key)
             with about(f"array {key!r}"), archive.open(member) as stream:
-                return _read_array(stream, member.file_size, axes)
+                return _read_array(stream, member.file_size, axes, is_text)
 
         def names(key: str) -> Names:
-            return tuple(take(key, 1).astype(str).tolist()) if key in unread else None
+            return tuple(take(key, (1,), True).astype(str).tolist()) if key in unread else None
 
         keys = [key for key in unread if key not in _LABELS]
         pair = next((list(pair) for pair in _PAIRS if set(pair) <= set(keys)), None)
@@ -67,6 +68,9 @@ def read_npz(raw: bytes, settings: Settings) -> Found:
         elif single:
             found = array_flowshop(take(single), f"array {single!r}", settings)
             found.names = names("jobs"), names("machines")
+            for key in (key for key in _FACTS if key in unread and settings.shop_options):
+                found.facts[key] = take(key, _FACTS[key])
+                found.remarks.append(f"{key} from array {key!r}")
         else:
             raise InputError(
                 f"the arrays are {keys}, but 'times', or 'flow' and 'distance', are needed. "
@@ -76,15 +80,15 @@ def read_npz(raw: bytes, settings: Settings) -> Found:
     return found
 
 
-def _read_array(stream: IO[bytes], size: int, axes: int) -> Array:
+def _read_array(stream: IO[bytes], size: int, axes: tuple[int, ...], is_text: bool = False) -> Array:
     read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled objects, which are never loaded. Save numbers or strings")
-    if len(shape) != axes or dtype.kind not in ("biuf" if axes == 2 else "iuUS"):
-        needed = "a matrix of real numbers" if axes == 2 else "a list of names"
+    if len(shape) not in axes or dtype.kind not in ("iuUS" if is_text else "biuf"):
+        needed = "a list of names" if is_text else f"a {'matrix' if 2 in axes else 'list'} of real numbers"
         raise InputError(f"{needed} is needed, not {dtype} of shape {shape}")
-    if max(shape) > MAX_JOBS or math.prod(shape) > MAX_LOCATIONS**2:
+    if max(shape) > MAX_JOBS or math.prod(shape) > (MAX_SETUPS if len(shape) == 3 else MAX_LOCATIONS**2):
         raise InputError(
             f"the shape {shape} is too large: the limits are {MAX_JOBS:,} jobs and a QAP of {MAX_LOCATIONS:,}"
         )

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files import variants
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.numerals import Array, BadCell, marks, parse_row
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.text import lines_of
-from rtgo_jax.flowshop.limits import check_flowshop_size
+from rtgo_jax.flowshop.limits import check_flowshop_size, check_setups_size
 from rtgo_jax.qap.limits import check_qap_size
 
 Line = tuple[int, str]
@@ -38,7 +39,37 @@ def benchmark_parts(text: str, settings: Settings) -> list[Part] | None:
             return parts
     if settings.header or settings.delimiter or not _states_size(text, settings):
         return None
-    return [Part("1", functools.partial(_read, text, 1, settings, False))]
+    return [Part("1", functools.partial(_read_any, text, settings))]
+
+
+def _read_any(text: str, settings: Settings) -> Found:
+    """The formats with due dates or set-ups are tried last, as they begin like the others."""
+    try:
+        return _read(text, 1, settings, False)
+    except InputError:
+        lines = _after_titles(text, 1)
+        size = next(lines, (0, ""))[1].split()
+        is_apart = len(size) == 1  # n and m on lines of their own
+        size += next(lines, (0, ""))[1].split() if is_apart else []
+        if (
+            settings.kind == "qap"
+            or len(size) != 2
+            or not re.fullmatch(r"[1-9]\d{0,3} [1-9]\d{0,2}", " ".join(size))
+        ):
+            raise
+        n, m = map(int, size)
+        head = list(itertools.islice(lines, n + 2))
+        widths = [len(line.split()) for _, line in head]
+        is_variant = widths[:2] == [n, m] or (widths[:n] == [m] * n and len(widths) > n)
+        if not is_variant or n == 1 or (n == m and not is_apart):
+            raise
+    check_setups_size(n * n * m * (len(widths) > n + 1))
+    body = _Body(itertools.chain(head, lines), n * m * (n + 1), settings.decimal or "point")
+    if found := variants.variant(body.values, body.widths, n, m):
+        return found
+    if not is_apart:  # more likely a plain file with a line too many
+        return _read(text, 1, settings, False)
+    raise variants.wrong_count(len(body.values), body.widths, n, m)
 
 
 def _lines(text: str, first: int) -> Iterator[Line]:

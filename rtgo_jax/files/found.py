@@ -5,9 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rtgo_jax.files.numerals import Array
+
+if TYPE_CHECKING:
+    from rtgo_jax.files.tables.grids import Grid
 
 Names = tuple[str, ...] | None
 
@@ -28,6 +31,14 @@ class Found:
         Of a flowshop's times.
     coordinates : array or None
         Of a QAP's locations.
+    facts : dict
+        Keywords for FlowShop, such as `due`.
+    groupings : dict
+        By the title of a column, its text for each job. Set-ups may go by any. The `family_line` is one.
+    is_table, has_mixed_units, has_clock_times : bool
+        The times come from a table; were converted to `unit`; are written like 0:12:00.
+    setup_sheets : dict
+        The sheets of its workbook that hold set-ups.
     """
 
     matrices: tuple[Array, ...]
@@ -35,6 +46,13 @@ class Found:
     names: tuple[Names, Names] = (None, None)
     unit: str | None = None
     coordinates: Array | None = None
+    facts: dict[str, Any] = dataclasses.field(default_factory=dict)
+    groupings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    family_line: str | None = None
+    is_table: bool = False
+    has_mixed_units: bool = False
+    has_clock_times: bool = False
+    setup_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
 
     @property
     def kind(self) -> str:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import difflib
+import functools
 import hashlib
-import io
 import os
 import re
-import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,17 +19,19 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import catalog, download
 from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
 from rtgo_jax.files.benchmarks import benchmark_parts
+from rtgo_jax.files.flowshops import make_flowshop
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
 from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.options import Settings, check_options, say
+from rtgo_jax.files.options import READING_OPTIONS, Settings, check_options, say
+from rtgo_jax.files.setups import wanted_sheets
 from rtgo_jax.files.tables.charts import Table, read_qap
 from rtgo_jax.files.tables.delimited import text_grid
-from rtgo_jax.files.tables.grids import Grid
+from rtgo_jax.files.tables.grids import NUMBER, Grid
 from rtgo_jax.files.tables.reading import data_sheets, read_grid, sheet_parts
 from rtgo_jax.files.tables.words import role
-from rtgo_jax.files.tables.workbooks import sheet_grids
-from rtgo_jax.files.text import about, decode, read_bytes
+from rtgo_jax.files.tables.workbooks import sheet_grids, sheet_titles
+from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 
@@ -37,7 +39,6 @@ Source = str | os.PathLike[str]
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".npz", ".npy", ".dat", ".txt", ".fsp", ".qap")
 
-_MOST_NAMED = 60
 _ONLY_FOR = {"flowshop": ("quantity", "operations"), "qap": ("metric", "mirror")}
 
 
@@ -51,7 +52,8 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
     ----------
     name_or_path : str or path
         A name such as ``"ta051"`` or ``"nug30"``, or a file: CSV, TSV, xlsx, npz, npy, QAPLIB, Taillard,
-        OR-Library, VRF or a bare ``n m`` matrix. Only a name brings a ``best_known`` value.
+        OR-Library, VRF or a bare ``n m`` matrix. Only a name brings a ``best_known`` value, and only
+        for the makespan of its times alone.
     second : str or path, optional
         The distances or coordinates of a QAP whose flows are in the first file.
     instance : str or int, optional
@@ -85,6 +87,14 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
         A sheet's name, or its number from 1. For a QAP, those of flow and distance.
     encoding, delimiter : str, optional
     decimal : {"point", "comma"}, optional
+    objective, waiting, zero, start : optional
+        As for `FlowShop`.
+    due, weights, release, families : str, int, False or array_like, optional
+        The column, if its heading does not show it. False leaves it out. Other values go to `FlowShop`.
+    setups : str, path, sequence of these, False or array_like, optional
+        The sheets or files of set-up times. By default, the sheets that are named after set-ups.
+    dates : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year in a date such as 03/04/26.
 
     Returns
     -------
@@ -170,31 +180,11 @@ def _existing(source: Source) -> Path:
     raise InputError(f"there is no file {source}.{hint}")
 
 
-def _format(raw: bytes) -> str:
-    """The format that the content shows, whatever the file is called."""
-    if raw.startswith(b"\x93NUMPY"):
-        return "npy"
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or .csv")
-    if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "text"
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            members = archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise InputError("the file is damaged or cut short") from error
-    if "[Content_Types].xml" in members:
-        return "xlsx"
-    if all(member.endswith(".npy") for member in members):
-        return "npz"
-    raise InputError("this archive is neither .xlsx nor .npz. Unpack it, or save it as .xlsx or .csv")
-
-
 def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
     raw = read_bytes(path)
-    form = _format(raw)
+    form = file_format(raw)
     if form == "xlsx":
-        return sheet_parts(sheet_grids(raw, settings.sheet), settings), []
+        return _workbook_parts(raw, settings), []
     if settings.sheet:
         raise InputError("a sheet was asked for, but this is not a workbook")
     if form != "text":
@@ -210,6 +200,35 @@ def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
     if parts:
         _refuse_table_options(settings)
     return parts or [Part("1", lambda: read_grid(text_grid(text, settings.delimiter), settings))], remarks
+
+
+def _workbook_parts(raw: bytes, settings: Settings) -> list[Part]:
+    """The instances of a workbook. Its sheets of set-ups belong to its flowshops, and are none themselves."""
+    grids = sheet_grids(raw, settings.sheet, days=bool(settings.shop_options))
+    titles = sheet_titles(raw)
+    beside = wanted_sheets(titles, settings)
+    rest = {title: grid for title, grid in grids.items() if title not in beside}
+    if not beside or settings.kind == "qap" or not any(NUMBER in grid.kinds for grid in rest.values()):
+        return sheet_parts(grids, settings)
+    parts = sheet_parts(grids, settings)
+    if not settings.shop_options and settings.instance is None and len(parts) > len(data_sheets(rest)) == 1:
+        settings = dataclasses.replace(settings, objective="makespan")  # the sheets leave no other reading
+
+    def with_setups(part: Part) -> Found:
+        found = part.read()
+        if settings.shop_options or found.is_table:
+            found.setup_sheets = {
+                title: grids.get(title) or sheet_grids(raw, [title])[title] for title in beside
+            }
+            found.remarks = [
+                text for text in found.remarks if text not in [f"ignored sheet {t!r}" for t in beside]
+            ]
+        elif found.kind == "flowshop" and part.name not in beside:
+            found.remarks.append(f"for set-ups set {say('setups', ','.join(beside))}")
+        return found
+
+    parts = sheet_parts(rest, settings) if settings.shop_options else parts
+    return [Part(part.name, functools.partial(with_setups, part)) for part in parts]
 
 
 def _refuse_table_options(settings: Settings) -> None:
@@ -258,7 +277,7 @@ def _load_pair(flow: Path, distance: Path, settings: Settings) -> FlowShop | QAP
 def _content(path: Path, sheet: tuple[str, ...], settings: Settings) -> tuple[Grid | Array, list[str]]:
     """The one table or array of a file, and remarks on how it was found."""
     raw = read_bytes(path)
-    form = _format(raw)
+    form = file_format(raw)
     if form == "npy":
         return read_npy(raw), []
     if form == "npz":
@@ -273,7 +292,8 @@ def _content(path: Path, sheet: tuple[str, ...], settings: Settings) -> tuple[Gr
 
 
 def _load_named(entry: catalog.Entry, settings: Settings) -> FlowShop | QAP:
-    given = [name for name, value in vars(settings).items() if value and name != "kind"]
+    allowed = ("kind", "unit") if settings.shop_options else ("kind",)
+    given = [name for name, *_ in READING_OPTIONS if getattr(settings, name) and name not in allowed]
     if given:
         raise InputError(f"{given[0]} is an option for files, but {entry.name} is a name from the catalogue")
     if entry.generated:
@@ -300,16 +320,11 @@ def _problem(found: Found, name: str, settings: Settings, best_known: int | None
     for option in _ONLY_FOR["qap" if found.kind == "flowshop" else "flowshop"]:
         if getattr(settings, option):
             raise InputError(f"{option} is not an option for a problem of the kind {found.kind!r}")
-    first, second = found.names
     if found.kind == "flowshop":
-        (times,) = found.matrices
-        size = f"{counted(len(times), 'job')} × {counted(times.shape[1], 'machine')}"
-        size += f" ({shorten(second, _MOST_NAMED)})" if second else ""
-        unit = found.unit or settings.unit
-        note = ", ".join([size, *[f"times in {unit}"] * bool(unit), *found.remarks])
-        return FlowShop(
-            times, jobs=first, machines=second, unit=unit, name=name, best_known=best_known, note=note
-        )
+        return make_flowshop(found, name, settings, best_known)
+    if options := settings.shop_options:
+        raise InputError(f"{options[0]} is an option for a flowshop, but {name} is a QAP")
+    first, second = found.names
     flow, distance, *linear = found.matrices
     size = f"{counted(len(flow), 'facility', 'facilities')} at {counted(len(distance), 'location')}"
     return QAP(

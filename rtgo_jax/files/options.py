@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import dataclasses
+import numbers
+import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping
@@ -26,7 +28,7 @@ class Option(NamedTuple):
         return "--" + self.name.replace("_", "-")
 
 
-OPTIONS = (
+READING_OPTIONS = (
     Option("instance", None, "which instance of a file that has several: its name, or its number from 1"),
     Option("kind", ("flowshop", "qap"), "the kind of problem in the file"),
     Option("jobs_in", ("rows", "columns"), "whether each row or each column is a job"),
@@ -54,7 +56,24 @@ OPTIONS = (
     Option("decimal", ("point", "comma"), "the decimal mark"),
     Option("delimiter", None, "the character between cells, or tab, or space"),
 )
+SHOP_OPTIONS = (
+    Option("objective", ("makespan", "flow_time", "tardiness"), "what to minimise (default: makespan)"),
+    Option("due", None, "the column of due dates, if its heading does not show it; or no"),
+    Option("weights", None, "the column of weights, likewise"),
+    Option("release", None, "the column of release times, likewise"),
+    Option("families", None, "the column of product families, likewise"),
+    Option("setups", None, "the sheets or files of set-up times, by job or by family; or no"),
+    Option("waiting", ("free", "none", "blocking"), "whether a job may wait between machines"),
+    Option("zero", ("visit", "skip"), "whether a job with time 0 queues at that machine or passes by"),
+    Option("start", None, 'the date and time at which the plan starts, such as "2026-03-02 06:00"'),
+    Option("dates", ("dmy", "mdy", "ymd"), "the order of day, month and year in a date such as 03/04/26"),
+)
+OPTIONS = (*READING_OPTIONS, *SHOP_OPTIONS)
+
+_MAY_BE_DATA = "due", "weights", "release", "families", "setups", "start"
 _SPELLINGS = {
+    "objective": {"flow-time": "flow_time", "flowtime": "flow_time"},
+    "waiting": {"no": "none", "no-wait": "none", "no_wait": "none"},
     "decimal": {".": "point", ",": "comma"},
     "clock": {"hh:mm": "h:mm", "mm:ss": "m:ss"},
     "metric": {"rectilinear": "manhattan", "cityblock": "manhattan"},
@@ -87,6 +106,30 @@ class Settings:
     encoding: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
+    objective: str | None = None
+    due: Any = None  # Any is text, or else data for FlowShop
+    weights: Any = None
+    release: Any = None
+    families: Any = None
+    setups: Any = None
+    waiting: str | None = None
+    zero: str | None = None
+    start: Any = None
+    dates: str | None = None
+
+    @property
+    def shop_options(self) -> list[str]:
+        """Those of `SHOP_OPTIONS` that are set."""
+        return [option.name for option in SHOP_OPTIONS if getattr(self, option.name) is not None]
+
+    @property
+    def setup_names(self) -> tuple[str, ...]:
+        """The sheets and files that `setups` names."""
+        given = self.setups
+        if isinstance(given, str) and not os.path.exists(os.path.expanduser(given)):
+            return tuple(name.strip() for name in given.split(","))
+        parts = given if isinstance(given, list | tuple) else [given]
+        return tuple(map(str, parts)) if all(isinstance(part, str | os.PathLike) for part in parts) else ()
 
 
 def check_options(given: Mapping[str, Any]) -> Settings:
@@ -96,6 +139,10 @@ def check_options(given: Mapping[str, Any]) -> Settings:
     for name, value in given.items():
         choices = known[one_of("an option for reading", name, known)].choices
         if value is None:
+            continue
+        if name in _MAY_BE_DATA:
+            is_word = isinstance(value, numbers.Integral | os.PathLike)
+            checked[name] = "no" if value is False else str(value) if is_word else value
             continue
         if isinstance(value, bool) and name in ("header", "names", "mirror", "operations"):
             value = "yes" if value else "no"

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import io
 import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -61,6 +63,26 @@ def read_bytes(path: Path) -> bytes:
             parts.append(part)
             check_bytes((len(parts) - 1) * 2**20 + len(part))
     return b"".join(parts)
+
+
+def file_format(raw: bytes) -> str:
+    """The format that the content shows, whatever the file is called."""
+    if raw.startswith(b"\x93NUMPY"):
+        return "npy"
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or .csv")
+    if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "text"
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            members = archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError("the file is damaged or cut short") from error
+    if "[Content_Types].xml" in members:
+        return "xlsx"
+    if all(member.endswith(".npy") for member in members):
+        return "npz"
+    raise InputError("this archive is neither .xlsx nor .npz. Unpack it, or save it as .xlsx or .csv")
 
 
 def decode(raw: bytes, encoding: str | None = None) -> tuple[str, list[str]]:

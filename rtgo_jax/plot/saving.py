@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from rtgo_jax.core.writing import check_writable, write_atomically
 from rtgo_jax.driver.result import KINDS, Result
 from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.graphs.matching import Match
 from rtgo_jax.plot.assignments import assignment
 from rtgo_jax.plot.curves import convergence
@@ -30,10 +31,14 @@ def check_picture_path(path: str | Path) -> str:
     return suffix[1:]
 
 
-def save(result: Result, path: str | Path) -> None:
+def save(result: Result | Schedule, path: str | Path) -> None:
     """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence."""
-    file_format, kind = check_picture_path(path), KINDS[result.kind]
-    figure = Figure(gantt_size(result.schedule()) if kind.has_schedule else (8, 6.5), layout="constrained")
+    file_format = check_picture_path(path)
+    kind = KINDS["flowshop" if isinstance(result, Schedule) else result.kind]
+    size: tuple[float, float] = 8, 6.5
+    if kind.has_schedule:
+        size = gantt_size(result if isinstance(result, Schedule) else result.schedule())
+    figure = Figure(size, layout="constrained")
     draw: Any = matching if isinstance(result, Match) else _PICTURES[kind.picture]
     draw(result, figure.subplots())
     picture = io.BytesIO()

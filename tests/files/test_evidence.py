@@ -37,7 +37,7 @@ def shop(machines=KNOWN, jobs=JOBS, column=None, place=1, footers=(), transposed
         ("Batch", ORDINARY, KNOWN, 1),
         ("Lot", LARGE, NUMBERED, 4),
         ("Pièces", ORDINARY, BRANDS, 1),
-        ("交货期", ORDINARY, KNOWN, 4),
+        ("优先级", ORDINARY, KNOWN, 4),
         ("Darab", [200, 150, 300, 250], KNOWN, 2),  # no list has the words from here on
         ("Darab", [137, 212, 96, 181], KNOWN, 1),
         ("Darab", [140, 210, 80, 180], BRANDS, 1),

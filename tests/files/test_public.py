@@ -90,3 +90,16 @@ def test_the_catalogue_carries_the_public_figures(public):
         for field in ("name", "set", "n", "m", "best_known", "paper_value", "seed", "file", "sha256", "url"):
             value = getattr(entry, field)
             assert row[field] == ("" if value is None else str(value))
+
+
+@pytest.mark.parametrize("folder", ["tardiness", "setups"])
+def test_the_files_with_due_dates_or_set_ups(public, folder):
+    paths = sorted((public / "variants" / folder).glob("*.txt"))[:4]
+    if not paths:
+        pytest.skip("the folder has no variants")
+    for path in paths:
+        problem = load(path)
+        n, m, *numbers = map(int, path.read_text().split())
+        parts = (problem.due, problem.times) if folder == "tardiness" else (problem.times, problem.setups)
+        assert np.concatenate([part.ravel() for part in parts]).tolist() == numbers
+        assert (problem.n, problem.m, problem.best_known) == (n, m, None)

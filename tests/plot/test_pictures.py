@@ -187,3 +187,24 @@ def test_a_flow_bows_round_the_locations_between_its_ends(ax):
     (arc,) = ax.collections[0].get_segments()
     assert arc[[0, -1]] == pytest.approx(at[[0, 2]])
     assert np.linalg.norm(arc - at[1], axis=1).min() > 0.05 * np.linalg.norm(at[2] - at[0])
+
+
+def test_gantt_shows_set_ups_blocked_time_and_who_is_late(ax):
+    """The drill is set up from 9 to 11, so the second job blocks the saw from 6, and ends at 15."""
+    shop = rtgo.FlowShop(
+        [[3, 6], [1, 4]],
+        due=[10, 12],
+        setups=[[0, 2], [9, 0]],
+        waiting="blocking",
+        unit="h",
+        start="2026-03-02 20:00",
+    )
+    rtgo.plot.gantt(rtgo.Schedule(shop, [0, 1]), ax).figure.savefig(io.BytesIO())
+    spans = {
+        part.get_label(): [tuple(path.vertices[:2, 0]) for path in part.get_paths()]
+        for part in ax.collections
+    }
+    assert spans["set-up"] == [(3, 5), (9, 11)]
+    assert (spans["blocked"], spans["late"], spans["time to spare"]) == ([(6, 11)], [(12, 15)], [(10, 9)])
+    assert ax.get_title() == "Makespan 15 h, 1 of 2 jobs late"
+    assert "Mar-03" in [label.get_text() for label in ax.child_axes[0].get_xticklabels()]

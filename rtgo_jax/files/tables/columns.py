@@ -175,7 +175,7 @@ def _like_job_numbers(cells: list[str], times: list[str]) -> bool:
 
 def _refuse_gaps(layout: Layout, used: list[int]) -> None:
     """Refuse a gap among the columns of data."""
-    for column in sorted(set(range(layout.columns[0], layout.columns[-1])) - set(used)):
+    for column in sorted(set(range(layout.columns[0], layout.columns[-1])) - {*used, *layout.taken}):
         raise InputError(
             f"{layout.title(column)} is empty, so there may be two tables side by side. "
             f"Remove it, or list the columns to read in {say('columns', 'A,B,C')}"

@@ -29,6 +29,12 @@ class Layout:
         The rows above the table, such as its title.
     machines_in : str or None
         "rows" or "columns". Only the names of machines can state a unit.
+    taken : list of int
+        The columns that hold facts about the jobs, such as due dates. They show that `jobs_in` is "rows".
+    rows_by_job : list of lists
+        In a list of operations, the rows of each job.
+    has_mixed_units : bool
+        The times were converted to one unit.
     """
 
     grid: Grid
@@ -42,6 +48,10 @@ class Layout:
     units: list[str] | None = None
     machines_in: str | None = None
     remarks: list[str] = dataclasses.field(default_factory=list)
+    taken: list[int] = dataclasses.field(default_factory=list)
+    jobs_in: str | None = None
+    rows_by_job: list[list[int]] = dataclasses.field(default_factory=list)
+    has_mixed_units: bool = False
 
     def heading(self, column: int) -> str:
         """A column's heading, or an empty string."""
@@ -52,9 +62,10 @@ class Layout:
         return [unmarked(self.grid.cell(row, column)) for row in self.rows]
 
     def used_columns(self) -> list[int]:
-        """The columns that have a heading or a cell."""
+        """The columns that have a heading or a cell, and are not taken."""
         filled = np.count_nonzero(self.grid.kinds[self.rows], axis=0)
-        return [column for column in range(len(filled)) if filled[column] or self.heading(column)]
+        used = (column for column in range(len(filled)) if filled[column] or self.heading(column))
+        return [column for column in used if column not in self.taken]
 
     def name(self, row: int) -> str:
         """A row's name, or an empty string."""

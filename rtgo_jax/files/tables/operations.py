@@ -8,7 +8,6 @@ import itertools
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +75,7 @@ def read_operations(layout: Layout, settings: Settings) -> Found | None:
     listed = values.numbers
     if pieces:
         listed = times_pieces(listed, dataclasses.replace(layout, columns=pieces), settings, remarks)
+    layout.rows_by_job = [sorted(layout.rows[index] for index in route.values()) for route in routes.values()]
     times = np.zeros((len(routes), len(machines)), listed.dtype)
     for job, route in enumerate(routes.values()):
         times[job] = [listed[route[machine], 0] if machine in route else 0 for machine in machines]
@@ -299,17 +299,12 @@ class _Columns:
             raise InputError(". ".join(sentences))
 
 
-def _one_spelling(names: list[str], key: Callable[[str], str]) -> list[str]:
-    first: dict[str, str] = {}
-    return [first.setdefault(key(name), name) for name in names]
-
-
 def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
     """For each job, its machines in order, each with the index of its row."""
-    jobs = _one_spelling(
+    jobs = words.one_spelling(
         _filled_down(layout.column(roles.job)), functools.partial(unicodedata.normalize, "NFKC")
     )
-    machines = _one_spelling(layout.column(roles.machine), words.folded)
+    machines = words.one_spelling(layout.column(roles.machine))
     steps: list[float] = list(range(len(jobs)))
     for column, cells in ((roles.job, jobs), (roles.machine, machines)):
         if "" in cells:

@@ -21,7 +21,7 @@ _MOST_CUTS = 4
 
 def read_grid(grid: Grid, settings: Settings) -> Found:
     """A flowshop, or a QAP whose two tables stand side by side or one above the other."""
-    if settings.kind != "flowshop" and (found := _two_tables(grid, settings)):
+    if settings.kind != "flowshop" and not settings.shop_options and (found := _two_tables(grid, settings)):
         return found
     if settings.kind == "qap":
         raise InputError("a QAP needs two square matrices: give the distances as a second file or sheet")

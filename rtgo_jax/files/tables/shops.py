@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import re
@@ -11,7 +12,7 @@ from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Found, distinct_names
 from rtgo_jax.files.options import Settings, say, say_also
-from rtgo_jax.files.tables import evidence, lists, vocabulary, words
+from rtgo_jax.files.tables import evidence, facts, lists, vocabulary, words
 from rtgo_jax.files.tables.columns import refuse_unheaded, sort_columns
 from rtgo_jax.files.tables.grids import Grid
 from rtgo_jax.files.tables.layout import Layout, counts_up
@@ -22,8 +23,33 @@ from rtgo_jax.flowshop.limits import check_flowshop_size
 
 
 def read_shop(grid: Grid, settings: Settings) -> Found:
-    """The flowshop in a grid."""
+    """The flowshop in a grid, with the due dates and other facts about its jobs.
+
+    A table that is a plain flowshop as it stands remains one, unless an option asks for more.
+    """
     layout = find_rows(grid, settings, square=False)
+    lines = facts.find_lines(layout, settings)
+    if not lines and not settings.shop_options:
+        return _read_times(layout, settings)
+    if not settings.shop_options:
+        with contextlib.suppress(InputError):
+            found = _read_times(find_rows(grid, settings, square=False), settings)
+            found.remarks += [
+                f"for {facts.NOUNS[fact]} from {line.title(layout)} set {say(fact, line.key(layout))}"
+                for fact, (line, *_) in lines.items()
+                if fact != "families"
+            ]
+            return found
+    facts.take_lines(layout, lines)
+    found = _read_times(layout, settings)
+    found.is_table, found.has_mixed_units = True, layout.has_mixed_units
+    found.unit = found.unit or settings.unit
+    found.has_clock_times = any(":" in cell for cell in layout.column(layout.columns[0]))
+    facts.add_facts(found, layout, lines, settings)
+    return found
+
+
+def _read_times(layout: Layout, settings: Settings) -> Found:
     if settings.kind is None and not settings.operations and lists.pair_columns(layout):
         raise _part_of_a_qap("a list of flows or distances")
     if found := read_operations(layout, settings):
@@ -116,6 +142,8 @@ def _orientation(layout: Layout, settings: Settings) -> tuple[str | None, str]:
     """Whether jobs are in rows or in columns, if anything shows it, and the evidence."""
     if settings.jobs_in:
         return settings.jobs_in, ""
+    if layout.jobs_in and words.subject([layout.corner()]) != ("job", "machine")[layout.jobs_in == "rows"]:
+        return layout.jobs_in, ""
     height, width = len(layout.rows), len(layout.columns)
     if len(layout.stated_size) == 2 and height != width:
         return "rows" if layout.stated_size[0] == height else "columns", ", by the stated size"
@@ -207,6 +235,8 @@ def _ways_out(
     ]
     if role == "machine" and settings.quantity is None:
         sentences.append(f"If it counts pieces and the times are for one piece, set {say('quantity', key)}")
+    if role == "machine" and words.mentions(key, "prio* prty urgen*"):
+        sentences.append(f"If a higher number makes a job count for more, set {say('weights', key)}")
     sentences.append(f"If it is a {role}, set {say_also(settings, 'keep', key)}")
     if others:
         sentences.append(f"Also in doubt: {shorten(list(map(title, others)))}")

@@ -296,6 +296,7 @@ def _to_one_unit(
         return
     if "d" in used | {settings.unit}:
         raise InputError("days are mixed with another unit, and a day may be a shift or 24 hours. Use hours")
+    layout.has_mixed_units = len(used) > 1
     amounts = _in_base_unit(layout, values.numbers, stated, measures, decimal, sizes)
     whole_minutes = timed and not (exactly(amounts) % 60).any()
     values.unit = settings.unit or ("min" if whole_minutes else min(used, key=sizes.__getitem__))

@@ -146,3 +146,49 @@ ROLES = {
     "linear": "linear",
 }
 COORDINATES = "coord* koordinat* location position standorte xy 坐标 座標 좌표"
+
+# The headings of what a shop's objective and rules need to know about each job, by the option that names it.
+FACTS = {
+    "due": """
+due duedate deadline termin liefertermin endtermin solltermin wunschtermin fertigstellungstermin kundentermin
+fällig* frist lieferfrist lieferdatum échéance délai limite vencimiento plazo prazo scadenza leverdatum
+vervaldatum termín срок дедлайн 交期 交货期 交貨期 截止 納期 期限 납기 마감
+""",
+    "weights": """
+weight weighting importance penalty gewicht gewichtung wichtigkeit poids pondération pénalité peso ponderación
+ponderação penalización penalità weging waga váha вес важность штраф 权重 權重 重み 重要度 가중치 중요도
+""",
+    "release": """
+release released releasedate ready arrival arrive earliest freigabe* frühest* ankunft* bereitstell* arrivée
+lancement libération liberación llegada liberação chegada rilascio arrivo vrijgave aankomst поступления
+поступление 释放 到达 投放 着手可能 到着 리리스 도착
+""",
+    "families": "family familie produktfamilie rüstfamilie rüstgruppe famille familia famiglia rodzina "
+    "семейство 产品族 系列 ファミリ 品種 제품군",
+}
+
+# The same, but only over dates or beside a word for a date. A delivery may also be work that takes time.
+DATED_FACTS = {
+    "due": "delivery deliver ship shipping promise* need needed required "
+    "lieferung livraison entrega consegna",
+    "release": "available availability verfügbar* disponib* beschikbaar",
+}
+DATE = "date datum fecha data дата by from at on ab bis"
+
+# Words that add nothing to such a heading.
+ABOUT_A_JOB = """
+job order product part material customer setup up set changeover tardiness late lateness priority factor start
+starttermin beginn datetime day week wk kw month shift code id name no group of the in per de du di da d la
+produit producto produto prodotto termin сдачи поставки
+"""
+LONG_PERIOD = "day week wk kw cw month shift tag woche monat schicht jour semaine mois día semana"
+MONEY = "cost price *kosten coût costo"
+MASS = "kg g t lb ton tonne gram kilo kilogram pound oz кг"
+
+# The title of a table of set-ups, and the columns of a list of them beside FROM and TO.
+SETUP = """
+setup changeover *rüst* *ruest* umstell* réglage changement preparación cambio preparação troca attrezzaggio
+omstel* przezbroj* seřízení ställtid* *наладк* 换型 换模 換線 段取 셋업
+"""
+BEFORE = "previous prev predecessor preceding vorgänger précédent anterior"
+AFTER = "next successor following nachfolger suivant siguiente"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import FORMULA, marks
@@ -32,6 +32,12 @@ def _pattern(group: str) -> re.Pattern[str]:
 def folded(name: str) -> str:
     """A name without the differences of case and width, which do not make it another."""
     return unicodedata.normalize("NFKC", name).casefold()
+
+
+def one_spelling(names: Sequence[str], key: Callable[[str], str] = folded) -> list[str]:
+    """Each name as the first with the same `key` is spelt."""
+    first: dict[str, str] = {}
+    return [first.setdefault(key(name), name) for name in names]
 
 
 def among(word: str, group: str) -> bool:

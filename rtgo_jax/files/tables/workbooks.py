@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import functools
 import io
@@ -11,6 +12,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
+from xml.etree import ElementTree
 
 from rtgo_jax.core.writing import import_openpyxl
 from rtgo_jax.errors import InputError
@@ -20,8 +22,11 @@ from rtgo_jax.files.tables.grids import Grid, too_large
 from rtgo_jax.files.text import check_bytes
 
 
-def sheet_grids(raw: bytes, wanted: Sequence[str]) -> dict[str, Grid]:
-    """The `wanted` sheets of a workbook in that order, or else all that are visible."""
+def sheet_grids(raw: bytes, wanted: Sequence[str], days: bool = False) -> dict[str, Grid]:
+    """The `wanted` sheets of a workbook in that order, or else all that are visible.
+
+    With `days`, a date whose format shows no time has none. Without, names that are dates keep their form.
+    """
     openpyxl = import_openpyxl()
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -37,7 +42,7 @@ def sheet_grids(raw: bytes, wanted: Sequence[str]) -> dict[str, Grid]:
             ]
             try:
                 titles = _chosen(books[0], wanted)
-                return {title: Grid(_rows([book[title] for book in books], stale)) for title in titles}
+                return {title: Grid(_rows([book[title] for book in books], stale, days)) for title in titles}
             finally:
                 for book in books:
                     book.close()
@@ -45,6 +50,15 @@ def sheet_grids(raw: bytes, wanted: Sequence[str]) -> dict[str, Grid]:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"the workbook is damaged ({error}). Save it again as .xlsx or .csv") from error
+
+
+def sheet_titles(raw: bytes) -> list[str]:
+    """The titles of the visible sheets, without reading any. `sheet_grids` reports a damaged workbook."""
+    with contextlib.suppress(Exception), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()))
+        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
+        return [sheet.attrib["name"] for sheet in sheets if sheet.get("state", "visible") == "visible"]
+    return []
 
 
 def _holds(archive: zipfile.ZipFile, part: str, pattern: bytes) -> bool:
@@ -67,7 +81,7 @@ def _chosen(book: Any, wanted: Sequence[str]) -> list[str]:
     return [known[name.casefold()] for name in wanted]
 
 
-def _rows(readings: list[Any], stale: bool) -> Iterator[tuple[int, list[str]]]:
+def _rows(readings: list[Any], stale: bool, days: bool) -> Iterator[tuple[int, list[str]]]:
     """A sheet's cells. Writers that do not calculate leave no values, or zeros that they mark as `stale`."""
     for sheet in readings:
         sheet.reset_dimensions()  # the size that a sheet claims is often wrong
@@ -76,13 +90,21 @@ def _rows(readings: list[Any], stale: bool) -> Iterator[tuple[int, list[str]]]:
     ):
         if number > 2**20:
             raise too_large(number)
-        texts = list(map(_text, cells))
+        texts = [str(cell.value.date()) if days and _is_day(cell) else _text(cell) for cell in cells]
         for column, source in enumerate(sources[0] if sources else ()):
             cell = cells[column]
             lacking = cell.data_type != "str" if cell.value is None else stale and cell.value == 0
             if source.data_type == "f" and lacking:
                 texts[column] = FORMULA + str(getattr(source.value, "text", source.value))
         yield number, texts
+
+
+def _is_day(cell: Any) -> bool:
+    value = cell.value
+    is_midnight = (
+        isinstance(value, datetime.datetime) and value.year > 1900 and value.time() == datetime.time()
+    )
+    return is_midnight and "h" not in re.sub(r'"[^"]*"|\[[^]]*]', "", cell.number_format).lower()
 
 
 def _text(cell: Any) -> str:

@@ -1,0 +1,71 @@
+"""A FlowShop from what a reader found, and from the options for its objective and rules."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rtgo_jax.display import counted, shorten
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.found import Found
+from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.setups import read_setups
+from rtgo_jax.files.tables.facts import NOUNS, read_start
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.flowshop.families import as_families
+
+_MOST_NAMED = 60
+
+
+def make_flowshop(found: Found, name: str, settings: Settings, best_known: int | None) -> FlowShop:
+    """`best_known` is the makespan of the times alone, so a problem with any other cost does not get it."""
+    (times,), (jobs, machines) = found.matrices, found.names
+    unit = found.unit = found.unit or settings.unit
+    keywords = _keywords(found, settings)
+    size = f"{counted(len(times), 'job')} × {counted(times.shape[1], 'machine')}"
+    size += f" ({shorten(machines, _MOST_NAMED)})" if machines else ""
+    note = ", ".join([size, *[f"times in {unit}"] * bool(unit), *found.remarks])
+    problem = FlowShop(times, jobs=jobs, machines=machines, unit=unit, name=name, note=note, **keywords)
+    problem.best_known = best_known if problem.is_plain else None
+    return problem
+
+
+def _is_by_job(setups: Any, families: tuple[str, ...]) -> bool:
+    """Whether set-ups that were given as data have a row for each job, and do not name the families."""
+    while isinstance(setups, Mapping | list | tuple) and setups:
+        first = next(iter(setups.values() if isinstance(setups, Mapping) else setups))
+        if np.isscalar(first):
+            return not isinstance(setups, Mapping) and len(setups) == len(families)
+        setups = first
+    is_named = set(families) <= set(map(str, getattr(setups, "columns", ())))
+    return getattr(setups, "shape", ())[-1:] == (len(families),) and not is_named
+
+
+def _keywords(found: Found, settings: Settings) -> dict[str, Any]:
+    keywords = found.facts
+    for option in ("objective", "waiting", "zero"):
+        if value := getattr(settings, option):
+            keywords[option] = value
+    for option in (*NOUNS, "setups"):
+        value = getattr(settings, option)
+        if value is None or (option == "setups" and settings.setup_names not in ((), ("no",))):
+            continue
+        if not isinstance(value, str):
+            keywords[option] = value
+        elif value == "no":
+            keywords.pop(option, None)
+        elif not found.is_table:
+            raise InputError(f"{option}={value!r} names a column, but this is no table with headings")
+    if "families" in keywords:
+        keywords["families"] = as_families(keywords["families"], found.names[0], len(found.matrices[0]))
+    elif found.family_line and "" not in (families := found.groupings[found.family_line]):
+        keywords["families"] = None if _is_by_job(keywords.get("setups"), families) else families
+    if settings.setups is None or settings.setup_names:
+        keywords |= read_setups(found, settings)
+    if keywords.get("objective") == "tardiness" and "due" not in keywords:
+        remedy = f"Head their column 'Due', or name it with {say('due', 'NAME')}"
+        remedy = remedy if found.is_table else "Use a table with a column 'Due', or in Python give due"
+        raise InputError(f"the objective tardiness needs due dates, and none were found. {remedy}")
+    return keywords | {"start": read_start(settings)}

@@ -1,0 +1,176 @@
+"""Find a flowshop's set-ups in sheets or files, and match them to its jobs, families and machines."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtgo_jax.core.inputs import Matrix
+from rtgo_jax.display import shorten
+from rtgo_jax.errors import InputError
+from rtgo_jax.files.arrays import read_npy
+from rtgo_jax.files.found import Found
+from rtgo_jax.files.numerals import Array
+from rtgo_jax.files.options import Settings
+from rtgo_jax.files.tables import changeovers, words
+from rtgo_jax.files.tables.changeovers import Block, Reader, spelling
+from rtgo_jax.files.tables.delimited import text_grid
+from rtgo_jax.files.tables.grids import NUMBER, Grid
+from rtgo_jax.files.tables.workbooks import sheet_grids
+from rtgo_jax.files.text import about, decode, file_format, read_bytes
+from rtgo_jax.flowshop.families import by_job
+
+_JOBS = "job"
+
+
+class Source(NamedTuple):
+    """A table of set-ups: what messages call it, the name of its sheet or file, and its cells."""
+
+    name: str
+    title: str
+    grid: Grid
+
+
+def wanted_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
+    """The sheets of the problem's own workbook that the option names, or else those named after set-ups."""
+    if settings.setups is None or settings.setup_names == ("no",):
+        chosen = {name.casefold() for name in (*settings.sheet, settings.instance or "")}
+        return [title for title in titles if changeovers.is_title(title) and title.casefold() not in chosen]
+    names = {name.casefold() for name in settings.setup_names}
+    return [title for title in titles if title.strip().casefold() in names]
+
+
+def read_setups(shop: Found, settings: Settings) -> dict[str, Any]:
+    """FlowShop's keywords for the set-ups that the options name, or that the shop's workbook holds."""
+    names = settings.setup_names
+    sources = [Source(f"sheet {title!r}", title, grid) for title, grid in shop.setup_sheets.items()]
+    if names == ("no",):
+        shop.remarks += [f"ignored {source.name}" for source in sources]
+        return {}
+    sheets = {title.strip().casefold() for title in shop.setup_sheets}
+    for name in (name for name in names if name.casefold() not in sheets):
+        path = Path(os.path.expanduser(name))
+        if not os.path.exists(path) or os.path.isdir(path):
+            raise InputError(f"there is no sheet or file {name!r} for the set-ups")
+        with about(path):
+            raw = read_bytes(path)
+            if file_format(raw) == "npy" and len(names) == 1:
+                shop.remarks.append(f"set-ups from {path.name}")
+                return {"setups": read_npy(raw, (2, 3)), "families": None}
+            sources += _sources(path, raw, settings)
+    return _matched(sources, shop, settings) if sources else {}
+
+
+def _sources(path: Path, raw: bytes, settings: Settings) -> list[Source]:
+    form = file_format(raw)
+    if form == "text":
+        return [Source(path.name, path.stem, text_grid(decode(raw, settings.encoding)[0], None))]
+    if form != "xlsx":
+        raise InputError("set-ups come from tables, or from one .npy file")
+    grids = {title: grid for title, grid in sheet_grids(raw, ()).items() if NUMBER in grid.kinds}
+    if not grids:
+        raise InputError("there are no rows of numbers on any sheet")
+    titles = list(filter(changeovers.is_title, grids)) or list(grids)
+    return [Source(f"{path.name}, sheet {title!r}", title, grids[title]) for title in titles]
+
+
+def _groupings(shop: Found, settings: Settings) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each way to name the jobs: by family, by their own names or numbers, or by another column."""
+    if settings.families is not None and not isinstance(settings.families, str):
+        yield "family", tuple(map(str, shop.facts["families"]))
+        return
+    if shop.family_line:
+        yield shop.family_line, shop.groupings[shop.family_line]
+    if settings.families in (None, "no"):
+        n = len(shop.matrices[0])
+        for names in [shop.names[0]] if shop.names[0] else [range(1, n + 1), range(n)]:
+            yield _JOBS, tuple(map(str, names))
+        yield from ((line, cells) for line, cells in shop.groupings.items() if line != shop.family_line)
+
+
+def _matched(sources: list[Source], shop: Found, settings: Settings) -> dict[str, Any]:
+    """Read the tables with the first names for the jobs that they use."""
+    for source in sources:
+        if NUMBER not in source.grid.kinds:
+            raise InputError(f"{source.name}: there are no set-up times in it")
+    grid = sources[0].grid
+    present = {spelling(cell) for row in range(len(grid.numbers)) for cell in grid.cells(row)} - {""}
+
+    def share(grouping: tuple[str, tuple[str, ...]]) -> float:
+        names = set(map(spelling, grouping[1]))
+        is_a_guess = grouping[0] not in (_JOBS, shop.family_line, "family")
+        return 0 if is_a_guess and len(names) < 2 else len(names & present) / len(names)
+
+    groupings = list(_groupings(shop, settings))
+    best = max(map(share, groupings))
+    attempts = [(*grouping, False) for grouping in groupings if share(grouping) == best]
+    attempts += [(*grouping, True) for grouping in groupings if grouping[0] == _JOBS][:1]
+    if not shop.names[0] and not shop.groupings:  # numbers in a chart must not pass for the jobs' numbers
+        attempts.sort(key=lambda attempt: not attempt[2])
+    refusals: list[InputError] = []
+    for line, cells, is_unnamed in attempts:
+        try:
+            if keywords := _read(sources, shop, settings, line, cells, is_unnamed):
+                return keywords
+        except InputError as error:
+            refusals.insert(0 if is_unnamed else len(refusals), error)  # its shape has shown what it is
+    raise refusals[0]
+
+
+def _read(
+    sources: list[Source],
+    shop: Found,
+    settings: Settings,
+    line: str,
+    cells: tuple[str, ...],
+    is_unnamed: bool,
+) -> dict[str, Any] | None:
+    if "" in cells:
+        job = cells.index("")
+        raise InputError(f"{line} is empty for job {shop.names[0][job] if shop.names[0] else job + 1}")
+    cells = tuple(words.one_spelling(cells))
+    keys = tuple(dict.fromkeys(cells))
+    blocks: list[Block] = []
+    remarks = []
+    for source in sources:
+        reader = Reader(source.grid, source.title, list(keys), shop, settings)
+        with about(source.name):
+            own = reader.unnamed() if is_unnamed else reader.blocks()
+        if not own:
+            return None
+        blocks += own
+        remarks += reader.remarks
+    origin = shorten([source.name for source in sources])
+    with about(origin):
+        tables = _by_machine(blocks, reader.machines)
+    machines = shop.names[1] or range(len(reader.machines))
+    setups: Any = Matrix(blocks[0].times, keys, keys)
+    where = "every machine"
+    if tables:
+        setups = {machines[machine]: Matrix(times, keys, keys) for machine, times in tables.items()}
+        where = shorten([reader.machines[machine] for machine in tables])
+    details = [f"by {line}" + ", in their order" * is_unnamed, f"on {where}", *dict.fromkeys(remarks)]
+    shop.remarks.append(f"set-ups from {origin} ({', '.join(details)})")
+    shop.remarks[:] = [remark for remark in shop.remarks if remark != f"ignored {line}"]
+    if line == _JOBS:
+        return {"setups": by_job(setups, cells, cells, machines), "families": None}
+    return {"setups": setups, "families": cells}
+
+
+def _by_machine(blocks: list[Block], names: Sequence[str]) -> dict[int, Array]:
+    """Each machine's chart, or nothing if one chart is for all."""
+    if not any(block.machine for block in blocks) and len(blocks) in (1, len(names)):
+        return {} if len(blocks) == 1 else {place: block.times for place, block in enumerate(blocks)}
+    tables = {}
+    for number, (machine, times) in enumerate(blocks, 1):
+        if machine is None:
+            raise InputError(
+                f"table {number} of the {len(blocks)} names none of the machines ({shorten(names)}). "
+                "Put its machine in its corner, above it, or in the name of its sheet"
+            )
+        if names.index(machine) in tables:
+            raise InputError(f"there are two tables of set-ups for {machine}")
+        tables[names.index(machine)] = times
+    return dict(sorted(tables.items()))

@@ -1,0 +1,118 @@
+"""What a Gantt chart shows beside the work: set-ups, blocked time, due dates and the calendar."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.flowshop.dates import unit_length
+from rtgo_jax.flowshop.schedule import Schedule
+from rtgo_jax.plot.lettering import MOST_NAMES, distinct
+
+LATE = "#c1121f"
+
+_ROWS_PER_JOB = 0.36
+
+
+def add_bars(
+    ax: Axes, starts: Array, ends: Array, shown: Array, colours: Any, half: float = 0.4, **style: Any
+) -> None:
+    """Bars for those of the times ``[place, machine]`` that are `shown`."""
+    if not shown.any():
+        return
+    row = np.indices(shown.shape)[1]
+    corners = [(starts, row - half), (ends, row - half), (ends, row + half), (starts, row + half)]
+    boxes: Any = np.array(corners).transpose(2, 3, 0, 1)[shown]
+    faces = colours if isinstance(colours, str) else colours[shown]
+    ax.add_collection(PolyCollection(boxes, facecolors=faces, rasterized=len(boxes) > 5000, **style))
+
+
+def draw_waits(ax: Axes, schedule: Schedule, colours: Array) -> None:
+    """Set-ups as narrow dark bars, and blocked time hatched in the colour of the job."""
+    setups = schedule.setup_starts, schedule.setup_ends
+    add_bars(ax, *setups, setups[1] > setups[0], "dimgrey", half=0.22, linewidths=0, label="set-up")
+    blocked = schedule.leaves > schedule.ends
+    style: dict[str, Any] = {"hatch": "/////", "linewidths": 0, "label": "blocked"}
+    add_bars(ax, schedule.ends, schedule.leaves, blocked, "none", edgecolors=colours[blocked], **style)
+
+
+def due_rows(schedule: Schedule) -> float:
+    """The height of the due dates below the machines, in rows."""
+    if schedule.due is None:
+        return 0
+    n = len(schedule.jobs)
+    return 0.5 + _ROWS_PER_JOB * n if n <= MOST_NAMES else 7
+
+
+def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array) -> None:
+    """A line for each job, from its completion to its due date. An arrow points to one outside the chart."""
+    assert schedule.due is not None
+    assert schedule.late is not None
+    (n, m), late, done = schedule.ends.shape, schedule.late, schedule.completions
+    rows = m - 0.25 + (np.arange(n) + 0.5) * (due_rows(schedule) - 0.5) / n
+    due = np.clip(schedule.due, 0, schedule.makespan)
+    is_roomy = n <= MOST_NAMES
+    size = 26 if is_roomy else 6
+    ax.axhline(m - 0.45, color="black", linewidth=0.6)
+    for jobs, colour, width, label in ((~late, "silver", 1, "time to spare"), (late, LATE, 2, "late")):
+        if jobs.any():
+            width = width if is_roomy else min(1, 100 / n)
+            ax.hlines(rows[jobs], due[jobs], done[jobs], colour, linewidth=width, label=label)
+    ax.scatter(
+        done,
+        rows,
+        size,
+        colours,
+        marker="s",
+        edgecolors="dimgrey",
+        linewidths=0.3,
+        zorder=3,
+        label="complete",
+    )
+    marks = {"|": due == schedule.due, ">": due < schedule.due, "<": due > schedule.due}
+    for index, (marker, jobs) in enumerate(marks.items()):
+        label = "due" if index == 0 else "_outside"
+        ax.scatter(
+            due[jobs],
+            rows[jobs],
+            size * (0.6 if index else 1.5),
+            "black",
+            marker=marker,
+            linewidths=1,
+            zorder=4,
+            clip_on=False,
+            label=label,
+        )
+    for k, name in enumerate(distinct(schedule.jobs, 18) if is_roomy else ()):
+        low, high = sorted((due[k], done[k]))
+        is_after = schedule.makespan - high > low
+        ax.annotate(
+            name,
+            (high if is_after else low, rows[k]),
+            (6 if is_after else -6, 0),
+            textcoords="offset points",
+            ha="left" if is_after else "right",
+            va="center",
+            fontsize=7,
+            color=LATE if late[k] else "dimgrey",
+        )
+
+
+def mark_dates(ax: Axes, schedule: Schedule) -> None:
+    """Show dates along the axis. Its numbers remain the schedule's times."""
+    start = schedule.date(0)
+    schedule.date(schedule.makespan)  # raises if the calendar ends before the schedule
+    zero = float(dates.date2num(start))
+    days = unit_length(schedule.unit, "start").total_seconds() / 86400
+    conversions: Any = (lambda time: zero + time * days), (lambda number: (number - zero) / days)
+    below = ax.secondary_xaxis("bottom", functions=conversions)
+    locator: Any = dates.AutoDateLocator(start.tzinfo, minticks=4, maxticks=12)
+    below.xaxis.set_major_locator(locator)
+    below.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, start.tzinfo, show_offset=False))
+    below.set_xlabel(f"From {start:%Y-%m-%d %H:%M %Z}".strip())
+    ax.set(xticks=[], xlabel="")

@@ -1,0 +1,119 @@
+"""Set-up times from sheets and files, and the benchmark formats that have them."""
+
+import numpy as np
+import pytest
+
+from rtgo_jax import InputError, load
+
+JOBS = "Job,Family,Cut (min),Paint (min),Colour / Frame,A,12,25,red / Door,B,7,11,blue / Hood,a,9,16,red"
+BY_JOB = [[0, 30, 0], [15, 0, 15], [0, 30, 0]]
+TWICE = [[2 * time for time in row] for row in BY_JOB]
+NONE = [[0] * 3] * 3
+
+
+def rows(text):
+    return [
+        [float(cell) if cell[:1].isdigit() else cell or None for cell in row.split(",")]
+        for row in text.split(" / ")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("From/To,A,B / A,0,30 / B,15,0", BY_JOB),
+        ("Changeovers in hours / ,To, / From,C,B,A / B,1,x,0.25 / C,-,1,1 / A,1,0.5,", BY_JOB),
+        ("To/From,A,B / A,0,15 / B,30,0", BY_JOB),
+        (",red,blue / red,-,0.5 h / blue,15 min,-", BY_JOB),
+        (",Hood,Door,Frame / Frame,0,30,0 / Door,15,0,15 / Hood,0,30,0", BY_JOB),
+        ("0,30,0 / 15,0,15 / 0,30,0", BY_JOB),
+        ("0,30,0 / 15,0,15 / 0,30,0 / 0,60,0 / 30,0,30 / 0,60,0", [BY_JOB, TWICE]),
+        ("From,To,Minutes / A,B,30 / B,A,15 / A,C,99 / Total,,144", BY_JOB),
+        ("To family,From family,Cost,Setup (h) / B,A,80,0.5 / A,B,70,0.25", BY_JOB),
+        ("Paint,A,B / A,0,30 / B,15,0", [NONE, BY_JOB]),
+        ("Machine: Paint / ,A,B / A,0,60 / B,30,0 /  / Cut / ,B,A / A,30,0 / B,0,15", [BY_JOB, TWICE]),
+        ("Machine,From,A,B / Cut,A,0,30 / ,B,15,0 / Paint,A,0,60 / Paint,B,30,0", [BY_JOB, TWICE]),
+        ("Machine,From,To,Time / Paint,A,B,30 / paint,B,A,15", [NONE, BY_JOB]),
+        ("From,To,Cut,Paint / A,B,30,60 / B,A,15,30", [BY_JOB, TWICE]),
+    ],
+)
+def test_every_form_of_table(table, text, expected):
+    problem = load(table(JOBS), setups=table(text))
+    assert (problem.setups.tolist(), problem.times.tolist()) == (expected, [[12, 25], [7, 11], [9, 16]])
+
+
+def test_families_and_jobs_that_are_numbers(table):
+    chart = table("Family,1,2,3 / 3,1,2,0 / 1,4,2,1 / 2,1,0,2")
+    problem = load(table("Job,Family,Cut / 1,2,5 / 2,1,6 / 3,1,7"), setups=chart)
+    assert problem.setups.tolist() == [[0, 1, 1], [2, 4, 4], [2, 4, 4]]
+    assert load(table("5,6 / 7,8 / 9,1"), setups=chart).setups.tolist() == [[4, 2, 1], [1, 0, 2], [1, 2, 0]]
+
+
+def test_a_workbook_s_own_sheets(book):
+    chart, twice = rows(",A,B / A,0,30 / B,15,0"), rows(",A,B / A,0,60 / B,30,0")
+    path = book(**{"Set-ups Paint": twice, "Orders": rows(JOBS), "Rüstzeiten Cut": chart})
+    assert (
+        load(path).setups.tolist()
+        == load(path, sheet="Orders", zero="skip").setups.tolist()
+        == [BY_JOB, TWICE]
+    )
+    assert load(path, setups="rüstzeiten cut", sheet="Orders").setups.tolist() == [BY_JOB, NONE]
+    assert load(path, setups=False).is_plain
+    alone = load(path, sheet="Orders")
+    assert alone.is_plain
+    assert 'setups="Set-ups Paint,Rüstzeiten Cut"' in alone.note
+    assert load(book(Orders=rows(JOBS), Matrix=chart), setups="Matrix").families == ("A", "B", "A")
+
+
+def test_an_array(table, tmp_path):
+    np.save(tmp_path / "setups.npy", [BY_JOB, TWICE])
+    for setups in (tmp_path / "setups.npy", np.array([BY_JOB, TWICE]), [BY_JOB, TWICE]):
+        assert load(table(JOBS), setups=setups).setups.tolist() == [BY_JOB, TWICE]
+    assert load(table(JOBS), setups={("A", "B"): 30, ("B", "A"): 15}).setups.tolist() == BY_JOB
+
+
+def test_a_missing_pair_is_zero_only_on_request(table, advice):
+    jobs, setups = table(JOBS), table("From,To,Time / A,B,30 / Bb,A,15")
+    empty = advice("no set-up time from 'B' to 'A'", jobs, setups=setups)["empty"]
+    problem = load(jobs, setups=setups, empty=empty)
+    assert problem.setups.tolist() == [[0, 30, 0], [0, 0, 0], [0, 30, 0]]
+    assert "no job has bb" in problem.note
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (",A,C / A,0,30 / C,15,0", "no column for 'B'"),
+        (",A,B / A,0,30", "no row for 'B'"),
+        (",A,B / A,0,-30 / B,15,0", r"row 2, column 3 \(B\) is a negative set-up"),
+        (",A,B / A,0,x / B,15,0", "'x', which is not a number"),
+        (",A,B / A,0,30 / B,15,0 / A,0,5 / B,5,0", r"row 4 \(A\) repeats a name"),
+        (",A,B,,A,B / A,0,30,,0,1 / B,15,0,,1,0", "names 'A' twice"),
+        (
+            "Cut,A,B / A,0,30 / B,15,0 / Oven,A,B / A,0,5 / B,5,0",
+            "table 2 of the 2 names none of the machines",
+        ),
+        ("From,To,Time / A,B,30 / B,A,15 / A,B,20", "row 4 gives a second set-up time"),
+        ("Machine,From,To,Time / Oven,A,B,30", "'Oven', which is not one of the machines"),
+        ("From,To,Least,Most / A,B,30,40", "needs one column of times"),
+        ("0,30 / 15,0", "there is no column for"),
+    ],
+)
+def test_a_doubtful_table_is_refused(write, text, cause):
+    jobs, setups = write(JOBS.replace(" / ", "\n")), write(text.replace(" / ", "\n"), "setups.csv")
+    with pytest.raises(InputError, match=f"setups.csv: .*{cause}"):
+        load(jobs, setups=setups)
+
+
+def test_the_benchmark_formats(write):
+    times = "1\t2\t\n3\t4\t\n5\t6\t\n"
+    due = load(write(f"3\n2\n7\t8\t9\t\n{times}", "due.txt"))
+    assert (due.objective_name, due.due.tolist(), due.times.tolist()) == (
+        "tardiness",
+        [7, 8, 9],
+        [[1, 2], [3, 4], [5, 6]],
+    )
+    text = f"3\n2\n{times}" + "".join(" ".join(map(str, row)) + "\n" for row in BY_JOB + TWICE)
+    assert load(write(text, "setups.txt")).setups.tolist() == [BY_JOB, TWICE]
+    with pytest.raises(InputError, match=r"cut short: .* with set-ups takes 24 numbers"):
+        load(write(text[:-8], "setups.txt"))
