@@ -75,6 +75,21 @@ def agents() -> str:
     return table(["Agents", "Native µs", "Native peak MB", "JAX µs", "JAX peak MB"], rows)
 
 
+def flow_time(order: jax.Array, times: jax.Array) -> jax.Array:
+    def next_job(done: jax.Array, own: jax.Array) -> tuple[jax.Array, jax.Array]:
+        work = own.cumsum()
+        done = work + jax.lax.cummax(done - work + own)
+        return done, done[-1]
+
+    return jax.lax.scan(next_job, 0 * times[0], times[order])[1].sum()
+
+
+def limited_problem(name: str) -> Any:
+    """An instance, or after "Custom" its flow time as a user's own function."""
+    shop = instance(name.removeprefix("Custom "))
+    return rtgo.Custom(flow_time, shop.n, shop.times, "insertion") if name.startswith("Custom") else shop
+
+
 def limits() -> str:
     rows = []
     for name, method, count, limit, backend in [
@@ -86,9 +101,10 @@ def limits() -> str:
         ("ta051", "paper", 100_000, 5, "native"),
         ("random-5000x200", "auto", None, 5, "native"),
         ("random-2000", "auto", None, 5, "native"),
+        ("Custom random-150x30", "auto", None, 2, "jax"),
     ]:
         solve = functools.partial(
-            rtgo.solve, instance(name), method, count, time_limit=limit, backend=backend
+            rtgo.solve, limited_problem(name), method, count, time_limit=limit, backend=backend
         )
         seconds, result = quietly(functools.partial(timed, solve))
         cells = [

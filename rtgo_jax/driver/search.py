@@ -141,9 +141,11 @@ class Search:
             task = batch.advance_task(self.stopper.slot, left + GRACE, count)
             may_abandon = not batch.method.can_stop and self.hosts == 1
             chunk = self._run(batch, task, deadline, may_abandon)
-            if chunk is None:
-                return self.stopper.reason or "time_limit"
             seconds = time.perf_counter() - began
+            if chunk is None:
+                for run in batch.runs:
+                    run.seconds += seconds * (not run.finished)
+                return self.stopper.reason or "time_limit"
             pace = seconds / max(1, batch.advanced(chunk, seconds))
             self._report(batch, waiting)
         return None
