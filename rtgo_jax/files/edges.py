@@ -11,13 +11,13 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rtgo_jax.display import counted
+from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.text import about, decode, read_bytes
 from rtgo_jax.graphs.graph import Graph, from_edges
 
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "//", "```")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or an archive",
@@ -94,15 +94,22 @@ def _lines(path: str | Path, encoding: str | None) -> tuple[list[Line], list[str
         if raw.startswith(mark):
             raise InputError(f"this is {kind}, not an edge list: save it as text, with an edge on each line")
     text, remarks = decode(raw, encoding)
+    text = unicodedata.normalize("NFC", text).replace("\0", "")
     numbered = [
         (number, re.sub(r"\s+#\s.*", "", line))
-        for number, line in enumerate(unicodedata.normalize("NFC", text).split("\n"), 1)
+        for number, line in enumerate(text.split("\n"), 1)
         if line.strip() and not line.lstrip().startswith(_COMMENTS) and not re.fullmatch(r"sep=.\s*", line)
     ]
     separator = _separator([line for _, line in numbered[:200]])
     lines = [Line(number, cells) for number, line in numbered if (cells := _cells(number, line, separator))]
     if not lines:
         raise InputError("the file has no edges")
+    tagged = next((line for line in lines if any(re.match(r"#\w", cell) for cell in line.cells[:2])), None)
+    if tagged and re.search(r"^\s*#\w", text, re.MULTILINE):
+        raise InputError(
+            f"line {tagged.number} has a node that begins with #, so other lines may be edges or comments. "
+            "Put such names in double quotes, and a space after the # of a comment"
+        )
     return lines, remarks
 
 
@@ -129,6 +136,8 @@ def _cells(number: int, line: str, separator: str | None) -> list[str]:
         except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError, MemoryError) as error:
             raise InputError(f"line {number} ends in braces that hold no plain attributes") from error
         line = line[: found.start()]
+    if re.search(r'(^|[\s,;|])"', line) and line.count('"') % 2:
+        raise InputError(f"line {number} has a quote that is not closed")
     if separator is None:
         line, separator = " ".join(line.split()), " "
     try:
@@ -185,6 +194,8 @@ def _without_header(lines: list[Line], weighted: bool, remarks: list[str]) -> tu
             remarks.append(f"header in line {line.number}")
             weight = _weight_column(line, ends) if weighted else None
             return [other for other in rest if other.cells != line.cells], Columns(*ends, weight)
+    if "weight" in _words(lines[0].cells[:2]) and {*_words(lines[0].cells)} & (_TAILS | _HEADS):
+        raise InputError(f"the header in line {lines[0].number} must name both a source and a target")
     if _is_other_header(lines[0], lines[1:]) or _is_count_line(lines[0], lines[1:]):
         remarks.append(f"header in line {lines[0].number}")
         lines = lines[1:]
@@ -243,8 +254,11 @@ def _edges(
         remarks.append(f"weights from {min(edges.values()):g} to {max(edges.values()):g}")
     if repeats:
         remarks.append(f"{counted(repeats, 'repeated edge')} counted once")
-    if alone := len(nodes) - len({node for edge in edges for node in edge}):
-        remarks.append(f"{counted(alone, 'node')} with no edge")
+    if not edges:
+        raise InputError("the file has no edges: no line has two nodes")
+    linked = {node for edge in edges for node in edge}
+    if alone := [node for node in nodes if node not in linked]:
+        remarks.append(f"{counted(len(alone), 'node')} with no edge: {shorten(alone, 3)}")
     return list(nodes), edges
 
 

@@ -64,6 +64,10 @@ def test_direction_lone_nodes_and_ignored_columns(tmp_path):
     ("text", "message"),
     [
         ("# nothing\n", "has no edges"),
+        ("a\nb\n", "no line has two nodes"),
+        ("target,weight\na,1\n", "both a source and a target"),
+        ("ann,#cats\n#cats,#dogs\n", "line 1 has a node that begins with #"),
+        ('a,"b\nc",d\n', "line 1 has a quote"),
         ("a b 1\nb a 2\n", "line 2 .* --directed or --unweighted"),
         ("a b 1\nb c\n", "weight in line 2 is empty"),
         ("a b 1\nb c nan\n", "weight in line 2 is 'nan'"),
