@@ -25,18 +25,21 @@ class Annealing {
       : n(traits.size), sides_(traits.symmetric ? 1 : 2), has_linear_(traits.has_linear), prunes_(traits.bits < 64),
         stop_(stop), x_(n), at_(n), shares_(n) {}
 
-  void use(const Run* run) {
+  // Lists the run's edges. False if that was cut short, as it can take a second for a large dense problem.
+  bool use(const Run* run) {
     const bool is_known = run_ && run_->numbers == run->numbers;
     run_ = run;
-    if (is_known) return;
-    flow_ = Graph(*run, 0, n, sides_);
-    distance_ = Graph(*run, 1, n, sides_);
-    for (int side = 0; side < sides_; ++side) {
+    if (is_known) return true;
+    flow_ = Graph(*run, 0, n, sides_, stop_);
+    distance_ = Graph(*run, 1, n, sides_, stop_);
+    for (int side = 0; side < sides_ && !stop_; ++side) {
       edges_[side] = Lists(flow_.bits[side], n);
       flows_[side].clear();
-      for (int i = 0; i < n; ++i)
+      flows_[side].reserve(edges_[side].nodes.size());
+      for (int i = 0; i < n && !stop_; ++i)
         flow_.bits[side].each_in(i, [&](int k) { flows_[side].push_back(flow_.entry(side, i, k)); });
     }
+    return !stop_;
   }
 
   int64_t score(const int32_t* x) const {
@@ -48,7 +51,7 @@ class Annealing {
   void improve(uint32_t key, int32_t* idea) {
     const AnnealingSettings& settings = run_->own<AnnealingSettings>();
     std::copy_n(idea, n, x_.begin());
-    for (int i = 0; i < n; ++i) at_[x_[i]] = i, shares_[i] = share(i, x_[i]);
+    for (int i = 0; i < n && !stop_; ++i) at_[x_[i]] = i, shares_[i] = share(i, x_[i]);
     const int length = stage_length(settings.steps);
     for (int step = 0, stage = 0, r = 0; step < settings.steps && !stop_; ++stage) {
       const int heat = heat_in(stage, settings.temperature), end = std::min(settings.steps, step + length);

@@ -55,13 +55,13 @@ struct Lists {
 class Graph {
  public:
   Graph() = default;
-  Graph(const Run& run, int plane, int n, int sides)
+  Graph(const Run& run, int plane, int n, int sides, Stop stop)
       : sizes(n), numbers_(run.numbers + size_t(plane) * run.rows * run.columns), pitch_(run.columns) {
     bits[0] = Bits(n);
     for (int i = 0; i < n; ++i) bits[0].mark(i, numbers_ + i * pitch_);
     Bits either = bits[0];
     if (sides == 2) bits[1] = Bits(n);
-    for (int i = 0; i < n; ++i)
+    for (int i = 0; i < n && !stop; ++i)
       bits[0].each_in(i, [&](int j) {
         const int64_t value = entry(0, i, j);
         if (sides == 2) bits[1].set(j, i), either.set(j, i);

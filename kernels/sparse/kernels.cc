@@ -11,8 +11,7 @@ void serve(Queue& queue) {
     Annealing search(queue.begin()->traits<Traits>(), queue.stop);
     Combiner combiner(search.n, queue.stop);
     Queue::Cursor cursor(queue);
-    for (Agent agent; cursor.pop(agent);) {
-      search.use(agent.run);
+    for (Agent agent; cursor.pop(agent) && search.use(agent.run);) {
       combiner.combine(agent, [&](const int32_t* child) { return search.score(child); });
       search.improve(search_key(agent), agent.idea);
       *agent.score = search.score(agent.idea);

@@ -26,6 +26,7 @@ from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.run import Run
 from rtgo_jax.driver.stopping import GRACE, Stopper
 from rtgo_jax.errors import InputError
+from rtgo_jax.table.host_start import HostStart
 
 _CHUNK_SECONDS = 0.1
 _FREE_SET_UP = 0.25  # seconds of set-up that leave the limit whole, so that a tiny limit still buys a search
@@ -151,8 +152,13 @@ class Search:
         return None
 
     def _run(self, batch: Batch, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
-        """A user's cost function may be too slow for any cut, so its work is not awaited past the limit."""
-        if isinstance(batch.method.backend, Timed) and self.hosts == 1:
+        """Some work is not awaited past the limit.
+
+        A user's cost function may be too slow for any cut. After a start on the host the answer at hand is a
+        good one, and JAX's first session on a large problem could take minutes.
+        """
+        has_answer = may_abandon and isinstance(batch.method.start, HostStart)
+        if has_answer or (isinstance(batch.method.backend, Timed) and self.hosts == 1):
             return self.stopper.run(task, deadline, True, limit=self.deadline)
         return self.stopper.run(task, deadline, may_abandon)
 

@@ -125,7 +125,7 @@ def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, 
     spare = max(0, len(first.nodes) - len(second.nodes))
     problem = QAP(
         first.weights,
-        np.pad(second.weights, (0, spare)),
+        np.pad(second.weights, (0, spare)) if spare else second.weights,
         fixed=_checked_seeds(seeds, first, second),
         maximize=True,
         facilities=first.nodes,

@@ -8,12 +8,15 @@ finds no neighbour, draws from all locations. In the kernels a step costs the tw
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rtgo_jax.backends.timed import Stoppable
+from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, inverse
 from rtgo_jax.core.operator import count, out_of_whole, share
@@ -21,10 +24,11 @@ from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
 
 _STAGES = 64
+_STEPS_BETWEEN_CLOCKS = 256
 
 
 @dataclasses.dataclass(frozen=True)
-class Annealing(LocalSearch):
+class Annealing(Stoppable, LocalSearch):
     """Simulated annealing on swaps that match an edge, for sparse matrices. It gives its last assignment.
 
     Parameters
@@ -46,9 +50,20 @@ class Annealing(LocalSearch):
     def completed(self, tensors: Any) -> Self:
         return self.filled(steps=100 * tensors.length, temperature=1 / 4)
 
-    def apply(self, tensors: QapTensors, keys: Array, ideas: Array) -> Array:
+    def apply_until(
+        self, timer: Timer, tensors: QapTensors, keys: Array, ideas: Array
+    ) -> tuple[Array, Timer]:
         ranks = [_neighbour_ranks(matrix) for matrix in scores.numbers(tensors)[:2]]
-        return jax.vmap(lambda key, idea: _anneal(tensors, self, ranks, key, idea))(keys, ideas)
+        steps = jnp.asarray(self.steps, jnp.int32)
+
+        def stretch(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            first, ideas = state
+            last = jnp.minimum(first + _STEPS_BETWEEN_CLOCKS, steps)
+            anneal = functools.partial(_anneal, tensors, self, ranks, first, last)
+            return last, jax.vmap(anneal)(keys, ideas)
+
+        (_, annealed), timer = timer.repeat(lambda state: state[0] < steps, stretch, (jnp.int32(0), ideas))
+        return annealed, timer
 
 
 def _neighbour_ranks(matrix: Array) -> Array:
@@ -76,7 +91,16 @@ def _allowance(worth: Array, heat: Array, bits: Array) -> Array:
     return (worth >> 8) * part + ((worth & 255) * part >> 8)
 
 
-def _anneal(tensors: QapTensors, search: Annealing, ranks: list[Array], key: Array, idea: Array) -> Array:
+def _anneal(
+    tensors: QapTensors,
+    search: Annealing,
+    ranks: list[Array],
+    first: Array,
+    last: Array,
+    key: Array,
+    idea: Array,
+) -> Array:
+    """One agent's steps from `first` up to `last`."""
     flow, distance, linear = scores.numbers(tensors)
     sides = [(2 * flow, distance)] if tensors.symmetric else [(flow, distance), (flow.T, distance.T)]
     n, steps = jnp.asarray(tensors.size), jnp.asarray(search.steps, jnp.int32)
@@ -104,5 +128,5 @@ def _anneal(tensors: QapTensors, search: Annealing, ranks: list[Array], key: Arr
         s, there = jnp.where(made, s, r), jnp.where(made, there, here)
         return x.at[r].set(there).at[s].set(here), at.at[there].set(r).at[here].set(s)
 
-    annealed: Array = lax.fori_loop(jnp.int32(0), steps, move, (idea, inverse(idea)))[0]
+    annealed: Array = lax.fori_loop(first, last, move, (idea, inverse(idea)))[0]
     return annealed

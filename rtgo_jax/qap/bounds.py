@@ -2,24 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
 
+_CHUNK = 2**17  # entries that stay in the cache; fresh memory costs more than the arithmetic
+_FEW_VALUES = 2**15
 
-def _rising(matrix: Array) -> Array:
-    """The entries that are not zero, in order."""
-    values = matrix[matrix != 0]
+
+def _rising(matrix: Array, sizes: bool = False) -> Array:
+    """The entries that are not zero, or their sizes, in order. Small integers are counted and not sorted."""
+    entries = matrix.ravel()
+    if entries.dtype.kind == "i" and len(entries) > _CHUNK and 8 * np.count_nonzero(entries) > len(entries):
+        top = max(int(entries.max()), -int(entries.min()))
+        if top < _FEW_VALUES:
+            parts = (entries[i : i + _CHUNK] for i in range(0, len(entries), _CHUNK))
+            shifted = ((np.abs(part) if sizes else part) + top for part in parts)
+            counts = np.asarray(sum(np.bincount(part, minlength=2 * top + 1) for part in shifted))
+            counts[top] = 0
+            return np.repeat(np.arange(-top, top + 1, dtype=np.int16), counts)
+    values = entries[entries != 0]
+    if sizes:
+        np.abs(values, out=values)
     values.sort()
     return values
 
 
-def falling_sizes(matrix: Array) -> Array:
-    """The sizes of the entries that are not zero, largest first."""
-    sizes = matrix[matrix != 0]
-    np.abs(sizes, out=sizes)
-    sizes.sort()
-    return sizes[::-1]
+def _chunks(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
+    count = min(len(first), len(second))
+    for i in range(0, count, _CHUNK):
+        yield first[i : min(i + _CHUNK, count)], second[i : min(i + _CHUNK, count)]
+
+
+def highest_share(first: Array, second: Array) -> float:
+    """The sum of products if the largest sizes meet in order, over the first of those products."""
+    first, second = (_rising(matrix, sizes=True)[::-1] for matrix in (first, second))
+    return sum(float((a / float(first[0]) * (b / float(second[0]))).sum()) for a, b in _chunks(first, second))
 
 
 def lowest_product(first: Array, second: Array, count: int | None = None) -> int:
@@ -29,9 +49,9 @@ def lowest_product(first: Array, second: Array, count: int | None = None) -> int
     second_runs = _signed_runs(_rising(second)[::-1], count, leading=1)
     for start, run in _signed_runs(_rising(first), count, leading=-1):
         for other_start, other in second_runs:
-            low, high = max(start, other_start), min(start + len(run), other_start + len(other))
-            if low < high:
-                total += int(run[low - start : high - start] @ other[low - other_start : high - other_start])
+            low = max(start, other_start)
+            for a, b in _chunks(run[low - start :], other[low - other_start :]):
+                total += int(a.astype(np.int64) @ b.astype(np.int64))
     return total
 
 

@@ -55,9 +55,11 @@ def search_form(
     own_flows, own_distances = a.diagonal().copy(), b.diagonal().copy()
     np.fill_diagonal(a, 0)
     np.fill_diagonal(b, 0)
-    lowest = bounds.lowest_sum(a, b, c) + bounds.lowest_product(own_flows, own_distances)
+    is_proof = not scale.error or (not has_linear and bounds.have_same_entries(flow, distance, maximize))
+    lowest = bounds.lowest_sum(a, b, c) + bounds.lowest_product(own_flows, own_distances) if is_proof else 0
     if changed := bool(own_flows.any() and own_distances.any()):
-        c += np.outer(own_flows, own_distances)
+        for rows in _strips(n):
+            c[rows] += np.outer(own_flows[rows], own_distances)
 
     a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
     if a_symmetric != b_symmetric and max(_cost_bound(a, b, c), _top(a), _top(b)) < _LIMIT // 2:
@@ -70,9 +72,8 @@ def search_form(
     if pairs := list(fixed.items())[: n - 1]:  # the last pair of a full set follows from the others
         planes, offset, reduction = _eliminate(a, b, c, *np.array(pairs).T)
         (a, b, c), lowest, scale, changed = planes, lowest - offset, scale._replace(offset=offset), True
-    if changed:  # neither bound is always the higher
+    if changed and is_proof:  # neither bound is always the higher
         lowest = max(lowest, bounds.lowest_sum(a, b, c))
-    is_proof = not scale.error or (not has_linear and bounds.have_same_entries(flow, distance, maximize))
 
     ranges = [(int(matrix.min()), int(matrix.max())) for matrix in planes]
     spread, symmetric = max(high - low for low, high in ranges[:2]), a_symmetric and b_symmetric
@@ -80,6 +81,10 @@ def search_form(
     traits = np.array([len(a), bits, symmetric, any(ranges[2]), spread < 2**31], np.int32)
     tensors = QapTensors(to_words(planes), traits, bits, symmetric)
     return Form(tensors, reduction, scale._replace(largest=float(bound)), lowest if is_proof else None)
+
+
+def _strips(n: int) -> list[slice]:
+    return [slice(first, first + _STRIP) for first in range(0, n, _STRIP)]
 
 
 def _empty_planes(n: int) -> Array:
@@ -91,8 +96,8 @@ def _empty_planes(n: int) -> Array:
 
 def is_symmetric(matrix: Array) -> bool:
     """Strip by strip, as a whole transpose does not stay in the cache."""
-    firsts = range(0, len(matrix), _STRIP)
-    return all(np.array_equal(matrix[i : i + _STRIP, i:], matrix[i:, i : i + _STRIP].T) for i in firsts)
+    strips = _strips(len(matrix))
+    return all(np.array_equal(matrix[rows, rows.start :], matrix[rows.start :, rows].T) for rows in strips)
 
 
 def _top(matrix: Array) -> Fraction:
@@ -105,11 +110,7 @@ def _cost_bound(a: Array, b: Array, c: Array) -> Fraction:
     tops = np.maximum(c.max(axis=1), -c.min(axis=1))
     bound = sum(map(Fraction, tops[tops > 0].tolist()), Fraction(0))
     if top_a and top_b:
-        sizes_a, sizes_b = bounds.falling_sizes(a), bounds.falling_sizes(b)
-        count = min(len(sizes_a), len(sizes_b))
-        shares = sizes_a[:count] / float(top_a)
-        shares *= sizes_b[:count] / float(top_b)
-        bound += Fraction(shares.sum()) * top_a * top_b * _MARGIN
+        bound += Fraction(bounds.highest_share(a, b)) * top_a * top_b * _MARGIN
     return bound
 
 
@@ -143,10 +144,20 @@ def _to_integers(a: Array, b: Array, c: Array, bound: Fraction) -> tuple[Array, 
         unit_a, rounded = unit / exact_b[1], (True, False)
     else:
         unit_a, rounded = power_of_two(_top(a) / steps), (True, True)
-    a, b, c = quantise(a, unit_a), quantise(b, unit / unit_a), quantise(c, unit)
+    (a, size_a), (b, size_b) = _quantised(a, unit_a), _quantised(b, unit / unit_a)
+    c = _quantised(c, unit)[0] if c.any() else np.zeros(c.shape, np.int64)
     # An entry is off by half a step at most, and is multiplied by one entry of the other matrix.
-    error = rounded[0] * np.abs(b).sum(dtype=float) + rounded[1] * np.abs(a).sum(dtype=float)
+    error = rounded[0] * size_b + rounded[1] * size_a
     return a, b, c, Scale(unit, error=int(error / 2) + a.size)
+
+
+def _quantised(matrix: Array, unit: Fraction) -> tuple[Array, float]:
+    """The matrix in whole units, and the sum of their sizes."""
+    whole, size = np.empty(matrix.shape, np.int64), 0.0
+    for rows in _strips(len(matrix)):
+        whole[rows] = quantise(matrix[rows], unit)
+        size += np.abs(whole[rows]).sum(dtype=float)
+    return whole, size
 
 
 def _eliminate(
@@ -158,8 +169,8 @@ def _eliminate(
     for plane, matrix, rows, columns in zip(
         planes, (a, b, c), (free, vacant, free), (free, vacant, vacant), strict=True
     ):
-        for i in range(0, len(free), _STRIP):
-            matrix[rows[i : i + _STRIP]].take(columns, axis=1, out=plane[i : i + _STRIP], mode="clip")
+        for strip in _strips(len(free)):
+            matrix[rows[strip]].take(columns, axis=1, out=plane[strip], mode="clip")
     for flow, distance in ((a, b), (a.T, b.T)):
         _add_product(planes[2], flow[np.ix_(free, facilities)], distance[np.ix_(vacant, locations)].T)
     among = a[np.ix_(facilities, facilities)] * b[np.ix_(locations, locations)]
@@ -198,7 +209,7 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     """
 
     def envelope(matrix: Array) -> Array:
-        strips = (np.abs(matrix[i : i + _STRIP], order="C") for i in range(0, len(matrix), _STRIP))
+        strips = (np.abs(matrix[rows], order="C") for rows in _strips(len(matrix)))
         return np.asarray(
             np.max([np.sort(strip, axis=1).max(axis=0) for strip in strips], axis=0), np.float64
         )
@@ -206,6 +217,8 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     tops = [max(high, -low) for low, high in ranges]
     if 4 * (2 * len(a) * tops[0] * tops[1] + tops[2]) < 2**30:  # plainly small, so nothing need be sorted
         share = 0.0
+    elif tops[0] * tops[1] >= 2**31:  # plainly large
+        share = 2.0**31
     else:
         by_rows = float(envelope(a) @ envelope(b))
         share = by_rows + (by_rows if symmetric else float(envelope(a.T) @ envelope(b.T))) + tops[2]

@@ -99,7 +99,8 @@ def _annealing(problem: QAP, given: Given) -> Choice:
     tensors, n = problem.tensors, problem.tensors.length
     effort = given.effort or round(float(np.clip(n / 100, 1, 30)), 1)
     sides = 1 if tensors.symmetric else 2
-    step_seconds = 5e-8 + 2e-9 * sides * tensors.counts[0] / n
+    edge_seconds = 2e-9 + 6e-9 * tensors.counts[1] / n**2  # a distance that is not zero must be fetched
+    step_seconds = 5e-8 + edge_seconds * (sides * tensors.counts[0] / n + 4)
     listing_seconds = 2e-9 * n * n + 1e-8 * sides * sum(tensors.counts)  # in each session
     steps = 2 * effort / step_seconds
     agents = given.agents or (4 if steps > 40_000 * n else 2)

@@ -31,6 +31,8 @@ from rtgo_jax.qap.form import search_form
 from rtgo_jax.qap.limits import check_qap_size
 from rtgo_jax.qap.tensors import QapTensors
 
+_ROWS_AT_ONCE = 256
+
 
 class QAP(Problem):
     """Place facilities at locations, one at each.
@@ -174,24 +176,22 @@ class QAP(Problem):
     @functools.cached_property
     def _few_flows(self) -> tuple[Array, Array] | None:
         """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
-        if self.n < 500 or 8 * np.count_nonzero(self.flow) > self.flow.size:
+        if self.n <= _ROWS_AT_ONCE or 8 * np.count_nonzero(self.flow) > self.flow.size:
             return None
         return np.divmod(np.flatnonzero(self.flow != 0), len(self.flow))
 
     def costs(self, permutations: Array) -> Array:
-        places = permutations[:, : len(self.flow)]
-        total: Array
+        places, kind = permutations[:, : len(self.flow)], np.int64 if self.whole else np.float64
+        total: Array = np.zeros(len(places), kind)
         if self._few_flows is None:
-            distances = self.distance[places[:, :, None], places[:, None, :]]
-            products = np.multiply(distances, self.flow, dtype=np.int64 if self.whole else np.float64)
-            total = products.sum(axis=(1, 2))
+            for first in range(0, len(self.flow), _ROWS_AT_ONCE):
+                strip = slice(first, first + _ROWS_AT_ONCE)
+                distances = self.distance[places[:, strip, None], places[:, None, :]]
+                total += np.multiply(distances, self.flow[strip], dtype=kind).sum(axis=(1, 2))
         else:
             rows, columns = self._few_flows
             distances = self.distance[places[:, rows], places[:, columns]]
-            products = np.multiply(
-                distances, self.flow[rows, columns], dtype=np.int64 if self.whole else np.float64
-            )
-            total = products.sum(axis=1)
+            total += np.multiply(distances, self.flow[rows, columns], dtype=kind).sum(axis=1)
         if self.linear is not None:
             total += self.linear[np.arange(len(self.flow)), places].sum(axis=1, dtype=total.dtype)
         return total

@@ -10,7 +10,7 @@ from simulator import needs_simulator
 
 import rtgo_jax as rtgo
 
-SBX, SHAPE, STEPS, TEMPERATURE = "MP(U/P/PM)", (14, 14), 150, 0.75
+SBX, SHAPE, STEPS, TEMPERATURE = "MP(U/P/PM)", (14, 14), 300, 0.75
 
 
 def plain_annealing(problem, score, key, x):
@@ -75,6 +75,20 @@ def test_back_ends_follow_plain_python(directed, tops):
     for seed, n in enumerate((14, 13, 9, 10)):
         for top in tops:
             check(problem_of(n, directed, top, seed), [None, *support.INSTRUCTION_SETS], seed)
+
+
+@pytest.mark.parametrize("backend", support.BACKENDS)
+def test_the_time_limit_cuts_a_session_and_keeps_its_gains(backend):
+    problem = problem_of(30, False, 1, 0)
+    options = {
+        "local_search": rtgo.qap.Annealing(2**30, 0),
+        "start": "random",
+        "agents": 2,
+        "backend": backend,
+    }
+    result = rtgo.solve(problem, time_limit=0.2, **options)
+    assert result.cut_short
+    assert result.cost > result.state.costs.max()
 
 
 @needs_simulator

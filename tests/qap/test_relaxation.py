@@ -116,6 +116,21 @@ def test_no_permutation_beats_the_bound(maximize):
     assert tight > 20
 
 
+@pytest.mark.parametrize("top", [5, 10**6])
+@pytest.mark.parametrize("density", [0.05, 1])
+def test_bounds_and_costs_of_large_matrices_are_those_of_plain_numpy(top, density):
+    rng, apart = np.random.default_rng(0), ~np.eye(400, dtype=bool)
+    flow, distance = (
+        rng.integers(-top // 2, top, (2, 400, 400)) * (rng.random((2, 400, 400)) < density) * apart
+    )
+    problem, order = rtgo.QAP(flow, distance), rng.permutation(400)
+    assert problem.lowest_score() == np.sort(flow[apart]) @ np.sort(distance[apart])[::-1]
+    largest = np.sort(np.abs(flow), axis=None) @ np.sort(np.abs(distance), axis=None)
+    assert largest <= problem.scale.largest < 1.001 * largest
+    cost = (flow * distance[order][:, order]).sum()
+    assert rtgo.evaluate(problem, order) == problem.tensors.host_score(order) == cost
+
+
 def test_fixed_pairs_with_large_entries_keep_exact_scores():
     rng = np.random.default_rng(0)
     flow, distance = rng.integers(-(2**33), 2**33, (6, 6)), rng.integers(-(2**22), 2**22, (6, 6))
