@@ -31,7 +31,7 @@ if(RTGO_SANITIZE)
 endif()
 
 include_directories(kernels)
-file(GLOB PROBLEMS CONFIGURE_DEPENDS kernels/*/kernels.cc)
+file(GLOB PROBLEMS CONFIGURE_DEPENDS kernels/*/kernels.cc kernels/*/*/kernels.cc)
 add_library(binding OBJECT kernels/common/binding.cc kernels/common/pool.cc)
 target_include_directories(binding SYSTEM PRIVATE "${JAXLIB}/include")
 

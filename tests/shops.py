@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from reference import below, fork
 
 import rtgo_jax as rtgo
 
@@ -83,3 +84,35 @@ class Plain:
         if self.objective == "flow_time":
             return sum(self.weights[job] * (end - self.release[job]) for job, end in ends.items())
         return sum(self.weights[job] * max(0, end - self.due[job]) for job, end in ends.items())
+
+
+def moved(order, source, block, target):
+    rest = order[:source] + order[source + block :]
+    return rest[:target] + order[source : source + block] + rest[target:]
+
+
+def best_of(cost, options, bits):
+    costs = list(map(cost, options))
+    best = [option for option, value in zip(options, costs, strict=True) if value == min(costs)]
+    return best[below(bits, len(best))]
+
+
+def allowance(bits, heat, temperature, step, steps):
+    draw = (bits >> 16) + 1
+    octave = draw.bit_length() - 1
+    variate = 256 * (17 - octave) - 256 * draw // 2**octave
+    mean = int(temperature * 2**16) * (256 * (steps - step) // steps) // 2**9
+    return heat * (mean * variate // 2**12) // 2**11
+
+
+def anneal(cost, key, order, heat, steps, temperature, block, reach):
+    best, n = order, len(order)
+    for step in range(steps * (n > 1)):
+        bits, length = fork(key, step), min(1 + step % block, n - 1)
+        source = below(fork(bits, 0), n - length + 1)
+        targets = [k for k in range(n - length + 1) if 0 < abs(k - source) <= reach]
+        new = best_of(cost, [moved(order, source, length, k) for k in targets], fork(bits, 1))
+        if cost(new) - cost(order) <= allowance(fork(bits, 2), heat, temperature, step, steps):
+            order = new
+        best = min(order, best, key=cost)
+    return best

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pytest
 import reference
+import shops
 from hypothesis import settings
 from simulator import needs_simulator, simulated_gpu
 
@@ -49,7 +50,8 @@ def qap(n, top=20, symmetric=0, seed=0, low=0, **options):
 def plain_cost(problem):
     """The problem's objective in plain Python."""
     if isinstance(problem, rtgo.FlowShop):
-        return functools.partial(reference.makespan, problem.times.tolist())
+        plain = functools.partial(reference.makespan, problem.times.tolist())
+        return plain if problem.is_plain else shops.Plain(problem)
     linear = None if problem.linear is None else problem.linear.tolist()
     return functools.partial(
         reference.qap_cost, problem.flow.tolist(), problem.distance.tolist(), linear=linear

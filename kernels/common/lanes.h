@@ -257,6 +257,44 @@ inline Lanes<int32_t> pairs_of(int half, Lanes<uint16_t> a, Lanes<uint16_t> b) {
 #endif
 }
 
+// Block b of 16 bytes comes from the address from(b).
+template <class V, class From>
+inline V load_blocks(From from) {
+#if defined(__AVX2__)
+  const auto block = [&](int b) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(from(b))); };
+#endif
+#if defined(__AVX512BW__)
+  const __m512i half = _mm512_inserti32x4(_mm512_castsi128_si512(block(0)), block(1), 1);
+  return V(_mm512_inserti32x4(_mm512_inserti32x4(half, block(2), 2), block(3), 3));
+#elif defined(__AVX2__)
+  return V(_mm256_inserti128_si256(_mm256_castsi128_si256(block(0)), block(1), 1));
+#else
+  return load<V>(from(0));
+#endif
+}
+
+// In each block of 16 bytes, a and b take turns with the lanes of their low (0) or high (1) halves.
+template <class V>
+inline V interleave(int half, V a, V b) {
+  constexpr int kWidth = sizeof(Element<V>);
+#if defined(__AVX512BW__)
+  const __m512i x = __m512i(a), y = __m512i(b);
+  if constexpr (kWidth == 4)
+    return V(half ? _mm512_maskz_unpackhi_epi32(0xffff, x, y) : _mm512_maskz_unpacklo_epi32(0xffff, x, y));
+  if constexpr (kWidth == 8)
+    return V(half ? _mm512_maskz_unpackhi_epi64(0xff, x, y) : _mm512_maskz_unpacklo_epi64(0xff, x, y));
+#elif defined(__AVX2__)
+  const __m256i x = __m256i(a), y = __m256i(b);
+  if constexpr (kWidth == 4) return V(half ? _mm256_unpackhi_epi32(x, y) : _mm256_unpacklo_epi32(x, y));
+  if constexpr (kWidth == 8) return V(half ? _mm256_unpackhi_epi64(x, y) : _mm256_unpacklo_epi64(x, y));
+#endif
+  if constexpr (kWidth == 2) return V(pairs_of(half, a, b));
+  constexpr int kSide = 16 / kWidth;
+  V mixed{};
+  for (int l = 0; l < kLanes<V>; ++l) mixed[l] = (l % 2 ? b : a)[l / kSide * kSide + (half * kSide + l % kSide) / 2];
+  return mixed;
+}
+
 // Each 32-bit lane holds two signed 16-bit numbers. Gives (a - b) . (c - d) over both of them.
 inline Lanes<int32_t> dot_of_differences(Lanes<int32_t> a, Lanes<int32_t> b, Lanes<int32_t> c, Lanes<int32_t> d) {
   using V = Lanes<int32_t>;

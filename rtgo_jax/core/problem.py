@@ -7,7 +7,7 @@ import functools
 import hashlib
 import importlib
 import zlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar, Self
 
 import jax
@@ -96,6 +96,14 @@ class Problem(abc.ABC):
         """A small problem of this kind, on which its kernels are checked."""
         raise NotImplementedError(f"{cls.__name__} has kernels, so it must define sample")
 
+    def sampler(self) -> tuple[Any, ...]:
+        """A function and its hashable arguments, which make a small problem that runs this one's kernels."""
+        return (type(self).sample,)
+
+    def cuda_launch(self, operator: str) -> Callable[..., Any]:
+        """The function that launches the CUDA kernels of the operator with this name."""
+        return importlib.import_module(f"rtgo_jax.{self.kind}.cuda.{operator}").run
+
     def arrays(self) -> dict[str, Array]:
         """The attributes that JAX carries for `cost` and for the user's own operators."""
         return {}
@@ -181,6 +189,9 @@ class Problem(abc.ABC):
     def lowest_score(self) -> int | None:
         """A score that no permutation can beat, if one is cheap to prove."""
         return None
+
+    def check_operator(self, operator: Operator) -> None:  # noqa: B027
+        """Refuse an operator of this kind of problem that cannot serve this one."""
 
     def check_fixed(self, name: str, permutations: Array) -> None:  # noqa: B027
         """Refuse permutations ``[..., n]`` that move a fixed entry."""

@@ -6,3 +6,6 @@ from rtgo_jax.flowshop.neh import Neh as Neh
 from rtgo_jax.flowshop.problem import FlowShop as FlowShop
 from rtgo_jax.flowshop.schedule import Schedule as Schedule
 from rtgo_jax.flowshop.tabu import Tabu as Tabu
+from rtgo_jax.flowshop.variants.annealing import Annealing as Annealing
+from rtgo_jax.flowshop.variants.forward import Forward as Forward
+from rtgo_jax.flowshop.variants.segments import Segments as Segments

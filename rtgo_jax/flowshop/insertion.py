@@ -13,6 +13,8 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, fork, places, random_order
 from rtgo_jax.flowshop.objective import makespans, spans_by_diagonal, spans_by_machine
 from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.flowshop.variants import moves
+from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.roles import LocalSearch
 
 BestPlaces = Callable[[Array, Array], tuple[Array, Array]]
@@ -28,7 +30,9 @@ class Insertion(LocalSearch):
     kind = "flowshop"
     has_kernels = True
 
-    def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:
+    def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
+        if isinstance(tensors, VariantTensors):
+            return moves.insertion_search(tensors, keys, ideas)
         on_cpu = functools.partial(improve_with, spans_by_diagonal, min(len(ideas), _CPU_LANES))
         elsewhere = functools.partial(improve_with, spans_by_machine, len(ideas))
         return lax.platform_dependent(tensors, keys, ideas, cpu=on_cpu, default=elsewhere)

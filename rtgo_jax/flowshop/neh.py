@@ -9,17 +9,24 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, fork, places
 from rtgo_jax.flowshop.objective import spans_by_machine
 from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.flowshop.variants import moves
+from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.roles import Start
 
 
 class Neh(Start):
-    """Insert the jobs from the longest to the shortest, each at one of its best places."""
+    """Insert the jobs from the longest to the shortest, each at one of its best places.
+
+    For flow time the shortest come first, and for tardiness those that are due first.
+    """
 
     name = "neh"
     kind = "flowshop"
     has_kernels = True
 
-    def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:
+    def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
+        if isinstance(tensors, VariantTensors):
+            return moves.neh(tensors, keys, ideas)
         return _build(tensors, keys, ideas)
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
 from typing import Any
 
 import jax
 import numpy as np
 
+from rtgo_jax.core import scores
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, Labels, as_labels, as_matrix, refuse_cells
 from rtgo_jax.core.integers import (
@@ -23,6 +24,7 @@ from rtgo_jax.core.integers import (
     scale_exactly,
     to_words,
 )
+from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
@@ -33,8 +35,11 @@ from rtgo_jax.flowshop.limits import check_flowshop_size
 from rtgo_jax.flowshop.objective import last_completions, makespans
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import scaling, timetable
+from rtgo_jax.flowshop.variants import cuda, packing, recurrence, samples, scaling, timetable
+from rtgo_jax.flowshop.variants import defaults as variant_defaults
 from rtgo_jax.flowshop.variants.shop import OBJECTIVES, WAITING, ZERO, Rules, Shop, as_job_numbers, as_setups
+from rtgo_jax.flowshop.variants.suiting import check_suits
+from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
 from rtgo_jax.flowshop.variants.timetable import Timetable
 
 _NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|totals?"
@@ -80,7 +85,7 @@ class FlowShop(Problem):
     answer_columns = "place", "job"
     has_schedule = True
     picture = "gantt"
-    tensors: FlowShopTensors
+    tensors: FlowShopTensors | VariantTensors
     due: Array | None = None
     weights: Array | None = None
     release: Array | None = None
@@ -155,10 +160,8 @@ class FlowShop(Problem):
     def _prepare_variant(self) -> None:
         scaled, scale = scaling.to_integers(self._shop)
         self._lowest = None if scale.error else scaling.lowest_score(scaled)
-        self.tensors = FlowShopTensors(
-            to_words(scaled.times[None]), np.array([self.n, self.m, 64], np.int32), 64
-        )
-        self._complete(scale, self.tensors.numbers)
+        self.tensors = packing.pack(scaled, self._shop.rules)
+        self._complete(scale, self.tensors.numbers, self.tensors.traits[3:])
 
     def _prepare_plain(self) -> None:
         integers, scale = _to_integers(self.times)
@@ -196,7 +199,7 @@ class FlowShop(Problem):
     @property
     def is_plain(self) -> bool:
         """Whether the cost is the makespan of the times alone, whatever options were given."""
-        return self._shop.is_plain
+        return isinstance(self.tensors, FlowShopTensors)
 
     @property
     def cells(self) -> int:
@@ -211,26 +214,47 @@ class FlowShop(Problem):
         return self.jobs
 
     def arrays(self) -> dict[str, Array]:
-        return {"times": self._for_jax(self.times)}
+        if self.is_plain:
+            return {"times": self._for_jax(self.times)}
+        given = {name: getattr(self, name) for name in self._shop.numbers}
+        if "due" in given and self.whole:  # a date past every completion must not force a wider type
+            given["due"] = np.minimum(given["due"], max(2**31 - 1, int(self.scale.largest)))
+        arrays = {name: self._for_jax(part) for name, part in given.items()}
+        dtype = np.result_type(*arrays.values())
+        return {name: part.astype(dtype) for name, part in arrays.items()}
+
+    def check_operator(self, operator: Operator) -> None:
+        check_suits(operator, self.tensors)
 
     def objective(self, ideas: jax.Array) -> jax.Array:
+        if isinstance(self.tensors, VariantTensors):
+            return scores.of(recurrence.costs(recurrence.shop_of(self.tensors), ideas))
         return makespans(self.tensors, ideas)
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
+        if isinstance(self.tensors, VariantTensors):
+            shop = jax.tree.map(jax.numpy.asarray, self._shop_under(self.tensors.rules).numbers)
+            return recurrence.costs(Shop(self.tensors.rules, **shop), permutations)
         return last_completions(jax.numpy.asarray(self.times), permutations)
 
     @classmethod
     def sample(cls) -> FlowShop:
         return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
 
+    def sampler(self) -> tuple[Any, ...]:
+        if isinstance(self.tensors, VariantTensors):
+            return _variant_sample, self.tensors.rules, self.tensors.form
+        return super().sampler()
+
+    def cuda_launch(self, operator: str) -> Callable[..., Any]:
+        return super().cuda_launch(operator) if self.is_plain else getattr(cuda, operator)
+
     def paper_method(self) -> Choice:
-        if self.on_host and not self.is_plain:
-            raise NotImplementedError("only a plain flowshop can be searched")
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
-        if not self.is_plain:
-            raise NotImplementedError("only a plain flowshop can be searched")
+        if isinstance(self.tensors, VariantTensors):
+            return variant_defaults.choose(self.tensors, given)
         return defaults.choose(self, given)
 
     def schedule(self, permutation: Any) -> Schedule:
@@ -239,6 +263,7 @@ class FlowShop(Problem):
     @property
     def integer_times(self) -> Array:
         """The times ``[n, m]`` as the search sees them."""
+        assert self.is_plain
         return from_words(self.tensors.numbers[0])
 
     def timetable(self, permutation: Any) -> Timetable:
@@ -305,6 +330,10 @@ class FlowShop(Problem):
         numbers = self._shop.numbers
         words = " ".join([*self._shop.rules, *numbers])
         return [np.frombuffer(words.encode(), np.uint8), *numbers.values()]
+
+
+def _variant_sample(rules: Rules, form: Form) -> FlowShop:
+    return FlowShop(**samples.sample_arguments(rules, form))
 
 
 def _longest_makespan(times: Array) -> Any:

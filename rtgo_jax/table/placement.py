@@ -64,7 +64,7 @@ def agents_to_fill(problem: Problem, search: Operator, backend: Cuda, runs: int)
 def _is_faster(problem: Problem, plan: Plan, backend: Cuda, runs: int, cores: int) -> bool:
     """Whether a session should end sooner on the GPU. JAX code between launches would wait for the host."""
     search = plan.method.local_search
-    if not plan.method.served or isinstance(search, NoSearch):
+    if not plan.method.served or isinstance(search, NoSearch) or not problem.tensors.pays_on_gpu:
         return False
     searches = runs * plan.agents
     tensors: Any = problem.tensors

@@ -143,7 +143,9 @@ class Planner:
         if role == "sbx":
             return Sbx(given)
         named = named_operators(problem, role)
-        return named[one_of(role, given, named)]()
+        operator = named[one_of(role, given, named)]()
+        check_suits(operator, problem)
+        return operator
 
 
 def warm_start(problem: Problem, initial: Any, agents: int) -> Any:

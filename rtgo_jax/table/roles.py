@@ -39,12 +39,13 @@ def enclosed_by(backend: Backend, threads: int) -> Iterator[None]:
 
 
 def check_suits(operator: Operator, problem: Problem) -> None:
-    """Refuse the operator of another kind of problem."""
+    """Refuse the operator of another kind of problem, or of another variant."""
     if operator.kind not in (None, problem.kind):
         raise InputError(
             f"{operator.kind}.{type(operator).__name__} does not suit a {type(problem).__name__}: "
             f"take an operator from rtgo.{problem.kind}"
         )
+    problem.check_operator(operator)
 
 
 def _prepared(operator: Operator, problem: Problem, name: str) -> tuple[Any, ...]:

@@ -40,7 +40,7 @@ def passes(problem: Problem, plan: Plan, device: Any) -> bool:
     shapes = jax.eval_shape(lambda *arguments: arguments, seen, _given(plan))
     # Another thread, so that the check runs now even while the caller is being traced.
     with ThreadPoolExecutor(1) as thread:
-        error = thread.submit(_check, type(problem), plan, device, shapes).exception()
+        error = thread.submit(_check, problem.sampler(), plan, device, shapes).exception()
     if error is not None:
         warn_once(device, error)
     return error is None
@@ -56,7 +56,7 @@ def warn_once(device: Any, cause: BaseException) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
-def _check(kind: type[Problem], plan: Plan, device: Any, shapes: Any) -> None:
+def _check(sampler: tuple[Any, ...], plan: Plan, device: Any, shapes: Any) -> None:
     method = plan.method
     assert isinstance(method.backend, Cuda)
     search, start = (
@@ -65,7 +65,7 @@ def _check(kind: type[Problem], plan: Plan, device: Any, shapes: Any) -> None:
     )
     sbx = str(method.sbx) if isinstance(method.sbx, Sbx) else None
     with own_settings():
-        _compare(kind, method.backend, device, sbx, search, start)
+        _compare(sampler, method.backend, device, sbx, search, start)
         # The kernels are compiled for the sizes, so this problem's are not those of the sample.
         program = functools.partial(_first_sessions, method.blank(), plan.seats)
         launch.compile_all(method.backend.card, program, *shapes)
@@ -73,9 +73,9 @@ def _check(kind: type[Problem], plan: Plan, device: Any, shapes: Any) -> None:
 
 @functools.cache
 def _compare(
-    kind: type[Problem], backend: Cuda, device: Any, sbx: str | None, search: str, start: str
+    sampler: tuple[Any, ...], backend: Cuda, device: Any, sbx: str | None, search: str, start: str
 ) -> None:
-    sample = kind.sample()
+    sample = sampler[0](*sampler[1:])
     groups = []
     for runner, place in ((backend, device), (cpu_backend(), machine.cpu_device() or device)):
         plan = Planner("auto", _AGENTS, sbx, search, start).plan(sample, runner, _EFFORT)

@@ -16,7 +16,6 @@ A row at or past `active` comes back as it went in, with the worst score. Paddin
 from __future__ import annotations
 
 import dataclasses
-import importlib
 from typing import Any
 
 from jax import Array
@@ -63,5 +62,4 @@ class Cuda(Backend):
         return built, clock.status_after(request.control, built)
 
     def _run(self, problem: Problem, name: str, operator: Operator, request: Request, *rows: Array) -> Any:
-        module = importlib.import_module(f"rtgo_jax.{problem.kind}.cuda.{name}")
-        return module.run(Call(self.card, problem.tensors, operator, request), *rows)
+        return problem.cuda_launch(name)(Call(self.card, problem.tensors, operator, request), *rows)

@@ -13,8 +13,8 @@ from rtgo_jax.core.integers import Scale, power_of_two, quantise, scale_exactly
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.variants.shop import Shop
 
-HEADROOM = 32
-"""The searches add a few costs, or a cost and a threshold. So many times the largest cost must fit."""
+HEADROOM = 8
+"""The searches add up a few costs. So many times the largest cost must fit."""
 
 _LIMIT = 2**63 // HEADROOM
 _TIMES = "times", "release", "setups", "due"
@@ -23,7 +23,8 @@ _TIMES = "times", "release", "setups", "due"
 def horizon(shop: Shop) -> Any:
     """No operation ends later, in any order of any of the jobs.
 
-    A schedule without waiting is allowed under every rule, and each job prolongs that by a bounded step.
+    A schedule without waiting is allowed under every rule, and each job prolongs that by a bounded step:
+    the most that it is ahead of a usual job on any machine, plus the most that it is behind.
     """
     parts = {name: part for name, part in shop.numbers.items() if name in _TIMES[:3]}
     whole = all(part.dtype.kind == "i" for part in parts.values())
@@ -32,9 +33,10 @@ def horizon(shop: Shop) -> Any:
     times = parts["times"]
     with np.errstate(over="ignore", invalid="ignore"):
         setups = parts["setups"].max(axis=1).T if "setups" in parts else 0 * times[:, :1]  # before each job
-        to_go = times[:, ::-1].cumsum(axis=1)[:, ::-1]
-        steps = (to_go + setups - (to_go - times).min(axis=0)).max(axis=1)
-        bound = to_go.max() + steps.sum()
+        through = times.cumsum(axis=1)
+        usual = np.sort(through, axis=0)[len(times) // 2][None]
+        steps = (usual + setups - (through - times)).max(axis=1) + (through - usual).max(axis=1)
+        bound = usual.max() + steps.sum()
         if shop.rules.waiting == "free":  # each step of a critical path enters a new job or a new machine
             bound = min(bound, (times + setups).max(axis=1).sum() + times.max(axis=0).sum())
         bound = bound + (parts["release"].max() if "release" in parts else 0)
@@ -62,10 +64,19 @@ def to_integers(shop: Shop) -> tuple[Shop, Scale]:
     if shop.rules.objective != "makespan":
         shop = _as_tardiness(shop)
     scaled, scale = _exactly(shop) or _rounded(shop)
-    if scaled.due is not None:  # a job that is overdue from the start adds a constant
-        overdue = int((np.maximum(-scaled.due, 0) * scaled.weights).sum())
-        scaled, scale = scaled._replace(due=np.maximum(scaled.due, 0)), scale._replace(offset=overdue)
-    return scaled, scale._replace(largest=float(largest))
+    scaled, offset = _from_first_release(scaled)
+    return scaled, scale._replace(offset=offset, largest=float(largest))
+
+
+def _from_first_release(shop: Shop) -> tuple[Shop, int]:
+    """The shop with its clock set to zero as the first job is released, and the cost that this leaves out."""
+    start = 0 if shop.release is None else int(shop.release.min())
+    if shop.release is not None:
+        shop = shop._replace(release=shop.release - start if shop.release.max() > start else None)
+    if shop.due is None:
+        return shop, start
+    overdue = np.maximum(start - shop.due, 0)
+    return shop._replace(due=shop.due - start + overdue), int((overdue * shop.weights).sum())
 
 
 def _check_fits(shop: Shop, largest: Any) -> None:

@@ -100,7 +100,7 @@ def test_labelled_numbers_follow_the_names_of_the_jobs():
         ({"due": [1, 2]}, "due has 2 numbers, but there are 3 jobs"),
         ({"due": 5}, "one number for each of the 3 jobs"),
         ({"due": [1, np.nan, 2]}, "due must be finite"),
-        ({"due": [1, "soon", 2]}, "due must be numbers"),
+        ({"due": [1, "soon", 2]}, "of due .*soon"),
         ({"due": {0: 1, 1: 1, 5: 1}}, "5, which is not one of the jobs"),
         ({"weights": [1, -2, 1]}, "weights must not be negative, but job 1 has -2"),
         ({"release": [[1, 2, 3]]}, r"release must hold one number .* \(1, 3\)"),

@@ -1,0 +1,178 @@
+"""The flowshop variants: gaps to the best known, and the insertion search's speed against scalar C++.
+
+    python benchmarks/variants.py speed                    # under a minute
+    python benchmarks/variants.py gaps                     # 4 instances of each variant at 10 s: 4 minutes
+    python benchmarks/variants.py gaps --count 12 --only blocking,setups
+    python benchmarks/variants.py gaps --effort 10         # fixed work, for a machine that is busy
+
+`gaps` reads ``variants/best_known.csv`` and the files that it names from the folder in RTGO_DATA.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import ctypes
+import functools
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from common import hardware, table
+
+import rtgo_jax as rtgo
+from rtgo_jax.backends import native
+from rtgo_jax.backends.backend import Request
+from rtgo_jax.core.hashing import fork
+from rtgo_jax.table.sbx import NO_SBX
+
+HERE = Path(__file__).resolve().parent
+OPTIONS: dict[str, dict[str, str]] = {  # in the order of `Variant` in variants.cc
+    "flow_time": {"objective": "flow_time"},
+    "tardiness": {"objective": "tardiness"},
+    "setups": {},
+    "no_wait": {"waiting": "none"},
+    "blocking": {"waiting": "blocking"},
+}
+JOBS = {
+    "flow_time": 200,
+    "tardiness": 250,
+    "setups": 100,
+    "no_wait": 500,
+    "blocking": 100,
+}  # from 50 to these
+LEAST_TARDINESS = 10_000  # below this, a gap in percent says little
+SIZES = (50, 10), (100, 5), (100, 20), (200, 20)
+
+
+def published(folder: Path, variant: str, count: int) -> list[dict[str, str]]:
+    """Rows of the best-known values, evenly spaced over the sizes."""
+    rows = [
+        row
+        for row in csv.DictReader((folder / "best_known.csv").read_text().splitlines())
+        if row["variant"] == variant
+        and 50 <= int(row["jobs"]) <= JOBS[variant]
+        and (variant != "tardiness" or int(row["best_known"]) >= LEAST_TARDINESS)
+        and (folder / row["file"]).exists()
+    ]
+    rows.sort(key=lambda row: (int(row["jobs"]), int(row["machines"])))
+    count = min(count, len(rows))
+    return [rows[(2 * i + 1) * len(rows) // (2 * count)] for i in range(count)]
+
+
+def read(folder: Path, row: dict[str, str]) -> rtgo.FlowShop:
+    options: dict[str, Any] = OPTIONS[row["variant"]]
+    if not row["file"]:
+        return rtgo.FlowShop(rtgo.load(row["name"]).times, **options)
+    n, m = int(row["jobs"]), int(row["machines"])
+    values = np.array((folder / row["file"]).read_text().split()[2:], np.int64)
+    if row["variant"] == "tardiness":
+        return rtgo.FlowShop(values[n:].reshape(n, m), due=values[:n], **options)
+    return rtgo.FlowShop(values[: n * m].reshape(n, m), setups=values[n * m :].reshape(m, n, n))
+
+
+def gaps(arguments: argparse.Namespace) -> str:
+    folder, lines = Path(os.environ["RTGO_DATA"], "variants"), []
+    limit = {"effort": arguments.effort} if arguments.effort else {"time_limit": arguments.seconds}
+    for variant in arguments.only:
+        found = {}
+        for row in published(folder, variant, arguments.count):
+            cost = rtgo.solve(read(folder, row), seed=arguments.seed, **limit).cost
+            found[row["name"]] = 100 * (cost / int(row["best_known"]) - 1)
+        each = ", ".join(f"{name} {gap:.2f}" for name, gap in found.items())
+        lines.append([variant, f"{np.mean(list(found.values())):.2f}", each])
+    return table(["Variant", "Mean gap, %", "Instances"], lines)
+
+
+@functools.cache
+def baseline() -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        library = Path(folder, "variants.so")
+        flags = "-O3", "-march=native", "-std=c++17", "-shared", "-fPIC", f"-I{HERE.parent / 'kernels'}"
+        subprocess.run(["c++", *flags, HERE / "variants.cc", "-o", library], check=True)
+        return ctypes.CDLL(str(library)).improve
+
+
+def generated(variant: str, n: int, m: int) -> rtgo.FlowShop:
+    """With the distributions of the published sets."""
+    rng = np.random.default_rng([n, m])
+    options: dict[str, Any] = dict(OPTIONS[variant])
+    if variant == "tardiness":
+        options["due"] = rng.integers(15 * (n + m), 45 * (n + m), n)
+    if variant == "setups":
+        options["setups"] = rng.integers(1, 50, (m, n, n))
+    return rtgo.FlowShop(rng.integers(1, 100, (n, m)), **options)
+
+
+def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any) -> tuple[float, Any]:
+    """The processor time for each search, and the orders that they end with."""
+    due = np.zeros(1) if problem.due is None else problem.due
+    setups = np.zeros(1) if problem.setups is None else np.pad(problem.setups, ((0, 0), (0, 1), (0, 1)))
+    inputs = (
+        problem.times,
+        due,
+        np.moveaxis(setups, 0, -1),
+        fork(keys, 1),
+        orders,
+        rtgo.evaluate(problem, orders),
+    )
+    arrays = [np.asarray(part).astype(np.int32, order="C") for part in inputs]
+    pointers = [part.ctypes.data_as(ctypes.c_void_p) for part in arrays]
+    improve, began = baseline(), time.process_time()
+    improve(list(OPTIONS).index(variant), problem.n, problem.m, len(orders), *pointers)
+    return (time.process_time() - began) / len(orders), arrays[-2]
+
+
+def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any) -> tuple[float, Any]:
+    """The same on one thread of the native back end."""
+    backend = native.Native(instruction_set=native.instruction_set())
+    request = Request(len(orders), 0, np.array([0, 1], np.int32))
+
+    def search(problem: Any, *rows: Any) -> Any:
+        return backend.new_ideas(problem, NO_SBX, rtgo.flowshop.Insertion(), request, rows).ideas
+
+    inputs = jax.device_put((problem.bare(), keys, orders, orders))
+    compiled, began = jax.jit(search).lower(*inputs).compile(), time.process_time()
+    found = np.asarray(compiled(*inputs))
+    return (time.process_time() - began) / len(orders), found
+
+
+def speed(arguments: argparse.Namespace) -> str:
+    """Both go from the same random orders to the same local optima."""
+    lines = []
+    for variant in arguments.only:
+        line = [variant]
+        for n, m in SIZES:
+            problem, rng = generated(variant, n, m), np.random.default_rng(arguments.seed)
+            agents = 256 if problem.objective_name == "makespan" else 6
+            keys = rng.integers(0, 2**32, agents, np.uint32)
+            orders = rng.permuted(np.tile(np.arange(n, dtype=np.int32), (agents, 1)), axis=1)
+            scalar, expected = scalar_searches(variant, problem, keys[:64], orders[:64])
+            kernel, found = kernel_searches(problem, keys, orders)
+            if not np.array_equal(found[:64], expected):
+                raise RuntimeError(f"the baseline and the kernel differ on {problem}")
+            line.append(f"{1e3 * kernel:.3g} ms, {scalar / kernel:.1f}×")
+        lines.append(line)
+    return table(["Variant", *(f"{n} × {m}" for n, m in SIZES)], lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=["gaps", "speed"])
+    parser.add_argument("--only", type=lambda names: names.split(","), default=list(OPTIONS))
+    parser.add_argument("--count", type=int, default=4, help="instances of each variant")
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--effort", type=float)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    print(hardware(), end="\n\n")
+    print({"gaps": gaps, "speed": speed}[arguments.part](arguments))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+// Rows of a table, one for each lane, turned into a vector for each column.
+#pragma once
+
+#include "common/lanes.h"
+
+namespace rtgo {
+
+// The entries in a block of 16 bytes. Rows are read in whole blocks.
+template <class T>
+constexpr int kInBlock = 16 / sizeof(T);
+
+// to[c * stride] gets row(l)[c] in lane l, for all columns c up to `count`, rounded up to whole blocks.
+template <class V, class Row>
+inline void rows_to_lanes(Row row, int count, V* to, size_t stride = 1) {
+  constexpr int kSide = kInBlock<Element<V>>;
+  for (int column = 0; column < count; column += kSide) {
+    V square[kSide], mixed[kSide];
+#pragma GCC unroll 8
+    for (int r = 0; r < kSide; ++r) square[r] = load_blocks<V>([&](int b) { return row(b * kSide + r) + column; });
+#pragma GCC unroll 3
+    for (int done = 1; done < kSide; done *= 2) {  // so many perfect shuffles transpose a square
+#pragma GCC unroll 8
+      for (int r = 0; r < kSide; ++r) mixed[r] = interleave(r % 2, square[r / 2], square[(r + kSide) / 2]);
+#pragma GCC unroll 8
+      for (int r = 0; r < kSide; ++r) square[r] = mixed[r];
+    }
+#pragma GCC unroll 8
+    for (int r = 0; r < kSide; ++r) to[(column + r) * stride] = square[r];
+  }
+}
+
+}  // namespace rtgo

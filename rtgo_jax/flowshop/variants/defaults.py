@@ -1,0 +1,117 @@
+"""The default method's settings for a variant. Times are fitted to measurements of one reference core."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort
+from rtgo_jax.flowshop.variants.annealing import Annealing
+from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
+from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, Forward
+from rtgo_jax.flowshop.variants.segments import Segments
+from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
+from rtgo_jax.table.renewal import Renewal
+
+_LEVEL_NODES = 3  # preparing a level of a beam takes as long as this many nodes
+_INSERTION_PASSES = 4
+
+
+class Recipe(NamedTuple):
+    """How a budget is best spent on one kind of variant."""
+
+    search: Annealing | Segments
+    agents: int  # the fewest
+    sessions: int  # that a group should have time for
+    passes: tuple[int, int]  # the fewest and the most steps of a search, for each job
+    beam_share: float
+
+
+def _recipe(tensors: VariantTensors) -> Recipe:
+    """A makespan gains most from many short, cool searches, and a sum from a few long ones."""
+    n = tensors.length
+    if tensors.form.neighbours:
+        return Recipe(Segments(temperature=0.06), 16, 200, (20, 400), 0.01)
+    if not tensors.form.sums:
+        agents = 64 if _has_tails(tensors.form) else 8  # enough for the lanes of two cores
+        return Recipe(
+            Annealing(temperature=0.06, block=4), agents, 300, (4, 40), float(np.clip(n / 800, 0.05, 0.6))
+        )
+    if tensors.rules.objective == "flow_time":
+        return Recipe(Annealing(temperature=0.03, block=2), 8, 30, (10, 200), 0.7 if n > 30 else 0.2)
+    return Recipe(Annealing(temperature=0.09, block=2), 8, 24, (40, 400), 0.15)
+
+
+def _has_tails(form: Form) -> bool:
+    """The twin of `has_tails` in kernels/flowshop/variants/by_tails.h."""
+    return not form.sums and form.waiting != 1 and not (form.skips and (form.planes or form.waiting))
+
+
+def move_seconds(tensors: VariantTensors) -> float:
+    """The time to find a block's best place."""
+    n, form = tensors.length, tensors.form
+    m, bytes_each = form.machines, tensors.bits / 16
+    if _has_tails(form):
+        return 1e-9 * (50 + n * (1.2 + 0.18 * m) * bytes_each) * (2 if form.planes else 1)
+    slower = (2 if form.waiting or form.skips else 1) * (1 if not form.planes else 4 if form.skips else 1.5)
+    return 1e-9 * (300 + n * (m + 12) * bytes_each * slower * (0.85 if form.sums else 0.3 + n / 100))
+
+
+def node_seconds(tensors: VariantTensors) -> float:
+    """The time of one node of a beam."""
+    n, form = tensors.length, tensors.form
+    slower = (2 if form.skips else 1) * (1.3 if form.planes else 1)
+    return 1e-9 * (100 + 0.4 * n + form.machines * (4 + 0.09 * n) * slower)
+
+
+def _beams(tensors: VariantTensors, start: Forward, seconds: float) -> tuple[Forward, float]:
+    """The start that takes one core about so long, and the time that it takes."""
+    n = tensors.length
+    level = n * node_seconds(tensors)
+    nodes = min(seconds / level, n**3)  # on one level, over all beams
+    scouts = int(np.clip(nodes / (2 + 2 * _LEVEL_NODES), 1, 64))
+    beams = 2 * int(np.clip(math.sqrt(nodes) / 200, 1, 32)) if scouts > 3 else 0
+    width = (nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / SCOUT_RATIO + beams + 0.5) if beams else 1
+    most = min(2**23 // n, 2**21 // (tensors.form.machines + 8))  # some 50 MB for each thread
+    start = start.filled(width=int(np.clip(width, 1, most)), scouts=scouts, beams=beams)
+    narrow = -(-start.width // SCOUT_RATIO)
+    return start, level * (
+        start.scouts * (narrow + _LEVEL_NODES) + start.beams * (start.width + _LEVEL_NODES)
+    )
+
+
+def choose(tensors: VariantTensors, given: Given) -> Choice:
+    """Beams take their share of the effort. The rest goes into longer searches, then more agents."""
+    n, m, recipe = tensors.length, tensors.form.machines, _recipe(tensors)
+    effort = given.effort or default_effort(n * max(m, 5), 100, 1000)
+    search, start, seconds = given.local_search or recipe.search, given.start or Forward(), 2 * effort
+    if isinstance(start, Forward):
+        start, spent = _beams(tensors, start, seconds * recipe.beam_share)
+        seconds = max(seconds - spent, seconds / 8)
+
+    step = 1e-9 * (60 + 0.25 * n) if isinstance(search, Segments) else move_seconds(tensors)
+    step *= 1 if search.has_kernels else JAX_SLOWDOWN
+    seconds, steps = min(seconds, 8 * n**4 * step), _INSERTION_PASSES * n  # a few jobs have few schedules
+    if isinstance(search, Annealing | Segments):
+        each = seconds / step / (given.agents or recipe.agents)
+        fewest, most = (passes * n for passes in recipe.passes)
+        steps = int(np.clip(np.clip(each / recipe.sessions, min(fewest, each / 8), most), 1, MOST_STEPS))
+        if type(search) is type(recipe.search):
+            usual = vars(recipe.search) | {"steps": steps}
+            # A search that is too short to rebuild a schedule must not melt it.
+            usual["temperature"] *= min(1, math.sqrt(steps / fewest))
+            search = search.filled(**usual)
+        search = search.filled(steps=steps)
+        steps = max(1, search.known("steps", steps))
+
+    scoring = 1e-9 * (300 + n * (10 + 2 * m))
+    trials = max(1, round(n / 20))
+    sbx, trials = ("MP(2P/O/-)", trials) if trials * scoring < steps * step / 3 else ("2P/O/-", 1)
+    searches = seconds / (steps * step + (trials + 1) * scoring)
+    groups = np.clip(searches / recipe.sessions / recipe.agents, 1, SEATS // recipe.agents)
+    agents = given.agents or recipe.agents * int(groups)
+    return Choice(
+        sbx, search, agents, max(1, round(searches / agents)), start, Renewal(30, 1 / 4), effort, SEATS
+    )

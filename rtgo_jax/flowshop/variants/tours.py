@@ -1,0 +1,69 @@
+"""Without waiting, the delay between two jobs is a constant, so the shop is a travelling salesman's tour."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.flowshop.variants.shop import Shop
+
+NEIGHBOURS = 16
+MOST_JOBS = 2500
+_MOST_WORK = 2**28
+
+
+def has_fixed_delays(shop: Shop) -> bool:
+    """Whether the delays are constants, and few enough to list. A skipped machine recalls earlier jobs."""
+    n, m = shop.times.shape
+    listed = n <= MOST_JOBS and n * n * m <= _MOST_WORK
+    return shop.rules.waiting == "none" and shop.rules.zero == "visit" and listed
+
+
+def as_one_machine(shop: Shop) -> Shop:
+    """A shop with the same completions. Its set-ups may be negative, as the jobs overlap."""
+    n, m = shop.times.shape
+    through = shop.times.cumsum(axis=1)
+    before, delays = through - shop.times, np.zeros((n, n), np.int64)  # from one start to the next
+    for i in range(m):
+        gaps = through[:, i, None] - before[None, :, i]
+        if shop.setups is not None:
+            gaps += shop.setups[i % len(shop.setups)]
+        np.maximum(delays, gaps, out=delays)
+    totals = through[:, -1:]
+    return shop._replace(
+        rules=shop.rules._replace(waiting="free"), times=totals, setups=(delays - totals)[None]
+    )
+
+
+def prices_and_neighbours(shop: Shop) -> tuple[Array, Array]:
+    """Each job's price ``[n]``, and the likeliest successors ``[n + 1, k]`` of each job and of the start.
+
+    Some jobs are near to all others. The duals of the assignment problem take that out of the lengths.
+    """
+    n = len(shop.times)
+    lengths = np.zeros((n + 1, n + 1), np.int64)  # city n is the start and the end
+    lengths[:, :n] = shop.times.T
+    lengths[:n, :n] += shop.setups[0]
+    shift = max(0, int(lengths.max()).bit_length() - 30)  # floats then hold every sum exactly
+    prices = _duals(lengths >> shift) << shift
+    prices -= prices[n]
+    reduced = lengths - prices[None]
+    np.fill_diagonal(reduced, np.iinfo(np.int64).max)
+    # Equal jobs must not all list the same few of their kind, so ties go to the next in turn.
+    turns = (np.arange(n + 1)[:, None] + np.arange(n + 1)[None]) % (n + 1)
+    nearest = np.argsort(np.take_along_axis(reduced, turns, axis=1), axis=1, kind="stable")
+    return prices[:n], np.take_along_axis(turns, nearest[:, : min(NEIGHBOURS, n)], axis=1)
+
+
+def _duals(lengths: Array) -> Array:
+    """The highest optimal column prices up to 0. They are the same whichever best assignment is found."""
+    from scipy.optimize import linear_sum_assignment  # it is slow to import
+
+    lengths = np.where(np.eye(len(lengths), dtype=bool), 2**32, lengths)
+    rows, columns = linear_sum_assignment(lengths)
+    extra = lengths - lengths[rows, columns][:, None]
+    prices, changed = np.zeros(len(lengths), np.int64), rows
+    while len(changed):
+        lower = np.minimum(prices, (extra[changed] + prices[columns[changed], None]).min(axis=0))
+        prices, changed = lower, np.flatnonzero((lower < prices)[columns])
+    return prices
