@@ -30,6 +30,11 @@ class Stoppable(abc.ABC):
         return self.apply_until(timer.NO_TIMER, tensors, keys, ideas)[0]
 
 
+def runs_on_timer(search: Any) -> bool:
+    """Whether a local search is `Stoppable`, and no subclass has given it another definition."""
+    return type(search).apply is Stoppable.apply
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Timed(Pure):
     """Gives the bits of `Pure`, unless it is cut."""

@@ -16,7 +16,7 @@ from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import CUT
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.backends.selection import device_for
-from rtgo_jax.backends.timed import Stoppable, timed
+from rtgo_jax.backends.timed import runs_on_timer, timed
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.seeds import seed_words
@@ -103,9 +103,7 @@ class Batch:
         self._problems = _stack(problems)
 
         self.method = plan.method.on(shards=len(devices) if len(runs) < len(devices) else 1).blank()
-        is_stoppable = (
-            type(self.method.backend) is Pure and type(method.local_search).apply is Stoppable.apply
-        )
+        is_stoppable = type(self.method.backend) is Pure and runs_on_timer(method.local_search)
         if is_stoppable or isinstance(problems[0], Custom):
             backend = timed(self.method.backend, device.platform, options.time_limit is not None)
             self.method = dataclasses.replace(self.method, backend=backend)

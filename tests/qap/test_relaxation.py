@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 
+import jax
 import networkx as nx
 import numpy as np
 import pytest
@@ -145,6 +146,13 @@ def test_the_group_gets_different_good_ideas():
     result = started(problem, Relaxation(4, 0))
     assert len(set(map(tuple, result.state.permutations.tolist()))) == 4
     assert result.state.costs.max() < started(problem, "random").cost
+
+
+def test_it_can_be_called_for_one_agent_under_jit():
+    first, second, truth = noisy_pair(40)
+    problem = rtgo.QAP(first, second, fixed={3: truth[3]}, maximize=True)
+    found = jax.jit(Relaxation())(jax.random.key(0), problem)
+    assert rtgo.evaluate(problem, np.asarray(found)) >= rtgo.evaluate(problem, truth)
 
 
 def test_a_cut_at_any_point_leaves_true_ideas():
