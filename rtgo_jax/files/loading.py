@@ -24,7 +24,7 @@ from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import READING_OPTIONS, Settings, check_options, say
-from rtgo_jax.files.setups import wanted_sheets
+from rtgo_jax.files.setups import titled_sheets, wanted_sheets
 from rtgo_jax.files.tables.charts import Table, read_qap
 from rtgo_jax.files.tables.delimited import text_grid
 from rtgo_jax.files.tables.grids import NUMBER, Grid
@@ -206,7 +206,8 @@ def _workbook_parts(raw: bytes, settings: Settings) -> list[Part]:
     """The instances of a workbook. Its sheets of set-ups belong to its flowshops, and are none themselves."""
     grids = sheet_grids(raw, settings.sheet, days=bool(settings.shop_options))
     titles = sheet_titles(raw)
-    beside = wanted_sheets(titles, settings)
+    wanted = wanted_sheets(titles, settings)
+    beside = list(dict.fromkeys(wanted + titled_sheets(titles, settings)))
     rest = {title: grid for title, grid in grids.items() if title not in beside}
     if not beside or settings.kind == "qap" or not any(NUMBER in grid.kinds for grid in rest.values()):
         return sheet_parts(grids, settings)
@@ -217,12 +218,10 @@ def _workbook_parts(raw: bytes, settings: Settings) -> list[Part]:
     def with_setups(part: Part) -> Found:
         found = part.read()
         if settings.shop_options or found.is_table:
-            found.setup_sheets = {
-                title: grids.get(title) or sheet_grids(raw, [title])[title] for title in beside
-            }
-            found.remarks = [
-                text for text in found.remarks if text not in [f"ignored sheet {t!r}" for t in beside]
-            ]
+            found.setup_sheets = {t: grids.get(t) or sheet_grids(raw, [t])[t] for t in wanted}
+            ignored = {title: f"ignored sheet {title!r}" for title in beside}
+            found.remarks = [text for text in found.remarks if text not in ignored.values()]
+            found.remarks += [text for title, text in ignored.items() if title not in wanted]
         elif found.kind == "flowshop" and part.name not in beside:
             found.remarks.append(f"for set-ups set {say('setups', ','.join(beside))}")
         return found
@@ -250,6 +249,7 @@ def _choose(parts: list[Part], instance: str | None) -> Part:
         + f"the file holds {counted(len(parts), 'instance')}: {shorten(names, 40)}. "
         + f"Choose one, as in {say('instance', names[0])}"
         + (f". If two sheets are one QAP, set {say('sheet', ','.join(names))}" if len(names) == 2 else "")
+        + (f". If a sheet holds set-ups, set {say('setups', names[1])}" if len(names) == 2 else "")
     )
 
 

@@ -33,13 +33,30 @@ class Source(NamedTuple):
     grid: Grid
 
 
+def titled_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
+    """The sheets that are named after set-ups, and that no option has chosen for the jobs."""
+    chosen = {name.casefold() for name in (*settings.sheet, settings.instance or "")}
+    return [title for title in titles if changeovers.is_title(title) and title.casefold() not in chosen]
+
+
 def wanted_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
-    """The sheets of the problem's own workbook that the option names, or else those named after set-ups."""
-    if settings.setups is None or settings.setup_names == ("no",):
-        chosen = {name.casefold() for name in (*settings.sheet, settings.instance or "")}
-        return [title for title in titles if changeovers.is_title(title) and title.casefold() not in chosen]
+    """The sheets of the problem's own workbook from which to read its set-ups."""
+    if settings.setups is None:
+        return titled_sheets(titles, settings)
+    if settings.setup_names == ("no",):
+        return []
     names = {name.casefold() for name in settings.setup_names}
+    for name in settings.setup_names:
+        if name.casefold() not in (title.strip().casefold() for title in titles) and not _is_file(name):
+            raise InputError(
+                f"there is no sheet or file {name!r} for the set-ups. The sheets are {shorten(titles)}"
+            )
     return [title for title in titles if title.strip().casefold() in names]
+
+
+def _is_file(name: str) -> bool:
+    path = os.path.expanduser(name)
+    return os.path.exists(path) and not os.path.isdir(path)
 
 
 def read_setups(shop: Found, settings: Settings) -> dict[str, Any]:
@@ -47,12 +64,11 @@ def read_setups(shop: Found, settings: Settings) -> dict[str, Any]:
     names = settings.setup_names
     sources = [Source(f"sheet {title!r}", title, grid) for title, grid in shop.setup_sheets.items()]
     if names == ("no",):
-        shop.remarks += [f"ignored {source.name}" for source in sources]
         return {}
     sheets = {title.strip().casefold() for title in shop.setup_sheets}
     for name in (name for name in names if name.casefold() not in sheets):
         path = Path(os.path.expanduser(name))
-        if not os.path.exists(path) or os.path.isdir(path):
+        if not _is_file(name):
             raise InputError(f"there is no sheet or file {name!r} for the set-ups")
         with about(path):
             raw = read_bytes(path)

@@ -85,6 +85,8 @@ def as_times(name: str, source: Any, start: datetime.datetime | None, unit: str 
 
 
 def _as_time(name: str, entry: Any, start: datetime.datetime | None, unit: str | None) -> Any:
+    if name == "release" and (entry is None or str(entry) == "NaT"):  # as an empty cell in a table
+        return 0
     if isinstance(entry, np.timedelta64):
         entry = entry.astype("m8[us]").item()
     if isinstance(entry, _DATED):

@@ -120,6 +120,9 @@ class FlowShop(Problem):
                     f"the column {label!r} of times is no machine: drop it, "
                     f"use set_index({label!r}), or give machines"
                 )
+        for label in (getattr(part, "name", None) for part in (due, weights, release, families)):
+            if isinstance(label, str) and label in (matrix.columns or ()) and machines is None:
+                raise InputError(f"the column {label!r} is no machine, but times still has it: drop it there")
         refuse_cells("times", matrix, matrix.values < 0, "must not be negative")
         self.times = matrix.values
         self.times.flags.writeable = False

@@ -30,6 +30,7 @@ def rows(text):
         ("0,30,0 / 15,0,15 / 0,30,0 / 0,60,0 / 30,0,30 / 0,60,0", [BY_JOB, TWICE]),
         ("From,To,Minutes / A,B,30 / B,A,15 / A,C,99 / Total,,144", BY_JOB),
         ("To family,From family,Cost,Setup (h) / B,A,80,0.5 / A,B,70,0.25", BY_JOB),
+        ("A,B,30 / B,A,15", BY_JOB),
         ("Paint,A,B / A,0,30 / B,15,0", [NONE, BY_JOB]),
         ("Machine: Paint / ,A,B / A,0,60 / B,30,0 /  / Cut / ,B,A / A,30,0 / B,0,15", [BY_JOB, TWICE]),
         ("Machine,From,A,B / Cut,A,0,30 / ,B,15,0 / Paint,A,0,60 / Paint,B,30,0", [BY_JOB, TWICE]),
@@ -57,8 +58,11 @@ def test_a_workbook_s_own_sheets(book):
         == load(path, sheet="Orders", zero="skip").setups.tolist()
         == [BY_JOB, TWICE]
     )
-    assert load(path, setups="rüstzeiten cut", sheet="Orders").setups.tolist() == [BY_JOB, NONE]
+    assert load(path, setups="rüstzeiten cut").setups.tolist() == [BY_JOB, NONE]
     assert load(path, setups=False).is_plain
+    assert "ignored sheet 'Set-ups Paint'" in load(path, setups=BY_JOB).note
+    with pytest.raises(InputError, match=r"no sheet or file 'Setups' for the set-ups\. The sheets are"):
+        load(path, setups="Setups")
     alone = load(path, sheet="Orders")
     assert alone.is_plain
     assert 'setups="Set-ups Paint,Rüstzeiten Cut"' in alone.note

@@ -41,6 +41,11 @@ def test_a_job_is_due_at_the_end_of_a_day_and_released_at_its_beginning():
     assert (problem.due.tolist(), problem.release.tolist()) == ([42] * 3, [18] * 3)
 
 
+def test_a_job_with_no_release_date_is_there_at_the_start():
+    release = pd.to_datetime([None, "2026-03-02 07:00", None])
+    assert rtgo.FlowShop(TIMES, release=release, **PLAN).release.tolist() == [0, 60, 0]
+
+
 def test_durations_and_summer_time():
     assert rtgo.FlowShop(TIMES, due=pd.to_timedelta([30, 60, 90], "min"), unit="h").due.tolist() == [
         0.5,
@@ -95,3 +100,9 @@ def test_set_ups_by_family(families, setups, expected):
 def test_bad_input_names_its_cause(options, cause):
     with pytest.raises(rtgo.InputError, match=cause):
         rtgo.FlowShop(TIMES, **options)
+
+
+def test_a_column_of_due_dates_is_not_also_taken_for_a_machine():
+    table = pd.DataFrame(TIMES, columns=["saw", "Due"])
+    with pytest.raises(rtgo.InputError, match="'Due' is no machine"):
+        rtgo.FlowShop(table, due=table["Due"])

@@ -18,7 +18,7 @@ from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
 from rtgo_jax.files.tables.facts import in_table_unit
-from rtgo_jax.files.tables.grids import NUMBER, Grid
+from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.tables.layout import Layout
 from rtgo_jax.files.tables.squares import is_diagonal_mark
 from rtgo_jax.files.tables.values import exactly
@@ -196,6 +196,8 @@ class Reader:
     def _list_layout(self) -> tuple[Layout, int, int] | None:
         """A list, and its columns From and To."""
         height = len(self.grid.numbers)
+        if self.grid.kinds.shape[1] == 3 and (self.grid.kinds == (TEXT, TEXT, NUMBER)).all():  # no headings
+            return Layout(self.grid, list(range(height)), header=["From", "To", "Time"]), 0, 1
         for top in range(min(height - 1, _HEADER_WITHIN)):
             layout = Layout(self.grid, list(range(top + 1, height)), header=self.grid.cells(top))
             layout.above, layout.machines_in = list(range(top)), "columns"

@@ -133,7 +133,7 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
                 keys = [each.key(layout) for each in lines[fact]]
                 raise InputError(
                     f"{title} and {rivals[0].title(layout)} may both hold the {NOUNS[fact]}. "
-                    f"Set {say(fact, *keys)}, and ignore the other"
+                    f"Set {say(fact, *keys)} and ignore the other, or join them in one"
                 )
             own = _of_jobs(layout, line, True)
             if fact == "families":

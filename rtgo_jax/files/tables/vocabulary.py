@@ -155,8 +155,9 @@ fällig* frist lieferfrist lieferdatum échéance délai limite vencimiento plaz
 vervaldatum termín срок дедлайн 交期 交货期 交貨期 截止 納期 期限 납기 마감
 """,
     "weights": """
-weight weighting importance penalty gewicht gewichtung wichtigkeit poids pondération pénalité peso ponderación
-ponderação penalización penalità weging waga váha вес важность штраф 权重 權重 重み 重要度 가중치 중요도
+weight wt weighting importance penalty gewicht gewichtung wichtigkeit poids pondération pénalité peso
+ponderación ponderação penalización penalità weging waga váha вес важность штраф
+权重 權重 重み 重要度 가중치 중요도
 """,
     "release": """
 release released releasedate ready arrival arrive earliest freigabe* frühest* ankunft* bereitstell* arrivée
