@@ -34,6 +34,7 @@ class Choice(NamedTuple):
     renewal: Operator | None = None  # None is never
     effort: float | None = None
     seats: int | None = None  # None is one for each agent
+    trials: int | None = None  # of a macro policy in `sbx`; None is the paper's number
 
 
 def default_effort(work: float, small: float, large: float) -> float:

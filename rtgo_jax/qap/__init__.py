@@ -1,7 +1,9 @@
 """The quadratic assignment problem. An operator that is listed here can be chosen by its name."""
 
 from rtgo_jax.qap.annealing import Annealing as Annealing
+from rtgo_jax.qap.blocks import Blocks as Blocks
 from rtgo_jax.qap.exchange import Exchange as Exchange
+from rtgo_jax.qap.growth import Growth as Growth
 from rtgo_jax.qap.problem import QAP as QAP
 from rtgo_jax.qap.relaxation import Relaxation as Relaxation
 from rtgo_jax.qap.tabu import Tabu as Tabu

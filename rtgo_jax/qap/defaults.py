@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.qap import blocks, clusters, growth
+from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.exchange import Exchange
+from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.tabu import Tabu
+from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.renewal import Renewal
 
 if TYPE_CHECKING:
@@ -18,6 +23,13 @@ if TYPE_CHECKING:
 PAPER = Choice("MP(U/P/PM)", Exchange(), agents=50, sessions=500)
 
 _SAMPLE = 128  # rows and columns that the features are taken from
+_STRUCTURED = 3.5  # the first feature, from which a matrix is no noise
+_SPARSE, _HEAVY_TAILED = 1.5, 1.9  # the second feature
+_DENSE = 0.3  # the share of entries that are not zero
+_SMALL = 30  # facilities; any style solves fewer
+_FEWEST_IN_BLOCKS = 50
+_START_SHARE = 0.1  # of the effort, at most
+_OTHER_SEARCH = 2  # the time of another local search, over that of a walk of n moves
 
 
 def _features(matrix: Array) -> tuple[float, float]:
@@ -37,33 +49,86 @@ def _features(matrix: Array) -> tuple[float, float]:
     return float(len(sample) * (gram * gram).sum() / np.trace(gram) ** 2), float(spread)
 
 
+def attracts(tensors: QapTensors) -> bool:
+    """Whether some entries gain by meeting, as edges do in matching graphs, or a layout's never do."""
+    flow, distance, _ = tensors.matrices
+    return bool((flow.min() < 0 and distance.max() > 0) or (distance.min() < 0 and flow.max() > 0))
+
+
 def move_seconds(problem: QAP) -> float:
     """The time of one tabu move on one reference core, fitted to measurements."""
     tensors, n = problem.tensors, problem.tensors.length
     weight = {16: 1, 32: 1.6, 64: 3.2}[tensors.bits] * (1 if tensors.symmetric else 1.7)
-    return 1e-6 * (0.15 + 0.006 * n + weight * n * n * (8e-5 if n * n * weight < 2e5 else 1.8e-4))
+    return 1e-6 * (0.1 + 0.0025 * n + weight * n * n * (4e-5 if n * n * weight < 2e5 else 1e-4))
+
+
+class _Style(NamedTuple):
+    """How the group searches one kind of problem."""
+
+    steps: float  # of a walk
+    generations: float  # the sessions that the group should have time for
+    patience: int
+    sbx: str = "U/P/PM"
+    trials: int | None = None  # of the macro policy
 
 
 def choose(problem: QAP, given: Given) -> Choice:
     """Long walks in a small group for noise, and short walks in a large group for structure."""
-    n = problem.tensors.length
+    tensors, n = problem.tensors, problem.tensors.length
     effort = given.effort or default_effort(n, 30, 100)
-    moves = 2 * effort / move_seconds(problem)
     structure, spread = np.max([_features(matrix) for matrix in problem.integer_matrices[:2]], axis=0)
-    sparse = spread > 1.5
-    if structure < 3.5 and n >= 12:
-        steps, generations, patience = min(200 * n, max(n, moves / 60)), 60, 10
-    else:
-        steps, generations, patience = 2 * n, 2 * n, 30
+    start, start_seconds = _start(tensors, given.start, effort, structure >= _STRUCTURED)
+    moves = 2 * max(effort - start_seconds, effort / 4) / move_seconds(problem)
+    style = _style(tensors, structure, spread, moves)
+
     search = given.local_search or Tabu()
     if isinstance(search, Tabu):
-        steps = search.known("steps", steps)
-        tenure = 8 * n if sparse else 3 * n // 2 if steps > 2 * n else 4 * n
+        steps = search.known("steps", style.steps)
+        tenure = 8 * n if spread > _SPARSE else 3 * n // 2 if steps > 2 * n else 4 * n
         search = search.filled(steps=int(steps), tenure=min(2**16 - 1, tenure))
     else:
-        steps, generations, patience = n, 4 * n, 50
-    searches = moves / (steps + n / 2 + 4)  # the deltas take as long to set up as n / 2 moves
-    searches /= 1 if search.has_kernels else JAX_SLOWDOWN
-    agents = given.agents or 4 * int(np.clip(round(searches / generations / 4), 1, SEATS // 4))
+        steps, style = n, _Style(n, 4 * n, 50)
+    setting_up = n / 3 + 4 + 2.5 * (style.trials or 0)  # the deltas and the trials, in moves
+    searches = moves / (steps + setting_up)
+    searches /= (1 if isinstance(search, Tabu) else _OTHER_SEARCH) * (
+        1 if search.has_kernels else JAX_SLOWDOWN
+    )
+    agents = given.agents or 4 * int(np.clip(round(searches / style.generations / 4), 1, SEATS // 4))
     sessions = max(1, round(searches / agents))
-    return Choice("U/P/PM", search, agents, sessions, given.start, Renewal(patience, 1 / 3), effort, SEATS)
+    renewal = Renewal(style.patience, 1 / 3)
+    return Choice(style.sbx, search, agents, sessions, start, renewal, effort, SEATS, trials=style.trials)
+
+
+def _style(tensors: QapTensors, structure: float, spread: float, moves: float) -> _Style:
+    n = tensors.length
+    if structure < _STRUCTURED and n >= 12:
+        long_walks = _Style(min(200 * n, max(n, moves / 60)), 60, 10)
+        if n < _SMALL or spread > _SPARSE:
+            return long_walks
+        # Good assignments of noise have nothing in common, so a neighbour's has nothing to give.
+        # The better of two trials shuffles a third of the agent's own, on average.
+        return long_walks._replace(sbx="MP(2P/-/R)", trials=2)
+    if n < _SMALL or min(tensors.counts) < _DENSE * n * n:
+        return _Style(2 * n, 2 * n, 30)
+    steps, generations = (n, 0.8 * n) if spread > _HEAVY_TAILED else (2 * n, 2 * n)
+    return _Style(steps, generations, 30, "MP(U/P/PM)", round(n / 20))
+
+
+def _start(
+    tensors: QapTensors, asked: Operator | None, effort: float, is_structured: bool
+) -> tuple[Operator | None, float]:
+    """The start that the problem's shape calls for, or the user's, and the seconds that it should take."""
+    n, budget = tensors.length, _START_SHARE * effort
+    start: Operator
+    if isinstance(asked, Growth) or (asked is None and n >= _SMALL and growth.could_fit(tensors)):
+        layout_seconds = growth.layout_seconds(n)
+        start = (asked or Growth()).filled(width=int(np.clip(budget / layout_seconds, 8, min(16 * n, 2**16))))
+        return start, start.known("width", 1) * layout_seconds
+    could_have_blocks = is_structured and n >= _FEWEST_IN_BLOCKS and clusters.seconds(n) < budget
+    if isinstance(asked, Blocks) or (asked is None and could_have_blocks and not attracts(tensors)):
+        levels = clusters.shared_levels(*tensors.matrices[:2])
+        if levels:
+            step_seconds = blocks.step_seconds(levels)
+            start = (asked or Blocks()).filled(steps=int(min(budget / step_seconds, 20 * levels[-1].size)))
+            return start, start.known("steps", 1) * step_seconds
+    return asked, 0.0

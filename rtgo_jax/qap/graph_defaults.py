@@ -49,17 +49,13 @@ def choose(problem: QAP, given: Given) -> Choice:
         search_for, is_asked_for = _annealing, True
 
     start, seconds = choice.start, 0.0
-    if isinstance(start, Relaxation) or (start is None and (n >= _FEWEST_TO_CLIMB or _attracts(tensors))):
+    if isinstance(start, Relaxation) or (
+        start is None and (n >= _FEWEST_TO_CLIMB or defaults.attracts(tensors))
+    ):
         start, seconds = _relaxation(tensors, start or Relaxation(), effort, is_sparse)
     if is_asked_for or seconds > effort / 10:
         choice = search_for(problem, given._replace(effort=max(effort - seconds, effort / 4)))
     return choice._replace(start=start, effort=effort)
-
-
-def _attracts(tensors: QapTensors) -> bool:
-    """Whether some entries gain by meeting, as edges do in matching graphs, or a layout's never do."""
-    flow, distance, _ = tensors.matrices
-    return bool((flow.min() < 0 and distance.max() > 0) or (distance.min() < 0 and flow.max() > 0))
 
 
 def _step_seconds(tensors: QapTensors) -> tuple[float, float]:
@@ -75,7 +71,7 @@ def _relaxation(
     """The start with its open settings filled in, and the time that it should take."""
     climb, gradation = _step_seconds(tensors)
     budget = _START_SHARE * effort
-    attracts = _attracts(tensors)
+    attracts = defaults.attracts(tensors)
     climbs: float
     if is_sparse and attracts:
         steps = budget / gradation

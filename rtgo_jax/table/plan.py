@@ -99,7 +99,7 @@ class Planner:
         parts: dict[str, Any] = {
             "start": choice.start or RandomStart(),
             "seating": self.operator("seating", problem, backend, choice.agents) or RandomSeating(),
-            "sbx": self.operator("sbx", problem, backend) or Sbx(choice.sbx),
+            "sbx": self.operator("sbx", problem, backend) or Sbx(choice.sbx, choice.trials),
             "local_search": choice.local_search,
             "renewal": renewal.filled(**vars(choice.renewal)) if choice.renewal else renewal,
         }

@@ -5,7 +5,9 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
+from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.choice import Given
+from rtgo_jax.table.plan import Planner
 
 NOISE = support.qap(64, 100, symmetric=2)
 CELLS = np.column_stack(np.divmod(np.arange(64), 8))
@@ -19,6 +21,17 @@ def chosen(problem, effort=10):
 def test_noise_gets_long_walks_and_a_map_gets_many_agents():
     assert chosen(NOISE).local_search.steps > 20 * chosen(GRID).local_search.steps
     assert chosen(GRID).agents > 4 * chosen(NOISE).agents
+
+
+def test_noise_is_shuffled_in_part_and_a_map_is_combined():
+    methods = [Planner("auto").plan(problem, Pure()).method for problem in (NOISE, GRID)]
+    assert [method.sbx for method in methods] == [rtgo.Sbx("MP(2P/-/R)", 2), rtgo.Sbx("MP(U/P/PM)", 3)]
+
+
+def test_heavy_tailed_flows_get_shorter_walks_and_more_agents():
+    heavy = rtgo.QAP(2 ** (NOISE.flow // 8), GRID.distance)
+    assert chosen(heavy, 1).local_search.steps < chosen(GRID, 1).local_search.steps
+    assert chosen(heavy, 0.1).agents > 2 * chosen(GRID, 0.1).agents
 
 
 def test_the_group_grows_with_the_budget():
