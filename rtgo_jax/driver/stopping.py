@@ -50,7 +50,8 @@ class Stopper:
         """Each has its own queues and stop slot, so that abandoned work stays apart from the next."""
         self.slot = 1 + next(_slots) % (2**16 - 1)
         self._tasks: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
-        self._outcomes: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # A SimpleQueue can wait for ever if its timeout passes while a signal is handled.
+        self._outcomes: queue.Queue[Any] = queue.Queue()
         # A daemon only if the caller is one, and then the exit waits for the caller.
         self._worker = threading.Thread(
             target=self._work, args=(jax.enable_x64.value, self._tasks, self._outcomes)
@@ -89,7 +90,7 @@ class Stopper:
             backend.set_stop(self.slot, value)
 
     @staticmethod
-    def _work(x64: bool, tasks: queue.SimpleQueue[Any], outcomes: queue.SimpleQueue[Any]) -> None:
+    def _work(x64: bool, tasks: queue.SimpleQueue[Any], outcomes: queue.Queue[Any]) -> None:
         with jax.enable_x64(x64), own_settings():
             while task := tasks.get():
                 try:

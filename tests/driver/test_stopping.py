@@ -1,6 +1,7 @@
 """Signals and deadlines. How quickly they act is measured in benchmarks/scale.py."""
 
 import signal
+import threading
 import time
 
 import pytest
@@ -72,3 +73,21 @@ os._exit(0)
 
 def test_a_long_jax_session_is_abandoned():
     assert support.finish(support.python(CHILD)).split() == ["interrupted", "0", "True"]
+
+
+def test_the_watch_goes_on_after_a_slow_signal_handler():
+    """The handler outlasts the watcher's own short wait, as any may on a busy machine."""
+    may_end, main = threading.Event(), threading.main_thread().ident
+
+    def task():
+        time.sleep(0.01)
+        signal.pthread_kill(main, signal.SIGINT)
+        return may_end.wait(20) or "awaited"
+
+    before = signal.signal(signal.SIGINT, lambda *_: time.sleep(0.05))
+    try:
+        with Stopper([], saves=False) as stopper:
+            assert stopper.run(task, time.perf_counter() + 1000, may_abandon=True) is None
+    finally:
+        may_end.set()
+        signal.signal(signal.SIGINT, before)
