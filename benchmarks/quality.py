@@ -13,7 +13,7 @@ import itertools
 from typing import Any
 
 import numpy as np
-from common import Journal, baseline, instance, mean_and_error, quietly, run_parts, table, timed
+from common import Journal, baseline, instance, mean_and_error, quietly, run_parts, table
 
 import rtgo_jax as rtgo
 from rtgo_jax.files import catalog
@@ -71,8 +71,6 @@ ABLATIONS = {
         ["exchange search", "two agents", "no combination", "no renewal"],
     ),
 }
-SCIPY = """bur26a chr25a els19 esc32a esc128 had20 kra30a lipa50a lipa90b nug30
-rou20 scr20 sko100a ste36a tai100a tai150b tai256c tai50b tho150 wil100"""
 NO_BUDGET = "ta001 ta021 ta051 ta111 random-800x60 nug12 nug30 tai50a tai150b tai256c"
 
 journal = Journal("quality")
@@ -164,27 +162,6 @@ def optima() -> str:
     )
 
 
-def against_scipy() -> str:
-    import scipy.optimize
-
-    def both(problem: Any) -> list[float]:
-        rtgo.solve(problem, sessions=0)  # compiles
-        found = []
-        for module in (scipy.optimize, rtgo):
-            seconds, result = timed(module.quadratic_assignment, problem.flow, problem.distance)
-            found += [100 * (float(result.fun) / problem.best_known - 1), seconds]
-        return found
-
-    rows = [
-        [name, *journal.get(f"{name} scipy", lambda name=name: quietly(lambda: both(load(name))))]
-        for name in SCIPY.split()
-    ]
-    return table(
-        ["Instance", "SciPy gap", "SciPy s", "Our gap", "Our s"],
-        [[row[0], *(f"{x:.3f}" for x in row[1:])] for row in rows],
-    )
-
-
 def no_budget() -> str:
     results = [
         quietly(lambda name=name: rtgo.solve(load(name), progress=False)) for name in NO_BUDGET.split()
@@ -199,7 +176,6 @@ PARTS = {
     "flowshop-ablation": functools.partial(ablation, "flowshop"),
     "qap-ablation": functools.partial(ablation, "qap"),
     "optima": optima,
-    "scipy": against_scipy,
     "no-budget": no_budget,
 }
 

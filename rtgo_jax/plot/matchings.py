@@ -13,6 +13,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
 from rtgo_jax.graphs.matching import Match, Spare
 from rtgo_jax.plot.arguments import axes_or_new
+from rtgo_jax.plot.lettering import plain, with_fonts
 from rtgo_jax.qap import QAP
 
 _MOST_NAMED = 40
@@ -69,13 +70,13 @@ def matching(
     if shown <= _MOST_NAMED:
         for i, point in enumerate(points):
             own, other = problem.facilities[i] if i < len(problem.flow) else "", problem.locations[order[i]]
-            text = f"{own} → {'' if isinstance(other, Spare) else other}"
-            ax.annotate(text, point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
+            text = f"{plain(own)} → {'' if isinstance(other, Spare) else plain(other)}"
+            ax.annotate(text, point, xytext=(4, 4), textcoords="offset points", fontsize=8)
     ax.set_title("Matched: " + result.summary()["Matched"])
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
     ax.set_aspect("equal", "datalim")
     ax.set_axis_off()
-    return ax
+    return with_fonts(ax)
 
 
 def _given(positions: Mapping[Hashable, Any], nodes: tuple[Hashable, ...]) -> Array:

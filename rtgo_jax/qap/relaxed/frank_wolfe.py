@@ -1,4 +1,4 @@
-"""Frank-Wolfe over the doubly stochastic matrices: the FAQ method of Vogelstein et al. (2015).
+"""Frank-Wolfe over the doubly stochastic matrices, as in SciPy's FAQ method.
 
 The gradient is linear in P, so that of a mixture is the mixture of the gradients. A step then takes one
 product of matrices, for the permutation that it moves towards, and its line search takes none.
