@@ -65,24 +65,14 @@ def published(folder: Path, variant: str, count: int) -> list[dict[str, str]]:
     return [rows[(2 * i + 1) * len(rows) // (2 * count)] for i in range(count)]
 
 
-def read(folder: Path, row: dict[str, str]) -> rtgo.FlowShop:
-    options: dict[str, Any] = OPTIONS[row["variant"]]
-    if not row["file"]:
-        return rtgo.FlowShop(rtgo.load(row["name"]).times, **options)
-    n, m = int(row["jobs"]), int(row["machines"])
-    values = np.array((folder / row["file"]).read_text().split()[2:], np.int64)
-    if row["variant"] == "tardiness":
-        return rtgo.FlowShop(values[n:].reshape(n, m), due=values[:n], **options)
-    return rtgo.FlowShop(values[: n * m].reshape(n, m), setups=values[n * m :].reshape(m, n, n))
-
-
 def gaps(arguments: argparse.Namespace) -> str:
     folder, lines = Path(os.environ["RTGO_DATA"], "variants"), []
     limit = {"effort": arguments.effort} if arguments.effort else {"time_limit": arguments.seconds}
     for variant in arguments.only:
         found = {}
         for row in published(folder, variant, arguments.count):
-            cost = rtgo.solve(read(folder, row), seed=arguments.seed, **limit).cost
+            problem = rtgo.load(folder / row["file"] if row["file"] else row["name"], **OPTIONS[variant])
+            cost = rtgo.solve(problem, seed=arguments.seed, **limit).cost
             found[row["name"]] = 100 * (cost / int(row["best_known"]) - 1)
         each = ", ".join(f"{name} {gap:.2f}" for name, gap in found.items())
         lines.append([variant, f"{np.mean(list(found.values())):.2f}", each])
@@ -131,14 +121,16 @@ def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any
 def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any) -> tuple[float, Any]:
     """The same on one thread of the native back end."""
     backend = native.Native(instruction_set=native.instruction_set())
-    request = Request(len(orders), 0, np.array([0, 1], np.int32))
 
-    def search(problem: Any, *rows: Any) -> Any:
+    def search(active: Any, problem: Any, *rows: Any) -> Any:
+        request = Request(active, 0, np.array([0, 1], np.int32))
         return backend.new_ideas(problem, NO_SBX, rtgo.flowshop.Insertion(), request, rows).ideas
 
     inputs = jax.device_put((problem.bare(), keys, orders, orders))
-    compiled, began = jax.jit(search).lower(*inputs).compile(), time.process_time()
-    found = np.asarray(compiled(*inputs))
+    compiled = jax.jit(search)
+    compiled(np.int32(0), *inputs).block_until_ready()
+    began = time.process_time()
+    found = np.asarray(compiled(np.int32(len(orders)), *inputs))
     return (time.process_time() - began) / len(orders), found
 
 

@@ -289,9 +289,11 @@ inline V interleave(int half, V a, V b) {
   if constexpr (kWidth == 8) return V(half ? _mm256_unpackhi_epi64(x, y) : _mm256_unpacklo_epi64(x, y));
 #endif
   if constexpr (kWidth == 2) return V(pairs_of(half, a, b));
-  constexpr int kSide = 16 / kWidth;
-  V mixed{};
-  for (int l = 0; l < kLanes<V>; ++l) mixed[l] = (l % 2 ? b : a)[l / kSide * kSide + (half * kSide + l % kSide) / 2];
+  V mixed{};  // of one block
+  for (int l = 0, from = half * kLanes<V> / 2; l < kLanes<V>; l += 2, ++from) {
+    mixed[l] = a[from];
+    mixed[l + 1] = b[from];
+  }
   return mixed;
 }
 
@@ -327,6 +329,32 @@ inline Lanes<int64_t> dot_of_differences(Lanes<int64_t> a, Lanes<int64_t> b, Lan
 #endif
   };
   return low_product(x, y) + low_product(x >> 32, y >> 32);
+}
+
+// Tables of up to so many entries are read by shuffles, which beat single loads.
+template <class V>
+constexpr int kShortTable = kWidest == 64 ? 16 * kLanes<V> : 0;
+
+// Lane l gets table[at[l]]. The table has `count` entries, and is readable for two more vectors.
+template <class V>
+inline V look_up(const Element<V>* table, [[maybe_unused]] int count, V at) {
+#if defined(__AVX512BW__)
+  if (count <= kShortTable<V>) {
+    const auto from_pair = [&](int first) {
+      const __m512i low = __m512i(load<V>(table + first)), high = __m512i(load<V>(table + first + kLanes<V>));
+      if constexpr (sizeof(Element<V>) == 2) return V(_mm512_permutex2var_epi16(low, __m512i(at), high));
+      if constexpr (sizeof(Element<V>) == 4) return V(_mm512_permutex2var_epi32(low, __m512i(at), high));
+      return V(_mm512_permutex2var_epi64(low, __m512i(at), high));
+    };
+    V found = from_pair(0), pair = splat<V>(2 * kLanes<V>), bound = pair;
+    for (int first = 2 * kLanes<V>; first < count; first += 2 * kLanes<V>, bound += pair)
+      found = at >= bound ? from_pair(first) : found;
+    return found;
+  }
+#endif
+  V found{};
+  for (int l = 0; l < kLanes<V>; ++l) found[l] = table[at[l]];
+  return found;
 }
 
 // to[i] = table[index[i]] for i < count. All three have `count` entries, a whole number of vectors.

@@ -1,6 +1,8 @@
 // Rows of a table, one for each lane, turned into a vector for each column.
 #pragma once
 
+#include <cstddef>
+
 #include "common/lanes.h"
 
 namespace rtgo {
@@ -13,7 +15,7 @@ constexpr int kInBlock = 16 / sizeof(T);
 template <class V, class Row>
 inline void rows_to_lanes(Row row, int count, V* to, size_t stride = 1) {
   constexpr int kSide = kInBlock<Element<V>>;
-  for (int column = 0; column < count; column += kSide) {
+  for (ptrdiff_t column = 0; column < count; column += kSide) {
     V square[kSide], mixed[kSide];
 #pragma GCC unroll 8
     for (int r = 0; r < kSide; ++r) square[r] = load_blocks<V>([&](int b) { return row(b * kSide + r) + column; });
@@ -25,7 +27,7 @@ inline void rows_to_lanes(Row row, int count, V* to, size_t stride = 1) {
       for (int r = 0; r < kSide; ++r) square[r] = mixed[r];
     }
 #pragma GCC unroll 8
-    for (int r = 0; r < kSide; ++r) to[(column + r) * stride] = square[r];
+    for (int r = 0; r < kSide; ++r, to += stride) *to = square[r];
   }
 }
 

@@ -34,7 +34,7 @@ class ByTails : public Evaluator {
     block_ = moves[0]->block;
     rest_count_ = moves[0]->count - block_;
     take_apart(moves, count);
-    gather();
+    gather_block();
     if (shop_.planes) find_tails<true>(), find_spans<true>();
     else find_tails<false>(), find_spans<false>();
     choose(moves, count);
@@ -71,39 +71,43 @@ class ByTails : public Evaluator {
   }
 
   // The block's numbers follow those of the rest. Each gather spills into the place after its own.
-  void gather() {
-    for (int k = 0; k < rest_count_ + block_; ++k) {
-      const int32_t* const jobs = k < rest_count_ ? rest(k) : own(k - rest_count_);
-      table_->gather_jobs(jobs, m_ + shop_.released, times(k));
-      if (!shop_.released) times(k)[m_] = V{};
-      if (shop_.planes && k != rest_count_) table_->gather_setups(jobs - kRow, jobs, links(k));
+  void gather_block() {
+    for (int b = 0; b < block_; ++b) {
+      table_->gather_jobs(own(b), m_ + 1, times(rest_count_ + b));
+      if (shop_.planes && b) table_->gather_setups(own(b - 1), own(b), links(rest_count_ + b));
     }
   }
 
   // tails(k)[i] is the longest path from the start of job k on machine i. floors_[k] is that from a release.
+  // Gathering keeps the processor busy while it waits for the chain of maxima and sums.
   template <bool kSetups>
   void find_tails() {
     const int m = m_;
+    const V *const time = into_.data(), *const link = onward_.data();
     std::fill_n(tails(rest_count_), m, V{});
     floors_[rest_count_] = V{};
     for (int k = rest_count_ - 1; k >= 0; --k) {
-      const V *const time = times(k), *const next = tails(k + 1);
-      const V* const link = kSetups && k + 1 < rest_count_ ? links(k + 1) : next;  // the last tails are zeros
-      const auto after = [&](int i) { return kSetups ? next[i] + link[i] : next[i]; };
-      V *const tail = tails(k), path{};
+      table_->gather_jobs(rest(k), m + shop_.released, into_.data());
+      if (kSetups) table_->gather_setups(rest(k), rest(k + 1), onward_.data());
+      const V* const next = tails(k + 1);
+      V *const tail = tails(k), *const kept_times = times(k), *const kept_links = kSetups ? links(k + 1) : nullptr;
+      const auto own_time = [=](int i) { return kept_times[i] = time[i]; };
+      const auto after = [=](int i) { return kSetups ? next[i] + (kept_links[i] = link[i]) : next[i]; };
+      V path{};
       if (shop_.waiting == kBlocking) {
         path = after(m - 1);
-        for (int i = m - 1; i > 0; --i) tail[i] = path = max(path + time[i], after(i - 1));
-        tail[0] = path += time[0];
-      } else if (shop_.skips) {
+        for (int i = m - 1; i > 0; --i) tail[i] = path = max(path + own_time(i), after(i - 1));
+        tail[0] = path += own_time(0);
+      } else if (!kSetups && shop_.skips) {
         for (int i = m - 1; i >= 0; --i) {
-          path = max(path, time[i] != 0 ? after(i) : V{}) + time[i];
-          tail[i] = time[i] != 0 ? path : after(i);
+          path = max(path, time[i] != 0 ? next[i] : V{}) + own_time(i);
+          tail[i] = time[i] != 0 ? path : next[i];
         }
       } else {
-        for (int i = m - 1; i >= 0; --i) tail[i] = path = max(path, after(i)) + time[i];
+        for (int i = m - 1; i >= 0; --i) tail[i] = path = max(path, after(i)) + own_time(i);
       }
-      floors_[k] = max(floors_[k + 1], time[m] + path);
+      kept_times[m] = shop_.released ? time[m] : V{};
+      floors_[k] = max(floors_[k + 1], kept_times[m] + path);
     }
   }
 
@@ -116,28 +120,56 @@ class ByTails : public Evaluator {
 
   template <bool kSetups>
   void find_spans() {
-    const int m = m_;
-    V *const heads = heads_.data(), *const ends = ends_.data(), *const into = into_.data(), latest{};
-    const V* const onward = onward_.data();
-    std::fill_n(heads, m, V{});
+    V *const heads = heads_.data(), *const ends = ends_.data(), latest{};
+    std::fill_n(heads, m_, V{});
+    if (kSetups) std::fill_n(links(0), m_, V{});
     for (int k = 0; k <= rest_count_; ++k) {
       if (kSetups) {
-        table_->gather_setups(rest(k - 1), own(0), into);
+        table_->gather_setups(rest(k - 1), own(0), into_.data());
         table_->gather_setups(own(block_ - 1), rest(k), onward_.data());
       }
+      const V *from = heads, *setups = into_.data();
       V span = max(latest, floors_[k]);
-      for (int b = 0, at = rest_count_; b < block_; ++b, ++at)
-        span = max(span, append<kSetups>(b ? ends : heads, kSetups && b ? links(at) : into, times(at), ends));
-      const V* const tail = tails(k);
-      V other{};  // two chains of maxima overlap
-      for (int i = 0; i < m; ++i) {
-        const V longer = max(other, ends[i] + (kSetups ? onward[i] + tail[i] : tail[i]));
-        other = span;
-        span = longer;
+      const int last = rest_count_ + block_ - 1;
+      for (int at = rest_count_; at < last; ++at) {
+        span = max(span, append<kSetups>(from, setups, times(at), ends));
+        from = ends;
+        if (kSetups) setups = links(at + 1);
       }
-      spans_[k] = max(span, other);
-      if (k < rest_count_) latest = max(latest, append<kSetups>(heads, kSetups ? links(k) : into, times(k), heads));
+      if (!kSetups && shop_.skips) {
+        span = max(span, append<false>(from, setups, times(last), ends));
+        for (int i = 0; i < m_; ++i) span = max(span, ends[i] + tails(k)[i]);
+        latest = max(latest, append<false>(heads, setups, times(k), heads));
+      } else if (shop_.waiting == kBlocking) {
+        span = max(span, join_and_advance<kSetups, true>(k, from, setups, times(last)));
+      } else {
+        span = max(span, join_and_advance<kSetups, false>(k, from, setups, times(last)));
+      }
+      spans_[k] = span;
     }
+  }
+
+  // Runs the block's last job into the tails of place k, and the heads past that place. The two chains overlap.
+  template <bool kSetups, bool kBlocks>
+  V join_and_advance(int k, const V* from, const V* setups, const V* own_time) {
+    const int m = m_;
+    const V *const time = times(k), *const link = kSetups ? links(k) : nullptr;
+    const V *const tail = tails(k), *const onward = onward_.data();
+    V *const heads = heads_.data(), own = own_time[m], head = time[m], span{};
+    const auto leave = [&](int i) {
+      span = max(span, own + (kSetups ? onward[i] + tail[i] : tail[i]));
+      heads[i] = head;
+    };
+    for (int i = 0; i < m; ++i) {
+      own = max(own, kSetups ? from[i] + setups[i] : from[i]);
+      head = max(head, kSetups ? heads[i] + link[i] : heads[i]);
+      if (kBlocks && i) leave(i - 1);
+      own += own_time[i];
+      head += time[i];
+      if (!kBlocks) leave(i);
+    }
+    if (kBlocks) leave(m - 1);
+    return span;
   }
 
   void choose(Move* const* moves, int count) {

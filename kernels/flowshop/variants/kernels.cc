@@ -1,4 +1,5 @@
 // The list of the variants' kernels. Their traits tell them from the plain flowshop's of the same name.
+#include "flowshop/variants/by_delays.h"
 #include "flowshop/variants/by_places.h"
 #include "flowshop/variants/by_tails.h"
 #include "flowshop/variants/forward.h"
@@ -14,8 +15,10 @@ template <class T, class Cost>
 void serve_in(Queue& queue, Walker walker) {
   const Traits& shop = queue.begin()->traits<Traits>();
   Shared<Table<T>> tables;
+  Shared<Delays<T>> delays;
   in_parallel(queue.threads(), [&] {
-    if (has_tails(shop)) walker(queue, *std::make_unique<ByTails<T>>(shop, tables));
+    if (has_delays(shop)) walker(queue, *std::make_unique<ByDelays<T>>(shop, delays));
+    else if (has_tails(shop)) walker(queue, *std::make_unique<ByTails<T>>(shop, tables));
     else walker(queue, *std::make_unique<ByPlaces<T, Cost>>(shop, tables));
   });
 }

@@ -14,6 +14,7 @@ struct Move {
   uint32_t bits;    // choose among the best places
   int64_t now;      // the cost as it stands, or kWorst if that is not known
   int64_t ceiling;  // higher costs need not be told apart
+  bool same_order;  // as in this search's move before
 
   // The answer. If no place is at or under the ceiling, the cost is only sure to be above it.
   int target;

@@ -19,30 +19,50 @@ class Table {
  public:
   explicit Table(const Numbers& numbers)
       : n(numbers.traits.size), m(numbers.traits.machines), planes(numbers.traits.planes),
+        shift_(packs_setups(numbers)), words_((planes + shift_) >> shift_),
         jobs_(size_t(n + 1) * (m + 2) + kInBlock<T>), weights_(n + 1),
-        setups_(planes ? size_t(n + 1) * (n + 1) * planes + kInBlock<T> : 0) {
+        column_stride_(n < kShortTable<V> / 4 ? round_up(n + 1, 2 * kWide) : 0), columns_((m + 2) * column_stride_),
+        setups_(planes ? size_t(n + 1) * (n + 1) * words_ + kInBlock<T> : 0) {
     for (int job = 0; job < n; ++job) {
       T* const row = &jobs_[size_t(job) * (m + 2)];
       for (int i = 0; i < m; ++i) row[i] = numbers(job, kTimes + i);
       row[m] = numbers(job, kRelease);
       row[m + 1] = numbers(job, kDue);
+      for (int i = 0; i < m + 2 && column_stride_; ++i) columns_[i * column_stride_ + job] = row[i];
       weights_[job] = numbers(job, kWeight);
       has_due_dates |= row[m + 1] != 0;
       for (int to = 0; to < n && planes; ++to)
-        for (int i = 0; i < planes; ++i) setups_[pair(job, to) + i] = numbers.setup(i, job, to);
+        for (int i = 0; i < planes; ++i)
+          setups_[pair(job, to) + (i >> shift_)] |= T(numbers.setup(i, job, to)) << 8 * (i & shift_);
     }
   }
 
   // The vectors that either gather may write.
   static int rows(int m) { return round_up(m + 2, kInBlock<T>); }
 
+  static V narrowed(const int32_t* jobs) {
+    T at[kWide];
+    std::copy_n(jobs, kWide, at);
+    return load<V>(at);
+  }
+
   // A job's times, then its release and its due date.
   const T* job(int job) const { return &jobs_[size_t(job) * (m + 2)]; }
   int64_t weight(int job) const { return weights_[job]; }
-  T setup(int machine, int from, int to) const { return setups_[pair(from, to) + (planes > 1 ? machine : 0)]; }
+  T setup(int machine, int from, int to) const {
+    const T word = setups_[pair(from, to) + (planes > 1 ? machine >> shift_ : 0)];
+    return shift_ ? word >> 8 * (machine & 1) & 255 : word;
+  }
 
   // The first `count` numbers of each lane's job.
   void gather_jobs(const int32_t* jobs, int count, V* to, size_t stride = 1) const {
+    if (column_stride_) {
+      const V at = narrowed(jobs);
+      const T* column = columns_.data();
+      for (int i = 0, entries = column_stride_; i < count; ++i, column += entries)
+        to[i * stride] = look_up(column, entries, at);
+      return;
+    }
     uint32_t at[kWide];
     for (int l = 0; l < kWide; ++l) at[l] = jobs[l] * (m + 2);
     gather(jobs_.data(), at, count, to, stride);
@@ -52,7 +72,12 @@ class Table {
   void gather_setups(const int32_t* before, const int32_t* after, V* to, size_t stride = 1) const {
     uint32_t at[kWide];
     for (int l = 0; l < kWide; ++l) at[l] = pair(before[l], after[l]);
-    gather(setups_.data(), at, planes, to, stride);
+    gather(setups_.data(), at, words_, to, stride);
+    for (int word = shift_ ? words_ : 0; word-- > 0;) {
+      const V both = to[word * stride];
+      to[(2 * word + 1) * stride] = both >> 8;
+      to[2 * word * stride] = both & 255;
+    }
     for (int i = planes; i < m; ++i) to[i * stride] = to[0];
   }
 
@@ -60,15 +85,27 @@ class Table {
   bool has_due_dates = false;
 
  private:
-  uint32_t pair(int from, int to) const { return uint32_t(from * (n + 1) + to) * planes; }
+  uint32_t pair(int from, int to) const { return uint32_t(from * (n + 1) + to) * words_; }
+
+  // Gathering the set-ups takes most of a search's time, so two short ones share a word.
+  static bool packs_setups(const Numbers& numbers) {
+    const int n = numbers.traits.size, planes = numbers.traits.planes;
+    int64_t bits = sizeof(T) == 2 && planes > kInBlock<T> ? 0 : 256;
+    for (int from = 0; from < n && bits < 256; ++from)
+      for (int to = 0; to < n; ++to)
+        for (int i = 0; i < planes; ++i) bits |= numbers.setup(i, from, to);
+    return bits < 256;
+  }
 
   __attribute__((noinline)) static void gather(const T* table, const uint32_t* at, int count, V* to, size_t stride) {
     rows_to_lanes([=](int l) { return table + at[l]; }, count, to, stride);
   }
 
+  const int shift_, words_;  // from a machine to its word, and those of a pair of jobs
   Buffer<T> jobs_;
   Buffer<int64_t> weights_;
-  Buffer<T> setups_;
+  const int column_stride_;  // if there are so few jobs that a lookup in each column beats a gather of rows
+  Buffer<T> columns_, setups_;
 };
 
 // The threads of a call share one copy of a run's numbers, for as long as any of them works on it.

@@ -23,6 +23,7 @@ class Walk {
     key_ = key;
     cost_ = cost;
     step_ = 0;
+    unchanged_ = false;
     std::copy_n(agent.idea, n_, order_.begin());
   }
   void carry_out() {
@@ -30,6 +31,7 @@ class Walk {
     if (target < source) std::rotate(target, source, source + move.block);
     else std::rotate(source, source + move.block, target + move.block);
     cost_ = move.cost;
+    unchanged_ = target == source;
     assert(move.count < n_ || cost_ == Numbers(*agent_.run).cost(order_.data()));
   }
   void keep() {
@@ -43,6 +45,7 @@ class Walk {
   uint32_t key_ = 0;
   int64_t cost_ = 0;
   int step_ = 0;
+  bool unchanged_ = false;  // by the last move
 };
 
 // Algorithm 2.
@@ -68,7 +71,7 @@ class InsertionWalk : public Walk {
     }
     int source = 0;
     for (int k = 0, n = n_, job = jobs_.item(step_); k < n; ++k) source += order_[k] == job ? k : 0;
-    move = {order_.data(), n_, source, 1, 0, n_ - 1, true, fork(ties_, step_++), cost_, cost_, 0, 0};
+    move = {order_.data(), n_, source, 1, 0, n_ - 1, true, fork(ties_, step_++), cost_, cost_, unchanged_, 0, 0};
     return true;
   }
   void settle() { carry_out(); }
@@ -94,7 +97,7 @@ class NehWalk : public Walk {
   }
   bool propose() {
     if (++step_ == n_) return false;
-    move = {order_.data(), step_ + 1, step_, 1, 0, step_, true, fork(key_, step_), kWorst, kWorst, 0, 0};
+    move = {order_.data(), step_ + 1, step_, 1, 0, step_, true, fork(key_, step_), kWorst, kWorst, false, 0, 0};
     return true;
   }
   void settle() { carry_out(); }
@@ -125,10 +128,11 @@ class AnnealingWalk : public Walk {
     const int source = below(fork(bits, 0), n_ - block + 1);
     const int first = std::max(source - own.reach, 0), last = std::min(source + own.reach, n_ - block);
     const int64_t ceiling = cost_ + allowance(fork(bits, 2), heat_, own.temperature, step_++, own.steps);
-    move = {order_.data(), n_, source, block, first, last, false, fork(bits, 1), cost_, ceiling, 0, 0};
+    move = {order_.data(), n_, source, block, first, last, false, fork(bits, 1), cost_, ceiling, unchanged_, 0, 0};
     return true;
   }
   void settle() {
+    unchanged_ = true;
     if (move.cost > move.ceiling) return;
     carry_out();
     if (cost_ <= *agent_.score) keep();

@@ -8,15 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort
+from rtgo_jax.flowshop.limits import MAX_JOBS
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
 from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, Forward
 from rtgo_jax.flowshop.variants.segments import Segments
+from rtgo_jax.flowshop.variants.shop import Rules
 from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
 from rtgo_jax.table.renewal import Renewal
 
 _LEVEL_NODES = 3  # preparing a level of a beam takes as long as this many nodes
 _INSERTION_PASSES = 4
+_FAR, _REACH = 400, 127  # among more jobs, places beyond this reach are not worth their time
 
 
 class Recipe(NamedTuple):
@@ -31,17 +34,25 @@ class Recipe(NamedTuple):
 
 def _recipe(tensors: VariantTensors) -> Recipe:
     """A makespan gains most from many short, cool searches, and a sum from a few long ones."""
-    n = tensors.length
-    if tensors.form.neighbours:
+    n, form = tensors.length, tensors.form
+    if form.neighbours:
         return Recipe(Segments(temperature=0.06), 16, 200, (20, 400), 0.01)
-    if not tensors.form.sums:
-        agents = 64 if _has_tails(tensors.form) else 8  # enough for the lanes of two cores
-        return Recipe(
-            Annealing(temperature=0.06, block=4), agents, 300, (4, 40), float(np.clip(n / 800, 0.05, 0.6))
-        )
-    if tensors.rules.objective == "flow_time":
-        return Recipe(Annealing(temperature=0.03, block=2), 8, 30, (10, 200), 0.7 if n > 30 else 0.2)
-    return Recipe(Annealing(temperature=0.09, block=2), 8, 24, (40, 400), 0.15)
+    reach = MAX_JOBS if _has_tails(form) or n <= _FAR else _REACH
+    if not form.sums:
+        search = Annealing(temperature=0.06, block=8 if form.machines <= 8 else 4, reach=reach)
+        agents = 64 if _has_tails(form) else 8  # enough for the lanes of two cores
+        return Recipe(search, agents, 300, (4, 40), float(np.clip(n / 800, 0.05, 0.7)))
+    block = 4 if form.planes else 2
+    if tensors.rules == Rules("flow_time"):  # where beams leave little to find
+        search = Annealing(temperature=0.03, block=block, reach=reach)
+        return Recipe(search, 8, 30, (10, 200), 0.7 if n > 30 else 0.2)
+    search = Annealing(temperature=0.09, block=block, reach=reach)
+    return Recipe(search, 8, 24, (40, 400), 0.15 if tensors.rules.objective == "tardiness" else 0.3)
+
+
+def _has_delays(form: Form) -> bool:
+    """The twin of `has_delays` in kernels/flowshop/variants/by_delays.h."""
+    return not (form.sums or form.released or form.skips) and form.machines == form.planes == 1
 
 
 def _has_tails(form: Form) -> bool:
@@ -49,21 +60,24 @@ def _has_tails(form: Form) -> bool:
     return not form.sums and form.waiting != 1 and not (form.skips and (form.planes or form.waiting))
 
 
-def move_seconds(tensors: VariantTensors) -> float:
+def move_seconds(tensors: VariantTensors, reach: int) -> float:
     """The time to find a block's best place."""
     n, form = tensors.length, tensors.form
-    m, bytes_each = form.machines, tensors.bits / 16
+    m, words = form.machines, tensors.bits / 16
+    if _has_delays(form):
+        return 1e-9 * (40 + 0.8 * n * words)
     if _has_tails(form):
-        return 1e-9 * (50 + n * (1.2 + 0.18 * m) * bytes_each) * (2 if form.planes else 1)
+        return 1e-9 * (40 + n * (0.7 + 0.12 * m) * words) * (2 if form.planes else 1.4 if form.skips else 1)
     slower = (2 if form.waiting or form.skips else 1) * (1 if not form.planes else 4 if form.skips else 1.5)
-    return 1e-9 * (300 + n * (m + 12) * bytes_each * slower * (0.85 if form.sums else 0.3 + n / 100))
+    each_place = 0.65 * max(1, math.sqrt(n / 250)) if form.sums else 0.3 + n / 60
+    return 1e-9 * (200 + (m + 4) * words * slower * (0.2 * n + min(n, 2 * reach) * each_place))
 
 
 def node_seconds(tensors: VariantTensors) -> float:
     """The time of one node of a beam."""
     n, form = tensors.length, tensors.form
     slower = (2 if form.skips else 1) * (1.3 if form.planes else 1)
-    return 1e-9 * (100 + 0.4 * n + form.machines * (4 + 0.09 * n) * slower)
+    return 1e-9 * (65 + 0.25 * n + form.machines * (2.5 + 0.06 * n) * slower)
 
 
 def _beams(tensors: VariantTensors, start: Forward, seconds: float) -> tuple[Forward, float]:
@@ -91,19 +105,21 @@ def choose(tensors: VariantTensors, given: Given) -> Choice:
         start, spent = _beams(tensors, start, seconds * recipe.beam_share)
         seconds = max(seconds - spent, seconds / 8)
 
-    step = 1e-9 * (60 + 0.25 * n) if isinstance(search, Segments) else move_seconds(tensors)
+    if type(search) is type(recipe.search):
+        search = search.filled(**vars(recipe.search) | {"temperature": None})
+    reach = search.known("reach", n) if isinstance(search, Annealing) else n
+    step = 1e-9 * (30 + 0.2 * n) if isinstance(search, Segments) else move_seconds(tensors, reach)
     step *= 1 if search.has_kernels else JAX_SLOWDOWN
-    seconds, steps = min(seconds, 8 * n**4 * step), _INSERTION_PASSES * n  # a few jobs have few schedules
+    seconds = min(seconds, 50 * n * 2 ** min(n, 50) * step)  # a few jobs have few schedules
+    steps = _INSERTION_PASSES * n
     if isinstance(search, Annealing | Segments):
         each = seconds / step / (given.agents or recipe.agents)
         fewest, most = (passes * n for passes in recipe.passes)
         steps = int(np.clip(np.clip(each / recipe.sessions, min(fewest, each / 8), most), 1, MOST_STEPS))
-        if type(search) is type(recipe.search):
-            usual = vars(recipe.search) | {"steps": steps}
-            # A search that is too short to rebuild a schedule must not melt it.
-            usual["temperature"] *= min(1, math.sqrt(steps / fewest))
-            search = search.filled(**usual)
-        search = search.filled(steps=steps)
+        cooler = min(
+            1, math.sqrt(steps / fewest)
+        )  # a search too short to rebuild a schedule must not melt it
+        search = search.filled(steps=steps, temperature=recipe.search.temperature * cooler)
         steps = max(1, search.known("steps", steps))
 
     scoring = 1e-9 * (300 + n * (10 + 2 * m))

@@ -34,10 +34,10 @@ def pack(shop: Shop, rules: Rules) -> VariantTensors:
 
     neighbours = np.zeros((n, 0), np.int64)
     if tours.has_fixed_delays(shop):
-        shop = tours.as_one_machine(shop)
+        guess, shop = tours.guessed_prices(shop), tours.as_one_machine(shop)
         head[:, Column.WORK] //= m
         if shop.due is None and shop.release is None and n > 1:
-            head[:, Column.PRICE], lists = tours.prices_and_neighbours(shop)
+            head[:, Column.PRICE], lists = tours.prices_and_neighbours(shop, guess)
             neighbours = lists[:n]
             head[: lists.shape[1], Column.OPENER] = lists[n]
 

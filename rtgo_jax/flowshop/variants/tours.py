@@ -35,7 +35,13 @@ def as_one_machine(shop: Shop) -> Shop:
     )
 
 
-def prices_and_neighbours(shop: Shop) -> tuple[Array, Array]:
+def guessed_prices(shop: Shop) -> Array:
+    """The time from each job's mean operation to its end. From these the duals are found far sooner."""
+    m = shop.times.shape[1]
+    return np.asarray((shop.times.astype(object) @ (2 * np.arange(m) + 1)) // (2 * m), np.int64)
+
+
+def prices_and_neighbours(shop: Shop, guess: Array) -> tuple[Array, Array]:
     """Each job's price ``[n]``, and the likeliest successors ``[n + 1, k]`` of each job and of the start.
 
     Some jobs are near to all others. The duals of the assignment problem take that out of the lengths.
@@ -44,8 +50,11 @@ def prices_and_neighbours(shop: Shop) -> tuple[Array, Array]:
     lengths = np.zeros((n + 1, n + 1), np.int64)  # city n is the start and the end
     lengths[:, :n] = shop.times.T
     lengths[:n, :n] += shop.setups[0]
-    shift = max(0, int(lengths.max()).bit_length() - 30)  # floats then hold every sum exactly
-    prices = _duals(lengths >> shift) << shift
+    shift = max(
+        0, int(max(lengths.max(), guess.max())).bit_length() - 30
+    )  # floats then hold every sum exactly
+    prices = np.append(guess, 0)
+    prices += _duals(lengths - prices[None] >> shift) << shift
     prices -= prices[n]
     reduced = lengths - prices[None]
     np.fill_diagonal(reduced, np.iinfo(np.int64).max)

@@ -92,6 +92,15 @@ def test_long_schedules_give_the_same_at_every_vector_width(bits):
             assert cost(found[0][0][-1]) == found[0][1][-1], problem
 
 
+@needs_native
+@pytest.mark.parametrize(("n", "m", "top"), [(70, 1, 20), (150, 1, 10**6), (5, 11, 256), (5, 10, 300)])
+def test_the_special_tables_of_set_ups(n, m, top):
+    """One machine has its own kernel, with short tables and long ones. Set-ups under 256 share words."""
+    problem = variant(n, m, 1, top, setups="each")
+    for name in INSTRUCTION_SETS:
+        check_searches(problem, name, support.group(n, 2), names=["annealing"] + ["insertion"] * (n < 70))
+
+
 @twins
 @cases
 def test_the_other_back_ends_follow_the_definitions(backend, bits, options):

@@ -175,3 +175,18 @@ def test_auto_takes_a_gpu_only_if_told_to_and_checks_it_on_the_variant():
         assert placement.gpu_for(problem, plan, device, 1, 2, insist=False) is None
         card = placement.gpu_for(problem, plan, device, 1, 2, insist=True)
         assert selfcheck.passes(problem, Planner("auto", 5).plan(problem, card, 1e-4), device)
+
+
+@needs_native
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        ([[3, 0]], {"objective": "tardiness", "due": [1], "zero": "skip", "waiting": "none"}),
+        ([[3, 1], [1, 3]], {"waiting": "none"}),
+        ([[0.0], [0.0]], {"objective": "flow_time", "zero": "skip", "release": [2, 0.5]}),
+        ([[2], [1]], {"objective": "flow_time", "weights": [0, 0], "waiting": "blocking"}),
+    ],
+)
+def test_degenerate_shops(times, options):
+    problem = FlowShop(times, **options)
+    assert rtgo.solve(problem, sessions=2).cost == reference.brute_force(Plain(problem), problem.n)
