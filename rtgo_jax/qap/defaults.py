@@ -59,7 +59,7 @@ def move_seconds(problem: QAP) -> float:
     """The time of one tabu move on one reference core, fitted to measurements."""
     tensors, n = problem.tensors, problem.tensors.length
     weight = {16: 1, 32: 1.6, 64: 3.2}[tensors.bits] * (1 if tensors.symmetric else 1.7)
-    return 1e-6 * (0.1 + 0.0025 * n + weight * n * n * (4e-5 if n * n * weight < 2e5 else 1e-4))
+    return 1e-6 * (0.08 + 0.003 * n + weight * n * n * (5.8e-5 if n * n * weight < 2e5 else 1.35e-4))
 
 
 class _Style(NamedTuple):
