@@ -13,6 +13,7 @@ from rtgo_jax.qap import blocks, clusters, growth
 from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.growth import Growth
+from rtgo_jax.qap.relaxation import Relaxation
 from rtgo_jax.qap.tabu import Tabu
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.renewal import Renewal
@@ -28,6 +29,7 @@ _SPARSE, _HEAVY_TAILED = 1.5, 1.9  # the second feature
 _DENSE = 0.3  # the share of entries that are not zero
 _SMALL = 30  # facilities; any style solves fewer
 _FEWEST_IN_BLOCKS = 50
+_AMPLE = 40  # moves for each entry of a matrix
 _START_SHARE = 0.1  # of the effort, at most
 _OTHER_SEARCH = 2  # the time of another local search, over that of a walk of n moves
 
@@ -76,10 +78,14 @@ def choose(problem: QAP, given: Given) -> Choice:
     """Long walks in a small group for noise, and short walks in a large group for structure."""
     tensors, n = problem.tensors, problem.tensors.length
     effort = given.effort or default_effort(n, 30, 100)
-    structure, spread = np.max([_features(matrix) for matrix in problem.integer_matrices[:2]], axis=0)
+    features = np.array([_features(matrix) for matrix in problem.integer_matrices[:2]])
+    structure, spread = features.max(axis=0)
     start, start_seconds = _start(tensors, given.start, effort, structure >= _STRUCTURED)
     moves = 2 * max(effort - start_seconds, effort / 4) / move_seconds(problem)
     style = _style(tensors, structure, spread, moves)
+    is_layout = features[:, 0].min() < _STRUCTURED <= structure and _is_dense(tensors)  # noise on a map
+    if start is None and is_layout and n >= _SMALL and moves >= _AMPLE * n * n and not given.local_search:
+        start = Relaxation(frank_wolfe=0, graduated=0)  # its ideas would draw the group into their valleys
 
     search = given.local_search or Tabu()
     if isinstance(search, Tabu):
@@ -99,6 +105,10 @@ def choose(problem: QAP, given: Given) -> Choice:
     return Choice(style.sbx, search, agents, sessions, start, renewal, effort, SEATS, trials=style.trials)
 
 
+def _is_dense(tensors: QapTensors) -> bool:
+    return min(tensors.counts) >= _DENSE * tensors.length**2
+
+
 def _style(tensors: QapTensors, structure: float, spread: float, moves: float) -> _Style:
     n = tensors.length
     if structure < _STRUCTURED and n >= 12:
@@ -108,10 +118,9 @@ def _style(tensors: QapTensors, structure: float, spread: float, moves: float) -
         # Good assignments of noise have nothing in common, so a neighbour's has nothing to give.
         # The better of two trials shuffles a third of the agent's own, on average.
         return long_walks._replace(sbx="MP(2P/-/R)", trials=2)
-    if n < _SMALL or min(tensors.counts) < _DENSE * n * n:
-        return _Style(2 * n, 2 * n, 30)
-    steps, generations = (n, 0.8 * n) if spread > _HEAVY_TAILED else (2 * n, 2 * n)
-    return _Style(steps, generations, 30, "MP(U/P/PM)", round(n / 20))
+    if n >= _SMALL and spread > _HEAVY_TAILED and _is_dense(tensors):  # a few large flows decide the valley
+        return _Style(n, 0.8 * n, 30, "MP(U/P/PM)", round(n / 20))
+    return _Style(2 * n, 2 * n, 30)
 
 
 def _start(

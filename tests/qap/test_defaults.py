@@ -25,13 +25,22 @@ def test_noise_gets_long_walks_and_a_map_gets_many_agents():
 
 def test_noise_is_shuffled_in_part_and_a_map_is_combined():
     methods = [Planner("auto").plan(problem, Pure()).method for problem in (NOISE, GRID)]
-    assert [method.sbx for method in methods] == [rtgo.Sbx("MP(2P/-/R)", 2), rtgo.Sbx("MP(U/P/PM)", 3)]
+    assert [method.sbx for method in methods] == [
+        rtgo.Sbx("MP(2P/-/R)", 2),
+        rtgo.Sbx("U/P/PM").filled(trials=1),
+    ]
 
 
 def test_heavy_tailed_flows_get_shorter_walks_and_more_agents():
     heavy = rtgo.QAP(2 ** (NOISE.flow // 8), GRID.distance)
     assert chosen(heavy, 1).local_search.steps < chosen(GRID, 1).local_search.steps
     assert chosen(heavy, 0.1).agents > 2 * chosen(GRID, 0.1).agents
+
+
+def test_a_layout_starts_from_the_relaxation_only_when_time_is_short():
+    assert chosen(GRID, 0.01).start.frank_wolfe > 0
+    assert chosen(GRID, 10).start.frank_wolfe == 0
+    assert chosen(NOISE, 10).start.frank_wolfe > 0
 
 
 def test_the_group_grows_with_the_budget():
