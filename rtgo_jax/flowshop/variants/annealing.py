@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from rtgo_jax.backends.timed import Stoppable
+from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, places
 from rtgo_jax.core.operator import count, share
 from rtgo_jax.flowshop.limits import MAX_JOBS
@@ -20,7 +22,7 @@ from rtgo_jax.table.roles import LocalSearch
 
 
 @dataclasses.dataclass(frozen=True)
-class Annealing(LocalSearch):
+class Annealing(Stoppable, LocalSearch):
     """For variants: move a random block of jobs to its best other place, unless that costs too much.
 
     It returns the best order that it has seen.
@@ -50,21 +52,38 @@ class Annealing(LocalSearch):
     def completed(self, tensors: Any) -> Self:
         return self.filled(steps=20 * tensors.length, temperature=0.1, block=2, reach=MAX_JOBS)
 
-    def apply(self, tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
+    def apply_until(
+        self, timer: Timer, tensors: VariantTensors, keys: Array, ideas: Array
+    ) -> tuple[Array, Timer]:
         shop, n, heat = shop_of(tensors), tensors.length, column(tensors, Column.HEAT)[0]
+        if n == 1:
+            return ideas, timer
 
-        def improve(key: Array, idea: Array, cost: Array) -> Array:
-            def move(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-                order, cost, best, lowest = state
-                bits, block = fork(key, step), jnp.minimum(1 + step % self.block, n - 1)
-                source = below(fork(bits, 0), n - block + 1)
-                distance = abs(places(n) - source)
-                allowed = (places(n) <= n - block) & (distance > 0) & (distance <= self.reach)
-                moved, found = best_move(shop, order, source, block, allowed, fork(bits, 1))
-                taken = found - cost <= allowance(fork(bits, 2), heat, self.temperature, step, self.steps)
-                order, cost = jnp.where(taken, moved, order), jnp.where(taken, found, cost)
-                return order, cost, jnp.where(cost <= lowest, order, best), jnp.minimum(cost, lowest)
+        def move(step: Array, key: Array, walk: _Walk) -> _Walk:
+            bits, block = fork(key, step), jnp.minimum(1 + step % self.block, n - 1)
+            source = below(fork(bits, 0), n - block + 1)
+            distance = abs(places(n) - source)
+            allowed = (places(n) <= n - block) & (distance > 0) & (distance <= self.reach)
+            moved, found = best_move(shop, walk.order, source, block, allowed, fork(bits, 1))
+            taken = found - walk.cost <= allowance(fork(bits, 2), heat, self.temperature, step, self.steps)
+            order, cost = jnp.where(taken, moved, walk.order), jnp.where(taken, found, walk.cost)
+            best = jnp.where(cost <= walk.lowest, order, walk.best)
+            return _Walk(order, cost, best, jnp.minimum(cost, walk.lowest))
 
-            return lax.fori_loop(jnp.int32(0), jnp.int32(self.steps), move, (idea, cost, idea, cost))[2]
+        def move_all(state: tuple[Array, _Walk]) -> tuple[Array, _Walk]:
+            step, walks = state
+            return step + 1, jax.vmap(move, (None, 0, 0))(step, keys, walks)
 
-        return jax.vmap(improve)(keys, ideas, costs(shop, ideas)) if n > 1 else ideas
+        first = costs(shop, ideas)
+        start = jnp.int32(0), _Walk(ideas, first, ideas, first)
+        (_, walks), timer = timer.repeat(lambda state: state[0] < self.steps, move_all, start)
+        return walks.best, timer
+
+
+class _Walk(NamedTuple):
+    """Where an agent is, and the best that it has seen."""
+
+    order: Array
+    cost: Array
+    best: Array
+    lowest: Array

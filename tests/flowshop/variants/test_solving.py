@@ -70,6 +70,14 @@ def test_a_batch_a_checkpoint_and_steps_repeat_a_single_run(tmp_path):
     assert state.permutations.tolist() == alone[0][-1]
 
 
+@pytest.mark.parametrize("backend", support.BACKENDS)
+def test_a_time_limit_cuts_a_long_annealing(backend):
+    problem, endless = variant(40, 3, 1, **ALL), Annealing(steps=2**23 - 1, temperature=0)
+    result = rtgo.solve(problem, "paper", local_search=endless, time_limit=0.3, backend=backend)
+    assert (result.cut_short, result.sessions) == (True, 0)
+    assert Plain(problem)(result.permutation.tolist()) == result.cost < result.state.best_cost
+
+
 def test_cost_is_exact_under_jit_and_vmap():
     problems = [variant(5, 3, seed, weights=True, **ALL) for seed in (1, 2)]
     problems.append(FlowShop(problems[0].times, objective="tardiness", due=[10**15, -3, 5, 9, 2]))
