@@ -185,7 +185,8 @@ class ByPlaces : public Evaluator {
   // A job that skips every machine is complete at its release.
   void find_makespans(const Move& move) {
     V latest{};
-    for (int k = 0; k < move.count && shop_.released; ++k) latest = max(latest, splat<V>(table_->job(move.order[k])[m_]));
+    for (int k = 0; k < move.count && shop_.released; ++k)
+      latest = max(latest, splat<V>(table_->job(move.order[k])[m_]));
     for (int i = 0; i < m_; ++i) latest = max(latest, left_[i]);
     for (int part = 0; part < kParts; ++part) sums_[part] = Schedule::widen(latest, part);
   }

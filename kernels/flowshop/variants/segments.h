@@ -103,7 +103,8 @@ class SegmentSearch {
     std::rotate(cuts, std::min_element(cuts, cuts + 3), cuts + 3);
     std::rotate(&tour_[cuts[0] + 1], &tour_[cuts[1] + 1], &tour_[cuts[2] + 1]);
     for (int k = cuts[0] + 1; k <= cuts[2]; ++k) place_[tour_[k]] = k;
-    for (int k : {cuts[0], cuts[0] + cuts[2] - cuts[1], cuts[2]}) out_[tour_[k]] = cities.length(tour_[k], tour_[k + 1]);
+    for (int k : {cuts[0], cuts[0] + cuts[2] - cuts[1], cuts[2]})
+      out_[tour_[k]] = cities.length(tour_[k], tour_[k + 1]);
   }
 
   const int n_;
