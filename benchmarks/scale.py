@@ -1,6 +1,6 @@
 """Batches, large groups, time limits, signals, and solves that compete for the cores.
 
-python benchmarks/scale.py [batch] [agents] [limits] [signals] [sharing]
+python benchmarks/scale.py [batch] [agents] [limits] [signals] [sharing] [settling] [busy]
 """
 
 from __future__ import annotations
@@ -48,6 +48,59 @@ def batch() -> str:
         ["Baseline s", "solve_many s", "Ratio", "Baseline mean cost", "Our mean cost"],
         [[f"{x:.2f}" for x in found]],
     )
+
+
+def _small_problems() -> dict[str, list[Any]]:
+    rng = np.random.default_rng(0)
+
+    def shops(count: int, n: int, m: int, **options: Any) -> list[Any]:
+        return [rtgo.FlowShop(times, **options) for times in rng.integers(1, 100, (count, n, m))]
+
+    return {
+        "20 × 5": shops(200, 20, 5),
+        "15 × 10": shops(20, 15, 10),
+        "12 × 5, flow time": shops(20, 12, 5, objective="flow_time"),
+        "15 × 5, blocking": shops(20, 15, 5, waiting="blocking"),
+        "QAP of 12": [rtgo.QAP(*pair) for pair in rng.integers(0, 100, (20, 2, 12, 12))],
+    }
+
+
+def settling() -> str:
+    """With no budget. The first 20 problems of each kind are solved again with the whole of `effort=1`."""
+    rows = []
+    for name, problems in _small_problems().items():
+        solve = functools.partial(rtgo.solve_many, problems, progress=False)
+        solve(sessions=0)
+        seconds, results = timed(solve)
+        whole = rtgo.solve_many(problems[:20], effort=1, progress=False)
+        worse = sum(early.cost > late.cost for early, late in zip(results, whole, strict=False))
+        rows.append([name, len(problems), f"{seconds:.2f}", f"{worse} of {len(whole)}"])
+    pairs = np.random.default_rng(1).integers(0, 100, (21, 2, 12, 12))
+    each = np.median([timed(rtgo.quadratic_assignment, *pair)[0] for pair in pairs][1:])
+    rows.append(["`quadratic_assignment` at n = 12", 1, f"{each:.3f}", "-"])
+    return table(["Problems", "In one call", "Seconds", "Worse than with the whole effort"], rows)
+
+
+def _spin(until: float) -> None:
+    while time.time() < until:
+        pass
+
+
+def busy() -> str:
+    """Runs of 3 s beside processes that keep the cores busy."""
+    rows, cores = [], len(os.sched_getaffinity(0))
+    for name in ("ta101", "tai100a"):
+        solve = functools.partial(rtgo.solve, instance(name), progress=False)
+        solve(sessions=0, effort=0.01)
+        for rivals in (0, 3 * cores):
+            with fresh_processes(max(1, rivals)) as pool:
+                list(pool.map(time.sleep, [1] * rivals))
+                for _ in range(rivals):
+                    pool.submit(_spin, time.time() + 4)
+                time.sleep(0.2)
+                result = solve(time_limit=3)
+            rows.append([name, rivals, result.effort, result.sessions, f"{result.gap:.2f}"])
+    return table(["Instance", "Busy processes", "Effort", "Sessions", "Gap %"], rows)
 
 
 def _large_group(agents: int, backend: str) -> list[str]:
@@ -174,5 +227,5 @@ def sharing() -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*")
-    parts = {part.__name__: part for part in (batch, agents, limits, sharing, signals)}
+    parts = {part.__name__: part for part in (batch, agents, limits, sharing, signals, settling, busy)}
     run_parts(parts, parser.parse_args().parts)

@@ -51,7 +51,7 @@ class Backend(abc.ABC):
 
     @abc.abstractmethod
     def speed(self, cores: int, seconds: float) -> float:
-        """The effort that one second is worth, in a search of so many seconds."""
+        """The effort that one second of so many reference cores is worth, in a search of so many seconds."""
 
     def set_stop(self, slot: int, value: bool) -> None:  # noqa: B027
         """Cut the work of the requests with this stop slot, or allow it again."""

@@ -114,7 +114,7 @@ class Native(Backend):
     instruction_set: str
 
     def speed(self, cores: int, seconds: float) -> float:
-        return min(4, cores) / 2  # a beam keeps one core busy, so more cores add sessions and not width
+        return cores / 2
 
     def set_stop(self, slot: int, value: bool) -> None:
         library(self.instruction_set).rtgo_set_stop(slot, value)

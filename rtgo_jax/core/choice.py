@@ -35,6 +35,13 @@ class Choice(NamedTuple):
     effort: float | None = None
     seats: int | None = None  # None is one for each agent
     trials: int | None = None  # of a macro policy in `sbx`; None is the paper's number
+    patience: int | None = None  # sessions without a gain after which a run has settled; None is never
+    serial: float = 0.0  # seconds that the start takes on any number of reference cores
+
+
+def patience(work: float, session_work: float) -> int:
+    """The sessions that hold so much work, in seconds or in moves, and at least two."""
+    return max(2, round(work / session_work))
 
 
 def default_effort(work: float, small: float, large: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
 import numbers
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
@@ -77,6 +78,7 @@ class Operator:
         return float(value)
 
     @classmethod
+    @functools.cache
     def _declared(cls) -> dict[str, tuple[int, int] | None]:
         return {field.name: field.metadata["range"] for field in dataclasses.fields(cls) if field.metadata}
 

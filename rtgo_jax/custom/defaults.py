@@ -14,6 +14,7 @@ PAPER = {
 }
 
 _STEPS = 3e8  # in a default run, if one evaluation takes n steps
+_LEAST_PATIENCE = 35  # a cost of unknown kind gets at least one renewal
 
 
 def choose(n: int, moves: str, given: Given) -> Choice:
@@ -23,4 +24,5 @@ def choose(n: int, moves: str, given: Given) -> Choice:
     sbx = "CA1P/O/-" if moves == "insertion" else "U/P/PM"
     search = given.local_search or PAPER[moves].local_search
     sessions = max(2, min(200, round(searches / agents)))
-    return Choice(sbx, search, agents, sessions, given.start, Renewal(30, 1 / 2))
+    patience = max(_LEAST_PATIENCE, round(n**4 / 4 / agents))
+    return Choice(sbx, search, agents, sessions, given.start, Renewal(30, 1 / 2), patience=patience)

@@ -112,6 +112,13 @@ class Batch:
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)
         self._groups: Any = None
         self.is_compiled = False
+        self.pace = 0.0  # seconds for a session, lately
+        self.was_abandoned = False
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether some work was cut or abandoned, so that no session may follow."""
+        return self.was_abandoned or any(run.cut for run in self.runs)
 
     def compile(self) -> float:
         """Send the data to the devices, and compile the programs. Gives the seconds spent on compiling."""
@@ -121,11 +128,8 @@ class Batch:
         )
         initial = None if runs[0].initial is None else np.stack([self._initial(run) for run in runs])
         goals = to_words(np.array([run.goal for run in runs]))
-        limits = np.array([run.limit for run in runs], np.int32)
-        self._problems, self._start, self._ends = layout.place(
-            (self._problems, (given, initial), (goals, limits))
-        )
-        jax.block_until_ready(self._problems)
+        self._problems = jax.block_until_ready(layout.place(self._problems))
+        self._start, self._goals = layout.hand_over(((given, initial), goals))
         began = time.perf_counter()
         if starting := runs[0].group is None:
             begin = programs.compiled(
@@ -134,7 +138,7 @@ class Batch:
             groups = begin.shapes[0]
         else:
             groups = self._groups = layout.place(_stack([self._seated(run.group) for run in runs]))
-        arguments = (self._problems, groups, *self._ends), np.zeros(3, np.int32)
+        arguments = (self._problems, groups, self._goals, self._limits()), np.zeros(3, np.int32)
         self._advance = programs.compiled(programs.advance, layout, *arguments).executable.result()
         if starting:
             self._begin = begin.executable.result()
@@ -153,9 +157,12 @@ class Batch:
         ideas = _padded(group.ideas, self.layout.seats, self._length)
         return group.replace(ideas=ideas, scores=np.concatenate([group.scores, empty]))
 
+    def _limits(self) -> Any:
+        return self.layout.hand_over(np.array([run.rests_at for run in self.runs], np.int32))
+
     def _control(self, slot: int, seconds: float, *more: int) -> Any:
         stop_word = self.method.backend.stop_word(slot, seconds)
-        return self.layout.place(np.array([stop_word, self._threads, *more], np.int32))
+        return self.layout.hand_over(np.array([stop_word, self._threads, *more], np.int32))
 
     def begin_task(self, slot: int, seconds: float) -> Callable[[], Any]:
         """The work of gathering the groups, to be cut after `seconds`. Hand its outcome to `begun`."""
@@ -188,7 +195,7 @@ class Batch:
 
     def advance_task(self, slot: int, seconds: float, sessions: int) -> Callable[[], Any]:
         """Up to `sessions` sessions, to be cut after `seconds`. Hand the outcome to `advanced`."""
-        runs = self._problems, self._groups, *self._ends
+        runs = self._problems, self._groups, self._goals, self._limits()
         return functools.partial(self._advance, runs, self._control(slot, seconds, sessions))
 
     def advanced(self, chunk: programs.Chunk, seconds: float) -> int:
@@ -206,9 +213,7 @@ class Batch:
                 run.best_score, run.best_idea = best_scores[i], ideas[i]
                 sessions_to_best = 1 + int((history[i, :count] > run.best_score).sum())
                 run.seconds_to_best = run.seconds + each * sessions_to_best
-            run.history.append(history[i, :count].copy())
-            run.statistics.append(statistics[i, :count].copy())
-            run.sessions += count
+            run.record(history[i, :count].copy(), statistics[i, :count].copy())
             run.seconds += each * (count + cuts[i])
             run.cut |= cuts[i]
         return int(max(counts))

@@ -17,7 +17,7 @@ from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.core.writing import check_writable, write_atomically
 from rtgo_jax.driver import stored_method
 from rtgo_jax.driver.options import Options
-from rtgo_jax.driver.run import NO_LIMIT, Run
+from rtgo_jax.driver.run import NO_LIMIT, Run, may_settle
 from rtgo_jax.errors import InputError
 from rtgo_jax.table.group import Group
 
@@ -43,6 +43,7 @@ def save(path: str | Path, run: Run) -> None:
         "effort": plan.effort,
         "cost_function": run.signatures["cost"],
         "default_sessions": plan.sessions,
+        "patience": plan.patience,
         "sessions": int(group.session),
         "stale": int(group.stale),
         "best_score": int(from_words(group.best_score)),
@@ -150,7 +151,10 @@ def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str
         seats=agents if method.own else max(run.plan.seats, agents),
         sessions=facts["default_sessions"],
         effort=facts["effort"],
+        patience=facts.get("patience"),  # a run from an earlier release never settles
     )
+    run.patience = run.plan.patience if may_settle(options, 1) else None
+    run.record(arrays["history"], arrays["statistics"])
     if options.sessions is None and run.limit != NO_LIMIT:
         run.limit = run.plan.sessions
     run.adopt(
@@ -166,5 +170,4 @@ def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str
             settings=method.settings(),
         )
     )
-    run.history, run.statistics = [arrays["history"]], [arrays["statistics"]]
     run.seconds, run.seconds_to_best = facts["seconds"], facts["seconds_to_best"]

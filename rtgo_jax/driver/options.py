@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import numbers
 import re
@@ -16,6 +17,7 @@ import jax
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.selection import BACKENDS
+from rtgo_jax.backends.speed import Speed, measured
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.table.plan import Planner
@@ -57,6 +59,11 @@ class Options:
         if self.backend == "auto" and self.chose_devices and self.local_device.platform != "cpu":
             self.backend = "auto" if cards.is_card(self.local_device) else "jax"  # no kernels run there
         self.called_at = time.perf_counter()
+
+    @functools.cached_property
+    def speed(self) -> Speed:
+        """That of the threads, measured once for all runs of a timed call."""
+        return measured(machine.thread_count(self.threads), self.time_limit or math.inf)
 
     @property
     def local_device(self) -> Any:

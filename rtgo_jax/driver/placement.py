@@ -8,7 +8,8 @@ from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.core.choice import SEATS
 from rtgo_jax.driver.options import Options
-from rtgo_jax.driver.run import Run, plan_for_budget
+from rtgo_jax.driver.run import Run
+from rtgo_jax.driver.sizing import plan_for_budget
 from rtgo_jax.table import placement, selfcheck
 from rtgo_jax.table.plan import Plan
 

@@ -56,6 +56,10 @@ class Layout:
             return jax.device_put(tree, placement)
         return jax.tree.map(lambda x: jax.make_array_from_callback(x.shape, placement, lambda _: x), tree)
 
+    def hand_over(self, tree: Any) -> Any:
+        """As `place`, for a few words. A program on one device takes them sooner straight from the host."""
+        return tree if len(self.devices) == 1 else self.place(tree)
+
 
 class Chunk(NamedTuple):
     """The outcome of some sessions, for each of R runs."""

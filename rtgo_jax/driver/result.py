@@ -46,9 +46,11 @@ class Result:
     history : ndarray, ``[sessions]``
         The best cost after each session.
     stop_reason : str
-        "sessions", "time_limit", "target", "optimal", "callback", "interrupted" or "terminated".
+        "sessions", "settled", "time_limit", "target", "optimal", "callback", "interrupted" or "terminated".
     cut_short : bool
         The run was cut inside a session, so `seed` and `sessions` may not repeat it.
+    improved_when_cut : bool
+        The answer comes from the session that was cut.
     optimal : bool
         The cost meets a lower bound. False only means that this was not proved.
     seconds, seconds_to_best, compile_seconds : float
@@ -91,6 +93,7 @@ class Result:
     problem: Problem | None = None
     state: State | None = None
     unit: str | None = None
+    improved_when_cut: bool = False
 
     def __post_init__(self) -> None:
         if self.unit is None:
@@ -106,8 +109,8 @@ class Result:
 
     @property
     def no_time_to_improve(self) -> bool:
-        """Whether the time limit came before the end of the first session, so that little was searched."""
-        return self.stop_reason == "time_limit" and not self.sessions
+        """Whether the time limit came in the first session, before that had found anything better."""
+        return self.stop_reason == "time_limit" and not self.sessions and not self.improved_when_cut
 
     @functools.cached_property
     def measures(self) -> dict[str, Any]:
@@ -153,6 +156,8 @@ class Result:
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
         if self.unit is None:
             del fields["unit"]
+        if not self.improved_when_cut:
+            del fields["improved_when_cut"]
         if isinstance(self.labels, dict):
             fields["labels"] = list(self.labels.items())
         return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields | self.measures)
@@ -235,7 +240,7 @@ class Results(Sequence[Result]):
         return len(self._results)
 
     def _rows(self) -> list[dict[str, Any]]:
-        wide: tuple[str, ...] = (*_NOT_STORED, "labels", "history", "statistics")
+        wide: tuple[str, ...] = (*_NOT_STORED, "labels", "history", "statistics", "improved_when_cut")
         if not any(result.unit for result in self):
             wide += ("unit",)
         totals = dict.fromkeys(name for result in self for name in result._totals())
@@ -306,11 +311,12 @@ def load_result(path: str | Path) -> Result:
         fields = {
             field.name: stored[field.name]
             for field in dataclasses.fields(Result)
-            if field.name not in (*_NOT_STORED, "unit")
+            if field.name not in (*_NOT_STORED, "unit", "improved_when_cut")
         }
         whole, labels = isinstance(fields["cost"], int), _label(fields["labels"])
         fields.update(
             unit=stored.get("unit"),
+            improved_when_cut=bool(stored.get("improved_when_cut")),
             cost=fields["cost"] if whole else float(fields["cost"]),
             permutation=as_permutations(
                 "permutation", fields["permutation"], len(fields["permutation"])

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from rtgo_jax.backends import machine
-from rtgo_jax.backends.backend import DONE, Backend
+from rtgo_jax.backends.backend import DONE
 from rtgo_jax.backends.selection import choose_backend
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
@@ -19,6 +17,7 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.driver.options import Options, check_target
 from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.sizing import plan_for_budget
 from rtgo_jax.table.group import Group, start_key
 from rtgo_jax.table.host_start import HostStart, Order
 from rtgo_jax.table.plan import Plan, warm_start
@@ -38,11 +37,13 @@ class Run:
     limit: int  # sessions
     target: int  # the scores at which to stop
     bound: int
+    patience: int | None = None  # the plan's, if the run may settle
 
     group: Group | None = None  # on the host, without padding
     best_idea: Any = None
     best_score: int = WORST
     sessions: int = 0
+    sessions_to_best: int = 0  # the first whose entry in the history is the best score
     history: list[Array] = dataclasses.field(default_factory=list)  # scores, chunk by chunk
     statistics: list[Array] = dataclasses.field(default_factory=list)
     cut: bool = False
@@ -60,7 +61,26 @@ class Run:
         """Why the run needs no more sessions, if that is so."""
         if self.best_score <= self.goal:
             return "target" if self.best_score <= self.target else "optimal"
-        return "sessions" if self.sessions >= self.limit else None
+        if self.sessions >= self.limit:
+            return "sessions"
+        return "settled" if self.sessions >= self.rests_at else None
+
+    @property
+    def rests_at(self) -> int:
+        """The session at which the run ends unless it gains before. A late gain shows a hard problem."""
+        if self.patience is None:
+            return self.limit
+        return min(self.limit, 2 * self.sessions_to_best + self.patience)
+
+    def record(self, scores: Array, statistics: Array) -> None:
+        """Add some sessions to the history, with the best score after each."""
+        if not len(scores):
+            return
+        if not self.history or scores[-1] < self.history[-1][-1]:
+            self.sessions_to_best = self.sessions + 1 + int((scores > scores[-1]).sum())
+        self.history.append(scores)
+        self.statistics.append(statistics)
+        self.sessions += len(scores)
 
     def evaluated(self, idea: Array) -> tuple[Any, Array]:
         """An idea's cost on the user's own numbers, and its permutation."""
@@ -120,6 +140,7 @@ class Run:
             maximize=problem.maximize,
             best_known=problem.best_known,
             statistics=by_session,
+            improved_when_cut=self.best_score < int(from_words(self.group.best_score)),
             problem=problem,
             state=make_state(problem, method, self.group, np.int32(DONE)),
         )
@@ -171,22 +192,12 @@ def prepare(
     bound = problem.lowest_score() if plan.name == "auto" else None
     target = check_target(target)
     goal = -WORST if target is None else problem.score_of_cost(target)
-    return Run(problem, plan, seed, initial, limit, goal, -WORST if bound is None else bound)
+    patience = plan.patience if may_settle(options, runs_in_call) else None
+    return Run(problem, plan, seed, initial, limit, goal, -WORST if bound is None else bound, patience)
 
 
-def plan_for_budget(
-    problem: Problem, options: Options, backend: Backend, runs_in_call: int, agents: int | None = None
-) -> Plan:
-    """The plan for the options' limits. `agents` stands for the user's, so the result can be repeated."""
-    planner = options.planner if agents is None else dataclasses.replace(options.planner, agents=agents)
-    plan_for = functools.partial(planner.plan, problem, backend)
-    if options.effort is not None or options.time_limit is None:
-        return plan_for(options.effort)
-    if options.sessions is None:
-        # Hosts may differ in their cores, and must agree on the plan.
-        cores = 2 if len(options.devices) > 1 else machine.thread_count(options.threads)
-        seconds = options.time_limit / runs_in_call
-        return plan_for(seconds * backend.speed(cores, seconds))
-    # The sessions may end the run, which must then repeat on any machine and in any batch.
-    plan = plan_for(None)
-    return plan_for(options.time_limit) if plan.effort and options.time_limit < plan.effort else plan
+def may_settle(options: Options, runs_in_call: int) -> bool:
+    """A budget is used in full, but the runs of a batch share theirs."""
+    if options.sessions is not None:
+        return False
+    return options.effort is None if options.time_limit is None else runs_in_call > 1

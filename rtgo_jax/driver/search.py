@@ -85,20 +85,47 @@ class Search:
                     outcome = self._run(batch, task, self.deadline, may_abandon) or batch.unsearched()
                     batch.begun(outcome, time.perf_counter() - began)
                     self.can_save &= not batch.runs[0].cut  # no uninterrupted run has that start
-            waiting = len(self.runs)
-            for batch in batches:
-                now = time.perf_counter()
-                deadline = now + (self.deadline - now) * len(batch.runs) / waiting
-                try:
-                    reason = self._turn(batch, deadline, waiting)
-                finally:
-                    batch.fetch_groups()
-                    self._save()
-                for run in batch.runs:
-                    run.stopped_by = reason
-                waiting -= len(batch.runs)
+            if self.options.time_limit is None:
+                self._round(batches)
+            else:
+                self._use_the_time(batches)
         finally:
             self.bar.close()
+
+    def _use_the_time(self, batches: list[Batch]) -> None:
+        """Runs that have settled leave their time to the rest. Once all have, all grow more patient."""
+        batches = sorted(batches, key=lambda batch: batch.runs[0].problem.n)  # small ones settle
+        while True:
+            before = sum(run.sessions for run in self.runs)
+            self._round(batches)
+            batches = [batch for batch in batches if not batch.is_spent]
+            runs = [run for batch in batches for run in batch.runs]
+            if len(self.runs) == 1 or sum(run.sessions for run in self.runs) == before:
+                break
+            while all(run.finished for run in runs) and any(run.finished == "settled" for run in runs):
+                for run in runs:
+                    run.patience = run.patience and 2 * run.patience
+        for run in self.runs:
+            run.patience = None  # it was the clock that ended them
+
+    def _round(self, batches: list[Batch]) -> None:
+        """Give each batch a turn, and a share of the time for each of its runs that needs some."""
+        needs = [sum(not run.finished for run in batch.runs) for batch in batches]
+        waiting = sum(needs)
+        for batch, need in zip(batches, needs, strict=True):
+            now = time.perf_counter()
+            deadline = min(self.deadline, now + (self.deadline - now) * max(1, need) / max(1, waiting))
+            try:
+                reason = self._turn(batch, deadline)
+            finally:
+                batch.fetch_groups()
+                self._save()
+            for run in batch.runs:
+                run.stopped_by = reason
+            waiting -= need
+        for run in self.runs:
+            if run.finished == "settled":
+                run.stopped_by = self.stopper.reason
 
     def _start_on_host(self) -> None:
         """Several hosts would cut such a start at different points, so they never do."""
@@ -115,9 +142,9 @@ class Search:
         is_late = time.perf_counter() > self.deadline + GRACE
         return self.hosts == 1 and (is_late or self.stopper.reason is not None)
 
-    def _turn(self, batch: Batch, deadline: float, waiting: int) -> str | None:
+    def _turn(self, batch: Batch, deadline: float) -> str | None:
         """Advance one batch until all its runs have finished, or return the reason to stop before that."""
-        pace, count = 0.0, 0
+        count = 0
         while not all(run.finished for run in batch.runs):
             if self.can_save and time.perf_counter() >= self.next_save:
                 batch.fetch_groups()
@@ -125,9 +152,12 @@ class Search:
             left = deadline - time.perf_counter()
             # A session that cannot be cut is not begun if it would end too late.
             allowance = max(GRACE, 0.05 * (self.options.time_limit or 0))
-            overrun = not batch.method.can_stop and pace > left + allowance
-            late = left <= 0 or overrun or any(run.cut for run in batch.runs)
-            count = max(1, min(CHUNK, 8 * count, int(min(_CHUNK_SECONDS, left) / max(pace, 1e-9))))
+            overrun = not batch.method.can_stop and batch.pace > left + allowance
+            # However short the limit, a first session that can be cut has until the end of the grace.
+            is_first = batch.method.can_stop and not any(run.sessions for run in batch.runs)
+            is_over = time.perf_counter() > self.deadline + GRACE if is_first else left <= 0
+            late = is_over or overrun or batch.is_spent
+            count = max(1, min(CHUNK, 8 * count, int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))))
             count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
             if reason:
                 return reason
@@ -144,11 +174,12 @@ class Search:
             chunk = self._run(batch, task, deadline, may_abandon)
             seconds = time.perf_counter() - began
             if chunk is None:
+                batch.was_abandoned = True
                 for run in batch.runs:
                     run.seconds += seconds * (not run.finished)
                 return self.stopper.reason or "time_limit"
-            pace = seconds / max(1, batch.advanced(chunk, seconds))
-            self._report(batch, waiting)
+            batch.pace = seconds / max(1, batch.advanced(chunk, seconds))
+            self._report(batch)
         return None
 
     def _run(self, batch: Batch, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
@@ -162,13 +193,14 @@ class Search:
             return self.stopper.run(task, deadline, True, limit=self.deadline)
         return self.stopper.run(task, deadline, may_abandon)
 
-    def _report(self, batch: Batch, waiting: int) -> None:
+    def _report(self, batch: Batch) -> None:
         callback = self.options.callback
         if callback is None and not self.bar.shown:
             return
         seconds = time.perf_counter() - self.began
-        done: float = len(self.runs) - waiting
-        done += sum(1 if run.finished else run.sessions / run.limit for run in batch.runs)
+        is_timed = self.options.time_limit is not None
+        open_ended = (None, "settled") if is_timed else (None,)
+        done = sum(run.sessions / max(1, run.limit) if run.finished in open_ended else 1 for run in self.runs)
         fraction = min(1.0, max(done / len(self.runs), seconds / (self.options.time_limit or math.inf)))
         first = self.runs[0]
         answer = first.or_initial(*first.evaluated(first.best_idea)) if len(self.runs) == 1 else (None, None)
@@ -202,7 +234,7 @@ class Search:
         for run in self.runs:
             initial = None if run.initial is None else run.initial.tolist()
             operators = [(str(part), part.settings()) for part in run.plan.method.operators.values()]
-            facts = operators, run.plan.agents, run.seed, run.limit, run.goal, run.sessions, initial
+            facts = operators, run.plan.agents, run.seed, run.rests_at, run.goal, run.sessions, initial
             digest.update(repr((run.problem.fingerprint(), facts)).encode())
         digests = multihost_utils.process_allgather(np.frombuffer(digest.digest(), np.uint8))
         if (digests != digests[:1]).any():

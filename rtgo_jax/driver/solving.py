@@ -68,7 +68,8 @@ def solve(
     sbx : str, Sbx or callable, optional
         The combination: the paper's notation, such as ``"MP(CA1P/O/-)"``, or ``function(key, base, social)``.
     time_limit : float, optional
-        Seconds of search, compilation not counted. Without `sessions` it is the only limit.
+        Seconds of search, compilation not counted. Without `sessions` it is the only limit. With neither,
+        and no `effort`, the default method stops once more search is unlikely to help.
     target : float, optional
         Stop at a cost that is at least this good.
     seed : int or jax.random key
@@ -88,7 +89,8 @@ def solve(
     renewal : Renewal or False, optional
         When a group that has stalled starts again. The paper's method never does.
     effort : float, optional
-        The seconds that the default method sizes its search for. It follows `time_limit` by default.
+        The seconds that the default method sizes its search for. By default it follows `time_limit`
+        and the speed that the machine is measured to have.
     threads : int, optional
         For the native back end. The default is ``RTGO_THREADS``, or the cores that the process may use.
     devices : int, "all" or list of jax.Device, optional
@@ -149,7 +151,7 @@ def solve_many(
     Parameters
     ----------
     time_limit : float, optional
-        For the whole call.
+        For the whole call. Runs that have settled leave their share to the rest.
     target : float or sequence, optional
         One for all problems, or one for each.
     initial : sequence, optional

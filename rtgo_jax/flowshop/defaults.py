@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort
+from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.flowshop.beam import MOST_BEAMS, SCOUT_RATIO, Beam
 from rtgo_jax.flowshop.insertion import Insertion
+from rtgo_jax.flowshop.settling import waiting_seconds
 from rtgo_jax.flowshop.tabu import WINDOW, Tabu
 from rtgo_jax.table.renewal import Renewal
 
@@ -82,4 +83,7 @@ def choose(problem: FlowShop, given: Given) -> Choice:
     searches = min(seconds / each, n**4 / 8)  # a few jobs have few schedules
     agents = given.agents or fewest * int(np.clip(round(searches / _SESSIONS / fewest), 1, SEATS // fewest))
     sessions = max(1, round(searches / agents))
-    return Choice("MP(2P/O/-)", search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
+    choice = Choice("MP(2P/O/-)", search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
+    width = start.known("width", 0) if isinstance(start, Beam) else 0
+    serial = width * (1 + 1 / SCOUT_RATIO) * n * node_seconds(problem)
+    return choice._replace(patience=patience(waiting_seconds(n, m), agents * each), serial=serial)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort
+from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.qap import blocks, clusters, growth
@@ -27,6 +27,7 @@ _SAMPLE = 128  # rows and columns that the features are taken from
 _STRUCTURED = 3.5  # the first feature, from which a matrix is no noise
 _SPARSE, _HEAVY_TAILED = 1.5, 1.9  # the second feature
 _DENSE = 0.3  # the share of entries that are not zero
+_TINY = 10  # facilities; fewer get the same time
 _SMALL = 30  # facilities; any style solves fewer
 _FEWEST_IN_BLOCKS = 50
 _AMPLE = 40  # moves for each entry of a matrix
@@ -77,7 +78,7 @@ class _Style(NamedTuple):
 def choose(problem: QAP, given: Given) -> Choice:
     """Long walks in a small group for noise, and short walks in a large group for structure."""
     tensors, n = problem.tensors, problem.tensors.length
-    effort = given.effort or default_effort(n, 30, 100)
+    effort = given.effort or round(default_effort(n, 30, 100) * min(1, max(n, _TINY) / 20) ** 5, 2)
     features = np.array([_features(matrix) for matrix in problem.integer_matrices[:2]])
     structure, spread = features.max(axis=0)
     start, start_seconds = _start(tensors, given.start, effort, structure >= _STRUCTURED)
@@ -102,7 +103,14 @@ def choose(problem: QAP, given: Given) -> Choice:
     agents = given.agents or 4 * int(np.clip(round(searches / style.generations / 4), 1, SEATS // 4))
     sessions = max(1, round(searches / agents))
     renewal = Renewal(style.patience, 1 / 3)
-    return Choice(style.sbx, search, agents, sessions, start, renewal, effort, SEATS, trials=style.trials)
+    choice = Choice(style.sbx, search, agents, sessions, start, renewal, effort, SEATS, trials=style.trials)
+    waits = patience(_waiting_moves(n), moves * agents / searches)
+    return choice._replace(patience=waits, serial=start_seconds)
+
+
+def _waiting_moves(n: int) -> float:
+    """The moves without a gain after which more are unlikely to help."""
+    return float(1e5 * (max(n, _TINY) / 12) ** 6.5)
 
 
 def _is_dense(tensors: QapTensors) -> bool:

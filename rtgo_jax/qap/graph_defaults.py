@@ -55,7 +55,7 @@ def choose(problem: QAP, given: Given) -> Choice:
         start, seconds = _relaxation(tensors, start or Relaxation(), effort, is_sparse)
     if is_asked_for or seconds > effort / 10:
         choice = search_for(problem, given._replace(effort=max(effort - seconds, effort / 4)))
-    return choice._replace(start=start, effort=effort)
+    return choice._replace(start=start, effort=effort, serial=seconds or choice.serial)
 
 
 def _step_seconds(tensors: QapTensors) -> tuple[float, float]:

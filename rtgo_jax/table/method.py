@@ -68,7 +68,8 @@ class Method:
         return Settings(as_words(words), {role: part.closure for role, part in self.own.items()})
 
     def blank(self) -> Method:
-        parts: dict[str, Any] = {role: part.blank(self.generic) for role, part in self.operators.items()}
+        generic = self.generic
+        parts: dict[str, Any] = {role: part.blank(generic) for role, part in self.operators.items()}
         return dataclasses.replace(self, **parts)
 
     def with_settings(self, settings: Settings) -> Method:

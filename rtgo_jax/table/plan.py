@@ -41,6 +41,8 @@ class Plan(NamedTuple):
     seats: int  # rows of the group's arrays
     sessions: int  # if the user sets no limit
     effort: float | None
+    patience: int | None = None  # see Choice
+    serial: float = 0.0
 
     def fitted(self, tensors: Tensors, device: Any, budget: int | None, runs: int = 1) -> Plan:
         """This plan with a tile that fits the memory budget."""
@@ -107,7 +109,10 @@ class Planner:
             backend=backend, **{role: part.completed(problem.tensors) for role, part in parts.items()}
         )
         seats = choice.agents if self.agents or method.own else choice.seats or choice.agents
-        return Plan(self.method, method, choice.agents, seats, choice.sessions, choice.effort)
+        patience = None if search or method.own else choice.patience  # it is known for our own search only
+        return Plan(
+            self.method, method, choice.agents, seats, choice.sessions, choice.effort, patience, choice.serial
+        )
 
     def _paper(self, problem: Problem, given: Given) -> Choice:
         """A name must be the paper's own choice. An operator or a function replaces it."""

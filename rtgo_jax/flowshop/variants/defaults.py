@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort
+from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.flowshop.limits import MAX_JOBS
+from rtgo_jax.flowshop.settling import variant_waiting_seconds
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
 from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, Forward
@@ -128,6 +129,8 @@ def choose(tensors: VariantTensors, given: Given) -> Choice:
     searches = seconds / (steps * step + (trials + 1) * scoring)
     groups = np.clip(searches / recipe.sessions / recipe.agents, 1, SEATS // recipe.agents)
     agents = given.agents or recipe.agents * int(groups)
-    return Choice(
-        sbx, search, agents, max(1, round(searches / agents)), start, Renewal(30, 1 / 4), effort, SEATS
-    )
+    sessions = max(1, round(searches / agents))
+    choice = Choice(sbx, search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
+    waits = patience(variant_waiting_seconds(n, m), seconds * agents / searches)
+    width = start.known("width", 0) if isinstance(start, Forward) else 0
+    return choice._replace(patience=waits, serial=width * (1 + 1 / SCOUT_RATIO) * n * node_seconds(tensors))

@@ -1,0 +1,13 @@
+"""How long a flowshop's search may go without a gain before more of it is unlikely to help."""
+
+from __future__ import annotations
+
+
+def waiting_seconds(n: int, m: int) -> float:
+    """For the plain makespan of n jobs on m machines, on one reference core."""
+    return float(0.03 * (n / 20) ** 6 * (max(m, 5) / 5) ** 3)
+
+
+def variant_waiting_seconds(n: int, m: int) -> float:
+    """As `waiting_seconds`. A variant is no easier for having few machines."""
+    return float(0.3 * (n / 20) ** 6 * max(m, 5) / 5)
