@@ -93,6 +93,7 @@ inline V shuffle(V v, V from) {
 #else
 #if defined(__AVX512BW__)
   if constexpr (bytes == 32 && width == 2) return V(_mm256_permutexvar_epi16(__m256i(from), __m256i(v)));
+  if constexpr (bytes == 64 && width == 2) return V(_mm512_permutexvar_epi16(__m512i(from), __m512i(v)));
   if constexpr (bytes == 64 && width == 4) return V(_mm512_permutexvar_epi32(__m512i(from), __m512i(v)));
   if constexpr (bytes == 64 && width == 8) return V(_mm512_permutexvar_epi64(__m512i(from), __m512i(v)));
 #elif defined(__AVX2__)
@@ -238,6 +239,51 @@ inline V excess(V a, V b) {
 #endif
   }
   return max(a, b) - b;
+}
+
+// a + b, or 65535 where that would be more.
+inline Lanes<uint16_t> saturating_sum(Lanes<uint16_t> a, Lanes<uint16_t> b) {
+  using V = Lanes<uint16_t>;
+#if defined(__AVX512BW__)
+  return V(_mm512_adds_epu16(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+  return V(_mm256_adds_epu16(__m256i(a), __m256i(b)));
+#elif defined(__SSE2__)
+  return V(_mm_adds_epu16(__m128i(a), __m128i(b)));
+#else
+  return a + min(b, V(~a));
+#endif
+}
+
+// a * b / 65536.
+inline Lanes<uint16_t> high_product(Lanes<uint16_t> a, Lanes<uint16_t> b) {
+  using V = Lanes<uint16_t>;
+#if defined(__AVX512BW__)
+  return V(_mm512_mulhi_epu16(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+  return V(_mm256_mulhi_epu16(__m256i(a), __m256i(b)));
+#elif defined(__SSE2__)
+  return V(_mm_mulhi_epu16(__m128i(a), __m128i(b)));
+#else
+  for (int l = 0; l < kLanes<V>; ++l) a[l] = uint32_t(a[l]) * b[l] >> 16;
+  return a;
+#endif
+}
+
+// Bit l is set where a[l] <= b[l].
+inline unsigned lanes_up_to(Lanes<uint16_t> a, Lanes<uint16_t> b) {
+#if defined(__AVX512BW__)
+  return _mm512_cmple_epu16_mask(__m512i(a), __m512i(b));
+#elif defined(__AVX2__)
+  const __m256i set = __m256i(a <= b);
+  return _mm_movemask_epi8(_mm_packs_epi16(_mm256_castsi256_si128(set), _mm256_extracti128_si256(set, 1)));
+#elif defined(__SSE2__)
+  return _mm_movemask_epi8(_mm_packs_epi16(__m128i(a <= b), __m128i{}));
+#else
+  unsigned bits = 0;
+  for (int l = 0; l < kLanes<Lanes<uint16_t>>; ++l) bits |= unsigned(a[l] <= b[l]) << l;
+  return bits;
+#endif
 }
 
 // Lane l gets a[i] in its low half and b[i] in its high half, for i = paired_lane(half, l).

@@ -1,20 +1,25 @@
 // The searches of the beam start: one launch for the scouts, and one for the wide beams.
-#include "flowshop/beam.cuh"
+#include "flowshop/beam_search.cuh"
 
 using namespace rtgo;
 using namespace rtgo::flowshop;
+
+__device__ __forceinline__ void build(BeamSearch& beam, uint32_t key, int ceiling, int n, Job* order, int* makespan) {
+  for_each(n, [&](int job) { order[job] = job; });
+  __syncthreads();
+  const int found = beam.search(key, ceiling, order, 0, n);
+  if (threadIdx.x == 0) *makespan = found;
+}
 
 #if !RTGO_WIDE
 
 RTGO_RESIDENT_KERNEL scouts(const Settings* settings, const Traits* traits, const CoarseShop* shop,
                             const uint32_t* keys, Job* orders, int* makespans, uint4* scratch) {
   if (!enter(settings, traits, shop, keys, orders, makespans, scratch)) return;
-  const int count = scout_count(*settings);
-  if (blockIdx.x >= count) return;
   const Workspace space(scratch);
-  Beam beam(space, space.table<RTGO_SHOP>(*shop), *traits, *settings);
-  for (int scout = blockIdx.x; scout < count; scout += gridDim.x)
-    beam.search(Guide(fork(keys[0], scout)), orders + scout * kJobs, makespans + scout);
+  BeamSearch beam(space, *shop, *traits, *settings);
+  for (int scout = blockIdx.x; scout < scout_count(settings->own); scout += gridDim.x)
+    build(beam, fork(keys[0], scout), kNoCeiling, traits->size, orders + scout * kJobs, makespans + scout);
 }
 
 #else
@@ -23,8 +28,9 @@ RTGO_RESIDENT_KERNEL scouts(const Settings* settings, const Traits* traits, cons
 __device__ __forceinline__ int scout_at(int rank, const int* makespans, int count) {
   __shared__ int found;
   __syncthreads();
-  for (int scout = threadIdx.x; scout < count; scout += kThreads)
+  for_each(count, [&](int scout) {
     if (rank_among(makespans, count, scout) == rank) found = scout;
+  });
   __syncthreads();
   return found;
 }
@@ -32,13 +38,13 @@ __device__ __forceinline__ int scout_at(int rank, const int* makespans, int coun
 RTGO_RESIDENT_KERNEL wide_beams(const Settings* settings, const Traits* traits, const CoarseShop* shop,
                                 const uint32_t* keys, const int* scouted, Job* orders, int* makespans, uint4* scratch) {
   if (!enter(settings, traits, shop, keys, scouted, orders, makespans, scratch)) return;
-  const int count = wide_count(*settings);
-  if (blockIdx.x >= count) return;
   const Workspace space(scratch);
-  Beam beam(space, space.table<RTGO_SHOP>(*shop), *traits, *settings);
-  for (int rank = blockIdx.x; rank < count; rank += gridDim.x) {
-    const int scout = scout_at(rank, scouted, scout_count(*settings));
-    beam.search(Guide(fork(keys[0], scout)), orders + rank * kJobs, makespans + rank);
+  BeamSearch beam(space, *shop, *traits, *settings);
+  const int scouts = scout_count(settings->own);
+  const int ceiling = min(scouted[scout_at(0, scouted, scouts)] - 1, kNoCeiling);
+  for (int rank = blockIdx.x; rank < wide_count(settings->own); rank += gridDim.x) {
+    const uint32_t key = fork(keys[0], scout_at(rank, scouted, scouts));
+    build(beam, key, ceiling, traits->size, orders + rank * kJobs, makespans + rank);
   }
 }
 

@@ -13,7 +13,7 @@ RTGO_KERNEL deal(const Settings* settings, const Traits* traits, const Job* wide
   static_assert(kThreads == 2 * kMostBeams);
 
   // The wide beams come first, and so win ties.
-  const int wide = wide_count(*settings), count = wide + scout_count(*settings), own = threadIdx.x;
+  const int wide = wide_count(settings->own), count = wide + scout_count(settings->own), own = threadIdx.x;
   makespans[own] = own < wide ? wide_makespans[own] : own < count ? scout_makespans[own - wide] : kNever;
   const int finished = __syncthreads_count(makespans[own] != kNever);
   if (own < count) ranking[rank_among(makespans, count, own)] = own;

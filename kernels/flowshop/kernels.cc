@@ -2,6 +2,7 @@
 #include "flowshop/beam.h"
 #include "flowshop/insertion.h"
 #include "flowshop/neh.h"
+#include "flowshop/rebuild.h"
 #include "flowshop/tabu.h"
 
 namespace rtgo::flowshop {
@@ -39,6 +40,7 @@ void serve(Queue& queue) {
     enlist<Traits, NoSettings>("flowshop/none", serve<NoSearch>),
     enlist<Traits, NoSettings>("flowshop/insertion", serve_insertion),
     enlist<Traits, TabuSettings>("flowshop/tabu", serve<TabuSearch>),
+    enlist<Traits, RebuildSettings>("flowshop/rebuild", serve_rebuild),
     enlist<Traits, NoSettings>("flowshop/neh", serve_neh),
     enlist<Traits, BeamSettings>("flowshop/beam", serve_beam),
 };

@@ -6,6 +6,7 @@ import abc
 import dataclasses
 from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 from rtgo_jax.core.operator import Operator
@@ -32,6 +33,13 @@ class Ideas(NamedTuple):
     ideas: Any  # int32 [N, n]
     scores: Any  # int32 [N, 2]
     status: Any  # int32
+
+
+def parents_for(search: Operator, request: Request, children: Array, *parents: Array) -> list[Array]:
+    """What a local search gets beside the children. A child that SBX did not make is its own parents."""
+    if not search.hears_parents:
+        return []
+    return [jnp.where(request.perturbation == COMBINE, parent, children) for parent in parents]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rtgo_jax.backends.backend import DONE, Backend, Ideas, Request
+from rtgo_jax.backends.backend import DONE, Backend, Ideas, Request, parents_for
 from rtgo_jax.core import scores
 from rtgo_jax.core.choice import JAX_SLOWDOWN
 from rtgo_jax.core.hashing import fork, places
@@ -51,7 +51,8 @@ class Pure(Backend):
         def work(keys: Array, base: Array, social: Array) -> tuple[Array, Array]:
             with problem.tensors.arithmetic():
                 children = sbx.children(problem, request.perturbation, fork(keys, 0), base, social)
-                ideas = search.apply(problem.tensors, fork(keys, 1), children)
+                parents = parents_for(search, request, children, base, social)
+                ideas = search.apply(problem.tensors, fork(keys, 1), children, *parents)
                 return ideas, problem.objective(ideas)
 
         base = rows[1]

@@ -51,12 +51,15 @@ class Operator:
     name: ClassVar[str]
     kind: ClassVar[str | None] = None  # of the problem that it is for; None suits all
     has_kernels: ClassVar[bool] = False  # which go by the problem's kind and this operator's name
+    hears_parents: ClassVar[bool] = False  # after SBX, `apply` also gets the base and the social ideas
     shapes: ClassVar[tuple[str, ...]] = ()  # fields that shape the program, unless its kernels are generic
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
         if "apply" in vars(cls) and "has_kernels" not in vars(cls):
             cls.has_kernels = False  # a parent's kernels are no twins of a new definition
+        if "apply" in vars(cls) and "hears_parents" not in vars(cls):
+            cls.hears_parents = False
 
     def __post_init__(self) -> None:
         for name, limits in self._declared().items():

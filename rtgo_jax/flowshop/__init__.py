@@ -4,6 +4,7 @@ from rtgo_jax.flowshop.beam import Beam as Beam
 from rtgo_jax.flowshop.insertion import Insertion as Insertion
 from rtgo_jax.flowshop.neh import Neh as Neh
 from rtgo_jax.flowshop.problem import FlowShop as FlowShop
+from rtgo_jax.flowshop.rebuild import Rebuild as Rebuild
 from rtgo_jax.flowshop.schedule import Schedule as Schedule
 from rtgo_jax.flowshop.tabu import Tabu as Tabu
 from rtgo_jax.flowshop.variants.annealing import Annealing as Annealing

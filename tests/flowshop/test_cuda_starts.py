@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pytest
 import support
+from flowshop import plain_beam
 from flowshop import test_starts as plain
 from simulator import needs_simulator, simulated_gpu
 
@@ -28,7 +29,7 @@ SMALL_CARD = dataclasses.replace(
     cache_bytes=0,
     clock=1.0,
 )
-"""Its blocks take task after task, with arrays in scratch. Nodes are packed, and levels count as long."""
+"""Its blocks take task after task, with arrays in scratch. Levels count as long."""
 
 
 def on_cpu(problem, start, agents, **settings):
@@ -83,7 +84,7 @@ def test_beams_follow_the_definition(width):
     for n, m, bits, beams in [(1, 1, 16, 1), (2, 5, 64, 0), (7, 1, 16, 4), (8, 4, 32, 2), (9, 5, 16, 3)]:
         problem, agents = support.flowshop(n, m, plain.TOPS[bits], n), support.group(n, 7, n)
         settings = {"scouts": 3, "beams": beams, "width": width, "kept": 5}
-        expected = plain.beam_start(problem.times.tolist(), agents[0].tolist(), **settings)
+        expected = plain_beam.start(problem.times.tolist(), agents[0].tolist(), **settings)
         assert support.first_ideas(problem, "cuda", "beam", agents, (9, 5), **settings) == expected, n
 
 
@@ -91,13 +92,13 @@ def test_beams_follow_the_definition(width):
 @pytest.mark.parametrize(
     ("shape", "width", "card"),
     [
-        ((43, 7), 150, cards.T4),  # a level takes several rounds, and its list is cut in between
+        ((43, 7), 150, cards.T4),  # a level takes several rounds
         ((19, 37), 9, SMALL_CARD),  # more machines than lanes
-        ((8, 3), 1100, cards.A100),  # more buckets than one scan takes
+        ((8, 3), 1100, cards.A100),  # more nodes than threads
     ],
 )
 def test_beams_agree_with_the_cpu_kernels(shape, width, card):
-    """Times of zero make every choice a tie, and small ones crowd some buckets."""
+    """Times of zero make every choice a tie, and small ones make many."""
     settings = {"scouts": 3, "beams": 1, "width": width, "kept": 4}
     for top, backwards in [(1, False), (3, True), (512, False)]:
         problem, agents = support.flowshop(*shape, top), support.group(shape[0], 4, top)

@@ -10,6 +10,7 @@ a local search  children ``[N, n]``   ideas ``[N, n]`` and scores ``[N, 2]``
 a start         ideas ``[N, n]``      ideas ``[N, n]``
 ==============  ====================  ==========================================
 
+A local search that `hears_parents` gets base and social after the children, whatever the request.
 A row at or past `active` comes back as it went in, with the worst score. Padding stays in place.
 """
 
@@ -49,10 +50,12 @@ class Cuda(Backend):
     def new_ideas(
         self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
     ) -> Ideas:
-        keys, children, social = rows
+        keys, base, social = rows
+        children = base
         if not isinstance(request.perturbation, int) or request.perturbation != 0:
-            children = self._run(problem, "combine", sbx, request, keys, children, social)
-        ideas, scores = self._run(problem, search.name, search, request, keys, children)
+            children = self._run(problem, "combine", sbx, request, keys, base, social)
+        parents = (base, social) if search.hears_parents else ()
+        ideas, scores = self._run(problem, search.name, search, request, keys, children, *parents)
         return Ideas(ideas, scores, clock.status_after(request.control, scores))
 
     def first_ideas(

@@ -1,0 +1,29 @@
+"""Rebuilding in three launches: coarse times, a beam for each agent, and the tabu search."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from jax import Array, ShapeDtypeStruct
+
+from rtgo_jax.backends.cuda import workspace
+from rtgo_jax.backends.cuda.call import Call
+from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.flowshop.cuda import tabu
+from rtgo_jax.flowshop.cuda.beam_search import Beams
+
+
+def run(call: Call, keys: Array, children: Array, base: Array, social: Array) -> tuple[Array, Array]:
+    """Improve children ``[N, n]``. Gives the ideas, and their scores ``[N, 2]``."""
+    beams, agents = Beams.of(call), len(children)
+    space = beams.workspace(call.operator.width, RTGO_ORDER=2 * beams.jobs, RTGO_TAKEN=beams.jobs)
+    like = ShapeDtypeStruct(children.shape, children.dtype)
+
+    def rebuild(runs: int, words: Array, traits: Array, times: Array, *rows: Array) -> Any:
+        blocks, macros = space.blocks(agents, runs), space.defines | {"RTGO_AGENTS": agents}
+        kernel = Kernel("flowshop/rebuild.cu", "rebuild", macros, blocks, space.threads, space.shared_bytes)
+        shop = beams.coarsen(traits, times)
+        return launch(kernel, (like, space.scratch(blocks)), words, traits, shop, *rows)[0]
+
+    problem = call.words, call.tensors.traits, call.tensors.numbers
+    return tabu.run(call, keys, workspace.knowing_runs(rebuild)(*problem, keys, children, base, social))
