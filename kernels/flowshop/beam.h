@@ -34,7 +34,7 @@ class BeamStart {
     rank();
     scouts_.swap(tasks);
     for (int i = 0; i < std::min<int>(own_.beams, scouts_.size()); ++i)
-      tasks.push_back({&shop_, scouts_[i].key, own_.width, scouts_[0].makespan - 1});
+      tasks.push_back({&shop_, scouts_[i].key, own_.width, at_most(scouts_[0].makespan - 1, kNoCeiling)});
   }
 
   void deal() {
@@ -48,10 +48,10 @@ class BeamStart {
   std::vector<Task> tasks;
 
  private:
-  // Those that were stopped drop out.
+  // Those that were stopped come last, and those that never began drop out.
   void rank() {
     std::stable_sort(tasks.begin(), tasks.end(), [](auto& a, auto& b) { return a.makespan < b.makespan; });
-    while (!tasks.empty() && tasks.back().makespan == kNever) tasks.pop_back();
+    tasks.erase(std::remove_if(tasks.begin(), tasks.end(), [](auto& task) { return task.order.empty(); }), tasks.end());
   }
 
   const Run& run_;

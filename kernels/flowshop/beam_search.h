@@ -21,7 +21,7 @@ class BeamSearch {
   explicit BeamSearch(Stop stop) : stop_(stop) {}
 
   // Puts the `count` jobs of a schedule from `first` on in the best order found.
-  // Gives the coarse makespan, or kNever if it was stopped, which leaves the schedule as it was.
+  // Gives the coarse makespan, or kNever if it was stopped. The jobs that it had yet to place then keep their order.
   int search(const CoarseShop& shop, uint32_t key, int width, int ceiling, int32_t* order, int first, int count) {
     const Guide guide(key, shop.n, shop.m);
     begin(shop, width, order + first, count);
@@ -33,7 +33,10 @@ class BeamSearch {
       weigh_jobs(level);
       children_.clear();
       for (int block = 0; block * kStep < held_; ++block) {
-        if (stop_) return kNever;
+        if (stop_) {
+          trace_back(guide, width, number, order + first);
+          return kNever;
+        }
         rate_nodes(level, block, ceiling);
         score_children(block);
       }
@@ -42,7 +45,7 @@ class BeamSearch {
       for (int block = 0; block * kStep < held_; ++block) descend(steps, block);
       nodes_.swap(next_);
     }
-    trace_back(guide, width, order + first);
+    trace_back(guide, width, n_, order + first);
     int makespan = 0;
     for (int j = 0; j < m_; ++j) makespan = std::max(makespan, of_leader(near_row(j)) + of_leader(far_row(j)));
     return makespan;
@@ -283,10 +286,13 @@ class BeamSearch {
       child[placed_row(job)] |= V(load_lanes(words) == uint16_t(job / 16)) & load_lanes(bits);
   }
 
-  void trace_back(const Guide& guide, int width, int32_t* order) const {
+  void trace_back(const Guide& guide, int width, int levels, int32_t* order) {
     int front = 0;
-    for (int level = 0; level < n_; ++level) front += !guide.side(level);
-    for (int level = n_ - 1, back = front, node = leader_; level >= 0; --level) {
+    for (int level = 0; level < levels; ++level) front += !guide.side(level);
+    int back = front;
+    for (int job = 0; job < n_; ++job)
+      if (!(of_leader(placed_row(job)) >> job % 16 & 1)) order[back++] = jobs_[job];
+    for (int level = levels - 1, node = leader_; level >= 0; --level) {
       const int step = trail_[size_t(level) * width + node];
       order[guide.side(level) ? back++ : --front] = jobs_[step & ((1 << children_.job_bits) - 1)];
       node = step >> children_.job_bits;
