@@ -1,15 +1,17 @@
-"""Both methods' settings for a flowshop."""
+"""Both methods' settings for a flowshop. Times are of one reference core, and fitted to measurements."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
+from rtgo_jax.core.operator import Operator
 from rtgo_jax.flowshop.beam import MOST_BEAMS, SCOUT_RATIO, Beam
 from rtgo_jax.flowshop.insertion import Insertion
+from rtgo_jax.flowshop.rebuild import Rebuild
 from rtgo_jax.flowshop.settling import waiting_seconds
 from rtgo_jax.flowshop.tabu import WINDOW, Tabu
 from rtgo_jax.table.renewal import Renewal
@@ -19,37 +21,33 @@ if TYPE_CHECKING:
 
 PAPER = Choice("MP(CA1P/O/-)", Insertion(), agents=30, sessions=100)
 
-_SESSIONS = 150  # that a group should have time for
-_LEVEL_NODES = 5  # weighing a level of a beam takes as long as this many nodes
+_SESSIONS = 150  # that a group without beams should have time for
+_LEVEL_NODES = 32  # a level takes as long as this many nodes more than it has
+_FEWEST_JOBS = 30  # that rebuilding pays for; the tabu search alone solves smaller shops
+_FEWEST_REBUILDS = 48
+_WIDEST_REBUILD = 8192  # wider beams leave the cache
+_CHANCE = 7 / 8
 
 
-def node_seconds(problem: FlowShop) -> float:
-    """The time of one node of a beam on one reference core, fitted to measurements."""
-    return 1e-9 * (120 + 3 * problem.m + 0.017 * problem.n * problem.m)
+class _Search(NamedTuple):
+    """A local search, sized for a budget."""
+
+    operator: Operator
+    seconds: float  # for one agent in one session
+    agents: int
+
+
+def beam_seconds(problem: FlowShop, width: float, share: float = 1.0) -> float:
+    """The time of a beam over a share of the jobs."""
+    jobs = share * problem.n
+    return 1e-9 * (width + _LEVEL_NODES) * jobs * (25 + problem.m * (1 + 0.017 * jobs))
 
 
 def step_seconds(problem: FlowShop, reach: int) -> float:
-    """The time of one step of the tabu search on one reference core, fitted to measurements."""
+    """The time of one step of the tabu search."""
     n, m = problem.n, problem.m
     places = min(2 * reach, n + min(n, WINDOW))
     return 1e-9 * (200 + m * (0.6 * places * problem.tensors.bits / 16 + 0.4 * n))
-
-
-def _beams(problem: FlowShop, seconds: float) -> tuple[int, int, int]:
-    """The scouts, wide beams and width that take one core so long.
-
-    Where machines are many, width pays more than the choice of a guide. A thread takes whole beams,
-    so a large budget, which may stand for many cores, gets many.
-    """
-    n, m = problem.n, problem.m
-    nodes = min(seconds / (n * node_seconds(problem)), n**3)  # on one level, over all beams
-    scouts = math.sqrt(nodes / m)
-    beams = 2 * math.ceil(min(64, max(scouts / 8, min(2 * seconds, 8), seconds / 3)) / 2)
-    scouts = min(MOST_BEAMS, 8 * math.ceil(max(scouts, 2 * beams) / 8))
-    width = int((nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / SCOUT_RATIO + beams))
-    if width < 2:
-        return max(1, min(scouts, int(nodes / (1 + _LEVEL_NODES)))), 0, 1
-    return scouts, beams, min(width, 2**23 // n, 2**19 // m)  # some 50 MB for each thread at most
 
 
 def job_correlation(problem: FlowShop) -> float:
@@ -58,32 +56,110 @@ def job_correlation(problem: FlowShop) -> float:
     return float((m * times.mean(axis=1).var() / times.var() - 1) / (m - 1)) if m > 1 and times.any() else 0.0
 
 
-def choose(problem: FlowShop, given: Given) -> Choice:
-    """Beams get more of the effort as jobs get more. The group is as large as the rest allows."""
-    n, m = problem.n, problem.m
-    effort = given.effort or default_effort(n * m, 400, 4000)
-    search, start, seconds = given.local_search or Tabu(), given.start or Beam(), 2 * effort
-    if given.start is None and job_correlation(problem) >= 0.25:
-        start = Beam(width=0, scouts=0, beams=0)  # beams would lead into a poor valley; this compiles nothing
-    elif isinstance(start, Beam):
-        scouts, beams, width = _beams(problem, seconds * float(np.clip((n - 30) / 100, 0.1, 0.6)))
-        start = start.filled(width=width, scouts=scouts, beams=beams)
-        nodes = scouts * -(-width // SCOUT_RATIO) + beams * width + _LEVEL_NODES * (scouts + beams)
-        seconds -= nodes * n * node_seconds(problem)
+def _nodes(problem: FlowShop, seconds: float, share: float = 1.0) -> float:
+    """The sum of the widths of the beams that take so long."""
+    return seconds * _LEVEL_NODES / beam_seconds(problem, 0, share)
 
+
+def _widest(problem: FlowShop) -> int:
+    return min(2**23 // problem.n, 2**21 // problem.m)  # some 75 MB for each thread at most
+
+
+def _beams(problem: FlowShop, seconds: float) -> Beam:
+    """The start that takes so long.
+
+    Where machines are many, width pays more than the choice of a guide. A thread takes whole beams,
+    so a large budget, which may stand for many cores, gets many.
+    """
+    nodes = min(_nodes(problem, seconds), problem.n**3)  # on one level, over all beams
+    scouts = math.sqrt(nodes) * 3 / problem.m
+    beams = 2 * math.ceil(min(64, max(scouts / 8, min(2 * seconds, 8), seconds / 3)) / 2)
+    scouts = min(MOST_BEAMS, 8 * math.ceil(max(scouts, 2 * beams) / 8))
+    width = int((nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / SCOUT_RATIO + beams))
+    if width < 16 * SCOUT_RATIO:  # scouts would leave most lanes empty
+        scouts = int(np.clip(nodes / (16 + _LEVEL_NODES), 1, MOST_BEAMS))
+        return Beam(width=16 * SCOUT_RATIO, scouts=scouts, beams=0)
+    return Beam(width=min(width, _widest(problem)), scouts=scouts, beams=beams)
+
+
+def _start_seconds(problem: FlowShop, beam: Beam) -> tuple[float, float]:
+    """On one core, and on any number of them."""
+    if not (width := beam.known("width", 0)):
+        return 0.0, 0.0
+    scout, wide = beam_seconds(problem, width / SCOUT_RATIO), beam_seconds(problem, width)
+    scouts, beams = beam.known("scouts", 1), beam.known("beams", 0)
+    return scouts * scout + beams * wide, scout + min(beams, 1) * wide
+
+
+def _step_seconds_of(problem: FlowShop, tabu: Tabu) -> float:
+    return step_seconds(problem, tabu.known("reach", Tabu().completed(problem.tensors).reach))
+
+
+def _rebuilding(problem: FlowShop, rebuild: Rebuild, seconds: float) -> _Search:
+    """Few wide beams where machines are many, and many narrow ones where they are few."""
+    nodes = _nodes(problem, seconds, share=0.6)
+    width = min(math.sqrt(nodes) * (problem.m / 18) ** 2, nodes / _FEWEST_REBUILDS, _WIDEST_REBUILD)
+    width = min(32 * max(1, int(width / 32)), _widest(problem))
+    beam = rebuild.known("chance", _CHANCE) * beam_seconds(problem, rebuild.known("width", width), share=0.6)
+    step = _step_seconds_of(problem, rebuild)
+    steps = int(np.clip(beam / step / 10, 1, 400))
+    each = beam + max(1, rebuild.known("steps", steps)) * step
+    agents = 4 * int(np.clip(round(math.sqrt(max(seconds, 0) / each / 2) / 4), 2, SEATS // 4))
+    return _Search(rebuild.filled(width=width, chance=_CHANCE, steps=steps), each, agents)
+
+
+def _walking(problem: FlowShop, search: Operator, seconds: float) -> _Search:
+    """The group is as large as the budget allows."""
+    n, m = problem.n, problem.m
     if isinstance(search, Tabu):
-        usual = Tabu().completed(problem.tensors)
-        step = step_seconds(problem, search.known("reach", usual.reach))
-        steps = int(np.clip(seconds / step / 16, 1, usual.steps))
+        step = _step_seconds_of(problem, search)
+        steps = int(np.clip(seconds / step / 16, 1, Tabu().completed(problem.tensors).steps))
         each, fewest = max(1, search.known("steps", steps)) * step, 4
         search = search.filled(steps=steps)
     else:  # the insertion search needs agents to fill its lanes
         each, fewest = 2e-5 + 4e-10 * n * n * m * problem.tensors.bits / 16, 32
     each *= 1 if search.has_kernels else JAX_SLOWDOWN
-    searches = min(seconds / each, n**4 / 8)  # a few jobs have few schedules
-    agents = given.agents or fewest * int(np.clip(round(searches / _SESSIONS / fewest), 1, SEATS // fewest))
-    sessions = max(1, round(searches / agents))
-    choice = Choice("MP(2P/O/-)", search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
-    width = start.known("width", 0) if isinstance(start, Beam) else 0
-    serial = width * (1 + 1 / SCOUT_RATIO) * n * node_seconds(problem)
-    return choice._replace(patience=patience(waiting_seconds(n, m), agents * each), serial=serial)
+    searches = min(seconds / each, n**4 / 8)
+    return _Search(
+        search, each, fewest * int(np.clip(round(searches / _SESSIONS / fewest), 1, SEATS // fewest))
+    )
+
+
+def choose(problem: FlowShop, given: Given) -> Choice:
+    """Beams start the group, which rebuilds its schedules if the shop and the budget are large enough."""
+    n, m = problem.n, problem.m
+    effort = given.effort or default_effort(n * m, 400, 4000)
+    seconds = 2 * effort
+    suits_beams = job_correlation(problem) < 0.25  # otherwise they would lead into a poor valley
+    has_time = seconds >= 2 * _FEWEST_REBUILDS * beam_seconds(problem, 32, share=0.6)
+    operator = given.local_search or (Rebuild() if suits_beams and has_time and n >= _FEWEST_JOBS else Tabu())
+    rebuilds = isinstance(operator, Rebuild)
+
+    start = given.start or (
+        Beam() if suits_beams else Beam(width=0, scouts=0, beams=0)
+    )  # one program for both
+    serial = 0.0
+    if isinstance(start, Beam):
+        share = np.clip(m / 100 - 0.08, 0.12, 0.35) if rebuilds else np.clip((n - 30) / 100, 0.1, 0.6)
+        start = start.filled(**vars(_beams(problem, seconds * float(share))))
+        spent, serial = _start_seconds(problem, start)
+        seconds = max(seconds - spent, seconds / 10)
+
+    if isinstance(operator, Rebuild):
+        search = _rebuilding(problem, operator, seconds)
+    else:
+        search = _walking(problem, operator, seconds)
+    agents = given.agents or search.agents
+    searches = min(seconds / search.seconds, n**4 / 8)  # a few jobs have few schedules
+    return Choice(
+        sbx="MP(2P/O/-)",
+        local_search=search.operator,
+        agents=agents,
+        sessions=max(1, round(searches / agents)),
+        start=start,
+        renewal=Renewal(30, 1 / 4),
+        effort=effort,
+        seats=SEATS,
+        patience=patience(waiting_seconds(n, m), agents * search.seconds),
+        serial=serial,
+    )

@@ -1,4 +1,4 @@
-"""The beam search in plain Python. A node is two lists, and its ends and loads are worked out anew each time."""
+"""The beam search in plain Python. A node is two lists, from which all else is worked out anew."""
 
 import math
 

@@ -20,11 +20,12 @@ def test_settings_stay_in_range_and_beams_within_the_budget(n, m, effort):
     assert min(choice.sessions, choice.local_search.steps, beam.width, beam.scouts) >= 1
     assert beam.beams <= beam.scouts <= MOST_BEAMS
     assert beam.width * n < 2**31  # a child's parent and job share one word
-    assert beam.beams * beam.width * n * defaults.node_seconds(problem) <= 2 * effort
+    assert beam.beams * defaults.beam_seconds(problem, beam.width) <= 2 * effort
+    assert choice == defaults.choose(problem, Given(effort, choice.agents))
 
 
 @support.needs_native
-@pytest.mark.parametrize(("start", "search"), [("beam", "tabu"), ("neh", "insertion")])
+@pytest.mark.parametrize(("start", "search"), [("beam", "rebuild"), ("neh", "insertion")])
 def test_back_ends_agree_on_a_whole_run(start, search):
     problem = support.flowshop(14, 8)
     options = {"start": start, "local_search": search, "effort": 0.002, "sessions": 3}
@@ -40,3 +41,11 @@ def test_correlated_times_get_a_random_start(backend):
     result = rtgo.solve(correlated, **options)
     assert support.bits(result) == support.bits(rtgo.solve(correlated, start="random", **options))
     assert (result.start, rtgo.solve(uniform, sessions=0, effort=0.02).start) == ("random", "beam")
+
+
+def test_the_group_rebuilds_only_where_beams_pay():
+    uniform = support.flowshop(50, 10)
+    correlated = rtgo.FlowShop(uniform.times + 10 * np.arange(50)[:, None])
+    cases = (uniform, 1), (uniform, 1e-3), (correlated, 1), (support.flowshop(20, 10), 1)
+    chosen = [defaults.choose(problem, Given(effort)).local_search.name for problem, effort in cases]
+    assert chosen == ["rebuild", "tabu", "tabu", "tabu"]
