@@ -1,8 +1,9 @@
 """This installation against another, such as the last release, in turn on the same runs.
 
-    python benchmarks/against.py OTHER/bin/python [speed] [teams]
+    python benchmarks/against.py OTHER/bin/python [speed] [teams] [gaps] [other-gaps]
 
 Each side is one process that stays compiled. Ratios are our time over theirs, as the median of the pairs.
+Gaps are to the best-known value at 10 s. A random instance has none, and is measured from their mean.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from common import instance, run_parts, table, timed
+from common import instance, keep_if_record, mean_and_error, run_parts, table, timed
 
 import rtgo_jax as rtgo
 
@@ -42,6 +43,23 @@ CASES: dict[str, list[tuple[str, dict[str, Any]]]] = {
         for agents in (2, 4, 30)
     ],
 }
+CLASSES = {
+    "gaps": {
+        "VRF 100 × 40": ["VFR100_40_3", "VFR100_40_4"],
+        "VRF 200 × 60": ["VFR200_60_4", "VFR200_60_5"],
+        "Taillard 100 × 20": ["ta084", "ta086", "ta090"],
+        "Taillard 50 × 20, 200 × 20": ["ta057", "ta060", "ta106", "ta108"],
+        "tai50a to tai100a": ["tai50a", "tai60a", "tai80a", "tai100a"],
+        "tai150b, tho150": ["tai150b", "tho150"],
+    },
+    "other-gaps": {
+        "Taillard 500 × 20": ["ta116"],
+        "VRF 800 × 60": ["VFR800_60_2"],
+        "Correlated 100 × 20": ["mixed-100x20"],
+        "sko, wil": ["sko100c", "wil100"],
+        "Sparse flows": ["sparse-90"],
+    },
+}
 
 
 class Side:
@@ -61,6 +79,7 @@ def serve() -> None:
     load = functools.cache(instance)
     for name, options in map(json.loads, sys.stdin):
         seconds, result = timed(rtgo.solve, load(name), progress=False, **options)
+        keep_if_record(result)
         print(json.dumps([seconds, result.cost]), flush=True)
 
 
@@ -81,6 +100,25 @@ def speed(sides: tuple[Side, Side], part: str, pairs: int) -> str:
     return table(["Instance", "Options", "Their s", "Ratio", "Same costs"], rows)
 
 
+def gaps(sides: tuple[Side, Side], part: str, seeds: int) -> str:
+    """Taillard's and QAPLIB's values are hardly ever beaten, so reaching them ends a run on either side."""
+    rows = []
+    for title, names in CLASSES[part].items():
+        found = []
+        for name in names:
+            best = instance(name).best_known
+            options = {"time_limit": 10, "target": None if name.startswith("VFR") else best}
+            costs = np.array([in_turn(sides, name, options, seed)[:, 1] for seed in range(seeds)]).T
+            found.append(100 * (costs / (best or costs[1].mean()) - 1))
+            print(name, *found[-1].round(3), file=sys.stderr, flush=True)
+        cells = [
+            "{:.3f} ± {:.3f}".format(*mean_and_error(side)) if seeds > 1 else f"{side.mean():.3f}"
+            for side in np.stack(found, axis=1)
+        ]
+        rows.append([title, ", ".join(names), *cells])
+    return table(["Class", "Instances", "Our gap", "Their gap"], rows)
+
+
 if __name__ == "__main__" and sys.argv[1:] == ["--serve"]:
     serve()
 elif __name__ == "__main__":
@@ -88,9 +126,10 @@ elif __name__ == "__main__":
     parser.add_argument("python")
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--pairs", type=int, default=15)
+    parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
     theirs = os.environ | {"PYTHONPATH": os.environ.get("THEIR_PYTHONPATH", "")}
     both = Side(sys.executable, dict(os.environ)), Side(arguments.python, theirs)
-    run_parts(
-        {part: functools.partial(speed, both, part, arguments.pairs) for part in CASES}, arguments.parts
-    )
+    parts = {part: functools.partial(speed, both, part, arguments.pairs) for part in CASES}
+    parts |= {part: functools.partial(gaps, both, part, arguments.seeds) for part in CLASSES}
+    run_parts(parts, arguments.parts)

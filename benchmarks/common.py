@@ -124,6 +124,15 @@ class Journal:
         return self.known[key]
 
 
+def keep_if_record(result: Any) -> None:
+    """Note the permutation of a result that beats the best-known value."""
+    if result.best_known is not None and result.cost < result.best_known:
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        with (RESULTS / "records.csv").open("a") as file:
+            items = " ".join(map(str, result.permutation))
+            print(result.name, result.best_known, result.cost, items, sep=",", file=file)
+
+
 def mean_and_error(values: Any) -> tuple[float, float]:
     """The mean of ``[instances, runs]``, and its standard error over runs."""
     return values.mean(), np.sqrt(values.var(axis=1, ddof=1).sum() / values.shape[1]) / len(values)

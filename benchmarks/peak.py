@@ -41,8 +41,8 @@ def flowshop_tabu(n: int, m: int, ran: Any) -> float:
 
 
 def beam(n: int, m: int, ran: Any) -> float:
-    """Each node tries each free job, at 7 operations for each machine."""
-    return (ran.scouts * -(-ran.width // 8) + ran.beams * ran.width) * n * n / 2 * m * 7 * 2
+    """Each node tries each free job, at 8 operations for each machine."""
+    return (ran.scouts * -(-ran.width // 8) + ran.beams * ran.width) * n * n / 2 * m * 8 * 2
 
 
 PAPER = {"method": "paper", "sessions": 4, "sbx": "1P/O/-"}
@@ -53,8 +53,12 @@ CASES: list[tuple[Callable[..., float], Any, dict[str, Any]]] = [
     (exchange, rtgo.QAP(*np.ones((2, 100, 100), int)), PAPER | {"agents": 1024}),
     (exchange, rtgo.QAP(*np.ones((2, 256, 256), int)), PAPER | {"agents": 64}),
     (qap_tabu, instance("random-100"), {"sessions": 2, "effort": 3}),
-    (flowshop_tabu, instance("random-200x20"), {"sessions": 20, "effort": 3, "start": "random"}),
-    (beam, instance("random-400x40"), {"sessions": 0, "effort": 0.5, "start": "beam"}),
+    (
+        flowshop_tabu,
+        instance("random-200x20"),
+        {"sessions": 20, "effort": 3, "start": "random", "local_search": "tabu"},
+    ),
+    (beam, instance("random-400x40"), {"sessions": 0, "start": rtgo.flowshop.Beam(1024, 4, 4)}),
 ]
 
 if __name__ == "__main__":

@@ -2,18 +2,20 @@
 
     python benchmarks/quality.py [PART ...]
 
-The instances in CLASSES and ABLATIONS were not used for tuning. Raw results go to build/results.
+Raw results go to build/results.
 """
 
 from __future__ import annotations
 
 import argparse
+import collections
 import functools
 import itertools
+import re
 from typing import Any
 
 import numpy as np
-from common import Journal, baseline, instance, mean_and_error, quietly, run_parts, table
+from common import Journal, baseline, instance, keep_if_record, mean_and_error, quietly, run_parts, table
 
 import rtgo_jax as rtgo
 from rtgo_jax.files import catalog
@@ -48,6 +50,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "no search": {"local_search": "none"},
     "two agents": {"agents": 2},
     "no combination": {"sbx": "1P/-/R"},
+    "tabu search": {"local_search": "tabu"},
     "insertion search": {"local_search": "insertion"},
     "random start": {"start": "random"},
     "NEH start": {"start": "neh"},
@@ -59,6 +62,7 @@ ABLATIONS = {
         [
             "random start",
             "NEH start",
+            "tabu search",
             "insertion search",
             "no search",
             "two agents",
@@ -71,6 +75,7 @@ ABLATIONS = {
         ["exchange search", "two agents", "no combination", "no renewal"],
     ),
 }
+BUDGETS = ["ta088", "VFR100_40_1", "VFR200_60_2", "tai100a", "tai150b"]
 NO_BUDGET = "ta001 ta021 ta051 ta111 random-800x60 nug12 nug30 tai50a tai150b tai256c"
 
 journal = Journal("quality")
@@ -82,11 +87,14 @@ def cost(name: str, variant: str, seconds: float, seed: int) -> int:
     problem = load(name)
 
     def run() -> int:
-        target = {} if problem.best_known is None else {"target": problem.best_known}
+        is_open = problem.best_known is None or name.startswith("VFR")  # those values can be beaten
+        target = {} if is_open else {"target": problem.best_known}
         if variant == "classic":
             return baseline(problem, "classic", seconds=seconds, seed=seed, **target).cost
         options = {"time_limit": seconds, "seed": seed, "progress": False, **target, **VARIANTS[variant]}
-        return rtgo.solve(problem, **options).cost
+        result = rtgo.solve(problem, **options)
+        keep_if_record(result)
+        return result.cost
 
     return journal.get(f"{name} {variant} {seconds} {seed}", lambda: quietly(run))
 
@@ -144,6 +152,34 @@ def ablation(kind: str) -> str:
     )
 
 
+def gap(name: str, seconds: float) -> float:
+    """Of one run of the default method, in percent. One instance has an optimum of 0."""
+    best = load(name).best_known
+    return 100 * (cost(name, "auto", seconds, 0) - best) / max(best, 1)
+
+
+def whole_set(source: str) -> str:
+    """Every instance once at 10 s: flowshops by size, and QAPs by family."""
+    classes = collections.defaultdict(list)
+    for entry in catalog.select(source):
+        problem = load(entry.name)
+        family = re.sub(r"\d+" if entry.name.startswith("tai") else r"\d.*", "*", entry.name)
+        classes[f"{problem.n} × {problem.m}" if problem.kind == "flowshop" else family].append(
+            gap(entry.name, 10)
+        )
+    classes["All"] = [found for part in classes.values() for found in part]
+    rows = [
+        [title, len(found), sum(each <= 0 for each in found), f"{np.mean(found):.3f}"]
+        for title, found in classes.items()
+    ]
+    return table(["Class", "Instances", "At the best known", "Mean gap"], rows)
+
+
+def budgets() -> str:
+    rows = [[f"{seconds} s", *(f"{gap(name, seconds):.3f}" for name in BUDGETS)] for seconds in (1, 10, 100)]
+    return table(["", *BUDGETS], rows)
+
+
 def optima() -> str:
     def runs(problem: Any) -> list[list[Any]]:
         results = [
@@ -175,6 +211,9 @@ PARTS = {
     "one-second": one_second,
     "flowshop-ablation": functools.partial(ablation, "flowshop"),
     "qap-ablation": functools.partial(ablation, "qap"),
+    "taillard": functools.partial(whole_set, "taillard"),
+    "qaplib": functools.partial(whole_set, "qaplib"),
+    "budgets": budgets,
     "optima": optima,
     "no-budget": no_budget,
 }
