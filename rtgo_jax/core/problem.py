@@ -190,6 +190,10 @@ class Problem(abc.ABC):
         """A score that no permutation can beat, if one is cheap to prove."""
         return None
 
+    def proves_optimal(self, score: int) -> bool:
+        """Whether a few milliseconds of exact search show that no permutation beats `score`."""
+        return False
+
     def check_operator(self, operator: Operator) -> None:  # noqa: B027
         """Refuse an operator of this kind of problem that cannot serve this one."""
 

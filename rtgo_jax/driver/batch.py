@@ -158,7 +158,7 @@ class Batch:
         return group.replace(ideas=ideas, scores=np.concatenate([group.scores, empty]))
 
     def _limits(self) -> Any:
-        return self.layout.hand_over(np.array([run.rests_at for run in self.runs], np.int32))
+        return self.layout.hand_over(np.array([run.pauses_at for run in self.runs], np.int32))
 
     def _control(self, slot: int, seconds: float, *more: int) -> Any:
         stop_word = self.method.backend.stop_word(slot, seconds)

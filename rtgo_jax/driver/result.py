@@ -52,7 +52,7 @@ class Result:
     improved_when_cut : bool
         The answer comes from the session that was cut.
     optimal : bool
-        The cost meets a lower bound. False only means that this was not proved.
+        No permutation is better. False only means that this was not proved.
     seconds, seconds_to_best, compile_seconds : float
         In a batch, runs share their seconds.
     statistics : dict or None

@@ -46,6 +46,7 @@ class Run:
     sessions_to_best: int = 0  # the first whose entry in the history is the best score
     history: list[Array] = dataclasses.field(default_factory=list)  # scores, chunk by chunk
     statistics: list[Array] = dataclasses.field(default_factory=list)
+    unproved: int = WORST  # the last score for which a proof was sought
     cut: bool = False
     seconds: float = 0.0
     seconds_to_best: float = 0.0
@@ -67,10 +68,25 @@ class Run:
 
     @property
     def rests_at(self) -> int:
-        """The session at which the run ends unless it gains before. A late gain shows a hard problem."""
+        """The session at which the run settles, unless it gains before. A late gain shows a hard problem."""
         if self.patience is None:
             return self.limit
         return min(self.limit, 2 * self.sessions_to_best + self.patience)
+
+    @property
+    def pauses_at(self) -> int:
+        """The session up to which the device may go on without the host."""
+        if self.finished or self.patience is None:
+            return self.sessions if self.finished else self.limit
+        return min(self.rests_at, 1 << self.sessions.bit_length())
+
+    def seek_proof(self) -> None:
+        """Only after the start and 1, 2, 4, ... sessions, so that it does not depend on the chunks."""
+        is_due = self.patience is not None and self.sessions.bit_count() <= 1 and not self.cut
+        if is_due and self.goal < self.best_score < self.unproved:
+            self.unproved = self.best_score
+            if self.problem.proves_optimal(self.best_score):
+                self.bound = self.best_score
 
     def record(self, scores: Array, statistics: Array) -> None:
         """Add some sessions to the history, with the best score after each."""

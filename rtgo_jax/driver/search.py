@@ -30,6 +30,7 @@ from rtgo_jax.table.host_start import HostStart
 
 _CHUNK_SECONDS = 0.1
 _FREE_SET_UP = 0.25  # seconds of set-up that leave the limit whole, so that a tiny limit still buys a search
+_PROOF_SHARE = 0.05  # of a time limit, at most, for proofs that fail
 _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
 
 
@@ -70,6 +71,9 @@ class Search:
         has_own = any(run.plan.method.own for run in runs)
         set_up = 0 if has_own else self.began - options.called_at - compile_seconds
         self.deadline = self.began + (options.time_limit or math.inf) - max(0, set_up - _FREE_SET_UP)
+        self.seconds_for_proofs = _PROOF_SHARE * (options.time_limit or math.inf)
+        if self.hosts > 1 and options.time_limit:  # their clocks would differ
+            self.seconds_for_proofs = 0
         self.next_save = self.began
         self.can_save = options.checkpoint is not None and (self.hosts == 1 or jax.process_index() == 0)
 
@@ -145,7 +149,7 @@ class Search:
     def _turn(self, batch: Batch, deadline: float) -> str | None:
         """Advance one batch until all its runs have finished, or return the reason to stop before that."""
         count = 0
-        while not all(run.finished for run in batch.runs):
+        while self._has_work(batch):
             if self.can_save and time.perf_counter() >= self.next_save:
                 batch.fetch_groups()
                 self._save()
@@ -181,6 +185,15 @@ class Search:
             batch.pace = seconds / max(1, batch.advanced(chunk, seconds))
             self._report(batch)
         return None
+
+    def _has_work(self, batch: Batch) -> bool:
+        """Whether some run needs another session, after the proofs that are due."""
+        for run in batch.runs:
+            began = time.perf_counter()
+            if self.seconds_for_proofs > 0 and began < self.deadline and not self.stopper.reason:
+                run.seek_proof()
+                self.seconds_for_proofs -= (time.perf_counter() - began) * (not run.finished)
+        return not all(run.finished for run in batch.runs)
 
     def _run(self, batch: Batch, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
         """Some work is not awaited past the limit.

@@ -33,6 +33,7 @@ from rtgo_jax.flowshop.dates import as_start, as_times
 from rtgo_jax.flowshop.families import as_families, by_job
 from rtgo_jax.flowshop.limits import check_flowshop_size
 from rtgo_jax.flowshop.objective import last_completions, makespans
+from rtgo_jax.flowshop.proof import none_shorter
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.flowshop.variants import cuda, packing, recurrence, samples, scaling, timetable
@@ -302,6 +303,9 @@ class FlowShop(Problem):
         if not self.is_plain:
             return timetable.costs(self._shop, permutations)
         return self.completions(permutations)[:, -1, -1].copy()
+
+    def proves_optimal(self, score: int) -> bool:
+        return self.is_plain and not self.scale.error and none_shorter(self.integer_times, score)
 
     def lowest_score(self) -> int | None:
         """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""

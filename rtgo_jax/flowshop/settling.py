@@ -5,9 +5,9 @@ from __future__ import annotations
 
 def waiting_seconds(n: int, m: int) -> float:
     """For the plain makespan of n jobs on m machines, on one reference core."""
-    return float(0.03 * (n / 20) ** 6 * (max(m, 5) / 5) ** 3)
+    return float((n / 20) ** 6 * (max(m, 5) / 5) ** 2)
 
 
 def variant_waiting_seconds(n: int, m: int) -> float:
-    """As `waiting_seconds`. A variant is no easier for having few machines."""
-    return float(0.3 * (n / 20) ** 6 * max(m, 5) / 5)
+    """The same for a variant."""
+    return float((n / 20) ** 6 * max(m, 5) / 5)

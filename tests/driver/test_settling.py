@@ -56,6 +56,20 @@ def test_tiny_problems_settle_at_their_optima():
     assert {result.stop_reason for result in results} - {"optimal"} == {"settled"}
 
 
+def test_a_shop_ends_at_a_proof_in_any_chunks_and_beside_others(monkeypatch):
+    shops = [support.flowshop(20, 5, seed=seed) for seed in range(8)]
+    options = {"start": "random", "agents": 1}
+    results = rtgo.solve_many(shops, **options)
+    proved = [
+        (shop, each) for shop, each in zip(shops, results, strict=True) if each.cost > shop.lowest_score()
+    ]
+    assert max(result.sessions for _, result in proved) > 2
+    monkeypatch.setattr(search, "CHUNK", 1)
+    for shop, result in proved:
+        assert (result.stop_reason, result.optimal) == ("optimal", True)
+        assert support.bits(rtgo.solve(shop, **options)) == support.bits(result)
+
+
 @pytest.mark.parametrize(
     ("budget", "reason"), [({"effort": 0.05}, "sessions"), ({"time_limit": 0.1}, "time_limit")]
 )
