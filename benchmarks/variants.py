@@ -14,10 +14,12 @@ import argparse
 import csv
 import ctypes
 import functools
+import itertools
 import os
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +50,9 @@ JOBS = {
 }  # from 50 to these
 LEAST_TARDINESS = 10_000  # below this, a gap in percent says little
 SIZES = (50, 10), (100, 5), (100, 20), (200, 20)
+REPEATS = 3
+
+Timings = Iterator[tuple[float, Any]]
 
 
 def published(folder: Path, variant: str, count: int) -> list[dict[str, str]]:
@@ -99,8 +104,8 @@ def generated(variant: str, n: int, m: int) -> rtgo.FlowShop:
     return rtgo.FlowShop(rng.integers(1, 100, (n, m)), **options)
 
 
-def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any) -> tuple[float, Any]:
-    """The processor time for each search, and the orders that they end with."""
+def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any) -> Timings:
+    """Again and again: the processor time for each search, and the orders that they end with."""
     due = np.zeros(1) if problem.due is None else problem.due
     setups = np.zeros(1) if problem.setups is None else np.pad(problem.setups, ((0, 0), (0, 1), (0, 1)))
     inputs = (
@@ -111,14 +116,15 @@ def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any
         orders,
         rtgo.evaluate(problem, orders),
     )
-    arrays = [np.asarray(part).astype(np.int32, order="C") for part in inputs]
-    pointers = [part.ctypes.data_as(ctypes.c_void_p) for part in arrays]
-    improve, began = baseline(), time.process_time()
-    improve(list(OPTIONS).index(variant), problem.n, problem.m, len(orders), *pointers)
-    return (time.process_time() - began) / len(orders), arrays[-2]
+    while True:
+        arrays = [np.asarray(part).astype(np.int32, order="C") for part in inputs]
+        pointers = [part.ctypes.data_as(ctypes.c_void_p) for part in arrays]
+        improve, began = baseline(), time.process_time()
+        improve(list(OPTIONS).index(variant), problem.n, problem.m, len(orders), *pointers)
+        yield (time.process_time() - began) / len(orders), arrays[-2]
 
 
-def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any) -> tuple[float, Any]:
+def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any) -> Timings:
     """The same on one thread of the native back end."""
     backend = native.Native(instruction_set=native.instruction_set())
 
@@ -129,9 +135,14 @@ def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any) -> tuple[flo
     inputs = jax.device_put((problem.bare(), keys, orders, orders))
     compiled = jax.jit(search)
     compiled(np.int32(0), *inputs).block_until_ready()
-    began = time.process_time()
-    found = np.asarray(compiled(np.int32(len(orders)), *inputs))
-    return (time.process_time() - began) / len(orders), found
+    while True:
+        began = time.process_time()
+        found = np.asarray(compiled(np.int32(len(orders)), *inputs))
+        yield (time.process_time() - began) / len(orders), found
+
+
+def quickest(timings: Timings) -> tuple[float, Any]:
+    return min(itertools.islice(timings, REPEATS), key=lambda timing: timing[0])
 
 
 def speed(arguments: argparse.Namespace) -> str:
@@ -144,8 +155,8 @@ def speed(arguments: argparse.Namespace) -> str:
             agents = 256 if problem.objective_name == "makespan" else 6
             keys = rng.integers(0, 2**32, agents, np.uint32)
             orders = rng.permuted(np.tile(np.arange(n, dtype=np.int32), (agents, 1)), axis=1)
-            scalar, expected = scalar_searches(variant, problem, keys[:64], orders[:64])
-            kernel, found = kernel_searches(problem, keys, orders)
+            scalar, expected = quickest(scalar_searches(variant, problem, keys[:64], orders[:64]))
+            kernel, found = quickest(kernel_searches(problem, keys, orders))
             if not np.array_equal(found[:64], expected):
                 raise RuntimeError(f"the baseline and the kernel differ on {problem}")
             line.append(f"{1e3 * kernel:.3g} ms, {scalar / kernel:.1f}×")

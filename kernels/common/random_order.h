@@ -17,12 +17,13 @@ class RandomOrder {
   void draw(uint32_t key, int n) {
     uint32_t* const hashes = hashes_.data();
     const int padded = round_up(n, kLanes<V>);
-    for (int i = 0; i < padded; ++i) hashes[i] = fork(key, i);
+    for (int i = 0; i < padded; ++i) hashes[i] = fork(key, i) | (i < n ? 0 : ~0u);
     for (int i = 0; i < n; i += kLanes<V>) {
       const V own = load<V>(hashes + i);
-      V smaller{};
-      for (int j = 0; j < n; ++j) smaller -= V(own > hashes[j]);
-      store(&rank_[i], smaller);
+      V smaller[4] = {};  // several counts, so that no sum waits for the one before
+      for (int j = 0; j < n; j += 4)
+        for (int k = 0; k < 4; ++k) smaller[k] -= V(own > hashes[j + k]);
+      store(&rank_[i], smaller[0] + smaller[1] + smaller[2] + smaller[3]);
     }
     for (int i = 0; i < n; ++i) item_[rank_[i]] = i;
   }

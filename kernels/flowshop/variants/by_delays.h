@@ -15,16 +15,17 @@ inline bool has_delays(const Traits& shop) {
 template <class T>
 struct Delays {
   explicit Delays(const Numbers& numbers)
-      : n(numbers.traits.size), times(n), after(size_t(n + 1) * (n + 1) + 2 * kLanes<Lanes<T>>), before(after) {
+      : n(numbers.traits.size), stride(round_up(n + 1, kLanes<Lanes<T>>)), times(n),
+        after(size_t(n + 1) * stride + 2 * kLanes<Lanes<T>>), before(after) {
     for (int from = 0; from < n; ++from) {
       times[from] = numbers(from, kTimes);
       for (int to = 0; to < n; ++to) after[at(from, to)] = before[at(to, from)] = numbers.setup(0, from, to);
     }
   }
-  size_t at(int row, int column) const { return size_t(row) * (n + 1) + column; }
+  size_t at(int row, int column) const { return size_t(row) * stride + column; }
   T between(int from, int to) const { return after[at(from, to)]; }
 
-  const int n;
+  const int n, stride;
   Buffer<T> times, after, before;  // row j has the set-ups after job j, and those before it
 };
 

@@ -25,7 +25,7 @@ class ByTails : public Evaluator {
       : shop_(shop), n_(shop.size), m_(shop.machines), rows_(Table<T>::rows(m_)), tables_(tables),
         orders_(size_t(n_ + 8) * kRow), rest_(size_t(n_ + 2) * kRow, n_), times_(size_t(n_) * (m_ + 1) + rows_),
         links_(shop.planes ? size_t(n_) * m_ + rows_ : 0), tails_(size_t(n_ + 1) * m_), floors_(n_ + 1), heads_(m_),
-        ends_(m_), starts_(m_), into_(rows_), onward_(rows_), spans_(n_) {}
+        ends_(m_), starts_(m_), into_(rows_), onward_(rows_), both_(rows_), spans_(n_) {}
 
   int capacity() const override { return kWide; }
   void use(const Run& run) override { table_ = tables_.of(run); }
@@ -118,16 +118,27 @@ class ByTails : public Evaluator {
         [=](int i) { return time[i]; }, [=](int i, V at) { to[i] = at; }, starts_.data());
   }
 
+  // The set-ups into the block and onward from it, for one place after another.
+  // For a single job, one gather gives this place's `onward_` and the next one's `into_`.
+  void gather_around(int k) {
+    V *const into = into_.data(), *const onward = onward_.data(), *const both = both_.data();
+    if (block_ > 1 || !table_->has_both_ways()) {
+      table_->gather_setups(rest(k - 1), own(0), into);
+      table_->gather_setups(own(block_ - 1), rest(k), onward);
+      return;
+    }
+    for (int i = 0, m = m_; i < m; ++i) into[i] = k ? both[i] >> 8 : V{};
+    table_->gather_both_ways(own(0), rest(k), both);
+    for (int i = 0, m = m_; i < m; ++i) onward[i] = both[i] & 255;
+  }
+
   template <bool kSetups>
   void find_spans() {
     V *const heads = heads_.data(), *const ends = ends_.data(), latest{};
     std::fill_n(heads, m_, V{});
     if (kSetups) std::fill_n(links(0), m_, V{});
     for (int k = 0; k <= rest_count_; ++k) {
-      if (kSetups) {
-        table_->gather_setups(rest(k - 1), own(0), into_.data());
-        table_->gather_setups(own(block_ - 1), rest(k), onward_.data());
-      }
+      if (kSetups) gather_around(k);
       const V *from = heads, *setups = into_.data();
       V span = max(latest, floors_[k]);
       const int last = rest_count_ + block_ - 1;
@@ -203,7 +214,7 @@ class ByTails : public Evaluator {
   std::shared_ptr<const Table<T>> table_;
   int block_ = 0, rest_count_ = 0;
   Buffer<int32_t> orders_, rest_, own_;
-  Buffer<V> times_, links_, tails_, floors_, heads_, ends_, starts_, into_, onward_, spans_;
+  Buffer<V> times_, links_, tails_, floors_, heads_, ends_, starts_, into_, onward_, both_, spans_;
 };
 
 }  // namespace rtgo::variants

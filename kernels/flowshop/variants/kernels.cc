@@ -4,6 +4,7 @@
 #include "flowshop/variants/by_tails.h"
 #include "flowshop/variants/forward.h"
 #include "flowshop/variants/segments.h"
+#include "flowshop/variants/tour_insertion.h"
 #include "flowshop/variants/walks.h"
 
 namespace rtgo::variants {
@@ -48,6 +49,23 @@ void serve_none(Queue& queue) {
   });
 }
 
+template <class T>
+void serve_tours(Queue& queue) {
+  Shared<Delays<T>> all_delays;
+  in_parallel(queue.threads(), [&] {
+    TourInsertion<T> search(queue.begin()->traits<Traits>().size, queue.stop);
+    std::shared_ptr<const Delays<T>> delays;
+    for_each_child(queue, [&](const Agent& agent) { search.improve(*(delays = all_delays.of(*agent.run)), agent); });
+  });
+}
+
+void serve_insertion(Queue& queue) {
+  const Traits& shop = queue.begin()->traits<Traits>();
+  if (has_delays(shop) && shop.bits == 16) serve_tours<uint16_t>(queue);
+  else if (has_delays(shop) && shop.bits == 32) serve_tours<int32_t>(queue);
+  else serve<InsertionWalk>(queue);
+}
+
 void serve_segments(Queue& queue) {
   Shared<Cities> all_cities;
   in_parallel(queue.threads(), [&] {
@@ -59,7 +77,7 @@ void serve_segments(Queue& queue) {
 
 [[maybe_unused]] const int kListed[] = {
     enlist<Traits, NoSettings>("flowshop/none", serve_none),
-    enlist<Traits, NoSettings>("flowshop/insertion", serve<InsertionWalk>),
+    enlist<Traits, NoSettings>("flowshop/insertion", serve_insertion),
     enlist<Traits, AnnealingSettings>("flowshop/annealing", serve<AnnealingWalk>),
     enlist<Traits, SegmentsSettings>("flowshop/segments", serve_segments),
     enlist<Traits, NoSettings>("flowshop/neh", serve<NehWalk>),

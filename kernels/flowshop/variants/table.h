@@ -19,10 +19,12 @@ class Table {
  public:
   explicit Table(const Numbers& numbers)
       : n(numbers.traits.size), m(numbers.traits.machines), planes(numbers.traits.planes),
-        shift_(packs_setups(numbers)), words_((planes + shift_) >> shift_),
+        in_bytes_(setups_fit_bytes(numbers)), shift_(in_bytes_ && planes > kInBlock<T>),
+        words_((planes + shift_) >> shift_),
         jobs_(size_t(n + 1) * (m + 2) + kInBlock<T>), weights_(n + 1),
         column_stride_(n < kShortTable<V> / 4 ? round_up(n + 1, 2 * kWide) : 0), columns_((m + 2) * column_stride_),
-        setups_(planes ? size_t(n + 1) * (n + 1) * words_ + kInBlock<T> : 0) {
+        setups_(planes ? size_t(n + 1) * (n + 1) * words_ + kInBlock<T> : 0),
+        both_ways_(in_bytes_ && !numbers.traits.sums ? size_t(n + 1) * (n + 1) * planes + kInBlock<T> : 0) {
     for (int job = 0; job < n; ++job) {
       T* const row = &jobs_[size_t(job) * (m + 2)];
       for (int i = 0; i < m; ++i) row[i] = numbers(job, kTimes + i);
@@ -34,6 +36,10 @@ class Table {
       for (int to = 0; to < n && planes; ++to)
         for (int i = 0; i < planes; ++i)
           setups_[pair(job, to) + (i >> shift_)] |= T(numbers.setup(i, job, to)) << 8 * (i & shift_);
+      for (int to = 0; to < n && has_both_ways(); ++to)
+        for (int i = 0; i < planes; ++i)
+          both_ways_[(size_t(job) * (n + 1) + to) * planes + i] =
+              numbers.setup(i, job, to) | numbers.setup(i, to, job) << 8;
     }
   }
 
@@ -81,6 +87,15 @@ class Table {
     for (int i = planes; i < m; ++i) to[i * stride] = to[0];
   }
 
+  // The low bytes are the set-ups from each lane's job to its other one, and the high bytes those back.
+  bool has_both_ways() const { return !both_ways_.empty(); }
+  void gather_both_ways(const int32_t* jobs, const int32_t* others, V* to) const {
+    uint32_t at[kWide];
+    for (int l = 0; l < kWide; ++l) at[l] = uint32_t(jobs[l] * (n + 1) + others[l]) * planes;
+    gather(both_ways_.data(), at, planes, to, 1);
+    for (int i = planes; i < m; ++i) to[i] = to[0];
+  }
+
   const int n, m, planes;
   bool has_due_dates = false;
 
@@ -88,9 +103,9 @@ class Table {
   uint32_t pair(int from, int to) const { return uint32_t(from * (n + 1) + to) * words_; }
 
   // Gathering the set-ups takes most of a search's time, so two short ones share a word.
-  static bool packs_setups(const Numbers& numbers) {
+  static bool setups_fit_bytes(const Numbers& numbers) {
     const int n = numbers.traits.size, planes = numbers.traits.planes;
-    int64_t bits = sizeof(T) == 2 && planes > kInBlock<T> ? 0 : 256;
+    uint64_t bits = sizeof(T) == 2 && planes ? 0 : 256;  // without waiting, set-ups may be negative
     for (int from = 0; from < n && bits < 256; ++from)
       for (int to = 0; to < n; ++to)
         for (int i = 0; i < planes; ++i) bits |= numbers.setup(i, from, to);
@@ -101,11 +116,12 @@ class Table {
     rows_to_lanes([=](int l) { return table + at[l]; }, count, to, stride);
   }
 
+  const bool in_bytes_;
   const int shift_, words_;  // from a machine to its word, and those of a pair of jobs
   Buffer<T> jobs_;
   Buffer<int64_t> weights_;
   const int column_stride_;  // if there are so few jobs that a lookup in each column beats a gather of rows
-  Buffer<T> columns_, setups_;
+  Buffer<T> columns_, setups_, both_ways_;
 };
 
 // The threads of a call share one copy of a run's numbers, for as long as any of them works on it.

@@ -28,8 +28,16 @@ class Walk {
   }
   void carry_out() {
     int32_t *const source = &order_[move.source], *const target = &order_[move.target];
-    if (target < source) std::rotate(target, source, source + move.block);
-    else std::rotate(source, source + move.block, target + move.block);
+    if (move.block == 1) {
+      const int32_t job = *source;
+      const bool back = target < source;
+      std::memmove(back ? target + 1 : source, back ? target : source + 1, std::abs(target - source) * sizeof job);
+      *target = job;
+    } else if (target < source) {
+      std::rotate(target, source, source + move.block);
+    } else {
+      std::rotate(source, source + move.block, target + move.block);
+    }
     cost_ = move.cost;
     unchanged_ = target == source;
     assert(move.count < n_ || cost_ == Numbers(*agent_.run).cost(order_.data()));

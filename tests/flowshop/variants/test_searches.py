@@ -11,6 +11,7 @@ import support
 from shops import COMBINATIONS, Plain, label, variant
 from support import CUDA, INSTRUCTION_SETS, needs_native
 
+import rtgo_jax as rtgo
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.flowshop.variants.tensors import Column
 
@@ -99,6 +100,18 @@ def test_the_special_tables_of_set_ups(n, m, top):
     problem = variant(n, m, 1, top, setups="each")
     for name in INSTRUCTION_SETS:
         check_searches(problem, name, support.group(n, 2), names=["annealing"] + ["insertion"] * (n < 70))
+
+
+@needs_native
+@pytest.mark.parametrize(("n", "top"), [(1, 9), (2, 9), (63, 3), (64, 40), (130, 9), (260, 3), (70, 10**5)])
+def test_insertion_in_a_tour_ends_as_it_does_in_64_bits(n, top):
+    """Up to 32 bits the schedule is a linked list. Short times make many ties."""
+    narrow, agents = variant(n, 3, n, top, waiting="none"), support.group(n, 3)
+    wide = rtgo.FlowShop(narrow.times.astype(np.int64) << 32, waiting="none")
+    for name in INSTRUCTION_SETS:
+        orders, costs = support.new_ideas(narrow, name, "insertion", "U/O/-", agents)
+        assert orders == support.new_ideas(wide, name, "insertion", "U/O/-", agents)[0]
+        assert costs == [Plain(narrow)(order) for order in orders]
 
 
 @twins
