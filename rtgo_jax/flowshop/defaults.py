@@ -23,7 +23,8 @@ PAPER = Choice("MP(CA1P/O/-)", Insertion(), agents=30, sessions=100)
 
 _SESSIONS = 150  # that a group without beams should have time for
 _LEVEL_NODES = 32  # a level takes as long as this many nodes more than it has
-_FEWEST_JOBS = 30  # that rebuilding pays for; the tabu search alone solves smaller shops
+_FEWEST_JOBS_FOR_BEAMS = 20  # on JAX, a smaller shop is solved before a beam is compiled
+_FEWEST_JOBS_TO_REBUILD = 30  # the tabu search alone solves smaller shops
 _FEWEST_REBUILDS = 48
 _WIDEST_REBUILD = 8192  # wider beams leave the cache
 _CHANCE = 7 / 8
@@ -130,9 +131,12 @@ def choose(problem: FlowShop, given: Given) -> Choice:
     n, m = problem.n, problem.m
     effort = given.effort or default_effort(n * m, 400, 4000)
     seconds = 2 * effort
-    suits_beams = job_correlation(problem) < 0.25  # otherwise they would lead into a poor valley
+    # On correlated jobs, beams would lead into a poor valley.
+    suits_beams = n >= _FEWEST_JOBS_FOR_BEAMS and job_correlation(problem) < 0.25
     has_time = seconds >= 2 * _FEWEST_REBUILDS * beam_seconds(problem, 32, share=0.6)
-    operator = given.local_search or (Rebuild() if suits_beams and has_time and n >= _FEWEST_JOBS else Tabu())
+    operator = given.local_search or (
+        Rebuild() if suits_beams and has_time and n >= _FEWEST_JOBS_TO_REBUILD else Tabu()
+    )
     rebuilds = isinstance(operator, Rebuild)
 
     start = given.start or (

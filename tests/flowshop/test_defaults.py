@@ -7,21 +7,21 @@ import support
 import rtgo_jax as rtgo
 from rtgo_jax.core.choice import SEATS, Given
 from rtgo_jax.flowshop import defaults
-from rtgo_jax.flowshop.beam import MOST_BEAMS
+from rtgo_jax.flowshop.beam import MOST_BEAMS, Beam
 
 
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 1000), (20, 5), (100, 20), (800, 60), (10_000, 3)])
 @pytest.mark.parametrize("effort", [1e-6, 1, 10, 1e5])
 def test_settings_stay_in_range_and_beams_within_the_budget(n, m, effort):
     problem = support.flowshop(n, m)
-    choice = defaults.choose(problem, Given(effort))
+    choice = defaults.choose(problem, Given(effort, start=Beam()))
     beam = choice.start
     assert 1 <= choice.agents <= SEATS
     assert min(choice.sessions, choice.local_search.steps, beam.width, beam.scouts) >= 1
     assert beam.beams <= beam.scouts <= MOST_BEAMS
     assert beam.width * n < 2**31  # a child's parent and job share one word
     assert beam.beams * defaults.beam_seconds(problem, beam.width) <= 2 * effort
-    assert choice == defaults.choose(problem, Given(effort, choice.agents))
+    assert choice == defaults.choose(problem, Given(effort, choice.agents, start=Beam()))
 
 
 @support.needs_native

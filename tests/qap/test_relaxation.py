@@ -64,7 +64,8 @@ def test_the_linear_term_outweighs_the_edges(start):
 def test_frank_wolfe_does_as_well_as_scipy_on_average(symmetric):
     problems = [support.qap(30, 50, symmetric, seed) for seed in range(8)]
     own = np.mean([started(problem, Relaxation(1, 0)).cost for problem in problems])
-    other = np.mean([quadratic_assignment(problem.flow, problem.distance).fun for problem in problems])
+    options = {"rng": np.random.default_rng(0)}
+    other = np.mean([quadratic_assignment(x.flow, x.distance, options=options).fun for x in problems])
     at_random = np.mean([problem.flow.sum() * problem.distance.mean() for problem in problems])
     assert at_random - own > 0.95 * (at_random - other)
 
