@@ -47,7 +47,7 @@ def test_a_session_longer_than_the_limit_is_cut_and_says_so(problem, method, sho
 
 @support.needs_native
 def test_a_cut_session_improves_the_answer_and_stays_out_of_the_checkpoint(tmp_path, short_leash):
-    problem, options = support.flowshop(50, 20), {"method": "paper", "agents": 50_000, "threads": 1}
+    problem, options = support.flowshop(50, 20), {"method": "paper", "agents": 15_000, "threads": 1}
     cut = rtgo.solve(problem, time_limit=1000, checkpoint=tmp_path / "run", **options)
     assert cut.cut_short
     whole = rtgo.solve(problem, sessions=cut.sessions, **options)
