@@ -188,8 +188,8 @@ class BeamSearch {
     for (int j = 0; j < m_; ++j) {
       const V near = node[near_row(j)];
       const V bound = saturating_sum(saturating_sum(near, node[load_row(j)]), node[far_row(j)]);
-      parts_[j].lead = min(excess(near, before), longest) * uint16_t(unit);
-      parts_[j].slack = min(excess(load_lanes(highest), bound), longest) * uint16_t(unit);
+      parts_[j].lead = min(excess(near, before), longest) * splat<V>(unit);
+      parts_[j].slack = min(excess(load_lanes(highest), bound), longest) * splat<V>(unit);
       before = near;
     }
   }
@@ -238,7 +238,7 @@ class BeamSearch {
       V score = saturating_sum(base_, high_product(estimate[k], splat<V>(weights_.estimate)));
       score = saturating_sum(score, high_product(rise[k], splat<V>(weights_.bound)));
       score = saturating_sum(score, excess(rise[k], room_) >> 1);
-      const V placed = (node[placed_row(jobs[k])] | absent) & uint16_t(1 << jobs[k] % 16);
+      const V placed = (node[placed_row(jobs[k])] | absent) & splat<V>(1 << jobs[k] % 16);
       children_.scores[row + k] = min(score, splat<V>(kFull - 1)) | V(placed != 0);
     }
   }
@@ -283,7 +283,7 @@ class BeamSearch {
       child[load_row(j)] -= time;
     }
     for (int job = 0; job < n_; job += 16)
-      child[placed_row(job)] |= V(load_lanes(words) == uint16_t(job / 16)) & load_lanes(bits);
+      child[placed_row(job)] |= V(load_lanes(words) == splat<V>(job / 16)) & load_lanes(bits);
   }
 
   void trace_back(const Guide& guide, int width, int levels, int32_t* order) {
