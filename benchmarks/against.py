@@ -47,8 +47,8 @@ CLASSES = {
     "gaps": {
         "VRF 100 × 40": ["VFR100_40_3", "VFR100_40_4"],
         "VRF 200 × 60": ["VFR200_60_4", "VFR200_60_5"],
-        "Taillard 100 × 20": ["ta084", "ta086", "ta090"],
-        "Taillard 50 × 20, 200 × 20": ["ta057", "ta060", "ta106", "ta108"],
+        "Taillard 100 × 20": ["ta086", "ta090"],
+        "Taillard 50 × 20, 200 × 20": ["ta057", "ta108"],
         "tai50a to tai100a": ["tai50a", "tai60a", "tai80a", "tai100a"],
         "tai150b, tho150": ["tai150b", "tho150"],
     },

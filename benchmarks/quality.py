@@ -75,7 +75,7 @@ ABLATIONS = {
         ["exchange search", "two agents", "no combination", "no renewal"],
     ),
 }
-BUDGETS = ["ta088", "VFR100_40_1", "VFR200_60_2", "tai100a", "tai150b"]
+BUDGETS = ["ta088", "VFR100_40_1", "tai100a"]
 NO_BUDGET = "ta001 ta021 ta051 ta111 random-800x60 nug12 nug30 tai50a tai150b tai256c"
 
 journal = Journal("quality")

@@ -16,7 +16,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 # Compiling takes most of the tests' time, so XLA is told to hurry. .ci/run also tests the operators
-# and batches without these flags. An unknown flag is fatal, hence the check of the version.
+# and the table without these flags. An unknown flag is fatal, hence the check of the version.
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     if importlib.metadata.version("jaxlib").startswith("0.10."):
