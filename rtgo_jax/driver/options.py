@@ -18,6 +18,7 @@ from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.selection import BACKENDS
 from rtgo_jax.backends.speed import Speed, measured
+from rtgo_jax.core.imports import import_seconds
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.table.plan import Planner
@@ -59,6 +60,7 @@ class Options:
         if self.backend == "auto" and self.chose_devices and self.local_device.platform != "cpu":
             self.backend = "auto" if cards.is_card(self.local_device) else "jax"  # no kernels run there
         self.called_at = time.perf_counter()
+        self.earlier_imports = import_seconds()
 
     @functools.cached_property
     def speed(self) -> Speed:

@@ -16,6 +16,7 @@ from jax.experimental import multihost_utils
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.timed import Timed
 from rtgo_jax.core import process
+from rtgo_jax.core.imports import import_seconds
 from rtgo_jax.driver import checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.options import Options
@@ -38,7 +39,7 @@ def search(runs: list[Run], options: Options) -> list[Result]:
     """Compile, search, and return a result for each run."""
     began = time.perf_counter()
     place(runs, options)  # a self-check on a GPU counts as compilation
-    compile_seconds = time.perf_counter() - began
+    compile_seconds = time.perf_counter() - began + import_seconds() - options.earlier_imports
     batches = form_batches(runs, options)
     # After a start on the host there may be nothing left to search for, so such a batch is compiled later.
     compile_seconds += sum(batch.compile() for batch in batches if not batch.runs[0].starts_on_host)

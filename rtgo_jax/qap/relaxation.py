@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import importlib
 from collections.abc import Iterator
 from typing import Any, Self
 
+from rtgo_jax.core.imports import late_import
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import count
 from rtgo_jax.qap.tensors import QapTensors
@@ -46,4 +46,4 @@ class Relaxation(HostStart):
 
 def _runs() -> Any:
     """SciPy takes longer to import than a small problem takes to solve, so only this start imports it."""
-    return importlib.import_module("rtgo_jax.qap.relaxed.runs")
+    return late_import("rtgo_jax.qap.relaxed.runs")

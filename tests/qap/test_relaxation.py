@@ -1,7 +1,10 @@
 """The relaxation start, on pairs whose true match is known, and the bounds that recognise one."""
 
 import hashlib
+import importlib
 import itertools
+import time
+import types
 
 import jax
 import networkx as nx
@@ -11,6 +14,7 @@ import support
 from scipy.optimize import quadratic_assignment
 
 import rtgo_jax as rtgo
+from rtgo_jax.core import imports
 from rtgo_jax.core.hashing import host_fork
 from rtgo_jax.qap import Relaxation
 from rtgo_jax.table.host_start import Order
@@ -178,3 +182,16 @@ def digest_of_starts():
 
 def test_the_bits_are_those_of_every_other_machine():
     assert digest_of_starts() == "d6ef1cd30f46dddc"
+
+
+@support.needs_native
+def test_importing_scipy_counts_as_compilation_and_not_against_the_limit(monkeypatch):
+    problem = support.qap(30, 50)
+    rtgo.solve(problem, time_limit=0.01)
+
+    def slowly(name):
+        time.sleep(0.3)
+        return importlib.import_module(name)
+
+    monkeypatch.setattr(imports, "importlib", types.SimpleNamespace(import_module=slowly))
+    assert rtgo.solve(problem, time_limit=0.01).compile_seconds >= 0.3

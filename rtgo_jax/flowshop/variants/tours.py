@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rtgo_jax.core.imports import late_import
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.variants.shop import Shop
 
@@ -66,10 +67,8 @@ def prices_and_neighbours(shop: Shop, guess: Array) -> tuple[Array, Array]:
 
 def _duals(lengths: Array) -> Array:
     """The highest optimal column prices up to 0. They are the same whichever best assignment is found."""
-    from scipy.optimize import linear_sum_assignment  # it is slow to import
-
     lengths = np.where(np.eye(len(lengths), dtype=bool), 2**32, lengths)
-    rows, columns = linear_sum_assignment(lengths)
+    rows, columns = late_import("scipy.optimize").linear_sum_assignment(lengths)
     extra = lengths - lengths[rows, columns][:, None]
     prices, changed = np.zeros(len(lengths), np.int64), rows
     while len(changed):
