@@ -46,7 +46,7 @@ inline Scale scale_of(int cells, int total, int deviation) {
 }
 
 struct Law {
-  int usual, left, machines, jobs, left_squared, left_and_machines, noise;
+  int usual, left, machines, jobs, left_squared, left_and_machines, large, noise;
 };
 
 // What sets one beam apart from the next.
@@ -54,6 +54,7 @@ class Guide {
  public:
   Guide(unsigned key, int n, int m)
       : key_(key), n_(n), jobs_(within(logarithm(n) - 1680, -640, 384)),
+        large_(within(logarithm(n) - 2048, 0, 448)),
         machines_(within(logarithm(m) - 1248, -512, 384)), first_side_(below(fork(key, 0), 2)),
         run_(1 + below(fork(key, 1), at_most(n, 2 * m) / 5 + 1) + (m > 20 ? at_most(n, 2 * m) / 16 : 0)) {}
 
@@ -61,17 +62,17 @@ class Guide {
   int margin(int spread, int left) const { return below(fork(key_, 2), 6 * spread) * left / n_; }
 
   int knob(int number, Law law, int left) const {
-    const int k = at_most(logarithm(left + 1) - 1280, 896);
+    const int k = at_most(logarithm(left + 1) - 1280, at_least(768 - large_, 512));
     const unsigned bits = fork(key_, 3 + number);
     const int draw = int(bits & 255) + int(bits >> 8 & 255) - 255;
-    const int by_size = law.left * k + law.machines * machines_ + law.jobs * jobs_;
+    const int by_size = law.left * k + law.machines * machines_ + law.jobs * jobs_ + law.large * large_;
     const int bend = law.left_squared * (k * k >> 10) + law.left_and_machines * (k * machines_ >> 9);
     return power(within(12 * 256 + law.usual + ((by_size + bend + law.noise * draw) >> 8), 0, 20 * 256));
   }
 
  private:
   unsigned key_;
-  int n_, jobs_, machines_, first_side_, run_;
+  int n_, jobs_, large_, machines_, first_side_, run_;
 };
 
 // One machine in the model of the jobs that are left, made straight about the level's leader.
@@ -91,14 +92,14 @@ class Level {
     const auto in_spreads = [&](int knob, int most) {
       return within((knob >> 2) * (scale.spread >> 2) >> 8, 16, most);
     };
-    queue_ = in_spreads(guide.knob(0, {356, 61, 23, 17, -81, 96, 205}, left), 65535);
-    rows_ = guide.knob(1, {32, -76, -40, 88, -72, -59, 205}, left);
-    near_ = in_spreads(guide.knob(2, {379, 45, 23, 34, -17, 4, 154}, left), 32767);
-    far_ = in_spreads(guide.knob(3, {1107, 144, 233, -127, -64, 260, 205}, left), 32767);
-    turn_ = scale.spread - in_spreads(guide.knob(4, {-269, -23, -98, -1, -30, 35, 102}, left), 32767);
-    drift_ = at_most(guide.knob(5, {504, 79, -220, 97, 11, -90, 154}, left), 32767);
-    bound_ = at_most(guide.knob(6, {-710, -245, -628, 293, 192, -257, 640}, left), 65535);
-    depth_ = in_spreads(guide.knob(7, {531, 25, 58, 13, -87, 34, 128}, left), 32767);
+    queue_ = in_spreads(guide.knob(0, {356, 61, 23, 17, -81, 96, 122, 205}, left), 65535);
+    rows_ = guide.knob(1, {32, -76, -40, 88, -72, -59, 146, 205}, left);
+    near_ = in_spreads(guide.knob(2, {379, 45, 23, 34, -17, 4, 89, 154}, left), 32767);
+    far_ = in_spreads(guide.knob(3, {1107, 144, 233, -127, -64, 260, -106, 205}, left), 32767);
+    turn_ = scale.spread - in_spreads(guide.knob(4, {-269, -23, -98, -1, -30, 35, -275, 102}, left), 32767);
+    drift_ = at_most(guide.knob(5, {504, 79, -220, 97, 11, -90, 267, 154}, left), 32767);
+    bound_ = at_most(guide.knob(6, {-710, -245, -628, 293, 192, -257, 234, 640}, left), 65535);
+    depth_ = in_spreads(guide.knob(7, {531, 25, 58, 13, -87, 34, 8, 128}, left), 32767);
     margin_ = guide.margin(scale.spread, left);
     near_inverse_ = (1 << 22) / near_;
     far_inverse_ = (1 << 28) / far_;

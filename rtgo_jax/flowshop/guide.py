@@ -8,7 +8,7 @@ queues: if they take a time T in all, a machine with the load L delays the path 
 
 A child's score is that estimate, plus a multiple of its lower bound, plus a fine for passing a ceiling.
 The model has eight knobs. Each follows a power law in the shop's size and the jobs left, which was fitted to
-random shops of 30 x 15 to 200 x 20 and 150 x 60, and each beam draws a factor for each knob.
+random shops of 30 x 15 to 800 x 60, and each beam draws a factor for each knob.
 
 All is int32, and nothing overflows. Nodes hold coarse times, which fit in 16 bits, and scores are in fine
 units, of which a time's mean deviation has about 2,048. Fractions are out of 4096, and logarithms in 256ths
@@ -32,17 +32,18 @@ NO_CEILING = 2**19  # above every bound
 FULL = 2**16 - 1  # where sums of 16 bits saturate
 
 # A knob's usual logarithm; its slopes in those of the jobs left, the machines and the jobs; its bends in the
-# square of the first and in the product of the first two; and the range of its random factor.
+# square of the first and in the product of the first two; its further slope beyond 256 jobs; and the range of
+# its random factor.
 _LAWS = np.array(
     [
-        [356, 61, 23, 17, -81, 96, 205],  # queue
-        [32, -76, -40, 88, -72, -59, 205],  # rows
-        [379, 45, 23, 34, -17, 4, 154],  # near
-        [1107, 144, 233, -127, -64, 260, 205],  # far
-        [-269, -23, -98, -1, -30, 35, 102],  # turn
-        [504, 79, -220, 97, 11, -90, 154],  # drift
-        [-710, -245, -628, 293, 192, -257, 640],  # bound
-        [531, 25, 58, 13, -87, 34, 128],  # depth
+        [356, 61, 23, 17, -81, 96, 122, 205],  # queue
+        [32, -76, -40, 88, -72, -59, 146, 205],  # rows
+        [379, 45, 23, 34, -17, 4, 89, 154],  # near
+        [1107, 144, 233, -127, -64, 260, -106, 205],  # far
+        [-269, -23, -98, -1, -30, 35, -275, 102],  # turn
+        [504, 79, -220, 97, 11, -90, 267, 154],  # drift
+        [-710, -245, -628, 293, 192, -257, 234, 640],  # bound
+        [531, 25, 58, 13, -87, 34, 8, 128],  # depth
     ],
     np.int32,
 )
@@ -140,12 +141,13 @@ def sides(shop: Shop, key: Array) -> Array:
 
 def level_of(shop: Shop, key: Array, left: Array) -> Level:
     """The knobs of the guide that `key` draws, with `left` jobs to come."""
-    k = jnp.minimum(_logarithm(left + 1) - 1280, 896)
+    large = jnp.clip(_logarithm(shop.n) - 2048, 0, 448)
+    k = jnp.minimum(_logarithm(left + 1) - 1280, jnp.maximum(768 - large, 512))
     machines = jnp.clip(_logarithm(shop.m) - 1248, -512, 384)
     jobs = jnp.clip(_logarithm(shop.n) - 1680, -640, 384)
     bits = fork(key, 3 + places(len(_LAWS)))
     draws = ((bits & 255) + (bits >> 8 & 255)).astype(jnp.int32) - 255
-    terms = k, machines, jobs, k * k >> 10, k * machines >> 9, draws
+    terms = k, machines, jobs, k * k >> 10, k * machines >> 9, large, draws
     change = sum(slopes * term for slopes, term in zip(_LAWS.T[1:], terms, strict=True))
     knobs = _power(jnp.clip(12 * 256 + _LAWS[:, 0] + (change >> 8), 0, 20 * 256))
     wide = jnp.clip((knobs >> 2) * (shop.spread >> 2) >> 8, 16, FULL)

@@ -7,14 +7,14 @@ from reference import below, fork
 
 FULL = 65535
 LAWS = {
-    "queue": (356, 61, 23, 17, -81, 96, 205),
-    "rows": (32, -76, -40, 88, -72, -59, 205),
-    "near": (379, 45, 23, 34, -17, 4, 154),
-    "far": (1107, 144, 233, -127, -64, 260, 205),
-    "turn": (-269, -23, -98, -1, -30, 35, 102),
-    "drift": (504, 79, -220, 97, 11, -90, 154),
-    "bound": (-710, -245, -628, 293, 192, -257, 640),
-    "depth": (531, 25, 58, 13, -87, 34, 128),
+    "queue": (356, 61, 23, 17, -81, 96, 122, 205),
+    "rows": (32, -76, -40, 88, -72, -59, 146, 205),
+    "near": (379, 45, 23, 34, -17, 4, 89, 154),
+    "far": (1107, 144, 233, -127, -64, 260, -106, 205),
+    "turn": (-269, -23, -98, -1, -30, 35, -275, 102),
+    "drift": (504, 79, -220, 97, 11, -90, 267, 154),
+    "bound": (-710, -245, -628, 293, 192, -257, 234, 640),
+    "depth": (531, 25, 58, 13, -87, 34, 8, 128),
 }
 
 
@@ -91,7 +91,8 @@ class Level:
 
     def draw_knobs(self, key, spread):
         n, m = len(self.rows), len(self.rows[0])
-        k = min(logarithm(self.left + 1) - 1280, 896)
+        large = clip(logarithm(n) - 2048, 0, 448)
+        k = min(logarithm(self.left + 1) - 1280, max(768 - large, 512))
         machines, jobs = clip(logarithm(m) - 1248, -512, 384), clip(logarithm(n) - 1680, -640, 384)
         knobs = {}
         for number, (name, (usual, *slopes)) in enumerate(LAWS.items()):
@@ -102,6 +103,7 @@ class Level:
                 jobs,
                 k * k // 1024,
                 k * machines // 512,
+                large,
                 bits % 256 + bits // 256 % 256 - 255,
             )
             change = sum(slope * term for slope, term in zip(slopes, terms, strict=True)) // 256

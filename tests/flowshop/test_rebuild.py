@@ -98,3 +98,13 @@ def test_a_variant_refuses_it():
     problem = rtgo.FlowShop(support.flowshop(6, 3).times, waiting="blocking")
     with pytest.raises(rtgo.InputError, match="Rebuild"):
         rtgo.solve(problem, local_search="rebuild", sessions=1)
+
+
+@support.needs_native
+def test_the_guide_of_a_large_shop_is_the_same_in_jax_and_the_kernels():
+    problem, agents = support.flowshop(330, 4), support.group(330, 2)
+    on_jax, native = (
+        support.new_ideas(problem, backend, "rebuild", SBX, agents, width=2, steps=0)
+        for backend in (None, support.INSTRUCTION_SETS[-1])
+    )
+    assert on_jax == native
