@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.cli.outputs import show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.display import shorten
 from rtgo_jax.driver.result import Result, check_result_path
@@ -36,17 +37,7 @@ def main(arguments: argparse.Namespace) -> int:
         sys.stdout.flush()
 
     result = match_graphs(first, second, seeds, **given(arguments, *SEARCH, "seed", "progress"))
-    try:
-        _show(result, arguments)
-    finally:  # a closed pipe or a full disk must not cost the other copies of the answer
-        failures = []
-        for write in writers:
-            try:
-                write(result)
-            except InputError as error:
-                failures.append(str(error))
-    if failures:
-        raise InputError("; ".join(failures))
+    show_and_write(result, lambda: _show(result, arguments), writers)
     return 0
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from rtgo_jax.cli.inputs import check_outputs, read_any_solution, read_problem
 from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.cli.outputs import show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.core.writing import check_table_path
 from rtgo_jax.driver.result import Result, check_result_path
@@ -36,17 +37,7 @@ def main(arguments: argparse.Namespace) -> int:
         sys.stdout.flush()
 
     result = solve(problem, **options)
-    try:
-        _show(result, problem, arguments.json)
-    finally:  # a closed pipe or a full disk must not cost the other copies of the answer
-        failures = []
-        for write in writers:
-            try:
-                write(result)
-            except InputError as error:
-                failures.append(str(error))
-    if failures:
-        raise InputError("; ".join(failures))
+    show_and_write(result, lambda: _show(result, problem, arguments.json), writers)
     return 0
 
 
