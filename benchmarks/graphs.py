@@ -4,7 +4,8 @@
 
 `networks` reads edge lists such as yeast0.txt from the folder graphs/ in RTGO_DATA. All nodes are shuffled.
 A score is the weight that is matched, as a share of what the true match gives. A hurried run has a time
-limit of twice SciPy's time, and is timed as a whole call, with its program compiled before.
+limit of twice SciPy's time, and is timed as a whole call, with its program compiled before. Where SciPy
+takes under 0.1 s, costs and times are the medians of several rounds, each with another seed.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from common import run_parts, table, timed
 import rtgo_jax as rtgo
 from rtgo_jax.files import catalog
 
+ROUNDS = 7
 NETWORKS = [
     ("school100", "school80"),
     ("voles100", "voles95"),
@@ -114,14 +116,18 @@ def chosen(names: Iterable[Any]) -> list[Any]:
 
 def against_scipy(first: Any, second: Any, options: dict[str, Any]) -> tuple[float, ...]:
     """SciPy's cost and seconds, and ours when hurried."""
-    scipy_seconds, other = timed(scipy.optimize.quadratic_assignment, first, second, options=options)
-    if scipy_seconds < 0.1:  # the first call is slower
-        scipy_seconds, _ = timed(scipy.optimize.quadratic_assignment, first, second, options=options)
-    hurried = options | {"rng": 0, "time_limit": 2 * scipy_seconds}
-    seconds, own = timed(rtgo.quadratic_assignment, first, second, options=hurried)
-    if scipy_seconds < 1:  # else the time to compile is left in
+
+    def in_turn(seed: int) -> tuple[float, ...]:
+        scipy_seconds, other = timed(scipy.optimize.quadratic_assignment, first, second, options=options)
+        hurried = options | {"rng": seed, "time_limit": 2 * scipy_seconds}
         seconds, own = timed(rtgo.quadratic_assignment, first, second, options=hurried)
-    return other.fun, scipy_seconds, own.fun, seconds
+        return other.fun, scipy_seconds, own.fun, seconds
+
+    compiling = in_turn(0)
+    if compiling[1] > 1:  # the time to compile is left in
+        return compiling
+    rounds = [in_turn(seed) for seed in range(ROUNDS if compiling[1] < 0.1 else 1)]
+    return tuple(np.median(rounds, axis=0))
 
 
 def networks() -> str:

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_matrix
+from rtgo_jax.driver.signals import end_if_terminated
 from rtgo_jax.driver.solving import solve
-from rtgo_jax.errors import InputError, one_of, whole_number
+from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.graphs.matching import with_time_spent
-from rtgo_jax.qap import QAP
+from rtgo_jax.qap import QAP, sprint
 from rtgo_jax.qap.limits import check_qap_size
 
 _METHODS = {"faq": "auto", "2opt": "auto", "auto": "auto", "paper": "paper"}
@@ -60,7 +61,8 @@ def quadratic_assignment(
         ``maximize``, ``partial_match`` and ``rng`` are as in SciPy. ``partial_guess`` and ``P0`` give one
         starting permutation. ``shuffle_input``, ``maxiter`` and ``tol`` steer SciPy's own algorithm and
         are only checked here. These options of `solve` pass through: ``agents``, ``sessions``, ``sbx``,
-        ``time_limit``, ``target``, ``backend``, ``threads``, ``effort`` and ``progress``.
+        ``time_limit``, ``target``, ``backend``, ``threads``, ``effort`` and ``progress``. A ``time_limit``
+        under 0.05 s, with none of the others, gets a leaner search.
 
     Returns
     -------
@@ -86,6 +88,12 @@ def quadratic_assignment(
     if unknown := sorted(set(given) - set(_MEANINGLESS)):
         category = getattr(_scipy(), "OptimizeWarning", UserWarning)
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", category, stacklevel=2)
+    chosen = {name for name, value in own.items() if value is not None} - {"progress"}
+    if method != "paper" and chosen == {"time_limit"}:
+        seconds = positive_number("time_limit", own["time_limit"])
+        if sprint.suits(problem, seconds):
+            end_if_terminated()
+            return _result(*sprint.sprint(problem, seed, initial, began, seconds))
     result = solve(problem, _METHODS[method], seed=seed, initial=initial, **with_time_spent(own, began))
     if result.stop_reason in ("interrupted", "terminated"):  # SciPy's result has no place to say so
         raise KeyboardInterrupt if result.stop_reason == "interrupted" else SystemExit(143)

@@ -50,7 +50,8 @@ def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None]) ->
     check_size(*values.shape)
     matrix = Matrix(values, rows, columns)
     matrix = matrix._replace(values=_as_numbers(name, matrix))
-    refuse_cells(name, matrix, ~np.isfinite(matrix.values), "must be finite numbers")
+    if matrix.values.dtype.kind == "f":
+        refuse_cells(name, matrix, ~np.isfinite(matrix.values), "must be finite numbers")
     return matrix
 
 
@@ -175,7 +176,7 @@ def _as_numbers(name: str, matrix: Matrix) -> Array:
         whole = values.dtype.kind in "biu"
     else:
         raise InputError(f"{name} must hold real numbers, not {values.dtype}")
-    if whole and values.dtype.kind != "b":
+    if whole and values.size and max(int(values.max()), -int(values.min())) >= 2**63:
         refuse_cells(name, matrix, (values >= 2**63) | (values <= -(2**63)), "must fit in 64 bits")
     return np.array(values, dtype=np.int64 if whole else np.float64, order="C")
 

@@ -88,8 +88,12 @@ class Problem(abc.ABC):
 
     def bare(self, tensors: Tensors | None = None) -> Self:
         """The problem as the built-in operators see it: its tensors, or the given ones, and nothing else."""
-        tensors = self.tensors if tensors is None else tensors
-        return self._unflatten(tensors.length, (tensors, None, None, None, {}))
+        return self.of_tensors(self.tensors if tensors is None else tensors)
+
+    @classmethod
+    def of_tensors(cls, tensors: Tensors) -> Self:
+        """The `bare` problem that has these tensors."""
+        return cls._unflatten(tensors.length, (tensors, None, None, None, {}))
 
     @classmethod
     def sample(cls) -> Problem:

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 SPARSE = 0.15
 """The share of entries that are not zero, up to which a matrix counts as sparse."""
 
-_FEWEST_TO_MATCH = 20  # facilities; tabu search solves fewer before a start could
-_FEWEST_TO_CLIMB = 30
+FEWEST_TO_MATCH = 20  # facilities; tabu search solves fewer before a start could
+FEWEST_TO_CLIMB = 30
 _FEWEST_SPARSE = 100
 _FEWEST_LARGE = 500
 _START_SHARE = 0.45  # of the effort, at most
@@ -35,7 +35,7 @@ def choose(problem: QAP, given: Given) -> Choice:
     """The choice of `defaults`, with another start or search where those pay."""
     tensors, n = problem.tensors, problem.tensors.length
     is_asked_for = isinstance(given.start, Relaxation) or isinstance(given.local_search, Annealing)
-    if n < _FEWEST_TO_MATCH and not is_asked_for:
+    if n < FEWEST_TO_MATCH and not is_asked_for:
         return defaults.choose(problem, given)
     is_sparse = n >= _FEWEST_SPARSE and max(tensors.counts) <= SPARSE * n * n
     search_for: Callable[[QAP, Given], Choice] = defaults.choose
@@ -50,7 +50,7 @@ def choose(problem: QAP, given: Given) -> Choice:
 
     start, seconds = choice.start, 0.0
     if isinstance(start, Relaxation) or (
-        start is None and (n >= _FEWEST_TO_CLIMB or defaults.attracts(tensors))
+        start is None and (n >= FEWEST_TO_CLIMB or defaults.attracts(tensors))
     ):
         start, seconds = _relaxation(tensors, start or Relaxation(), effort, is_sparse)
     if is_asked_for or seconds > effort / 10:

@@ -186,7 +186,10 @@ class QAP(Problem):
         if self._few_flows is None:
             for first in range(0, len(self.flow), _ROWS_AT_ONCE):
                 strip = slice(first, first + _ROWS_AT_ONCE)
-                distances = self.distance[places[:, strip, None], places[:, None, :]]
+                if len(places) == 1:  # whole rows are quicker to fetch
+                    distances = self.distance[places[:, strip]].take(places[0], axis=2)
+                else:
+                    distances = self.distance[places[:, strip, None], places[:, None, :]]
                 total += np.multiply(distances, self.flow[strip], dtype=kind).sum(axis=(1, 2))
         else:
             rows, columns = self._few_flows

@@ -17,6 +17,7 @@ Stopped = Callable[[], bool]
 _LEVELS = 2**12  # the largest entry; with n up to 2**12, this leaves 16 bits of a float64 for a weight
 _SPARSE = 0.04  # the share of entries below which a sparse product beats BLAS
 _BLOCK_CELLS = 2**17
+_STRIP = 32  # rows
 
 
 class CutError(Exception):
@@ -35,7 +36,7 @@ class Gains:
         self.first, first_unit = self._rounded(tensors, 0)
         self.second, second_unit = self._rounded(tensors, 1)
         if first_unit * second_unit > 0:
-            self.first = -self.first
+            self.first *= -1
         self.linear = None
         if tensors.traits[3]:
             self.linear = (tensors.matrices[2] / -abs(first_unit * second_unit)).astype(np.float32)
@@ -44,7 +45,19 @@ class Gains:
             self.check()
             self.sides.append((_transposed(self.first), _transposed(self.second)))
         # No entry of `first @ P @ second.T` is larger, if the rows of P add up to 1 at most.
-        self.reach = max(float(abs(a).sum(axis=1).max() * abs(b).max()) for a, b in self.sides)
+        largest = max(self.second.max(), -self.second.min())
+        self.reach = float(self._heaviest_line() * largest)
+
+    def _heaviest_line(self) -> float:
+        """The largest sum of sizes in a row or column of `first`."""
+        if sparse.issparse(self.first):
+            return max(float(abs(self.first).sum(axis=axis).max()) for axis in (0, 1))
+        heaviest, columns = 0.0, np.zeros(self.n)
+        for rows in self._strips(_STRIP):
+            sizes = np.abs(self.first[rows])
+            heaviest = max(heaviest, sizes.sum(axis=1).max())
+            columns += sizes.sum(axis=0)
+        return max(heaviest, float(columns.max()))
 
     def _rounded(self, tensors: QapTensors, plane: int) -> tuple[Any, float]:
         """A matrix as whole numbers up to `_LEVELS`, with their unit. The largest in size is positive."""
@@ -58,11 +71,11 @@ class Gains:
             unit = float(top or 1)
         else:
             unit = math.copysign(max(1, abs(top) / _LEVELS), top)
-        self.check()
-        rounded = values / unit
-        np.rint(rounded, out=rounded)
         if is_sparse:
-            return sparse.csr_array((rounded, tensors.entries(plane)[:2]), matrix.shape), unit
+            return sparse.csr_array((np.rint(values / unit), tensors.entries(plane)[:2]), matrix.shape), unit
+        rounded = np.empty(matrix.shape)
+        for rows in self._strips(_STRIP):
+            np.rint(matrix[rows] / unit, out=rounded[rows])
         return rounded, unit
 
     def check(self) -> None:
@@ -72,7 +85,10 @@ class Gains:
 
     def blocks(self) -> Iterator[slice]:
         """The rows, as many at a time as stay in the cache, with a `check` before each."""
-        step = max(32 if sparse.issparse(self.second) else 128, _BLOCK_CELLS // self.n)
+        return self._strips(32 if sparse.issparse(self.second) else 128)
+
+    def _strips(self, fewest: int) -> Iterator[slice]:
+        step = max(fewest, _BLOCK_CELLS // self.n)
         for first in range(0, self.n, step):
             self.check()
             yield slice(first, min(first + step, self.n))
