@@ -1,6 +1,6 @@
 """The flowshop variants: gaps to the best known, and the insertion search's speed against scalar C++.
 
-    python benchmarks/variants.py speed                    # under a minute
+    python benchmarks/variants.py speed                    # about a minute
     python benchmarks/variants.py gaps                     # 4 instances of each variant at 10 s: 4 minutes
     python benchmarks/variants.py gaps --count 12 --only blocking,setups
     python benchmarks/variants.py gaps --effort 10         # fixed work, for a machine that is busy
@@ -13,22 +13,21 @@ from __future__ import annotations
 import argparse
 import csv
 import ctypes
+import dataclasses
 import functools
-import itertools
 import os
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-from common import hardware, table
+from common import hardware, keep_if_record, quietly, table, timed
 
 import rtgo_jax as rtgo
-from rtgo_jax.backends import native
+from rtgo_jax.backends import machine, native
 from rtgo_jax.backends.backend import Request
 from rtgo_jax.core.hashing import fork
 from rtgo_jax.table.sbx import NO_SBX
@@ -50,7 +49,7 @@ JOBS = {
 }  # from 50 to these
 LEAST_TARDINESS = 10_000  # below this, a gap in percent says little
 SIZES = (50, 10), (100, 5), (100, 20), (200, 20)
-REPEATS = 3
+ROUNDS = 5
 
 Timings = Iterator[tuple[float, Any]]
 
@@ -77,8 +76,10 @@ def gaps(arguments: argparse.Namespace) -> str:
         found = {}
         for row in published(folder, variant, arguments.count):
             problem = rtgo.load(folder / row["file"] if row["file"] else row["name"], **OPTIONS[variant])
-            cost = rtgo.solve(problem, seed=arguments.seed, **limit).cost
-            found[row["name"]] = 100 * (cost / int(row["best_known"]) - 1)
+            result = rtgo.solve(problem, seed=arguments.seed, **limit)
+            best = int(row["best_known"])
+            keep_if_record(dataclasses.replace(result, name=f"{row['name']} {variant}", best_known=best))
+            found[row["name"]] = 100 * (result.cost / best - 1)
         each = ", ".join(f"{name} {gap:.2f}" for name, gap in found.items())
         lines.append([variant, f"{np.mean(list(found.values())):.2f}", each])
     return table(["Variant", "Mean gap, %", "Instances"], lines)
@@ -105,7 +106,7 @@ def generated(variant: str, n: int, m: int) -> rtgo.FlowShop:
 
 
 def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any) -> Timings:
-    """Again and again: the processor time for each search, and the orders that they end with."""
+    """Again and again: the seconds for each search, and the orders that they end with."""
     due = np.zeros(1) if problem.due is None else problem.due
     setups = np.zeros(1) if problem.setups is None else np.pad(problem.setups, ((0, 0), (0, 1), (0, 1)))
     inputs = (
@@ -116,51 +117,54 @@ def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any
         orders,
         rtgo.evaluate(problem, orders),
     )
+    improve = functools.partial(baseline(), list(OPTIONS).index(variant), problem.n, problem.m, len(orders))
     while True:
         arrays = [np.asarray(part).astype(np.int32, order="C") for part in inputs]
-        pointers = [part.ctypes.data_as(ctypes.c_void_p) for part in arrays]
-        improve, began = baseline(), time.process_time()
-        improve(list(OPTIONS).index(variant), problem.n, problem.m, len(orders), *pointers)
-        yield (time.process_time() - began) / len(orders), arrays[-2]
+        seconds, _ = timed(improve, *(part.ctypes.data_as(ctypes.c_void_p) for part in arrays))
+        yield seconds / len(orders), arrays[-2]
 
 
-def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any) -> Timings:
-    """The same on one thread of the native back end."""
-    backend = native.Native(instruction_set=native.instruction_set())
-
-    def search(active: Any, problem: Any, *rows: Any) -> Any:
-        request = Request(active, 0, np.array([0, 1], np.int32))
-        return backend.new_ideas(problem, NO_SBX, rtgo.flowshop.Insertion(), request, rows).ideas
-
-    inputs = jax.device_put((problem.bare(), keys, orders, orders))
-    compiled = jax.jit(search)
-    compiled(np.int32(0), *inputs).block_until_ready()
+def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any, threads: int) -> Timings:
+    """The same on the native back end."""
+    inputs = jax.device_put((np.array([0, threads], np.int32), problem.bare(), keys, orders))
+    _search(np.int32(0), *inputs).block_until_ready()
     while True:
-        began = time.process_time()
-        found = np.asarray(compiled(np.int32(len(orders)), *inputs))
-        yield (time.process_time() - began) / len(orders), found
+        seconds, found = timed(lambda: np.asarray(_search(np.int32(len(orders)), *inputs)))
+        yield seconds / len(orders), found
 
 
-def quickest(timings: Timings) -> tuple[float, Any]:
-    return min(itertools.islice(timings, REPEATS), key=lambda timing: timing[0])
+@jax.jit
+def _search(active: Any, control: Any, problem: Any, keys: Any, orders: Any) -> Any:
+    backend = native.Native(instruction_set=native.instruction_set())
+    request, rows = Request(active, 0, control), (keys, orders, orders)
+    return backend.new_ideas(problem, NO_SBX, rtgo.flowshop.Insertion(), request, rows).ideas
+
+
+def speed_ups(variant: str, n: int, m: int, seed: int) -> Any:
+    """On all cores and on one thread. All go from the same random orders to the same local optima."""
+    problem, rng, cores = generated(variant, n, m), np.random.default_rng(seed), machine.thread_count()
+    each = 256 if problem.objective_name == "makespan" else 6  # agents for a thread
+    keys = rng.integers(0, 2**32, each * cores, np.uint32)
+    orders = rng.permuted(np.tile(np.arange(n, dtype=np.int32), (each * cores, 1)), axis=1)
+    compared = min(each, 64)
+    sides = [scalar_searches(variant, problem, keys[:compared], orders[:compared])]
+    sides += [kernel_searches(problem, keys[: each * k], orders[: each * k], k) for k in (cores, 1)]
+
+    def one_round() -> list[float]:
+        (scalar, expected), *ours = map(next, sides)
+        if not all(np.array_equal(found[:compared], expected) for _, found in ours):
+            raise RuntimeError(f"the baseline and the kernel differ on {problem}")
+        return [scalar / seconds for seconds, _ in ours]
+
+    return np.median([quietly(one_round) for _ in range(ROUNDS if n < 200 else 3)], axis=0)
 
 
 def speed(arguments: argparse.Namespace) -> str:
-    """Both go from the same random orders to the same local optima."""
-    lines = []
-    for variant in arguments.only:
-        line = [variant]
-        for n, m in SIZES:
-            problem, rng = generated(variant, n, m), np.random.default_rng(arguments.seed)
-            agents = 256 if problem.objective_name == "makespan" else 6
-            keys = rng.integers(0, 2**32, agents, np.uint32)
-            orders = rng.permuted(np.tile(np.arange(n, dtype=np.int32), (agents, 1)), axis=1)
-            scalar, expected = quickest(scalar_searches(variant, problem, keys[:64], orders[:64]))
-            kernel, found = quickest(kernel_searches(problem, keys, orders))
-            if not np.array_equal(found[:64], expected):
-                raise RuntimeError(f"the baseline and the kernel differ on {problem}")
-            line.append(f"{1e3 * kernel:.3g} ms, {scalar / kernel:.1f}×")
-        lines.append(line)
+    """Each cell has the speed-up on all cores, and in brackets that on one thread."""
+    lines = [
+        [variant, *("{:.1f} ({:.1f})".format(*speed_ups(variant, n, m, arguments.seed)) for n, m in SIZES)]
+        for variant in arguments.only
+    ]
     return table(["Variant", *(f"{n} × {m}" for n, m in SIZES)], lines)
 
 

@@ -1,4 +1,4 @@
-// The lane type that every kernel is written over. All intrinsics are in this file.
+// The lane type that every kernel is written over. All intrinsics are here and in look_up.h.
 #pragma once
 
 #include <algorithm>
@@ -375,57 +375,6 @@ inline Lanes<int64_t> dot_of_differences(Lanes<int64_t> a, Lanes<int64_t> b, Lan
 #endif
   };
   return low_product(x, y) + low_product(x >> 32, y >> 32);
-}
-
-// Tables of up to so many entries are read by shuffles, which beat single loads.
-template <class V>
-constexpr int kShortTable = kWidest == 64 ? 16 * kLanes<V> : 0;
-
-// Lane l gets table[at[l]]. The table has `count` entries, and is readable for two more vectors.
-template <class V>
-inline V look_up(const Element<V>* table, [[maybe_unused]] int count, V at) {
-#if defined(__AVX512BW__)
-  if (count <= kShortTable<V>) {
-    const auto from_pair = [&](int first) {
-      const __m512i low = __m512i(load<V>(table + first)), high = __m512i(load<V>(table + first + kLanes<V>));
-      if constexpr (sizeof(Element<V>) == 2) return V(_mm512_permutex2var_epi16(low, __m512i(at), high));
-      if constexpr (sizeof(Element<V>) == 4) return V(_mm512_permutex2var_epi32(low, __m512i(at), high));
-      return V(_mm512_permutex2var_epi64(low, __m512i(at), high));
-    };
-    V found = from_pair(0), pair = splat<V>(2 * kLanes<V>), bound = pair;
-    for (int first = 2 * kLanes<V>; first < count; first += 2 * kLanes<V>, bound += pair)
-      found = at >= bound ? from_pair(first) : found;
-    return found;
-  }
-#endif
-  V found{};
-  for (int l = 0; l < kLanes<V>; ++l) found[l] = table[at[l]];
-  return found;
-}
-
-// to[i] = table[index[i]] for i < count. All three have `count` entries, a whole number of vectors.
-template <class T>
-inline void permute(T* __restrict to, const T* table, const T* index, int count) {
-#if defined(__AVX512BW__)
-  using V = Lanes<T>;
-  constexpr int kPair = 2 * kLanes<V>;
-  if (count <= 8 * kPair) {  // two-register shuffles beat single loads while the table is short
-    for (int i = 0; i < count; i += kLanes<V>) {
-      const V at = load<V>(index + i);
-      V found{};
-      for (int from = 0; from < count; from += kPair) {
-        const __m512i low = __m512i(load<V>(table + from));
-        const __m512i high = __m512i(load<V>(table + std::min(from + kLanes<V>, count - kLanes<V>)));
-        const V picked = V(sizeof(T) == 8 ? _mm512_permutex2var_epi64(low, __m512i(at), high)
-                                          : _mm512_permutex2var_epi32(low, __m512i(at), high));
-        found = at >= from ? picked : found;
-      }
-      store(to + i, found);
-    }
-    return;
-  }
-#endif
-  for (int i = 0; i < count; ++i) to[i] = table[index[i]];
 }
 
 }  // namespace rtgo

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "common/call.h"
-#include "common/lanes.h"
+#include "common/look_up.h"
 
 namespace rtgo::qap {
 

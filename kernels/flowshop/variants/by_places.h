@@ -22,7 +22,10 @@ class ByPlaces : public Evaluator {
  public:
   ByPlaces(const Traits& shop, Shared<Table<T>>& tables)
       : shop_(shop), m_(shop.machines), tables_(tables), rest_(shop), left_(m_), starts_(m_), own_(m_),
-        setups_(Table<T>::rows(m_)), previous_(size_t(m_) * kWide), costs_(shop.size + kWide) {}
+        setups_(Table<T>::rows(m_)), previous_(size_t(m_) * kWide), ties_(shop.size),
+        costs_(shop.size + kWide) {
+    for (int l = 0; l < kEach; ++l) lane_[l] = l;
+  }
 
   int capacity() const override { return 1; }
   void use(const Run& run) override {
@@ -34,24 +37,39 @@ class ByPlaces : public Evaluator {
     Move& move = *moves[0];
     rest_.take(*table_, move);
     const bool stays_as_it_is = move.may_stay && move.now != kWorst;
+    const Cost known = stays_as_it_is ? move.source : -1;  // places that need no evaluation
+    const Cost unwanted = move.may_stay ? known : move.source;
     Cost best = std::min<int64_t>(move.ceiling, kNever - 1);
     for (int first = move.first; first <= move.last; first += kWide) {
       Cost* const costs = &costs_[first];
-      for (int l = 0; l < kWide; ++l) costs[l] = first + l > move.last ? kNever : 0;
-      const bool has_source = unsigned(move.source - first) < unsigned(kWide);
-      if (has_source && (stays_as_it_is || !move.may_stay)) costs_[move.source] = kNever;
+      for (int l = 0; l < kWide; l += kEach) {
+        const Costs place = lane_ + Cost(first + l);
+        store(costs + l, (place > move.last) | (place == unwanted) ? splat<Costs>(kNever) : Costs{});
+      }
       evaluate(move, first, best, costs);
-      if (has_source && stays_as_it_is) costs_[move.source] = move.now;
-      for (int l = 0; l < kWide; ++l) best = std::min(best, costs[l]);
+      Costs least = splat<Costs>(best);
+      for (int l = 0; l < kWide; l += kEach) {
+        const Costs found = lane_ + Cost(first + l) == known ? splat<Costs>(move.now) : load<Costs>(costs + l);
+        store(costs + l, found);
+        least = min(least, found);
+      }
+      best = lowest_lane(least);
     }
-    int ties = 0;
-    for (int k = move.first; k <= move.last; ++k) ties += costs_[k] == best;
-    move.cost = ties ? best : kWorst;
-    move.target = move.first;
-    for (int pick = below(move.bits, ties); ties && (costs_[move.target] != best || pick--);) ++move.target;
+    choose(move, best);
   }
 
  private:
+  // No cost is below `best`.
+  void choose(Move& move, Cost best) {
+    int32_t* const ties = ties_.data();
+    int count = 0;
+    for (int k = move.first, last = move.last; k <= last; k += kEach)
+      for (unsigned tied = lanes_below(load<Costs>(&costs_[k]), splat<Costs>(best + 1)); tied; tied &= tied - 1)
+        ties[count++] = k + __builtin_ctz(tied);
+    move.cost = count ? best : kWorst;
+    move.target = count ? ties[below(move.bits, count)] : move.first;
+  }
+
   // The costs of a vector of places, or bounds that are above `best`. Those that are kNever are not wanted.
   void evaluate(const Move& move, int first, Cost best, Cost* costs) {
     begin(first);
@@ -127,7 +145,7 @@ class ByPlaces : public Evaluator {
     }
     const T *const times = reinterpret_cast<T*>(own_.data()), *const setups = reinterpret_cast<T*>(setups_.data());
     const V late = excess(add(splat<V>(numbers[m_]), times, kWide, setups, kWide), splat<V>(numbers[m_ + 1]));
-    for (int part = 0; part < kParts; ++part) sums_[part] += Schedule::widen(late, part) * Cost(table_->weight(job));
+    for (int part = 0; part < kParts; ++part) sums_[part] += Schedule::widen(late, part) * Cost(table_->weights()[job]);
   }
 
   void add_next(int next, const T* setups, size_t setup_stride) {
@@ -191,14 +209,14 @@ class ByPlaces : public Evaluator {
     for (int part = 0; part < kParts; ++part) sums_[part] = Schedule::widen(latest, part);
   }
 
-  Costs sums_[kParts];
+  Costs sums_[kParts], lane_;
   const Traits shop_;
   const int m_;
   Shared<Table<T>>& tables_;
   std::shared_ptr<const Table<T>> table_;
   Schedule rest_;
   Buffer<V> left_, starts_, own_, setups_;
-  Buffer<int32_t> previous_;
+  Buffer<int32_t> previous_, ties_;
   Buffer<Cost> costs_;
 };
 

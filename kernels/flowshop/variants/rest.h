@@ -30,9 +30,7 @@ class Rest {
     std::copy_n(move.order, move.source, fresh);
     std::copy(move.order + move.source + move.block, move.order + move.count, fresh + move.source);
     std::fill(fresh + count, fresh + n_, n_);
-    int first = 0, last = n_;
-    while (known_ && first < n_ && fresh[first] == *jobs(first)) ++first;
-    while (known_ && last > first && fresh[last - 1] == *jobs(last - 1)) --last;
+    auto [first, last] = known_ ? changed_places() : std::pair(0, n_);
     jobs_.swap(fresh_);
     known_ = true;
 
@@ -68,13 +66,28 @@ class Rest {
   int count = 0;
 
  private:
+  // The first place at which the fresh jobs differ, and the one after the last. Both are n if none does.
+  std::pair<int, int> changed_places() const {
+    using Jobs = Lanes<int32_t>;
+    int first = n_, last = 0;
+    for (int k = 0; k < n_; k += kLanes<Jobs>) {
+      const unsigned changed = lanes_below(Jobs{}, load<Jobs>(&fresh_[kMargin + k]) ^ load<Jobs>(jobs(k)));
+      first = std::min(first, changed ? k + __builtin_ctz(changed) : n_);
+      last = changed ? k + 32 - __builtin_clz(changed) : last;
+    }
+    return {first, std::max(first, last)};
+  }
+
   void gather(const Table<T>& table, int first, int last) {
     const auto lanes = [&](Buffer<T>& rows, int place) { return reinterpret_cast<V*>(&rows[kMargin + place]); };
     for (int k = first; k <= last; k += kWide) {
       table.gather_jobs(jobs(k), m_ + 2, lanes(numbers_, k), stride / kWide);
       if (shop_.planes && !shop_.skips) table.gather_setups(jobs(k - 1), jobs(k), lanes(links_, k), stride / kWide);
     }
-    for (int k = first; k < last; ++k) weights_[kMargin + k] = table.weight(*jobs(k));
+    Cost* const weights = &weights_[kMargin];
+    const int32_t* const order = jobs(0);
+    const int64_t* const by_job = table.weights();
+    for (int k = first; k < last; ++k) weights[k] = by_job[order[k]];
     for (size_t row = kMargin, i = 0; row < previous_.size(); row += stride, ++i) {
       for (int k = first; k < n_; ++k) {
         links_[row + k] = table.setup(i, previous_[row + k], *jobs(k));

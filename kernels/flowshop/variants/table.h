@@ -5,6 +5,7 @@
 #include <memory>
 #include <mutex>
 
+#include "common/look_up.h"
 #include "common/transpose.h"
 #include "flowshop/variants/recurrence.h"
 
@@ -15,6 +16,7 @@ template <class T>
 class Table {
   using V = Lanes<T>;
   static constexpr int kWide = kLanes<V>;
+  using Offsets = Lanes<int32_t, std::min(kWidest, 4 * kWide)>;
 
  public:
   explicit Table(const Numbers& numbers)
@@ -22,7 +24,7 @@ class Table {
         in_bytes_(setups_fit_bytes(numbers)), shift_(in_bytes_ && planes > kInBlock<T>),
         words_((planes + shift_) >> shift_),
         jobs_(size_t(n + 1) * (m + 2) + kInBlock<T>), weights_(n + 1),
-        column_stride_(n < kShortTable<V> / 4 ? round_up(n + 1, 2 * kWide) : 0), columns_((m + 2) * column_stride_),
+        column_stride_(kShortTable<V> && n < 4 * kWide ? round_up(n + 1, 2 * kWide) : 0), columns_((m + 2) * column_stride_),
         setups_(planes ? size_t(n + 1) * (n + 1) * words_ + kInBlock<T> : 0),
         both_ways_(in_bytes_ && !numbers.traits.sums ? size_t(n + 1) * (n + 1) * planes + kInBlock<T> : 0) {
     for (int job = 0; job < n; ++job) {
@@ -54,7 +56,7 @@ class Table {
 
   // A job's times, then its release and its due date.
   const T* job(int job) const { return &jobs_[size_t(job) * (m + 2)]; }
-  int64_t weight(int job) const { return weights_[job]; }
+  const int64_t* weights() const { return weights_.data(); }
   T setup(int machine, int from, int to) const {
     const T word = setups_[pair(from, to) + (planes > 1 ? machine >> shift_ : 0)];
     return shift_ ? word >> 8 * (machine & 1) & 255 : word;
@@ -65,20 +67,17 @@ class Table {
     if (column_stride_) {
       const V at = narrowed(jobs);
       const T* column = columns_.data();
-      for (int i = 0, entries = column_stride_; i < count; ++i, column += entries)
-        to[i * stride] = look_up(column, entries, at);
-      return;
+      return with_constant<2>(column_stride_ / (2 * kWide), [&](auto pairs) {
+        constexpr int kEntries = 2 * kWide * decltype(pairs)::value;
+        for (int i = 0; i < count; ++i, column += kEntries) to[i * stride] = look_up_short(column, kEntries, at);
+      });
     }
-    uint32_t at[kWide];
-    for (int l = 0; l < kWide; ++l) at[l] = jobs[l] * (m + 2);
-    gather(jobs_.data(), at, count, to, stride);
+    gather(jobs_.data(), jobs, m + 2, jobs, 0, count, to, stride);
   }
 
   // Each machine's set-up between each lane's two jobs.
   void gather_setups(const int32_t* before, const int32_t* after, V* to, size_t stride = 1) const {
-    uint32_t at[kWide];
-    for (int l = 0; l < kWide; ++l) at[l] = pair(before[l], after[l]);
-    gather(setups_.data(), at, words_, to, stride);
+    gather(setups_.data(), before, (n + 1) * words_, after, words_, words_, to, stride);
     for (int word = shift_ ? words_ : 0; word-- > 0;) {
       const V both = to[word * stride];
       to[(2 * word + 1) * stride] = both >> 8;
@@ -90,9 +89,7 @@ class Table {
   // The low bytes are the set-ups from each lane's job to its other one, and the high bytes those back.
   bool has_both_ways() const { return !both_ways_.empty(); }
   void gather_both_ways(const int32_t* jobs, const int32_t* others, V* to) const {
-    uint32_t at[kWide];
-    for (int l = 0; l < kWide; ++l) at[l] = uint32_t(jobs[l] * (n + 1) + others[l]) * planes;
-    gather(both_ways_.data(), at, planes, to, 1);
+    gather(both_ways_.data(), jobs, (n + 1) * planes, others, planes, planes, to, 1);
     for (int i = planes; i < m; ++i) to[i] = to[0];
   }
 
@@ -112,8 +109,17 @@ class Table {
     return bits < 256;
   }
 
-  __attribute__((noinline)) static void gather(const T* table, const uint32_t* at, int count, V* to, size_t stride) {
-    rows_to_lanes([=](int l) { return table + at[l]; }, count, to, stride);
+  // Lane l gets `count` entries, from the entry first[l] * first_step + second[l] * second_step on.
+  __attribute__((noinline)) static void gather(const T* table, const int32_t* first, int first_step,
+                                               const int32_t* second, int second_step, int count, V* to,
+                                               size_t stride) {
+    int32_t at[kWide];
+    for (int l = 0; l < kWide; l += kLanes<Offsets>)
+      store(at + l, load<Offsets>(first + l) * first_step + load<Offsets>(second + l) * second_step);
+    for (int column = 0; column < count; column += kInBlock<T>, table += kInBlock<T>, to += kInBlock<T> * stride) {
+      asm("" : "+r"(table), "+m"(at));  // else the compiler prepares all addresses, and spills them
+      square_to_lanes([&](int l) { return table + uint32_t(at[l]); }, to, stride);
+    }
   }
 
   const bool in_bytes_;

@@ -23,7 +23,7 @@ inline unsigned lanes_at_most(V a, V b) {
 template <class V>
 constexpr int kShuffled = sizeof(Element<V>) == 2 ? kShortTable<V> / 2 : 0;
 
-// Calls body(entries) for `look_up`. In a short table that is a constant, rounded up to whole pairs of vectors.
+// Calls body(entries) for `look_up_short`. In a short table that is a constant, rounded up to whole pairs of vectors.
 template <class V, class Body>
 inline void with_table_size(int entries, Body body) {
   constexpr int kPair = 2 * kLanes<V>;
@@ -90,10 +90,11 @@ class TourInsertion {
     T* const costs = costs_.data();
     const int padded = padded_;
     V best = splat<V>(kNever);
-    for (int a = 0; kShortTable<V> == 0 && a < padded; ++a) costs[a] = onward[next[a]];
+    const bool is_short = entries <= kShortTable<V>;
+    if (!is_short) permute(costs, onward, next, padded);
     for (int a = 0; a < padded; a += kWide) {
       const V after = load<V>(next + a), city = load<V>(cities + a);
-      const V out = kShortTable<V> ? look_up(onward, entries, after) : load<V>(costs + a);
+      const V out = is_short ? look_up_short(onward, entries, after) : load<V>(costs + a);
       V floor = after == job ? splat<V>(kNever) : load<V>(floors + a);
       floor = city == job ? splat<V>(kNever) : floor;
       const V cost = max<V>(without + load<V>(into + a) - load<V>(links + a) + out, floor);
