@@ -62,6 +62,15 @@ class Beam(Start):
         check_width(beam, tensors)
         return beam
 
+    @property
+    def has_wide_beams(self) -> bool:
+        """Whether it may run any. Their search takes seconds to compile on JAX."""
+        return bool(self.known("beams", 1))
+
+    def blank(self, generic: bool) -> Self:
+        blank = super().blank(generic)
+        return blank if generic or self.has_wide_beams else blank.filled(beams=0)
+
     def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:
         return _deal(tensors, self, keys, ideas) if self.width else ideas
 
@@ -98,6 +107,8 @@ def _deal(tensors: FlowShopTensors, beam: Beam, keys: Array, ideas: Array) -> Ar
     scouts = jnp.clip(jnp.int32(beam.scouts), 1, MOST_BEAMS)
     beams = jnp.minimum(beam.beams, scouts)
     narrow = _beams(shop, -(-beam.width // SCOUT_RATIO), guides, scouts, jnp.int32(NO_CEILING))
-    wide = _beams(shop, beam.width, guides[_ranking(narrow[1])], beams, narrow[1].min() - 1)
-    orders, spans = (jnp.concatenate(parts) for parts in zip(wide, narrow, strict=True))
+    orders, spans = narrow
+    if beam.has_wide_beams:
+        wide = _beams(shop, beam.width, guides[_ranking(spans)], beams, spans.min() - 1)
+        orders, spans = (jnp.concatenate(parts) for parts in zip(wide, narrow, strict=True))
     return orders[_ranking(spans)[lax.rem(places(len(ideas)), jnp.clip(beam.kept, 1, scouts + beams))]]

@@ -109,6 +109,11 @@ def _rebuilding(problem: FlowShop, rebuild: Rebuild, seconds: float) -> _Search:
     return _Search(rebuild.filled(width=width, chance=_CHANCE, steps=steps), each, agents)
 
 
+def _searches(problem: FlowShop, seconds: float, each: float) -> float:
+    """The local searches that the time allows, and that are of use: a few jobs have few schedules."""
+    return min(seconds / each, problem.n**4 / 8)
+
+
 def _walking(problem: FlowShop, search: Operator, seconds: float) -> _Search:
     """The group is as large as the budget allows."""
     n, m = problem.n, problem.m
@@ -120,7 +125,7 @@ def _walking(problem: FlowShop, search: Operator, seconds: float) -> _Search:
     else:  # the insertion search needs agents to fill its lanes
         each, fewest = 2e-5 + 4e-10 * n * n * m * problem.tensors.bits / 16, 32
     each *= 1 if search.has_kernels else JAX_SLOWDOWN
-    searches = min(seconds / each, n**4 / 8)
+    searches = _searches(problem, seconds, each)
     return _Search(
         search, each, fewest * int(np.clip(round(searches / _SESSIONS / fewest), 1, SEATS // fewest))
     )
@@ -139,9 +144,8 @@ def choose(problem: FlowShop, given: Given) -> Choice:
     )
     rebuilds = isinstance(operator, Rebuild)
 
-    start = given.start or (
-        Beam() if suits_beams else Beam(width=0, scouts=0, beams=0)
-    )  # one program for both
+    # A random start is a beam of no width, so that one program serves both.
+    start = given.start or (Beam() if suits_beams else Beam(width=0, scouts=0, beams=0))
     serial = 0.0
     if isinstance(start, Beam):
         share = np.clip(m / 100 - 0.08, 0.12, 0.35) if rebuilds else np.clip((n - 30) / 100, 0.1, 0.6)
@@ -154,7 +158,7 @@ def choose(problem: FlowShop, given: Given) -> Choice:
     else:
         search = _walking(problem, operator, seconds)
     agents = given.agents or search.agents
-    searches = min(seconds / search.seconds, n**4 / 8)  # a few jobs have few schedules
+    searches = _searches(problem, seconds, search.seconds)
     return Choice(
         sbx="MP(2P/O/-)",
         local_search=search.operator,
