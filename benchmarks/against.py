@@ -100,10 +100,12 @@ def speed(sides: tuple[Side, Side], part: str, pairs: int) -> str:
     return table(["Instance", "Options", "Their s", "Ratio", "Same costs"], rows)
 
 
-def gaps(sides: tuple[Side, Side], part: str, seeds: int) -> str:
+def gaps(sides: tuple[Side, Side], part: str, seeds: int, only: str) -> str:
     """Taillard's and QAPLIB's values are hardly ever beaten, so reaching them ends a run on either side."""
     rows = []
     for title, names in CLASSES[part].items():
+        if only not in title:
+            continue
         found = []
         for name in names:
             best = instance(name).best_known
@@ -127,9 +129,10 @@ elif __name__ == "__main__":
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--pairs", type=int, default=15)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--only", default="", help="the classes that have this in their title")
     arguments = parser.parse_args()
     theirs = os.environ | {"PYTHONPATH": os.environ.get("THEIR_PYTHONPATH", "")}
     both = Side(sys.executable, dict(os.environ)), Side(arguments.python, theirs)
     parts = {part: functools.partial(speed, both, part, arguments.pairs) for part in CASES}
-    parts |= {part: functools.partial(gaps, both, part, arguments.seeds) for part in CLASSES}
+    parts |= {part: functools.partial(gaps, both, part, arguments.seeds, arguments.only) for part in CLASSES}
     run_parts(parts, arguments.parts)

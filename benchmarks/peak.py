@@ -1,7 +1,8 @@
 """The share of one core's peak that each hot loop reaches, in whole solves on one thread.
 
 Only the vector operations that the inner loop needs are counted, for the lanes that hold real work. So
-setting up, padding, scalar work and waiting for memory all lower the share.
+setting up, padding, scalar work and waiting for memory all lower the share. The peak is that of the kernels'
+instruction set.
 """
 
 from __future__ import annotations
@@ -17,6 +18,9 @@ import numpy as np
 from common import hardware, instance, quietly, table
 
 import rtgo_jax as rtgo
+from rtgo_jax.backends import native
+
+TARGETS = {"portable": [], "avx2": ["-mavx2"], "avx512": ["-march=native"]}
 
 
 # Each gives the bytes that its operations work on, in all.
@@ -65,7 +69,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, "peak")
         source = Path(__file__).with_suffix(".cc")
-        subprocess.run(["g++", "-std=c++17", "-O3", "-march=native", source, "-o", program], check=True)
+        flags = "-std=c++17", "-O3", *TARGETS[native.instruction_set()]
+        subprocess.run(["g++", *flags, source, "-o", program], check=True)
         rows = []
         for count, problem, options in CASES:
 
