@@ -23,7 +23,7 @@ def make_flowshop(found: Found, name: str, settings: Settings, best_known: int |
     """`best_known` is the makespan of the times alone, so a problem with any other cost does not get it."""
     (times,), (jobs, machines) = found.matrices, found.names
     unit = found.unit = found.unit or settings.unit
-    keywords = _keywords(found, settings)
+    keywords = _keywords(found, name, settings)
     size = f"{counted(len(times), 'job')} × {counted(times.shape[1], 'machine')}"
     size += f" ({shorten(machines, _MOST_NAMED)})" if machines else ""
     note = ", ".join([size, *[f"times in {unit}"] * bool(unit), *found.remarks])
@@ -43,7 +43,7 @@ def _is_by_job(setups: Any, families: tuple[str, ...]) -> bool:
     return getattr(setups, "shape", ())[-1:] == (len(families),) and not is_named
 
 
-def _keywords(found: Found, settings: Settings) -> dict[str, Any]:
+def _keywords(found: Found, name: str, settings: Settings) -> dict[str, Any]:
     keywords = found.facts
     for option in ("objective", "waiting", "zero"):
         if value := getattr(settings, option):
@@ -63,7 +63,7 @@ def _keywords(found: Found, settings: Settings) -> dict[str, Any]:
     elif found.family_line and "" not in (families := found.groupings[found.family_line]):
         keywords["families"] = None if _is_by_job(keywords.get("setups"), families) else families
     if settings.setups is None or settings.setup_names:
-        keywords |= read_setups(found, settings)
+        keywords |= read_setups(found, name, settings)
     if keywords.get("objective") == "tardiness" and "due" not in keywords:
         remedy = f"Head their column 'Due', or name it with {say('due', 'NAME')}"
         remedy = remedy if found.is_table else "Use a table with a column 'Due', or in Python give due"

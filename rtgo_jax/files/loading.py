@@ -222,8 +222,8 @@ def _workbook_parts(raw: bytes, settings: Settings) -> list[Part]:
             ignored = {title: f"ignored sheet {title!r}" for title in beside}
             found.remarks = [text for text in found.remarks if text not in ignored.values()]
             found.remarks += [text for title, text in ignored.items() if title not in wanted]
-        elif found.kind == "flowshop" and part.name not in beside:
-            found.remarks.append(f"for set-ups set {say('setups', ','.join(beside))}")
+        elif found.kind == "flowshop" and wanted and part.name not in beside:
+            found.remarks.append(f"for set-ups set {say('setups', ','.join(wanted))}")
         return found
 
     parts = sheet_parts(rest, settings) if settings.shop_options else parts

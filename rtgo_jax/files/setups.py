@@ -14,10 +14,11 @@ from rtgo_jax.files.arrays import read_npy
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings
-from rtgo_jax.files.tables import changeovers, words
-from rtgo_jax.files.tables.changeovers import Block, Reader, spelling
+from rtgo_jax.files.tables import words
+from rtgo_jax.files.tables.changeovers import Block, Reader
 from rtgo_jax.files.tables.delimited import text_grid
 from rtgo_jax.files.tables.grids import NUMBER, Grid
+from rtgo_jax.files.tables.machines import Machines, is_about_money, is_title, spelling
 from rtgo_jax.files.tables.workbooks import sheet_grids
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop.families import by_job
@@ -36,13 +37,13 @@ class Source(NamedTuple):
 def titled_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
     """The sheets that are named after set-ups, and that no option has chosen for the jobs."""
     chosen = {name.casefold() for name in (*settings.sheet, settings.instance or "")}
-    return [title for title in titles if changeovers.is_title(title) and title.casefold() not in chosen]
+    return [title for title in titles if is_title(title) and title.casefold() not in chosen]
 
 
 def wanted_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
     """The sheets of the problem's own workbook from which to read its set-ups."""
     if settings.setups is None:
-        return titled_sheets(titles, settings)
+        return [title for title in titled_sheets(titles, settings) if not is_about_money(title)]
     if settings.setup_names == ("no",):
         return []
     names = {name.casefold() for name in settings.setup_names}
@@ -59,7 +60,7 @@ def _is_file(name: str) -> bool:
     return os.path.exists(path) and not os.path.isdir(path)
 
 
-def read_setups(shop: Found, settings: Settings) -> dict[str, Any]:
+def read_setups(shop: Found, shop_name: str, settings: Settings) -> dict[str, Any]:
     """FlowShop's keywords for the set-ups that the options name, or that the shop's workbook holds."""
     names = settings.setup_names
     sources = [Source(f"sheet {title!r}", title, grid) for title, grid in shop.setup_sheets.items()]
@@ -76,7 +77,11 @@ def read_setups(shop: Found, settings: Settings) -> dict[str, Any]:
                 shop.remarks.append(f"set-ups from {path.name}")
                 return {"setups": read_npy(raw, (2, 3)), "families": None}
             sources += _sources(path, raw, settings)
-    return _matched(sources, shop, settings) if sources else {}
+    if not sources:
+        return {}
+    machines = shop.names[1] or [str(number + 1) for number in range(shop.matrices[0].shape[1])]
+    headings = [line.partition("(")[2] for line in shop.groupings]
+    return _matched(sources, shop, Machines(machines, [shop_name, *headings]), settings)
 
 
 def _sources(path: Path, raw: bytes, settings: Settings) -> list[Source]:
@@ -88,7 +93,7 @@ def _sources(path: Path, raw: bytes, settings: Settings) -> list[Source]:
     grids = {title: grid for title, grid in sheet_grids(raw, ()).items() if NUMBER in grid.kinds}
     if not grids:
         raise InputError("there are no rows of numbers on any sheet")
-    titles = list(filter(changeovers.is_title, grids)) or list(grids)
+    titles = [title for title in grids if is_title(title) and not is_about_money(title)] or list(grids)
     return [Source(f"{path.name}, sheet {title!r}", title, grids[title]) for title in titles]
 
 
@@ -106,7 +111,7 @@ def _groupings(shop: Found, settings: Settings) -> Iterator[tuple[str, tuple[str
         yield from ((line, cells) for line, cells in shop.groupings.items() if line != shop.family_line)
 
 
-def _matched(sources: list[Source], shop: Found, settings: Settings) -> dict[str, Any]:
+def _matched(sources: list[Source], shop: Found, machines: Machines, settings: Settings) -> dict[str, Any]:
     """Read the tables with the first names for the jobs that they use."""
     for source in sources:
         if NUMBER not in source.grid.kinds:
@@ -128,7 +133,7 @@ def _matched(sources: list[Source], shop: Found, settings: Settings) -> dict[str
     refusals: list[InputError] = []
     for line, cells, is_unnamed in attempts:
         try:
-            if keywords := _read(sources, shop, settings, line, cells, is_unnamed):
+            if keywords := _read(sources, shop, machines, settings, line, cells, is_unnamed):
                 return keywords
         except InputError as error:
             refusals.insert(0 if is_unnamed else len(refusals), error)  # its shape has shown what it is
@@ -138,6 +143,7 @@ def _matched(sources: list[Source], shop: Found, settings: Settings) -> dict[str
 def _read(
     sources: list[Source],
     shop: Found,
+    machines: Machines,
     settings: Settings,
     line: str,
     cells: tuple[str, ...],
@@ -151,7 +157,7 @@ def _read(
     blocks: list[Block] = []
     remarks = []
     for source in sources:
-        reader = Reader(source.grid, source.title, list(keys), shop, settings)
+        reader = Reader(source.grid, source.title, list(keys), shop, machines, settings)
         with about(source.name):
             own = reader.unnamed() if is_unnamed else reader.blocks()
         if not own:
@@ -160,25 +166,28 @@ def _read(
         remarks += reader.remarks
     origin = shorten([source.name for source in sources])
     with about(origin):
-        tables = _by_machine(blocks, reader.machines)
-    machines = shop.names[1] or range(len(reader.machines))
+        tables = _by_machine(blocks, machines.names, in_order=is_unnamed and len(sources) == 1)
+    labels = shop.names[1] or range(len(machines.names))
     setups: Any = Matrix(blocks[0].times, keys, keys)
     where = "every machine"
     if tables:
-        setups = {machines[machine]: Matrix(times, keys, keys) for machine, times in tables.items()}
-        where = shorten([reader.machines[machine] for machine in tables])
+        setups = {labels[machine]: Matrix(times, keys, keys) for machine, times in tables.items()}
+        where = shorten([machines.names[machine] for machine in tables])
     details = [f"by {line}" + ", in their order" * is_unnamed, f"on {where}", *dict.fromkeys(remarks)]
     shop.remarks.append(f"set-ups from {origin} ({', '.join(details)})")
     shop.remarks[:] = [remark for remark in shop.remarks if remark != f"ignored {line}"]
     if line == _JOBS:
-        return {"setups": by_job(setups, cells, cells, machines), "families": None}
+        return {"setups": by_job(setups, cells, cells, labels), "families": None}
     return {"setups": setups, "families": cells}
 
 
-def _by_machine(blocks: list[Block], names: Sequence[str]) -> dict[int, Array]:
-    """Each machine's chart, or nothing if one chart is for all."""
-    if not any(block.machine for block in blocks) and len(blocks) in (1, len(names)):
-        return {} if len(blocks) == 1 else {place: block.times for place, block in enumerate(blocks)}
+def _by_machine(blocks: list[Block], names: Sequence[str], in_order: bool) -> dict[int, Array]:
+    """Each machine's chart, or nothing if one chart is for all. Only charts `in_order` need no machine."""
+    if not any(block.machine for block in blocks):
+        if len(blocks) == 1:
+            return {}
+        if in_order:
+            return {place: block.times for place, block in enumerate(blocks)}
     tables = {}
     for number, (machine, times) in enumerate(blocks, 1):
         if machine is None:

@@ -32,6 +32,9 @@ def rows(text):
         ("To family,From family,Cost,Setup (h) / B,A,80,0.5 / A,B,70,0.25", BY_JOB),
         ("A,B,30 / B,A,15", BY_JOB),
         ("Paint,A,B / A,0,30 / B,15,0", [NONE, BY_JOB]),
+        ("Changeovers on the paint booth / ,A,B / A,0,30 / B,15,0", [NONE, BY_JOB]),
+        ("Acme Ltd / Colour changeovers 2026 / Colour,red,blue / red,0,30 / blue,15,0", BY_JOB),
+        ("Setups of the new hall / All machines,A,B / A,0,30 / B,15,0", BY_JOB),
         ("Machine: Paint / ,A,B / A,0,60 / B,30,0 /  / Cut / ,B,A / A,30,0 / B,0,15", [BY_JOB, TWICE]),
         ("Machine,From,A,B / Cut,A,0,30 / ,B,15,0 / Paint,A,0,60 / Paint,B,30,0", [BY_JOB, TWICE]),
         ("Machine,From,To,Time / Paint,A,B,30 / paint,B,A,15", [NONE, BY_JOB]),
@@ -69,6 +72,60 @@ def test_a_workbook_s_own_sheets(book):
     assert load(book(Orders=rows(JOBS), Matrix=chart), setups="Matrix").families == ("A", "B", "A")
 
 
+def workbook(book, machines, titles):
+    """The first title gets the set-ups BY_JOB, and a second one TWICE."""
+    charts = rows(",A,B / A,0,30 / B,15,0"), rows(",A,B / A,0,60 / B,30,0")
+    jobs = rows(JOBS.replace("Cut (min),Paint (min)", machines))
+    return book(Jobs=jobs, **dict(zip(titles, charts, strict=False)))
+
+
+@pytest.mark.parametrize(
+    ("machines", "titles", "expected"),
+    [
+        ("Cut,Paint", ["Setups Painting", "Setups Cutting"], [TWICE, BY_JOB]),
+        ("Cut,Paint booth", ["Setups Paint"], [NONE, BY_JOB]),
+        ("M1,M2", ["Setups 2"], [NONE, BY_JOB]),
+        ("M1,M2", ["Setups (2)"], BY_JOB),
+        ("Line A,Line B", ["Setups A"], [BY_JOB, NONE]),
+        ("Cut,Paint", ["Changeover time", "Changeover cost"], BY_JOB),
+    ],
+)
+def test_a_sheet_goes_to_the_machine_that_it_names(book, machines, titles, expected):
+    assert load(workbook(book, machines, titles)).setups.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("machines", "titles", "cause"),
+    [
+        ("Cut,Paint", ["Setups", "Setups old"], "'old' in 'Setups old' does not name one"),
+        ("Cut,Paint", ["Setups", "Changeovers"], "names none of the machines"),
+        ("Cut,Paint", ["Setups Piant"], "'All machines'"),
+        ("Cut,Paint", ["Setups except Paint"], "does not name one"),
+        ("Paint 1,Paint 2", ["Setups Paint"], "does not name one"),
+        ("M1,M2", ["Setups week 2"], "does not name one"),
+        ("M1,M2", ["Setups M3"], "does not name one"),
+        ("Cut,Line B", ["Setups Line A"], "does not name one"),
+    ],
+)
+def test_a_sheet_s_machine_is_never_guessed(book, machines, titles, cause):
+    with pytest.raises(InputError, match=cause):
+        load(workbook(book, machines, titles), objective="makespan")
+
+
+def test_a_sheet_s_number_is_no_machine(book, table):
+    path = book(Sheet1=rows(",A,B / A,0,30 / B,15,0"))
+    assert load(table(JOBS.replace("Cut (min),Paint (min)", "M1,M2")), setups=path).setups.tolist() == BY_JOB
+
+
+def test_costs_are_no_times(book):
+    path = workbook(book, "Cut,Paint", ["Changeover cost"])
+    problem = load(path, objective="makespan")
+    assert problem.setups is None
+    assert "ignored sheet 'Changeover cost'" in problem.note
+    with pytest.raises(InputError, match="announces costs"):
+        load(path, setups="Changeover cost")
+
+
 def test_an_array(table, tmp_path):
     np.save(tmp_path / "setups.npy", [BY_JOB, TWICE])
     for setups in (tmp_path / "setups.npy", np.array([BY_JOB, TWICE]), [BY_JOB, TWICE]):
@@ -95,8 +152,14 @@ def test_a_missing_pair_is_zero_only_on_request(table, advice):
         (",A,B,,A,B / A,0,30,,0,1 / B,15,0,,1,0", "names 'A' twice"),
         (
             "Cut,A,B / A,0,30 / B,15,0 / Oven,A,B / A,0,5 / B,5,0",
-            "table 2 of the 2 names none of the machines",
+            "'Oven' does not name one of the machines",
         ),
+        (",A,B / A,0,30 / B,15,0 / ,A,B / A,0,5 / B,5,0", "table 1 of the 2 names none of the machines"),
+        ("Piant,A,B / A,0,30 / B,15,0", "'Piant' does not name one"),
+        ("Piant / ,A,B / A,0,30 / B,15,0", "'Piant' does not name one"),
+        ("Machine,From,A,B / Oven,A,0,30 / ,B,15,0", "'Oven' does not name one"),
+        ("From,To,Oven / A,B,30 / B,A,15", "'Oven' does not name one"),
+        ("Changeover cost / ,A,B / A,0,30 / B,15,0", "announces costs"),
         ("From,To,Time / A,B,30 / B,A,15 / A,B,20", "row 4 gives a second set-up time"),
         ("Machine,From,To,Time / Oven,A,B,30", "'Oven', which is not one of the machines"),
         ("From,To,Least,Most / A,B,30,40", "needs one column of times"),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,19 +13,18 @@ from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import Array, unmarked
+from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
 from rtgo_jax.files.tables.facts import in_table_unit
 from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.machines import Machines, spelling
 from rtgo_jax.files.tables.squares import is_diagonal_mark
 from rtgo_jax.files.tables.values import exactly
 
 _FROM = vocabulary.FROM + vocabulary.BEFORE
 _TO = vocabulary.TO + vocabulary.AFTER
-_ABOUT_SETUPS = vocabulary.SETUP + vocabulary.TIME + vocabulary.FILLER + vocabulary.RESOURCE
-_NEUTRAL = f"{_ABOUT_SETUPS} {_FROM} {_TO} {vocabulary.FACTS['families']} m on at matrix table"
 _HEADER_WITHIN = 30  # rows
 
 
@@ -37,25 +35,6 @@ class Block(NamedTuple):
     times: Array  # [keys, keys]
 
 
-def is_title(title: str) -> bool:
-    """Whether a sheet is named after set-ups."""
-    return words.mentions(_joined(title), vocabulary.SETUP)
-
-
-def _joined(text: str) -> str:
-    return re.sub(r"(?i)(set|change)[\W_]?(up|over)", lambda parts: (parts[1] + parts[2]).lower(), text)
-
-
-def _words_of(text: str) -> set[str]:
-    """Without what stands in brackets, such as a unit."""
-    return set(words.tokens(_joined(re.sub(r"[(\[].*?[)\]]", "", text))))
-
-
-def spelling(name: str) -> str:
-    """A name as it is compared."""
-    return words.folded(unmarked(name))
-
-
 @dataclasses.dataclass
 class Reader:
     """Reads one table for the `keys`, which name jobs or families. Other names in it are passed over."""
@@ -64,13 +43,11 @@ class Reader:
     title: str
     keys: list[str]
     shop: Found
+    machines: Machines
     settings: Settings
 
     def __post_init__(self) -> None:
         self.places = {spelling(key): place for place, key in enumerate(self.keys)}
-        self.machines = self.shop.names[1] or tuple(map(str, range(1, self.shop.matrices[0].shape[1] + 1)))
-        self.by_spelling = {spelling(name): name for name in self.machines}
-        self.machine_words = {name: _words_of(name) for name in self.machines}
         self.remarks: list[str] = []
 
     def blocks(self) -> list[Block]:
@@ -78,20 +55,6 @@ class Reader:
 
     def _names(self, row: int) -> list[str]:
         return list(map(spelling, self.grid.cells(row)))
-
-    def machine_in(self, *texts: str) -> str | None:
-        """The machine that the first such text names with all its words, as "Set-ups for Paint" does."""
-        for text in texts:
-            if spelling(text) in self.by_spelling:
-                return self.by_spelling[spelling(text)]
-            for said in (_words_of(text), set(words.tokens(text))):
-                telling = {
-                    word for word in said if not (words.among(word, _NEUTRAL) or units.unit_named(word))
-                }
-                fits = [name for name, own in self.machine_words.items() if own and telling <= own <= said]
-                if fits:
-                    return max(fits, key=len)
-        return None
 
     def _times(self, layout: Layout, zeros: dict[int, int]) -> Array:
         """The cells in the shop's unit, and NaN where one is blank."""
@@ -136,7 +99,7 @@ class Reader:
         charts = [Layout(grid, [], True, columns, grid.cells(top), side, list(range(top)))]
         labels, between = [""], list[int]()
         for row, names in enumerate(body, top + 1):
-            label = next(filter(self.machine_in, filter(None, grid.cells(row)[:side])), "")
+            label = self._label(grid.cells(row)[:side], grid.cells(top))
             is_data = names[side] != "" and names[side] in header[side + 1 :]
             if not is_data and self.places.keys() <= set(names[side + 1 :]):
                 own = [names.index(name, side + 1) for name in self.places]
@@ -155,6 +118,13 @@ class Reader:
         for chart, label in zip(charts, labels, strict=True):
             yield self._chart(chart, label, charts[0])
 
+    def _label(self, cells: list[str], headings: list[str]) -> str:
+        """Of the cells before a row's name, the one that names a machine or is headed as if it did."""
+        for cell, heading in zip(cells, headings, strict=False):
+            if cell and (self.machines.named_in(cell) or words.mentions(heading, vocabulary.RESOURCE)):
+                return cell
+        return ""
+
     def _chart(self, chart: Layout, label: str, first: Layout) -> Block:
         assert chart.name_column is not None
         names = list(map(spelling, chart.column(chart.name_column)))
@@ -165,12 +135,9 @@ class Reader:
                 raise InputError(
                     f"{chart.row_title(row)} repeats a name. A further chart needs the name of its machine"
                 )
-        titles = [
-            label,
-            *map(chart.heading, range(chart.name_column + 1)),
-            *reversed(chart.captions()[1:]),
-            self.title,
-        ]
+        headings = map(chart.heading, range(chart.name_column))
+        titles = [*headings, *reversed(chart.captions()[1:]), self.title]
+        machine = self.machines.of_table([label, chart.corner()], titles)
         if not chart.overall_unit(True):
             chart = dataclasses.replace(chart, above=first.above)
         diagonal = {row: chart.columns[place] for row, place in zip(chart.rows, places, strict=True)}
@@ -182,7 +149,7 @@ class Reader:
         if sides[:1] in (["to"], ["nach"]) and len(sides) == 2:
             self.remarks.append(f"from the column to the row, as {chart.corner()!r} says")
             times = times.T
-        return self._completed(self.machine_in(*titles), times)
+        return self._completed(machine, times)
 
     def _refuse_missing(self, line: str, names: Sequence[str]) -> None:
         present = set(names)
@@ -202,7 +169,7 @@ class Reader:
             layout = Layout(self.grid, list(range(top + 1, height)), header=self.grid.cells(top))
             layout.above, layout.machines_in = list(range(top)), "columns"
             headed = [c for c, name in enumerate(self._names(top)) if name and name not in self.places]
-            if not 3 <= len(headed) <= 3 + 2 * len(self.machines) + 10:
+            if not 3 <= len(headed) <= 3 + 2 * len(self.machines.names) + 10:
                 continue
             starts, ends = (
                 [c for c in headed if words.mentions(layout.heading(c), side)] for side in (_FROM, _TO)
@@ -232,8 +199,11 @@ class Reader:
             self.remarks.append(f"no job has {shorten(unknown, 5)}")  # where a misspelt name shows
         if not layout.rows:
             raise InputError(f"no row goes from one of {shorten(self.keys, 5)} to another")
-        whole = self.machine_in(*reversed(layout.captions()), self.title)
-        of_columns = [self.machine_in(layout.heading(column)) or whole for column in layout.columns]
+        titles = [*reversed(layout.captions()), self.title]
+        of_columns = [
+            self.machines.of_table([], [layout.heading(column), *titles]) if by_machine is None else None
+            for column in layout.columns
+        ]
         of_rows = self._machines_of_rows(layout, by_machine)
         tables: dict[str | None, Array] = {}
         for row, machine, times in zip(layout.rows, of_rows, self._times(layout, {}), strict=True):
@@ -251,12 +221,12 @@ class Reader:
 
     def _names_machines(self, layout: Layout, column: int) -> bool:
         heading = layout.heading(column)
-        if self.machine_in(heading) or words.mentions(heading, vocabulary.TIME):
+        if self.machines.named_in(heading) or words.mentions(heading, vocabulary.TIME):
             return False
         if words.mentions(heading, vocabulary.RESOURCE + vocabulary.STEP):
             return True
         first = self.grid.cell(layout.rows[0], column)
-        return not words.is_numeric(first) and bool(self.machine_in(first))
+        return not words.is_numeric(first) and bool(self.machines.named_in(first))
 
     def _time_columns(self, layout: Layout, columns: list[int]) -> list[int]:
         """One column of times, or one for each of some machines."""
@@ -265,35 +235,35 @@ class Reader:
             heading = layout.heading(column)
             is_other = not heading or words.heads_names(heading) or words.mentions(heading, vocabulary.MONEY)
             return NUMBER in self.grid.kinds[layout.rows, column] and (
-                not is_other or bool(self.machine_in(heading))
+                not is_other or bool(self.machines.named_in(heading))
             )
 
         timed = list(filter(may_hold_times, columns))
-        if len(timed) == 1 or (timed and all(self.machine_in(layout.heading(c)) for c in timed)):
+        if len(timed) == 1 or (timed and all(self.machines.named_in(layout.heading(c)) for c in timed)):
             return timed
         found = f", not {shorten(list(map(layout.title, timed)))}" * bool(timed)
         raise InputError(
             "a list of set-ups needs one column of times, "
-            f"or columns named after machines ({shorten(self.machines)}){found}"
+            f"or columns named after machines ({shorten(self.machines.names)}){found}"
         )
 
     def _machines_of_rows(self, layout: Layout, column: int | None) -> list[str | None]:
         if column is None:
             return [None] * len(layout.rows)
         cells = layout.column(column)
-        known = {cell: self.machine_in(cell) for cell in set(cells)}
+        known = {cell: self.machines.named_in(cell) for cell in set(cells)}
         for row, cell in zip(layout.rows, cells, strict=True):
             if not known[cell]:
                 raise InputError(
                     f"{layout.place(row, column)} is {cell!r}, "
-                    f"which is not one of the machines ({shorten(self.machines)})"
+                    f"which is not one of the machines ({shorten(self.machines.names)})"
                 )
         return [known[cell] for cell in cells]
 
     def unnamed(self) -> list[Block]:
         """Charts of numbers alone, in the order of the jobs: one for all machines, or one for each."""
         n, (height, width) = len(self.keys), self.grid.kinds.shape
-        if width != n or height not in (n, n * len(self.machines)):
+        if width != n or height not in (n, n * len(self.machines.names)):
             return []
         charts = [
             Layout(self.grid, list(range(top, top + n)), True, list(range(n))) for top in range(0, height, n)
@@ -304,5 +274,7 @@ class Reader:
         for chart in charts:
             diagonal = zip(chart.rows, chart.columns, strict=True)
             zeros = {row: column for row, column in diagonal if is_diagonal_mark(self.grid.cell(row, column))}
-            blocks.append(self._completed(self.machine_in(self.title), self._times(chart, zeros)))
+            blocks.append(
+                self._completed(self.machines.of_table([], [self.title]), self._times(chart, zeros))
+            )
         return blocks

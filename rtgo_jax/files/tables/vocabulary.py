@@ -193,3 +193,11 @@ omstel* przezbroj* seřízení ställtid* *наладк* 换型 换模 換線 �
 """
 BEFORE = "previous prev predecessor preceding vorgänger précédent anterior"
 AFTER = "next successor following nachfolger suivant siguiente"
+
+# Words in such a title that name no machine, that may follow a machine's name, and that mean all machines.
+ABOUT_A_CHART = """
+m on at by and *matrix *tabelle table chart list sheet data row column sequence dependent families familien
+product part item type group name id code change für und zwischen pour et entre y
+"""
+WORKPLACE = "booth line shop area room bay department dept kabine linie anlage abteilung atelier ligne línea"
+EVERY = "all every alle toutes tous todas todos tutte tutti wszystkie все"
