@@ -100,6 +100,11 @@ def test_what_the_objective_does_not_need_may_be_unfit(table):
         (shop("Due", "2026-03-02,2026-03-02,2026-03-02"), {}, "needs a start"),
         (shop("Due", "7:00,8:00,9:00"), {}, "times of day, so the plan needs a start"),
         (shop("Due", "7:00,5:00,9:00"), {"start": START}, "of the next"),
+        (
+            shop("Release", "23:00,02:00,03:00"),
+            {"objective": None, "start": "2026-03-02 22:00"},
+            "of the next",
+        ),
         (shop("Due", "2026-03-02,2026-02-30,90"), {"start": START}, "'2026-02-30', which is no date"),
         (shop("Due", "3/2/2026,3/4/2026,3/3/2026"), {"start": START}, 'dates="dmy" or "mdy"'),
         (shop("Due", "13/2/2026,2/13/2026,3/3/2026"), {"start": START}, "day first and others the month"),

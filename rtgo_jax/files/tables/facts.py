@@ -241,7 +241,7 @@ def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Foun
     else:
         hours = (datetime.time.fromisoformat(re.sub(r"^(?=\d:)", "0", text)) for text in texts)
         moments = [datetime.datetime.combine(start.date(), hour, start.tzinfo) for hour in hours]
-        if found.has_clock_times or (fact == "due" and min(moments) < start):
+        if found.has_clock_times or min(moments) < start:
             raise InputError(
                 f"{title} may hold times of the first day, of the next, or since the start. "
                 "Write dates such as 2026-03-02 14:30, or durations such as 8.5 h"
