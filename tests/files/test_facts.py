@@ -29,10 +29,12 @@ def facts(problem):
         "Freigabe,Auftrag,Sägen,Bohren,Gewicht,Liefertermin / 0,A,12,25,2,60 / 5,B,7,11,1,45 / 0,C,9,16,3,90",
         "job,M1,M2,d_j,w_j,Release time / 1,12,25,60,2,0 / 2,7,11,45,1,5 / 3,9,16,90,3,0 / Total,28,52,,,",
         "Machine,Frame,Door,Hood / Due,60,45,90 / Cut,12,7,9 / Weld,25,11,16 / Weight,2,1,3 / Ready,0,5,0",
+        "Job,A,B,C / Cut,12,7,9 / Weld,25,11,16 / Due,60,45,90 / Weight,2,1,3 / Release,0,5,0",
+        "Job,J1,J2,J3 / Ax,12,7,9 / Ox,25,11,16 / Due,60,45,90 / Weight,2,1,3 / Release,0,5,0",
         "Order,Op,Work center,Run time,Deadline,Weight,Release / 7,10,Cut,12,60,2,0 / 7,20,Weld,25,60,2,0"
         " / 8,10,Cut,7,45,1,5 / 8,20,Weld,11,,, / 9,20,Weld,16,,3,0 / 9,10,Cut,9,90,3,0",
     ],
-    ids=["rows", "German", "symbols", "columns", "operations"],
+    ids=["rows", "German", "symbols", "columns", "below Job", "below J1", "operations"],
 )
 def test_the_facts_are_read_and_are_no_machines(table, text, objective):
     problem = load(table(text), objective=objective)
@@ -83,6 +85,14 @@ def test_options_name_a_column_leave_it_out_or_keep_it_as_a_machine(table, advic
     assert facts(load(path, release=False)) == [TIMES, None, None, None]
     assert load(path, release=np.arange(3)).release.tolist() == [0, 1, 2]
     assert load(path, keep="Release", objective="flow_time").machines[-1] == "Release"
+
+
+def test_one_row_that_may_be_a_job_needs_the_orientation(table, advice):
+    path = table("Job,A,B,C / Ax,12,7,9 / Ox,25,11,16 / Weight,12,11,13")
+    assert load(path).jobs == load(path, objective="flow_time", jobs_in="rows").jobs == ("Ax", "Ox", "Weight")
+    jobs_in = advice("may be a job", path, objective="flow_time")["jobs_in"]
+    for option in ({"jobs_in": jobs_in}, {"weights": "Weight"}):
+        assert facts(load(path, objective="flow_time", **option)) == [TIMES, None, [12, 11, 13], None]
 
 
 def test_what_the_objective_does_not_need_may_be_unfit(table):

@@ -72,7 +72,8 @@ def find_lines(layout: Layout, settings: Settings) -> dict[str, list[Line]]:
             raise layout.unknown(keys[fact])
     spoken_for = [*settings.ignore, *settings.keep, *settings.columns, *settings.operations, *keys.values()]
     settled = [line for key in (*spoken_for, settings.quantity or "") for line in _named(layout, key)]
-    if _has_jobs_in_columns(layout, settings):
+    has_named_row = any(line.is_row for (line,) in found.values())
+    if has_named_row or _has_jobs_in_columns(layout, settings):
         headed = {Line(True, row): (layout.name(row), layout.grid.cells(row)[-1]) for row in layout.rows}
     else:
         first = layout.grid.cells(layout.rows[0])
@@ -99,8 +100,32 @@ def _has_jobs_in_columns(layout: Layout, settings: Settings) -> bool:
         return False
     if words.subject(headings):
         return words.subject(headings) == "job"
+    if rows_are_facts(layout):
+        return True
     first = map(layout.grid.cells(layout.rows[0]).__getitem__, layout.used_columns()[1:])
-    return words.subject([corner]) != "job" and len(set(map(dates.is_date, first))) < 2
+    if len(set(map(dates.is_date, first))) > 1:
+        return False
+    if words.subject([corner]) != "job":
+        return True
+    if settings.shop_options and (named := _fact_rows(layout)):
+        row, fact = next(iter(named.items()))
+        raise InputError(
+            f"{layout.row_title(row)} may be a job, or hold the {NOUNS[fact]} of jobs that are in columns. "
+            f"Set {say('jobs_in', 'columns', 'rows')}"
+        )
+    return False
+
+
+def _fact_rows(layout: Layout) -> dict[int, str]:
+    named = {row: fact_named(layout.name(row), layout.grid.cells(row)[-1]) for row in layout.rows}
+    return {row: fact for row, fact in named.items() if fact}
+
+
+def rows_are_facts(layout: Layout) -> bool:
+    """Whether rows such as Due are plainly no jobs: there are several kinds, or the others are machines."""
+    named = _fact_rows(layout)
+    others = [layout.name(row) for row in layout.rows if row not in named]
+    return len(set(named.values())) > 1 or (bool(named) and words.subject(others) == "machine")
 
 
 def take_lines(layout: Layout, lines: dict[str, list[Line]]) -> None:

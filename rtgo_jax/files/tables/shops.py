@@ -31,15 +31,18 @@ def read_shop(grid: Grid, settings: Settings) -> Found:
     lines = facts.find_lines(layout, settings)
     if not lines and not settings.shop_options:
         return _read_times(layout, settings)
+    has_fact_rows = any(line.is_row for line, *_ in lines.values()) and facts.rows_are_facts(layout)
     if not settings.shop_options:
         with contextlib.suppress(InputError):
-            found = _read_times(find_rows(grid, settings, square=False), settings)
+            plain = find_rows(grid, settings, square=False)
+            found = _read_times(plain, settings)
             found.remarks += [
                 f"for {facts.NOUNS[fact]} from {line.title(layout)} set {say(fact, line.key(layout))}"
                 for fact, (line, *_) in lines.items()
                 if fact != "families"
             ]
-            return found
+            if not (has_fact_rows and plain.machines_in == "columns"):  # else it took them for jobs
+                return found
     facts.take_lines(layout, lines)
     found = _read_times(layout, settings)
     found.is_table, found.has_mixed_units = True, layout.has_mixed_units
@@ -142,7 +145,7 @@ def _orientation(layout: Layout, settings: Settings) -> tuple[str | None, str]:
     """Whether jobs are in rows or in columns, if anything shows it, and the evidence."""
     if settings.jobs_in:
         return settings.jobs_in, ""
-    if layout.jobs_in and words.subject([layout.corner()]) != ("job", "machine")[layout.jobs_in == "rows"]:
+    if layout.jobs_in == "columns" or (layout.jobs_in and words.subject([layout.corner()]) != "machine"):
         return layout.jobs_in, ""
     height, width = len(layout.rows), len(layout.columns)
     if len(layout.stated_size) == 2 and height != width:
