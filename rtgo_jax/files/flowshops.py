@@ -68,4 +68,4 @@ def _keywords(found: Found, name: str, settings: Settings) -> dict[str, Any]:
         remedy = f"Head their column 'Due', or name it with {say('due', 'NAME')}"
         remedy = remedy if found.is_table else "Use a table with a column 'Due', or in Python give due"
         raise InputError(f"the objective tardiness needs due dates, and none were found. {remedy}")
-    return keywords | {"start": read_start(settings)}
+    return keywords | {"start": read_start(settings, found.date_cells)}

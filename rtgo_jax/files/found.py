@@ -37,6 +37,8 @@ class Found:
         By the title of a column, its text for each job. Set-ups may go by any. The `family_line` is one.
     is_table, has_mixed_units, has_clock_times : bool
         The times come from a table; were converted to `unit`; are written like 0:12:00.
+    date_cells : list of str
+        The due and release times as they are written.
     setup_sheets : dict
         The sheets of its workbook that hold set-ups.
     """
@@ -52,6 +54,7 @@ class Found:
     is_table: bool = False
     has_mixed_units: bool = False
     has_clock_times: bool = False
+    date_cells: list[str] = dataclasses.field(default_factory=list)
     setup_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
 
     @property

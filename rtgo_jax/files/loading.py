@@ -23,7 +23,7 @@ from rtgo_jax.files.flowshops import make_flowshop
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
 from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.options import READING_OPTIONS, Settings, check_options, say
+from rtgo_jax.files.options import READING_OPTIONS, ImpliedSettings, Settings, check_options, say
 from rtgo_jax.files.setups import titled_sheets, wanted_sheets
 from rtgo_jax.files.tables.charts import Table, read_qap
 from rtgo_jax.files.tables.delimited import text_grid
@@ -213,7 +213,8 @@ def _workbook_parts(raw: bytes, settings: Settings) -> list[Part]:
         return sheet_parts(grids, settings)
     parts = sheet_parts(grids, settings)
     if not settings.shop_options and settings.instance is None and len(parts) > len(data_sheets(rest)) == 1:
-        settings = dataclasses.replace(settings, objective="makespan")  # the sheets leave no other reading
+        # The sheets leave no other reading.
+        settings = dataclasses.replace(ImpliedSettings(**vars(settings)), objective="makespan")
 
     def with_setups(part: Part) -> Found:
         found = part.read()

@@ -132,6 +132,10 @@ class Settings:
         return tuple(map(str, parts)) if all(isinstance(part, str | os.PathLike) for part in parts) else ()
 
 
+class ImpliedSettings(Settings):
+    """Settings whose options for a shop follow from the file. The user has set none of them."""
+
+
 def check_options(given: Mapping[str, Any]) -> Settings:
     """Check a caller's keywords against `OPTIONS`."""
     known = {option.name: option for option in OPTIONS}

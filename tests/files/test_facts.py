@@ -69,7 +69,9 @@ def test_a_table_that_is_a_plain_flowshop_stays_one_and_says_what_it_left_out(ta
     path = table(shop("Release", "2026-03-02 07:00,,2026-03-01"))
     plain = load(path)
     assert plain.is_plain
-    assert 'for release times from column 4 (Release) set release="Release"' in plain.note
+    assert (
+        "left out the release times (column 4 (Release) holds dates, so the plan needs a start" in plain.note
+    )
     assert load(path, start=START).release.tolist() == [60, 0, 0]
     assert (
         load(path, waiting="none", ignore=advice("needs a start", path, waiting="none")["ignore"]).release
@@ -98,7 +100,32 @@ def test_one_row_that_may_be_a_job_needs_the_orientation(table, advice):
 def test_what_the_objective_does_not_need_may_be_unfit(table):
     problem = load(table(shop("Due", "60,soon,")), objective="flow_time")
     assert problem.due is None
-    assert "ignored column 4 (Due)" in problem.note
+    assert "left out the due dates (row 4, column 4 (Due) is empty" in problem.note
+
+
+@pytest.mark.parametrize("objective", [None, "makespan"])
+def test_the_note_says_why_a_fact_is_unfit(table, objective):
+    assert "Each job needs a number" in load(table(shop("Weight", "low,high,low")), objective=objective).note
+    assert (
+        'unit="min"' in load(table(shop("Deadline (min)", "60,45,90", "Cut,Weld")), objective="makespan").note
+    )
+
+
+def test_with_no_option_release_dates_are_left_out_whatever_else_there_is(book):
+    jobs = [["Job", "Cut", "Release", "Due"], ["A", 5, "2026-03-02", 9], ["B", 6, "2026-03-03", 8]]
+    for sheets in ({}, {"Setups": [[None, "A", "B"], ["A", 0, 1], ["B", 2, 0]]}):
+        problem = load(book(Jobs=jobs, **sheets))
+        assert (problem.release, problem.due.tolist(), problem.is_plain) == (None, [9, 8], not sheets)
+        assert "needs a start" in problem.note
+
+
+@pytest.mark.parametrize(
+    ("start", "day", "due"),
+    [("02/03/2026 06:00", "13/03/2026", 11 * 1440), ("13/03/2026 06:00", "01/04/2026", 19 * 1440)],
+)
+def test_the_start_and_the_dates_show_each_other_s_order(table, start, day, due):
+    path = table(shop("Due", ",".join([f"{day} 06:00"] * 3)))
+    assert load(path, objective="tardiness", start=start).due.tolist() == [due] * 3
 
 
 @pytest.mark.parametrize(

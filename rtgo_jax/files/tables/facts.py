@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import functools
 import itertools
 import re
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import BLANKS, Array, shown, unmarked
-from rtgo_jax.files.options import Settings, say, say_also
+from rtgo_jax.files.options import ImpliedSettings, Settings, say, say_also
 from rtgo_jax.files.tables import dates, vocabulary, words
 from rtgo_jax.files.tables.layout import Layout
 from rtgo_jax.files.tables.values import Values, exactly, read_values
@@ -28,6 +29,10 @@ _ANY_FACT = " ".join([*vocabulary.FACTS.values(), *vocabulary.DATED_FACTS.values
 _SYMBOLS = {"d": "due", "w": "weights", "r": "release"}
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 _FIRST_SERIAL_DAY = datetime.datetime(1899, 12, 30)
+
+
+class _NoStartError(InputError):
+    """A line holds dates or times of day, and the plan has no start."""
 
 
 class Line(NamedTuple):
@@ -143,37 +148,25 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
     """Read the lines that were taken, now that the jobs are known. One that changes no cost may be unfit."""
     objective = settings.objective or "makespan"
     needed = {"due": objective == "tardiness", "weights": objective != "makespan", "release": True}
-    if "decimal commas" in found.remarks:
-        settings = dataclasses.replace(settings, decimal="comma")
-    dated = [
-        _cells(_of_jobs(layout, line, False)) for fact in ("due", "release") for line in lines.get(fact, ())
-    ]
-    for fact, (line, *rivals) in lines.items():
-        given, title = getattr(settings, fact), line.title(layout)
+    for line in (*lines.get("due", ()), *lines.get("release", ())):
+        found.date_cells += _cells(_of_jobs(layout, line, False))
+    may_leave_dates = isinstance(settings, ImpliedSettings) or not settings.shop_options
+    for fact, (line, *_) in lines.items():
+        given = getattr(settings, fact)
         if given is not None and (not isinstance(given, str) or given == "no"):
             found.remarks += [f"ignored {each.title(layout)}" for each in lines[fact]]
             continue
         try:
-            if rivals:
-                keys = [each.key(layout) for each in lines[fact]]
-                raise InputError(
-                    f"{title} and {rivals[0].title(layout)} may both hold the {NOUNS[fact]}. "
-                    f"Set {say(fact, *keys)} and ignore the other, or join them in one"
-                )
-            own = _of_jobs(layout, line, True)
-            if fact == "families":
-                found.groupings[title] = tuple(words.one_spelling(_cells(own)))
-            elif fact == "weights":
-                found.facts[fact] = _weights(own, settings)
+            _add_fact(fact, found, layout, lines, settings)
+        except InputError as error:
+            lacks_start = isinstance(error, _NoStartError)
+            if (lacks_start and may_leave_dates) or not (needed.get(fact) or given):
+                found.remarks.append(f"left out the {NOUNS[fact]} ({error})")
+            elif lacks_start and fact == "release":
+                way_out = say_also(settings, "ignore", line.key(layout))
+                raise InputError(f"{error}. To leave it out, set {way_out}") from error
             else:
-                found.facts[fact] = _moments(
-                    fact, own, line, settings, found, [c for each in dated for c in each]
-                )
-            found.remarks.append(f"{NOUNS[fact]} from {title}")
-        except InputError:
-            if needed.get(fact) or given:
                 raise
-            found.remarks.append(f"ignored {title}; to use it, set {say(fact, line.key(layout))}")
     found.family_line = next(iter(found.groupings), None)
     if layout.machines_in == "columns" and settings.families is None:
         for column in sorted(set(layout.used_columns()) - set(layout.columns)):
@@ -181,6 +174,43 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
                 found.groupings[layout.title(column)] = tuple(
                     _cells(_of_jobs(layout, Line(False, column), False))
                 )
+
+
+def left_out(found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings) -> list[str]:
+    """For a table that was read as a plain flowshop, what each of its facts needs in order to be used."""
+    remarks = []
+    for fact, (line, *_) in lines.items():
+        if fact == "families":
+            continue
+        try:
+            _add_fact(fact, dataclasses.replace(found, remarks=[], facts={}), layout, lines, settings)
+            remarks.append(f"for {NOUNS[fact]} from {line.title(layout)} set {say(fact, line.key(layout))}")
+        except InputError as error:
+            remarks.append(f"left out the {NOUNS[fact]} ({error})")
+    return remarks
+
+
+def _add_fact(
+    fact: str, found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings
+) -> None:
+    line, *rivals = lines[fact]
+    title = line.title(layout)
+    if rivals:
+        keys = [each.key(layout) for each in lines[fact]]
+        raise InputError(
+            f"{title} and {rivals[0].title(layout)} may both hold the {NOUNS[fact]}. "
+            f"Set {say(fact, *keys)} and ignore the other, or join them in one"
+        )
+    if "decimal commas" in found.remarks:
+        settings = dataclasses.replace(settings, decimal="comma")
+    own = _of_jobs(layout, line, True)
+    if fact == "families":
+        found.groupings[title] = tuple(words.one_spelling(_cells(own)))
+    elif fact == "weights":
+        found.facts[fact] = _weights(own, settings)
+    else:
+        found.facts[fact] = _moments(fact, own, line, settings, found)
+    found.remarks.append(f"{NOUNS[fact]} from {title}")
 
 
 def _agrees(layout: Layout, column: int) -> bool:
@@ -236,7 +266,7 @@ def _weights(line: Layout, settings: Settings) -> Array:
     return _refuse_negative(line, values.checked().ravel())
 
 
-def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Found, others: list[str]) -> Any:
+def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Found) -> Any:
     """Due or release times: dates, times of day, or numbers in the unit of the table."""
     cells, title = _cells(own), line.title(own)
     filled = [job for job, cell in enumerate(cells) if cell not in BLANKS]
@@ -245,7 +275,7 @@ def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Foun
         raise InputError(
             f"{_place(own, job)} is empty. Each job needs a due date: give a late one if it has none"
         )
-    start = read_start(settings)
+    start = read_start(settings, found.date_cells)
     texts = [cells[job] for job in filled]
     are_dates = list(map(dates.is_date, texts))
     is_dated = all(are_dates) or not all(map(str.isdecimal, itertools.compress(texts, are_dates)))
@@ -253,13 +283,13 @@ def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Foun
     if not filled or not (is_dated or is_hour):
         return _numbers(fact, own, line, settings, found, start)
     if start is None:
-        way_out = f". To leave it out, set {say_also(settings, 'ignore', line.key(own))}"
-        raise InputError(
+        raise _NoStartError(
             f"{title} holds {'dates' if is_dated else 'times of day'}, so the plan needs a start, "
-            f"such as {say('start', '2026-03-02 06:00')}{way_out if fact == 'release' else ''}"
+            f"such as {say('start', '2026-03-02 06:00')}"
         )
     moments: list[Any]
     if is_dated:
+        others = [*found.date_cells, str(settings.start).strip()]
         moments = dates.read_dates(texts, settings.dates, lambda i: _place(own, filled[i]), others)
         if fact == "due" and not all(isinstance(moment, datetime.datetime) for moment in moments):
             found.remarks.append("a job is due at the end of a day that has no time")
@@ -304,11 +334,15 @@ def _like_serial_days(numbers: Array, times: Array, start: datetime.datetime | N
     return bool(max(40_000, times.sum(dtype=float)) < numbers.min() < 60_000 and np.ptp(numbers) < 366)
 
 
-def read_start(settings: Settings) -> datetime.datetime | None:
-    """The option `start`, which may be written as a table's dates are."""
+def read_start(settings: Settings, date_cells: list[str]) -> datetime.datetime | None:
+    """The option `start`, which may be written as a table's dates are. Those may show its order."""
     start = settings.start
     if isinstance(start, str):
-        (start,) = dates.read_dates([start.strip()], settings.dates, lambda _: "start")
+        read = functools.partial(dates.read_dates, [start.strip()], settings.dates, lambda _: "start")
+        try:
+            (start,) = read()
+        except InputError:
+            (start,) = read(date_cells)
     return None if start is None else as_moment("start", start)
 
 

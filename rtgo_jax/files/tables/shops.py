@@ -36,12 +36,8 @@ def read_shop(grid: Grid, settings: Settings) -> Found:
         with contextlib.suppress(InputError):
             plain = find_rows(grid, settings, square=False)
             found = _read_times(plain, settings)
-            found.remarks += [
-                f"for {facts.NOUNS[fact]} from {line.title(layout)} set {say(fact, line.key(layout))}"
-                for fact, (line, *_) in lines.items()
-                if fact != "families"
-            ]
             if not (has_fact_rows and plain.machines_in == "columns"):  # else it took them for jobs
+                found.remarks += facts.left_out(found, plain, lines, settings)
                 return found
     facts.take_lines(layout, lines)
     found = _read_times(layout, settings)
