@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import scale_exactly
 from rtgo_jax.display import counted
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.solving import solve
@@ -35,7 +38,8 @@ class Match(Result):
     directed : bool
         Whether either graph is directed. An undirected edge of the other then counts once in each direction.
     cost : int or float
-        The sum of the products of the weights that meet. An undirected edge adds its product twice.
+        The sum of the products of the weights that meet. If both graphs are undirected, each edge adds its
+        product twice, and so does a loop.
     """
 
     labels: dict[Hashable, Hashable]
@@ -123,15 +127,37 @@ def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, 
     if weight not in ("weight", None) and not any(has_attribute(graph, weight) for graph in (G, H)):
         raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
     spare = max(0, len(first.nodes) - len(second.nodes))
+    directed = first.directed or second.directed
+    flow, distance = first.weights, second.weights
+    if not directed:
+        flow, distance = _with_loops_twice(flow, distance)
     problem = QAP(
-        first.weights,
-        np.pad(second.weights, (0, spare)) if spare else second.weights,
+        flow,
+        np.pad(distance, (0, spare)) if spare else distance,
         fixed=_checked_seeds(seeds, first, second),
         maximize=True,
         facilities=first.nodes,
         locations=[*second.nodes, *map(Spare, range(spare))],
     )
-    return problem, first.directed or second.directed
+    return problem, directed
+
+
+def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:
+    """Weights with which two loops add their product twice, as two undirected edges do."""
+    if not (first.diagonal().any() and second.diagonal().any()):
+        return first, second
+    first, second = (weights.astype(np.result_type(weights, np.int64)) for weights in (first, second))
+    loops = first.diagonal().copy()
+    if loops.dtype.kind == "i":
+        loops = np.clip(loops, -(2**61), 2**61)  # QAP refuses twice as much, which must not wrap first
+    np.fill_diagonal(first, 2 * loops)
+    if scale_exactly(first) and scale_exactly(second):
+        return first, second
+    # Of rounded weights, a copy is proved optimal only if it has the same entries. So both share the factor.
+    first, second = first.astype(np.float64), second.astype(np.float64)
+    np.fill_diagonal(first, math.sqrt(2) * loops)
+    np.fill_diagonal(second, math.sqrt(2) * second.diagonal())
+    return first, second
 
 
 def _checked_seeds(seeds: Any, first: Graph, second: Graph) -> list[tuple[Hashable, Hashable]]:

@@ -57,6 +57,24 @@ def test_unequal_graphs_with_loops_reach_the_brute_force_optimum(directed, sizes
     assert result.directed == directed
 
 
+def test_a_loop_counts_like_any_edge():
+    """Three loops can meet, or else two other edges."""
+    loops = [(0, 0), (1, 1), (2, 2)]
+    first, second = nx.Graph([*loops, (3, 4), (4, 5)]), nx.Graph([*loops, (0, 1), (1, 2)])
+    result = rtgo.match_graphs(first, second, effort=0.01)
+    assert (result.edges_matched, result.cost) == (3, 2 * 3)
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, np.pi])
+def test_a_copy_with_loops_is_known_to_be_optimal(unit):
+    graph = nx.karate_club_graph()
+    graph.add_weighted_edges_from([(0, 0, 2), (5, 5, 7)])
+    weights = unit * nx.to_numpy_array(graph)
+    result = rtgo.match_graphs(weights, weights[::-1, ::-1], **QUICK)
+    assert (result.edges_matched, result.optimal) == (80, True)
+    assert result.cost == pytest.approx(2 * (np.triu(weights) ** 2).sum())
+
+
 @pytest.mark.parametrize("form", [np.asarray, np.ndarray.tolist, sparse.csr_array, sparse.coo_matrix])
 def test_matrices_give_what_graphs_give(form):
     graph = nx.karate_club_graph()
