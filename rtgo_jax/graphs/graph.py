@@ -82,10 +82,7 @@ def _from_networkx(name: str, source: Any, weight: Hashable | None) -> Graph:
     check_node_count(name, len(source))
     edges: dict[tuple[Hashable, Hashable], Any] = {}
     for tail, head, attributes in source.edges(data=True):
-        if weight is None:
-            edges[tail, head] = 1
-            continue
-        value = attributes.get(weight, 1)
+        value = 1 if weight is None else attributes.get(weight, 1)
         if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
             raise InputError(
                 f"the edge {(tail, head)!r} of {name} has the {weight} {value!r}, which is no finite number. "

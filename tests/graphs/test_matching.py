@@ -94,7 +94,7 @@ def test_a_data_frame_names_its_nodes():
 def test_weights_are_chosen_by_name_or_ignored():
     graph = nx.MultiGraph([(0, 1, {"load": 3}), (1, 0, {"load": 2}), (1, 2, {"weight": 7})])
     costs = [rtgo.match_graphs(graph, graph, weight=name, **QUICK).cost for name in ("load", "weight", None)]
-    assert costs == [2 * (25 + 1), 2 * (4 + 49), 2 * 2]
+    assert costs == [2 * (25 + 1), 2 * (4 + 49), 2 * (4 + 1)]
 
 
 def test_seeds_go_by_name_and_are_kept():
