@@ -24,7 +24,9 @@ _PAIRS_SHOWN = 20
 def main(arguments: argparse.Namespace) -> int:
     paths = arguments.first, arguments.second
     reading = arguments.directed, not arguments.unweighted, arguments.encoding
-    (first, first_note), (second, second_note) = (read_edge_list(path, *reading) for path in paths)
+    (first, first_note), (second, second_note) = (
+        read_edge_list(path, *reading, header) for path, header in zip(paths, arguments.header, strict=True)
+    )
     seeds = (
         None if arguments.seeds is None else read_pairs(arguments.seeds, first, second, arguments.encoding)
     )

@@ -20,6 +20,15 @@ def _names(text: str) -> list[str]:
     return text.split(",")
 
 
+def _headers(text: str) -> tuple[bool, bool]:
+    answers = text.lower().split(",")
+    if len(answers) > 2 or not set(answers) <= {"yes", "no"}:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not yes or no, or one of them for each file as in yes,no"
+        )
+    return answers[0] == "yes", answers[-1] == "yes"
+
+
 def _devices(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -145,6 +154,13 @@ def _add_match(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--seeds", metavar="FILE", help="known pairs: a node of G and one of H on each line")
     reading.add_argument("--directed", action="store_true", help="an edge leads from its first node")
     reading.add_argument("--unweighted", action="store_true", help="ignore all columns but the two nodes")
+    reading.add_argument(
+        "--header",
+        type=_headers,
+        default=(None, None),
+        metavar="yes|no",
+        help="whether the first line holds headings or counts; yes,no answers for each file",
+    )
     reading.add_argument("--encoding", metavar="NAME", help="such as cp1252, if the files are not UTF-8")
     _add_search(parser)
     output = parser.add_argument_group("output")

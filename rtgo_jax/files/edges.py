@@ -15,7 +15,7 @@ from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.text import about, decode, read_bytes
-from rtgo_jax.graphs.graph import Graph, from_edges
+from rtgo_jax.graphs.graph import Graph, check_node_count, from_edges
 
 _COMMENTS = ("#", "%", "//", "```")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -29,17 +29,43 @@ _OTHER_FORMATS = {
     b"*Vertices": "a Pajek file",
     b"*vertices": "a Pajek file",
 }
-_TAILS = {"source", "from", "src", "tail", "origin", "start", "fromnodeid", "sourceid", "sourcenode"}
-_HEADS = {"target", "to", "dst", "dest", "head", "destination", "end", "tonodeid", "targetid", "targetnode"}
+_TAILS = {
+    "sender",
+    "source",
+    "from",
+    "src",
+    "tail",
+    "origin",
+    "start",
+    "fromnodeid",
+    "sourceid",
+    "sourcenode",
+}
+_HEADS = {
+    "receiver",
+    "recipient",
+    "target",
+    "to",
+    "dst",
+    "dest",
+    "head",
+    "destination",
+    "end",
+    "tonodeid",
+    "targetid",
+    "targetnode",
+}
 _WEIGHTS = {"weight", "weights", "w", "value", "strength", "count", "score"}
+_END_LETTERS = [["u", "v"], ["i", "j"]]
 _HEADER_WITHIN = 6  # lines, as a title may stand above it
 
 
 class Line(NamedTuple):
-    """The cells of a line that is no comment."""
+    """The cells of a line that is no comment, and the attributes with which NetworkX ends it."""
 
     number: int
     cells: list[str]
+    attributes: dict[Any, Any] | None = None
 
 
 class Columns(NamedTuple):
@@ -51,12 +77,21 @@ class Columns(NamedTuple):
 
 
 def read_edge_list(
-    path: str | Path, directed: bool = False, weighted: bool = True, encoding: str | None = None
+    path: str | Path,
+    directed: bool = False,
+    weighted: bool = True,
+    encoding: str | None = None,
+    header: bool | None = None,
 ) -> tuple[Graph, str]:
-    """A graph, and a note on how the file was read. Without `weighted`, further columns are ignored."""
+    """A graph, and a note on how the file was read.
+
+    Without `weighted`, further columns are ignored. `header` says whether there is one, if that is known.
+    """
     with about(path):
         lines, remarks = _lines(path, encoding)
-        lines, columns = _without_header(lines, weighted, remarks)
+        if weighted:
+            lines = _with_attribute(lines, remarks)
+        lines, columns = _without_header(lines, weighted, header, remarks)
         nodes, edges = _edges(lines, columns, directed, remarks)
         names = _as_names(nodes)
         edges = {(names[tail], names[head]): weight for (tail, head), weight in edges.items()}
@@ -101,7 +136,7 @@ def _lines(path: str | Path, encoding: str | None) -> tuple[list[Line], list[str
         if line.strip() and not line.lstrip().startswith(_COMMENTS) and not re.fullmatch(r"sep=.\s*", line)
     ]
     separator = _separator([line for _, line in numbered[:200]])
-    lines = [Line(number, cells) for number, line in numbered if (cells := _cells(number, line, separator))]
+    lines = [line for number, text_line in numbered if (line := _split(number, text_line, separator)).cells]
     if not lines:
         raise InputError("the file has no edges")
     tagged = next((line for line in lines if any(re.match(r"#\w", cell) for cell in line.cells[:2])), None)
@@ -126,13 +161,11 @@ def _separator(lines: list[str]) -> str | None:
     return None
 
 
-def _cells(number: int, line: str, separator: str | None) -> list[str]:
-    """NetworkX ends a line with a dictionary of attributes, of which the weight is taken."""
-    extra = []
+def _split(number: int, line: str, separator: str | None) -> Line:
+    attributes = None
     if found := re.search(r"[\s,;|](\{.*\})\s*$", line):
         try:
-            attributes = ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", found[1]))
-            extra = [str(attributes.get("weight", 1))]
+            attributes = dict(ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", found[1])).items())
         except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError, MemoryError) as error:
             raise InputError(f"line {number} ends in braces that hold no plain attributes") from error
         line = line[: found.start()]
@@ -148,7 +181,30 @@ def _cells(number: int, line: str, separator: str | None) -> list[str]:
         raise InputError(f"line {number} cannot be split into cells: {error}") from error
     while cells and not cells[-1]:
         cells.pop()
-    return cells + extra
+    return Line(number, cells, attributes)
+
+
+def _with_attribute(lines: list[Line], remarks: list[str]) -> list[Line]:
+    """The lines with the attribute that holds the weight as a further cell. It is chosen as a column is."""
+    values = {key: value for line in lines for key, value in (line.attributes or {}).items()}
+    named = [key for key in values if str(key).lower() in _WEIGHTS]
+    chosen = "weight" if "weight" in named else next(iter(named), None)
+    numeric = [key for key, value in values.items() if type(value) in (int, float)]
+    if chosen is None and numeric:
+        raise InputError(
+            f"it is unclear whether the attribute {numeric[0]!r} holds weights. Name it weight if it does, "
+            "or else pass --unweighted"
+        )
+    if chosen not in (None, "weight"):
+        remarks.append(f"the attribute {chosen!r} is the weight")
+    if others := [repr(key) for key in values if key != chosen]:
+        remarks.append(f"ignored {counted(len(others), 'attribute')}: {shorten(others, 3)}")
+    return [
+        line
+        if line.attributes is None
+        else line._replace(cells=[*line.cells, str(line.attributes.get(chosen, 1))])
+        for line in lines
+    ]
 
 
 def _words(cells: list[str]) -> list[str]:
@@ -178,27 +234,92 @@ def _is_other_header(first: Line, rest: list[Line]) -> bool:
     return is_twin or all(map(numerals.marks, others))
 
 
+def _node_count(line: Line) -> int | None:
+    """The number of nodes, if the line could hold that, once or twice, and then the number of edges."""
+    is_counts = len(line.cells) in (2, 3) and all(re.fullmatch("[0-9]{1,9}", cell) for cell in line.cells)
+    return int(line.cells[0]) if is_counts and len(set(line.cells[:-1])) == 1 else None
+
+
 def _is_count_line(first: Line, rest: list[Line]) -> bool:
-    """Whether the first line holds the number of nodes and the number of edges."""
-    nodes = {cell for line in rest for cell in line.cells[:2]}
-    is_two_counts = len(rest) > 2 and first.cells[-1] == str(len(rest))
-    return is_two_counts and first.cells[:-1] in ([str(len(nodes))], [str(len(nodes))] * 2)
+    """Whether the first line counts the nodes and the edges. It is refused if it may be an edge as well."""
+    count, nodes = _node_count(first), {cell for line in rest for cell in line.cells[:2]}
+    edges = [frozenset(line.cells[:2]) for line in rest if len(line.cells) > 1]
+    if count is None or count < len(nodes) or not edges:
+        return False
+    if int(first.cells[-1]) not in (len(edges), len(set(edges))):
+        return False
+    if (count == len(nodes) and len(edges) > 2) or not any(map(numerals.marks, nodes)):
+        return True
+    raise _unclear_header(first, "the counts of nodes and edges")
 
 
-def _without_header(lines: list[Line], weighted: bool, remarks: list[str]) -> tuple[list[Line], Columns]:
-    for place, line in enumerate(lines[:_HEADER_WITHIN]):
-        ends, rest = _named_ends(line.cells), lines[place + 1 :]
-        if ends and not any(
-            line.cells[ends[0]] in other.cells and not _named_ends(other.cells) for other in lines
-        ):
+def _is_lone_header(first: Line, rest: list[Line], remarks: list[str]) -> bool:
+    """Two words that no other line has may be a header, above all if no other edge stands alone."""
+    uses = Counter(cell for line in rest for cell in line.cells[:2])
+    ends = first.cells[:2]
+    if len(set(ends)) < 2 or len(rest) < 2 or first.attributes is not None:
+        return False
+    if any(map(numerals.marks, first.cells)) or any(uses[end] for end in ends):
+        return False
+    if any(len(line.cells) > 1 and uses[line.cells[0]] == uses[line.cells[1]] == 1 for line in rest):
+        remarks.append(f"line {first.number} is an edge; if it is a header, pass --header yes")
+        return False
+    if _words(ends) in _END_LETTERS:
+        return True
+    raise _unclear_header(first, "a header")
+
+
+def _unclear_header(line: Line, other: str) -> InputError:
+    return InputError(
+        f"line {line.number} ({' '.join(line.cells)}) may be an edge, or {other}. "
+        "Pass --header no if it is an edge, or else --header yes"
+    )
+
+
+def _unlisted_nodes(header: Line, rest: list[Line]) -> list[Line]:
+    """A line for each numbered node that the header counts and no edge has."""
+    count, nodes = _node_count(header), {cell for line in rest for cell in line.cells[:2]}
+    if count is None or count <= len(nodes):
+        return []
+    check_node_count("the graph", count)
+    first = 0 if "0" in nodes else 1
+    numbered = [str(number) for number in range(first, first + count)]
+    if not nodes <= set(numbered):
+        return []
+    return [Line(header.number, [node]) for node in numbered if node not in nodes]
+
+
+def _without_header(
+    lines: list[Line], weighted: bool, header: bool | None, remarks: list[str]
+) -> tuple[list[Line], Columns]:
+    for place, line in enumerate(lines[: 0 if header is False else _HEADER_WITHIN]):
+        if not (ends := _named_ends(line.cells)):
+            continue
+        is_node = any(line.cells[ends[0]] in other.cells and not _named_ends(other.cells) for other in lines)
+        if not is_node or (header and place == 0):
             remarks.append(f"header in line {line.number}")
             weight = _weight_column(line, ends) if weighted else None
-            return [other for other in rest if other.cells != line.cells], Columns(*ends, weight)
-    if "weight" in _words(lines[0].cells[:2]) and {*_words(lines[0].cells)} & (_TAILS | _HEADS):
-        raise InputError(f"the header in line {lines[0].number} must name both a source and a target")
-    if _is_other_header(lines[0], lines[1:]) or _is_count_line(lines[0], lines[1:]):
-        remarks.append(f"header in line {lines[0].number}")
-        lines = lines[1:]
+            return [other for other in lines[place + 1 :] if other.cells != line.cells], Columns(
+                *ends, weight
+            )
+    first, *rest = lines
+    if (
+        header is not False
+        and "weight" in _words(first.cells[:2])
+        and {*_words(first.cells)} & (_TAILS | _HEADS)
+    ):
+        raise InputError(f"the header in line {first.number} must name both a source and a target")
+    if header is None:
+        header = (
+            _is_other_header(first, rest)
+            or _is_count_line(first, rest)
+            or _is_lone_header(first, rest, remarks)
+        )
+    if header:
+        remarks.append(f"header in line {first.number}")
+        lines = rest + _unlisted_nodes(first, rest)
+    if not lines:
+        raise InputError("the file has no edges below its header")
     widest = max(lines, key=lambda line: len(line.cells))
     if weighted and len(widest.cells) > 3:
         raise InputError(

@@ -55,6 +55,34 @@ def test_a_first_edge_is_not_taken_for_a_header(tmp_path):
     assert len(read(tmp_path, "gene_a gene_b\nTP53 MDM2\n")[0]) == 1
 
 
+@pytest.mark.parametrize("header", ["u,v", "Sender,Receiver", "3,2"])
+def test_a_header_above_names(tmp_path, header):
+    assert read(tmp_path, f"{header}\na,b\nb,c\n")[1].nodes == ("a", "b", "c")
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes"),
+    [
+        ("5 6\n1 2\n1 3\n1 4\n2 3\n2 4\n3 4\n", (1, 2, 3, 4, 5)),
+        ("4 2\n0 1\n1 2\n", (0, 1, 2, 3)),
+        ("Chef,Kollege\nann,bo\nbo,cy\n", ("ann", "bo", "cy")),
+    ],
+)
+def test_a_first_line_that_may_be_an_edge_needs_an_answer(tmp_path, text, nodes):
+    with pytest.raises(rtgo.InputError, match=r"line 1 .* --header yes"):
+        read(tmp_path, text)
+    edges, graph = read(tmp_path, text, header=True)
+    assert (len(edges), graph.nodes) == (text.count("\n") - 1, nodes)
+    assert len(read(tmp_path, text, header=False)[0]) == text.count("\n")
+
+
+def test_an_attribute_is_chosen_as_a_column_is(tmp_path):
+    assert read(tmp_path, "a b {'w': 4}\nb c {}\n")[0] == {("a", "b"): 4, ("b", "c"): 1}
+    with pytest.raises(rtgo.InputError, match="'year' holds weights"):
+        read(tmp_path, "a b {'year': 4}\n")
+    assert read(tmp_path, "a b {'year': 4}\n", weighted=False)[0] == {("a", "b"): 1}
+
+
 def test_direction_lone_nodes_and_ignored_columns(tmp_path):
     edges, graph = read(tmp_path, "a b 7 x\nb a 9 y\nc\n", directed=True, weighted=False)
     assert (edges, graph.nodes) == ({("a", "b"): 1, ("b", "a"): 1}, ("a", "b", "c"))

@@ -155,6 +155,9 @@ def test_the_command_reads_matches_and_writes(tmp_path, monkeypatch, capsys):
     assert pd.read_csv("pairs.csv").set_index("node")["match"].to_dict() == expected
     assert (tmp_path / "both.png").read_bytes().startswith(b"\x89PNG")
 
-    assert main(["match", "g.txt", "h.csv", "--seeds", "pairs.csv", "--sessions", "0"]) == 0
+    assert (
+        main(["match", "g.txt", "h.csv", "--seeds", "pairs.csv", "--sessions", "0", "--header", "no,yes"])
+        == 0
+    )
     assert "24 edges, of 24 in G and 24 in H" in capsys.readouterr().out
     assert main(["match", "g.txt", "h.csv", "-o", "h.csv"]) == 2
