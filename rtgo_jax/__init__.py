@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from rtgo_jax.core.problem import Problem, cost, evaluate
     from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
-    from rtgo_jax.driver.result import Result, Results, load_result
+    from rtgo_jax.driver.result import Match, Result, Results, load_result
     from rtgo_jax.driver.solving import solve, solve_many
     from rtgo_jax.errors import InputError, WrongScoreError
     from rtgo_jax.files.loading import load
     from rtgo_jax.flowshop import FlowShop, Schedule
-    from rtgo_jax.graphs.matching import Match, match_graphs
+    from rtgo_jax.graphs.matching import match_graphs
     from rtgo_jax.qap import QAP
     from rtgo_jax.scipy_api import quadratic_assignment
     from rtgo_jax.table.renewal import Renewal
@@ -62,12 +62,12 @@ _HOMES = {
     "core.problem": ("Problem", "cost", "evaluate"),
     "custom": ("Custom",),
     "driver.progress": ("Progress",),
-    "driver.result": ("Result", "Results", "load_result"),
+    "driver.result": ("Match", "Result", "Results", "load_result"),
     "driver.solving": ("solve", "solve_many"),
     "errors": ("InputError", "WrongScoreError"),
     "files.loading": ("load",),
     "flowshop": ("FlowShop", "Schedule"),
-    "graphs.matching": ("Match", "match_graphs"),
+    "graphs.matching": ("match_graphs",),
     "qap": ("QAP",),
     "scipy_api": ("quadratic_assignment",),
     "table.renewal": ("Renewal",),

@@ -223,6 +223,44 @@ class Result:
         return html_table(self.name or "Result", self.summary() | {"Answer": shorten(self.named())})
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Match(Result):
+    """The `Result` of `match_graphs`.
+
+    Attributes
+    ----------
+    labels : dict
+        ``{node of G: node of H}``. If G is the larger, the nodes that are left over are not in it.
+    edges_matched : int
+        The edges of G whose two ends are mapped to the ends of an edge of H.
+    edges : tuple of int
+        How many edges G and H have.
+    directed : bool
+        Whether either graph is directed. An undirected edge of the other then counts once in each direction.
+    cost : int or float
+        The sum of the products of the weights that meet. If both graphs are undirected, each edge adds its
+        product twice, and so does a loop.
+    """
+
+    labels: dict[Hashable, Hashable]
+    edges_matched: int
+    edges: tuple[int, int]
+    directed: bool
+
+    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+        return ["node", "match"], list(self.labels.items())
+
+    def summary(self) -> dict[str, str]:
+        """The main facts, worded for people."""
+        first, second = self.edges
+        matched = f"{counted(self.edges_matched, 'edge')}, of {first:,} in G and {second:,} in H"
+        return {"Matched": matched} | super().summary()
+
+    def __repr__(self) -> str:
+        facts = super().__repr__().removeprefix("<Result ")
+        return f"<Match edges_matched={self.edges_matched} of {min(self.edges)}, {facts}"
+
+
 class Results(Sequence[Result]):
     """The results of `solve_many`: problem by problem, then run by run."""
 
@@ -299,7 +337,7 @@ def _label(stored: Any) -> Any:
 
 
 def load_result(path: str | Path) -> Result:
-    """Read a result that `Result.save` or ``rtgo solve`` wrote as JSON."""
+    """Read a result that `Result.save` or ``rtgo solve`` wrote as JSON. A `Match` comes back as one."""
     if Path(path).suffix.lower() in SUFFIXES[1:]:
         raise InputError(f"cannot read {path} as a result: only .json holds a whole one")
     try:
@@ -328,6 +366,9 @@ def load_result(path: str | Path) -> Result:
             columns = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
             fields["statistics"] = columns | {"best": fields["history"]}
         result = Result(**fields)
+        if "edges_matched" in stored:
+            counts = {"edges_matched": stored["edges_matched"], "edges": tuple(stored["edges"])}
+            result = Match(**fields, **counts, directed=stored["directed"])
         if "objective" in stored:
             measures = {name: stored[name] for name in MEASURES}
             late = measures["late_jobs"]

@@ -1,4 +1,4 @@
-"""`match_graphs`, and its result."""
+"""`match_graphs`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ import numpy as np
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import scale_exactly
-from rtgo_jax.display import counted
-from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.result import Match
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, positive_number
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
@@ -21,44 +20,6 @@ from rtgo_jax.qap import QAP
 
 _FREE_SET_UP = 0.1  # seconds
 _LEAST_TIME = 1e-3
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Match(Result):
-    """The `Result` of `match_graphs`.
-
-    Attributes
-    ----------
-    labels : dict
-        ``{node of G: node of H}``. If G is the larger, the nodes that are left over are not in it.
-    edges_matched : int
-        The edges of G whose two ends are mapped to the ends of an edge of H.
-    edges : tuple of int
-        How many edges G and H have.
-    directed : bool
-        Whether either graph is directed. An undirected edge of the other then counts once in each direction.
-    cost : int or float
-        The sum of the products of the weights that meet. If both graphs are undirected, each edge adds its
-        product twice, and so does a loop.
-    """
-
-    labels: dict[Hashable, Hashable]
-    edges_matched: int
-    edges: tuple[int, int]
-    directed: bool
-
-    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
-        return ["node", "match"], list(self.labels.items())
-
-    def summary(self) -> dict[str, str]:
-        """The main facts, worded for people."""
-        first, second = self.edges
-        matched = f"{counted(self.edges_matched, 'edge')}, of {first:,} in G and {second:,} in H"
-        return {"Matched": matched} | super().summary()
-
-    def __repr__(self) -> str:
-        facts = super().__repr__().removeprefix("<Result ")
-        return f"<Match edges_matched={self.edges_matched} of {min(self.edges)}, {facts}"
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.driver.result import Match
 from rtgo_jax.errors import InputError
-from rtgo_jax.graphs.matching import Match, Spare
+from rtgo_jax.graphs.matching import Spare
 from rtgo_jax.plot.arguments import axes_or_new
 from rtgo_jax.plot.lettering import plain, with_fonts
 from rtgo_jax.qap import QAP
@@ -36,7 +37,9 @@ def matching(
         ``{node of G: (x, y)}``, as NetworkX's layouts give. Nodes of H with no match are then left out.
     """
     if not isinstance(result, Match) or not isinstance(result.problem, QAP):
-        raise InputError("result must be a result of match_graphs")
+        raise InputError(
+            "result must be a result of match_graphs. One that was read from a file has no graphs"
+        )
     problem, order = result.problem, result.permutation
     assert problem.facilities
     assert problem.locations

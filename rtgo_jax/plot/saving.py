@@ -9,10 +9,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rtgo_jax.core.writing import check_writable, write_atomically
-from rtgo_jax.driver.result import KINDS, Result
+from rtgo_jax.driver.result import KINDS, Match, Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.schedule import Schedule
-from rtgo_jax.graphs.matching import Match
 from rtgo_jax.plot.assignments import assignment
 from rtgo_jax.plot.curves import convergence
 from rtgo_jax.plot.matchings import matching

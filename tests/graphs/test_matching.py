@@ -151,7 +151,13 @@ def test_the_command_reads_matches_and_writes(tmp_path, monkeypatch, capsys):
     printed = json.loads(capsys.readouterr().out)
     expected = {node: f"n{24 - node}" for node in graph}
     assert (printed["edges_matched"], dict(printed["labels"])) == (24, expected)
-    assert rtgo.load_result("all.json").labels == expected
+    stored = rtgo.load_result("all.json")
+    assert (stored.labels, stored.edges_matched, stored.edges, stored.directed) == (
+        expected,
+        24,
+        (24, 24),
+        False,
+    )
     assert pd.read_csv("pairs.csv").set_index("node")["match"].to_dict() == expected
     assert (tmp_path / "both.png").read_bytes().startswith(b"\x89PNG")
 
