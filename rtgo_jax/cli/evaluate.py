@@ -7,7 +7,13 @@ import json
 import os
 import re
 
-from rtgo_jax.cli.inputs import check_outputs, read_any_solution, read_problem, read_typed_solution
+from rtgo_jax.cli.inputs import (
+    check_outputs,
+    read_any_solution,
+    read_problem,
+    read_typed_solution,
+    why_unchecked,
+)
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.display import with_unit
 from rtgo_jax.errors import InputError
@@ -40,6 +46,8 @@ def main(arguments: argparse.Namespace) -> int:
     else:
         raise InputError(f"evaluate takes one solution, not {', '.join(words)}")
     verdict = check_solution(problem, solution)
+    reason = why_unchecked(words[0], problem) if verdict.status == "unstated" else None
+    verdict = verdict._replace(message=reason or verdict.message)
     problem.check_fixed("the solution", problem.check_permutations("the solution", verdict.permutation))
     has_outputs = arguments.schedule is not None or arguments.plot is not None
     schedule = problem.schedule(verdict.permutation) if problem.has_schedule or has_outputs else None
@@ -50,7 +58,7 @@ def main(arguments: argparse.Namespace) -> int:
         facts = {"name": problem.name, "stated_cost": solution.stated_cost, "best_known": problem.best_known}
         print(json.dumps(verdict._asdict() | facts | measures))
     else:
-        checked = None if verdict.status == "unstated" else verdict.message
+        checked = reason if verdict.status == "unstated" else verdict.message
         by_name = "," in words[0] and not _is_inline(words[0]) and not os.path.exists(words[0])
         numbering = None if by_name else f"from {solution.base}"
         cost = with_unit(verdict.cost, getattr(problem, "unit", None))

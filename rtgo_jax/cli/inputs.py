@@ -80,9 +80,22 @@ def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
     items = [*result.labels, *result.labels.values()] if isinstance(result.labels, dict) else result.labels
     if any(isinstance(label, str) for label in items) and result.labels != expected:
         raise InputError(f"{path} was saved for other names, or for rows in another order")
-    objective = getattr(problem, "objective_name", "makespan")
-    is_comparable = (result.objective or "makespan") == objective
+    is_comparable = result.rules == getattr(problem, "rules", [])
     return Solution(tuple(result.permutation.tolist()), result.cost if is_comparable else None)
+
+
+def why_unchecked(path: str, problem: FlowShop | QAP) -> str | None:
+    """For a result in JSON whose cost `read_any_solution` has left out, the reason."""
+    if not path.lower().endswith(".json") or not os.path.isfile(path):
+        return None
+    result = load_result(path)
+    saved, own = (
+        ", ".join(rules) or "plain makespan" for rules in (result.rules, getattr(problem, "rules", []))
+    )
+    return (
+        f"The stated cost, {result.cost}, is not checked: "
+        f"it was saved under other rules ({saved}) than these ({own})."
+    )
 
 
 def read_typed_solution(text: str, problem: FlowShop | QAP) -> Solution:

@@ -29,7 +29,7 @@ SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
 KINDS: dict[str, type[Problem]] = {each.kind: each for each in (FlowShop, QAP, Custom)}
 
-_NOT_STORED = ("problem", "state", "measures")
+_NOT_STORED = ("problem", "state", "measures", "rules")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +64,8 @@ class Result:
     objective, makespan, flow_time, tardiness, late_jobs
         For a flowshop: what the cost is, the value of each objective, and the jobs that are late. The
         last two need due dates. None where it does not apply, and in a file from an earlier release.
+    rules : list of str
+        What sets a flowshop's cost apart from the plain makespan, such as "no waiting".
     """
 
     name: str | None
@@ -119,6 +121,10 @@ class Result:
             return {}
         return self.schedule().measures() | {self.problem.objective_name: self.cost}
 
+    @functools.cached_property
+    def rules(self) -> list[str]:
+        return self.problem.rules if isinstance(self.problem, FlowShop) else []
+
     @property
     def objective(self) -> str | None:
         return self.measures.get("objective")
@@ -158,6 +164,8 @@ class Result:
             del fields["unit"]
         if not self.improved_when_cut:
             del fields["improved_when_cut"]
+        if self.rules:
+            fields["rules"] = self.rules
         if isinstance(self.labels, dict):
             fields["labels"] = list(self.labels.items())
         return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields | self.measures)
@@ -369,6 +377,7 @@ def load_result(path: str | Path) -> Result:
         if "edges_matched" in stored:
             counts = {"edges_matched": stored["edges_matched"], "edges": tuple(stored["edges"])}
             result = Match(**fields, **counts, directed=stored["directed"])
+        vars(result)["rules"] = list(map(str, stored.get("rules", ())))
         if "objective" in stored:
             measures = {name: stored[name] for name in MEASURES}
             late = measures["late_jobs"]

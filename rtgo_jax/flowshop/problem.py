@@ -206,6 +206,11 @@ class FlowShop(Problem):
         return isinstance(self.tensors, FlowShopTensors)
 
     @property
+    def rules(self) -> list[str]:
+        """In words, what sets its cost apart from the plain makespan, such as "no waiting"."""
+        return self._shop.features()
+
+    @property
     def cells(self) -> int:
         return self.n * self.m
 
@@ -329,7 +334,7 @@ class FlowShop(Problem):
 
     def describe(self) -> str:
         size = f"{counted(self.n, 'job')} × {counted(self.m, 'machine')}"
-        return ", ".join(["flowshop", size, *self._shop.features()])
+        return ", ".join(["flowshop", size, *self.rules])
 
     def definition(self) -> Iterable[Any]:
         if self.is_plain:

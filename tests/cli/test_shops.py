@@ -1,10 +1,13 @@
 """The words for a flowshop's objective and rules."""
 
 import csv
+import dataclasses
 import json
 from pathlib import Path
 
 import pytest
+
+import rtgo_jax as rtgo
 
 JOBS = """Job,Family,Cut (min),Paint (min),Due
 Frame,red,12,25,2026-03-02 07:30
@@ -38,6 +41,16 @@ def test_start_serves_the_plan_and_the_search(rtgo_command):
     assert (result["start"], result["objective"], type(result["late_jobs"])) == ("random", "makespan", list)
     status, out, _ = rtgo_command("evaluate", "jobs.csv", "best.json", "--objective", "flow_time", "--json")
     assert (status, json.loads(out)["cost"]) == (0, result["flow_time"])  # the stated cost is a makespan
+
+
+def test_a_cost_is_checked_only_under_its_own_rules(rtgo_command):
+    plain = rtgo.solve(rtgo.load("jobs.csv"), start="random", sessions=1)
+    problem = rtgo.load("jobs.csv", waiting="none")
+    cost = rtgo.evaluate(problem, plain).item()
+    dataclasses.replace(plain, problem=problem, cost=cost).save("best.json")
+    status, out, _ = rtgo_command("evaluate", "jobs.csv", "best.json")
+    assert (status, "other rules (no waiting) than these (plain makespan)" in out) == (0, True)
+    assert "as stated" in rtgo_command("evaluate", "jobs.csv", "best.json", "--waiting", "none")[1]
 
 
 def test_an_input_is_never_written_over(rtgo_command):
