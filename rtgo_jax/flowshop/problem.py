@@ -288,6 +288,10 @@ class FlowShop(Problem):
         starts = np.maximum(left, padded[1:, :-1])
         return Timetable(starts, ends, ends, left, left, np.ones(ends.shape, bool))
 
+    def decimals(self) -> int | None:
+        """The places to which a variant's tables round its times. That takes off only noise."""
+        return None if self.is_plain else self._shop_under(self._rules).decimals()
+
     def completions(self, permutations: Array) -> Array:
         """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
         if not self.is_plain:

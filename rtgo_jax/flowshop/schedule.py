@@ -15,6 +15,7 @@ from rtgo_jax.core.writing import write_table
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.dates import date_of
+from rtgo_jax.flowshop.variants.timetable import time_after
 
 if TYPE_CHECKING:
     from rtgo_jax.flowshop.problem import FlowShop
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 MEASURES = "objective", "makespan", "flow_time", "tardiness", "late_jobs", "weighted"
 """The keys of `Schedule.measures`."""
 
-_NOISE = 1e-12  # of sums of floats, as a share of the sum
 _DATED = "start", "end", "setup_start", "release", "due"
 
 
@@ -67,6 +67,7 @@ class Schedule:
         table = problem.timetable(self.permutation)
         self.starts, self.ends, self.leaves = table.starts, table.ends, table.leaves
         self.setup_starts, self.setup_ends, self.visits = table.setup_starts, table.setup_ends, table.visits
+        self._decimals = problem.decimals()
         self._has_setups = problem.setups is not None
         self.families = problem.families and [problem.families[job] for job in self.permutation]
         self.due, self.release = self._in_order(problem.due), self._in_order(problem.release)
@@ -89,9 +90,8 @@ class Schedule:
 
     def _time_after(self, moments: Array | None) -> Array:
         """From each job's moment to its completion, or 0. Python's own integers cannot overflow."""
-        spans: Array = self.completions.astype(object) - (0 if moments is None else moments.astype(object))
-        is_exact = self.completions.dtype.kind == "i"
-        return np.where(spans > (0 if is_exact else _NOISE * self.completions), spans, 0 * abs(spans))
+        ends = self.completions.astype(object if self.completions.dtype.kind == "i" else float)
+        return (ends if moments is None else time_after(ends, moments)).astype(object)
 
     def _total(self, spans: Array) -> Any:
         return sum(spans if self._weights is None else spans * self._weights.astype(object))
@@ -130,6 +130,7 @@ class Schedule:
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """One tuple of `columns` for each operation."""
         parts = {"start": self.starts, "end": self.ends} | self._more_columns()
+        parts = {name: part if name == "family" else self._rounded(part) for name, part in parts.items()}
         parts = {name: np.broadcast_to(part, self.ends.shape) for name, part in parts.items()}
         for place, job in enumerate(self.jobs):
             line = {name: part[place].tolist() for name, part in parts.items()}
@@ -144,6 +145,14 @@ class Schedule:
             ):
                 if visits:
                     yield place, job, machine, *cells
+
+    def _rounded(self, times: Array) -> Array:
+        """0.1 + 0.2 is 0.3 in a table."""
+        if not self._decimals:
+            return times
+        cells = times.ravel().tolist()
+        cells = [round(cell, self._decimals) if isinstance(cell, float) else cell for cell in cells]
+        return np.array(cells, object).reshape(times.shape)
 
     def critical_path(self) -> list[tuple[int, int]]:
         """A chain of operations ``(place, machine)`` from time zero, or a release, to the makespan.

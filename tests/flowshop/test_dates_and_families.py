@@ -106,3 +106,10 @@ def test_a_column_of_due_dates_is_not_also_taken_for_a_machine():
     table = pd.DataFrame(TIMES, columns=["saw", "Due"])
     with pytest.raises(rtgo.InputError, match="'Due' is no machine"):
         rtgo.FlowShop(table, due=table["Due"])
+
+
+def test_the_rounding_of_floats_makes_no_job_late():
+    problem = rtgo.FlowShop([[0.1, 0.2], [0.1, 0.1]], due=[0.3, 0.4], objective="tardiness")
+    schedule = rtgo.Schedule(problem, [0, 1])
+    assert rtgo.evaluate(problem, [0, 1]) == schedule.tardiness == 0
+    assert [row[3:5] for row in schedule.rows()] == [(0, 0.1), (0.1, 0.3), (0.1, 0.2), (0.3, 0.4)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, Labels, alignment, as_matrix, refuse_cells
+from rtgo_jax.core.integers import scale_exactly
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.limits import check_setups_size
 
@@ -58,6 +59,17 @@ class Shop(NamedTuple):
             "skipped machines": zero == "skip",
         }
         return [words for words, holds in present.items() if holds]
+
+    def decimals(self) -> int | None:
+        """The decimal places that all times of a schedule have, or None if its numbers have too many."""
+        places = 0
+        for part in (self.times, self.release, self.setups, self.due):
+            if part is None:
+                continue
+            if not (exact := scale_exactly(part)):
+                return None
+            places = max(places, len(str(exact[1].denominator)) - 1)
+        return places
 
     def essential(self) -> Shop:
         """This shop without the options that change no cost."""

@@ -10,6 +10,8 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.variants.shop import Shop
 
+_NOISE = 1e-12  # of sums of floats, as a share of the sum
+
 
 class Timetable(NamedTuple):
     """Every operation at its earliest time. Each array is ``[place, machine]``.
@@ -42,8 +44,16 @@ def costs(shop: Shop, permutations: Array) -> Array:
     if shop.rules.objective == "makespan":
         return np.asarray(complete.max(axis=1))
     since = shop.due if shop.rules.objective == "tardiness" else shop.release
-    late = complete if since is None else complete - np.minimum(complete, since[permutations])
+    late = complete if since is None else time_after(complete, since[permutations])
     return np.asarray((late if shop.weights is None else late * shop.weights[permutations]).sum(axis=1))
+
+
+def time_after(completions: Array, moments: Array) -> Array:
+    """From each moment to its completion. It is 0 if that is earlier, or later only as floats round."""
+    spans = completions - np.minimum(completions, moments)
+    if completions.dtype.kind != "f":
+        return np.asarray(spans)
+    return np.where(spans > _NOISE * completions, spans, 0)
 
 
 def _rows(shop: Shop, permutations: Array) -> Iterator[Timetable]:
