@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.driver.result import Match
@@ -22,12 +22,16 @@ _MOST_EDGES = 20_000  # of one kind; more would only blacken the picture
 _LANDMARKS = 30
 _REPELLING = 200  # nodes that push the others away in one round
 _ROUNDS = 80
+_MARK = 0.03  # a loop's radius and an arrowhead's length, as a share of the picture
+_BEND = 0.1  # of a directed edge, as a share of its length
 
 
 def matching(
     result: Match, ax: Axes | None = None, *, positions: Mapping[Hashable, Any] | None = None
 ) -> Axes:
     """Draw the edges that are matched, and those that only G or only H has, with each pair as one point.
+
+    A loop is a small circle. A directed edge bends to its right and has an arrowhead.
 
     Parameters
     ----------
@@ -50,6 +54,7 @@ def matching(
 
     ax = axes_or_new(ax, (7, 6.5))
     width = float(np.clip(30 / np.sqrt(max(result.edges) + 1), 0.3, 1.5))
+    size = _MARK * (float(np.ptp(points, axis=0).max()) or 1)
     for name, links, colour, style in (
         ("matched", first & second, "0.6", "solid"),
         ("only in G", first & ~second, "tab:red", "solid"),
@@ -58,10 +63,13 @@ def matching(
         ends = np.argwhere(links if result.directed else np.triu(links))
         label = f"{name}: {len(ends):,}"
         ends = ends[(ends < shown).all(axis=1)][:: 1 + len(ends) // _MOST_EDGES]
-        lines = LineCollection(
-            list(points[ends]), colors=colour, linewidths=width, linestyles=style, label=label
+        paths = _paths(points, ends, size, result.directed)
+        ax.add_collection(
+            LineCollection(paths, colors=colour, linewidths=width, linestyles=style, label=label)
         )
-        ax.add_collection(lines)
+        if result.directed:
+            heads = [_arrowhead(path, size * width / 1.5) for path in paths]
+            ax.add_collection(PolyCollection(heads, facecolors=colour, linewidths=0))
     ax.scatter(
         points[:, 0],
         points[:, 1],
@@ -80,6 +88,26 @@ def matching(
     ax.set_aspect("equal", "datalim")
     ax.set_axis_off()
     return with_fonts(ax)
+
+
+def _paths(points: Array, ends: Array, radius: float, directed: bool) -> list[Array]:
+    """The points ``[k, 2]`` along each edge. A bend keeps opposite edges apart."""
+    share = np.linspace(0, 1, 13 if directed else 2)[:, None]
+    tails, heads = points[ends[:, :1]], points[ends[:, 1:]]
+    rightward = (heads - tails)[..., ::-1] * (1, -1)
+    lines = (1 - share) * tails + share * heads + 4 * _BEND * share * (1 - share) * rightward
+    angles = np.linspace(0, 2 * np.pi, 25)
+    loop = radius * np.column_stack([np.cos(angles) - 1, np.sin(angles)])
+    return [line[0] + loop if tail == head else line for line, (tail, head) in zip(lines, ends, strict=True)]
+
+
+def _arrowhead(path: Array, length: float) -> Array:
+    """A triangle two thirds along the path, where no node hides it."""
+    place = 2 * len(path) // 3
+    along = path[place] - path[place - 1]
+    along *= length / (np.hypot(*along) or 1)
+    across = along[::-1] * (0.35, -0.35)
+    return np.asarray(path[place] + [0 * along, across - along, -across - along])
 
 
 def _given(positions: Mapping[Hashable, Any], nodes: tuple[Hashable, ...]) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any
 
@@ -91,40 +90,43 @@ def _name_jobs(ax: Axes, schedule: Schedule, inch: float) -> None:
     n, m = schedule.ends.shape
     names = distinct(schedule.jobs, 18)
     middles = (schedule.starts + schedule.ends) / 2
-    tags = np.maximum.accumulate(middles[:, 0])  # a job that skips the first machine passes it out of turn
+    firsts = schedule.visits.argmax(axis=1)
+    first_middles = middles[np.arange(n), firsts]
+    order = np.argsort(first_middles, kind="stable")  # a job that skips machines may begin out of turn
+    tags = first_middles[order]
     upright = max(map(len, names)) > 2 or n * _WIDE_TAG * inch > schedule.ends[:, 0].max()
     room = (_UPRIGHT_TAG if upright else _WIDE_TAG) * inch
     span = schedule.makespan or 1
-    named, at = list(range(n)), _spread(tags, room, span)
+    kept, at = list(range(n)), _spread(tags, room, span)
     tangled = n > MOST_NAMES and np.abs(at - tags).max() > _FARTHEST_TAG * inch
     if n * room > span or tangled:  # name only some
-        named = [0]
+        kept = [0]
         for k in range(1, n):
-            if tags[k] - tags[named[-1]] >= room:
-                named.append(k)
-        at = tags[named]
+            if tags[k] - tags[kept[-1]] >= room:
+                kept.append(k)
+        at = tags[kept]
+    named = order[kept]
     top = ax.secondary_xaxis("top")
     top.set_xticks(at, [names[k] for k in named], fontsize=7, rotation=90 * upright)
     top.tick_params(length=0, pad=1)
-    colours = _COLOURS[np.array(named) % len(_COLOURS)]
+    colours = _COLOURS[named % len(_COLOURS)]
     for k, label, colour in zip(named, top.get_xticklabels(), colours, strict=True):
         is_late = schedule.late is not None and schedule.late[k]
         label.set_bbox({"facecolor": colour, "edgecolor": LATE if is_late else "none", "pad": 0.5})
 
     # A ribbon leads from each tag to its bar, since a tag may have had to move.
     edge = -0.4 - max(0.4, m / 25)
-    ribbons: Any = [
-        [
-            (x - room / 4, edge),
-            (x + room / 4, edge),
-            (schedule.ends[k, 0], -0.4),
-            (schedule.starts[k, 0], -0.4),
-        ]
-        for k, x in zip(named, at, strict=True)
-    ]
-    shown = schedule.visits[named, 0]
-    ribbons = list(itertools.compress(ribbons, shown))
-    ax.add_collection(PolyCollection(ribbons, facecolors=colours[shown], edgecolors="none", alpha=0.55))
+    ribbons: Any = []
+    shown = schedule.visits[named].any(axis=1)
+    for k, x in zip(named[shown], at[shown], strict=True):
+        row = firsts[k]
+        left, right = schedule.starts[k, row], schedule.ends[k, row]
+        if row:  # it passes behind the rows above, and must not look like a bar there
+            left, right = middles[k, row] - room / 4, middles[k, row] + room / 4
+        ribbons.append([(x - room / 4, edge), (x + room / 4, edge), (right, row - 0.4), (left, row - 0.4)])
+    ax.add_collection(
+        PolyCollection(ribbons, facecolors=colours[shown], edgecolors="none", alpha=0.55, zorder=0.9)
+    )
     ax.set_ylim(m - 0.5 + due_rows(schedule), edge)
     for k, j in np.ndindex(n if n * m <= _MOST_NAMED_BARS else 0, m):
         if schedule.ends[k, j] - schedule.starts[k, j] > (0.065 * len(names[k]) + 0.02) * inch:

@@ -140,6 +140,17 @@ def test_the_picture_has_each_edge_once_in_its_kind():
     }
 
 
+def test_the_picture_shows_loops_and_directions():
+    graph = nx.DiGraph([(0, 0), (0, 1), (1, 0)])
+    result = rtgo.match_graphs(graph, graph, **QUICK)
+    ax = rtgo.plot.matching(result, Figure().subplots(), positions={0: (0, 0), 1: (1, 0)})
+    loop, there, back = ax.collections[0].get_segments()
+    assert np.ptp(loop, axis=0).min() > 0
+    assert there[:, 1].mean() < 0 < back[:, 1].mean()
+    tip, corner = ax.collections[1].get_paths()[1].vertices[:2]
+    assert tip[0] > corner[0]
+
+
 def test_the_command_reads_matches_and_writes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     graph = nx.path_graph(25)

@@ -208,3 +208,11 @@ def test_gantt_shows_set_ups_blocked_time_and_who_is_late(ax):
     assert (spans["blocked"], spans["late"], spans["time to spare"]) == ([(6, 11)], [(12, 15)], [(10, 9)])
     assert ax.get_title() == "Makespan 15 h, 1 of 2 jobs late"
     assert "Mar-03" in [label.get_text() for label in ax.child_axes[0].get_xticklabels()]
+
+
+def test_a_ribbon_leads_to_the_first_machine_that_a_job_visits(ax):
+    """The second job has its first bar from 9 to 13 in the second row, after the third job's from 4 to 6."""
+    problem = rtgo.FlowShop([[4, 5], [0, 4], [2, 1]], jobs=["a", "b", "c"], zero="skip")
+    rtgo.plot.gantt(rtgo.Schedule(problem, [0, 1, 2]), ax)
+    assert [tag.get_text() for tag in ax.child_axes[0].get_xticklabels()] == ["a", "c", "b"]
+    assert ax.collections[1].get_paths()[2].vertices[2:4].mean(axis=0) == pytest.approx([11, 0.6])
