@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from rtgo_jax.cli.inputs import check_start
 from rtgo_jax.cli.journal import Journal, open_journal
 from rtgo_jax.cli.layout import print_table
 from rtgo_jax.cli.parser import SEARCH, given, reading_options
@@ -70,6 +71,7 @@ def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    check_start(arguments)
     first = whole_number("seed", arguments.seed, 0, 2**63)
     seeds = range(first, first + whole_number("runs", arguments.runs, 1, 10**6))
     options = {"method": "auto", "backend": "auto"} | given(arguments, *SEARCH)

@@ -12,12 +12,14 @@ from typing import Any
 
 from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.core.inputs import Labels, as_permutations
+from rtgo_jax.display import shorten
 from rtgo_jax.driver.result import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.loading import load
 from rtgo_jax.files.solutions import Solution, parse_solution, read_solution
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
+from rtgo_jax.table.plan import named_operators
 
 
 def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop | QAP:
@@ -37,6 +39,16 @@ def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop 
         for name in ("linear", "facilities", "locations", "coordinates", "name", "note")
     }
     return QAP(problem.flow, problem.distance, fixed=fixed, maximize=arguments.maximize, **kept)
+
+
+def check_start(arguments: argparse.Namespace) -> None:
+    """Refuse a --start that is neither a date nor a name, before a file misses its date."""
+    names = named_operators(FlowShop, "start") | named_operators(QAP, "start")
+    if arguments.start and arguments.start not in names:
+        raise InputError(
+            '--start takes the date on which the plan starts, such as "2026-03-02 06:00", '
+            f"or the search's start ({', '.join(sorted(names))}), not {arguments.start!r}"
+        )
 
 
 def check_outputs(arguments: argparse.Namespace, more: Iterable[str | None] = ()) -> None:
@@ -67,6 +79,9 @@ def read_any_solution(path: str, problem: FlowShop | QAP) -> Solution:
     names, typed = _names(problem), [word.strip() for word in path.split(",")]
     if len(typed) > 1 and set(typed) & set(names) and not os.path.exists(path):
         least = problem.shortest_answer
+        if len(typed) < least == problem.n and set(typed) < set(names):
+            missing = [repr(name) for name in names if name not in typed]
+            raise InputError(f"the solution lacks {shorten(missing)}: it must name all {problem.n}")
         return Solution(tuple(as_permutations("the solution", typed, problem.n, least, names).tolist()))
     if not path.lower().endswith(".json"):
         with contextlib.suppress(OSError), open(path, "rb") as file:

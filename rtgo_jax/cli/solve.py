@@ -8,7 +8,7 @@ import json
 import sys
 from collections.abc import Callable
 
-from rtgo_jax.cli.inputs import check_outputs, read_any_solution, read_problem
+from rtgo_jax.cli.inputs import check_outputs, check_start, read_any_solution, read_problem
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.cli.outputs import show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
@@ -22,6 +22,7 @@ from rtgo_jax.qap import QAP
 
 
 def main(arguments: argparse.Namespace) -> int:
+    check_start(arguments)
     problem = read_problem(arguments, arguments.second)
     writers = _writers(arguments, problem)
     options = given(

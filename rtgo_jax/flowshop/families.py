@@ -11,6 +11,7 @@ from rtgo_jax.core.inputs import Array, Labels, Matrix, alignment, as_matrix, re
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.limits import check_setups_size
+from rtgo_jax.flowshop.variants.shop import refuse_missing_jobs
 
 
 def as_families(source: Any, jobs: Labels | None, n: int) -> Labels | None:
@@ -24,6 +25,7 @@ def as_families(source: Any, jobs: Labels | None, n: int) -> Labels | None:
         raise InputError(f"families must hold one family for each of the {n} jobs, not {source!r}")
     families = [each.item() if getattr(each, "shape", None) == () else each for each in source]
     if len(families) != n:
+        refuse_missing_jobs("families", labels, jobs or tuple(range(n)))
         raise InputError(f"families has {len(families)} entries, but there are {n} jobs")
     order = np.arange(n)[alignment("families and the jobs", labels, jobs or _positions(labels))]
     for job, family in zip(labels or jobs or range(n), families, strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import math
 import time
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,7 +15,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import scale_exactly
 from rtgo_jax.driver.result import Match
 from rtgo_jax.driver.solving import solve
-from rtgo_jax.errors import InputError, positive_number
+from rtgo_jax.errors import InputError, one_of, positive_number
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
 
@@ -59,6 +60,7 @@ def match_graphs(
     Match
     """
     began = time.perf_counter()
+    _check_options(options)
     problem, directed = _problem(G, H, seeds, weight)
     result = solve(problem, **with_time_spent(options, began))
     assert isinstance(result.labels, dict)
@@ -72,6 +74,17 @@ def match_graphs(
         edges=(edge_count(links, directed), edge_count(other_links, directed)),
         directed=directed,
     )
+
+
+def _check_options(options: Iterable[str]) -> None:
+    known = [name for name in inspect.signature(solve).parameters if name != "problem"]
+    for name in options:
+        if name == "maximize":
+            raise InputError(
+                "match_graphs has no option maximize: it always maximises the edges that meet. "
+                "To minimise, solve rtgo.QAP(A, B)"
+            )
+        one_of("an option of match_graphs", name, ["seeds", "weight", *known])
 
 
 def with_time_spent(options: dict[str, Any], began: float) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
+import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -53,7 +55,7 @@ class Plan(NamedTuple):
         return self._replace(method=self.method.on(tile=1 if self.method.generic else tile))
 
 
-def named_operators(problem: Problem, role: str) -> dict[str, Any]:
+def named_operators(problem: Problem | type[Problem], role: str) -> dict[str, Any]:
     """The classes of the local searches or the starts that suit a problem, by name."""
     listed = [*problem.operators(), NoSearch, RandomStart, RandomSeating]
     return {each.name: each for each in listed if issubclass(each, _BASES[role])}
@@ -62,6 +64,12 @@ def named_operators(problem: Problem, role: str) -> dict[str, Any]:
 def _has_own_call(operator: Operator) -> bool:
     """A subclass that defines `__call__` is a function of the user's own."""
     return any("__call__" in vars(kind) and kind not in _BASES.values() for kind in type(operator).__mro__)
+
+
+def _is_a_date(start: Any) -> bool:
+    if isinstance(start, str):
+        return bool(re.search(r"\d[-/.: ]+\w|^(today|now|tomorrow)$", start.lower()))
+    return isinstance(start, datetime.date | np.datetime64)
 
 
 @dataclasses.dataclass
@@ -85,6 +93,11 @@ class Planner:
             self.renewal = _NEVER
         if not isinstance(self.renewal, Renewal | None):
             raise InputError(f"renewal must be a Renewal or False, not {self.renewal!r}")
+        if _is_a_date(self.start):
+            raise InputError(
+                f"start={self.start!r} looks like a date, but here start is how the search begins. "
+                "The date on which a plan starts belongs to the problem: give it to FlowShop or load"
+            )
         self._own: dict[Hashable, Own] = {}
 
     def plan(self, problem: Problem, backend: Backend, effort: float | None = None) -> Plan:

@@ -56,3 +56,18 @@ def test_a_cost_is_checked_only_under_its_own_rules(rtgo_command):
 def test_an_input_is_never_written_over(rtgo_command):
     status, _, error = rtgo_command("solve", *SHOP, "--schedule", "setups.csv")
     assert (status, "problem's own file" in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (
+            "solve jobs.csv --objective tardiness --start today",
+            "--start takes the date on which the plan starts",
+        ),
+        ("evaluate jobs.csv Frame,Hood", "lacks 'Door'"),
+    ],
+)
+def test_an_error_names_its_cause(rtgo_command, words, cause):
+    status, _, error = rtgo_command(*words.split())
+    assert (status, cause in error) == (2, True)

@@ -85,6 +85,8 @@ def test_set_ups_by_family(families, setups, expected):
         (PLAN | {"start": "03/02/2026"}, "start must be a date"),
         (PLAN | {"due": pd.to_datetime(["2026-03-02", None, None])}, "not NaT"),
         (PLAN | {"due": ["2026-03-02 06:00Z"] * 3}, "time zone"),
+        (NAMES | {"release": {"a": 4}}, "no entry for 2 jobs: 'b', 'c'"),
+        (NAMES | {"families": pd.Series({"a": 1, "c": 2})}, "no entry for 1 job: 'b'"),
         ({"families": COLOURS[:2]}, "2 entries, but there are 3 jobs"),
         ({"families": ["red", np.nan, "red"]}, "job 1 has nan"),
         ({"families": ["red", "green", "red"], "setups": CHANGES}, "no row for the family 'green'"),
@@ -113,3 +115,9 @@ def test_the_rounding_of_floats_makes_no_job_late():
     schedule = rtgo.Schedule(problem, [0, 1])
     assert rtgo.evaluate(problem, [0, 1]) == schedule.tardiness == 0
     assert [row[3:5] for row in schedule.rows()] == [(0, 0.1), (0.1, 0.3), (0.1, 0.2), (0.3, 0.4)]
+
+
+@pytest.mark.parametrize("start", ["2026-03-02 06:00", "today", datetime.date(2026, 3, 2)])
+def test_solve_says_where_a_plan_s_start_belongs(start):
+    with pytest.raises(rtgo.InputError, match="give it to FlowShop or load"):
+        rtgo.solve(rtgo.FlowShop(TIMES), start=start)

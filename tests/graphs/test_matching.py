@@ -116,6 +116,8 @@ def test_seeds_go_by_name_and_are_kept():
         ({"seeds": 3}, "without the s"),
         ({"seeds": {0: 7}}, "7, which is no node of H"),
         ({"seeds": [(0, 1), (2, 1)]}, "node 1 of H twice"),
+        ({"maximize": False}, "always maximises"),
+        ({"timelimit": 1}, "Did you mean 'time_limit'"),
         ({"time_limit": -1}, "time_limit must be"),
     ],
 )

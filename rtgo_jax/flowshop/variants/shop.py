@@ -10,6 +10,7 @@ import numpy as np
 
 from rtgo_jax.core.inputs import Array, Labels, alignment, as_matrix, refuse_cells
 from rtgo_jax.core.integers import scale_exactly
+from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.limits import check_setups_size
 
@@ -105,6 +106,7 @@ def as_job_numbers(name: str, source: Any, jobs: Labels | None, n: int, signed: 
         found = f"its shape is {shape}" if shape else f"it is {source!r}"
         raise InputError(f"{name} must hold one number for each of the {n} jobs, but {found}")
     if shape[0] != n:
+        refuse_missing_jobs(name, labels, jobs or tuple(range(n)))
         raise InputError(f"{name} has {shape[0]} numbers, but there are {n} jobs")
     column = source[:, None] if hasattr(source, "shape") else [[value] for value in source]
     matrix = as_matrix(name, column, lambda rows, columns: None)._replace(rows=labels or jobs)
@@ -114,6 +116,17 @@ def as_job_numbers(name: str, source: Any, jobs: Labels | None, n: int, signed: 
         job = matrix.rows[first] if matrix.rows else first
         raise InputError(f"{name} must not be negative, but job {job!r} has {values[first].item()!r}")
     return _frozen(values[alignment(f"{name} and the jobs", labels, jobs)])
+
+
+def refuse_missing_jobs(name: str, labels: Labels | None, jobs: Labels) -> None:
+    """Name the jobs that a Series or a mapping lacks, if it goes by their names."""
+    known = set(labels or ())
+    missing = [repr(job) for job in jobs if job not in known]
+    if labels is not None and missing and known <= set(jobs):
+        advice = ". Give 0 for a job that is there from the start" * (name == "release")
+        raise InputError(
+            f"{name} has no entry for {counted(len(missing), 'job')}: {shorten(missing)}{advice}"
+        )
 
 
 def as_setups(source: Any, jobs: Labels | None, machines: Labels | None, n: int, m: int) -> Array | None:
