@@ -56,7 +56,7 @@ CASES: list[tuple[Callable[..., float], Any, dict[str, Any]]] = [
     (exchange, rtgo.QAP(*np.ones((2, 30, 30), int)), PAPER | {"agents": 8192}),
     (exchange, rtgo.QAP(*np.ones((2, 100, 100), int)), PAPER | {"agents": 1024}),
     (exchange, rtgo.QAP(*np.ones((2, 256, 256), int)), PAPER | {"agents": 64}),
-    (qap_tabu, instance("random-100"), {"sessions": 2, "effort": 3}),
+    (qap_tabu, instance("random-100"), {"sessions": 8, "effort": 3, "start": "random"}),
     (
         flowshop_tabu,
         instance("random-200x20"),
@@ -78,7 +78,7 @@ if __name__ == "__main__":
                 rate, width = map(float, subprocess.check_output([program]).split())
                 result = rtgo.solve(problem, threads=1, **options)
                 method = result.state.method.with_settings(result.state.group.settings)
-                settings = method.start.settings() | method.local_search.settings()
+                settings = (method.local_search if result.sessions else method.start).settings()
                 ran = SimpleNamespace(agents=result.agents, **{k: int(v) for k, v in settings.items()})
                 work = count(problem.n, getattr(problem, "m", 0), ran) * max(result.sessions, 1)
                 return [rate / 1e9, 100 * work / width / result.seconds / rate]
