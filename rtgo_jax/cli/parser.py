@@ -126,16 +126,7 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
     )
     search.add_argument("--checkpoint", metavar="FILE", help="resume from this file, and save to it")
     search.add_argument("--checkpoint-every", type=float, metavar="SECONDS", help="default: 10")
-    output = parser.add_argument_group("output")
-    output.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    output.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=".json, .csv, .tsv, .xlsx or .sln; may be repeated",
-    )
+    output = _add_output(parser, ".json, .csv, .tsv, .xlsx or .sln")
     output.add_argument(
         "--schedule", metavar="FILE", help="each operation's start and end: .csv, .tsv or .xlsx"
     )
@@ -145,6 +136,15 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
     )
     _add_qap(parser)
     _add_reading(parser)
+
+
+def _add_output(parser: argparse.ArgumentParser, formats: str) -> Any:
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    output.add_argument(
+        "-o", "--output", action="append", default=[], metavar="FILE", help=f"{formats}; may be repeated"
+    )
+    return output
 
 
 def _add_match(parser: argparse.ArgumentParser) -> None:
@@ -163,16 +163,7 @@ def _add_match(parser: argparse.ArgumentParser) -> None:
     )
     reading.add_argument("--encoding", metavar="NAME", help="such as cp1252, if the files are not UTF-8")
     _add_search(parser)
-    output = parser.add_argument_group("output")
-    output.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    output.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="the pairs as .csv, .tsv or .xlsx, or everything as .json; may be repeated",
-    )
+    output = _add_output(parser, "the pairs as .csv, .tsv or .xlsx, or everything as .json")
     output.add_argument("--plot", metavar="FILE", help="both graphs in one picture: .png, .svg or .pdf")
 
 
