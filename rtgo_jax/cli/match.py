@@ -15,7 +15,7 @@ from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.display import shorten
 from rtgo_jax.driver.result import Match, Result, check_result_path
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.edges import read_edge_list, read_pairs
+from rtgo_jax.files.edges.reading import read_edge_list, read_pairs
 from rtgo_jax.graphs.matching import match_graphs
 
 _PAIRS_SHOWN = 20

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtgo_jax as rtgo
-from rtgo_jax.files.edges import read_edge_list, read_pairs
+from rtgo_jax.files.edges.reading import read_edge_list, read_pairs
 
 
 def read(tmp_path, text, **options):
