@@ -11,7 +11,9 @@ import argparse
 import collections
 import functools
 import itertools
+import os
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -159,14 +161,24 @@ def gap(name: str, seconds: float) -> float:
 
 
 def whole_set(source: str) -> str:
+    return by_class([entry.name for entry in catalog.select(source)])
+
+
+def large_vrf() -> str:
+    """The first instance of each size that is in RTGO_DATA."""
+    names = [f"VFR{n}_{m}_1" for n in range(100, 900, 100) for m in (20, 40, 60)]
+    folder = Path(os.environ["RTGO_DATA"])
+    return by_class([name for name in names if any(folder.rglob(f"{name}_Gap.txt"))])
+
+
+def by_class(names: list[str]) -> str:
     """Every instance once at 10 s: flowshops by size, and QAPs by family."""
     classes = collections.defaultdict(list)
-    for entry in catalog.select(source):
-        problem = load(entry.name)
-        family = re.sub(r"\d+" if entry.name.startswith("tai") else r"\d.*", "*", entry.name)
-        classes[f"{problem.n} × {problem.m}" if problem.kind == "flowshop" else family].append(
-            gap(entry.name, 10)
-        )
+    for name in names:
+        problem = load(name)
+        family = re.sub(r"\d+" if name.startswith("tai") else r"\d.*", "*", name)
+        title = f"{problem.n} × {problem.m}" if problem.kind == "flowshop" else family
+        classes[title].append(gap(name, 10))
     classes["All"] = [found for part in classes.values() for found in part]
     rows = [
         [title, len(found), sum(each <= 0 for each in found), f"{np.mean(found):.3f}"]
@@ -213,6 +225,7 @@ PARTS = {
     "qap-ablation": functools.partial(ablation, "qap"),
     "taillard": functools.partial(whole_set, "taillard"),
     "qaplib": functools.partial(whole_set, "qaplib"),
+    "large-vrf": large_vrf,
     "budgets": budgets,
     "optima": optima,
     "no-budget": no_budget,
