@@ -7,7 +7,7 @@ from rtgo_jax.backends.cuda.inspection import resident_blocks
 from rtgo_jax.backends.cuda.launch import Kernel
 
 CORE_RATE = 7e9
-"""The warp instructions that do a second's work of a CPU core. No kernel in benchmarks/gpu.py needs more."""
+"""The warp instructions that do a second's work of a CPU core, for most searches in benchmarks/gpu.py."""
 
 SUSTAINED = 1 / 3
 """The share of a multiprocessor's rate of issue that a kernel is assumed to reach, given enough warps."""
