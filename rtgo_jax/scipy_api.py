@@ -150,7 +150,7 @@ def _square(name: str, given: Any) -> Array:
             raise InputError(f"{name} must be square, but its shape is {(rows, columns)}")
         check_qap_size(rows)
 
-    return as_matrix(name, [[given]] if np.isscalar(given) else given, check_size).values
+    return as_matrix(name, [[given]] if np.isscalar(given) else given, check_size, borrow=True).values
 
 
 def _pairs(name: str, given: Any, n: int) -> list[list[int]]:

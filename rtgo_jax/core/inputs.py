@@ -27,8 +27,11 @@ class Matrix(NamedTuple):
     columns: Labels | None
 
 
-def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None]) -> Matrix:
-    """Read a list, array, DataFrame or sparse matrix. `check_size` runs before anything is copied."""
+def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None], borrow: bool = False) -> Matrix:
+    """Read a list, array, DataFrame or sparse matrix. `check_size` runs before anything is copied.
+
+    With `borrow`, the values may be the user's own array, and may be booleans or narrower signed integers.
+    """
     _refuse_tracer(name, source)
     if len(getattr(source, "shape", ())) == 2:
         check_size(*source.shape)
@@ -49,7 +52,7 @@ def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None]) ->
         raise InputError(f"{name} must be a matrix with two axes, but its shape is {values.shape}")
     check_size(*values.shape)
     matrix = Matrix(values, rows, columns)
-    matrix = matrix._replace(values=_as_numbers(name, matrix))
+    matrix = matrix._replace(values=_as_numbers(name, matrix, borrow))
     if matrix.values.dtype.kind == "f":
         refuse_cells(name, matrix, ~np.isfinite(matrix.values), "must be finite numbers")
     return matrix
@@ -165,7 +168,7 @@ def _as_array(name: str, source: Any) -> Array:
     return values
 
 
-def _as_numbers(name: str, matrix: Matrix) -> Array:
+def _as_numbers(name: str, matrix: Matrix, borrow: bool) -> Array:
     values = matrix.values
     if values.dtype.kind == "O":
         real = (numbers.Real, decimal.Decimal, np.bool_)
@@ -178,6 +181,8 @@ def _as_numbers(name: str, matrix: Matrix) -> Array:
         raise InputError(f"{name} must hold real numbers, not {values.dtype}")
     if whole and values.size and max(int(values.max()), -int(values.min())) >= 2**63:
         refuse_cells(name, matrix, (values >= 2**63) | (values <= -(2**63)), "must fit in 64 bits")
+    if borrow and (values.dtype.kind in "bi" or values.dtype == np.float64):
+        return values
     return np.array(values, dtype=np.int64 if whole else np.float64, order="C")
 
 

@@ -45,7 +45,7 @@ def scale_exactly(values: Array) -> tuple[Array, Fraction] | None:
     """Write `values` as integers times a power of ten, if they have at most twelve digits in all."""
     if values.dtype.kind == "i":
         return values, Fraction(1)
-    top = float(np.abs(values).max())
+    top = max(float(values.max()), -float(values.min()))
     if top == 0:
         return values.astype(np.int64), Fraction(1)
     if not 1e-280 < top < 1e280:

@@ -65,8 +65,8 @@ def match_graphs(
     result = solve(problem, **with_time_spent(options, began))
     assert isinstance(result.labels, dict)
     labels = {node: other for node, other in result.labels.items() if not isinstance(other, Spare)}
-    links, places = problem.flow != 0, result.permutation[: len(problem.flow)]
-    other_links = problem.distance != 0
+    links, other_links = (weights != 0 for weights in problem.compact)
+    places = result.permutation[: len(links)]
     fields: dict[str, Any] = vars(result) | {"labels": labels}
     return Match(
         **fields,

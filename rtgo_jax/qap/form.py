@@ -40,12 +40,18 @@ def search_form(
 ) -> Form:
     """Large matrices are worked on in place, in the planes that the search will read."""
     n, k = len(distance), len(flow)
-    flow = flow if k == n else np.pad(flow, (0, n - k))
+    planes = _empty_planes(n)
+    if all(matrix.dtype.kind == "i" for matrix in (flow, distance, linear) if matrix is not None):
+        planes[0, :k, :k], planes[1] = flow, distance
+        flow, distance = planes[:2]
+    else:
+        flow, distance = (np.asarray(each, np.result_type(each, np.int64)) for each in (flow, distance))
+        flow = flow if k == n else np.pad(flow, (0, n - k))
     has_linear = linear is not None and bool(linear.any())
     linear = np.zeros((n, n), np.int64) if linear is None else np.pad(linear, ((0, n - k), (0, 0)))
     bound = _cost_bound(flow, distance, linear)
-    a, b, c, scale = _to_integers(flow, distance, linear, bound)
-    planes, sign = _empty_planes(n), -1 if maximize else 1
+    a, b, c, scale = _to_integers(flow, distance, linear, bound, planes)
+    sign = -1 if maximize else 1
     np.multiply(a, sign, out=planes[0])
     planes[1] = b
     if has_linear:
@@ -114,7 +120,10 @@ def _cost_bound(a: Array, b: Array, c: Array) -> Fraction:
     return bound
 
 
-def _to_integers(a: Array, b: Array, c: Array, bound: Fraction) -> tuple[Array, Array, Array, Scale]:
+def _to_integers(
+    a: Array, b: Array, c: Array, bound: Fraction, room: Array
+) -> tuple[Array, Array, Array, Scale]:
+    """Matrices that must be rounded are written to the planes of `room`."""
     if all(matrix.dtype.kind == "i" for matrix in (a, b, c)):
         if bound >= _LIMIT:
             raise InputError(
@@ -144,16 +153,16 @@ def _to_integers(a: Array, b: Array, c: Array, bound: Fraction) -> tuple[Array, 
         unit_a, rounded = unit / exact_b[1], (True, False)
     else:
         unit_a, rounded = power_of_two(_top(a) / steps), (True, True)
-    (a, size_a), (b, size_b) = _quantised(a, unit_a), _quantised(b, unit / unit_a)
-    c = _quantised(c, unit)[0] if c.any() else np.zeros(c.shape, np.int64)
+    (a, size_a), (b, size_b) = _quantised(a, unit_a, room[0]), _quantised(b, unit / unit_a, room[1])
+    c = _quantised(c, unit, room[2])[0] if c.any() else np.zeros(c.shape, np.int64)
     # An entry is off by half a step at most, and is multiplied by one entry of the other matrix.
     error = rounded[0] * size_b + rounded[1] * size_a
     return a, b, c, Scale(unit, error=int(error / 2) + a.size)
 
 
-def _quantised(matrix: Array, unit: Fraction) -> tuple[Array, float]:
+def _quantised(matrix: Array, unit: Fraction, whole: Array) -> tuple[Array, float]:
     """The matrix in whole units, and the sum of their sizes."""
-    whole, size = np.empty(matrix.shape, np.int64), 0.0
+    size = 0.0
     for rows in _strips(len(matrix)):
         whole[rows] = quantise(matrix[rows], unit)
         size += np.abs(whole[rows]).sum(dtype=float)
@@ -184,8 +193,8 @@ def _eliminate(
 def _add_product(total: Array, left: Array, right: Array) -> None:
     """An exact product of integers. BLAS is far faster than NumPy's loop, so it gets the digits in turn."""
     room = 52 - len(right).bit_length()
-    left_bits, right_bits = (int(_top(matrix)).bit_length() for matrix in (left, right))
-    right_step = max(1, min(right_bits, max(room // 2, room - left_bits)))
+    left_bits, right_bits = (max(1, int(_top(matrix)).bit_length()) for matrix in (left, right))
+    right_step = min(right_bits, max(room // 2, room - left_bits))
     for right_shift, right_digits in _digits(right, right_bits, right_step):
         for left_shift, left_digits in _digits(left, left_bits, room - right_step):
             for i in range(0, len(left), 4 * _STRIP):

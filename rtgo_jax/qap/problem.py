@@ -62,6 +62,7 @@ class QAP(Problem):
     labels_type = dict
     picture = "assignment"
     tensors: QapTensors
+    compact: tuple[Array, Array]  # flow and distance; large matrices of integers have their narrowest type
 
     def __init__(
         self,
@@ -79,8 +80,8 @@ class QAP(Problem):
         note: str | None = None,
     ) -> None:
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-        self.flow, self.distance = flows.values, distances.values
-        k, self.n = len(self.flow), len(self.distance)
+        self.compact = _compact_copy(flows.values), _compact_copy(distances.values)
+        k, self.n = map(len, self.compact)
         if k > self.n:
             raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
         if not isinstance(maximize, bool | np.bool_):
@@ -98,14 +99,28 @@ class QAP(Problem):
         self.maximize = bool(maximize)
         self.name, self.best_known, self.note = name, best_known, note
 
-        given = [matrix for matrix in (self.flow, self.distance, self.linear) if matrix is not None]
+        given = [matrix for matrix in (*self.compact, self.linear) if matrix is not None]
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
         self.tensors, self.reduction, scale, self._lowest_score = search_form(
-            self.flow, self.distance, self.linear, self.fixed, self.maximize
+            *self.compact, self.linear, self.fixed, self.maximize
         )
         self._complete(scale, self.tensors.numbers)
+
+    @functools.cached_property
+    def flow(self) -> Array:
+        """``[k, k]`` in int64 or float64."""
+        return _widened(self.compact[0])
+
+    @functools.cached_property
+    def distance(self) -> Array:
+        """``[n, n]`` in int64 or float64."""
+        return _widened(self.compact[1])
+
+    @property
+    def _facility_count(self) -> int:
+        return len(self.compact[0] if self.on_host else self.flow)
 
     @property
     def entry_names(self) -> Labels | None:
@@ -117,11 +132,11 @@ class QAP(Problem):
 
     @property
     def shortest_answer(self) -> int:
-        return len(self.flow)
+        return self._facility_count
 
     def arrays(self) -> dict[str, Array]:
         """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""
-        empty = self.n - len(self.flow)
+        empty = self.n - self._facility_count
         flow = np.pad(self.flow, (0, empty))
         linear = np.zeros_like(flow) if self.linear is None else np.pad(self.linear, ((0, empty), (0, 0)))
         matrices = {"flow": flow, "distance": self.distance, "linear": linear}
@@ -164,7 +179,7 @@ class QAP(Problem):
         placed: dict[int, int] = {}
         taken: set[int] = set()
         for facility, location in pairs:
-            i = _position(f"{name} has the facility", facility, self.facilities, len(self.flow))
+            i = _position(f"{name} has the facility", facility, self.facilities, self._facility_count)
             j = _position(f"{name} has the location", location, self.locations, self.n)
             if i in placed or j in taken:
                 twice = f"facility {facility}" if i in placed else f"location {location}"
@@ -176,31 +191,35 @@ class QAP(Problem):
     @functools.cached_property
     def _few_flows(self) -> tuple[Array, Array] | None:
         """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
-        if self.n <= _ROWS_AT_ONCE or 8 * np.count_nonzero(self.flow) > self.flow.size:
+        flow = self.compact[0]
+        if self.n <= _ROWS_AT_ONCE or 8 * np.count_nonzero(flow) > flow.size:
             return None
-        return np.divmod(np.flatnonzero(self.flow != 0), len(self.flow))
+        return np.divmod(np.flatnonzero(flow != 0), len(flow))
 
     def costs(self, permutations: Array) -> Array:
-        places, kind = permutations[:, : len(self.flow)], np.int64 if self.whole else np.float64
-        total: Array = np.zeros(len(places), kind)
-        if self._few_flows is None:
-            for first in range(0, len(self.flow), _ROWS_AT_ONCE):
-                strip = slice(first, first + _ROWS_AT_ONCE)
-                if len(places) == 1:  # whole rows are quicker to fetch
-                    distances = self.distance[places[:, strip]].take(places[0], axis=2)
-                else:
-                    distances = self.distance[places[:, strip, None], places[:, None, :]]
-                total += np.multiply(distances, self.flow[strip], dtype=kind).sum(axis=(1, 2))
+        flow, distance = self.compact
+        places = permutations[:, : len(flow)]
+        total: Array
+        if not self.whole:  # one sum of all terms, as sums of parts would round otherwise
+            terms = np.empty((len(places), *flow.shape), np.float64)
+            for strip in _strips(len(flow)):
+                np.multiply(_placed(distance, places, strip), flow[strip], out=terms[:, strip], dtype=float)
+            total = terms.sum(axis=(1, 2))
+        elif self._few_flows is None:
+            total = np.zeros(len(places), np.int64)
+            for strip in _strips(len(flow)):
+                terms = np.multiply(_placed(distance, places, strip), flow[strip], dtype=np.int64)
+                total += terms.sum(axis=(1, 2))
         else:
             rows, columns = self._few_flows
-            distances = self.distance[places[:, rows], places[:, columns]]
-            total += np.multiply(distances, self.flow[rows, columns], dtype=kind).sum(axis=1)
+            distances = distance[places[:, rows], places[:, columns]]
+            total = np.multiply(distances, flow[rows, columns], dtype=np.int64).sum(axis=1)
         if self.linear is not None:
-            total += self.linear[np.arange(len(self.flow)), places].sum(axis=1, dtype=total.dtype)
+            total += self.linear[np.arange(len(flow)), places].sum(axis=1, dtype=total.dtype)
         return total
 
     def check_permutations(self, name: str, permutations: Any) -> Array:
-        k, series = len(self.flow), hasattr(permutations, "items") and np.ndim(permutations) == 1
+        k, series = self._facility_count, hasattr(permutations, "items") and np.ndim(permutations) == 1
         if isinstance(permutations, Mapping) or (series and holds_text(np.asarray(permutations))):
             placed = self._pairs(name, permutations)
             if left := [label for i, label in enumerate(self.facilities or range(k)) if i not in placed]:
@@ -221,11 +240,16 @@ class QAP(Problem):
         return self._lowest_score
 
     def labels(self, permutation: Array) -> dict[Hashable, Hashable]:
-        facilities, locations = self.facilities or range(len(self.flow)), self.locations or range(self.n)
+        facilities, locations = (
+            self.facilities or range(self._facility_count),
+            self.locations or range(self.n),
+        )
         return {name: locations[place] for name, place in zip(facilities, permutation.tolist(), strict=False)}
 
     def describe(self) -> str:
-        parts = [f"QAP, {counted(len(self.flow), 'facility', 'facilities')} at {counted(self.n, 'location')}"]
+        parts = [
+            f"QAP, {counted(self._facility_count, 'facility', 'facilities')} at {counted(self.n, 'location')}"
+        ]
         parts += ["linear term"] * (self.linear is not None) + [f"{len(self.fixed)} fixed"] * bool(self.fixed)
         return ", ".join(parts + ["maximised"] * self.maximize)
 
@@ -238,15 +262,40 @@ def _check_size(rows: int, columns: int) -> None:
     check_qap_size(max(rows, columns))
 
 
+def _strips(rows: int) -> list[slice]:
+    return [slice(first, first + _ROWS_AT_ONCE) for first in range(0, rows, _ROWS_AT_ONCE)]
+
+
+def _placed(distance: Array, places: Array, strip: slice) -> Array:
+    """The distances ``[N, rows, k]`` from a strip of facilities to all, at their `places` ``[N, k]``."""
+    if len(places) == 1:  # whole rows are quicker to fetch
+        return np.asarray(distance[places[:, strip]].take(places[0], axis=2))
+    return np.asarray(distance[places[:, strip, None], places[:, None, :]])
+
+
+def _compact_copy(values: Array) -> Array:
+    """Fresh memory can cost a virtual machine more time than all the arithmetic on it."""
+    kind: Any = np.float64 if values.dtype.kind == "f" else np.int64
+    if kind is np.int64 and len(values) > _ROWS_AT_ONCE:
+        kind = np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
+    return np.array(values, kind, order="C")
+
+
+def _widened(matrix: Array) -> Array:
+    wide = matrix if matrix.dtype.kind == "f" else matrix.astype(np.int64, copy=False)
+    wide.flags.writeable = False
+    return wide
+
+
 def square_matrix(name: str, source: Any) -> Matrix:
-    """A checked square matrix, with its columns in the order of its rows' labels."""
-    values, rows, columns = as_matrix(name, source, _check_size)
+    """A checked square matrix, with its columns in the order of its rows' labels. It may be borrowed."""
+    values, rows, columns = as_matrix(name, source, _check_size, borrow=True)
     if values.shape[0] != values.shape[1]:
         raise InputError(f"{name} must be square, but its shape is {values.shape}")
     order = alignment(f"the rows and columns of {name}", columns, rows)
     if rows and is_positional(rows) and isinstance(order, slice) and columns != tuple(map(str, rows)):
         rows = columns
-    return Matrix(np.ascontiguousarray(values[:, order]), rows, rows)
+    return Matrix(values[:, order], rows, rows)
 
 
 def _linear(

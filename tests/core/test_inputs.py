@@ -59,6 +59,40 @@ def test_job_names_come_back():
     assert result.schedule().machines == SITES
 
 
+@pytest.mark.parametrize("extreme", [1, 127, 128, -128, -129, 2**15, -(2**15), 2**31])
+def test_a_large_qap_is_exact_whatever_type_it_is_kept_in(extreme):
+    rng = np.random.default_rng(0)
+    flow, distance = extreme * rng.integers(0, 2, (257, 257)), rng.integers(-128, 128, (260, 260), np.int8)
+    problem, order = rtgo.QAP(flow, distance), rng.permutation(260)
+    expected = (flow * distance[np.ix_(order[:257], order[:257])]).sum()
+    kept = flow.copy()
+    flow[:], distance[:] = 0, 0
+    assert rtgo.evaluate(problem, order) == expected
+    assert problem.costs_of_scores(np.array(problem.tensors.host_score(order))) == expected
+    assert problem.flow.dtype == problem.distance.dtype == np.int64
+    assert np.array_equal(problem.flow, kept)
+
+
+def test_a_large_cost_in_floats_is_one_sum():
+    """So a stored cost is found again to its last bit."""
+    rng = np.random.default_rng(0)
+    (flow, distance), order = rng.normal(size=(2, 300, 300)), rng.permutation(300)
+    for flows in (flow, flow * (flow > 2)):
+        assert (
+            rtgo.evaluate(rtgo.QAP(flows, distance), order) == (flows * distance[np.ix_(order, order)]).sum()
+        )
+
+
+def test_a_fixed_facility_without_flows_beside_distances_of_many_bits():
+    flow = np.array([[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    distance = np.array([[0, 2**58 + 1, 3], [2**58 + 1, 0, 5], [3, 5, 0]])
+    problem = rtgo.QAP(flow, distance, fixed={0: 1})
+    for idea in ([0, 1], [1, 0]):
+        order = problem.permutations_of(np.array(idea))
+        score = problem.tensors.host_score(np.array(idea))
+        assert problem.costs_of_scores(np.array(score)) == 2 * distance[order[1], order[2]]
+
+
 def test_a_problem_keeps_its_own_copy():
     times = FLOW.copy()
     problem = rtgo.FlowShop(times)
