@@ -77,7 +77,7 @@ ABLATIONS = {
         ["exchange search", "two agents", "no combination", "no renewal"],
     ),
 }
-BUDGETS = ["ta088", "VFR100_40_1", "tai100a", "ta054", "ta103", "VFR200_60_1", "tho150"]
+BUDGETS = ["ta054", "ta088", "ta103", "VFR100_40_1", "VFR200_60_1", "tai100a", "tho150"]
 NO_BUDGET = "ta001 ta021 ta051 ta111 random-800x60 nug12 nug30 tai50a tai150b tai256c"
 
 journal = Journal("quality")
