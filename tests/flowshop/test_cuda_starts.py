@@ -128,7 +128,7 @@ def test_a_width_of_zero_launches_nothing():
 @pytest.mark.parametrize("name", ["beam", "neh"])
 def test_runs_of_a_batch_differ_in_everything(name):
     runs, expected = [], []
-    for n, m, active, scouts, beams, kept in [(13, 6, 5, 4, 2, 9), (8, 2, 3, 0, 5, 2), (11, 5, 0, 2, 0, 1)]:
+    for n, m, active, scouts, beams, kept in [(11, 5, 0, 2, 0, 1), (13, 6, 5, 4, 2, 9), (8, 2, 3, 0, 5, 2)]:
         problem, agents = support.flowshop(n, m, seed=n), support.group(n, 5, n)
         settings = {"scouts": scouts, "beams": beams, "width": 5, "kept": kept}
         start = support.operator_named(problem, "start", name, settings)
@@ -136,7 +136,7 @@ def test_runs_of_a_batch_differ_in_everything(name):
         ideas = on_cpu(problem, name, agents, **settings)[:active] + agents[1][active:].tolist()
         expected.append(support.padded_ideas(np.array(ideas), 13).tolist())
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
-    with simulated_gpu():
+    with simulated_gpu():  # the last run's program has wide beams, and so serves any number of them
         assert jax.jit(jax.vmap(functools.partial(build, start.blank(False))))(*batch).tolist() == expected
 
 
