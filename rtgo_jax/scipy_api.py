@@ -154,7 +154,9 @@ def _square(name: str, given: Any) -> Array:
 
 
 def _pairs(name: str, given: Any, n: int) -> list[list[int]]:
-    pairs = np.atleast_2d([] if given is None else given)
+    if given is None:
+        return []
+    pairs = np.atleast_2d(given)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise InputError(f"{name} must have two columns, but its shape is {pairs.shape}")
     pairs = pairs.reshape(-1, 2)

@@ -41,11 +41,11 @@ from rtgo_jax.table.seating import RandomSeating
 _LONGEST = 0.05  # seconds
 _LARGEST = 300  # facilities; the deltas of more take too long to be left uncut
 _SEATS = 16
+_BRIEF, _BRIEF_SEATS = 3e-3, 2  # XLA runs so small a program in the caller's thread, and wakes no other
 _START_SHARE = 0.7  # of the time, at most
 _SESSIONS = 16  # that the time is cut into, if they are not too short
 _SHORTEST_SESSION = 4e-4  # seconds
 _CALL_SECONDS = 1e-4  # of a session without moves
-_WORTH_THREADS = 3e-3  # seconds, from which more threads gain more than it costs to wake them
 _MOVES_FOR_AN_AGENT = 100  # in all sessions, for each facility
 _LONGEST_WALK = 200  # moves for each facility
 
@@ -82,15 +82,16 @@ def sprint(problem: QAP, seed: int, initial: Array | None, began: float, seconds
     tensors, words = problem.tensors, seed_words(seed)
     bound = problem.lowest_score()
     goal = -WORST if bound is None else bound
+    seats = _BRIEF_SEATS if seconds < _BRIEF else _SEATS
     with as_guest():
         paused = time.perf_counter()
-        program = _compiled(cpu_backend(), tensors.length, bool(jax.enable_x64.value))
+        program = _compiled(cpu_backend(), seats, tensors.length, bool(jax.enable_x64.value))
         start = _start(tensors)
         began += time.perf_counter() - paused
 
         start_ends = began + _START_SHARE * seconds
         order = Order(int(words[0] ^ words[1]), 1, lambda: time.perf_counter() > start_ends)
-        state, sessions = _first_state(problem, start, order, goal, initial), 0
+        state, sessions = _first_state(problem, seats, start, order, goal, initial), 0
         if _scores(state).min() > goal:
             state, sessions = _search(problem, program, state, goal, words, began + seconds)
 
@@ -115,12 +116,12 @@ def _start(tensors: QapTensors) -> Relaxation | None:
 
 
 def _first_state(
-    problem: QAP, start: Relaxation | None, order: Order, goal: int, initial: Array | None
+    problem: QAP, seats: int, start: Relaxation | None, order: Order, goal: int, initial: Array | None
 ) -> Array:
     """The first agent gets the best idea at hand. The others' are random, and have the worst score."""
     tensors = problem.tensors
-    ideas = host_fork(order.key, np.arange(_SEATS * tensors.length)).reshape(_SEATS, -1).argsort()
-    scores = np.full(_SEATS, WORST)
+    ideas = host_fork(order.key, np.arange(seats * tensors.length)).reshape(seats, -1).argsort()
+    scores = np.full(seats, WORST)
     if start is None:
         scores[0] = tensors.host_score(ideas[0])
     else:
@@ -140,8 +141,8 @@ def _search(
     move_seconds, setting_up = defaults.move_seconds(problem), n / 3
     left = deadline - time.perf_counter()
     session_seconds = max(_SHORTEST_SESSION, left / _SESSIONS)
-    threads = min(machine.thread_count(), _SEATS) if left > _WORTH_THREADS else 1
-    turns = max(1, min(_SEATS // threads, int(left / move_seconds / (_MOVES_FOR_AN_AGENT * n))))
+    threads = min(machine.thread_count(), len(state)) if left > _BRIEF else 1
+    turns = max(1, min(len(state) // threads, int(left / move_seconds / (_MOVES_FOR_AN_AGENT * n))))
 
     for number in itertools.count():
         share = 0.8 if number else 0.25  # of the time that is left; the first pace is only a guess
@@ -175,8 +176,8 @@ def _session(backend: Backend, numbers: Any, traits: Any, state: Any, words: Any
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(backend: Backend, n: int, x64: bool) -> Any:
+def _compiled(backend: Backend, seats: int, n: int, x64: bool) -> Any:
     on_cpu = SingleDeviceSharding(machine.cpu_device())
-    shapes = (3, n, n, 2), (len(QapTensors.trait_names),), (_SEATS, n + 2), (len(_Orders._fields),)
+    shapes = (3, n, n, 2), (len(QapTensors.trait_names),), (seats, n + 2), (len(_Orders._fields),)
     arguments = [jax.ShapeDtypeStruct(shape, np.int32, sharding=on_cpu) for shape in shapes]
     return jax.jit(functools.partial(_session, backend)).lower(*arguments).compile()
