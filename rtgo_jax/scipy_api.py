@@ -71,7 +71,7 @@ def quadratic_assignment(
     """
     began, given = time.perf_counter(), dict(options or {})
     method = one_of("method", str(method).lower(), _METHODS)
-    if method != "2opt":  # which has no such options in SciPy, and only warns of them
+    if method != "2opt" and given.keys() & {"maxiter", "tol"}:  # SciPy's 2opt only warns of them
         _check_iteration(given.get("maxiter", 1), given.get("tol", 1))
     A, B = _square("A", A), _square("B", B)
     if A.shape != B.shape:

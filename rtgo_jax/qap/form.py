@@ -62,8 +62,9 @@ def search_form(
     np.fill_diagonal(a, 0)
     np.fill_diagonal(b, 0)
     is_proof = not scale.error or (not has_linear and bounds.have_same_entries(flow, distance, maximize))
-    lowest = bounds.lowest_sum(a, b, c) + bounds.lowest_product(own_flows, own_distances) if is_proof else 0
+    lowest = bounds.lowest_sum(a, b, c) if is_proof else 0
     if changed := bool(own_flows.any() and own_distances.any()):
+        lowest += bounds.lowest_product(own_flows, own_distances) if is_proof else 0
         for rows in _strips(n):
             c[rows] += np.outer(own_flows[rows], own_distances)
 
@@ -113,8 +114,9 @@ def _top(matrix: Array) -> Fraction:
 def _cost_bound(a: Array, b: Array, c: Array) -> Fraction:
     """No cost is larger in magnitude: the largest entries of both matrices meet, in order."""
     top_a, top_b = _top(a), _top(b)
-    tops = np.maximum(c.max(axis=1), -c.min(axis=1))
-    bound = sum(map(Fraction, tops[tops > 0].tolist()), Fraction(0))
+    bound = Fraction(0)
+    if c.any():
+        bound += sum(map(Fraction, np.maximum(c.max(axis=1), -c.min(axis=1)).tolist()))
     if top_a and top_b:
         bound += Fraction(bounds.highest_share(a, b)) * top_a * top_b * _MARGIN
     return bound

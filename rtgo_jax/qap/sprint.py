@@ -118,13 +118,11 @@ def _start(tensors: QapTensors) -> Relaxation | None:
 def _first_state(
     problem: QAP, seats: int, start: Relaxation | None, order: Order, goal: int, initial: Array | None
 ) -> Array:
-    """The first agent gets the best idea at hand. The others' are random, and have the worst score."""
+    """The first agent gets the best idea at hand. Random ones have the worst score until they are tried."""
     tensors = problem.tensors
     ideas = host_fork(order.key, np.arange(seats * tensors.length)).reshape(seats, -1).argsort()
     scores = np.full(seats, WORST)
-    if start is None:
-        scores[0] = tensors.host_score(ideas[0])
-    else:
+    if start is not None:
         ideas[:1], scores[:1] = start.ideas_for(tensors, order, goal)
     if initial is not None:
         given = problem.ideas_of(initial)
