@@ -146,9 +146,11 @@ def speed_ups(variant: str, n: int, m: int, seed: int) -> Any:
     each = 256 if problem.objective_name == "makespan" else 6  # agents for a thread
     keys = rng.integers(0, 2**32, each * cores, np.uint32)
     orders = rng.permuted(np.tile(np.arange(n, dtype=np.int32), (each * cores, 1)), axis=1)
-    compared = min(each, 64)
+    compared = min(each * cores, 64)  # a few searches differ too much to stand for others
     sides = [scalar_searches(variant, problem, keys[:compared], orders[:compared])]
-    sides += [kernel_searches(problem, keys[: each * k], orders[: each * k], k) for k in (cores, 1)]
+    for threads in (cores, 1):
+        agents = max(each * threads, compared)
+        sides.append(kernel_searches(problem, keys[:agents], orders[:agents], threads))
 
     def one_round() -> list[float]:
         (scalar, expected), *ours = map(next, sides)

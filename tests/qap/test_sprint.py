@@ -43,6 +43,13 @@ def test_it_finds_what_brute_force_does(scale, fixed, maximize):
     assert all(found.col_ind[facility] == location for facility, location in fixed.items())
 
 
+@pytest.mark.parametrize("seconds", [1e-3, 0.01])
+def test_one_free_facility(seconds):
+    assert hurried([[2]], [[3]], seconds).fun == 6
+    found = hurried([[0, 2], [1, 0]], [[0, 5], [7, 0]], seconds, partial_match=[[0, 1], [1, 0]])
+    assert (found.col_ind.tolist(), found.fun) == ([1, 0], 2 * 7 + 5)
+
+
 def test_it_uses_its_time_and_no_more(clock):
     problem = support.qap(12)
     began = clock.perf_counter()
