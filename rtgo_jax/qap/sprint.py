@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import COMBINE, Backend, Request
@@ -175,7 +175,7 @@ def _session(backend: Backend, numbers: Any, traits: Any, state: Any, words: Any
 
 @functools.lru_cache(maxsize=256)
 def _compiled(backend: Backend, seats: int, n: int, x64: bool) -> Any:
-    on_cpu = SingleDeviceSharding(machine.cpu_device())
+    on_cpu = NamedSharding(Mesh(np.array([machine.cpu_device()]), ("cpu",)), PartitionSpec())
     shapes = (3, n, n, 2), (len(QapTensors.trait_names),), (seats, n + 2), (len(_Orders._fields),)
     arguments = [jax.ShapeDtypeStruct(shape, np.int32, sharding=on_cpu) for shape in shapes]
     return jax.jit(functools.partial(_session, backend)).lower(*arguments).compile()
