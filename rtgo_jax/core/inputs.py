@@ -20,7 +20,7 @@ Labels = tuple[Hashable, ...]
 
 
 class Matrix(NamedTuple):
-    """A private int64 or float64 copy of the user's numbers, with the labels that came with them."""
+    """The user's numbers with their labels. Unless borrowed, they are a private copy in int64 or float64."""
 
     values: Array
     rows: Labels | None

@@ -65,7 +65,7 @@ def search_form(
     lowest = bounds.lowest_sum(a, b, c) if is_proof else 0
     if changed := bool(own_flows.any() and own_distances.any()):
         lowest += bounds.lowest_product(own_flows, own_distances) if is_proof else 0
-        for rows in _strips(n):
+        for rows in row_strips(n):
             c[rows] += np.outer(own_flows[rows], own_distances)
 
     a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
@@ -90,7 +90,8 @@ def search_form(
     return Form(tensors, reduction, scale._replace(largest=float(bound)), lowest if is_proof else None)
 
 
-def _strips(n: int) -> list[slice]:
+def row_strips(n: int) -> list[slice]:
+    """The rows of a matrix, a few at a time."""
     return [slice(first, first + _STRIP) for first in range(0, n, _STRIP)]
 
 
@@ -103,7 +104,7 @@ def _empty_planes(n: int) -> Array:
 
 def is_symmetric(matrix: Array) -> bool:
     """Strip by strip, as a whole transpose does not stay in the cache."""
-    strips = _strips(len(matrix))
+    strips = row_strips(len(matrix))
     return all(np.array_equal(matrix[rows, rows.start :], matrix[rows.start :, rows].T) for rows in strips)
 
 
@@ -165,7 +166,7 @@ def _to_integers(
 def _quantised(matrix: Array, unit: Fraction, whole: Array) -> tuple[Array, float]:
     """The matrix in whole units, and the sum of their sizes."""
     size = 0.0
-    for rows in _strips(len(matrix)):
+    for rows in row_strips(len(matrix)):
         whole[rows] = quantise(matrix[rows], unit)
         size += np.abs(whole[rows]).sum(dtype=float)
     return whole, size
@@ -180,7 +181,7 @@ def _eliminate(
     for plane, matrix, rows, columns in zip(
         planes, (a, b, c), (free, vacant, free), (free, vacant, vacant), strict=True
     ):
-        for strip in _strips(len(free)):
+        for strip in row_strips(len(free)):
             matrix[rows[strip]].take(columns, axis=1, out=plane[strip], mode="clip")
     for flow, distance in ((a, b), (a.T, b.T)):
         _add_product(planes[2], flow[np.ix_(free, facilities)], distance[np.ix_(vacant, locations)].T)
@@ -220,7 +221,7 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     """
 
     def envelope(matrix: Array) -> Array:
-        strips = (np.abs(matrix[rows], order="C") for rows in _strips(len(matrix)))
+        strips = (np.abs(matrix[rows], order="C") for rows in row_strips(len(matrix)))
         return np.asarray(
             np.max([np.sort(strip, axis=1).max(axis=0) for strip in strips], axis=0), np.float64
         )

@@ -27,11 +27,11 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.qap import defaults, graph_defaults, objective
-from rtgo_jax.qap.form import search_form
+from rtgo_jax.qap.form import row_strips, search_form
 from rtgo_jax.qap.limits import check_qap_size
 from rtgo_jax.qap.tensors import QapTensors
 
-_ROWS_AT_ONCE = 256
+_SMALL = 256  # rows, up to which a matrix is not worth narrowing, or searching for zeros
 
 
 class QAP(Problem):
@@ -192,7 +192,7 @@ class QAP(Problem):
     def _few_flows(self) -> tuple[Array, Array] | None:
         """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
         flow = self.compact[0]
-        if self.n <= _ROWS_AT_ONCE or 8 * np.count_nonzero(flow) > flow.size:
+        if self.n <= _SMALL or 8 * np.count_nonzero(flow) > flow.size:
             return None
         return np.divmod(np.flatnonzero(flow != 0), len(flow))
 
@@ -202,12 +202,12 @@ class QAP(Problem):
         total: Array
         if not self.whole:  # one sum of all terms, as sums of parts would round otherwise
             terms = np.empty((len(places), *flow.shape), np.float64)
-            for strip in _strips(len(flow)):
+            for strip in row_strips(len(flow)):
                 np.multiply(_placed(distance, places, strip), flow[strip], out=terms[:, strip], dtype=float)
             total = terms.sum(axis=(1, 2))
         elif self._few_flows is None:
             total = np.zeros(len(places), np.int64)
-            for strip in _strips(len(flow)):
+            for strip in row_strips(len(flow)):
                 terms = np.multiply(_placed(distance, places, strip), flow[strip], dtype=np.int64)
                 total += terms.sum(axis=(1, 2))
         else:
@@ -262,10 +262,6 @@ def _check_size(rows: int, columns: int) -> None:
     check_qap_size(max(rows, columns))
 
 
-def _strips(rows: int) -> list[slice]:
-    return [slice(first, first + _ROWS_AT_ONCE) for first in range(0, rows, _ROWS_AT_ONCE)]
-
-
 def _placed(distance: Array, places: Array, strip: slice) -> Array:
     """The distances ``[N, rows, k]`` from a strip of facilities to all, at their `places` ``[N, k]``."""
     if len(places) == 1:  # whole rows are quicker to fetch
@@ -276,7 +272,7 @@ def _placed(distance: Array, places: Array, strip: slice) -> Array:
 def _compact_copy(values: Array) -> Array:
     """Fresh memory can cost a virtual machine more time than all the arithmetic on it."""
     kind: Any = np.float64 if values.dtype.kind == "f" else np.int64
-    if kind is np.int64 and len(values) > _ROWS_AT_ONCE:
+    if kind is np.int64 and len(values) > _SMALL:
         kind = np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
     return np.array(values, kind, order="C")
 
