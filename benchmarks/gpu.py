@@ -55,6 +55,7 @@ CASES = [
     Case("random-100", rtgo.qap.Exchange(), "exchange search", 32),
     Case("ta051", rtgo.flowshop.Tabu(steps=200), "tabu step", 8),
     Case("random-100", rtgo.qap.Tabu(steps=1000), "tabu step", 4),
+    Case("random-100", rtgo.qap.Ejection(steps=4000), "ejection", 4),
     Case("ta081", rtgo.flowshop.Beam(width=256, scouts=8, beams=2), "beam node", 8),
 ]
 

@@ -56,7 +56,11 @@ CASES: list[tuple[Callable[..., float], Any, dict[str, Any]]] = [
     (exchange, rtgo.QAP(*np.ones((2, 30, 30), int)), PAPER | {"agents": 8192}),
     (exchange, rtgo.QAP(*np.ones((2, 100, 100), int)), PAPER | {"agents": 1024}),
     (exchange, rtgo.QAP(*np.ones((2, 256, 256), int)), PAPER | {"agents": 64}),
-    (qap_tabu, instance("random-100"), {"sessions": 8, "effort": 3, "start": "random"}),
+    (
+        qap_tabu,
+        instance("random-100"),
+        {"sessions": 8, "effort": 3, "start": "random", "local_search": "tabu"},
+    ),
     (
         flowshop_tabu,
         instance("random-200x20"),

@@ -1,4 +1,4 @@
-// The lane type that every kernel is written over. All intrinsics are here and in look_up.h.
+// The lane type that every kernel is written over. All intrinsics are here, in look_up.h and in bytes.h.
 #pragma once
 
 #include <algorithm>

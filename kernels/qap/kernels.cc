@@ -1,6 +1,7 @@
 // The list of the QAP's kernels.
 #include "common/pool.h"
 #include "common/sbx.h"
+#include "qap/ejection.h"
 #include "qap/exchange.h"
 #include "qap/objective.h"
 #include "qap/tabu.h"
@@ -45,6 +46,7 @@ void serve(Queue& queue) {
     enlist<Traits, NoSettings>("qap/none", serve<NoSearch>),
     enlist<Traits, NoSettings>("qap/exchange", serve<ExchangeSearch>),
     enlist<Traits, TabuSettings>("qap/tabu", serve<TabuSearch>),
+    enlist<Traits, EjectionSettings>("qap/ejection", serve<EjectionSearch>),
 };
 
 }  // namespace

@@ -11,6 +11,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.qap import blocks, clusters, growth
 from rtgo_jax.qap.blocks import Blocks
+from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.relaxation import Relaxation
@@ -33,6 +34,8 @@ _FEWEST_IN_BLOCKS = 50
 _AMPLE = 40  # moves for each entry of a matrix
 _START_SHARE = 0.1  # of the effort, at most
 _OTHER_SEARCH = 2  # the time of another local search, over that of a walk of n moves
+_FEWEST_WALKS = 40  # of `Ejection`; one long walk beats many short ones, but a run is cut between walks
+_LONGEST_WALK = 10_000  # steps for each facility
 
 
 def _features(matrix: Array) -> tuple[float, float]:
@@ -65,6 +68,13 @@ def move_seconds(problem: QAP) -> float:
     return 1e-6 * (0.08 + 0.003 * n + weight * n * n * (5.8e-5 if n * n * weight < 2e5 else 1.35e-4))
 
 
+def ejection_seconds(tensors: QapTensors) -> float:
+    """The time of one step of `Ejection` on one reference core, fitted to measurements."""
+    n = tensors.length
+    symmetric = 25 + 0.85 * n if n <= 128 else 1.7 * n + 0.004 * n * n
+    return 1e-9 * symmetric * (1 if tensors.symmetric else 1.7)
+
+
 class _Style(NamedTuple):
     """How the group searches one kind of problem."""
 
@@ -73,6 +83,7 @@ class _Style(NamedTuple):
     patience: int
     sbx: str = "U/P/PM"
     trials: int | None = None  # of the macro policy
+    ejects: bool = False  # takes `Ejection` for `Tabu`, unless the user has chosen
 
 
 def choose(problem: QAP, given: Given) -> Choice:
@@ -88,8 +99,15 @@ def choose(problem: QAP, given: Given) -> Choice:
     if start is None and is_layout and n >= _SMALL and moves >= _AMPLE * n * n and not given.local_search:
         start = Relaxation(frank_wolfe=0, graduated=0)  # its ideas would draw the group into their valleys
 
-    search = given.local_search or Tabu()
-    if isinstance(search, Tabu):
+    search = given.local_search or (Ejection() if style.ejects else Tabu())
+    if isinstance(search, Ejection):
+        steps_in_a_move = move_seconds(problem) / ejection_seconds(tensors)
+        search = search.filled(
+            steps=int(np.clip(moves * steps_in_a_move / _FEWEST_WALKS, 2 * n, _LONGEST_WALK * n))
+        )
+        search = search.completed(tensors)
+        steps = search.known("steps", 20 * n) / steps_in_a_move
+    elif isinstance(search, Tabu):
         steps = search.known("steps", style.steps)
         tenure = 8 * n if spread > _SPARSE else 3 * n // 2 if steps > 2 * n else 4 * n
         search = search.filled(steps=int(steps), tenure=min(2**16 - 1, tenure))
@@ -97,7 +115,7 @@ def choose(problem: QAP, given: Given) -> Choice:
         steps, style = n, _Style(n, 4 * n, 50)
     setting_up = n / 3 + 4 + 2.5 * (style.trials or 0)  # the deltas and the trials, in moves
     searches = moves / (steps + setting_up)
-    searches /= (1 if isinstance(search, Tabu) else _OTHER_SEARCH) * (
+    searches /= (1 if isinstance(search, Tabu | Ejection) else _OTHER_SEARCH) * (
         1 if search.has_kernels else JAX_SLOWDOWN
     )
     agents = given.agents or 4 * int(np.clip(round(searches / style.generations / 4), 1, SEATS // 4))
@@ -125,7 +143,7 @@ def _style(tensors: QapTensors, structure: float, spread: float, moves: float) -
             return long_walks
         # Good assignments of noise have nothing in common, so a neighbour's has nothing to give.
         # The better of two trials shuffles a third of the agent's own, on average.
-        return long_walks._replace(sbx="MP(2P/-/R)", trials=2)
+        return long_walks._replace(sbx="MP(2P/-/R)", trials=2, ejects=True)
     if n >= _SMALL and spread > _HEAVY_TAILED and _is_dense(tensors):  # a few large flows decide the valley
         return _Style(n, 0.8 * n, 30, "MP(U/P/PM)", round(n / 20))
     return _Style(2 * n, 2 * n, 30)

@@ -31,6 +31,14 @@ def test_noise_is_shuffled_in_part_and_a_map_is_combined():
     ]
 
 
+def test_only_dense_noise_gets_ejections_and_a_search_that_is_asked_for_is_kept():
+    sparse = rtgo.QAP(NOISE.flow * (NOISE.flow > 90), NOISE.distance)
+    problems = NOISE, support.qap(40, 100), GRID, sparse, support.qap(20, 100)
+    assert [str(chosen(each).local_search) for each in problems] == ["ejection"] * 2 + ["tabu"] * 3
+    assert NOISE.default_method(Given(10, local_search=rtgo.qap.Tabu())).local_search.name == "tabu"
+    assert GRID.default_method(Given(10, local_search=rtgo.qap.Ejection(7))).local_search.steps == 7
+
+
 def test_heavy_tailed_flows_get_shorter_walks_and_more_agents():
     heavy = rtgo.QAP(2 ** (NOISE.flow // 8), GRID.distance)
     assert chosen(heavy, 1).local_search.steps < chosen(GRID, 1).local_search.steps
