@@ -13,6 +13,7 @@ from __future__ import annotations
 import argparse
 import fnmatch
 import logging
+import time
 import os
 import resource
 from collections.abc import Callable, Iterable
@@ -213,7 +214,11 @@ def large() -> str:
 
 
 def limits() -> str:
-    """The whole call from the user's own data, less the time to compile."""
+    """The whole call from the user's own data, less the time to compile.
+
+    Each follows a pause, in which a virtual machine's host takes back the memory that is free.
+    """
+    seconds_allowed = 0.01, 1, 2, 3
     cases: dict[str, Callable[[], Any]] = {
         "sparse, 4,000": large_graphs,
         "dense integers, 2,000": lambda: unrelated(2000),
@@ -225,11 +230,12 @@ def limits() -> str:
     for name in chosen(cases):
         first, second, *_ = cases[name]()
         row = [name]
-        for limit in (1, 3):
+        for limit in seconds_allowed:
+            time.sleep(25)
             seconds, result = timed(rtgo.match_graphs, first, second, time_limit=limit, progress=False)
             row.append(f"{seconds - result.compile_seconds:.1f}" + " (says so)" * result.no_time_to_improve)
         rows.append(row)
-    return table(["Graphs, nodes", "Limit of 1 s", "Limit of 3 s"], rows)
+    return table(["Graphs, nodes", *(f"Limit of {limit} s" for limit in seconds_allowed)], rows)
 
 
 PARTS = {part.__name__: part for part in (large, networks, families, qaplib, limits)}

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_matrix
+from rtgo_jax.driver.set_up import qap_maker, solve_in_time_left
 from rtgo_jax.driver.signals import end_if_terminated
-from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
-from rtgo_jax.graphs.matching import with_time_spent
 from rtgo_jax.qap import QAP, sprint
 from rtgo_jax.qap.limits import check_qap_size
 
@@ -80,7 +79,7 @@ def quadratic_assignment(
     maximize, seed = bool(given.pop("maximize", False)), _seed(given.pop("rng", None))
     if not len(A):
         return _result(np.zeros(0, np.int64), 0.0, 0)
-    problem = QAP(A, B, fixed=fixed, maximize=maximize)
+    problem = qap_maker(given, began)(A, B, fixed=fixed, maximize=maximize)
     guessed = _pairs("partial_guess", given.pop("partial_guess", None), len(A))
     initial = _guess(problem, guessed, given.pop("P0", None))
     own: dict[str, Any] = {"progress": False}
@@ -91,10 +90,12 @@ def quadratic_assignment(
     chosen = {name for name, value in own.items() if value is not None} - {"progress"}
     if method != "paper" and chosen == {"time_limit"}:
         seconds = positive_number("time_limit", own["time_limit"])
-        if sprint.suits(problem, seconds):
+        if problem.has_form and sprint.suits(problem, seconds):
             end_if_terminated()
             return _result(*sprint.sprint(problem, seed, initial, began, seconds))
-    result = solve(problem, _METHODS[method], seed=seed, initial=initial, **with_time_spent(own, began))
+    result = solve_in_time_left(
+        problem, own | {"method": _METHODS[method], "seed": seed, "initial": initial}, began
+    )
     if result.stop_reason in ("interrupted", "terminated"):  # SciPy's result has no place to say so
         raise KeyboardInterrupt if result.stop_reason == "interrupted" else SystemExit(143)
     return _result(result.permutation, np.array(result.cost)[()], result.sessions)

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import json
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, overload
 
@@ -30,6 +30,18 @@ SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 KINDS: dict[str, type[Problem]] = {each.kind: each for each in (FlowShop, QAP, Custom)}
 
 _NOT_STORED = ("problem", "state", "measures", "rules")
+
+
+class _StateField:
+    """A state, or a function that makes it when it is first read."""
+
+    def __get__(self, result: Result | None, owner: type) -> State | None:
+        if result is not None and callable(vars(result)["state"]):
+            vars(result)["state"] = vars(result)["state"]()
+        return None if result is None else vars(result)["state"]
+
+    def __set__(self, result: Result, state: State | Callable[[], State | None] | None) -> None:
+        vars(result)["state"] = state
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +105,7 @@ class Result:
     history: Array
     statistics: dict[str, Array] | None = None
     problem: Problem | None = None
-    state: State | None = None
+    state: _StateField = _StateField()  # None by default
     unit: str | None = None
     improved_when_cut: bool = False
 

@@ -49,11 +49,15 @@ def search(runs: list[Run], options: Options) -> list[Result]:
         call.drive(batches)
         results = [run.result(options.statistics, call.compile_seconds) for run in runs]
     if count := sum(result.no_time_to_improve for result in results):
-        which = "its start" if len(runs) == 1 else f"the start in {count:,} of {len(runs):,} runs"
-        logging.getLogger("rtgo_jax").warning(
-            "The search had no time to improve on %s: not one session was completed. Raise time_limit.", which
-        )
+        warn_of_no_time("its start" if len(runs) == 1 else f"the start in {count:,} of {len(runs):,} runs")
     return results
+
+
+def warn_of_no_time(start: str) -> None:
+    """Log that the time limit left an answer as it began."""
+    logging.getLogger("rtgo_jax").warning(
+        "The search had no time to improve on %s: not one session was completed. Raise time_limit.", start
+    )
 
 
 class Search:

@@ -21,7 +21,9 @@ from rtgo_jax.errors import InputError, whole_number
 from rtgo_jax.table.plan import Planner
 
 
-def _options(arguments: dict[str, Any]) -> Options:
+def checked_options(arguments: dict[str, Any]) -> Options:
+    """The options among the arguments of `solve` or `solve_many`."""
+
     def fields_of(kind: type) -> dict[str, Any]:
         return {
             field.name: arguments[field.name] for field in dataclasses.fields(kind) if field.name in arguments
@@ -111,7 +113,7 @@ def solve(
     arguments = dict(locals())
     end_if_terminated()
     with as_guest():
-        options = _options(arguments)
+        options = checked_options(arguments)
         run = prepare(check_problem(problem), options, seed_number(seed), initial, target, 1)
         if checkpoint is not None:
             resume(run, options)
@@ -165,7 +167,7 @@ def solve_many(
     arguments = dict(locals())
     end_if_terminated()
     with as_guest():
-        options = _options(arguments)
+        options = checked_options(arguments)
         runs = whole_number("runs", runs, 1, 10**6)
         planned = _plan_runs(problems, runs, options, seed_number(seed, 2**64 - runs), initial, target)
         return Results(search(planned, options) if planned else [], runs)

@@ -6,7 +6,7 @@ import dataclasses
 import inspect
 import math
 import time
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,12 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import scale_exactly
 from rtgo_jax.driver.result import Match
+from rtgo_jax.driver.set_up import qap_maker, solve_in_time_left
+from rtgo_jax.driver.set_up import with_time_spent as with_time_spent  # a released import path
 from rtgo_jax.driver.solving import solve
-from rtgo_jax.errors import InputError, one_of, positive_number
+from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
-
-_FREE_SET_UP = 0.1  # seconds
-_LEAST_TIME = 1e-3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,8 +60,8 @@ def match_graphs(
     """
     began = time.perf_counter()
     _check_options(options)
-    problem, directed = _problem(G, H, seeds, weight)
-    result = solve(problem, **with_time_spent(options, began))
+    problem, directed = _problem(G, H, seeds, weight, qap_maker(options, began))
+    result = solve_in_time_left(problem, options, began)
     assert isinstance(result.labels, dict)
     labels = {node: other for node, other in result.labels.items() if not isinstance(other, Spare)}
     links, other_links = (weights != 0 for weights in problem.compact)
@@ -87,16 +86,9 @@ def _check_options(options: Iterable[str]) -> None:
         one_of("an option of match_graphs", name, ["seeds", "weight", *known])
 
 
-def with_time_spent(options: dict[str, Any], began: float) -> dict[str, Any]:
-    """The options of `solve`, with the time that a large problem took to make taken off the limit."""
-    if options.get("time_limit") is None:
-        return options
-    limit = positive_number("time_limit", options["time_limit"])
-    spent = max(0.0, time.perf_counter() - began - _FREE_SET_UP)
-    return options | {"time_limit": max(limit - spent, min(limit, _LEAST_TIME))}
-
-
-def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, bool]:
+def _problem(
+    G: Any, H: Any, seeds: Any, weight: Hashable | None, make: Callable[..., QAP]
+) -> tuple[QAP, bool]:
     first, second = as_graph("G", G, weight), as_graph("H", H, weight)
     if weight not in ("weight", None) and not any(has_attribute(graph, weight) for graph in (G, H)):
         raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
@@ -105,7 +97,7 @@ def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, 
     flow, distance = first.weights, second.weights
     if not directed:
         flow, distance = _with_loops_twice(flow, distance)
-    problem = QAP(
+    problem = make(
         flow,
         np.pad(distance, (0, spare)) if spare else distance,
         fixed=_checked_seeds(seeds, first, second),

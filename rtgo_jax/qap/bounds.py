@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
 
 _CHUNK = 2**17  # entries that stay in the cache; fresh memory costs more than the arithmetic
@@ -14,6 +15,7 @@ _FEW_VALUES = 2**15
 
 def _rising(matrix: Array, sizes: bool = False) -> Array:
     """The entries that are not zero, or their sizes, in order. Small integers are counted and not sorted."""
+    deadline.check()
     entries = matrix.ravel()
     if entries.dtype.kind == "i" and len(entries) > _CHUNK and 8 * np.count_nonzero(entries) > len(entries):
         top = max(int(entries.max()), -int(entries.min()))

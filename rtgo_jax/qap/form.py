@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import Scale, power_of_two, quantise, scale_exactly, to_words
 from rtgo_jax.core.reduction import Reduction
@@ -21,7 +22,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.qap import bounds
 from rtgo_jax.qap.tensors import QapTensors
 
-_LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 bits
+COST_LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 bits
 _MARGIN = 1 + Fraction(1, 2**20)  # for bounds that are summed in floats
 _STRIP = 64  # rows
 
@@ -69,7 +70,7 @@ def search_form(
             c[rows] += np.outer(own_flows[rows], own_distances)
 
     a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
-    if a_symmetric != b_symmetric and max(_cost_bound(a, b, c), _top(a), _top(b)) < _LIMIT // 2:
+    if a_symmetric != b_symmetric and max(_cost_bound(a, b, c), _top(a), _top(b)) < COST_LIMIT // 2:
         planes[int(a_symmetric)] += planes[int(a_symmetric)].T
         c *= 2
         lowest, scale = 2 * lowest, Scale(scale.unit / 2, error=2 * scale.error)
@@ -90,9 +91,11 @@ def search_form(
     return Form(tensors, reduction, scale._replace(largest=float(bound)), lowest if is_proof else None)
 
 
-def row_strips(n: int) -> list[slice]:
+def row_strips(n: int) -> Iterator[slice]:
     """The rows of a matrix, a few at a time."""
-    return [slice(first, first + _STRIP) for first in range(0, n, _STRIP)]
+    for first in range(0, n, _STRIP):
+        deadline.check()
+        yield slice(first, first + _STRIP)
 
 
 def _empty_planes(n: int) -> Array:
@@ -128,7 +131,7 @@ def _to_integers(
 ) -> tuple[Array, Array, Array, Scale]:
     """Matrices that must be rounded are written to the planes of `room`."""
     if all(matrix.dtype.kind == "i" for matrix in (a, b, c)):
-        if bound >= _LIMIT:
+        if bound >= COST_LIMIT:
             raise InputError(
                 f"these matrices allow costs of up to {float(bound):.3g}, whose differences 64 bits cannot "
                 "hold. Use larger units, or pass them as floats"
@@ -143,7 +146,7 @@ def _to_integers(
     if exact_a and exact_b and exact_c:
         product = exact_a[1] * exact_b[1]
         unit = min(product, exact_c[1]) if c.any() else product
-        if max(bound, product, exact_c[1] * int(c.any())) / unit < _LIMIT:
+        if max(bound, product, exact_c[1] * int(c.any())) / unit < COST_LIMIT:
             linear = exact_c[0] * int(exact_c[1] / unit) if c.any() else exact_c[0]
             return exact_a[0] * int(product / unit), exact_b[0], linear, Scale(unit)
 

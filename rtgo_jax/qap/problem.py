@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import functools
 import numbers
+import sys
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.deadline import done_by
 from rtgo_jax.core.inputs import (
     Array,
     Labels,
@@ -26,12 +29,30 @@ from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
-from rtgo_jax.qap import defaults, graph_defaults, objective
-from rtgo_jax.qap.form import row_strips, search_form
+from rtgo_jax.qap import costs, defaults, graph_defaults, objective
+from rtgo_jax.qap.form import COST_LIMIT, search_form
 from rtgo_jax.qap.limits import check_qap_size
 from rtgo_jax.qap.tensors import QapTensors
 
 _SMALL = 256  # rows, up to which a matrix is not worth narrowing, or searching for zeros
+_LARGE = 1000  # rows, from which a copy is worth a thread
+
+
+class _FormAttribute:
+    """Stands in for an attribute that `QAP.by` had no time to set."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, problem: QAP | None, owner: type) -> Any:
+        if problem is None:
+            return self
+        problem._make_form()
+        return vars(problem)[self._name]
+
+
+def _of_form() -> Any:
+    return _FormAttribute()
 
 
 class QAP(Problem):
@@ -61,8 +82,11 @@ class QAP(Problem):
     answer_columns = "facility", "location"
     labels_type = dict
     picture = "assignment"
-    tensors: QapTensors
     compact: tuple[Array, Array]  # flow and distance; large matrices of integers have their narrowest type
+    tensors: QapTensors = _of_form()
+    reduction, scale, mark, units = _of_form(), _of_form(), _of_form(), _of_form()
+    _arrays_by_x64, _lowest_score = _of_form(), _of_form()
+    _deadline: float | None = None
 
     def __init__(
         self,
@@ -80,7 +104,7 @@ class QAP(Problem):
         note: str | None = None,
     ) -> None:
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-        self.compact = _compact_copy(flows.values), _compact_copy(distances.values)
+        self.compact = _compact_copies(flows.values, distances.values)
         k, self.n = map(len, self.compact)
         if k > self.n:
             raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
@@ -103,10 +127,38 @@ class QAP(Problem):
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
+        if self._deadline is None or self.n <= _SMALL or self.linear is not None:
+            self._make_form()
+        else:
+            self._make_form_by(self._deadline)
+
+    @classmethod
+    def by(cls, deadline: float, flow: Any, distance: Any, **options: Any) -> Self:
+        """A QAP that leaves the search's form to its first use, if that is not ready at `deadline`."""
+        problem = object.__new__(cls)
+        problem._deadline = deadline
+        cls.__init__(problem, flow, distance, **options)
+        return problem
+
+    def _make_form_by(self, deadline: float) -> None:
+        limit = COST_LIMIT if self.whole else sys.float_info.max
+        if not done_by(deadline, self._make_form) and not costs.plainly_fit(*self.compact, limit / 2):
+            self._make_form()  # which refuses costs that would overflow
+
+    def _make_form(self) -> None:
         self.tensors, self.reduction, scale, self._lowest_score = search_form(
             *self.compact, self.linear, self.fixed, self.maximize
         )
         self._complete(scale, self.tensors.numbers)
+
+    @property
+    def has_form(self) -> bool:
+        """Whether the search could begin at once."""
+        return "units" in vars(self)  # which is set last
+
+    @property
+    def on_host(self) -> bool:
+        return "compact" in vars(self)
 
     @functools.cached_property
     def flow(self) -> Array:
@@ -200,16 +252,10 @@ class QAP(Problem):
         flow, distance = self.compact
         places = permutations[:, : len(flow)]
         total: Array
-        if not self.whole:  # one sum of all terms, as sums of parts would round otherwise
-            terms = np.empty((len(places), *flow.shape), np.float64)
-            for strip in row_strips(len(flow)):
-                np.multiply(_placed(distance, places, strip), flow[strip], out=terms[:, strip], dtype=float)
-            total = terms.sum(axis=(1, 2))
+        if not self.whole:
+            total = costs.float_sums(flow, distance, places)
         elif self._few_flows is None:
-            total = np.zeros(len(places), np.int64)
-            for strip in row_strips(len(flow)):
-                terms = np.multiply(_placed(distance, places, strip), flow[strip], dtype=np.int64)
-                total += terms.sum(axis=(1, 2))
+            total = costs.whole_sums(flow, distance, places)
         else:
             rows, columns = self._few_flows
             distances = distance[places[:, rows], places[:, columns]]
@@ -262,15 +308,16 @@ def _check_size(rows: int, columns: int) -> None:
     check_qap_size(max(rows, columns))
 
 
-def _placed(distance: Array, places: Array, strip: slice) -> Array:
-    """The distances ``[N, rows, k]`` from a strip of facilities to all, at their `places` ``[N, k]``."""
-    if len(places) == 1:  # whole rows are quicker to fetch
-        return np.asarray(distance[places[:, strip]].take(places[0], axis=2))
-    return np.asarray(distance[places[:, strip, None], places[:, None, :]])
+def _compact_copies(flow: Array, distance: Array) -> tuple[Array, Array]:
+    """Fresh memory can cost a virtual machine more time than all the arithmetic on it."""
+    if len(flow) < _LARGE:
+        return _compact_copy(flow), _compact_copy(distance)
+    with ThreadPoolExecutor(1, "rtgo-set-up") as helper:
+        other = helper.submit(_compact_copy, distance)
+        return _compact_copy(flow), other.result()
 
 
 def _compact_copy(values: Array) -> Array:
-    """Fresh memory can cost a virtual machine more time than all the arithmetic on it."""
     kind: Any = np.float64 if values.dtype.kind == "f" else np.int64
     if kind is np.int64 and len(values) > _SMALL:
         kind = np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)

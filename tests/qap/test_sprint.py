@@ -22,7 +22,9 @@ def clock(monkeypatch):
     clock = types.SimpleNamespace(perf_counter=lambda: next(ticks) * 1e-4)
     monkeypatch.setattr(sprint, "time", clock)
     monkeypatch.setattr(scipy_api, "time", clock)
-    monkeypatch.setattr(scipy_api, "solve", lambda *_, **__: pytest.fail("this call should be a sprint"))
+    monkeypatch.setattr(
+        scipy_api, "solve_in_time_left", lambda *_, **__: pytest.fail("this call should be a sprint")
+    )
     return clock
 
 
@@ -81,7 +83,7 @@ def test_an_exact_match_needs_no_session():
     [("paper", {}), ("faq", {"sessions": 1}), ("faq", {"agents": 3}), ("faq", {"time_limit": 0.05})],
 )
 def test_other_options_get_the_whole_search(method, options, monkeypatch):
-    monkeypatch.setattr(scipy_api, "solve", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(scipy_api, "solve_in_time_left", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rtgo.quadratic_assignment(np.eye(3), np.eye(3), method, {"time_limit": 0.01} | options)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtgo_jax.core.hashing import host_fork, host_order
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.qap import strength
 from rtgo_jax.qap.relaxed.assignment import ascended
 from rtgo_jax.qap.relaxed.frank_wolfe import by_strength, frank_wolfe
 from rtgo_jax.qap.relaxed.gains import CutError, Gains
@@ -23,11 +24,15 @@ _LIKENESS = 2.0  # the edges that it costs to pair nodes with a feature 1.4 stan
 
 def proposals(tensors: QapTensors, order: Order, climbs: int, gradations: int, steps: int) -> Iterator[Array]:
     """The cheapest ideas come first, as any may be optimal and the time may end at any point."""
-    with contextlib.suppress(CutError):
+    try:
         work = steps * (2**18 + 8 * tensors.length**2)  # about the time of one run
         if (idea := exact_match(tensors, work, order.stopped)) is not None:
             yield idea
         gains = Gains(tensors, order.stopped)
+    except CutError:
+        yield strength.by_strength(tensors.matrices[0], tensors.matrices[1], fixed={}, maximize=False)
+        return
+    with contextlib.suppress(CutError):
         yield by_strength(gains)[0]
         graduated = functools.cache(lambda: Graduated(gains))
         for run in range(max(climbs, gradations)):

@@ -1,0 +1,48 @@
+"""A QAP's quadratic term on the user's own numbers, in little memory. `places` ``[N, k]`` are locations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.qap.form import row_strips
+
+_TERMS_AT_ONCE = 2**17
+
+
+def _placed(distance: Array, places: Array, strip: slice) -> Array:
+    """The distances ``[N, rows, k]`` from a strip of facilities to all."""
+    if len(places) == 1:  # whole rows are quicker to fetch
+        return np.asarray(distance[places[:, strip]].take(places[0], axis=2))
+    return np.asarray(distance[places[:, strip, None], places[:, None, :]])
+
+
+def whole_sums(flow: Array, distance: Array, places: Array) -> Array:
+    """``[N]`` in int64."""
+    total = np.zeros(len(places), np.int64)
+    for strip in row_strips(len(flow)):
+        total += np.multiply(_placed(distance, places, strip), flow[strip], dtype=np.int64).sum(axis=(1, 2))
+    return total
+
+
+def float_sums(flow: Array, distance: Array, places: Array) -> Array:
+    """``[N]`` in float64. The terms are halved where NumPy's sum of all would be, so it rounds alike."""
+    k = len(flow)
+
+    def total(first: int, count: int) -> Array:
+        if count > _TERMS_AT_ONCE:
+            half = count // 16 * 8
+            return total(first, half) + total(first + half, count - half)
+        strip = slice(first // k, -(-(first + count) // k))
+        terms = np.multiply(_placed(distance, places, strip), flow[strip], dtype=float, order="C")
+        in_line = terms.reshape(len(places), flow[strip].size)
+        return np.asarray(in_line[:, first % k : first % k + count].sum(axis=1))
+
+    return total(0, k * k)
+
+
+def plainly_fit(flow: Array, distance: Array, limit: float) -> bool:
+    """Whether the Cauchy-Schwarz inequality keeps every sum under `limit`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        lengths = [np.sqrt(np.einsum("ij,ij", matrix, matrix, dtype=float)) for matrix in (flow, distance)]
+        return bool(lengths[0] * lengths[1] < limit)
