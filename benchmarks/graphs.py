@@ -13,9 +13,9 @@ from __future__ import annotations
 import argparse
 import fnmatch
 import logging
-import time
 import os
 import resource
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple

@@ -27,10 +27,8 @@ def test_an_absent_card(rtgo_command, card, capsys):
     assert (status, report["card"], len(report["sessions"]), report["waits_per_session"]) == (0, card, 4, 1)
     assert 5 < report["launches_per_session"] <= 25
     assert all(kernel["registers"] and kernel["resident_blocks"] for kernel in report["kernels"])
-    assert {kernel["problem"] for kernel in report["kernels"] if "tabu" in kernel["name"]} == {
-        "flowshop 50",
-        "qap 100",
-    }
+    for search, problem in {"tabu": "flowshop 50", "ejection": "qap 100"}.items():
+        assert {kernel["problem"] for kernel in report["kernels"] if search in kernel["name"]} == {problem}
     card_report.show(report)
     assert capsys.readouterr().out.count("settle") == 4
 

@@ -9,7 +9,7 @@ from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.backends.speed import Speed
 from rtgo_jax.driver import options as options_module
 from rtgo_jax.driver.sizing import plan_for_budget
-from rtgo_jax.driver.solving import _options
+from rtgo_jax.driver.solving import checked_options
 from rtgo_jax.table.plan import Planner
 
 pytestmark = support.needs_native
@@ -32,7 +32,7 @@ def pretend(monkeypatch):
 def planned(problem, **given):
     unset = dict.fromkeys(["sessions", "progress", "effort", "threads", "devices", "memory", "callback"])
     usual = {"method": "auto", "time_limit": 10, "backend": "auto", "statistics": False}
-    return plan_for_budget(problem, _options(unset | usual | given), cpu_backend(), 1)
+    return plan_for_budget(problem, checked_options(unset | usual | given), cpu_backend(), 1)
 
 
 @pytest.mark.parametrize(

@@ -138,3 +138,15 @@ def test_a_cuda_walk_that_is_cut_hands_in_true_scores():
     problem, agents = support.qap(40), support.group(40, 2)
     ideas, costs = support.new_ideas(problem, "cuda", "ejection", SBX, agents, cut_after=10**5, steps=2**30)
     assert costs == list(map(support.plain_cost(problem), ideas))
+
+
+@pytest.mark.parametrize("backend", ["jax", support.CUDA])
+@support.needs_native
+def test_the_default_method_has_the_same_bits_on_every_back_end(backend):
+    problems = [support.qap(33, 100, symmetric=2), support.qap(33, 100, fixed={4: 2})]
+    options = {"effort": 0.0005, "sessions": 2}
+    expected = rtgo.solve_many(problems, backend="native", **options)
+    with support.machine_for(backend):
+        found = rtgo.solve_many(problems, backend=backend, **options)
+    assert [result.local_search for result in found] == ["ejection"] * 2
+    assert list(map(support.bits, found)) == list(map(support.bits, expected))
