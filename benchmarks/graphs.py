@@ -213,6 +213,11 @@ def large() -> str:
     return table(["Family, nodes", "Score", "s", "Peak GB"], [row])
 
 
+def similarities(n: int) -> Any:
+    noise = np.random.default_rng(0).random((2, n, n), np.float32)
+    return noise + noise.transpose(0, 2, 1)
+
+
 def limits() -> str:
     """The whole call from the user's own data, less the time to compile.
 
@@ -225,13 +230,14 @@ def limits() -> str:
         "dense floats, 2,000": lambda: dense(2000, 0.3, directed=True),
         "dense integers, 4,000": lambda: unrelated(4000),
         "dense floats, 4,000": lambda: dense(4000, 0.3, directed=True),
+        "symmetric float32 with loops, 4,000": lambda: similarities(4000),
     }
     rows = []
     for name in chosen(cases):
         first, second, *_ = cases[name]()
         row = [name]
         for limit in seconds_allowed:
-            time.sleep(25)
+            time.sleep(10)
             seconds, result = timed(rtgo.match_graphs, first, second, time_limit=limit, progress=False)
             row.append(f"{seconds - result.compile_seconds:.1f}" + " (says so)" * result.no_time_to_improve)
         rows.append(row)

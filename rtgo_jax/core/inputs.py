@@ -30,7 +30,7 @@ class Matrix(NamedTuple):
 def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None], borrow: bool = False) -> Matrix:
     """Read a list, array, DataFrame or sparse matrix. `check_size` runs before anything is copied.
 
-    With `borrow`, the values may be the user's own array, and may be booleans or narrower signed integers.
+    With `borrow`, the values may be the user's own array, of booleans or of any NumPy type up to 64 bits.
     """
     _refuse_tracer(name, source)
     if len(getattr(source, "shape", ())) == 2:
@@ -181,7 +181,7 @@ def _as_numbers(name: str, matrix: Matrix, borrow: bool) -> Array:
         raise InputError(f"{name} must hold real numbers, not {values.dtype}")
     if whole and values.size and max(int(values.max()), -int(values.min())) >= 2**63:
         refuse_cells(name, matrix, (values >= 2**63) | (values <= -(2**63)), "must fit in 64 bits")
-    if borrow and (values.dtype.kind in "bi" or values.dtype == np.float64):
+    if borrow and values.dtype.kind in "biuf" and values.dtype.itemsize <= 8:
         return values
     return np.array(values, dtype=np.int64 if whole else np.float64, order="C")
 

@@ -13,6 +13,8 @@ from rtgo_jax.core.inputs import Array
 WORST = 2**63 - 1
 """The score of an agent that has no idea. Every real score is lower."""
 
+_CELLS_AT_ONCE = 2**15
+
 
 class Scale(NamedTuple):
     """``cost = (score + offset) * unit``. A lower score is better, so maximising has a negative unit."""
@@ -45,16 +47,25 @@ def scale_exactly(values: Array) -> tuple[Array, Fraction] | None:
     """Write `values` as integers times a power of ten, if they have at most twelve digits in all."""
     if values.dtype.kind == "i":
         return values, Fraction(1)
+    power = exact_power(values)
+    if power is None:
+        return None
+    return np.rint(values * 10.0**power).astype(np.int64), Fraction(10) ** -power
+
+
+def exact_power(values: Array) -> int | None:
+    """The power of ten by which `scale_exactly` multiplies, or None if there is none."""
+    if values.dtype.kind == "i":
+        return 0
     top = max(float(values.max()), -float(values.min()))
     if top == 0:
-        return values.astype(np.int64), Fraction(1)
+        return 0
     if not 1e-280 < top < 1e280:
         return None
     first = -math.floor(math.log10(top))
-    for power in range(first, first + 12):
-        if all(_is_whole(part * 10.0**power) for part in (values[0], values)):  # one row fails fast
-            return np.rint(values * 10.0**power).astype(np.int64), Fraction(10) ** -power
-    return None
+    strips = [values[0], *np.array_split(values, -(-values.size // _CELLS_AT_ONCE))]  # one row fails fast
+    powers = range(first, first + 12)
+    return next((power for power in powers if all(_is_whole(strip * 10.0**power) for strip in strips)), None)
 
 
 def quantise(values: Array, unit: Fraction) -> Array:

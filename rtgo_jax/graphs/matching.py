@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import scale_exactly
+from rtgo_jax.core.inputs import Array, Matrix
+from rtgo_jax.core.integers import exact_power
 from rtgo_jax.driver.result import Match
 from rtgo_jax.driver.set_up import qap_maker, solve_in_time_left
 from rtgo_jax.driver.set_up import with_time_spent as with_time_spent  # a released import path
@@ -20,6 +20,7 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
+from rtgo_jax.qap.compact import compact_copies, narrowest_type
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,12 +95,12 @@ def _problem(
         raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
     spare = max(0, len(first.nodes) - len(second.nodes))
     directed = first.directed or second.directed
-    flow, distance = first.weights, second.weights
+    flow, distance = compact_copies(first.weights, second.weights, spare)
     if not directed:
         flow, distance = _with_loops_twice(flow, distance)
     problem = make(
-        flow,
-        np.pad(distance, (0, spare)) if spare else distance,
+        Matrix(flow, None, None),
+        Matrix(distance, None, None),
         fixed=_checked_seeds(seeds, first, second),
         maximize=True,
         facilities=first.nodes,
@@ -109,18 +110,18 @@ def _problem(
 
 
 def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:
-    """Weights with which two loops add their product twice, as two undirected edges do."""
+    """Change compact copies so that two loops add their product twice, as two undirected edges do."""
     if not (first.diagonal().any() and second.diagonal().any()):
         return first, second
-    first, second = (weights.astype(np.result_type(weights, np.int64)) for weights in (first, second))
-    loops = first.diagonal().copy()
+    loops = first.diagonal().astype(np.result_type(first, np.int64))
     if loops.dtype.kind == "i":
         loops = np.clip(loops, -(2**61), 2**61)  # QAP refuses twice as much, which must not wrap first
+        first = first.astype(np.promote_types(first.dtype, narrowest_type(2 * loops)), copy=False)
     np.fill_diagonal(first, 2 * loops)
-    if scale_exactly(first) and scale_exactly(second):
+    if exact_power(first) is not None and exact_power(second) is not None:
         return first, second
     # Of rounded weights, a copy is proved optimal only if it has the same entries. So both share the factor.
-    first, second = first.astype(np.float64), second.astype(np.float64)
+    first, second = first.astype(np.float64, copy=False), second.astype(np.float64, copy=False)
     np.fill_diagonal(first, math.sqrt(2) * loops)
     np.fill_diagonal(second, math.sqrt(2) * second.diagonal())
     return first, second

@@ -6,7 +6,6 @@ import functools
 import numbers
 import sys
 from collections.abc import Hashable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import jax
@@ -30,12 +29,10 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
+from rtgo_jax.qap.compact import SMALL, compact_copies, widened
 from rtgo_jax.qap.form import COST_LIMIT, search_form
 from rtgo_jax.qap.limits import check_qap_size
 from rtgo_jax.qap.tensors import QapTensors
-
-_SMALL = 256  # rows, up to which a matrix is not worth narrowing, or searching for zeros
-_LARGE = 1000  # rows, from which a copy is worth a thread
 
 
 class _FormAttribute:
@@ -103,8 +100,12 @@ class QAP(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
-        flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-        self.compact = _compact_copies(flows.values, distances.values)
+        if isinstance(flow, Matrix) and isinstance(distance, Matrix):  # checked `compact_copies`, handed over
+            flows, distances = flow, distance
+            self.compact = flows.values, distances.values
+        else:
+            flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
+            self.compact = compact_copies(flows.values, distances.values)
         k, self.n = map(len, self.compact)
         if k > self.n:
             raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
@@ -127,7 +128,7 @@ class QAP(Problem):
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
-        if self._deadline is None or self.n <= _SMALL or self.linear is not None:
+        if self._deadline is None or self.n <= SMALL or self.linear is not None:
             self._make_form()
         else:
             self._make_form_by(self._deadline)
@@ -163,12 +164,12 @@ class QAP(Problem):
     @functools.cached_property
     def flow(self) -> Array:
         """``[k, k]`` in int64 or float64."""
-        return _widened(self.compact[0])
+        return widened(self.compact[0])
 
     @functools.cached_property
     def distance(self) -> Array:
         """``[n, n]`` in int64 or float64."""
-        return _widened(self.compact[1])
+        return widened(self.compact[1])
 
     @property
     def _facility_count(self) -> int:
@@ -244,7 +245,7 @@ class QAP(Problem):
     def _few_flows(self) -> tuple[Array, Array] | None:
         """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
         flow = self.compact[0]
-        if self.n <= _SMALL or 8 * np.count_nonzero(flow) > flow.size:
+        if self.n <= SMALL or 8 * np.count_nonzero(flow) > flow.size:
             return None
         return np.divmod(np.flatnonzero(flow != 0), len(flow))
 
@@ -306,28 +307,6 @@ class QAP(Problem):
 
 def _check_size(rows: int, columns: int) -> None:
     check_qap_size(max(rows, columns))
-
-
-def _compact_copies(flow: Array, distance: Array) -> tuple[Array, Array]:
-    """Fresh memory can cost a virtual machine more time than all the arithmetic on it."""
-    if len(flow) < _LARGE:
-        return _compact_copy(flow), _compact_copy(distance)
-    with ThreadPoolExecutor(1, "rtgo-set-up") as helper:
-        other = helper.submit(_compact_copy, distance)
-        return _compact_copy(flow), other.result()
-
-
-def _compact_copy(values: Array) -> Array:
-    kind: Any = np.float64 if values.dtype.kind == "f" else np.int64
-    if kind is np.int64 and len(values) > _SMALL:
-        kind = np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
-    return np.array(values, kind, order="C")
-
-
-def _widened(matrix: Array) -> Array:
-    wide = matrix if matrix.dtype.kind == "f" else matrix.astype(np.int64, copy=False)
-    wide.flags.writeable = False
-    return wide
 
 
 def square_matrix(name: str, source: Any) -> Matrix:

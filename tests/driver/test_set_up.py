@@ -126,3 +126,16 @@ def test_a_float_cost_in_parts_has_the_bits_of_one_sum(k, n):
     problem = rtgo.QAP(flow, distance)
     assert rtgo.evaluate(problem, permutations).tolist() == expected
     assert rtgo.evaluate(problem, permutations[0]) == expected[0]
+
+
+@pytest.mark.parametrize("kind", [bool, np.int8, np.uint8, np.uint64, np.float16, np.float32, np.float64])
+def test_loops_count_twice_in_any_type_and_the_users_arrays_stay_as_they_are(late, kind):
+    noise = RNG.integers(0, 64, (N + 2, N + 2))
+    first = (noise + noise.T).astype(kind)
+    second, before = first[2:, 2:], first.copy()
+    match = rtgo.match_graphs(first, second, **LIMIT)
+    flow, distance = first.astype(np.int64), np.pad(second.astype(np.int64), (0, 2))
+    loops = flow.diagonal() @ distance.diagonal()[match.permutation]
+    assert match.cost == plain_cost(flow, distance, match.permutation) + loops
+    assert np.array_equal(first, before)
+    assert first.flags.writeable
