@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array, as_matrix
+from rtgo_jax.core.inputs import Array, Matrix, as_matrix
 from rtgo_jax.driver.set_up import qap_maker, solve_in_time_left
 from rtgo_jax.driver.signals import end_if_terminated
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.qap import QAP, sprint
+from rtgo_jax.qap.compact import compact_copies
 from rtgo_jax.qap.limits import check_qap_size
 
 _METHODS = {"faq": "auto", "2opt": "auto", "auto": "auto", "paper": "paper"}
@@ -79,7 +80,8 @@ def quadratic_assignment(
     maximize, seed = bool(given.pop("maximize", False)), _seed(given.pop("rng", None))
     if not len(A):
         return _result(np.zeros(0, np.int64), 0.0, 0)
-    problem = qap_maker(given, began)(A, B, fixed=fixed, maximize=maximize)
+    copies = (Matrix(values, None, None) for values in compact_copies(A, B))
+    problem = qap_maker(given, began)(*copies, fixed=fixed, maximize=maximize)
     guessed = _pairs("partial_guess", given.pop("partial_guess", None), len(A))
     initial = _guess(problem, guessed, given.pop("P0", None))
     own: dict[str, Any] = {"progress": False}

@@ -128,7 +128,7 @@ class SizedWalk final : public EjectionWalk {
     for (int i = 0; i < n_; ++i) facilities.partners.set(i, idea[i]), locations.partners.set(idea[i], i);
     facilities.loose = loose;
     locations.loose = idea[loose];
-    for (int i = 0; i < n_; ++i) {
+    for (int i = 0; i < n_ && !stop_; ++i) {
       int field = fields_with(facilities, locations, idea[i])[i];
       for (int side = 0; side < Sides; ++side)
         field -= facilities.rows[row(i, side) + loose] * locations.rows[row(idea[i], side) + idea[loose]];

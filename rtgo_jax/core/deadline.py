@@ -9,14 +9,22 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, wait
+from typing import TypeVar
 
-_local = threading.local()
+Outcome = TypeVar("Outcome")
+
+
+class _Local(threading.local):
+    abandoned: threading.Event | None = None
+
+
+_local = _Local()
 
 
 def check() -> None:
     """End work that nobody waits for any more. Outside of `done_by` this does nothing."""
-    if hasattr(_local, "abandoned") and _local.abandoned.is_set():
+    if _local.abandoned is not None and _local.abandoned.is_set():
         raise CancelledError
 
 
@@ -31,12 +39,24 @@ def done_by(deadline: float, work: Callable[[], object]) -> bool:
     seconds = deadline - time.perf_counter()
     if seconds <= 0:
         return False
-    worker = ThreadPoolExecutor(1, "rtgo-set-up")
     try:
-        done, _ = wait([worker.submit(run)], min(seconds, threading.TIMEOUT_MAX))
+        done, _ = wait([in_thread(run)], min(seconds, threading.TIMEOUT_MAX))
     finally:
         abandoned.set()
-        worker.shutdown(wait=False)
     for future in done:
         future.result()
     return bool(done)
+
+
+def in_thread(work: Callable[[], Outcome]) -> Future[Outcome]:
+    """Start `work`. An executor would refuse it once the main thread has ended."""
+    future: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="rtgo-set-up").start()
+    return future

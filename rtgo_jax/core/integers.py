@@ -33,6 +33,8 @@ class Scale(NamedTuple):
 
     def agrees(self, cost: float, score: int, whole: bool) -> bool:
         """Whether `score` stands for `cost`, to within the rounding of the data and of a float's sums."""
+        if whole and isinstance(cost, int):
+            return cost * self.unit.denominator == (score + self.offset) * self.unit.numerator
         slack = 0 if whole else self.error * abs(self.unit) + Fraction(self.largest / 1e11 + 1e-300)
         return abs(Fraction(cost) - (score + self.offset) * self.unit) <= slack
 

@@ -60,7 +60,8 @@ def lowest_product(first: Array, second: Array, count: int | None = None) -> int
 def _signed_runs(values: Array, count: int, leading: int) -> list[tuple[int, Array]]:
     """Ordered values as the runs before and after the zeros, each with its first place among `count`."""
     before = int(np.count_nonzero(values > 0 if leading > 0 else values < 0))
-    return [(0, values[:before]), (count - len(values) + before, values[before:])]
+    runs = (0, values[:before]), (count - len(values) + before, values[before:])
+    return [(start, run) for start, run in runs if len(run)]
 
 
 def lowest_sum(flow: Array, distance: Array, linear: Array) -> int:

@@ -6,24 +6,25 @@ get their narrowest type, and two large matrices are copied side by side.
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.deadline import in_thread
 from rtgo_jax.core.inputs import Array
 
 SMALL = 256
 """The rows up to which a matrix is not worth narrowing, searching for zeros, or a thread."""
 
+_SIDE_BY_SIDE = 1024  # rows
+
 
 def compact_copies(flow: Array, distance: Array, spare: int = 0) -> tuple[Array, Array]:
     """In float64 or signed integers. The distances get `spare` more rows and columns of zeros."""
-    if len(flow) <= 4 * SMALL:
+    if len(flow) < _SIDE_BY_SIDE:
         return _copy(flow, 0), _copy(distance, spare)
-    with ThreadPoolExecutor(1, "rtgo-set-up") as helper:
-        other = helper.submit(_copy, distance, spare)
-        return _copy(flow, 0), other.result()
+    other = in_thread(lambda: _copy(distance, spare))
+    return _copy(flow, 0), other.result()
 
 
 def narrowest_type(values: Array) -> Any:

@@ -13,7 +13,7 @@ _TERMS_AT_ONCE = 2**17
 def _placed(distance: Array, places: Array, strip: slice) -> Array:
     """The distances ``[N, rows, k]`` from a strip of facilities to all."""
     if len(places) == 1:  # whole rows are quicker to fetch
-        return np.asarray(distance[places[:, strip]].take(places[0], axis=2))
+        return distance.take(places[:, strip], axis=0).take(places[0], axis=2)
     return np.asarray(distance[places[:, strip, None], places[:, None, :]])
 
 

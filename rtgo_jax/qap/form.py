@@ -23,7 +23,7 @@ from rtgo_jax.qap import bounds
 from rtgo_jax.qap.tensors import QapTensors
 
 COST_LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 bits
-_MARGIN = 1 + Fraction(1, 2**20)  # for bounds that are summed in floats
+_MARGIN = 1 + 2**-20  # for bounds that are summed in floats
 _STRIP = 64  # rows
 
 
@@ -57,7 +57,7 @@ def search_form(
     planes[1] = b
     if has_linear:
         np.multiply(c, sign, out=planes[2])
-    (a, b, c), scale = planes, scale._replace(unit=sign * scale.unit)
+    (a, b, c), scale = planes, scale._replace(unit=-scale.unit) if maximize else scale
 
     own_flows, own_distances = a.diagonal().copy(), b.diagonal().copy()
     np.fill_diagonal(a, 0)
@@ -108,7 +108,7 @@ def _empty_planes(n: int) -> Array:
 def is_symmetric(matrix: Array) -> bool:
     """Strip by strip, as a whole transpose does not stay in the cache."""
     strips = row_strips(len(matrix))
-    return all(np.array_equal(matrix[rows, rows.start :], matrix[rows.start :, rows].T) for rows in strips)
+    return all((matrix[rows, rows.start :] == matrix[rows.start :, rows].T).all() for rows in strips)
 
 
 def _top(matrix: Array) -> Fraction:
@@ -117,12 +117,12 @@ def _top(matrix: Array) -> Fraction:
 
 def _cost_bound(a: Array, b: Array, c: Array) -> Fraction:
     """No cost is larger in magnitude: the largest entries of both matrices meet, in order."""
-    top_a, top_b = _top(a), _top(b)
-    bound = Fraction(0)
+    tops = _top(a), _top(b)
+    factors = (bounds.highest_share(a, b), *tops, _MARGIN) if all(tops) else (0,)
+    above, below = zip(*(factor.as_integer_ratio() for factor in factors), strict=True)
+    bound = Fraction(math.prod(above), math.prod(below))  # each product of fractions would seek a divisor
     if c.any():
         bound += sum(map(Fraction, np.maximum(c.max(axis=1), -c.min(axis=1)).tolist()))
-    if top_a and top_b:
-        bound += Fraction(bounds.highest_share(a, b)) * top_a * top_b * _MARGIN
     return bound
 
 
@@ -237,8 +237,8 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     else:
         by_rows = float(envelope(a) @ envelope(b))
         share = by_rows + (by_rows if symmetric else float(envelope(a.T) @ envelope(b.T))) + tops[2]
-    signs = [{int(np.sign(low)), int(np.sign(high))} - {0} for low, high in ranges]
+    signs = [{1 if end > 0 else -1 for end in ends if end} for ends in ranges]
     mixed = len({i * j for i in signs[0] for j in signs[1]} | signs[2]) > 1
     # A swap takes away the terms of two facilities and adds as many. With one sign, these offset.
-    delta = share * (4 if mixed else 2) * float(_MARGIN)
+    delta = share * (4 if mixed else 2) * _MARGIN
     return 64 if max(delta, spread) >= 2**31 - 1 else 32 if spread >= 2**15 else 16

@@ -7,6 +7,7 @@ watches and no record: the host sizes each session by the clock, so no kernel ne
 from __future__ import annotations
 
 import functools
+import hashlib
 import itertools
 import time
 from typing import Any, NamedTuple
@@ -21,7 +22,6 @@ from rtgo_jax.backends.backend import COMBINE, Backend, Request
 from rtgo_jax.backends.native import Native
 from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.core.guest import as_guest
-from rtgo_jax.core.hashing import host_fork
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.seeds import seed_words
@@ -120,7 +120,9 @@ def _first_state(
 ) -> Array:
     """The first agent gets the best idea at hand. Random ones have the worst score until they are tried."""
     tensors = problem.tensors
-    ideas = host_fork(order.key, np.arange(seats * tensors.length)).reshape(seats, -1).argsort()
+    # One call gives all the random bits, where `host_fork` makes a dozen.
+    bits = hashlib.shake_128(order.key.to_bytes(4)).digest(4 * seats * tensors.length)
+    ideas = np.frombuffer(bits, np.uint32).reshape(seats, -1).argsort()
     scores = np.full(seats, WORST)
     if start is not None:
         ideas[:1], scores[:1] = start.ideas_for(tensors, order, goal)

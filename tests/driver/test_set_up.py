@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+import support
 
 import rtgo_jax as rtgo
 from rtgo_jax.core import deadline
@@ -139,3 +140,15 @@ def test_loops_count_twice_in_any_type_and_the_users_arrays_stay_as_they_are(lat
     assert match.cost == plain_cost(flow, distance, match.permutation) + loops
     assert np.array_equal(first, before)
     assert first.flags.writeable
+
+
+def test_a_thread_that_outlives_the_main_one_can_make_a_large_problem():
+    code = """
+import threading, time, numpy as np
+from rtgo_jax import QAP
+def make():
+    threading.main_thread().join()
+    print(QAP.by(time.perf_counter() + 1000, *np.ones((2, 1100, 1100), int)).has_form)
+threading.Thread(target=make).start()
+"""
+    assert support.finish(support.python(code)).strip() == "True"
