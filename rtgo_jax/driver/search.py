@@ -30,6 +30,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.table.host_start import HostStart
 
 _CHUNK_SECONDS = 0.1
+_GROWTH, _GROWTH_IF_STOPPABLE = 8, CHUNK  # from one chunk to the next, in case the pace so far misleads
 _FREE_SET_UP = 0.25  # seconds of set-up that leave the limit whole, so that a tiny limit still buys a search
 _PROOF_SHARE = 0.05  # of a time limit, at most, for proofs that fail
 _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
@@ -166,7 +167,8 @@ class Search:
             is_first = batch.method.can_stop and not any(run.sessions for run in batch.runs)
             is_over = time.perf_counter() > self.deadline + GRACE if is_first else left <= 0
             late = is_over or overrun or batch.is_spent
-            count = max(1, min(CHUNK, 8 * count, int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))))
+            growth = _GROWTH_IF_STOPPABLE if batch.method.can_stop else _GROWTH
+            count = max(1, min(CHUNK, growth * count, int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))))
             count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
             if reason:
                 return reason
