@@ -15,6 +15,7 @@ from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.relaxation import Relaxation
+from rtgo_jax.qap.rounding import rounds_well
 from rtgo_jax.qap.tabu import Tabu
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.renewal import Renewal
@@ -34,7 +35,7 @@ _FEWEST_IN_BLOCKS = 50
 _AMPLE = 40  # moves for each entry of a matrix
 _START_SHARE = 0.1  # of the effort, at most
 _OTHER_SEARCH = 2  # the time of another local search, over that of a walk of n moves
-_FEWEST_WALKS = 40  # of `Ejection`; one long walk beats many short ones, but a run is cut between walks
+_FEWEST_WALKS = 40  # of `Ejection`; long ones are better, but a time limit may waste the last
 _LONGEST_WALK = 10_000  # steps for each facility
 
 
@@ -143,7 +144,7 @@ def _style(tensors: QapTensors, structure: float, spread: float, moves: float) -
             return long_walks
         # Good assignments of noise have nothing in common, so a neighbour's has nothing to give.
         # The better of two trials shuffles a third of the agent's own, on average.
-        return long_walks._replace(sbx="MP(2P/-/R)", trials=2, ejects=True)
+        return long_walks._replace(sbx="MP(2P/-/R)", trials=2, ejects=rounds_well(tensors))
     if n >= _SMALL and spread > _HEAVY_TAILED and _is_dense(tensors):  # a few large flows decide the valley
         return _Style(n, 0.8 * n, 30, "MP(U/P/PM)", round(n / 20))
     return _Style(2 * n, 2 * n, 30)

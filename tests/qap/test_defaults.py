@@ -39,6 +39,20 @@ def test_only_dense_noise_gets_ejections_and_a_search_that_is_asked_for_is_kept(
     assert GRID.default_method(Given(10, local_search=rtgo.qap.Ejection(7))).local_search.steps == 7
 
 
+def test_noise_that_rounding_would_blur_keeps_tabu_search():
+    noise, apart = support.qap(150, 100, symmetric=2), 1 - np.eye(150, dtype=int)
+    spike = np.zeros((150, 150), int)
+    spike[1, 3] = spike[3, 1] = 10**6  # in rows that the features' sample leaves out
+    problems = {
+        rtgo.QAP(noise.flow + spike, noise.distance): "tabu",
+        rtgo.QAP(noise.flow, noise.distance - spike): "tabu",
+        rtgo.QAP(noise.flow, noise.distance, linear=spike): "tabu",
+        rtgo.QAP(noise.flow, noise.distance, linear=noise.flow): "ejection",
+        rtgo.QAP((noise.flow + 10**4) * apart, noise.distance): "ejection",
+    }
+    assert [str(chosen(problem).local_search) for problem in problems] == list(problems.values())
+
+
 def test_heavy_tailed_flows_get_shorter_walks_and_more_agents():
     heavy = rtgo.QAP(2 ** (NOISE.flow // 8), GRID.distance)
     assert chosen(heavy, 1).local_search.steps < chosen(GRID, 1).local_search.steps
