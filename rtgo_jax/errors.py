@@ -12,6 +12,14 @@ class InputError(ValueError):
     """Bad input. The message names the cause and, where there is one, the remedy."""
 
 
+class ReadWarning(UserWarning):
+    """A file was read by a guess that could change the answer. The message names the option to state."""
+
+
+class RoundingWarning(UserWarning):
+    """The search rounds the problem's numbers, and so coarsely that this could change the answer."""
+
+
 class WrongScoreError(RuntimeError):
     """The search's own score of its answer is not what an independent evaluation gives.
 
