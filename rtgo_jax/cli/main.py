@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.cli.parser import build_parser
-from rtgo_jax.errors import InputError, MissingExtraError
+from rtgo_jax.errors import InputError, MissingExtraError, ReadWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     try:
         module = "listing" if arguments.command == "list" else arguments.command
-        return int(importlib.import_module(f"rtgo_jax.cli.{module}").main(arguments))
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", ReadWarning)
+            warnings.showwarning = _show_warning
+            return int(importlib.import_module(f"rtgo_jax.cli.{module}").main(arguments))
     except (InputError, MissingExtraError, CudaError) as error:
         print(f"rtgo: {error}", file=sys.stderr)
         return 2
@@ -33,9 +36,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"rtgo: warning: {message}", file=sys.stderr)
+
+
 def run() -> NoReturn:
     """The whole process."""
-    warnings.formatwarning = lambda message, *_, **__: f"rtgo: warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not cost the user the answer
     try:

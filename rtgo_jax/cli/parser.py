@@ -93,9 +93,14 @@ def _add_shop(parser: argparse.ArgumentParser) -> None:
             group.add_argument(option.flag, dest="plan_start", metavar="DATE", help=option.help)
 
 
+def _add_strict(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--strict", action="store_true", help="refuse a file that would be read by a guess")
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     _add_shop(parser)
     group = parser.add_argument_group("reading a file (needed only where a file can mean two things)")
+    _add_strict(group)
     for option in READING_OPTIONS:
         metavar = option.choices and "|".join(option.choices)
         if option.name in ("ignore", "keep"):
@@ -151,6 +156,7 @@ def _add_match(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("first", metavar="G", help="an edge list: two nodes on a line, and perhaps a weight")
     parser.add_argument("second", metavar="H", help="another")
     reading = parser.add_argument_group("reading the graphs")
+    _add_strict(reading)
     reading.add_argument("--seeds", metavar="FILE", help="known pairs: a node of G and one of H on each line")
     reading.add_argument("--directed", action="store_true", help="an edge leads from its first node")
     reading.add_argument("--unweighted", action="store_true", help="ignore all columns but the two nodes")
@@ -257,4 +263,6 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = given(arguments, *(option.name for option in OPTIONS if option.name != "start"))
     if len(options.get("setups", ())) == 1:  # which may be several, between commas
         options["setups"] = options["setups"][0]
+    if arguments.strict:
+        options["strict"] = True
     return options | ({} if arguments.plan_start is None else {"start": arguments.plan_start})

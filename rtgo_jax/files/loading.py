@@ -22,6 +22,7 @@ from rtgo_jax.files.benchmarks import benchmark_parts
 from rtgo_jax.files.flowshops import make_flowshop
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
+from rtgo_jax.files.guesses import reported
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import READING_OPTIONS, ImpliedSettings, Settings, check_options, say
 from rtgo_jax.files.setups import titled_sheets, wanted_sheets
@@ -42,7 +43,9 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".npz", ".npy", ".dat", ".txt", ".
 _ONLY_FOR = {"flowshop": ("quantity", "operations"), "qap": ("metric", "mirror")}
 
 
-def load(name_or_path: Source, second: Source | None = None, **options: Any) -> FlowShop | QAP:
+def load(
+    name_or_path: Source, second: Source | None = None, *, strict: bool = False, **options: Any
+) -> FlowShop | QAP:
     """Load a benchmark instance by name, or a problem from a file.
 
     The problem's ``note`` says what was read. Where a file can mean two things and holds no evidence,
@@ -56,6 +59,8 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
         for the makespan of its times alone.
     second : str or path, optional
         The distances or coordinates of a QAP whose flows are in the first file.
+    strict : bool, optional
+        Refuse a file that would be read with a `ReadWarning`.
     instance : str or int, optional
         Which instance of a file that has several: its name, or its number from 1.
     kind : {"flowshop", "qap"}, optional
@@ -105,7 +110,11 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
     InputError
         With the file, the place in it and the cause.
     """
-    settings = check_options(options)
+    with reported(strict):
+        return _load(name_or_path, second, check_options(options))
+
+
+def _load(name_or_path: Source, second: Source | None, settings: Settings) -> FlowShop | QAP:
     if second is not None:
         return _load_pair(_existing(name_or_path), _existing(second), settings)
     if entry := _entry(name_or_path):
@@ -116,7 +125,7 @@ def load(name_or_path: Source, second: Source | None = None, **options: Any) -> 
         return _from_part(path, _choose(parts, settings.instance), len(parts), remarks, settings)
 
 
-def load_all(name_or_path: Source, **options: Any) -> Iterator[FlowShop | QAP]:
+def load_all(name_or_path: Source, *, strict: bool = False, **options: Any) -> Iterator[FlowShop | QAP]:
     """Yield every instance of a file, or of each file in a folder whose name ends in one of `SUFFIXES`.
 
     A name from the catalogue yields that instance. The options are those of `load`.
@@ -128,11 +137,11 @@ def load_all(name_or_path: Source, **options: Any) -> Iterator[FlowShop | QAP]:
     folder = Path(os.path.expanduser(name_or_path))
     paths = instance_files(folder) if os.path.isdir(folder) else [_existing(name_or_path)]
     for path in paths:
-        with about(path):
+        with reported(strict), about(path):
             parts, remarks = _parts(path, settings)
             chosen = parts if settings.instance is None else [_choose(parts, settings.instance)]
         for part in chosen:
-            with about(path):
+            with reported(strict), about(path):
                 problem = _from_part(path, part, len(parts), remarks, settings)
             yield problem
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.guesses import guess, held
 from rtgo_jax.files.options import say
 
 MAX_BYTES = 2**30
@@ -38,9 +39,11 @@ _COMMON_HANGUL = frozenset(
 
 @contextlib.contextmanager
 def about(source: object) -> Iterator[None]:
-    """Put the name of a file or sheet in front of any error in reading it."""
+    """Put the name of a file or sheet in front of any error or guess in reading it."""
     try:
-        yield
+        with held() as guesses:
+            yield
+        guess(*(f"{source}: {message}" for message in guesses))
     except InputError as error:
         error.args = (f"{source}: {error}",)
         raise
