@@ -205,7 +205,7 @@ def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
     if path.suffix.lower() == ".sln":
         raise InputError("this is a solution, and a problem is needed")
     text, remarks = decode(raw, settings.encoding)
-    parts = None if path.suffix.lower() in (".csv", ".tsv") else benchmark_parts(text, settings)
+    parts = None if path.suffix.lower() in (".csv", ".tsv", ".json") else benchmark_parts(text, settings)
     if parts:
         _refuse_table_options(settings)
     return parts or [Part("1", lambda: read_grid(text_grid(text, settings.delimiter), settings))], remarks

@@ -13,6 +13,7 @@ from pathlib import Path
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.guesses import guess, held
 from rtgo_jax.files.options import say
+from rtgo_jax.files.signatures import refuse_unread_format
 
 MAX_BYTES = 2**30
 
@@ -72,6 +73,7 @@ def file_format(raw: bytes) -> str:
     """The format that the content shows, whatever the file is called."""
     if raw.startswith(b"\x93NUMPY"):
         return "npy"
+    refuse_unread_format(raw)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or .csv")
     if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):

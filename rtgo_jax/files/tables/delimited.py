@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
+from rtgo_jax.files.json_tables import is_json, json_rows
 from rtgo_jax.files.numerals import BLANKS, marks
 from rtgo_jax.files.tables import words
 from rtgo_jax.files.tables.grids import MAX_SIDE, Grid, too_large
@@ -26,6 +27,8 @@ _BARS = str.maketrans(dict.fromkeys("│┃║", "|"))
 
 def text_grid(text: str, delimiter: str | None) -> Grid:
     """Split text at the given delimiter, the one that its first line declares, or the one that fits."""
+    if is_json(text):
+        return Grid(json_rows(text))
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     if _RULE.search(text[:5000]) and (drawn := _drawn_rows(text)) and delimiter in (None, "|"):
