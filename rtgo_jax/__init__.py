@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from rtgo_jax import importing
 
 if TYPE_CHECKING:
     from rtgo_jax import custom, flowshop, plot, qap
@@ -77,14 +79,15 @@ _HOMES = {
     "table.state": ("State",),
     "table.stepping": ("init", "stack", "step", "with_permutations"),
 }
+sys.meta_path.insert(0, importing.Finder())
 
 
 def __getattr__(name: str) -> Any:
     if name in ("custom", "flowshop", "plot", "qap"):
-        return importlib.import_module(f"{__name__}.{name}")
+        return importing.import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return getattr(importing.import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -8,6 +8,7 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "rtgo_jax"
 LAYERS = [
+    "importing",
     "errors",
     "display",
     "core",

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import importlib
 import threading
 import time
-from typing import Any
+from types import ModuleType
+
+from rtgo_jax.importing import import_module
 
 _spent = threading.local()
 
 
-def late_import(name: str) -> Any:
+def late_import(name: str) -> ModuleType:
     """The module with this name."""
     began = time.perf_counter()
-    module = importlib.import_module(name)
+    module = import_module(name)
     _spent.seconds = import_seconds() + time.perf_counter() - began
     return module
 

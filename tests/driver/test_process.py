@@ -143,6 +143,27 @@ def test_python_can_exit_while_a_daemon_thread_solves(script, work):
     assert script(body) == (7, [])
 
 
+def test_the_exit_waits_for_a_background_thread_that_frees_arrays():
+    """An array's destructor lets go of the GIL, and aborts the process if Python has ended meanwhile."""
+    code = """
+import sys, threading, time, jax, numpy as np
+from rtgo_jax.core import process
+from rtgo_jax.core.guest import as_guest
+arrays = [jax.device_put(np.int32(k)) for k in range(2000)]
+def free():
+    while not process.is_leaving():
+        time.sleep(0.001)
+    with as_guest():
+        arrays.clear()
+    time.sleep(0.5)
+    print("freed")
+caller = threading.Thread(target=process.in_background, args=(free,), daemon=True)
+caller.start()
+caller.join()
+"""
+    assert support.finish(support.python(code)) == "freed\n"
+
+
 def test_a_fork_works_before_a_solve_and_says_why_not_after_one(script):
     functions = """
         def work():

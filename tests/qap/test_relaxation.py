@@ -4,7 +4,6 @@ import hashlib
 import importlib
 import itertools
 import time
-import types
 
 import jax
 import networkx as nx
@@ -193,5 +192,5 @@ def test_importing_scipy_counts_as_compilation_and_not_against_the_limit(monkeyp
         time.sleep(0.3)
         return importlib.import_module(name)
 
-    monkeypatch.setattr(imports, "importlib", types.SimpleNamespace(import_module=slowly))
+    monkeypatch.setattr(imports, "import_module", slowly)
     assert rtgo.solve(problem, time_limit=0.01).compile_seconds >= 0.3
