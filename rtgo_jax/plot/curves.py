@@ -14,7 +14,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
-from rtgo_jax.plot.lettering import plain, title, with_fonts
+from rtgo_jax.plot.lettering import plain, printable, title, with_fonts
 
 Runs = Result | Sequence[Result]
 
@@ -50,7 +50,8 @@ def _band(ax: Axes, series: list[Array], label: str | None) -> None:
 
 def _legend(ax: Axes) -> Axes:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
+        for text in ax.legend(fontsize="small").get_texts():
+            text.set_text(printable(text.get_text()))
     return with_fonts(ax)
 
 

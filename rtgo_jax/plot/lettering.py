@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import os
+import re
 from collections.abc import Iterable
 
 from matplotlib import font_manager
@@ -13,10 +14,17 @@ from matplotlib.text import Text
 
 MOST_NAMES = 40
 
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Spell out as Python does the characters that no font draws. An SVG cannot hold most of them."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
 
 def plain(name: object, most: int = 24) -> str:
     """A name as plain text, shortened in the middle: long names often differ at the end."""
-    text = " ".join(str(name).split())
+    text = printable(" ".join(str(name).split()))
     if len(text) > most:
         text = text[: most - most // 3 - 1] + "…" + text[len(text) - most // 3 :]
     return text.replace("$", r"\$")

@@ -5,7 +5,9 @@ import functools
 import io
 import itertools
 import warnings
+from xml.etree import ElementTree
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -216,3 +218,23 @@ def test_a_ribbon_leads_to_the_first_machine_that_a_job_visits(ax):
     rtgo.plot.gantt(rtgo.Schedule(problem, [0, 1, 2]), ax)
     assert [tag.get_text() for tag in ax.child_axes[0].get_xticklabels()] == ["a", "c", "b"]
     assert ax.collections[1].get_paths()[2].vertices[2:4].mean(axis=0) == pytest.approx([11, 0.6])
+
+
+def test_any_name_gives_an_svg_that_parses(runs):
+    names = ["a\x00", "a\x07", "\x1b\x9b\ud800\uffff", "--><&"]
+    ring = nx.cycle_graph(names)
+    shop = rtgo.FlowShop(np.ones((4, 4)), jobs=names, machines=names, due=[1] * 4, unit=names[1])
+    layout = rtgo.QAP(np.ones((4, 4)), 1 - np.eye(4), facilities=names, locations=names, name=names[1])
+    named = dataclasses.replace(runs[0], name=names[2])
+    for draw, shown, options in [
+        (rtgo.plot.gantt, rtgo.Schedule(shop, range(4)), {}),
+        (rtgo.plot.assignment, rtgo.solve(layout, sessions=1), {}),
+        (rtgo.plot.matching, rtgo.match_graphs(ring, ring, sessions=1), {}),
+        (rtgo.plot.convergence, dict.fromkeys(names, named), {}),
+        (rtgo.plot.diversity, named, {"label": names[1]}),
+        (rtgo.plot.quality_against_time, {name: [named] for name in names}, {"label": names[2]}),
+    ]:
+        picture = io.BytesIO()
+        draw(shown, Figure((11, 8)).subplots(), **options).figure.savefig(picture, format="svg")
+        assert ElementTree.fromstring(picture.getvalue()).tag.endswith("svg")
+        assert rb"a\x07" in picture.getvalue()
