@@ -97,6 +97,10 @@ def main(arguments: argparse.Namespace) -> int:
             finished = _run_all(pending, total, options, arguments, journal)
         except KeyboardInterrupt:
             finished = False
+        except InputError:  # such as a full disk, which must not cost the figures so far
+            if journal.runs:
+                _report(list(instances.values()), seeds, journal, arguments.json)
+            raise
         _report(list(instances.values()), seeds, journal, arguments.json)
     if not finished:
         print("rtgo: stopped early; the same command goes on from here", file=sys.stderr)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rtgo_jax.core.writing import check_writable
+from rtgo_jax.core.writing import check_writable, reported
 from rtgo_jax.errors import InputError
 
 FORMAT = "rtgo-bench"
@@ -26,6 +26,10 @@ class Journal:
         file.seek(0)
         content = file.read()
         self._length = content.rfind(b"\n") + 1  # a kill can leave half a line, which is a run not finished
+        self._line_break = b""
+        with contextlib.suppress(InputError):  # an editor may have dropped the last line break only
+            self._parse(0, content[self._length :], _RUN_FIELDS)
+            self._length, self._line_break = len(content), b"\n"
         lines = content[: self._length].splitlines()
         if not lines and not self._header().startswith(content):
             raise InputError(f"{path} is not a file of rtgo bench; choose another --output")
@@ -35,9 +39,6 @@ class Journal:
             self._parse(number, line, _RUN_FIELDS) for number, line in enumerate(lines[1:], 2) if line.strip()
         )
         self.runs = {(run["instance"], run["seed"]): run for run in runs}
-        with contextlib.suppress(InputError):  # an editor may have dropped the last line break only
-            run = self._parse(0, content[self._length :], _RUN_FIELDS)
-            self.add(run)
 
     def _header(self) -> bytes:
         return (
@@ -65,16 +66,26 @@ class Journal:
 
     def add(self, run: dict[str, Any]) -> None:
         """Save a run, so that it outlasts a kill or a power cut."""
-        line = (b"" if self._length else self._header()) + json.dumps(run).encode() + b"\n"
-        try:
-            self._file.truncate(self._length)
-            self._file.write(line)
-            self._file.flush()
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            raise InputError(f"cannot write {self._path}: {error.strerror}") from error
-        self._length += len(line)
         self.runs[run["instance"], run["seed"]] = run
+        before = self._line_break if self._length else self._header()
+        try:
+            self._append(before + json.dumps(run).encode() + b"\n")
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._length)
+            raise InputError(
+                f"cannot write {self._path}: {error.strerror}. "
+                "It keeps the earlier runs, and the same command goes on from there"
+            ) from error
+
+    def _append(self, text: bytes) -> None:
+        self._file.truncate(self._length)
+        written = 0
+        while written < len(text):
+            written += self._file.write(text[written:])
+        os.fsync(self._file.fileno())
+        self._length += written
+        self._line_break = b""
 
 
 @contextlib.contextmanager
@@ -82,7 +93,9 @@ def open_journal(path: str, settings: dict[str, Any]) -> Iterator[Journal]:
     """Open or create the file, for this process alone."""
     check_writable(path)
     target = Path(path).expanduser()
-    with target.open("a+b") as file:
+    with reported(path):
+        file = target.open("a+b", buffering=0)  # a buffer would try a failed write again on closing
+    with file:
         if sys.platform != "win32":
             import fcntl
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import errno
 import importlib
 import io
 import os
@@ -49,6 +51,12 @@ def run() -> NoReturn:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os._exit(141)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        with contextlib.suppress(OSError):
+            print(f"rtgo: cannot write the output: {error.strerror}", file=sys.stderr, flush=True)
+        os._exit(2)  # a normal exit would try the write again
     stopping = sys.modules.get("rtgo_jax.driver.stopping")
     if stopping and stopping.work_abandoned():  # a normal exit would wait for it
         sys.stderr.flush()

@@ -37,7 +37,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     target = _target(path)
     if target.suffix.lower() == ".xlsx":
         import_openpyxl()
-    with _reported(path):
+    with reported(path):
         draft = _draft(target)
         draft.touch(exist_ok=False)
         draft.unlink()
@@ -48,7 +48,7 @@ def open_atomically(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Open a binary file that takes the place of `path` only if the block ends without an error."""
     target = _target(path)
     draft = _draft(target)
-    with _reported(path):
+    with reported(path):
         try:
             with draft.open("xb") as stream:
                 if target.exists():
@@ -107,7 +107,7 @@ def write_table(path: str | os.PathLike[str], header: Sequence[Any], rows: Itera
     table = ([_plain(cell) for cell in row] for part in ([header], rows) for row in part)
     with open_atomically(path) as stream:
         if suffix == ".xlsx":
-            _write_workbook(path, stream, list(table))
+            stream.write(_workbook(path, list(table)))
             return
         lines = io.StringIO()
         writer = csv.writer(lines, delimiter="," if suffix == ".csv" else "\t")
@@ -117,7 +117,7 @@ def write_table(path: str | os.PathLike[str], header: Sequence[Any], rows: Itera
         stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
-def _write_workbook(path: object, stream: BinaryIO, table: list[list[Any]]) -> None:
+def _workbook(path: object, table: list[list[Any]]) -> bytes:
     if len(table) > _SHEET_ROWS:
         raise InputError(
             f"cannot write {len(table):,} rows to {path}: a sheet holds {_SHEET_ROWS:,}. Use .csv"
@@ -139,9 +139,17 @@ def _write_workbook(path: object, stream: BinaryIO, table: list[list[Any]]) -> N
     }
     for column in dated:  # a date in a narrow column shows as ####
         sheet.column_dimensions[openpyxl.utils.get_column_letter(column)].width = 20
-    for row in table:
-        sheet.append([stored(value) for value in row])
-    book.save(stream)
+    try:
+        for row in table:
+            sheet.append([stored(value) for value in row])
+        sheet.close()
+    except OSError:  # from openpyxl's temporary file. Left open, it would fail again with a traceback
+        with contextlib.suppress(Exception):
+            sheet.close()
+        raise
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
 
 
 def _plain(cell: Any) -> Any:
@@ -163,7 +171,7 @@ def _target(path: str | os.PathLike[str]) -> Path:
     """The file to replace: a link is followed, so that it stays a link."""
     if "\0" in os.fspath(path):
         raise InputError(f"cannot write {path!r}: the name holds a NUL")
-    with _reported(path):
+    with reported(path):
         target = Path(os.path.realpath(os.path.expanduser(path)))
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise InputError(f"cannot write {path}: it is a folder, and a file name is needed")
@@ -181,7 +189,8 @@ def _draft(target: Path) -> Path:
 
 
 @contextlib.contextmanager
-def _reported(path: object) -> Iterator[None]:
+def reported(path: object) -> Iterator[None]:
+    """Turn the system's refusal to write into an error that names the file."""
     try:
         yield
     except OSError as error:

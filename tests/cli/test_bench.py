@@ -92,3 +92,38 @@ def test_a_killed_bench_resumes(rtgo_command):
     assert 1 < len(path.read_bytes().splitlines()) < 301
     assert rtgo_command(*words, "-o", path)[0] == rtgo_command(*words)[0] == 0
     assert saved(path) == saved()
+
+
+@pytest.mark.parametrize("end", [b"\n", b""], ids=["whole", "no last line break"])
+def test_a_file_that_cannot_grow_keeps_its_runs_and_resumes(rtgo_command, end):
+    words, path = ("bench", "ta001", *QUICK, "--runs"), Path("rtgo-bench.jsonl")
+    rtgo_command(*words, 2)
+    path.write_bytes(before := path.read_bytes().rstrip() + end)
+    code = f"""
+import resource
+resource.setrlimit(resource.RLIMIT_FSIZE, ({len(before) + 30 * len(end)},) * 2)
+from rtgo_jax.cli.main import run
+run()
+"""
+    child = support.python(code, *words, 4, "--json", PYTHONDONTWRITEBYTECODE="1")
+    output, errors = child.communicate()
+    assert (child.returncode, path.read_bytes(), json.loads(output)["classes"][0]["runs"]) == (2, before, 3)
+    assert len(errors.splitlines()) == 2
+    assert "cannot write rtgo-bench.jsonl: File too large" in errors
+    assert "2 of 4 runs are already" in rtgo_command(*words, 4)[2]
+    assert [seed for _, seed, *_ in saved()] == [0, 1, 2, 3]
+
+
+def test_output_that_cannot_grow_is_one_error(tmp_path):
+    code = """
+import os, resource, sys
+from rtgo_jax.cli.main import run
+os.dup2(os.open(sys.argv.pop(1), os.O_WRONLY | os.O_CREAT), 1)
+resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
+run()
+"""
+    child = support.python(code, tmp_path / "output", "list", PYTHONDONTWRITEBYTECODE="1")
+    assert (child.communicate()[1], child.returncode) == (
+        "rtgo: cannot write the output: File too large\n",
+        2,
+    )

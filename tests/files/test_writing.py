@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import openpyxl
 import pytest
+import support
 
 from rtgo_jax import InputError
 from rtgo_jax.core.writing import check_writable, open_atomically, write_atomically, write_table
@@ -70,9 +71,33 @@ def test_names_stay_text_in_workbooks(tmp_path):
     assert "".join(cell.data_type for cell in cells) == "snsss"
 
 
+def test_any_name_gives_a_workbook_that_opens(tmp_path):
+    name = "".join(map(chr, [*range(160), 0xD800, 0xFFFE, 0xFFFF]))
+    write_table(tmp_path / "out.xlsx", [name], [[name]])
+    (header,), (cell,) = openpyxl.load_workbook(tmp_path / "out.xlsx").active.values
+    assert header == cell
+    assert name[32:160] in cell
+
+
 def test_a_table_that_cannot_be_written_is_refused_early(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="must end in"):
         write_table(tmp_path / "out.doc", [], [])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match="need openpyxl"):
         check_writable(tmp_path / "out.xlsx")
+
+
+def test_a_table_that_cannot_grow_gives_one_error_and_leaves_nothing(tmp_path):
+    code = """
+import gc, resource, sys, openpyxl
+from rtgo_jax.core.writing import InputError, write_table
+resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+for name, rows in ("out.csv", 5000), ("out.xlsx", 1), ("out.xlsx", 40), ("out.xlsx", 5000):
+    try:
+        write_table(f"{sys.argv[1]}/{name}", ["a"], [[row] for row in range(rows)])
+    except InputError as error:
+        print(error)
+    gc.collect()
+"""
+    output, errors = support.python(code, tmp_path, PYTHONDONTWRITEBYTECODE="1").communicate()
+    assert (output.count("File too large"), errors, list(tmp_path.iterdir())) == (4, "", [])
