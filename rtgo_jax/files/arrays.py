@@ -11,18 +11,21 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
 from numpy.lib import format as npy
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Found, Names
+from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.text import about, check_bytes
 from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_SETUPS
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 
 _PAIRS = (("flow", "distance"), ("flows", "distances"), ("flow", "dist"), ("f", "d"), ("a", "b"))
 _FACTS: dict[str, tuple[int, ...]] = {"due": (1,), "weights": (1,), "release": (1,), "setups": (2, 3)}
+_NOT_IN_MAKESPAN = ("due", "weights")
 _LABELS = ("jobs", "machines", "facilities", "locations")
 
 
@@ -76,13 +79,29 @@ def read_npz(raw: bytes, settings: Settings) -> Found:
                 f"the arrays are {keys}, but 'times', or 'flow' and 'distance', are needed. "
                 f"Two arrays with other names are read in order with {say('kind', 'qap')}"
             )
-    found.remarks += [f"ignored array {key!r}" for key in unread]
+        found.remarks += [f"ignored array {key!r}" for key in unread]
+        for key in sorted(unread.keys() - {*_NOT_IN_MAKESPAN, *map(str.lower, settings.ignore)}):
+            with archive.open(unread[key]) as stream:
+                if unread[key].filename.endswith(".npy") and _header(stream)[0]:  # a lone number is a label
+                    _report_unused(key, found.kind, settings)
     return found
 
 
-def _read_array(stream: IO[bytes], size: int, axes: tuple[int, ...], is_text: bool = False) -> Array:
+def _report_unused(key: str, kind: str, settings: Settings) -> None:
+    advice = f"If that is right, set {say_also(settings, 'ignore', key)}"
+    if key in _FACTS and kind == "flowshop":
+        advice = f"To use it, set {say('objective', 'makespan')}. {advice}"
+    guess(f"the array {key!r} is not used. {advice}")
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[np.generic]]:
     read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
+    return shape, dtype
+
+
+def _read_array(stream: IO[bytes], size: int, axes: tuple[int, ...], is_text: bool = False) -> Array:
+    shape, dtype = _header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled objects, which are never loaded. Save numbers or strings")
     if len(shape) not in axes or dtype.kind not in ("iuUS" if is_text else "biuf"):

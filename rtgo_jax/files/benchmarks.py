@@ -14,8 +14,8 @@ from rtgo_jax.files import variants
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.numerals import Array, BadCell, marks, parse_row
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.text import lines_of
-from rtgo_jax.flowshop.limits import check_flowshop_size, check_setups_size
+from rtgo_jax.files.text import about, lines_of
+from rtgo_jax.flowshop.limits import MAX_SETUPS, check_flowshop_size, check_setups_size
 from rtgo_jax.qap.limits import check_qap_size
 
 Line = tuple[int, str]
@@ -43,6 +43,20 @@ def benchmark_parts(text: str, settings: Settings) -> list[Part] | None:
 
 
 def _read_any(text: str, settings: Settings) -> Found:
+    """The times, and then any sections that follow them under a keyword."""
+    starts = list(variants.SECTION.finditer(text))
+    found = _read_unsectioned(text[: starts[0].start()] if starts else text, settings)
+    for start, after in itertools.zip_longest(starts, starts[1:]):
+        first = text.count("\n", 0, start.end()) + 1
+        lines = _lines(text[start.end() : after.start() if after else None], first)
+        lines = (line for line in lines if not variants.MACHINE.fullmatch(line[1]))
+        body = _Body(lines, MAX_SETUPS, settings.decimal or "point")
+        with about(f"the section {start[1]} in line {first}"):
+            variants.add_section(found, start[1].lower(), body.values, body.widths, settings)
+    return found
+
+
+def _read_unsectioned(text: str, settings: Settings) -> Found:
     """The formats with due dates or set-ups are tried last, as they begin like the others."""
     try:
         return _read(text, 1, settings, False)
@@ -138,13 +152,16 @@ def _read(text: str, first: int, settings: Settings, taillard: bool) -> Found:
     if all(kind in refusals for kind in kinds):
         raise InputError(refusals[kinds[0]])
     kinds = [kind for kind in kinds if kind not in refusals]
-    most = max(2 * n * (n if kind == "qap" else m or 0) for kind in kinds)
+    most = max(2 * n * n + 1 if kind == "qap" else 2 * n * (m or 0) for kind in kinds)
     body = _Body(lines, most, settings.decimal or "point")
-    if m is not None and "flowshop" in kinds and (found := _flowshop(body, n, m, kinds, settings, taillard)):
+    found = _flowshop(body, n, m, kinds, settings, taillard) if m and "flowshop" in kinds else None
+    found = found or (_qap(body, n) if "qap" in kinds else None)
+    if found:
+        titles = itertools.takewhile(lambda title: title[0] < number, _lines(text, first))
+        found.remarks += [f"ignored the title in line {title}" for title, _ in titles]
+        if unused := tokens[1 if found.kind == "qap" else 2 :]:
+            found.remarks.append(f"ignored {' '.join(unused)} after the size")
         return found
-    if "qap" in kinds and len(body.values) == 2 * n * n:
-        remarks = ["QAPLIB format"] + [f"ignored {' '.join(tokens[1:])} after the size"] * (m is not None)
-        return Found(tuple(body.values.reshape(2, n, n)), remarks)
     if "flowshop" in refusals and settings.kind != "qap" and m and body.widths[:1] != [n]:
         raise InputError(refusals["flowshop"])
     raise _wrong_count(body, number, n, m, kinds)
@@ -163,6 +180,10 @@ class _Body:
                 try:
                     pieces.append(parse_row(chunk[0].split(), decimal))
                 except BadCell as error:
+                    if count and line.isalpha() and len(line) > 3:
+                        raise InputError(
+                            f"line {number} begins a section {line[:40]!r}, which is not read"
+                        ) from None
                     raise InputError(f"line {number}, entry {width + error.index + 1} {error}") from None
                 width += len(pieces[-1])
                 if count + width > most:
@@ -176,6 +197,22 @@ class _Body:
         ends = np.cumsum(self.widths)
         row = int(np.searchsorted(ends, index, side="right"))
         return f"line {self.numbers[row]}, entry {index - ends[row] + self.widths[row] + 1}"
+
+
+def _qap(body: _Body, n: int) -> Found | None:
+    """Two matrices. Some collections put the best cost on a line of its own, above or below them."""
+    values, remarks = body.values, ["QAPLIB format"]
+    if len(values) == 2 * n * n + 1:
+        row_ends = {n * n, 2 * n * n}
+        line_ends = set(np.cumsum(body.widths).tolist())
+        is_below, is_above = row_ends <= line_ends, {1} | {end + 1 for end in row_ends} <= line_ends
+        if is_below == is_above:
+            return None
+        cost, values = (values[-1], values[:-1]) if is_below else (values[0], values[1:])
+        remarks.append(f"ignored {cost} in line {body.numbers[-is_below]}")
+        is_whole = not (values % 1).any() and np.abs(values).max() < 2**53  # though the cost may not be
+        values = values.astype(np.int64) if is_whole else values
+    return Found(tuple(values.reshape(2, n, n)), remarks) if len(values) == 2 * n * n else None
 
 
 def _flowshop(

@@ -1,8 +1,9 @@
 """The formats that state their size first."""
 
+import numpy as np
 import pytest
 
-from rtgo_jax import InputError, load
+from rtgo_jax import InputError, ReadWarning, evaluate, load
 from rtgo_jax.files.loading import load_all
 
 TIMES = [[5, 4], [1, 9], [7, 6]]
@@ -49,12 +50,36 @@ def test_flowshops(write, text, options):
         "2 123456\n0 1\n2 0\n0 3\n4 0\n",
         "2 0\n0 1\n2 0\n0 3\n4 0\n",
         "2 0 1 2 0 0 3 4 0",
+        "2\n\n0 1\n2 0\n\n0 3\n4 0\n\n10\n",
+        "2\n10.5\n0 1\n2 0\n0 3\n4 0\n",
         "2\n0\n1\n2\n0\n0\n3\n4\n0\n",
     ],
 )
 def test_qaps(write, text):
     problem = load(write(text, "a.dat"))
     assert (problem.flow.tolist(), problem.distance.tolist()) == ([[0, 1], [2, 0]], [[0, 3], [4, 0]])
+
+
+def test_what_a_file_has_beside_its_matrices_is_in_the_note(write):
+    note = load(write("Tiny\n2 99\n0 1\n2 0\n0 3\n4 0\n10\n", "a.dat")).note
+    assert all(part in note for part in ("the title in line 1", "99 after the size", "10 in line 7"))
+
+
+def test_sections_of_due_dates_and_set_ups(write):
+    due = "Reldue\n-1\t8\t-1\t2\n-1\t20\t-1\t5\n-1\t22\t-1\t3\n"
+    path = write(PAIRS + due, "a.txt")
+    assert evaluate(load(path), [0, 1, 2]) == 2 * 1 + 3 * 2  # the jobs end at 9, 18 and 24
+    assert evaluate(load(path, objective="flow_time"), [0, 1, 2]) == 9 + 18 + 24
+    setups = "SSD\nM0\n0 0 0\n0 0 0\n0 0 0\nM1\n0 10 0\n0 0 20\n0 0 0\n"
+    assert evaluate(load(write(PAIRS + setups, "b.txt")), [0, 1, 2]) == 24 + 10 + 20
+
+
+def test_an_array_that_is_not_used_is_reported(tmp_path):
+    np.savez(tmp_path / "a.npz", times=TIMES, release=[0, 0, 50])
+    with pytest.warns(ReadWarning, match="'release' is not used.*--objective makespan.*--ignore release"):
+        load(tmp_path / "a.npz")
+    assert evaluate(load(tmp_path / "a.npz", objective="makespan"), [0, 1, 2]) == 63
+    assert evaluate(load(tmp_path / "a.npz", ignore="release"), [0, 1, 2]) == 24
 
 
 def test_the_smallest_files_and_big_integers(write):
@@ -71,7 +96,12 @@ def test_the_smallest_files_and_big_integers(write):
         (TAILLARD[:-8], "cut short.*line 4"),
         ("3 2\n5 4\n1 9\n", "cut short"),
         ("3\n", "cut short"),
-        ("2\n0 1\n2 0\n0 3\n4 0\n7\n", "line 6 goes past"),
+        ("2\n0 1\n2 0\n0 3\n4 0\n7 8\n", "line 6 goes past"),
+        ("2\n0 1 7\n2 0\n0 3\n4 0\n", "8 numbers, but 9 follow"),
+        ("2\n0\n1\n2\n0\n0\n3\n4\n0\n7\n", "8 numbers, but 9 follow"),
+        (PAIRS + "Lags\n1 2\n", "line 5 begins a section 'Lags'"),
+        (PAIRS + "Reldue\n-1 9 -1 1\n", "Reldue in line 5: it takes 3 lines"),
+        (PAIRS + "Reldue\n-1 9 -1 1\n-1 -1 -1 1\n-1 9 -1 1\n", "some jobs have -1 for their due"),
         ("2\n0 1\n2 x\n0 3\n4 0\n", "line 3, entry 2 is 'x'"),
         ("2\n0 1\n2 nan\n0 3\n4 0\n", "line 3, entry 2 is 'nan'"),
         (f"1\n{2**63}\n1\n", "line 2, entry 1 .* 64 bits"),
