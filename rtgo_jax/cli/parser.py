@@ -6,6 +6,7 @@ import argparse
 from typing import Any, NoReturn
 
 import rtgo_jax
+from rtgo_jax.cli.graph_options import add_graph_options
 from rtgo_jax.files.options import OPTIONS, READING_OPTIONS, SHOP_OPTIONS
 
 
@@ -18,15 +19,6 @@ def _number(text: str) -> int | float:
 
 def _names(text: str) -> list[str]:
     return text.split(",")
-
-
-def _headers(text: str) -> tuple[bool, bool]:
-    answers = text.lower().split(",")
-    if len(answers) > 2 or not set(answers) <= {"yes", "no"}:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not yes or no, or one of them for each file as in yes,no"
-        )
-    return answers[0] == "yes", answers[-1] == "yes"
 
 
 def _devices(text: str) -> int | str:
@@ -153,20 +145,11 @@ def _add_output(parser: argparse.ArgumentParser, formats: str) -> Any:
 
 
 def _add_match(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("first", metavar="G", help="an edge list: two nodes on a line, and perhaps a weight")
+    parser.add_argument("first", metavar="G", help="an edge list, or another graph file")
     parser.add_argument("second", metavar="H", help="another")
-    reading = parser.add_argument_group("reading the graphs")
+    reading = add_graph_options(parser)
     _add_strict(reading)
     reading.add_argument("--seeds", metavar="FILE", help="known pairs: a node of G and one of H on each line")
-    reading.add_argument("--directed", action="store_true", help="an edge leads from its first node")
-    reading.add_argument("--unweighted", action="store_true", help="ignore all columns but the two nodes")
-    reading.add_argument(
-        "--header",
-        type=_headers,
-        default=(None, None),
-        metavar="yes|no",
-        help="whether the first line holds headings or counts; yes,no answers for each file",
-    )
     reading.add_argument("--encoding", metavar="NAME", help="such as cp1252, if the files are not UTF-8")
     _add_search(parser)
     output = _add_output(parser, "the pairs as .csv, .tsv or .xlsx, or everything as .json")
@@ -178,11 +161,11 @@ def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "solution",
         nargs="+",
-        help="a .sln file, a result in .json, the permutation itself, or names between commas",
+        help="a file that solve -o wrote, a file of names or numbers, or these themselves between commas",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--schedule", metavar="FILE", help="a flowshop's operations: .csv, .tsv or .xlsx")
-    parser.add_argument("--plot", metavar="FILE", help="a flowshop's Gantt chart: .png, .svg or .pdf")
+    parser.add_argument("--plot", metavar="FILE", help="a Gantt chart or an assignment: .png, .svg or .pdf")
     _add_qap(parser)
     _add_reading(parser)
 

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import functools
 import json
 import sys
-from collections.abc import Callable
 
-from rtgo_jax.cli.inputs import check_outputs, check_start, read_any_solution, read_problem
+from rtgo_jax.cli.inputs import check_outputs, check_start, read_problem
 from rtgo_jax.cli.layout import print_fields
-from rtgo_jax.cli.outputs import show_and_write
+from rtgo_jax.cli.outputs import Writer, result_writers, show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.core.writing import check_table_path
-from rtgo_jax.driver.result import Result, check_result_path
+from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.solutions import check_solution
+from rtgo_jax.files.answers import read_answer
+from rtgo_jax.files.guesses import reported
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 
@@ -29,8 +28,9 @@ def main(arguments: argparse.Namespace) -> int:
         arguments, *SEARCH, "seed", "progress", "target", "checkpoint", "checkpoint_every", "statistics"
     )
     if arguments.initial:
-        solutions = (read_any_solution(path, problem) for path in arguments.initial)
-        options["initial"] = [check_solution(problem, solution).permutation for solution in solutions]
+        with reported(arguments.strict):
+            answers = [read_answer(source, problem) for source in arguments.initial]
+        options["initial"] = [answer.verdict(problem).permutation for answer in answers]
     if arguments.json:
         print(f"Read {problem.note}", file=sys.stderr)
     else:
@@ -42,23 +42,15 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Callable[[Result], None]]:
+def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Writer]:
     """Check every output path before the search."""
     check_outputs(arguments, [*arguments.output, arguments.checkpoint])
-    writers: list[Callable[[Result], None]] = []
-    for path in arguments.output:
-        check_result_path(path)
-        writers.append(functools.partial(Result.save, path=path))
+    writers = result_writers(arguments.output, arguments.plot)
     if arguments.schedule is not None:
         if not problem.has_schedule:
             raise InputError("--schedule is for a flowshop; use --output for an assignment")
         check_table_path(arguments.schedule)
         writers.append(lambda result: result.schedule().save(arguments.schedule))
-    if arguments.plot is not None:
-        from rtgo_jax import plot
-
-        plot.check_picture_path(arguments.plot)
-        writers.append(functools.partial(plot.save, path=arguments.plot))
     return writers
 
 

@@ -96,8 +96,8 @@ def parse_solution(text: str, n: int | None = None) -> Solution:
     return Solution(tuple(int(value) - base for value in values), cost, base)
 
 
-def check_solution(problem: Problem, solution: Solution) -> Verdict:
-    """Evaluate a solution, and compare it and its inverse with the stated cost.
+def check_solution(problem: Problem, solution: Solution, *, inverse: bool = True) -> Verdict:
+    """Evaluate a solution, and compare it, and its inverse if `inverse`, with the stated cost.
 
     Integer costs must be equal. Others must agree to a relative 1e-9, or round to the stated decimals.
     """
@@ -109,13 +109,15 @@ def check_solution(problem: Problem, solution: Solution) -> Verdict:
         return Verdict("unstated", cost, written, f"The cost is {cost}; none is stated.")
     if _agree(cost, stated):
         return Verdict("match", cost, written, f"The cost is {cost}, as stated.")
-    inverse = tuple(sorted(range(len(written)), key=written.__getitem__))
-    other = evaluate(problem, inverse).item()
+    mismatch = f"The cost is {cost}, not the stated {stated}."
+    if not inverse:
+        return Verdict("mismatch", cost, written, mismatch)
+    inverted = tuple(sorted(range(len(written)), key=written.__getitem__))
+    other = evaluate(problem, inverted).item()
     if _agree(other, stated):
         message = f"The inverse permutation has the stated cost, {other}. As written, it costs {cost}."
-        return Verdict("inverse", other, inverse, message)
-    message = f"The cost is {cost}, not the stated {stated}. The inverse permutation costs {other}."
-    return Verdict("mismatch", cost, written, message)
+        return Verdict("inverse", other, inverted, message)
+    return Verdict("mismatch", cost, written, f"{mismatch} The inverse permutation costs {other}.")
 
 
 def _agree(cost: int | float, stated: int | float) -> bool:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from rtgo_jax.core.inputs import Array, alignment, as_matrix
+from rtgo_jax.core.problem import evaluate
 from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
@@ -75,7 +76,12 @@ def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = Non
     problem = as_runs(result)[0].problem
     if not isinstance(problem, QAP):
         raise InputError("assignment takes the result of a QAP, as solve returns it")
-    at, flows = _layout(problem, result.permutation, coordinates)
+    return draw_assignment(problem, result.permutation, ax, coordinates)
+
+
+def draw_assignment(problem: QAP, permutation: Array, ax: Axes | None, coordinates: Any = None) -> Axes:
+    """The picture of `assignment` for any permutation."""
+    at, flows = _layout(problem, permutation, coordinates)
     ax, k, flows = axes_or_new(ax, (8, 6.5)), len(flows), np.triu(np.abs(flows.astype(float) + flows.T), 1)
     heaviest = np.argsort(-flows, axis=None, kind="stable")[
         : min(2 * k, _MOST_FLOWS, np.count_nonzero(flows))
@@ -109,14 +115,14 @@ def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = Non
                 zorder=2,
                 label=label,
             )
-    if k <= 2 * MOST_NAMES and isinstance(result.labels, dict):
-        _name_facilities(ax, result.labels, at)
+    if k <= 2 * MOST_NAMES:
+        _name_facilities(ax, problem.labels(permutation), at)
     ax.set(
         aspect="equal",
         adjustable="datalim",
         xticks=[],
         yticks=[],
-        title=title(result.name, f"cost {result.cost:.12g}"),
+        title=title(problem.name, f"cost {evaluate(problem, permutation):.12g}"),
     )
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize="small", frameon=False)
     return with_fonts(ax)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtgo_jax.core.writing import check_writable, write_atomically
@@ -18,6 +21,7 @@ from rtgo_jax.plot.matchings import matching
 from rtgo_jax.plot.schedules import gantt, gantt_size
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_SIZE: tuple[float, float] = 8, 6.5
 
 _PICTURES: dict[str, Any] = {draw.__name__: draw for draw in (gantt, assignment, convergence)}
 
@@ -32,14 +36,19 @@ def check_picture_path(path: str | Path) -> str:
 
 def save(result: Result | Schedule, path: str | Path) -> None:
     """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence."""
-    file_format = check_picture_path(path)
     kind = KINDS["flowshop" if isinstance(result, Schedule) else result.kind]
-    size: tuple[float, float] = 8, 6.5
+    size = _SIZE
     if kind.has_schedule:
         size = gantt_size(result if isinstance(result, Schedule) else result.schedule())
-    figure = Figure(size, layout="constrained")
     draw: Any = matching if isinstance(result, Match) else _PICTURES[kind.picture]
-    draw(result, figure.subplots())
+    save_drawing(functools.partial(draw, result), path, size)
+
+
+def save_drawing(draw: Callable[[Axes], object], path: str | Path, size: tuple[float, float] = _SIZE) -> None:
+    """Write what `draw` puts on the axes of a new figure."""
+    file_format = check_picture_path(path)
+    figure = Figure(size, layout="constrained")
+    draw(figure.subplots())
     picture = io.BytesIO()
     figure.savefig(picture, format=file_format, dpi=130)
     write_atomically(path, picture.getvalue())

@@ -162,7 +162,7 @@ def test_a_solution_is_not_read_in_the_wrong_sense(rtgo_command):
     rtgo_command("solve", "a.csv", "--sessions", 1, "-o", "r.json", "-o", "r.csv")
     assert "names or positions" in rtgo_command("evaluate", "a.csv", "3,1,2")[2]
     assert "another order" in rtgo_command("evaluate", "b.csv", "r.json")[2]
-    assert ".json or .sln" in rtgo_command("evaluate", "a.csv", "r.csv")[2]
+    assert "as stated" in rtgo_command("evaluate", "b.csv", "r.csv")[1]
 
 
 def test_the_flags_that_errors_advise_can_be_typed(rtgo_command):

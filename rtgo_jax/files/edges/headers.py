@@ -1,103 +1,108 @@
-"""Whether an edge list has a header, and which of its columns are which."""
+"""Whether the lines of a graph file begin with titles, headings or counts."""
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
-from typing import NamedTuple
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
-from rtgo_jax.files.edges.lines import WEIGHTS, Line
+from rtgo_jax.files.edges.columns import SOURCES, TARGETS, WEIGHTS, word
+from rtgo_jax.files.edges.lines import Line
+from rtgo_jax.files.edges.options import GraphOptions
+from rtgo_jax.files.guesses import guess
 from rtgo_jax.graphs.graph import check_node_count
 
-_TAILS = {"source", "from", "src", "tail", "origin", "start", "sender"}
-_TAILS |= {"fromnodeid", "sourceid", "sourcenode"}
-_HEADS = {"target", "to", "dst", "dest", "head", "destination", "end", "receiver", "recipient"}
-_HEADS |= {"tonodeid", "targetid", "targetnode"}
-_END_LETTERS = [["u", "v"], ["i", "j"]]
-_HEADER_WITHIN = 6  # lines, as a title may stand above it
+_HEADER_WITHIN = 6  # lines, as titles may stand above it
 
 
-class Columns(NamedTuple):
-    """Where an edge's parts are in a line."""
-
-    tail: int = 0
-    head: int = 1
-    weight: int | None = None
-
-
-def without_header(
-    lines: list[Line], weighted: bool, header: bool | None, remarks: list[str]
-) -> tuple[list[Line], Columns]:
-    """The lines of the edges, and their columns. `header` says whether there is one, if that is known."""
-    if header is not False and (found := _naming_header(lines, is_first=bool(header))):
-        place, ends = found
-        names = lines[place]
-        remarks.append(f"header in line {names.number}")
-        weight = _weight_column(names, ends) if weighted else None
-        below = [line for line in lines[place + 1 :] if line.cells != names.cells]
-        return below, Columns(*ends, weight)
-    first, *rest = lines
-    if header is None:
-        header = (
-            _is_other_header(first, rest)
-            or _is_count_line(first, rest)
-            or _is_lone_header(first, rest, remarks)
-        )
-    if header:
-        remarks.append(f"header in line {first.number}")
-        lines = rest + _unlisted_nodes(first, rest)
-    if not lines:
+def split_header(
+    lines: list[Line], options: GraphOptions, remarks: list[str]
+) -> tuple[Line | None, list[Line]]:
+    """The header if there is one, and the lines of the edges."""
+    place = None if options.header == "no" else _header_place(lines, options)
+    if place is None:
+        return None, lines
+    header, titles = lines[place], lines[:place]
+    remarks += [f"ignored {title}" for title in titles] + [f"header in {header.place}"]
+    if (wide := next((title for title in titles if len(title.cells) > 1), None)) and options.header is None:
+        guess(f"{wide} is taken for a title. {_advice(options)}")
+    below = lines[place + 1 :]
+    if _node_count(header) is None:
+        below = [line for line in below if line.cells != header.cells]  # as where files were joined
+    if not below:
         raise InputError("the file has no edges below its header")
-    widest = max(lines, key=lambda line: len(line.cells))
-    if weighted and len(widest.cells) > 3:
-        raise InputError(
-            f"line {widest.number} has {len(widest.cells)} cells, but an edge has two nodes and perhaps a "
-            "weight. Name the columns source, target and weight, or ignore the others with --unweighted"
-        )
-    return lines, Columns(weight=2 if weighted and len(widest.cells) == 3 else None)
+    return header, below + _unlisted_nodes(header, below)
 
 
-def _naming_header(lines: list[Line], is_first: bool) -> tuple[int, tuple[int, int]] | None:
-    """The place of a line that names the two nodes' columns, and those columns."""
+def names_ends(line: Line) -> bool:
+    """Whether a line such as "Source, Target" names the columns of the two nodes."""
+    words = set(map(word, line.cells))
+    return bool(words & set(SOURCES) and words & set(TARGETS))
+
+
+def _advice(options: GraphOptions, what: str = "an edge") -> str:
+    return f"Pass {options.flag('header', 'no')} if it is {what}, or else {options.flag('header', 'yes')}"
+
+
+def _header_place(lines: list[Line], options: GraphOptions) -> int | None:
     for place, line in enumerate(lines[:_HEADER_WITHIN]):
-        if not (ends := _named_ends(line.cells)):
-            continue
-        is_node = any(line.cells[ends[0]] in other.cells and not _named_ends(other.cells) for other in lines)
-        if not is_node or (is_first and place == 0):
-            return place, ends
-    words = _words(lines[0].cells)
-    if "weight" in words[:2] and {*words} & (_TAILS | _HEADS):
-        raise InputError(f"the header in line {lines[0].number} must name both a source and a target")
+        if names_ends(line) and (options.header or not _is_among_edges(place, lines)):
+            return place
+    words = list(map(word, lines[0].cells))
+    if "weight" in words[:2] and set(words) & {*SOURCES, *TARGETS} and not options.source:
+        raise InputError(f"the header in {lines[0].place} must name both a source and a target")
+    for place, line in enumerate(lines[:_HEADER_WITHIN]):
+        if _is_headings(line, lines[place + 1 :], options):
+            return place
+    place = next((place for place, line in enumerate(lines) if len(line.cells) > 1), 0)
+    first, rest = lines[place], lines[place + 1 :]
+    if options.header:
+        return place if place == 0 or _stands_apart(first, rest) else place - 1
+    if _is_counts(first, rest, options) or _is_lone_header(first, rest, options):
+        return place
+    if place and lines[0].cells[0] not in _nodes(lines[place:]) and not lines[0].cells[0].isalnum():
+        guess(f"{lines[0]} is taken for a node, but may be a title. {_advice(options, 'a node')}")
     return None
 
 
-def _words(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
+def _is_among_edges(place: int, lines: list[Line]) -> bool:
+    """Whether a line's heading for the sources, or two cells above it, are nodes in the other lines."""
+    source = next(cell for cell in lines[place].cells if word(cell) in SOURCES)
+    if any(source in line.cells and not names_ends(line) for line in lines):
+        return True
+    above = _nodes([line for line in lines[:place] if len(line.cells) == len(lines[place].cells)])
+    return not above.isdisjoint(_nodes(lines[place + 1 :]))
 
 
-def _named_ends(cells: list[str]) -> tuple[int, int] | None:
-    """The columns of the two nodes, if a header such as "Source, Target" names them."""
-    words = _words(cells)
-    tails, heads = ([i for i, word in enumerate(words) if word in known] for known in (_TAILS, _HEADS))
-    return (tails[0], heads[0]) if tails and heads else None
+def _nodes(lines: list[Line]) -> set[str]:
+    return {cell for line in lines for cell in line.cells[:2]}
 
 
-def _is_other_header(first: Line, rest: list[Line]) -> bool:
+def _is_headings(line: Line, below: list[Line], options: GraphOptions) -> bool:
     """Words above numbers, or two names such as "gene_a, gene_b" that no edge has."""
-    if len(first.cells) < 2 or not rest or any(map(numerals.marks, first.cells)):
+    if len(line.cells) < 2 or not below or any(map(numerals.marks, line.cells[:2])):
         return False
-    others = {cell for line in rest for cell in line.cells[:2]}
-    if others & set(first.cells[:2]) and len(first.cells) == 2:
-        return False
-    if len(first.cells) > 2:
-        return all(len(line.cells) < 3 or numerals.marks(line.cells[2]) for line in rest)
-    tail, head = _words(first.cells)
-    stem = tail[:-1]
-    is_twin = len(stem) > 1 and stem == head[:-1] and tail[-1] + head[-1] in ("12", "ab")
-    is_twin = is_twin and not any(word.startswith(stem) for word in _words(list(others)))
-    return is_twin or all(map(numerals.marks, others))
+    nodes = _nodes(below)
+    is_apart = nodes.isdisjoint(line.cells[:2])
+    if is_apart and (all(map(numerals.marks, nodes)) or _has_twins(line, nodes)):
+        return True
+    for column, heading in enumerate(line.cells[2:], 2):
+        cells = [other.cell(column) for other in below if other.cell(column)]
+        if heading and cells and not numerals.marks(heading) and all(map(numerals.marks, cells)):
+            if not is_apart and word(heading) not in WEIGHTS and options.header is None:
+                guess(f"{line} is taken for a header, though it has a node. {_advice(options)}")
+            return True
+    return False
+
+
+def _has_twins(line: Line, nodes: set[str]) -> bool:
+    for first, second in itertools.combinations(map(word, line.cells[:3]), 2):
+        stem = first[:-1]
+        if len(stem) > 1 and stem == second[:-1] and first[-1] + second[-1] in ("12", "ab"):
+            return not any(word(node).startswith(stem) for node in nodes)
+    return False
 
 
 def _node_count(line: Line) -> int | None:
@@ -106,45 +111,58 @@ def _node_count(line: Line) -> int | None:
     return int(line.cells[0]) if is_counts and len(set(line.cells[:-1])) == 1 else None
 
 
-def _is_count_line(first: Line, rest: list[Line]) -> bool:
-    """Whether the first line counts the nodes and the edges. It is refused if it may be an edge as well."""
-    count, nodes = _node_count(first), {cell for line in rest for cell in line.cells[:2]}
+def _is_counts(first: Line, rest: list[Line], options: GraphOptions) -> bool:
+    """Whether the first line counts the nodes and the edges."""
+    count, nodes = _node_count(first), _nodes(rest)
+    if count is None or count < len(nodes):
+        return False
     edges = [frozenset(line.cells[:2]) for line in rest if len(line.cells) > 1]
-    if count is None or count < len(nodes) or not edges:
+    if not edges or int(first.cells[-1]) not in (len(edges), len(set(edges))):
         return False
-    if int(first.cells[-1]) not in (len(edges), len(set(edges))):
-        return False
-    if (count == len(nodes) and len(edges) > 2) or not any(map(numerals.marks, nodes)):
+    if not any(map(numerals.marks, nodes)):
         return True
-    raise _unclear_header(first, "the counts of nodes and edges")
+    if count > len(nodes) or len(edges) < 3:
+        raise InputError(f"{first} may be an edge, or the counts of nodes and edges. {_advice(options)}")
+    if any(len(line.cells) == len(first.cells) for line in rest):
+        guess(f"{first} is taken for the counts of nodes and edges. {_advice(options)}")
+    return True
 
 
-def _is_lone_header(first: Line, rest: list[Line], remarks: list[str]) -> bool:
-    """Two words that no other line has may be a header, above all if no other edge stands alone."""
-    uses = Counter(cell for line in rest for cell in line.cells[:2])
+def _stands_apart(first: Line, rest: list[Line]) -> bool:
+    """Whether a line has names that no other has, and of another pattern: not n7 among n1, n2, ..."""
     ends = first.cells[:2]
-    if len(set(ends)) < 2 or len(rest) < 2 or first.attributes is not None:
+    if len(set(ends)) < 2 or not rest or first.attributes is not None:
         return False
-    if any(map(numerals.marks, first.cells)) or any(uses[end] for end in ends):
+    has_weight = len(first.cells) == len(rest[0].cells) > 2 and numerals.marks(first.cells[-1])
+    if has_weight and first.cells != ["0", "1", "2"]:  # the headings that pandas makes up
         return False
-    if any(len(line.cells) > 1 and uses[line.cells[0]] == uses[line.cells[1]] == 1 for line in rest):
-        remarks.append(f"line {first.number} is an edge; if it is a header, pass --header yes")
+    others = {cell for line in rest for cell in line.cells}
+    words = [cell for cell in first.cells if not numerals.marks(cell)]
+    nodes = _nodes(rest)
+    is_alike = set(map(_without_digits, nodes)).issuperset(map(_without_digits, ends))
+    return others.isdisjoint(words) and nodes.isdisjoint(ends) and not is_alike
+
+
+def _is_lone_header(first: Line, rest: list[Line], options: GraphOptions) -> bool:
+    """A line that stands apart may be a header, above all if no other edge stands alone."""
+    if not _stands_apart(first, rest):
         return False
-    if _words(ends) in _END_LETTERS:
+    uses = Counter(cell for line in rest for cell in line.cells)
+    if len(rest) < 2 or any(uses[line.cell(0)] == uses[line.cell(1)] == 1 for line in rest):
+        guess(f"{first} is taken for an edge, but may be a header. {_advice(options)}")
+        return False
+    if list(map(word, first.cells[:2])) in (["u", "v"], ["i", "j"]):
         return True
-    raise _unclear_header(first, "a header")
+    raise InputError(f"{first} may be an edge, or a header. {_advice(options)}")
 
 
-def _unclear_header(line: Line, other: str) -> InputError:
-    return InputError(
-        f"line {line.number} ({' '.join(line.cells)}) may be an edge, or {other}. "
-        "Pass --header no if it is an edge, or else --header yes"
-    )
+def _without_digits(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _unlisted_nodes(header: Line, rest: list[Line]) -> list[Line]:
     """A line for each numbered node that the header counts and no edge has."""
-    count, nodes = _node_count(header), {cell for line in rest for cell in line.cells[:2]}
+    count, nodes = _node_count(header), _nodes(rest)
     if count is None or count <= len(nodes):
         return []
     check_node_count("the graph", count)
@@ -152,21 +170,4 @@ def _unlisted_nodes(header: Line, rest: list[Line]) -> list[Line]:
     numbered = [str(number) for number in range(first, first + count)]
     if not nodes <= set(numbered):
         return []
-    return [Line(header.number, [node]) for node in numbered if node not in nodes]
-
-
-def _weight_column(header: Line, ends: tuple[int, int]) -> int | None:
-    words = _words(header.cells)
-    named = [i for i, word in enumerate(words) if word.startswith("weight")]
-    named += [i for i, word in enumerate(words) if word in WEIGHTS]
-    others = [
-        cell
-        for i, cell in enumerate(header.cells)
-        if i not in ends and words[i] not in ("", "id", "type", "label")
-    ]
-    if not named and others:
-        raise InputError(
-            f"it is unclear whether the column {others[0]!r} holds weights. Name it weight if it does, "
-            "or else pass --unweighted"
-        )
-    return named[0] if named else None
+    return [Line(header.place, [node]) for node in numbered if node not in nodes]

@@ -1,0 +1,244 @@
+"""A solution in any form that a user has: a saved result, a table, names or numbers."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from rtgo_jax.display import shorten
+from rtgo_jax.driver.result import load_result
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import numerals
+from rtgo_jax.files.guesses import guess
+from rtgo_jax.files.solutions import Solution, Verdict, check_solution, parse_solution
+from rtgo_jax.files.tables.workbooks import sheet_grids
+from rtgo_jax.files.text import about, decode, file_format, read_bytes
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
+
+Rows = list[list[str]]
+
+_HEADER_WITHIN = 6  # rows, as titles may stand above it
+
+
+class Answer(NamedTuple):
+    """A solution, whether it was given as positions, and why a cost that it states cannot be checked."""
+
+    solution: Solution
+    is_numbered: bool = False
+    unchecked: str | None = None
+
+    def verdict(self, problem: FlowShop | QAP) -> Verdict:
+        """Only bare positions may be meant as the inverse."""
+        verdict = check_solution(problem, self.solution, inverse=self.is_numbered)
+        return verdict._replace(message=self.unchecked or verdict.message)
+
+
+def is_typed_numbers(source: str) -> bool:
+    """Whether a word of the command line is numbers, and not a file."""
+    return bool(re.fullmatch(r"[\d\s,\[\]()]+", source)) and not os.path.isfile(source)
+
+
+def read_answer(source: str, problem: FlowShop | QAP) -> Answer:
+    """The solution in a file, or in `source` itself: numbers, or names between commas."""
+    if is_typed_numbers(source):
+        return _from_numbers(source, problem, is_typed=True)
+    typed = list(map(_plain, source.split(",")))
+    if len(typed) > 1 and not os.path.exists(source) and _places(problem.entry_names or ()).keys() & typed:
+        return _from_names(typed, problem)
+    if source.lower().endswith(".json"):
+        return _from_result(source, problem)
+    with about(source):
+        raw = read_bytes(Path(source).expanduser())
+        if file_format(raw) == "xlsx":
+            return _from_rows(_sheet_rows(raw), problem)
+        text = decode(raw)[0]
+        if source.lower().endswith(".sln"):
+            return Answer(parse_solution(text, problem.n), is_numbered=True)
+        if re.fullmatch(r"(?:[-+\d\s.,;\[\]()]|(?<=\d)[eE]|#.*)*+", text) and re.search(
+            r"(?m)^[^#]*\d", text
+        ):
+            return _from_numbers(text, problem, is_typed=False)
+        return _from_rows(_text_rows(text, problem), problem)
+
+
+def _from_result(path: str, problem: FlowShop | QAP) -> Answer:
+    result = load_result(path)
+    expected = problem.labels(problem.check_permutations(path, result.permutation))
+    items = [*result.labels, *result.labels.values()] if isinstance(result.labels, dict) else result.labels
+    if any(isinstance(label, str) for label in items) and result.labels != expected:
+        raise InputError(f"{path} was saved for other names, or for rows in another order")
+    saved, own = (
+        ", ".join(rules) or "plain makespan" for rules in (result.rules, getattr(problem, "rules", []))
+    )
+    return _with_cost(tuple(result.permutation.tolist()), result.cost, saved, own)
+
+
+def _with_cost(permutation: tuple[int, ...], cost: float, saved_rules: str, rules: str) -> Answer:
+    if saved_rules == rules:
+        return Answer(Solution(permutation, cost))
+    reason = (
+        f"The stated cost, {cost}, is not checked: "
+        f"it was saved under other rules ({saved_rules}) than these ({rules})."
+    )
+    return Answer(Solution(permutation), unchecked=reason)
+
+
+def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
+    """Positions, counted from 0 or 1, unless the numbers can only be names."""
+    words = re.findall(r"[^\s,;\[\]()]+", re.sub("#.*", "", text))
+    names = [str(name) for name in problem.entry_names or ()]
+    are_names = bool(words) and set(words) <= set(names)
+    try:
+        solution = parse_solution(text, problem.n)
+    except InputError:
+        if are_names:
+            return _from_names(words, problem)
+        if _is_pairs(rows := _text_rows(text, problem), problem):
+            return _from_rows(rows, problem)
+        raise
+    if are_names and solution.stated_cost is None and [names[i] for i in solution.permutation] != words:
+        advice = (
+            f"Put positions in a .sln file, or names in a file below the line {problem.answer_columns[1]}"
+        )
+        if is_typed:
+            raise InputError(f"these numbers may be names or positions. {advice}")
+        guess(f"the numbers are taken for positions, but may be names. {advice}")
+    return Answer(solution, is_numbered=True)
+
+
+def _sheet_rows(raw: bytes) -> Rows:
+    grids = [grid for grid in sheet_grids(raw, ()).values() if grid.numbers]
+    if len(grids) != 1:
+        raise InputError(f"a solution takes one sheet, but {len(grids)} are filled")
+    return [grids[0].cells(row) for row in range(len(grids[0].numbers))]
+
+
+def _text_rows(text: str, problem: FlowShop | QAP) -> Rows:
+    """A line that is one name is kept whole, whatever signs it has."""
+    known = _places(problem.entry_names or ())
+    lines = [line for line in text.split("\n") if line.strip()]
+    lines = [line for line in lines if _plain(line) in known or not re.match(r"\s*(#\s|sep=.$)", line)]
+    if len(lines) > 1 and all(_plain(line) in known for line in lines[1:]):
+        return [[_plain(line)] for line in lines]
+    if isinstance(problem, QAP) and all(" → " in line for line in lines):  # as solve prints them
+        return [
+            list(map(_plain, pair.split(" → ", 1)))
+            for line in lines
+            for pair in re.split(", (?=.* → )", line)
+        ]
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    delimiter = max("\t;,|", key=lambda mark: sum(mark in line for line in unquoted))
+    try:
+        rows = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+        return [cells for row in rows if any(cells := list(map(_plain, row)))]
+    except csv.Error as error:
+        raise InputError(f"the text cannot be split into cells: {error}") from error
+
+
+def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
+    """A table under the headings that `Result.save` writes, or else pairs, or a column or a row of names."""
+    heading = problem.answer_columns[1]
+    is_name = heading in map(str.lower, _places(problem.entry_names or ()))
+    for top, row in enumerate(rows[:_HEADER_WITHIN]):
+        headings = [cell.lower() for cell in row]
+        if heading in headings and (not is_name or len(rows) - top > problem.shortest_answer):
+            below = [cells + [""] * len(row) for cells in rows[top + 1 :]]
+            columns = {name: [cells[i] for cells in below] for i, name in enumerate(headings)}
+            return _from_columns(columns, problem)
+    if _is_pairs(rows, problem):
+        return _from_columns(
+            {"facility": [row[0] for row in rows], "location": [row[1] for row in rows]}, problem
+        )
+    if len(rows) > 1 and any(any(row[1:]) for row in rows):
+        raise InputError(
+            f"a table of several columns needs the headings {' and '.join(problem.answer_columns)}"
+        )
+    return _from_names([numerals.unmarked(cell) for row in rows for cell in row if cell], problem)
+
+
+def _is_pairs(rows: Rows, problem: FlowShop | QAP) -> bool:
+    return isinstance(problem, QAP) and len(rows) > 1 and all(len(row) == 2 for row in rows)
+
+
+def _from_columns(columns: dict[str, list[str]], problem: FlowShop | QAP) -> Answer:
+    key, heading = problem.answer_columns
+    entries = columns[heading]
+    if key in columns:
+        order = _row_order(columns[key], problem)
+        entries = [entries[row] for row in order]
+    answer = _from_names(entries, problem)
+    costs = set(columns.get("total_cost", ())) - {""}
+    if not costs:
+        return answer
+    cost = min(costs)
+    if len(costs) > 1 or not numerals.marks(cost):
+        raise InputError(f"total_cost must be one number, not {shorten(sorted(map(numerals.shown, costs)))}")
+    stated = numerals.parse_row([cost], numerals.marks(cost)[0]).item()
+    objective = columns.get("objective", ["makespan"])[0]
+    return _with_cost(
+        answer.solution.permutation, stated, objective, getattr(problem, "objective_name", objective)
+    )
+
+
+def _row_order(keys: list[str], problem: FlowShop | QAP) -> list[int]:
+    """The rows by facility, or by place."""
+    if isinstance(problem, QAP):
+        facilities = problem.facilities or range(problem.shortest_answer)
+        ranks = _positions(keys, facilities, len(facilities))
+    elif all(map(str.isdecimal, keys)) and len(set(map(int, keys))) == len(keys):
+        ranks = list(map(int, keys))
+        if ranks != sorted(ranks):
+            guess("the jobs are taken by the column place, and not row by row. Sort by it, or remove it")
+    else:
+        raise InputError("the column place must have a different whole number in each row")
+    return sorted(range(len(ranks)), key=ranks.__getitem__)
+
+
+def _from_names(words: list[str], problem: FlowShop | QAP) -> Answer:
+    """The jobs in their order, or each facility's location, or else each location's facility."""
+    names = problem.entry_names or range(problem.n)
+    facilities = problem.facilities or () if isinstance(problem, QAP) else ()
+    if not _places(names).keys() & words and _places(facilities).keys() & words:
+        if len(facilities) < problem.n:
+            raise InputError("some locations stay empty, so each facility needs its location beside it")
+        at = _positions(words, facilities, problem.n)
+        positions = sorted(range(problem.n), key=at.__getitem__)
+    else:
+        positions = _positions(words, names, problem.shortest_answer)
+    return Answer(Solution(tuple(problem.check_permutations("the solution", positions).tolist())))
+
+
+def _positions(words: list[str], names: Sequence[Hashable], least: int) -> list[int]:
+    """The position of each word among the names, of which there must be `least` or all."""
+    places = _places(names)
+    found: dict[int, None] = {}
+    for word in map(numerals.unmarked, words):
+        if word not in places:
+            raise InputError(
+                f"the solution has {word!r}, which is not one of the names: {shorten(list(names))}"
+            )
+        if places[word] in found:
+            raise InputError(f"the solution has {word!r} twice")
+        found[places[word]] = None
+    if len(found) < least == len(names):
+        missing = [repr(name) for place, name in enumerate(names) if place not in found]
+        raise InputError(f"the solution lacks {shorten(missing)}: it must name all {least}")
+    if len(found) not in (least, len(names)):
+        raise InputError(f"the solution has {len(found)} entries, but the problem needs {least}")
+    return list(found)
+
+
+def _places(names: Sequence[Hashable]) -> dict[str, int]:
+    """`Result.save` puts an apostrophe before a name that a spreadsheet would run."""
+    return {mark + _plain(str(name)): place for mark in ("'", "") for place, name in enumerate(names)}
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(cell.split()))
