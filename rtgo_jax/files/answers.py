@@ -24,6 +24,8 @@ from rtgo_jax.qap import QAP
 
 Rows = list[list[str]]
 
+_COMMENT = re.compile("#.*")
+_NUMBERS = re.compile(r"(?:[-+\d\s.,;\[\]()]|(?<=\d)[eE])++")
 _HEADER_WITHIN = 6  # rows, as titles may stand above it
 
 
@@ -61,9 +63,7 @@ def read_answer(source: str, problem: FlowShop | QAP) -> Answer:
         text = decode(raw)[0]
         if source.lower().endswith(".sln"):
             return Answer(parse_solution(text, problem.n), is_numbered=True)
-        if re.fullmatch(r"(?:[-+\d\s.,;\[\]()]|(?<=\d)[eE]|#.*)*+", text) and re.search(
-            r"(?m)^[^#]*\d", text
-        ):
+        if _NUMBERS.fullmatch(_COMMENT.sub("", text).strip()):
             return _from_numbers(text, problem, is_typed=False)
         return _from_rows(_text_rows(text, problem), problem)
 
@@ -74,9 +74,8 @@ def _from_result(path: str, problem: FlowShop | QAP) -> Answer:
     items = [*result.labels, *result.labels.values()] if isinstance(result.labels, dict) else result.labels
     if any(isinstance(label, str) for label in items) and result.labels != expected:
         raise InputError(f"{path} was saved for other names, or for rows in another order")
-    saved, own = (
-        ", ".join(rules) or "plain makespan" for rules in (result.rules, getattr(problem, "rules", []))
-    )
+    saved = ", ".join(result.rules) or "plain makespan"
+    own = ", ".join(getattr(problem, "rules", [])) or "plain makespan"
     return _with_cost(tuple(result.permutation.tolist()), result.cost, saved, own)
 
 
@@ -92,7 +91,7 @@ def _with_cost(permutation: tuple[int, ...], cost: float, saved_rules: str, rule
 
 def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
     """Positions, counted from 0 or 1, unless the numbers can only be names."""
-    words = re.findall(r"[^\s,;\[\]()]+", re.sub("#.*", "", text))
+    words = re.findall(r"[^\s,;\[\]()]+", _COMMENT.sub("", text))
     names = [str(name) for name in problem.entry_names or ()]
     are_names = bool(words) and set(words) <= set(names)
     try:
@@ -128,11 +127,10 @@ def _text_rows(text: str, problem: FlowShop | QAP) -> Rows:
     if len(lines) > 1 and all(_plain(line) in known for line in lines[1:]):
         return [[_plain(line)] for line in lines]
     if isinstance(problem, QAP) and all(" → " in line for line in lines):  # as solve prints them
-        return [
-            list(map(_plain, pair.split(" → ", 1)))
-            for line in lines
-            for pair in re.split(", (?=.* → )", line)
-        ]
+        pairs = [pair for line in lines for pair in re.split(", (?=[^,]* → )", line)]
+        return [list(map(_plain, pair.split(" → ", 1))) for pair in pairs]
+    if len(lines) == 1 and known.keys() >= set(lines[0].split()):
+        return [lines[0].split()]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
     delimiter = max("\t;,|", key=lambda mark: sum(mark in line for line in unquoted))
     try:

@@ -179,6 +179,6 @@ def test_the_best_known_value_is_for_the_plain_makespan_alone():
 
 def test_arrays_beside_the_times(tmp_path):
     np.savez(tmp_path / "shop.npz", times=TIMES, due=[3, 2, 1], setups=np.ones((2, 3, 3)))
-    assert load(tmp_path / "shop.npz").is_plain
+    assert load(tmp_path / "shop.npz", ignore="setups").is_plain
     problem = load(tmp_path / "shop.npz", objective="tardiness")
     assert (problem.due.tolist(), problem.setups.shape) == ([3, 2, 1], (2, 3, 3))
