@@ -123,7 +123,7 @@ def _text_rows(text: str, problem: FlowShop | QAP) -> Rows:
     """A line that is one name is kept whole, whatever signs it has."""
     known = _places(problem.entry_names or ())
     lines = [line for line in text.split("\n") if line.strip()]
-    lines = [line for line in lines if _plain(line) in known or not re.match(r"\s*(#\s|sep=.$)", line)]
+    lines = [line for line in lines if _plain(line) in known or not re.match(r"\s*(#\s|```|sep=.$)", line)]
     if len(lines) > 1 and all(_plain(line) in known for line in lines[1:]):
         return [[_plain(line)] for line in lines]
     if isinstance(problem, QAP) and all(" → " in line for line in lines):  # as solve prints them
@@ -190,8 +190,8 @@ def _row_order(keys: list[str], problem: FlowShop | QAP) -> list[int]:
     if isinstance(problem, QAP):
         facilities = problem.facilities or range(problem.shortest_answer)
         ranks = _positions(keys, facilities, len(facilities))
-    elif all(map(str.isdecimal, keys)) and len(set(map(int, keys))) == len(keys):
-        ranks = list(map(int, keys))
+    elif all(re.fullmatch(r"\d{1,9}(\.0*)?", key) for key in keys) and len(set(keys)) == len(keys):
+        ranks = [int(float(key)) for key in keys]
         if ranks != sorted(ranks):
             guess("the jobs are taken by the column place, and not row by row. Sort by it, or remove it")
     else:

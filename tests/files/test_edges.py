@@ -136,6 +136,7 @@ def test_direction_lone_nodes_and_ignored_columns(tmp_path):
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "announces 2 entries"),
         ("%%MatrixMarket matrix coordinate integer general\n3 3 1\n1 2 1.5\n", "no entry of the kind"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 2\n", "square"),
+        (",a,b,c,sum\na,0,1,0,1\nb,1,0,2,3\nc,0,2,0,2\n", "must be square"),
         ("<graphml><graph", "cannot be read as GraphML"),
         ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
         ("graph { a -- b }", "DOT"),
@@ -152,11 +153,12 @@ def test_what_is_unclear_is_refused(tmp_path, text, message):
     [
         ("Source,Target,Type,Id,Label,Weight\na,b,Directed,0,,1\nc,a,Directed,1,,2\n", "a.csv", "a>b c>a:2"),
         ("Source,Target,Type\na,b,Directed\nb,c,Undirected\n", "a.csv", "a>b b>c c>b"),
+        ("1 2 3\n1 3 5\n2 3 1\n3 4 2\n", "a.txt", "1-2:3 1-3:5 2-3 3-4:2"),
         ("a -> b\nc -> a\n", "a.txt", "a>b c>a"),
         ("a\tbinds\tb\tc d\ne\n", "a.sif", "a-b a-c d"),
         ("0 1 2\n1 2\n2\n", "a.adjlist", "0-1 0-2 1-2"),
-        (",a,b,c\na,0,1,\nb,1,0,2\nc,,2,0\n", "a.csv", "a-b b-c:2"),
-        ("name,c,b,a\na,0,1,0\nb,2,0,0\nc,0,0,0\n", "a.csv", "a>b b>c:2"),
+        (",a,b,c\na,0,1,\nb,1,0,2.0\nc,,2,0\n", "a.csv", "a-b b-c:2"),
+        ("Links\nname,C,B,A\na,0,1,0\nb,2,0,0\nc,0,0,0\n", "a.csv", "a>b b>c:2"),
     ],
 )
 def test_a_file_that_states_its_meaning(tmp_path, text, name, edges):
@@ -207,6 +209,27 @@ def test_the_formats_that_a_library_reads(tmp_path, write, kind):
     graph = read_graph(tmp_path / "graph.mtx", GraphOptions()).graph
     assert spelled(graph) == ("1>2:2.5 3>2 3>3" if written.is_directed() else "1-2:2.5 2-3 3-3")
     assert graph.nodes == (1, 2, 3, 4)
+
+
+@pytest.mark.parametrize(
+    "text", ["#cats,ann\nann,bo\n", "ann,bo\nAnn.,cy\n", "ann,bo\nbo,NA\n", "a,b\nb,Room # 5\n"]
+)
+def test_a_name_that_looks_like_a_slip(tmp_path, text):
+    with pytest.warns(rtgo.ReadWarning, match="is taken for|are taken for"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_clean_list_is_read_without_a_warning(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    graph = nx.gnm_random_graph(random.integers(6, 30), random.integers(3, 15), seed=seed)
+    name, separator = random.choice(["{}", "n{}", "P0{}_HUMAN"]), random.choice(list(" \t,;"))
+    weights = random.choice([1, 2, 3, 0.5], len(graph.edges)) if seed % 2 else [""] * len(graph.edges)
+    rows = [(name.format(u), name.format(v), str(w)) for (u, v), w in zip(graph.edges, weights, strict=True)]
+    header = [("source", "target", "weight" * (seed % 2))] * (seed % 3 == 0)
+    edges = read(tmp_path, "\n".join(map(separator.join, header + rows)))[0]
+    expected = {frozenset(row[:2]): float(row[2] or 1) for row in rows}
+    assert {frozenset(map(str, ends)): weight for ends, weight in edges.items()} == expected
 
 
 def test_a_second_graph_in_a_file_is_not_passed_over(tmp_path):

@@ -11,6 +11,7 @@ from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.edges.columns import IS_DIRECTED, Column, Roles
+from rtgo_jax.files.edges.lines import loosely
 from rtgo_jax.files.edges.options import FORMATS, GraphOptions
 from rtgo_jax.files.edges.table import EdgeTable
 from rtgo_jax.files.guesses import guess
@@ -18,7 +19,7 @@ from rtgo_jax.graphs.graph import Graph, check_node_count, from_edges
 
 Ends = tuple[str, str]
 
-_MISSING = ("NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", *numerals.BLANKS)
+_MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "inf", "NULL", "null", "None", *numerals.BLANKS}
 
 
 class Edge(NamedTuple):
@@ -71,11 +72,9 @@ def _check_names(nodes: list[str], roles: Roles, options: GraphOptions) -> None:
     pairs = zip(roles.source.cells, roles.target.cells, strict=True)
     linked = {node for pair in pairs if pair[1] for node in pair}
     for node in nodes:
-        other = spellings.setdefault(
-            float(node) if re.fullmatch(r"\d{1,15}(\.0*)?", node) else node.lower(), node
-        )
+        other = spellings.setdefault(loosely(node), node)
         pieces = re.findall(r"[^\s;,|'\[\]]+", node)
-        if other != node and (len(node) > 1 or len(other) > 1):
+        if other != node:
             doubt = f"{other!r} and {node!r} are taken for two nodes"
         elif node in _MISSING:
             doubt = f"{node!r} is taken for a node"

@@ -110,9 +110,8 @@ def _ends(columns: list[Column], options: GraphOptions) -> tuple[Column, Column]
     plain = [column for column in columns if not column.is_attribute]
     sources, targets = _headed(plain, SOURCES), _headed(plain, TARGETS)
     if not (sources and targets):
-        free = [column for column in plain if any(column.cells) and word(column.heading) != "weight"]
-        free = [column for column in free if column.heading] or free
-        first, second, *_ = free if len(free) > 1 else plain
+        headed = [column for column in plain if column.heading and word(column.heading) != "weight"]
+        first, second, *_ = headed if len(headed) > 1 else plain
         sources, targets = [first], [second]
     source = _stated(columns, options.source) if options.source else sources[0]
     target = _stated(columns, options.target) if options.target else targets[0]

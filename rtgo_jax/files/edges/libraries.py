@@ -51,7 +51,7 @@ def _matrix_market(form: str, text: str) -> EdgeTable:
     from scipy import io as scipy_io
     from scipy import sparse
 
-    banner, *lines = (line.strip() for line in text.strip().split("\n"))
+    banner, *lines = (" ".join(line.split()) for line in text.strip().split("\n"))
     lines = [line for line in lines if line and not line.startswith("%")]
     with _parsing(form):
         n, width, count, layout, field, symmetry = scipy_io.mminfo(_stream(banner, *lines[:1]))

@@ -6,6 +6,7 @@ import ast
 import csv
 import re
 import unicodedata
+from decimal import Decimal
 from typing import NamedTuple
 
 from rtgo_jax.display import counted
@@ -35,12 +36,18 @@ class Line(NamedTuple):
         return f"{self.place} ({' '.join(self.cells)[:60]})"
 
 
+def loosely(cell: str) -> str | Decimal:
+    """What is left of a name or a number without its case, a final point and the like."""
+    cell = unicodedata.normalize("NFKC", cell).lower().removesuffix(".")
+    return Decimal(cell) if re.fullmatch(r"[-+]?[0-9]+(\.[0-9]*)?(e[-+][0-9]{1,3})?", cell) else cell
+
+
 def split_lines(text: str, options: GraphOptions, remarks: list[str]) -> tuple[list[Line], list[Line]]:
     """The lines that are no comments, and the words of those that are."""
-    texts, comments = {}, []
+    texts, comments = {}, {}
     for number, line in enumerate(unicodedata.normalize("NFC", text).replace("\0", "").split("\n"), 1):
         if line.lstrip().startswith(_COMMENTS):
-            comments.append(Line(f"line {number}", re.findall(r"\w+", line)))
+            comments[f"line {number}"] = line.strip()
         elif line.strip() and not _NO_CELLS.fullmatch(line.strip()):
             texts[f"line {number}"] = line
     late = [place for place, line in texts.items() if _LATE_COMMENT.search(line)]
@@ -58,19 +65,30 @@ def split_lines(text: str, options: GraphOptions, remarks: list[str]) -> tuple[l
             f"in {late[0]}, what follows # is taken for a comment. If it is part of a name, put the name in "
             f"double quotes; if not, pass {options.flag('format', 'edges')}"
         )
-    _refuse_tags(lines, text)
+    _check_tags(lines, comments, separator)
     if count := len(comments) + len(late):
         remarks.append(f"ignored {counted(count, 'comment')}")
-    return lines, comments
+    margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines)
+    lines = [line._replace(cells=line.cells[margin:]) for line in lines] if margin else lines
+    return lines, [Line(place, re.findall(r"\w+", comment)) for place, comment in comments.items()]
 
 
-def _refuse_tags(lines: list[Line], text: str) -> None:
+def _check_tags(lines: list[Line], comments: dict[str, str], separator: str) -> None:
+    """A line that begins with a name such as #cats looks like a comment."""
+    tags = {place: text.split(separator) for place, text in comments.items() if re.match(r"#\w", text)}
+    if not tags:
+        return
+    advice = "Put such names in double quotes, and a space after the # of a comment"
     tagged = next((line for line in lines if any(re.match(r"#\w", cell) for cell in line.cells[:2])), None)
-    if tagged and re.search(r"^\s*#\w", text, re.MULTILINE):
+    if tagged:
         raise InputError(
-            f"{tagged.place} has a node that begins with #, so other lines may be edges or comments. "
-            "Put such names in double quotes, and a space after the # of a comment"
+            f"{tagged.place} has a node that begins with #, so other lines may be edges or comments. {advice}"
         )
+    nodes = {cell for line in lines for cell in line.cells[:2]}
+    for place, cells in tags.items():
+        if len(cells) == len(lines[-1].cells) > 1 and cells[1].strip() in nodes:
+            guess(f"{place} is taken for a comment, but may be an edge of the node {cells[0]!r}. {advice}")
+            return
 
 
 def _separator(lines: list[str]) -> str:

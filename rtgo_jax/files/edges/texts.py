@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import statistics
 
 import numpy as np
@@ -10,7 +11,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.edges.columns import WEIGHTS, may_be_number, word
 from rtgo_jax.files.edges.headers import names_ends, split_header
-from rtgo_jax.files.edges.lines import Line, split_lines
+from rtgo_jax.files.edges.lines import Line, loosely, split_lines
 from rtgo_jax.files.edges.options import GraphOptions
 from rtgo_jax.files.edges.table import WEIGHTED, EdgeTable
 from rtgo_jax.files.guesses import guess
@@ -30,8 +31,10 @@ def text_table(text: str, suffix: str, options: GraphOptions, remarks: list[str]
     """The edges in the text of a file whose name ends in `suffix`."""
     lines, comments = split_lines(text, options, remarks)
     form = options.format or SUFFIXES.get(suffix)
-    if form == "matrix" or (form is None and _is_named_matrix(lines)):
-        return _matrix(lines)
+    titles = list(itertools.takewhile(lambda line: len(line.cells) == 1, lines[:-1]))
+    if form == "matrix" or (form is None and _is_named_matrix(lines[len(titles) :])):
+        remarks += [f"ignored {title}" for title in titles]
+        return _matrix(lines[len(titles) :])
     if form in (None, "adjacency") and all(line.cells[0].endswith(":") for line in lines):
         lines = [line._replace(cells=[line.cells[0][:-1], *line.cells[1:]]) for line in lines]
         return _neighbours("adjacency", None, lines)
@@ -42,7 +45,7 @@ def text_table(text: str, suffix: str, options: GraphOptions, remarks: list[str]
         form = form or "edges"
     form = form or _guessed_format(rows, options)
     if form == "matrix":
-        return _matrix(lines)
+        return _matrix([header, *rows] if header and len(header.cells) == len(rows) else rows)
     _check_comments(comments, rows, options)
     if form != "edges":
         return _neighbours(form, header, rows)
@@ -126,35 +129,39 @@ def _is_zero(cell: str) -> bool:
 
 
 def _is_symmetric(cells: list[list[str]]) -> bool:
-    return cells == [list(column) for column in zip(*cells, strict=True)]
+    pairs = zip(itertools.chain(*cells), itertools.chain(*zip(*cells, strict=True)), strict=True)
+    return all(cell == mirrored or loosely(cell) == loosely(mirrored) for cell, mirrored in pairs)
 
 
 def _is_named_matrix(lines: list[Line]) -> bool:
-    """Whether the first line, after its corner, has the names that begin the others."""
-    top, names = lines[0].cells, [line.cells[0] for line in lines[1:]]
-    if len(names) < 3 and top[0]:  # too little to tell it from edges
+    """Whether the first line has most of the names that begin the others, above numbers."""
+    top, *rows = ([cell.lower() for cell in line.cells] for line in lines)
+    if not rows or not all(numerals.marks(cell) or _is_zero(cell) for cell in rows[0][1:]):
         return False
-    corner, columns = top[: -len(names)], top[-len(names) :]
-    is_fitting = len(corner) < 2 and not any(map(numerals.marks, corner)) and sorted(columns) == sorted(names)
-    return is_fitting and not any(cell in names and not numerals.marks(cell) for cell in lines[1].cells[1:])
+    names = [row[0] for row in rows]
+    if numerals.marks(top[0]):  # with no corner
+        return top == names and len(rows[0]) == len(top) + 1 > 3
+    shared = len(set(top) & set(names))
+    return shared >= (3 if top[0] else 2) and 2 * shared > len(names)
 
 
 def _matrix(lines: list[Line]) -> EdgeTable:
     """Names may stand above the columns, before the rows, or both."""
     width = max(len(line.cells) for line in lines)
-    has_top = _is_named_matrix(lines) or len(lines) == width + 1
+    is_named = _is_named_matrix(lines)
+    has_top = is_named or len(lines) == width + 1
     body = lines[has_top:]
     n = len(body)
     check_node_count("the graph", n)
-    has_side = _is_named_matrix(lines) or width == n + 1
-    if width > n + has_side or (width < n and not has_top):
-        raise InputError(f"an adjacency matrix must be square, but this has {n} rows and {width} columns")
+    has_side = is_named or width == n + 1
+    if not n <= width <= n + has_side:
+        raise InputError(
+            f"an adjacency matrix must be square, but this has {n} rows and {width - has_side} columns"
+        )
     tails = [line.cells[0] for line in body] if has_side else None
     heads = lines[0].cells[-n:] if has_top else tails or [str(node) for node in range(n)]
     tails = tails or heads
-    if len(set(tails)) < n:
-        raise InputError("two rows of the adjacency matrix have the same name")
-    columns = [heads.index(node) + has_side for node in tails]
+    columns = [place + has_side for place in _column_order(tails, heads)]
     cells = [["" if _is_zero(line.cell(j)) else line.cell(j) for j in columns] for line in body]
     directed = not _is_symmetric(cells)
     rows = [Line(line.place, [node]) for line, node in zip(body, tails, strict=True)]
@@ -162,6 +169,18 @@ def _matrix(lines: list[Line]) -> EdgeTable:
         if directed or i <= j:
             rows.append(Line(body[i].place, [tails[i], tails[j], cells[i][j]]))
     return EdgeTable("matrix", rows, headings=WEIGHTED, directed=directed)
+
+
+def _column_order(rows: list[str], columns: list[str]) -> list[int]:
+    """The column that has each row's name."""
+    if sorted(rows) != sorted(columns):
+        rows, columns = [name.lower() for name in rows], [name.lower() for name in columns]
+    if sorted(rows) != sorted(set(columns)):
+        raise InputError(
+            "the rows and the columns of an adjacency matrix must have the same names, each once"
+        )
+    places = {name: place for place, name in enumerate(columns)}
+    return [places[name] for name in rows]
 
 
 def _neighbours(form: str, header: Line | None, lines: list[Line]) -> EdgeTable:
