@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
 from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
 
+MARGIN = 1 + 2**-20  # for bounds that are summed in floats
 _CHUNK = 2**17  # entries that stay in the cache; fresh memory costs more than the arithmetic
 _FEW_VALUES = 2**15
 
 
-def _rising(matrix: Array, sizes: bool = False) -> Array:
+def top(matrix: Array) -> Fraction:
+    """The size of the largest entry."""
+    return Fraction(max(matrix.max().item(), -matrix.min().item()))
+
+
+def rising(matrix: Array, sizes: bool = False) -> Array:
     """The entries that are not zero, or their sizes, in order. Small integers are counted and not sorted."""
     deadline.check()
     entries = matrix.ravel()
     if entries.dtype.kind == "i" and len(entries) > _CHUNK and 8 * np.count_nonzero(entries) > len(entries):
-        top = max(int(entries.max()), -int(entries.min()))
-        if top < _FEW_VALUES:
+        largest = int(top(entries))
+        if largest < _FEW_VALUES:
             parts = (entries[i : i + _CHUNK] for i in range(0, len(entries), _CHUNK))
-            shifted = ((np.abs(part) if sizes else part) + top for part in parts)
-            counts = np.asarray(sum(np.bincount(part, minlength=2 * top + 1) for part in shifted))
-            counts[top] = 0
-            return np.repeat(np.arange(-top, top + 1, dtype=np.int16), counts)
+            shifted = ((np.abs(part) if sizes else part) + largest for part in parts)
+            counts = np.asarray(sum(np.bincount(part, minlength=2 * largest + 1) for part in shifted))
+            counts[largest] = 0
+            return np.repeat(np.arange(-largest, largest + 1, dtype=np.int16), counts)
     values = entries[entries != 0]
     if sizes:
         np.abs(values, out=values)
@@ -38,18 +46,23 @@ def _chunks(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
         yield first[i : min(i + _CHUNK, count)], second[i : min(i + _CHUNK, count)]
 
 
-def highest_share(first: Array, second: Array) -> float:
-    """The sum of products if the largest sizes meet in order, over the first of those products."""
-    first, second = (_rising(matrix, sizes=True)[::-1] for matrix in (first, second))
-    return sum(float((a / float(first[0]) * (b / float(second[0]))).sum()) for a, b in _chunks(first, second))
+def highest_product(first: Array, second: Array) -> Fraction:
+    """No pairing has a larger sum of products, for two matrices with these rising sizes."""
+    if not (len(first) and len(second)):
+        return Fraction(0)
+    tops = first[-1].item(), second[-1].item()
+    pairs = _chunks(first[::-1], second[::-1])
+    share = sum(float((a / float(tops[0]) * (b / float(tops[1]))).sum()) for a, b in pairs)
+    above, below = zip(*(factor.as_integer_ratio() for factor in (share, *tops, MARGIN)), strict=True)
+    return Fraction(math.prod(above), math.prod(below))  # each product of fractions would seek a divisor
 
 
 def lowest_product(first: Array, second: Array, count: int | None = None) -> int:
     """The least sum of products over all pairings. A `count` of entries leaves some zeros out."""
     count = first.size if count is None else count
     total = 0
-    second_runs = _signed_runs(_rising(second)[::-1], count, leading=1)
-    for start, run in _signed_runs(_rising(first), count, leading=-1):
+    second_runs = _signed_runs(rising(second)[::-1], count, leading=1)
+    for start, run in _signed_runs(rising(first), count, leading=-1):
         for other_start, other in second_runs:
             low = max(start, other_start)
             for a, b in _chunks(run[low - start :], other[low - other_start :]):
@@ -73,13 +86,9 @@ def lowest_sum(flow: Array, distance: Array, linear: Array) -> int:
 
 
 def have_same_entries(flow: Array, distance: Array, maximize: bool) -> bool:
-    """Whether one matrix could be a shuffled copy of the other, or when minimising of its negative.
-
-    Floats are rounded for the search, so its bound proves nothing of them in general. Here it does: meeting
-    it pairs entries that are equal but for that rounding, and the loss is the square of their differences.
-    """
+    """Whether one matrix could be a shuffled copy of the other, or when minimising of its negative."""
     sign = 1 if maximize else -1
     if flow.max() != (distance.max() if maximize else -distance.min()):
         return False
     parts = (flow.diagonal(), distance.diagonal()), (flow, distance)
-    return all(np.array_equal(_rising(own), sign * _rising(other)[::sign]) for own, other in parts)
+    return all(np.array_equal(rising(own), sign * rising(other)[::sign]) for own, other in parts)

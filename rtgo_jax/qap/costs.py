@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.qap.form import row_strips
 
 _TERMS_AT_ONCE = 2**17
+_STRIP = 64  # rows
+
+
+def row_strips(n: int) -> Iterator[slice]:
+    """The rows of a matrix, a few at a time."""
+    for first in range(0, n, _STRIP):
+        deadline.check()
+        yield slice(first, first + _STRIP)
 
 
 def _placed(distance: Array, places: Array, strip: slice) -> Array:

@@ -6,25 +6,20 @@ either both of its matrices are symmetric (the paper's equation 5) or neither is
 
 from __future__ import annotations
 
-import math
-import sys
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import Scale, power_of_two, quantise, scale_exactly, to_words
+from rtgo_jax.core.integers import to_words
 from rtgo_jax.core.reduction import Reduction
-from rtgo_jax.errors import InputError
 from rtgo_jax.qap import bounds
+from rtgo_jax.qap.costs import row_strips
+from rtgo_jax.qap.precision import COST_LIMIT, Precision, cost_bound, to_integers
 from rtgo_jax.qap.tensors import QapTensors
 
-COST_LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 bits
-_MARGIN = 1 + 2**-20  # for bounds that are summed in floats
-_STRIP = 64  # rows
+_PRODUCT_ROWS = 256
 
 
 class Form(NamedTuple):
@@ -32,7 +27,7 @@ class Form(NamedTuple):
 
     tensors: QapTensors
     reduction: Reduction | None
-    scale: Scale
+    precision: Precision
     lowest_score: int | None  # which no permutation can beat
 
 
@@ -48,21 +43,13 @@ def search_form(
     else:
         flow, distance = (np.asarray(each, np.result_type(each, np.int64)) for each in (flow, distance))
         flow = flow if k == n else np.pad(flow, (0, n - k))
-    has_linear = linear is not None and bool(linear.any())
     linear = np.zeros((n, n), np.int64) if linear is None else np.pad(linear, ((0, n - k), (0, 0)))
-    bound = _cost_bound(flow, distance, linear)
-    a, b, c, scale = _to_integers(flow, distance, linear, bound, planes)
-    sign = -1 if maximize else 1
-    np.multiply(a, sign, out=planes[0])
-    planes[1] = b
-    if has_linear:
-        np.multiply(c, sign, out=planes[2])
-    (a, b, c), scale = planes, scale._replace(unit=-scale.unit) if maximize else scale
+    scale, error, is_proof, warning = to_integers(flow, distance, linear, fixed, maximize, planes)
+    a, b, c = planes
 
     own_flows, own_distances = a.diagonal().copy(), b.diagonal().copy()
     np.fill_diagonal(a, 0)
     np.fill_diagonal(b, 0)
-    is_proof = not scale.error or (not has_linear and bounds.have_same_entries(flow, distance, maximize))
     lowest = bounds.lowest_sum(a, b, c) if is_proof else 0
     if changed := bool(own_flows.any() and own_distances.any()):
         lowest += bounds.lowest_product(own_flows, own_distances) if is_proof else 0
@@ -70,17 +57,19 @@ def search_form(
             c[rows] += np.outer(own_flows[rows], own_distances)
 
     a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
-    if a_symmetric != b_symmetric and max(_cost_bound(a, b, c), _top(a), _top(b)) < COST_LIMIT // 2:
+    if a_symmetric != b_symmetric and max(cost_bound(a, b, c), *map(bounds.top, (a, b))) < COST_LIMIT // 2:
         planes[int(a_symmetric)] += planes[int(a_symmetric)].T
         c *= 2
-        lowest, scale = 2 * lowest, Scale(scale.unit / 2, error=2 * scale.error)
+        lowest, error = 2 * lowest, 2 * error
+        scale = scale._replace(unit=scale.unit / 2, offset=2 * scale.offset, error=2 * scale.error)
         a_symmetric = b_symmetric = changed = True
 
     reduction = None
     if pairs := list(fixed.items())[: n - 1]:  # the last pair of a full set follows from the others
         planes, offset, reduction = _eliminate(a, b, c, *np.array(pairs).T)
-        (a, b, c), lowest, scale, changed = planes, lowest - offset, scale._replace(offset=offset), True
-    if changed and is_proof:  # neither bound is always the higher
+        (a, b, c), lowest, changed = planes, lowest - offset, True
+        scale = scale._replace(offset=scale.offset + offset)
+    if changed and not scale.error:  # neither bound is always the higher, but only the first holds for copies
         lowest = max(lowest, bounds.lowest_sum(a, b, c))
 
     ranges = [(int(matrix.min()), int(matrix.max())) for matrix in planes]
@@ -88,14 +77,8 @@ def search_form(
     bits = _narrowest_bits(a, b, ranges, spread, symmetric)
     traits = np.array([len(a), bits, symmetric, any(ranges[2]), spread < 2**31], np.int32)
     tensors = QapTensors(to_words(planes), traits, bits, symmetric)
-    return Form(tensors, reduction, scale._replace(largest=float(bound)), lowest if is_proof else None)
-
-
-def row_strips(n: int) -> Iterator[slice]:
-    """The rows of a matrix, a few at a time."""
-    for first in range(0, n, _STRIP):
-        deadline.check()
-        yield slice(first, first + _STRIP)
+    precision = Precision(scale, error, is_proof, warning)
+    return Form(tensors, reduction, precision, lowest if is_proof else None)
 
 
 def _empty_planes(n: int) -> Array:
@@ -109,70 +92,6 @@ def is_symmetric(matrix: Array) -> bool:
     """Strip by strip, as a whole transpose does not stay in the cache."""
     strips = row_strips(len(matrix))
     return all((matrix[rows, rows.start :] == matrix[rows.start :, rows].T).all() for rows in strips)
-
-
-def _top(matrix: Array) -> Fraction:
-    return Fraction(max(matrix.max().item(), -matrix.min().item()))
-
-
-def _cost_bound(a: Array, b: Array, c: Array) -> Fraction:
-    """No cost is larger in magnitude: the largest entries of both matrices meet, in order."""
-    tops = _top(a), _top(b)
-    factors = (bounds.highest_share(a, b), *tops, _MARGIN) if all(tops) else (0,)
-    above, below = zip(*(factor.as_integer_ratio() for factor in factors), strict=True)
-    bound = Fraction(math.prod(above), math.prod(below))  # each product of fractions would seek a divisor
-    if c.any():
-        bound += sum(map(Fraction, np.maximum(c.max(axis=1), -c.min(axis=1)).tolist()))
-    return bound
-
-
-def _to_integers(
-    a: Array, b: Array, c: Array, bound: Fraction, room: Array
-) -> tuple[Array, Array, Array, Scale]:
-    """Matrices that must be rounded are written to the planes of `room`."""
-    if all(matrix.dtype.kind == "i" for matrix in (a, b, c)):
-        if bound >= COST_LIMIT:
-            raise InputError(
-                f"these matrices allow costs of up to {float(bound):.3g}, whose differences 64 bits cannot "
-                "hold. Use larger units, or pass them as floats"
-            )
-        return a, b, c, Scale()
-    if bound > sys.float_info.max:
-        raise InputError("these matrices allow costs that a 64-bit float cannot hold. Use larger units")
-    if not (a.any() and b.any()):
-        a = b = np.zeros(a.shape, np.int64)
-
-    exact_a, exact_b, exact_c = scale_exactly(a), scale_exactly(b), scale_exactly(c)
-    if exact_a and exact_b and exact_c:
-        product = exact_a[1] * exact_b[1]
-        unit = min(product, exact_c[1]) if c.any() else product
-        if max(bound, product, exact_c[1] * int(c.any())) / unit < COST_LIMIT:
-            linear = exact_c[0] * int(exact_c[1] / unit) if c.any() else exact_c[0]
-            return exact_a[0] * int(product / unit), exact_b[0], linear, Scale(unit)
-
-    # About 60 bits are shared out. A matrix that is exact in few of them leaves the rest to the other.
-    unit = power_of_two(bound / 2**60)
-    steps = math.isqrt(int(_top(a) * _top(b) / unit)) + 1
-    if exact_a and _top(exact_a[0]) <= steps:
-        unit_a, rounded = exact_a[1], (False, True)
-    elif exact_b and _top(exact_b[0]) <= steps:
-        unit_a, rounded = unit / exact_b[1], (True, False)
-    else:
-        unit_a, rounded = power_of_two(_top(a) / steps), (True, True)
-    (a, size_a), (b, size_b) = _quantised(a, unit_a, room[0]), _quantised(b, unit / unit_a, room[1])
-    c = _quantised(c, unit, room[2])[0] if c.any() else np.zeros(c.shape, np.int64)
-    # An entry is off by half a step at most, and is multiplied by one entry of the other matrix.
-    error = rounded[0] * size_b + rounded[1] * size_a
-    return a, b, c, Scale(unit, error=int(error / 2) + a.size)
-
-
-def _quantised(matrix: Array, unit: Fraction, whole: Array) -> tuple[Array, float]:
-    """The matrix in whole units, and the sum of their sizes."""
-    size = 0.0
-    for rows in row_strips(len(matrix)):
-        whole[rows] = quantise(matrix[rows], unit)
-        size += np.abs(whole[rows]).sum(dtype=float)
-    return whole, size
 
 
 def _eliminate(
@@ -199,12 +118,12 @@ def _eliminate(
 def _add_product(total: Array, left: Array, right: Array) -> None:
     """An exact product of integers. BLAS is far faster than NumPy's loop, so it gets the digits in turn."""
     room = 52 - len(right).bit_length()
-    left_bits, right_bits = (max(1, int(_top(matrix)).bit_length()) for matrix in (left, right))
+    left_bits, right_bits = (max(1, int(bounds.top(matrix)).bit_length()) for matrix in (left, right))
     right_step = min(right_bits, max(room // 2, room - left_bits))
     for right_shift, right_digits in _digits(right, right_bits, right_step):
         for left_shift, left_digits in _digits(left, left_bits, room - right_step):
-            for i in range(0, len(left), 4 * _STRIP):
-                rows = slice(i, i + 4 * _STRIP)
+            for i in range(0, len(left), _PRODUCT_ROWS):
+                rows = slice(i, i + _PRODUCT_ROWS)
                 total[rows] += (left_digits[rows] @ right_digits).astype(np.int64) << (
                     left_shift + right_shift
                 )
@@ -240,5 +159,5 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     signs = [{1 if end > 0 else -1 for end in ends if end} for ends in ranges]
     mixed = len({i * j for i in signs[0] for j in signs[1]} | signs[2]) > 1
     # A swap takes away the terms of two facilities and adds as many. With one sign, these offset.
-    delta = share * (4 if mixed else 2) * _MARGIN
+    delta = share * (4 if mixed else 2) * bounds.MARGIN
     return 64 if max(delta, spread) >= 2**31 - 1 else 32 if spread >= 2**15 else 16

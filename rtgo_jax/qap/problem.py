@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import numbers
 import sys
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
@@ -27,11 +28,12 @@ from rtgo_jax.core.inputs import (
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
-from rtgo_jax.errors import InputError
+from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
 from rtgo_jax.qap.compact import SMALL, compact_copies, widened
-from rtgo_jax.qap.form import COST_LIMIT, search_form
+from rtgo_jax.qap.form import search_form
 from rtgo_jax.qap.limits import check_qap_size
+from rtgo_jax.qap.precision import COST_LIMIT
 from rtgo_jax.qap.tensors import QapTensors
 
 
@@ -83,6 +85,7 @@ class QAP(Problem):
     tensors: QapTensors = _of_form()
     reduction, scale, mark, units = _of_form(), _of_form(), _of_form(), _of_form()
     _arrays_by_x64, _lowest_score = _of_form(), _of_form()
+    error_near_best: int = _of_form()  # `scale.error`, for permutations that pay for no avoidable outlier
     _deadline: float | None = None
 
     def __init__(
@@ -147,10 +150,13 @@ class QAP(Problem):
             self._make_form()  # which refuses costs that would overflow
 
     def _make_form(self) -> None:
-        self.tensors, self.reduction, scale, self._lowest_score = search_form(
+        self.tensors, self.reduction, precision, self._lowest_score = search_form(
             *self.compact, self.linear, self.fixed, self.maximize
         )
-        self._complete(scale, self.tensors.numbers)
+        self.error_near_best = precision.error_near_best
+        self._complete(precision.scale, self.tensors.numbers)
+        if precision.warning:
+            warnings.warn(precision.warning, RoundingWarning, stacklevel=3)
 
     @property
     def has_form(self) -> bool:
@@ -285,6 +291,10 @@ class QAP(Problem):
 
     def lowest_score(self) -> int | None:
         return self._lowest_score
+
+    def score_of_cost(self, cost: float) -> int:
+        # A shrunk outlier only ever makes a score too good, so it needs no allowance here.
+        return self.scale._replace(error=self.error_near_best).score(cost, self.whole)
 
     def labels(self, permutation: Array) -> dict[Hashable, Hashable]:
         facilities, locations = (

@@ -10,11 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.qap import bounds, outliers
 from rtgo_jax.qap.tensors import QapTensors
 
 Stopped = Callable[[], bool]
 
 _LEVELS = 2**12  # the largest entry; with n up to 2**12, this leaves 16 bits of a float64 for a weight
+_OUTLIER = 32  # times the largest of the other entries, at least
 _SPARSE = 0.04  # the share of entries below which a sparse product beats BLAS
 _BLOCK_CELLS = 2**17
 _STRIP = 32  # rows
@@ -65,6 +67,7 @@ class Gains:
         matrix = tensors.matrices[plane]
         is_sparse = self.n > 100 and tensors.counts[plane] < _SPARSE * matrix.size
         values = tensors.entries(plane)[2] if is_sparse else matrix
+        values = _clipped(values, tensors.counts[plane])
         low, high = int(values.min(initial=0)), int(values.max(initial=0))
         top = high if high >= -low else low
         if np.count_nonzero(values == top) == tensors.counts[plane]:  # a graph with no weights
@@ -75,7 +78,7 @@ class Gains:
             return sparse.csr_array((np.rint(values / unit), tensors.entries(plane)[:2]), matrix.shape), unit
         rounded = np.empty(matrix.shape)
         for rows in self._strips(_STRIP):
-            np.rint(matrix[rows] / unit, out=rounded[rows])
+            np.rint(values[rows] / unit, out=rounded[rows])
         return rounded, unit
 
     def check(self) -> None:
@@ -108,6 +111,16 @@ class Gains:
         if self.symmetric:
             gradient *= 2
         return gradient
+
+
+def _clipped(values: Array, count: int) -> Array:
+    """Without outliers, beside which the others of so many entries would count for nothing."""
+    large = max(int(values.max(initial=0)), -int(values.min(initial=0))) // _OUTLIER
+    if not large or 4 * (np.count_nonzero(values > large) + np.count_nonzero(values < -large)) > count:
+        return values
+    sizes = bounds.rising(values, sizes=True)
+    limit = 2 * int(outliers.largest_inlier(sizes, _OUTLIER))
+    return values if limit > sizes[-1] else np.clip(values, -limit, limit)
 
 
 def part(matrix: Any, rows: slice) -> Any:
