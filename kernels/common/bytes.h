@@ -1,6 +1,7 @@
 // Arithmetic and look-ups on signed bytes, with sums in 16-bit lanes.
 #pragma once
 
+#include "common/array.h"
 #include "common/lanes.h"
 
 namespace rtgo {
@@ -27,20 +28,6 @@ inline Lanes<int16_t> byte_products(Lanes<int16_t> a, Lanes<int16_t> b) {
   return (a & 255) * (b << 8 >> 8) + (a >> 8) * (b >> 8);
 #endif
 }
-
-// Zeros at first. With a `Capacity` they lie within their owner, so no pointer leads to them. 0 is for any count.
-template <class T, size_t Capacity>
-class Array {
- public:
-  explicit Array([[maybe_unused]] size_t count) {
-    if constexpr (Capacity == 0) items_.resize(count);
-  }
-  T& operator[](size_t i) { return items_[i]; }
-  const T& operator[](size_t i) const { return items_[i]; }
-
- private:
-  alignas(64) std::conditional_t<Capacity == 0, Buffer<T>, T[std::max<size_t>(Capacity, 1)]> items_{};
-};
 
 // An order in which to read tables of bytes: a permutation of up to `Capacity` places, or with 0 of any number.
 // A shuffle reads from 16 bytes, so with a capacity each such part of a table has a mask.

@@ -11,6 +11,7 @@
 #include <memory>
 #include <numeric>
 
+#include "common/array.h"
 #include "common/bytes.h"
 #include "common/call.h"
 #include "common/hashing.h"

@@ -16,7 +16,7 @@ from rtgo_jax.qap.form import is_symmetric
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 from rtgo_jax.qap.problem import square_matrix
 
-Edges = Mapping[tuple[Hashable, Hashable], Any]
+Edges = Mapping[tuple[Hashable, Hashable], float]
 
 
 class Graph(NamedTuple):
@@ -40,12 +40,12 @@ def from_edges(name: str, nodes: Iterable[Hashable], edges: Edges, directed: boo
     place = {node: i for i, node in enumerate(nodes)}
     check_node_count(name, len(place))
     values = np.array(list(edges.values()), np.float64)
-    kind: Any = np.float64
+    kind: type = np.float64
     if (values == 1).all():
         kind = bool
     elif (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
         kind = np.int64
-    weights = np.zeros((len(place), len(place)), kind)
+    weights: Array = np.zeros((len(place), len(place)), kind)
     tails, heads = ([place[edge[end]] for edge in edges] for end in (0, 1))
     weights[tails, heads] = values
     if not directed:
@@ -64,7 +64,7 @@ def as_graph(name: str, source: Any, weight: Hashable | None) -> Graph:
         raise InputError(
             f"{name} must be a NetworkX graph, an array or a sparse matrix, not {type(source).__name__}{hint}"
         )
-    shape: Any = getattr(source, "shape", ())
+    shape: tuple[int, ...] = getattr(source, "shape", ())
     if len(shape) == 2:
         if shape[0] != shape[1]:
             hint = ". For a list of edges, pass networkx.Graph(edges)" * (shape[1] in (2, 3))
@@ -80,7 +80,7 @@ def as_graph(name: str, source: Any, weight: Hashable | None) -> Graph:
 def _from_networkx(name: str, source: Any, weight: Hashable | None) -> Graph:
     """Parallel edges add up, as they do in NetworkX's own matrices."""
     check_node_count(name, len(source))
-    edges: dict[tuple[Hashable, Hashable], Any] = {}
+    edges: dict[tuple[Hashable, Hashable], float] = {}
     for tail, head, attributes in source.edges(data=True):
         value = 1 if weight is None else attributes.get(weight, 1)
         if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):

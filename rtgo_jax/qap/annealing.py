@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,8 @@ from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, inverse
 from rtgo_jax.core.operator import count, out_of_whole, share
+from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.qap import objective
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
 
@@ -44,10 +46,10 @@ class Annealing(Stoppable, LocalSearch):
     kind = "qap"
     has_kernels = True
 
-    steps: Any = count(0, 2**30)
-    temperature: Any = share()
+    steps: int = count(0, 2**30)
+    temperature: float = share()
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=100 * tensors.length, temperature=1 / 4)
 
     def apply_until(
@@ -102,7 +104,7 @@ def _anneal(
 ) -> Array:
     """One agent's steps from `first` up to `last`."""
     flow, distance, linear = scores.numbers(tensors)
-    sides = [(2 * flow, distance)] if tensors.symmetric else [(flow, distance), (flow.T, distance.T)]
+    sides = objective.sides(tensors)
     n, steps = jnp.asarray(tensors.size), jnp.asarray(search.steps, jnp.int32)
     stage_length = jnp.maximum(1, (steps + _STAGES - 1) // _STAGES)
     temperature = jnp.asarray(out_of_whole(search.temperature), jnp.int32)

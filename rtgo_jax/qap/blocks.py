@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rtgo_jax.core.hashing import host_fork
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.clusters import Level, shared_levels
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.host_start import HostStart, Order
@@ -42,9 +43,9 @@ class Blocks(HostStart):
     name = "blocks"
     kind = "qap"
 
-    steps: Any = count(0, 2**30)
+    steps: int = count(0, 2**30)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=400)
 
     def propose(self, tensors: QapTensors, order: Order) -> Iterator[Array]:

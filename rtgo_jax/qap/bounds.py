@@ -21,6 +21,12 @@ def top(matrix: Array) -> Fraction:
     return Fraction(max(matrix.max().item(), -matrix.min().item()))
 
 
+def off_diagonal(matrix: Array) -> Array:
+    """A view ``[n - 1, n]`` of a contiguous matrix without its diagonal."""
+    n = len(matrix)
+    return matrix.ravel()[1:].reshape(n - 1, n + 1)[:, :-1]
+
+
 def rising(matrix: Array, sizes: bool = False) -> Array:
     """The entries that are not zero, or their sizes, in order. Small integers are counted and not sorted."""
     deadline.check()

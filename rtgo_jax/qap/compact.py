@@ -6,8 +6,6 @@ get their narrowest type, and two large matrices are copied side by side.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from rtgo_jax.core.deadline import in_thread
@@ -27,7 +25,7 @@ def compact_copies(flow: Array, distance: Array, spare: int = 0) -> tuple[Array,
     return _copy(flow, 0), other.result()
 
 
-def narrowest_type(values: Array) -> Any:
+def narrowest_type(values: Array) -> np.dtype[np.signedinteger]:
     """The signed integers that hold these values and their negatives."""
     return np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
 

@@ -1,8 +1,9 @@
-"""A QAP's quadratic term on the user's own numbers, in little memory. `places` ``[N, k]`` are locations."""
+"""A QAP's quadratic term on the host, in little memory. `places` ``[N, k]`` are locations."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,25 @@ from rtgo_jax.core.inputs import Array
 
 _TERMS_AT_ONCE = 2**17
 _STRIP = 64  # rows
+
+
+class Entries(NamedTuple):
+    """The entries of a matrix that are not zero."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+
+def entries(matrix: Array) -> Entries:
+    """Row by row."""
+    rows, columns = np.divmod(np.flatnonzero(matrix != 0), len(matrix))
+    return Entries(rows, columns, matrix[rows, columns])
+
+
+def are_few(count: int | np.integer, flow: Array) -> bool:
+    """Whether so many flows are summed sooner as `Entries` than as a matrix."""
+    return bool(8 * count < flow.size)
 
 
 def row_strips(n: int) -> Iterator[slice]:
@@ -27,11 +47,15 @@ def _placed(distance: Array, places: Array, strip: slice) -> Array:
     return np.asarray(distance[places[:, strip, None], places[:, None, :]])
 
 
-def whole_sums(flow: Array, distance: Array, places: Array) -> Array:
+def whole_sums(flow: Array | Entries, distance: Array, places: Array) -> Array:
     """``[N]`` in int64."""
     total = np.zeros(len(places), np.int64)
+    if isinstance(flow, Entries):
+        distances = distance[places.take(flow.rows, axis=1), places.take(flow.columns, axis=1)]
+        total += np.einsum("ni,i->n", distances, flow.values, dtype=np.int64)
+        return total
     for strip in row_strips(len(flow)):
-        total += np.multiply(_placed(distance, places, strip), flow[strip], dtype=np.int64).sum(axis=(1, 2))
+        total += np.einsum("nij,ij->n", _placed(distance, places, strip), flow[strip], dtype=np.int64)
     return total
 
 

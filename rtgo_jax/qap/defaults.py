@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.qap import blocks, clusters, growth
+from rtgo_jax.qap import blocks, bounds, clusters, growth
 from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.relaxation import Relaxation
-from rtgo_jax.qap.rounding import rounds_well
 from rtgo_jax.qap.tabu import Tabu
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.renewal import Renewal
 
-if TYPE_CHECKING:
-    from rtgo_jax.qap.problem import QAP
-
 PAPER = Choice("MP(U/P/PM)", Exchange(), agents=50, sessions=500)
 
 _SAMPLE = 128  # rows and columns that the features are taken from
-_STRUCTURED = 3.5  # the first feature, from which a matrix is no noise
-_SPARSE, _HEAVY_TAILED = 1.5, 1.9  # the second feature
+_STRUCTURED = 3.5  # the structure from which a matrix is no noise
+_SPARSE, _HEAVY_TAILED = 1.5, 1.9  # spreads
 _DENSE = 0.3  # the share of entries that are not zero
 _TINY = 10  # facilities; fewer get the same time
 _SMALL = 30  # facilities; any style solves fewer
@@ -37,23 +33,43 @@ _START_SHARE = 0.1  # of the effort, at most
 _OTHER_SEARCH = 2  # the time of another local search, over that of a walk of n moves
 _FEWEST_WALKS = 40  # of `Ejection`; long ones are better, but a time limit may waste the last
 _LONGEST_WALK = 10_000  # steps for each facility
+_FARTHEST = 10  # deviations of an entry from the mean, at which `Ejection` keeps six values for one of them
+_WIDEST_LINEAR = 80  # likewise for the linear term's range, over the product of both matrices' deviations
 
 
-def _features(matrix: Array) -> tuple[float, float]:
-    """How concentrated the spectrum is, and the spread of the entries over their mean above the least.
+class _Features(NamedTuple):
+    """Of a sample of one matrix's entries off the diagonal."""
 
-    The first is about 2 for independent entries, and far more for distances on a map or clustered flows.
-    """
+    structure: float  # of the spectrum: about 2 for independent entries, far more for maps or clusters
+    spread: float  # the deviation, over the mean distance from the median
+    mean: float
+    deviation: float
+
+
+def _features(matrix: Array) -> _Features:
     step = -(-len(matrix) // _SAMPLE)
     sample = matrix[::step, ::step].astype(float)
     apart = ~np.eye(len(sample), dtype=bool)
     entries = sample[apart]
     if not entries.size or entries.min() == entries.max():
-        return 0.0, 0.0
-    centred = np.where(apart, sample - entries.mean(), 0)
+        return _Features(0.0, 0.0, float(entries[0]) if entries.size else 0.0, 0.0)
+    mean, deviation = float(entries.mean()), float(entries.std())
+    centred = np.where(apart, sample - mean, 0)
     gram = centred @ centred.T
-    spread = entries.std() / np.abs(entries - np.median(entries)).mean()
-    return float(len(sample) * (gram * gram).sum() / np.trace(gram) ** 2), float(spread)
+    structure = len(sample) * (gram * gram).sum() / np.trace(gram) ** 2
+    spread = deviation / np.abs(entries - np.median(entries)).mean()
+    return _Features(float(structure), float(spread), mean, deviation)
+
+
+def _rounds_well(tensors: QapTensors, features: list[_Features]) -> bool:
+    """Whether `Ejection` keeps enough values, with no outlier or large linear term to crowd them out."""
+    for matrix, own in zip(tensors.matrices, features, strict=False):
+        apart = bounds.off_diagonal(matrix)
+        if max(apart.max() - own.mean, own.mean - apart.min()) > _FARTHEST * own.deviation:
+            return False
+    widest = _WIDEST_LINEAR * features[0].deviation * features[1].deviation
+    linear = tensors.matrices[2]
+    return not tensors.has_linear or float(linear.max()) - float(linear.min()) <= widest
 
 
 def attracts(tensors: QapTensors) -> bool:
@@ -62,9 +78,9 @@ def attracts(tensors: QapTensors) -> bool:
     return bool((flow.min() < 0 and distance.max() > 0) or (distance.min() < 0 and flow.max() > 0))
 
 
-def move_seconds(problem: QAP) -> float:
+def move_seconds(tensors: QapTensors) -> float:
     """The time of one tabu move on one reference core, fitted to measurements."""
-    tensors, n = problem.tensors, problem.tensors.length
+    n = tensors.length
     weight = {16: 1, 32: 1.6, 64: 3.2}[tensors.bits] * (1 if tensors.symmetric else 1.7)
     return 1e-6 * (0.08 + 0.003 * n + weight * n * n * (5.8e-5 if n * n * weight < 2e5 else 1.35e-4))
 
@@ -84,25 +100,28 @@ class _Style(NamedTuple):
     patience: int
     sbx: str = "U/P/PM"
     trials: int | None = None  # of the macro policy
-    ejects: bool = False  # takes `Ejection` for `Tabu`, unless the user has chosen
+    ejects: bool = False  # takes `Ejection` for `Tabu`, if the matrices round well
 
 
-def choose(problem: QAP, given: Given) -> Choice:
+def choose(tensors: QapTensors, given: Given) -> Choice:
     """Long walks in a small group for noise, and short walks in a large group for structure."""
-    tensors, n = problem.tensors, problem.tensors.length
+    n = tensors.length
     effort = given.effort or round(default_effort(n, 30, 100) * min(1, max(n, _TINY) / 20) ** 5, 2)
-    features = np.array([_features(matrix) for matrix in problem.integer_matrices[:2]])
-    structure, spread = features.max(axis=0)
+    features = [_features(matrix) for matrix in tensors.matrices[:2]]
+    least_structure, structure = sorted(each.structure for each in features)
+    spread = max(each.spread for each in features)
     start, start_seconds = _start(tensors, given.start, effort, structure >= _STRUCTURED)
-    moves = 2 * max(effort - start_seconds, effort / 4) / move_seconds(problem)
+    moves = 2 * max(effort - start_seconds, effort / 4) / move_seconds(tensors)
     style = _style(tensors, structure, spread, moves)
-    is_layout = features[:, 0].min() < _STRUCTURED <= structure and _is_dense(tensors)  # noise on a map
+    is_layout = least_structure < _STRUCTURED <= structure and _is_dense(tensors)  # noise on a map
     if start is None and is_layout and n >= _SMALL and moves >= _AMPLE * n * n and not given.local_search:
         start = Relaxation(frank_wolfe=0, graduated=0)  # its ideas would draw the group into their valleys
 
-    search = given.local_search or (Ejection() if style.ejects else Tabu())
+    search = given.local_search or (
+        Ejection() if style.ejects and _rounds_well(tensors, features) else Tabu()
+    )
     if isinstance(search, Ejection):
-        steps_in_a_move = move_seconds(problem) / ejection_seconds(tensors)
+        steps_in_a_move = move_seconds(tensors) / ejection_seconds(tensors)
         search = search.filled(
             steps=int(np.clip(moves * steps_in_a_move / _FEWEST_WALKS, 2 * n, _LONGEST_WALK * n))
         )
@@ -144,7 +163,7 @@ def _style(tensors: QapTensors, structure: float, spread: float, moves: float) -
             return long_walks
         # Good assignments of noise have nothing in common, so a neighbour's has nothing to give.
         # The better of two trials shuffles a third of the agent's own, on average.
-        return long_walks._replace(sbx="MP(2P/-/R)", trials=2, ejects=rounds_well(tensors))
+        return long_walks._replace(sbx="MP(2P/-/R)", trials=2, ejects=True)
     if n >= _SMALL and spread > _HEAVY_TAILED and _is_dense(tensors):  # a few large flows decide the valley
         return _Style(n, 0.8 * n, 30, "MP(U/P/PM)", round(n / 20))
     return _Style(2 * n, 2 * n, 30)

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from rtgo_jax.backends.timed import Stoppable
 from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, inverse, places
 from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.rounding import Rounded, rounded
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
@@ -49,10 +50,10 @@ class Ejection(Stoppable, LocalSearch):
     kind = "qap"
     has_kernels = True
 
-    steps: Any = count(0, 2**30)
-    tenure: Any = count(1, 2**15 - 1)
+    steps: int = count(0, 2**30)
+    tenure: int = count(1, 2**15 - 1)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=20 * tensors.length, tenure=round(0.9 * tensors.length**0.5))
 
     def apply_until(

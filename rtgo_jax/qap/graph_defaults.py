@@ -5,9 +5,6 @@ Times are in seconds of one reference core, fitted to measurements.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from rtgo_jax.core.choice import Choice, Given
@@ -16,9 +13,6 @@ from rtgo_jax.qap.annealing import Annealing
 from rtgo_jax.qap.relaxation import Relaxation
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.renewal import Renewal
-
-if TYPE_CHECKING:
-    from rtgo_jax.qap.problem import QAP
 
 SPARSE = 0.15
 """The share of entries that are not zero, up to which a matrix counts as sparse."""
@@ -31,21 +25,21 @@ _START_SHARE = 0.45  # of the effort, at most
 _MOST_RUNS = 12
 
 
-def choose(problem: QAP, given: Given) -> Choice:
+def choose(tensors: QapTensors, given: Given) -> Choice:
     """The choice of `defaults`, with another start or search where those pay."""
-    tensors, n = problem.tensors, problem.tensors.length
+    n = tensors.length
     is_asked_for = isinstance(given.start, Relaxation) or isinstance(given.local_search, Annealing)
     if n < FEWEST_TO_MATCH and not is_asked_for:
-        return defaults.choose(problem, given)
+        return defaults.choose(tensors, given)
     is_sparse = n >= _FEWEST_SPARSE and max(tensors.counts) <= SPARSE * n * n
-    search_for: Callable[[QAP, Given], Choice] = defaults.choose
+    search_for = defaults.choose
     if isinstance(given.local_search, Annealing) or (is_sparse and given.local_search is None):
         search_for = _annealing
-    choice = search_for(problem, given)
+    choice = search_for(tensors, given)
     assert choice.effort is not None
     effort = choice.effort
     # Tabu search works out all deltas before its first move, which takes as long as n / 2 moves.
-    if given.local_search is None and n >= _FEWEST_LARGE and n * defaults.move_seconds(problem) > effort / 2:
+    if given.local_search is None and n >= _FEWEST_LARGE and n * defaults.move_seconds(tensors) > effort / 2:
         search_for, is_asked_for = _annealing, True
 
     start, seconds = choice.start, 0.0
@@ -54,7 +48,7 @@ def choose(problem: QAP, given: Given) -> Choice:
     ):
         start, seconds = _relaxation(tensors, start or Relaxation(), effort, is_sparse)
     if is_asked_for or seconds > effort / 10:
-        choice = search_for(problem, given._replace(effort=max(effort - seconds, effort / 4)))
+        choice = search_for(tensors, given._replace(effort=max(effort - seconds, effort / 4)))
     return choice._replace(start=start, effort=effort, serial=seconds or choice.serial)
 
 
@@ -90,9 +84,9 @@ def _relaxation(
     return start, start.known("steps", 30) * each_step
 
 
-def _annealing(problem: QAP, given: Given) -> Choice:
+def _annealing(tensors: QapTensors, given: Given) -> Choice:
     """A few agents and a few sessions, since one slow cooling beats many quick ones."""
-    tensors, n = problem.tensors, problem.tensors.length
+    n = tensors.length
     effort = given.effort or round(float(np.clip(n / 100, 1, 30)), 1)
     sides = 1 if tensors.symmetric else 2
     edge_seconds = 2e-9 + 6e-9 * tensors.counts[1] / n**2  # a distance that is not zero must be fetched

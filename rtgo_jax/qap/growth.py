@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from rtgo_jax.core.hashing import host_fork, host_order
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.host_start import HostStart, Order
 
@@ -37,9 +38,9 @@ class Growth(HostStart):
     name = "growth"
     kind = "qap"
 
-    width: Any = count(1, 2**20)
+    width: int = count(1, 2**20)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(width=128)
 
     def propose(self, tensors: QapTensors, order: Order) -> Iterator[Array]:

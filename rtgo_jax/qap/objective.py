@@ -45,7 +45,7 @@ def _times_transpose(left: Array, right: Array) -> Array:
     return lax.dot_general(left, right, (((1,), (1,)), ((), ())))
 
 
-def _sides(tensors: QapTensors) -> list[tuple[Array, Array]]:
+def sides(tensors: QapTensors) -> list[tuple[Array, Array]]:
     """Equation 4 sums over rows and over columns. In equation 5 the two sums are equal."""
     flow, distance, _ = scores.numbers(tensors)
     return [(2 * flow, distance)] if tensors.symmetric else [(flow, distance), (flow.T, distance.T)]
@@ -53,7 +53,7 @@ def _sides(tensors: QapTensors) -> list[tuple[Array, Array]]:
 
 def _shares(tensors: QapTensors, x: Array, rows: Array) -> Array:
     own = scores.numbers(tensors)[2][rows, x[rows]]
-    return sum((_row_sums(a[rows] * b[x[rows]][:, x]) for a, b in _sides(tensors)), own)
+    return sum((_row_sums(a[rows] * b[x[rows]][:, x]) for a, b in sides(tensors)), own)
 
 
 def _delta_rows(tensors: QapTensors, x: Array, shares: Array, rows: Array) -> Array:
@@ -61,7 +61,7 @@ def _delta_rows(tensors: QapTensors, x: Array, shares: Array, rows: Array) -> Ar
     flow, distance, linear = scores.numbers(tensors)
     at = x[rows]
     there, here = linear[rows], linear.T[at]  # `there` is indexed by location until the end
-    for a, b in _sides(tensors):
+    for a, b in sides(tensors):
         there += _times_transpose(a[rows][:, inverse(x)], b)
         here += _times_transpose(b[at][:, x], a)
     pair = (flow + flow.T)[rows] * (distance + distance.T)[at][:, x]
@@ -80,7 +80,7 @@ def swap(tensors: QapTensors, around: Neighbourhood, r: Array, s: Array) -> Neig
     x, shares, deltas = around
     index, pair = places(len(x)), jnp.stack([r, s])
     x = jnp.where(index == r, x[s], jnp.where(index == s, x[r], x))
-    for a, b in _sides(tensors):
+    for a, b in sides(tensors):
         u, v = a[r] - a[s], (b[x[s]] - b[x[r]])[x]
         shares -= u * v
         deltas += (u[:, None] - u[None]) * (v[:, None] - v[None])

@@ -20,7 +20,8 @@ FAR = 2**10
 """A number that is so many times the others, or their differences, is an outlier or an offset."""
 
 _SAMPLE = 64  # rows and columns
-_MOST_WORK = 2**28  # entries that are looked at in placing outliers
+_MOST_ALIKE = 16  # outliers of one size for each inlier
+_MOST_WORK = 2**26  # entries that are looked at in placing outliers
 _COPY_GAP = 2**8  # that is left between the outliers of two copies and their other entries
 _LINEAR_BITS = 30  # that one round of `_with_linear_capped` looks at
 _EPSILON = Fraction(1, 2**51)
@@ -55,16 +56,18 @@ class Terms(NamedTuple):
 def largest_inlier(sizes: Array, gap: float = FAR) -> float:
     """The last of rising `sizes` before the outliers, or the last of all if there are none.
 
-    Outliers are few or all alike, and lie farther above the others than those lie above their median.
-    So a smooth tail has none, and neither has a matrix with a few specks of 1e-17.
+    Outliers are few or all alike, and lie farther above the others than those lie above their first
+    quartile. So a smooth tail has none, and neither has a matrix with a few specks of 1e-17.
     """
     if not len(sizes):
         return 0.0
+    if sizes[-1].item() < gap * sizes[len(sizes) // (_MOST_ALIKE + 2)].item():  # no room for a gap
+        return float(sizes[-1])
     powers = np.ldexp(1.0, np.arange(math.frexp(sizes[0])[1], math.frexp(sizes[-1])[1]))
     for count in np.unique(sizes.searchsorted(powers.astype(sizes.dtype))).tolist():
-        median, last, outlier = sizes[[count // 2, count - 1, count]].tolist()
-        most = 16 * count if outlier == sizes[-1] else count / 2
-        if len(sizes) - count <= most and outlier / last >= max(gap, last / median):
+        quartile, last, outlier = sizes[[count // 4, count - 1, count]].tolist()
+        most = _MOST_ALIKE * count if outlier == sizes[-1] else count / 2
+        if len(sizes) - count <= most and outlier / last >= max(gap, last / quartile):
             return float(last)
     return float(sizes[-1])
 
@@ -82,7 +85,9 @@ def could_crowd(terms: Terms, sizes: list[Array]) -> bool:
     diagonals = [bounds.rising(matrix.diagonal(), sizes=True) for matrix in terms[:2]]
     if any(len(each) and detail(each) < each[-1] for each in (*sizes, *diagonals)):
         return True
-    return any(_offset(_apart(matrix)) for matrix in terms[:2]) or _linear_crowds(terms.linear, sizes)
+    return any(_offset(bounds.off_diagonal(matrix)) for matrix in terms[:2]) or _linear_crowds(
+        terms.linear, sizes
+    )
 
 
 def tamed(terms: Terms, fixed: dict[int, int], are_copies: bool) -> Terms:
@@ -95,12 +100,6 @@ def tamed(terms: Terms, fixed: dict[int, int], are_copies: bool) -> Terms:
     if are_copies and (shrunk.flow is terms.flow or shrunk.distance is terms.distance):
         return _with_copies_shrunk(terms)
     return shrunk
-
-
-def _apart(matrix: Array) -> Array:
-    """A view of the entries off the diagonal."""
-    n = len(matrix)
-    return matrix.ravel()[1:].reshape(n - 1, n + 1)[:, :-1]
 
 
 def _sample(values: Array) -> Array:
@@ -121,7 +120,7 @@ def _offset(values: Array) -> float:
     """The least size of an entry, with the usual sign, if most entries are very near that. Else zero."""
     distinct = np.unique(_sample(values)) if values.size else np.zeros(1)
     middle = float(distinct[len(distinct) // 2])
-    if not np.median(np.abs(distinct - middle)) < abs(middle) / FAR:
+    if abs(middle) - np.abs(distinct).min() >= abs(middle) / FAR:  # the sample fails fast
         return 0.0
     nearest = math.copysign(np.abs(values).min(), middle)
     return nearest if abs(middle - nearest) < abs(middle) / FAR else 0.0
@@ -131,7 +130,7 @@ def _without_offsets(terms: Terms) -> Terms:
     """A constant in one matrix meets all the other's entries. The diagonals meet only each other."""
     constant, error = terms.constant, terms.error
     diagonals = [np.einsum("ii->i", matrix) for matrix in terms[:2]]
-    for first, second in (diagonals, [_apart(matrix) for matrix in terms[:2]]):
+    for first, second in (diagonals, [bounds.off_diagonal(matrix) for matrix in terms[:2]]):
         for own, other in ((first, second), (second, first)):
             if offset := _offset(own):
                 constant += Fraction(offset) * _exact_sum(other)
@@ -193,9 +192,9 @@ def _with_linear_capped(terms: Terms, fixed: dict[int, int]) -> Terms:
 
 def _assignment_with_prices(costs: Array) -> tuple[Array, Array, Array]:
     """For whole numbers: the best assignment, and the dual prices of rows and columns, by Bellman-Ford."""
-    rows, best = late_import("scipy.optimize").linear_sum_assignment(costs)
-    paid = costs[rows, best]
-    by_column, changed = np.zeros(len(costs)), rows
+    by_column = (costs - costs.min(axis=1, keepdims=True)).min(axis=0)  # SciPy is slow without these
+    rows, best = late_import("scipy.optimize").linear_sum_assignment(costs - by_column)
+    paid, changed = costs[rows, best], rows
     while len(changed):
         offers = (costs[changed] + (by_column[best] - paid)[changed, None]).min(axis=0)
         changed = np.flatnonzero((offers < by_column)[best])

@@ -51,30 +51,30 @@ def to_integers(
     largest = float(bound)
 
     if not (flow.any() and distance.any()):
-        terms = outliers.Terms(*np.zeros((2, *flow.shape), np.int64), linear)
+        zeros = np.zeros(flow.shape, np.int64)
+        terms = outliers.Terms(zeros, zeros, linear)
         sizes = terms.sizes()
     exact = [scale_exactly(matrix) for matrix in terms[:3]]
     if unit := _scale_all(exact, bound, sign, planes):
         return Precision(Scale(sign * unit, largest=largest), 0, True)
 
     are_copies = not linear.any() and bounds.have_same_entries(flow, distance, maximize)
+    flow_sign = sign
     if outliers.could_crowd(terms, sizes):
         signs = zip((sign, 1, sign), terms[:3], strict=True)
-        terms = outliers.Terms(*(np.multiply(*pair, dtype=float, order="C") for pair in signs))
-        terms = outliers.tamed(terms, fixed, are_copies)
+        flow, distance, linear = (np.multiply(*pair, dtype=float, order="C") for pair in signs)
+        terms = outliers.tamed(outliers.Terms(flow, distance, linear), fixed, are_copies)
         sizes = terms.sizes()
         bound = _cost_bound(sizes, terms.linear)
         exact = [scale_exactly(matrix) for matrix in terms[:2]]
-        written_sign = 1
-    else:
-        written_sign = sign
+        flow_sign = 1
 
     unit = power_of_two((bound or Fraction(1)) / 2**_BITS)
     steps, is_exact = _shared(unit, sizes, exact[:2])
     totals = [_quantise(*each) for each in zip(terms[:2], steps, planes, strict=False)]
     if terms.linear.any():
         _quantise(terms.linear, unit, planes[2])
-    _write(planes, planes[0], planes[1], planes[2], written_sign)
+    _write(planes, planes[0], planes[1], planes[2], flow_sign)
 
     # An entry is off by half a step at most, and is multiplied by one entry of the other matrix.
     rounding = (0 if is_exact[0] else totals[1]) + (0 if is_exact[1] else totals[0])
@@ -158,7 +158,11 @@ def _blur(linear: Array, sizes: list[Array], steps: list[Fraction], is_exact: li
         return None
     details.append(outliers.detail(bounds.rising(linear, sizes=True)))
     matrices = zip(
-        ("the flows (or the first graph's weights)", "the distances (or the second's)", "the linear costs"),
+        (
+            "the flows (in a match, G's weights)",
+            "the distances (in a match, H's weights)",
+            "the linear costs",
+        ),
         details,
         [*steps, steps[0] * steps[1]],
         [*is_exact, False],

@@ -25,7 +25,6 @@ from rtgo_jax.core.inputs import (
     holds_text,
     is_positional,
 )
-from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
@@ -222,12 +221,7 @@ class QAP(Problem):
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
-        return graph_defaults.choose(self, given)
-
-    @property
-    def integer_matrices(self) -> Array:
-        """Flow, distance and linear ``[3, n, n]`` of the free facilities, as the search sees them."""
-        return from_words(self.tensors.numbers)
+        return graph_defaults.choose(self.tensors, given)
 
     def _pairs(self, name: str, given: Any) -> dict[int, int]:
         try:
@@ -248,25 +242,17 @@ class QAP(Problem):
         return dict(sorted(placed.items()))
 
     @functools.cached_property
-    def _few_flows(self) -> tuple[Array, Array] | None:
-        """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
+    def _few_flows(self) -> costs.Entries | None:
         flow = self.compact[0]
-        if self.n <= SMALL or 8 * np.count_nonzero(flow) > flow.size:
-            return None
-        return np.divmod(np.flatnonzero(flow != 0), len(flow))
+        return costs.entries(flow) if self.n > SMALL and costs.are_few(np.count_nonzero(flow), flow) else None
 
     def costs(self, permutations: Array) -> Array:
         flow, distance = self.compact
         places = permutations[:, : len(flow)]
-        total: Array
-        if not self.whole:
-            total = costs.float_sums(flow, distance, places)
-        elif self._few_flows is None:
-            total = costs.whole_sums(flow, distance, places)
+        if self.whole:
+            total = costs.whole_sums(self._few_flows or flow, distance, places)
         else:
-            rows, columns = self._few_flows
-            distances = distance[places[:, rows], places[:, columns]]
-            total = np.multiply(distances, flow[rows, columns], dtype=np.int64).sum(axis=1)
+            total = costs.float_sums(flow, distance, places)
         if self.linear is not None:
             total += self.linear[np.arange(len(flow)), places].sum(axis=1, dtype=total.dtype)
         return total

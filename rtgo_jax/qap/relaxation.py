@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, Self
+from types import ModuleType
+from typing import Self
 
 from rtgo_jax.core.imports import late_import
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.host_start import HostStart, Order
 
@@ -32,11 +34,11 @@ class Relaxation(HostStart):
     name = "relaxation"
     kind = "qap"
 
-    frank_wolfe: Any = count(0, 2**16)
-    graduated: Any = count(0, 2**16)
-    steps: Any = count(1, 2**16)
+    frank_wolfe: int = count(0, 2**16)
+    graduated: int = count(0, 2**16)
+    steps: int = count(1, 2**16)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         _runs()  # now, before the search's clock starts
         return self.filled(frank_wolfe=1, graduated=1, steps=30)
 
@@ -44,6 +46,6 @@ class Relaxation(HostStart):
         yield from _runs().proposals(tensors, order, self.frank_wolfe, self.graduated, self.steps)
 
 
-def _runs() -> Any:
+def _runs() -> ModuleType:
     """SciPy takes longer to import than a small problem takes to solve, so only this start imports it."""
     return late_import("rtgo_jax.qap.relaxed.runs")

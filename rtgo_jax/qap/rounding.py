@@ -20,9 +20,6 @@ _LARGEST_ENTRY = 63
 _LONGEST_ROW = 170
 _MATRIX_BITS, _LINEAR_BITS, _ROUNDED_LINEAR_BITS = 8, 14, 11
 _MOST_DOWN = 30
-_FARTHEST = 10  # standard deviations of an entry from the mean, at which one of them keeps about six values
-_WIDEST_LINEAR = 80  # likewise for the linear term's range, over the product of both matrices' deviations
-_SAMPLE = 2**14  # entries
 
 
 class Rounded(NamedTuple):
@@ -59,20 +56,6 @@ def rounded(tensors: QapTensors) -> Rounded:
         return entries[None] if tensors.symmetric else jnp.stack([entries, entries.T * (1 - symmetric)])
 
     return Rounded(sides(flows), sides(distances), _scaled_down(products, down + 2 * coarser))
-
-
-def rounds_well(tensors: QapTensors) -> bool:
-    """On the host: whether no outlier, and no large linear term, would crowd out the other numbers."""
-    flow, distance, linear = tensors.matrices
-    n, deviations = len(flow), 1.0
-    for matrix in flow, distance:
-        apart = matrix.ravel()[1:].reshape(n - 1, n + 1)[:, :-1]  # a view without the diagonal
-        sample = apart[:: max(1, apart.size // _SAMPLE)].astype(float)
-        mean, deviation = sample.mean(), sample.std()
-        if max(apart.max() - mean, mean - apart.min()) > _FARTHEST * deviation:
-            return False
-        deviations *= deviation
-    return bool(float(linear.max()) - float(linear.min()) <= _WIDEST_LINEAR * deviations)
 
 
 def _bit_length(value: Array) -> Array:

@@ -138,7 +138,7 @@ def _search(
 ) -> tuple[Array, int]:
     """The state at the deadline, and the number of sessions."""
     tensors, n = problem.tensors, problem.tensors.length
-    move_seconds, setting_up = defaults.move_seconds(problem), n / 3
+    move_seconds, setting_up = defaults.move_seconds(tensors), n / 3
     left = deadline - time.perf_counter()
     session_seconds = max(_SHORTEST_SESSION, left / _SESSIONS)
     threads = min(machine.thread_count(), len(state)) if left > _BRIEF else 1

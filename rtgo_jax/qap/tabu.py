@@ -8,7 +8,7 @@ nothing are never made: with interchangeable facilities a walk would do nothing 
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jax import Array, lax
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, fork, places
 from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap import objective
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
@@ -38,10 +39,10 @@ class Tabu(LocalSearch):
     kind = "qap"
     has_kernels = True
 
-    steps: Any = count(0, 2**30)
-    tenure: Any = count(0, 2**16 - 1)
+    steps: int = count(0, 2**30)
+    tenure: int = count(0, 2**16 - 1)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=2 * tensors.length, tenure=4 * tensors.length)
 
     def apply(self, tensors: QapTensors, keys: Array, ideas: Array) -> Array:
@@ -58,9 +59,9 @@ class Walk(NamedTuple):
     stuck: Array  # no move was allowed, which ends the walk
 
 
-def _tenure(bits: Array, longest: Array) -> Array:
+def _tenure(bits: Array, longest: Array | int) -> Array:
     """The cube of a uniform 16-bit number: mostly short, now and then up to `longest`."""
-    return (((bits * bits >> 16) * bits >> 16) * longest.astype(jnp.uint32) >> 16).astype(jnp.int32)
+    return (((bits * bits >> 16) * bits >> 16) * jnp.asarray(longest, jnp.uint32) >> 16).astype(jnp.int32)
 
 
 def _move(tensors: QapTensors, tabu: Tabu, step: Array, key: Array, walk: Walk) -> Walk:

@@ -13,8 +13,7 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.tensors import IntegerTensors, static
-
-_BLOCK = 128  # rows that stay in the cache
+from rtgo_jax.qap import costs
 
 
 @jax.tree_util.register_dataclass
@@ -37,20 +36,22 @@ class QapTensors(IntegerTensors):
         """On the host: a view of flow, distance and linear as int64 ``[3, n, n]``."""
         return from_words(self.numbers)
 
-    def entries(self, plane: int) -> tuple[Array, Array, Array]:
-        """On the host: the rows, columns and values of the flows (0) or distances (1) that are not zero."""
-        known = vars(self).setdefault("_entries", {})
-        if plane not in known:
-            matrix = self.matrices[plane]
-            rows, columns = np.divmod(np.flatnonzero(matrix != 0), len(matrix))
-            known[plane] = rows, columns, matrix[rows, columns]
-        entries: tuple[Array, Array, Array] = known[plane]
-        return entries
+    @property
+    def has_linear(self) -> bool:
+        """On the host: whether any linear cost is not zero."""
+        return bool(self.traits[self.trait_names.index("has_linear")])
 
     @property
-    def flow_entries(self) -> tuple[Array, Array, Array]:
-        """The `entries` of the flows."""
-        return self.entries(0)
+    def is_symmetric(self) -> bool:
+        """On the host: whether this problem is, whatever the form of its batch."""
+        return bool(self.traits[self.trait_names.index("symmetric")])
+
+    def entries(self, plane: int) -> costs.Entries:
+        """On the host: the flows (0) or distances (1) that are not zero."""
+        known: dict[int, costs.Entries] = vars(self).setdefault("_entries", {})
+        if plane not in known:
+            known[plane] = costs.entries(self.matrices[plane])
+        return known[plane]
 
     @functools.cached_property
     def counts(self) -> tuple[int, int]:
@@ -59,14 +60,10 @@ class QapTensors(IntegerTensors):
 
     def host_score(self, idea: Array) -> int:
         flow, distance, linear = self.matrices
-        total = int(linear[np.arange(len(idea)), idea].sum())
-        if 8 * self.counts[0] < flow.size:
-            rows, columns, values = self.entries(0)
-            return total + int(values @ distance[idea[rows], idea[columns]])
-        for first in range(0, len(idea), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            total += int(np.vdot(flow[block], distance[idea[block]].take(idea, axis=1)))
-        return total
+        flows = self.entries(0) if costs.are_few(self.counts[0], flow) else flow
+        return int(
+            costs.whole_sums(flows, distance, idea[None])[0] + linear[np.arange(len(idea)), idea].sum()
+        )
 
     @classmethod
     def alike(cls, batch: Sequence[Self]) -> list[Self]:

@@ -14,7 +14,7 @@ SBX, SHAPE, STEPS, TEMPERATURE = "MP(U/P/PM)", (14, 14), 300, 0.75
 
 
 def plain_annealing(problem, score, key, x):
-    a, b, _ = problem.integer_matrices.tolist()
+    a, b, _ = problem.tensors.matrices.tolist()
     n, x = len(x), list(x)
 
     def neighbours(matrix, i):
@@ -53,8 +53,8 @@ def problem_of(n, directed, top, seed):
 
 def check(problem, backends, seed):
     agents = support.group(problem.n, 3, seed)
-    score = functools.partial(reference.qap_cost, *problem.integer_matrices[:2].tolist())
-    score = functools.partial(score, linear=problem.integer_matrices[2].tolist())
+    score = functools.partial(reference.qap_cost, *problem.tensors.matrices[:2].tolist())
+    score = functools.partial(score, linear=problem.tensors.matrices[2].tolist())
     ideas = [
         plain_annealing(
             problem,

@@ -11,6 +11,7 @@ import pytest
 import rtgo_jax as rtgo
 
 N = 5
+SEEDS = range(4)
 
 
 def changed(matrix, value, *cells):
@@ -65,8 +66,8 @@ def exact_costs(problem, orders):
 
 
 @pytest.mark.parametrize("name", TAMED | WILD)
-def test_the_best_in_integers_is_the_best_in_exact_numbers_or_there_is_a_warning(name, seeds=range(4)):
-    for seed in seeds:
+def test_the_best_in_integers_is_the_best_in_exact_numbers_or_there_is_a_warning(name):
+    for seed in SEEDS:
         big, maximize = (1.7e9, 1e15, -1e12)[seed % 3], seed % 4 > 1
         flow, distance, linear = (TAMED | WILD)[name](*np.random.default_rng(seed).random((3, N, N)), big)
         with warnings.catch_warnings(record=True) as warned:
@@ -123,7 +124,7 @@ def test_a_warning_names_the_numbers_that_are_blurred():
         rtgo.QAP(flow, changed(distance, 1e15, (1, 2), (3, 0)))
 
 
-@pytest.mark.parametrize("n", [4, 12, 100])
+@pytest.mark.parametrize("n", [7, 12, 100])
 def test_ordinary_floats_are_only_rounded(n):
     for rng in map(np.random.default_rng, range(5)):
         points = rng.random((n, 2))

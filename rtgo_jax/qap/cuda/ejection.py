@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 from jax import Array
 
@@ -27,7 +27,7 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
         rounding, (sizing.words(2, depth, n), sizing.words(n, n)), tensors.numbers, tensors.traits
     )
 
-    def walk(runs: int, *operands: Array) -> Any:
+    def walk(runs: int, *operands: Array) -> Sequence[Array]:
         blocks = space.blocks(agents, runs)
         kernel = Kernel("qap/ejection.cu", "qap_ejection", defines, blocks, block, space.shared_bytes)
         results = sizing.words(agents, n), sizing.words(agents, 2), space.scratch(blocks)

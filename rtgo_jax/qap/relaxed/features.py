@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.qap.relaxed.gains import Gains, dense, part
+from rtgo_jax.qap.relaxed.gains import Gains, Weights, dense, part
 
 UNIT = 32
 """A feature is a whole number, of which so many make one standard deviation."""
@@ -16,7 +15,7 @@ UNIT = 32
 _FINE = 2**12
 
 
-def node_features(gains: Gains, matrix: Any) -> Array:
+def node_features(gains: Gains, matrix: Weights) -> Array:
     """``[n, 5]``: strengths out and in, clustering, and the neighbours' mean degree and clustering.
 
     Each is measured against its own graph's mean and spread, so a graph with fewer edges compares well.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from rtgo_jax.qap import bounds, outliers
 from rtgo_jax.qap.tensors import QapTensors
 
 Stopped = Callable[[], bool]
+Weights: TypeAlias = sparse.csr_array | Array
 
 _LEVELS = 2**12  # the largest entry; with n up to 2**12, this leaves 16 bits of a float64 for a weight
 _OUTLIER = 32  # times the largest of the other entries, at least
@@ -34,13 +35,13 @@ class Gains:
 
     def __init__(self, tensors: QapTensors, stopped: Stopped) -> None:
         self.n, self._stopped = tensors.length, stopped
-        self.symmetric = bool(tensors.traits[2])
+        self.symmetric = tensors.is_symmetric
         self.first, first_unit = self._rounded(tensors, 0)
         self.second, second_unit = self._rounded(tensors, 1)
         if first_unit * second_unit > 0:
             self.first *= -1
         self.linear = None
-        if tensors.traits[3]:
+        if tensors.has_linear:
             self.linear = (tensors.matrices[2] / -abs(first_unit * second_unit)).astype(np.float32)
         self.sides = [(self.first, self.second)]
         if not self.symmetric:
@@ -61,12 +62,12 @@ class Gains:
             columns += sizes.sum(axis=0)
         return max(heaviest, float(columns.max()))
 
-    def _rounded(self, tensors: QapTensors, plane: int) -> tuple[Any, float]:
+    def _rounded(self, tensors: QapTensors, plane: int) -> tuple[Weights, float]:
         """A matrix as whole numbers up to `_LEVELS`, with their unit. The largest in size is positive."""
         self.check()
         matrix = tensors.matrices[plane]
         is_sparse = self.n > 100 and tensors.counts[plane] < _SPARSE * matrix.size
-        values = tensors.entries(plane)[2] if is_sparse else matrix
+        values = tensors.entries(plane).values if is_sparse else matrix
         values = _clipped(values, tensors.counts[plane])
         low, high = int(values.min(initial=0)), int(values.max(initial=0))
         top = high if high >= -low else low
@@ -105,7 +106,7 @@ class Gains:
         """The gradient ``[n, n]`` of the quadratic term at a permutation."""
         gradient = np.zeros((self.n, self.n))
         for a, b in self.sides:
-            placed = b[:, idea].T if sparse.issparse(b) else b.take(idea, axis=1).T
+            placed = b.take(idea, axis=1).T if isinstance(b, np.ndarray) else b[:, idea].T
             for rows in self.blocks():
                 gradient[rows] += dense(part(a, rows) @ placed)
         if self.symmetric:
@@ -123,14 +124,14 @@ def _clipped(values: Array, count: int) -> Array:
     return values if limit > sizes[-1] else np.clip(values, -limit, limit)
 
 
-def part(matrix: Any, rows: slice) -> Any:
+def part(matrix: Weights, rows: slice) -> Weights:
     """Some rows. A sparse matrix is slow to slice, so it is not if they are all."""
     return matrix if rows.stop - rows.start == matrix.shape[0] else matrix[rows]
 
 
-def dense(matrix: Any) -> Array:
+def dense(matrix: Weights) -> Array:
     """A sparse or dense matrix as an array."""
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
 def total_at(matrix: Array, idea: Array) -> float:
@@ -138,5 +139,5 @@ def total_at(matrix: Array, idea: Array) -> float:
     return math.fsum(matrix[np.arange(len(idea)), idea].tolist())
 
 
-def _transposed(matrix: Any) -> Any:
-    return matrix.T.tocsr() if sparse.issparse(matrix) else matrix.T
+def _transposed(matrix: Weights) -> Weights:
+    return matrix.T if isinstance(matrix, np.ndarray) else matrix.T.tocsr()

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,7 @@ from scipy import sparse
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap.relaxed import features
 from rtgo_jax.qap.relaxed.assignment import hasty_rounding, rounding
-from rtgo_jax.qap.relaxed.gains import CutError, Gains, part
+from rtgo_jax.qap.relaxed.gains import CutError, Gains, Weights, part
 
 _LAST_SHARPNESS = 12.0  # bits for each edge that is matched
 _DAMPING = 0.25  # the share of P that a step keeps; with none, P can swing between two matchings for good
@@ -33,9 +33,9 @@ class Schedule(NamedTuple):
     likeness: Array  # [5] the worth of each feature in edges, at first
 
 
-def _typical_entry(matrix: Any) -> float:
+def _typical_entry(matrix: Weights) -> float:
     """The size of an entry, where each counts by its size."""
-    values = matrix.data if sparse.issparse(matrix) else matrix.ravel()
+    values = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
     return float(values @ values) / max(float(np.abs(values).sum()), 1) or 1.0
 
 

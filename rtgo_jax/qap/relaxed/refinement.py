@@ -36,7 +36,7 @@ class _Pair:
         tails, heads = (
             np.concatenate([tensors.entries(0)[end], tensors.entries(1)[end] + self.n]) for end in (0, 1)
         )
-        if not tensors.traits[2]:  # an arc is seen from both its ends, as two kinds
+        if not tensors.is_symmetric:  # an arc is seen from both its ends, as two kinds
             tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
             kinds = np.concatenate([2 * kinds, 2 * kinds + 1])
         order = np.argsort(tails, kind="stable")
@@ -78,7 +78,7 @@ def _edge_kinds(tensors: QapTensors) -> Array | None:
     if not 0 < tensors.counts[0] == tensors.counts[1] <= min(_MOST_ENTRIES, 0.6 * tensors.length**2):
         return None
     (_, first, have), (_, second, want) = (
-        np.unique(sign * tensors.entries(plane)[2], return_inverse=True, return_counts=True)
+        np.unique(sign * tensors.entries(plane).values, return_inverse=True, return_counts=True)
         for plane, sign in enumerate((-1, 1))
     )
     return np.concatenate([first, second]) if np.array_equal(have, want) else None
@@ -94,7 +94,7 @@ def exact_match(tensors: QapTensors, work: int, stopped: Stopped) -> Array | Non
         return None
     n, pair = tensors.length, _Pair(tensors, kinds, work, stopped)
     rows, columns, _ = tensors.entries(0)
-    wanted = np.unique(tensors.entries(1)[2])[kinds[: len(rows)]]
+    wanted = np.unique(tensors.entries(1).values)[kinds[: len(rows)]]
     try:
         colours = pair.refined(np.zeros(2 * n, np.uint64))
         while colours is not None:

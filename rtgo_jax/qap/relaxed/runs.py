@@ -10,7 +10,6 @@ import numpy as np
 
 from rtgo_jax.core.hashing import host_fork, host_order
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.qap import strength
 from rtgo_jax.qap.relaxed.assignment import ascended
 from rtgo_jax.qap.relaxed.frank_wolfe import by_strength, frank_wolfe
 from rtgo_jax.qap.relaxed.gains import CutError, Gains
@@ -30,7 +29,7 @@ def proposals(tensors: QapTensors, order: Order, climbs: int, gradations: int, s
             yield idea
         gains = Gains(tensors, order.stopped)
     except CutError:
-        yield strength.by_strength(tensors.matrices[0], tensors.matrices[1], fixed={}, maximize=False)
+        yield _busiest_at_most_central(tensors)
         return
     with contextlib.suppress(CutError):
         yield by_strength(gains)[0]
@@ -42,6 +41,14 @@ def proposals(tensors: QapTensors, order: Order, climbs: int, gradations: int, s
             if run < gradations:
                 schedule = _schedule(host_fork(order.key, 2 * run + 1), run, gradations, steps)
                 yield from ascended(gains, graduated().run(schedule))
+
+
+def _busiest_at_most_central(tensors: QapTensors) -> Array:
+    """The quickest sensible idea: pair facilities and locations by the sums of their rows and columns."""
+    flows, distances = (m.sum(axis=0, dtype=float) + m.sum(axis=1, dtype=float) for m in tensors.matrices[:2])
+    idea = np.empty(tensors.length, np.int64)
+    idea[np.argsort(flows, kind="stable")] = np.argsort(-distances, kind="stable")
+    return idea
 
 
 def _schedule(key: int, run: int, runs: int, steps: int) -> Schedule:
