@@ -65,10 +65,10 @@ def refuse_unread_format(raw: bytes) -> None:
     for signature, name, remedy in _BINARY:
         if re.match(signature, ends, re.DOTALL):
             raise InputError(f"this is {name}, a format that is not read. {remedy}")
-    if name := graph_format(raw):
-        raise InputError(f"this is a {name} file, which is read only as a graph, by rtgo match")
-    if name := _text_format(raw, _TEXT):
-        raise InputError(f"this is {name}, a format that is not read. {_SAVE}")
+    if graph := graph_format(raw):
+        raise InputError(f"this is a {graph} file, which is read only as a graph, by rtgo match")
+    if other := _text_format(raw, _TEXT):
+        raise InputError(f"this is {other}, a format that is not read. {_SAVE}")
 
 
 def _text_format(raw: bytes, signatures: dict[str, str]) -> str | None:

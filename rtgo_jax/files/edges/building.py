@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
@@ -130,10 +131,15 @@ def _decimal_mark(cells: Iterable[str]) -> str:
 def _weight(place: str, column: Column, row: int, decimal: str, options: GraphOptions) -> float:
     cell = column.cells[row] or "1" * column.is_attribute  # as in NetworkX
     try:
-        return numerals.parse_row([cell], decimal).item()
+        return _number(cell, decimal)
     except numerals.BadCell as error:
         advice = f"To ignore weights, pass {options.flag('weight', 'none')}"
         raise InputError(f"the weight in {place} {error}. {advice}") from error
+
+
+@functools.lru_cache(maxsize=4096)
+def _number(cell: str, decimal: str) -> float:
+    return numerals.parse_row([cell], decimal).item()
 
 
 def _merged(

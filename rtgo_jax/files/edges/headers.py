@@ -89,12 +89,16 @@ def _is_headings(line: Line, below: list[Line], options: GraphOptions) -> bool:
     if is_apart and (all(map(numerals.marks, nodes)) or _has_twins(line, nodes)):
         return True
     for column, heading in enumerate(line.cells[2:], 2):
-        cells = [other.cell(column) for other in below if other.cell(column)]
-        if heading and cells and not numerals.marks(heading) and all(map(numerals.marks, cells)):
+        if heading and not numerals.marks(heading) and _holds_numbers(below, column):
             if not is_apart and word(heading) not in WEIGHTS and options.header is None:
                 guess(f"{line} is taken for a header, though it has a node. {_advice(options)}")
             return True
     return False
+
+
+def _holds_numbers(lines: list[Line], column: int) -> bool:
+    cells = {line.cell(column) for line in lines} - {""}
+    return bool(cells) and all(map(numerals.marks, cells))
 
 
 def _has_twins(line: Line, nodes: set[str]) -> bool:

@@ -17,6 +17,7 @@ from rtgo_jax.files.guesses import guess
 _COMMENTS = ("#", "%", "//", "```")
 _LATE_COMMENT = re.compile(r'\s+#\s[^"]*$')
 _NO_CELLS = re.compile(r"sep=.|[-=+|: ]+")  # Excel's hint, and the rules of a drawn table
+_INVISIBLE = re.compile("[\0\u200b\ufeff]")
 _SEPARATORS = "\t;,|"
 _ARROWS = {"->": "directed", "-->": "directed", "→": "directed", "--": "undirected", "-": "undirected"}
 
@@ -45,19 +46,21 @@ def loosely(cell: str) -> str | Decimal:
 def split_lines(text: str, options: GraphOptions, remarks: list[str]) -> tuple[list[Line], list[Line]]:
     """The lines that are no comments, and the words of those that are."""
     texts, comments = {}, {}
-    for number, line in enumerate(unicodedata.normalize("NFC", text).replace("\0", "").split("\n"), 1):
+    text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+    for number, line in enumerate(text.split("\n"), 1):
         if line.lstrip().startswith(_COMMENTS):
             comments[f"line {number}"] = line.strip()
         elif line.strip() and not _NO_CELLS.fullmatch(line.strip()):
             texts[f"line {number}"] = line
-    late = [place for place, line in texts.items() if _LATE_COMMENT.search(line)]
+    late = [place for place, line in texts.items() if "#" in line and _LATE_COMMENT.search(line)]
     texts |= {place: _LATE_COMMENT.sub("", texts[place]) for place in late}
     if all(re.match(r"\s*[^\s:,;]+:(\s|$)", line) for line in texts.values()):  # as in "a: b, c"
         texts = {place: re.sub(r"[,;\[\]]", " ", line) for place, line in texts.items()}
     if all(re.fullmatch(r"\s*(\|.*\||\([^()]*\),?|\[.*\],?)\s*", line) for line in texts.values()):
         texts = {place: line.strip().removesuffix(",")[1:-1] for place, line in texts.items()}
     separator = _separator(list(texts.values())[:200])
-    lines = [line for place, content in texts.items() if (line := _split(place, content, separator)).cells]
+    lines = [_split(place, line, separator) for place, line in texts.items()]
+    lines = [line for line in lines if line.cells]
     if not lines:
         raise InputError("the file has no edges")
     if late and separator != " " and options.format is None:
@@ -106,9 +109,9 @@ def _separator(lines: list[str]) -> str:
 
 def _split(place: str, line: str, separator: str) -> Line:
     attributes = None
-    if found := re.search(r"[\s,;|](\{.*\})\s*$", line):
+    if "{" in line and (found := re.search(r"[\s,;|](\{.*\})\s*$", line)):
         attributes, line = _attributes(place, found[1]), line[: found.start()]
-    if re.search(r'(^|[\s,;|])"', line) and line.count('"') % 2:
+    if line.count('"') % 2 and re.search(r'(^|[\s,;|])"', line):
         raise InputError(f"{place} has a quote that is not closed")
     if separator == " ":
         line = " ".join(line.split())
@@ -116,7 +119,7 @@ def _split(place: str, line: str, separator: str) -> Line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"{place} cannot be split into cells: {error}") from error
-    cells = [" ".join(re.sub("[\u200b\ufeff]", "", cell).split()) for cell in cells]
+    cells = [" ".join(cell.split()) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     if separator == " " and len(cells) > 2 and cells[1] in _ARROWS:

@@ -134,15 +134,17 @@ def _is_symmetric(cells: list[list[str]]) -> bool:
 
 
 def _is_named_matrix(lines: list[Line]) -> bool:
-    """Whether the first line has most of the names that begin the others, above numbers."""
+    """Whether the first line has most of the names that begin the others, and no neighbours follow them."""
     top, *rows = ([cell.lower() for cell in line.cells] for line in lines)
-    if not rows or not all(numerals.marks(cell) or _is_zero(cell) for cell in rows[0][1:]):
+    if not rows or not any(numerals.marks(cell) for cell in rows[0][1:] + rows[-1][1:]):
         return False
     names = [row[0] for row in rows]
     if numerals.marks(top[0]):  # with no corner
         return top == names and len(rows[0]) == len(top) + 1 > 3
     shared = len(set(top) & set(names))
-    return shared >= (3 if top[0] else 2) and 2 * shared > len(names)
+    words = {name for name in names if not numerals.marks(name)}
+    is_most = shared >= (3 if top[0] else 2) and 2 * shared > len(names)
+    return is_most and all(words.isdisjoint(row[1:]) for row in rows)
 
 
 def _matrix(lines: list[Line]) -> EdgeTable:
