@@ -17,7 +17,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from common import instance, keep_if_record, mean_and_error, run_parts, table, timed
+from common import instance, keep_if_below_table, mean_and_error, run_parts, table, timed
 
 import rtgo_jax as rtgo
 
@@ -79,7 +79,7 @@ def serve() -> None:
     load = functools.cache(instance)
     for name, options in map(json.loads, sys.stdin):
         seconds, result = timed(rtgo.solve, load(name), progress=False, **options)
-        keep_if_record(result)
+        keep_if_below_table(result)
         print(json.dumps([seconds, result.cost]), flush=True)
 
 

@@ -124,11 +124,11 @@ class Journal:
         return self.known[key]
 
 
-def keep_if_record(result: Any) -> None:
-    """Note the permutation of a result that beats the best-known value."""
+def keep_if_below_table(result: Any) -> None:
+    """Note the permutation of a result whose cost is below its table's value."""
     if result.best_known is not None and result.cost < result.best_known:
         RESULTS.mkdir(parents=True, exist_ok=True)
-        with (RESULTS / "records.csv").open("a") as file:
+        with (RESULTS / "below_tables.csv").open("a") as file:
             items = " ".join(map(str, result.permutation))
             print(result.name, result.best_known, result.cost, items, sep=",", file=file)
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Journal, baseline, instance, keep_if_record, mean_and_error, quietly, run_parts, table
+from common import Journal, baseline, instance, keep_if_below_table, mean_and_error, quietly, run_parts, table
 
 import rtgo_jax as rtgo
 from rtgo_jax.files import catalog
@@ -95,7 +95,7 @@ def cost(name: str, variant: str, seconds: float, seed: int) -> int:
             return baseline(problem, "classic", seconds=seconds, seed=seed, **target).cost
         options = {"time_limit": seconds, "seed": seed, "progress": False, **target, **VARIANTS[variant]}
         result = rtgo.solve(problem, **options)
-        keep_if_record(result)
+        keep_if_below_table(result)
         return result.cost
 
     return journal.get(f"{name} {variant} {seconds} {seed}", lambda: quietly(run))

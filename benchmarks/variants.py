@@ -24,7 +24,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from common import hardware, keep_if_record, quietly, table, timed
+from common import hardware, keep_if_below_table, quietly, table, timed
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends import machine, native
@@ -78,7 +78,7 @@ def gaps(arguments: argparse.Namespace) -> str:
             problem = rtgo.load(folder / row["file"] if row["file"] else row["name"], **OPTIONS[variant])
             result = rtgo.solve(problem, seed=arguments.seed, **limit)
             best = int(row["best_known"])
-            keep_if_record(dataclasses.replace(result, name=f"{row['name']} {variant}", best_known=best))
+            keep_if_below_table(dataclasses.replace(result, name=f"{row['name']} {variant}", best_known=best))
             found[row["name"]] = 100 * (result.cost / best - 1)
         each = ", ".join(f"{name} {gap:.2f}" for name, gap in found.items())
         lines.append([variant, f"{np.mean(list(found.values())):.2f}", each])

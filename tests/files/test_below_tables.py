@@ -1,4 +1,4 @@
-"""The permutations that beat a best-known value, evaluated in plain Python."""
+"""The permutations whose costs are below a published table, evaluated in plain Python."""
 
 import csv
 from pathlib import Path
@@ -28,12 +28,12 @@ def problem_and_best_known(instance, folder):
     )
 
 
-def test_each_record_costs_what_it_says(shared_instances, monkeypatch):
+def test_each_permutation_costs_what_it_says(shared_instances, monkeypatch):
     monkeypatch.setenv("RTGO_DATA", str(shared_instances))
-    rows = rows_of(Path(__file__).parents[2] / "benchmarks" / "records.csv")
+    rows = rows_of(Path(__file__).parents[2] / "benchmarks" / "below_tables.csv")
     assert rows
     for row in rows:
         problem, best_known = problem_and_best_known(row["instance"], shared_instances / "variants")
         order = list(map(int, row["permutation"].split()))
         assert sorted(order) == list(range(problem.n))
-        assert support.plain_cost(problem)(order) == int(row["cost"]) < best_known
+        assert support.plain_cost(problem)(order) == int(row["cost"]) < int(row["table_value"]) == best_known
