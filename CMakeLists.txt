@@ -12,14 +12,10 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
   return()
 endif()
 
+option(RTGO_ALL_PROCESSORS "Build every instruction set at full speed, as a wheel for other machines needs" OFF)
 option(RTGO_SANITIZE "Build with AddressSanitizer, UndefinedBehaviorSanitizer and assertions" OFF)
 
 find_package(Threads REQUIRED)
-find_package(Python REQUIRED COMPONENTS Interpreter)
-execute_process(
-  COMMAND "${Python_EXECUTABLE}" -c "import importlib.util as u; print(u.find_spec('jaxlib').submodule_search_locations[0])"
-  OUTPUT_VARIABLE JAXLIB OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -32,21 +28,39 @@ endif()
 
 include_directories(kernels)
 file(GLOB PROBLEMS CONFIGURE_DEPENDS kernels/*/kernels.cc kernels/*/*/kernels.cc)
+list(SORT PROBLEMS ORDER DESCENDING)  # the QAP takes longest, so it must not begin last
 add_library(binding OBJECT kernels/common/binding.cc kernels/common/pool.cc)
-target_include_directories(binding SYSTEM PRIVATE "${JAXLIB}/include")
+
+set(avx2_FLAGS -mavx2)
+set(avx512_FLAGS -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512)
 
 # One whole library for each instruction set, so that the linker cannot mix their code.
 # They form a package of their own, which a source checkout does not hide.
 function(add_kernels name)
   add_library(${name} MODULE ${PROBLEMS} $<TARGET_OBJECTS:binding>)
-  target_compile_options(${name} PRIVATE ${ARGN})
+  target_compile_options(${name} PRIVATE ${${name}_FLAGS} ${ARGN})
   target_link_libraries(${name} PRIVATE Threads::Threads)
   set_target_properties(${name} PROPERTIES PREFIX "lib" SUFFIX ".so")
   install(TARGETS ${name} LIBRARY DESTINATION rtgo_jax_kernels)
 endfunction()
 
-add_kernels(portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(avx2 -mavx2)
-  add_kernels(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512)
+# This processor's best instruction set, unless all are wanted or it cannot be asked.
+set(BEST "")
+if(NOT RTGO_ALL_PROCESSORS AND NOT CMAKE_CROSSCOMPILING)
+  try_run(LEVEL COMPILED "${CMAKE_BINARY_DIR}/level" "${CMAKE_SOURCE_DIR}/kernels/common/processor_level.cc")
+  if(COMPILED AND LEVEL MATCHES "^[012]$")
+    set(BY_LEVEL portable avx2 avx512)
+    list(GET BY_LEVEL ${LEVEL} BEST)
+  endif()
+endif()
+
+if(BEST MATCHES "avx")
+  add_kernels(${BEST})
+  add_kernels(portable -Og)  # a fall-back for older processors that share the disk, so it is built quickly
+elseif(NOT BEST AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx512)
+  add_kernels(avx2)
+  add_kernels(portable)
+else()
+  add_kernels(portable)
 endif()

@@ -1,13 +1,13 @@
 // The entry points: one XLA FFI handler for all kernels, one for a clock, and plain functions for ctypes.
-//
-// The handler uses only the oldest fields of XLA's C interface, which is stable within a major version.
-// So the headers of any jaxlib will do, older or newer than the one that runs it.
 #include <chrono>
 #include <cstring>
 #include <stdexcept>
 
 #include "common/call.h"
-#include "xla/ffi/api/c_api.h"
+#include "common/processor.h"
+#include "common/xla.h"
+
+namespace xla = rtgo::xla;
 
 #define RTGO_EXPORT extern "C" __attribute__((visibility("default")))
 
@@ -30,8 +30,7 @@ std::vector<Kernel>& kernels() {
 // An argument or a result. Each has the same number of leading batch axes; one of length 1 serves all runs.
 class Operand {
  public:
-  Operand(const void* buffer, const XLA_FFI_Buffer& batch)
-      : own_(*static_cast<const XLA_FFI_Buffer*>(buffer)), batch_(batch) {}
+  Operand(const xla::Buffer* buffer, const xla::Buffer& batch) : own_(*buffer), batch_(batch) {}
   int64_t axis(int index) const { return own_.dims[batch_.rank + index]; }
 
   template <class T>
@@ -46,11 +45,11 @@ class Operand {
   }
 
  private:
-  const XLA_FFI_Buffer &own_, &batch_;
+  const xla::Buffer &own_, &batch_;
 };
 
-void handle(void** arguments, void** results) {
-  const auto& cut = *static_cast<const XLA_FFI_Buffer*>(results[2]);  // one word for each run
+void handle(const xla::Buffer** arguments, const xla::Buffer** results) {
+  const xla::Buffer& cut = *results[2];  // one word for each run
   const Operand numbers(arguments[0], cut), traits(arguments[1], cut), settings(arguments[2], cut);
   const Operand keys(arguments[3], cut), base(arguments[4], cut), social(arguments[5], cut);
   const Operand ideas(results[0], cut), scores(results[1], cut);
@@ -93,7 +92,7 @@ int64_t milliseconds() {
 }
 
 // The milliseconds until a slot's deadline, for each run. All runs have the same slot.
-void tell_time_left(const XLA_FFI_Buffer& slot, const XLA_FFI_Buffer& left) {
+void tell_time_left(const xla::Buffer& slot, const xla::Buffer& left) {
   int64_t count = 1;
   for (int64_t i = 0; i < left.rank; ++i) count *= left.dims[i];
   if (count == 0) return;
@@ -101,12 +100,15 @@ void tell_time_left(const XLA_FFI_Buffer& slot, const XLA_FFI_Buffer& left) {
   std::fill_n(static_cast<int32_t*>(left.data), count, int32_t(std::max<int64_t>(0, deadline - milliseconds())));
 }
 
-// XLA refuses a handler that is newer than itself, so this one claims no later version than its caller's.
-void describe(const XLA_FFI_Api& api, XLA_FFI_Metadata& metadata) {
-  const int minor = std::min(XLA_FFI_API_MINOR, api.api_version.minor_version);
-  metadata.api_version = {XLA_FFI_Api_Version_STRUCT_SIZE, nullptr, XLA_FFI_API_MAJOR, minor};
+// Answers a call that only asks what the handler is, and tells whether this was one.
+// A minor version only appends fields, so the handler serves its caller's.
+bool describe(const xla::CallFrame& frame) {
+  if (!frame.extension_start || frame.extension_start->type != xla::kMetadataExtension) return false;
+  xla::Metadata& metadata = *reinterpret_cast<xla::MetadataExtension*>(frame.extension_start)->metadata;
+  metadata.api_version = {sizeof(xla::Version), nullptr, xla::kMajorVersion, frame.api->api_version.minor_version};
   metadata.traits = 0;
-  metadata.state_type_id = {0};
+  metadata.state_type_id = 0;
+  return true;
 }
 
 }  // namespace
@@ -118,23 +120,16 @@ int enlist(const std::string& signature, Serve serve) {
 
 }  // namespace rtgo
 
-RTGO_EXPORT XLA_FFI_Error* rtgo_handler(XLA_FFI_CallFrame* frame) try {
-  if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata)
-    rtgo::describe(*frame->api, *reinterpret_cast<XLA_FFI_Metadata_Extension*>(frame->extension_start)->metadata);
-  else
-    rtgo::handle(frame->args.args, frame->rets.rets);
+RTGO_EXPORT xla::Error* rtgo_handler(xla::CallFrame* frame) try {
+  if (!rtgo::describe(*frame)) rtgo::handle(frame->args.items, frame->rets.items);
   return nullptr;
 } catch (const std::exception& error) {
-  XLA_FFI_Error_Create_Args report{XLA_FFI_Error_Create_Args_STRUCT_SIZE, nullptr, error.what(),
-                                   XLA_FFI_Error_Code_INTERNAL};
-  return frame->api->XLA_FFI_Error_Create(&report);
+  xla::ErrorReport report{offsetof(xla::ErrorReport, errc) + sizeof(int), nullptr, error.what(), xla::kInternalError};
+  return frame->api->create_error(&report);
 }
 
-RTGO_EXPORT XLA_FFI_Error* rtgo_time_left(XLA_FFI_CallFrame* frame) {
-  if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata)
-    return rtgo_handler(frame);
-  rtgo::tell_time_left(*static_cast<const XLA_FFI_Buffer*>(frame->args.args[0]),
-                       *static_cast<const XLA_FFI_Buffer*>(frame->rets.rets[0]));
+RTGO_EXPORT xla::Error* rtgo_time_left(xla::CallFrame* frame) {
+  if (!rtgo::describe(*frame)) rtgo::tell_time_left(*frame->args.items[0], *frame->rets.items[0]);
   return nullptr;
 }
 
@@ -149,15 +144,6 @@ RTGO_EXPORT const char* rtgo_signature(int kernel) {
 
 RTGO_EXPORT void rtgo_set_stop(int slot, int value) { rtgo::stop_flags[uint32_t(slot) % rtgo::kStopSlots] = value; }
 
-RTGO_EXPORT int rtgo_ffi_major_version() { return XLA_FFI_API_MAJOR; }
+RTGO_EXPORT int rtgo_ffi_major_version() { return xla::kMajorVersion; }
 
-// 0: the portable build only. 1: AVX2 too. 2: AVX-512 too.
-RTGO_EXPORT int rtgo_processor_level() {
-#if defined(__x86_64__)
-  if (!__builtin_cpu_supports("avx2")) return 0;
-  return 1 + (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-              __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"));
-#else
-  return 0;
-#endif
-}
+RTGO_EXPORT int rtgo_processor_level() { return rtgo::processor_level(); }

@@ -7,6 +7,7 @@ import dataclasses
 import functools
 import importlib.util
 import itertools
+import logging
 import os
 import re
 import threading
@@ -85,6 +86,11 @@ def library(name: str) -> ctypes.CDLL:
         if name not in _registered:
             loaded = ctypes.CDLL(str(kernels().paths[name]))
             loaded.rtgo_signature.restype = ctypes.c_char_p
+            if list(kernels().paths) == ["portable"] and loaded.rtgo_processor_level() > 0:
+                logging.getLogger("rtgo_jax").warning(
+                    "The kernels were built for another processor, so a slow portable copy runs here. "
+                    "Reinstall rtgo_jax with RTGO_ALL_PROCESSORS=ON."
+                )
             jax.ffi.register_ffi_target(
                 f"rtgo_{name}", jax.ffi.pycapsule(loaded.rtgo_handler), platform="cpu"
             )
