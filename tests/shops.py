@@ -40,9 +40,9 @@ def variant(n, m, seed=0, top=20, setups=None, release=False, weights=False, **r
 
 
 class Plain:
-    """A problem in Python's own numbers, with one operation worked out at a time."""
+    """A problem in Python's own numbers, with one operation worked out at a time. `exact` converts each."""
 
-    def __init__(self, problem):
+    def __init__(self, problem, exact=None):
         n, self.m = problem.n, problem.m
         self.objective, self.waiting, self.zero = problem.objective_name, problem.waiting, problem.zero
         self.times = problem.times.tolist()
@@ -52,6 +52,11 @@ class Plain:
         self.setups = np.broadcast_to(
             0 if problem.setups is None else problem.setups, (self.m, n, n)
         ).tolist()
+        if exact:
+            for name in ("times", "due", "release", "weights", "setups"):
+                setattr(
+                    self, name, np.frompyfunc(exact, 1, 1)(np.array(getattr(self, name), object)).tolist()
+                )
 
     def operations(self, order):
         """For each job its completion, and by machine its set-up's start and end, start, end and leaving."""

@@ -61,7 +61,7 @@ class Guide {
   int side(int level) const { return (level / run_ + first_side_) & 1; }
   int margin(int spread, int left) const { return below(fork(key_, 2), 6 * spread) * left / n_; }
 
-  int knob(int number, Law law, int left) const {
+  int parameter(int number, Law law, int left) const {
     const int k = at_most(logarithm(left + 1) - 1280, at_least(768 - large_, 512));
     const unsigned bits = fork(key_, 3 + number);
     const int draw = int(bits & 255) + int(bits >> 8 & 255) - 255;
@@ -89,17 +89,17 @@ struct Weights {
 class Level {
  public:
   Level(const Guide& guide, Scale scale, int left) : left_(left), unit_(scale.unit) {
-    const auto in_spreads = [&](int knob, int most) {
-      return within((knob >> 2) * (scale.spread >> 2) >> 8, 16, most);
+    const auto in_spreads = [&](int parameter, int most) {
+      return within((parameter >> 2) * (scale.spread >> 2) >> 8, 16, most);
     };
-    queue_ = in_spreads(guide.knob(0, {356, 61, 23, 17, -81, 96, 122, 205}, left), 65535);
-    rows_ = guide.knob(1, {32, -76, -40, 88, -72, -59, 146, 205}, left);
-    near_ = in_spreads(guide.knob(2, {379, 45, 23, 34, -17, 4, 89, 154}, left), 32767);
-    far_ = in_spreads(guide.knob(3, {1107, 144, 233, -127, -64, 260, -106, 205}, left), 32767);
-    turn_ = scale.spread - in_spreads(guide.knob(4, {-269, -23, -98, -1, -30, 35, -275, 102}, left), 32767);
-    drift_ = at_most(guide.knob(5, {504, 79, -220, 97, 11, -90, 267, 154}, left), 32767);
-    bound_ = at_most(guide.knob(6, {-710, -245, -628, 293, 192, -257, 234, 640}, left), 65535);
-    depth_ = in_spreads(guide.knob(7, {531, 25, 58, 13, -87, 34, 8, 128}, left), 32767);
+    queue_ = in_spreads(guide.parameter(0, {356, 61, 23, 17, -81, 96, 122, 205}, left), 65535);
+    rows_ = guide.parameter(1, {32, -76, -40, 88, -72, -59, 146, 205}, left);
+    near_ = in_spreads(guide.parameter(2, {379, 45, 23, 34, -17, 4, 89, 154}, left), 32767);
+    far_ = in_spreads(guide.parameter(3, {1107, 144, 233, -127, -64, 260, -106, 205}, left), 32767);
+    turn_ = scale.spread - in_spreads(guide.parameter(4, {-269, -23, -98, -1, -30, 35, -275, 102}, left), 32767);
+    drift_ = at_most(guide.parameter(5, {504, 79, -220, 97, 11, -90, 267, 154}, left), 32767);
+    bound_ = at_most(guide.parameter(6, {-710, -245, -628, 293, 192, -257, 234, 640}, left), 65535);
+    depth_ = in_spreads(guide.parameter(7, {531, 25, 58, 13, -87, 34, 8, 128}, left), 32767);
     margin_ = guide.margin(scale.spread, left);
     near_inverse_ = (1 << 22) / near_;
     far_inverse_ = (1 << 28) / far_;

@@ -17,15 +17,21 @@ _CELLS_AT_ONCE = 2**15
 
 
 class Scale(NamedTuple):
-    """``cost = (score + offset) * unit``. A lower score is better, so maximising has a negative unit."""
+    """``cost = (score + offset) * unit``, to within `error` units for every permutation.
+
+    A lower score is better, so maximising has a negative unit.
+    """
 
     unit: Fraction = Fraction(1)
     offset: int = 0
     error: int = 0  # how far quantising can move a score; 0 if the data was scaled exactly
     largest: float = 0.0  # no cost is larger in magnitude
+    exact_costs: bool = False  # the host rounds only a finished cost, whose noise is then a share of itself
 
     def costs(self, scores: Array, whole: bool) -> Array:
         """The costs that int64 `scores` stand for: int64 if the data was `whole`, else float64."""
+        if not whole and abs(self.offset) >= 2**62:
+            return self._replace(offset=0).costs(scores, whole) + float(self.offset * self.unit)
         total = scores + self.offset
         if whole:
             return total * self.unit.numerator // self.unit.denominator
@@ -35,7 +41,8 @@ class Scale(NamedTuple):
         """Whether `score` stands for `cost`, to within the rounding of the data and of a float's sums."""
         if whole and isinstance(cost, int):
             return cost * self.unit.denominator == (score + self.offset) * self.unit.numerator
-        slack = 0 if whole else self.error * abs(self.unit) + Fraction(self.largest / 1e11 + 1e-300)
+        noise = abs(cost) / 1e13 if self.exact_costs else self.largest / 1e11
+        slack = 0 if whole else self.error * abs(self.unit) + Fraction(noise + 1e-300)
         return abs(Fraction(cost) - (score + self.offset) * self.unit) <= slack
 
     def score(self, cost: float, whole: bool) -> int:
@@ -55,8 +62,8 @@ def scale_exactly(values: Array) -> tuple[Array, Fraction] | None:
     return np.rint(values * 10.0**power).astype(np.int64), Fraction(10) ** -power
 
 
-def exact_power(values: Array) -> int | None:
-    """The power of ten by which `scale_exactly` multiplies, or None if there is none."""
+def exact_power(values: Array, digits: int = 12) -> int | None:
+    """The least power of ten that makes `values` integers of at most so many digits, or None."""
     if values.dtype.kind == "i":
         return 0
     top = max(float(values.max()), -float(values.min()))
@@ -66,8 +73,8 @@ def exact_power(values: Array) -> int | None:
         return None
     first = -math.floor(math.log10(top))
     strips = [values[0], *np.array_split(values, -(-values.size // _CELLS_AT_ONCE))]  # one row fails fast
-    powers = range(first, first + 12)
-    return next((power for power in powers if all(_is_whole(strip * 10.0**power) for strip in strips)), None)
+    powers = range(first, first + digits)
+    return next((power for power in powers if all(_is_decimal(strip, power) for strip in strips)), None)
 
 
 def quantise(values: Array, unit: Fraction) -> Array:
@@ -92,5 +99,17 @@ def from_words(words: object) -> Array:
     return np.ascontiguousarray(words, "<i4").view("<i8")[..., 0]
 
 
-def _is_whole(scaled: Array) -> bool:
-    return bool((np.abs(scaled - np.rint(scaled)) <= 1e-15 * np.abs(scaled)).all())
+def _is_decimal(values: Array, power: int) -> bool:
+    """Whether all are multiples of ``10**-power``.
+
+    The last bits of a small number may be noise, as in 0.1 + 0.2. Those of a large one may be data, as in
+    a Unix time, so it must be the very float that stands for its decimal.
+    """
+    scaled = values * 10.0**power
+    whole = np.rint(scaled)
+    misses = np.abs(scaled - whole)
+    if not (misses <= 1e-15 * np.abs(scaled)).all():
+        return False
+    large = np.abs(scaled) > 1e8 * min(1.0, 10.0**power)
+    nearest = whole[large] / 10.0**power if power > 0 else whole[large] * 10.0**-power
+    return bool((nearest == values[large]).all())

@@ -9,7 +9,7 @@ Axis letters: W nodes. An axis of 2 is the side, each with the machines in its o
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -42,7 +42,9 @@ def _score_children(
     machines = guide.model(level, shop.real, loads[:, leader], shop.means[side])
     times = jnp.minimum(times * shop.unit, 32767)
 
-    def backwards(after: tuple[Array, Array], machine: Any) -> tuple[tuple[Array, Array], Any]:
+    def backwards(
+        after: tuple[Array, Array], machine: tuple[Array, guide.Machines, Array, Array, Array]
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         (onward, relief), (is_real, own, load, tail, time) = after, machine
         relief = guide.relief(own, guide.part_onward(level, tail[leader], onward[leader]), time, relief)
         onward = guide.path(level, own, load, tail, onward)

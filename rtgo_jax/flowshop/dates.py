@@ -35,7 +35,7 @@ def unit_length(unit: str | None, needed_by: str) -> datetime.timedelta:
     )
 
 
-def as_moment(name: str, value: Any, *, end_of_day: bool = False) -> datetime.datetime:
+def as_moment(name: str, value: object, *, end_of_day: bool = False) -> datetime.datetime:
     """A date and time. A date alone stands for the beginning of its day, or else for the end."""
     given = value
     if isinstance(value, np.datetime64):
@@ -60,7 +60,7 @@ def _from_text(text: str) -> datetime.date | None:
         return None
 
 
-def as_start(start: Any, unit: str | None) -> datetime.datetime | None:
+def as_start(start: object, unit: str | None) -> datetime.datetime | None:
     """Check the moment that is time zero."""
     if start is None:
         return None
@@ -84,7 +84,7 @@ def as_times(name: str, source: Any, start: datetime.datetime | None, unit: str 
     return type(source)(numbers, index=source.index) if hasattr(source, "iloc") else numbers
 
 
-def _as_time(name: str, entry: Any, start: datetime.datetime | None, unit: str | None) -> Any:
+def _as_time(name: str, entry: object, start: datetime.datetime | None, unit: str | None) -> object:
     if name == "release" and (entry is None or str(entry) == "NaT"):  # as an empty cell in a table
         return 0
     if isinstance(entry, np.timedelta64):

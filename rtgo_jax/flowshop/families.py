@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,10 +12,13 @@ from rtgo_jax.core.inputs import Array, Labels, Matrix, alignment, as_matrix, re
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.limits import check_setups_size
+from rtgo_jax.flowshop.setups import Setups
 from rtgo_jax.flowshop.variants.shop import refuse_missing_jobs
 
+_FEW_SETUPS = 2**20
 
-def as_families(source: Any, jobs: Labels | None, n: int) -> Labels | None:
+
+def as_families(source: object, jobs: Labels | None, n: int) -> Labels | None:
     """Check one family for each job. A Series or a mapping goes by the jobs' names."""
     if source is None:
         return None
@@ -43,29 +47,36 @@ def _positions(labels: Labels | None) -> Labels | None:
 def by_job(
     setups: Any, families: Labels | None, jobs: Sequence[Hashable], machines: Sequence[Hashable]
 ) -> Any:
-    """Set-ups ``[n, n]`` or ``[m, n, n]``. Those that are in such a form already are handed back."""
-    if setups is None or (families is None and not isinstance(setups, Mapping)):
+    """Match tables of set-ups to the jobs and machines. Arrays that go from job to job are handed back.
+
+    Few set-ups are written out from job to job, so that small shops of one size share their programs.
+    """
+    if setups is None or isinstance(setups, Setups) or (families is None and not isinstance(setups, Mapping)):
         return setups
-    noun, keys = ("job", jobs) if families is None else ("family", families)
-    tables = _by_machine(setups, machines)
-    check_setups_size(len(jobs) ** 2 * (1 if tables is None else len(machines)))
-    if tables is None:
-        return _spread("setups", setups, noun, keys)
-    none = np.zeros((len(jobs), len(jobs)), np.int64)
-    return np.stack(
-        [
-            _spread(f"setups of machine {machine!r}", tables[machine], noun, keys)
-            if machine in tables
-            else none
-            for machine in machines
-        ]
-    )
+    noun, keys = ("job", list(jobs)) if families is None else ("family", list(dict.fromkeys(families)))
+    given, planes = _by_machine(setups, machines), None
+    check_setups_size(len(jobs) * len(keys) * len(given or [setups]))
+    if given is None:
+        tables = _in_order("setups", setups, noun, keys)
+    else:
+        served = [machine for machine in machines if machine in given]
+        each = [_in_order(f"setups of machine {one!r}", given[one], noun, keys) for one in served]
+        tables = np.stack(each or [np.zeros((len(keys), len(keys)), np.int64)])
+        planes = None if len(served) == len(machines) else _indices(machines, served)
+    found = Setups(tables, None if families is None else _indices(families, keys), planes)
+    return found.by_job() if math.prod(found.shape_by_job) <= _FEW_SETUPS else found
+
+
+def _indices(names: Iterable[Hashable], among: Sequence[Hashable]) -> Array:
+    """Each name's place, or -1."""
+    place = {name: i for i, name in enumerate(among)}
+    return np.array([place.get(name, -1) for name in names], np.int32)
 
 
 def _by_machine(setups: Any, machines: Sequence[Hashable]) -> Mapping[Hashable, Any] | None:
     """The table of each machine that has one, or None if there is one table for all."""
     if isinstance(setups, Mapping):
-        if setups and all(np.isscalar(value) for value in setups.values()):
+        if setups and all(map(np.isscalar, setups.values())):
             return None
         if stray := [key for key in setups if key not in machines]:
             raise InputError(
@@ -87,10 +98,10 @@ def _by_machine(setups: Any, machines: Sequence[Hashable]) -> Mapping[Hashable, 
     return dict(zip(machines, setups, strict=True))
 
 
-def _spread(name: str, table: Any, noun: str, keys: Sequence[Hashable]) -> Array:
-    """One table as ``[n, n]``. `keys` holds each job's row and column in it."""
+def _in_order(name: str, table: Any, noun: str, keys: Sequence[Hashable]) -> Array:
+    """One table with a row and a column for each of the `keys`, which are the jobs or their families."""
     if isinstance(table, Mapping):
-        matrix = _from_pairs(name, table, noun, list(dict.fromkeys(keys)))
+        matrix = _from_pairs(name, table, noun, keys)
     else:
         matrix = table if isinstance(table, Matrix) else as_matrix(name, table, lambda rows, columns: None)
     refuse_cells(name, matrix, matrix.values < 0, "must not be negative")
@@ -118,7 +129,7 @@ def _places(lack: str, labels: Sequence[Hashable], noun: str, keys: Sequence[Has
     return [place[str(key)] for key in keys]
 
 
-def _from_pairs(name: str, pairs: Mapping[Any, Any], noun: str, keys: list[Hashable]) -> Matrix:
+def _from_pairs(name: str, pairs: Mapping[Hashable, float], noun: str, keys: Sequence[Hashable]) -> Matrix:
     if stray := [pair for pair in pairs if not isinstance(pair, tuple) or len(pair) != 2]:
         raise InputError(f"{name} must map pairs (from, to) to times, but has the key {stray[0]!r}")
     for first in keys:

@@ -7,8 +7,8 @@ queues: if they take a time T in all, a machine with the load L delays the path 
 ``(queue / (T - L))**2``, add up to `rows`. The estimate is a soft maximum over all entries and exits.
 
 A child's score is that estimate, plus a multiple of its lower bound, plus a fine for passing a ceiling.
-The model has eight knobs. Each follows a power law in the shop's size and the jobs left, which was fitted to
-random shops of 30 x 15 to 800 x 60, and each beam draws a factor for each knob.
+The model has eight parameters. Each follows a power law in the shop's size and the jobs left, and each beam
+draws a factor for each.
 
 All is int32, and nothing overflows. Nodes hold coarse times, which fit in 16 bits, and scores are in fine
 units, of which a time's mean deviation has about 2,048. Fractions are out of 4096, and logarithms in 256ths
@@ -17,7 +17,7 @@ of an octave.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,9 +31,13 @@ NEVER = 2**29  # above every makespan
 NO_CEILING = 2**19  # above every bound
 FULL = 2**16 - 1  # where sums of 16 bits saturate
 
-# A knob's usual logarithm; its slopes in those of the jobs left, the machines and the jobs; its bends in the
-# square of the first and in the product of the first two; its further slope beyond 256 jobs; and the range of
-# its random factor.
+# A parameter's usual logarithm; its slopes in those of the jobs left, the machines and the jobs; its bends in
+# the square of the first and in the product of the first two; its further slope beyond 256 jobs; and the
+# range of its random factor.
+#
+# These numbers were fitted to random shops of 30 x 15 to 200 x 20 and 150 x 60. The slopes beyond 256 jobs
+# were fitted afterwards, with the others kept, to shops of up to 800 x 60. The project has neither the
+# program that fitted them nor a record of its method, so the fit cannot be repeated.
 _LAWS = np.array(
     [
         [356, 61, 23, 17, -81, 96, 122, 205],  # queue
@@ -63,7 +67,7 @@ class Shop(NamedTuple):
 
 
 class Level(NamedTuple):
-    """The knobs of one level of one beam."""
+    """The parameters of one level of one beam."""
 
     left: Array  # the jobs that remain after it
     unit: Array
@@ -87,7 +91,7 @@ class Machines(NamedTuple):
     relief: Array  # of a path, for each unit of work that is placed
 
 
-def divided(a: Any, b: Any) -> Array:
+def divided(a: Array | int, b: Array | int) -> Array:
     """The quotient of int32 that are not negative."""
     return lax.div(*jnp.broadcast_arrays(jnp.asarray(a, jnp.int32), jnp.asarray(b, jnp.int32)))
 
@@ -140,7 +144,7 @@ def sides(shop: Shop, key: Array) -> Array:
 
 
 def level_of(shop: Shop, key: Array, left: Array) -> Level:
-    """The knobs of the guide that `key` draws, with `left` jobs to come."""
+    """The parameters of the guide that `key` draws, with `left` jobs to come."""
     large = jnp.clip(_logarithm(shop.n) - 2048, 0, 448)
     k = jnp.minimum(_logarithm(left + 1) - 1280, jnp.maximum(768 - large, 512))
     machines = jnp.clip(_logarithm(shop.m) - 1248, -512, 384)
@@ -149,19 +153,19 @@ def level_of(shop: Shop, key: Array, left: Array) -> Level:
     draws = ((bits & 255) + (bits >> 8 & 255)).astype(jnp.int32) - 255
     terms = k, machines, jobs, k * k >> 10, k * machines >> 9, large, draws
     change = sum(slopes * term for slopes, term in zip(_LAWS.T[1:], terms, strict=True))
-    knobs = _power(jnp.clip(12 * 256 + _LAWS[:, 0] + (change >> 8), 0, 20 * 256))
-    wide = jnp.clip((knobs >> 2) * (shop.spread >> 2) >> 8, 16, FULL)
+    parameters = _power(jnp.clip(12 * 256 + _LAWS[:, 0] + (change >> 8), 0, 20 * 256))
+    wide = jnp.clip((parameters >> 2) * (shop.spread >> 2) >> 8, 16, FULL)
     narrow = jnp.minimum(wide, 32767)
     return Level(
         left=left,
         unit=shop.unit,
         queue=wide[0],
-        rows=knobs[1],
+        rows=parameters[1],
         near=narrow[2],
         far=narrow[3],
         turn=shop.spread - narrow[4],
-        drift=jnp.minimum(knobs[5], 32767),
-        bound=jnp.minimum(knobs[6], FULL),
+        drift=jnp.minimum(parameters[5], 32767),
+        bound=jnp.minimum(parameters[6], FULL),
         depth=narrow[7],
         margin=divided(below(fork(key, 2), 6 * shop.spread) * left, shop.n),
     )

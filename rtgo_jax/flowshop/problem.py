@@ -3,42 +3,45 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import math
 import re
 from collections.abc import Callable, Hashable, Iterable
-from fractions import Fraction
 from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, Labels, as_labels, as_matrix, refuse_cells
-from rtgo_jax.core.integers import (
-    WORST,
-    Scale,
-    from_words,
-    power_of_two,
-    quantise,
-    scale_exactly,
-    to_words,
-)
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
-from rtgo_jax.flowshop import defaults
+from rtgo_jax.flowshop import defaults, plain
 from rtgo_jax.flowshop.dates import as_start, as_times
 from rtgo_jax.flowshop.families import as_families, by_job
-from rtgo_jax.flowshop.limits import check_flowshop_size
+from rtgo_jax.flowshop.limits import MAX_SETUPS, check_flowshop_size
 from rtgo_jax.flowshop.objective import last_completions, makespans
 from rtgo_jax.flowshop.proof import none_shorter
 from rtgo_jax.flowshop.schedule import Schedule
+from rtgo_jax.flowshop.setups import Setups
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import cuda, packing, recurrence, samples, scaling, timetable
+from rtgo_jax.flowshop.variants import bounds, cuda, packing, recurrence, samples, scaling, timetable
 from rtgo_jax.flowshop.variants import defaults as variant_defaults
-from rtgo_jax.flowshop.variants.shop import OBJECTIVES, WAITING, ZERO, Rules, Shop, as_job_numbers, as_setups
+from rtgo_jax.flowshop.variants.clock import clock_for
+from rtgo_jax.flowshop.variants.shop import (
+    OBJECTIVES,
+    WAITING,
+    ZERO,
+    Rules,
+    Shop,
+    as_job_numbers,
+    as_setups,
+    frozen,
+)
 from rtgo_jax.flowshop.variants.suiting import check_suits
 from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
 from rtgo_jax.flowshop.variants.timetable import Timetable
@@ -90,9 +93,15 @@ class FlowShop(Problem):
     due: Array | None = None
     weights: Array | None = None
     release: Array | None = None
-    setups: Array | None = None
     families: Labels | None = None
     start: datetime.datetime | None = None
+    # Many set-ups by family, or on some machines only, are held as the parts of `Setups`.
+    _setup_tables: Array | None = None
+    _setup_families: Array | None = None
+    _setup_planes: Array | None = None
+    # In a copy that JAX has made: what its floats have rounded off.
+    _release_rest: jax.Array | None = None
+    _due_rest: jax.Array | None = None
 
     def __init__(
         self,
@@ -106,7 +115,7 @@ class FlowShop(Problem):
         waiting: str = "free",
         zero: str = "visit",
         families: Iterable[Hashable] | None = None,
-        start: Any = None,
+        start: datetime.date | np.datetime64 | str | None = None,
         jobs: Iterable[Hashable] | None = None,
         machines: Iterable[Hashable] | None = None,
         unit: str | None = None,
@@ -149,36 +158,50 @@ class FlowShop(Problem):
         self.due = as_job_numbers("due", due, self.jobs, self.n, signed=True)
         self.weights = as_job_numbers("weights", weights, self.jobs, self.n)
         self.release = as_job_numbers("release", release, self.jobs, self.n)
-        self.setups = as_setups(setups, self.jobs, self.machines, self.n, self.m)
+        self._keep(as_setups(setups, self.jobs, self.machines, self.n, self.m))
         self._shop = self._shop_under(self._rules).essential()
-        self.whole = scaling.is_whole(self._shop)
+        self.whole = self._shop.is_whole
         if self._shop.is_plain:
-            self._prepare_plain()
+            self.tensors, scale = plain.to_tensors(self.times)
+            self._complete(scale, self.tensors.numbers)
         else:
             self._prepare_variant()
 
-    def _shop_under(self, rules: Rules) -> Shop:
-        setups = None if self.setups is None else self.setups.reshape(-1, self.n, self.n)
-        return Shop(rules, self.times, self.release, setups, self.due, self.weights)
+    def _keep(self, setups: Setups | None) -> None:
+        if setups is not None and setups.is_indexed:
+            self._setup_tables, self._setup_families, self._setup_planes = setups
+        elif setups is not None:
+            self.setups = frozen(setups.tables)
 
     def _prepare_variant(self) -> None:
-        scaled, scale = scaling.to_integers(self._shop)
-        self._lowest = None if scale.error else scaling.lowest_score(scaled)
-        self.tensors = packing.pack(scaled, self._shop.rules)
+        scaling.check_fits(self._shop)
+        self._clock = clock_for(self._shop)
+        scaled, scale = scaling.to_integers(self._shop, self._clock)
+        self._lowest = None if scale.error else bounds.lowest_score(scaled)
+        self.tensors = packing.pack(scaled, self._shop.rules, fills_bits=self._clock is not None)
         self._complete(scale, self.tensors.numbers, self.tensors.traits[3:])
 
-    def _prepare_plain(self) -> None:
-        integers, scale = _to_integers(self.times)
-        bound = _longest_makespan(integers)
-        if bound >= WORST:
-            raise InputError(
-                f"these times allow a makespan of up to {bound:.3g}, which 64 bits cannot hold. "
-                "Use a larger unit, or pass them as floats"
-            )
-        bits = 16 if bound < 2**16 - 1 else 32 if bound < 2**31 - 1 else 64
-        traits = np.array([self.n, self.m, bits], np.int32)
-        self.tensors = FlowShopTensors(to_words(integers[None]), traits, bits)
-        self._complete(scale._replace(largest=float(_longest_makespan(self.times))), self.tensors.numbers)
+    def _shop_under(self, rules: Rules) -> Shop:
+        return Shop(rules, self.times, self.release, self._setups, self.due, self.weights)
+
+    @property
+    def _setups(self) -> Setups | None:
+        if self._setup_tables is not None:
+            return Setups(self._setup_tables, self._setup_families, self._setup_planes)
+        return None if self.setups is None else Setups(self.setups)
+
+    @functools.cached_property
+    def setups(self) -> Array | None:
+        """From job to job: ``[jobs, jobs]`` or ``[machines, jobs, jobs]``. Many are written out on demand."""
+        if self._setup_tables is None:
+            return None
+        tables = Setups(self._setup_tables, self._setup_families, self._setup_planes).by_job().tables
+        return frozen(tables) if self.on_host else tables
+
+    @property
+    def has_setups(self) -> bool:
+        """Whether any were given."""
+        return self._setups is not None
 
     @property
     def m(self) -> int:
@@ -225,12 +248,23 @@ class FlowShop(Problem):
     def arrays(self) -> dict[str, Array]:
         if self.is_plain:
             return {"times": self._for_jax(self.times)}
-        given = {name: getattr(self, name) for name in self._shop.numbers}
+        shop, setups = self._shop, self._setups
+        given = {
+            name: part for name, part in self._shop_under(self._rules).numbers.items() if name in shop.numbers
+        }
         if "due" in given and self.whole:  # a date past every completion must not force a wider type
-            given["due"] = np.minimum(given["due"], max(2**31 - 1, int(self.scale.largest)))
-        arrays = {name: self._for_jax(part) for name, part in given.items()}
-        dtype = np.result_type(*arrays.values())
-        return {name: part.astype(dtype) for name, part in arrays.items()}
+            given["due"] = np.minimum(given["due"], max(2**31 - 1, int(bounds.horizon(shop))))
+        dtype = np.result_type(*map(self._for_jax, given.values()))
+        arrays = {name: part.astype(dtype) for name, part in given.items()}
+        if "release" in given and shop.rules.objective != "makespan":
+            rests = {name: _rounded_off(given[name], dtype) for name in ("release", "due") if name in given}
+            common = rests["release"][given["release"].argmin()]
+            arrays |= {f"_{name}_rest": (rest - common).astype(dtype) for name, rest in rests.items()}
+        if "setups" in given and setups is not None and setups.is_indexed:
+            index = {"_setup_families": setups.families, "_setup_planes": setups.planes}
+            arrays["_setup_tables"] = arrays.pop("setups")
+            arrays |= {name: part for name, part in index.items() if part is not None}
+        return arrays
 
     def check_operator(self, operator: Operator) -> None:
         check_suits(operator, self.tensors)
@@ -242,8 +276,11 @@ class FlowShop(Problem):
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
         if isinstance(self.tensors, VariantTensors):
-            shop = jax.tree.map(jax.numpy.asarray, self._shop_under(self.tensors.rules).numbers)
-            return recurrence.costs(Shop(self.tensors.rules, **shop), permutations)
+            rules, *parts = self._shop_under(self.tensors.rules)
+            shop = Shop(rules, *jax.tree.map(jax.numpy.asarray, parts))
+            if self._release_rest is not None:
+                shop = recurrence.counted_from_first_release(shop, self._release_rest, self._due_rest)
+            return recurrence.costs(shop, permutations)
         return last_completions(jax.numpy.asarray(self.times), permutations)
 
     @classmethod
@@ -264,29 +301,37 @@ class FlowShop(Problem):
     def default_method(self, given: Given) -> Choice:
         if isinstance(self.tensors, VariantTensors):
             return variant_defaults.choose(self.tensors, given)
-        return defaults.choose(self, given)
+        return defaults.choose(self.tensors, given)
 
-    def schedule(self, permutation: Any) -> Schedule:
+    def schedule(self, permutation: ArrayLike) -> Schedule:
         return Schedule(self, permutation)
 
     @property
     def integer_times(self) -> Array:
         """The times ``[n, m]`` as the search sees them."""
-        assert self.is_plain
-        return from_words(self.tensors.numbers[0])
+        assert isinstance(self.tensors, FlowShopTensors)
+        return self.tensors.host_times
 
-    def timetable(self, permutation: Any) -> Timetable:
+    def timetable(self, permutation: ArrayLike) -> Timetable:
         """When each operation and each set-up of one permutation starts and ends."""
         checked = self.check_permutations("permutation", permutation)
         if checked.ndim != 1:
             raise InputError(f"a timetable takes one permutation, not an array of shape {checked.shape}")
         if not self.is_plain:
-            return timetable.timetable(self._shop, checked)
-        ends = self.completions(checked[None])[0]
-        padded = np.pad(ends, ((1, 0), (1, 0)))
-        left = padded[:-1, 1:]
-        starts = np.maximum(left, padded[1:, :-1])
-        return Timetable(starts, ends, ends, left, left, np.ones(ends.shape, bool))
+            return timetable.timetable(self._shop, self._clock, checked)
+        return plain.timetable(self.times, checked)
+
+    def delays(self, permutation: Array, moments: Array | None) -> Array:
+        """How long after its moment ``[n]``, or after time zero, the job in each place is complete, or 0.
+
+        They are Python's own numbers, whose sums cannot overflow.
+        """
+        if moments is not None and (clock := clock_for(self._shop._replace(due=moments))):
+            spans = timetable.delays(self._shop, clock, permutation[None], moments)[0]
+            return spans.astype(object)
+        ends = self.completions(permutation[None])[0, :, -1]
+        ends = ends.astype(object if ends.dtype.kind == "i" else float)
+        return (ends if moments is None else timetable.time_after(ends, moments[permutation])).astype(object)
 
     def decimals(self) -> int | None:
         """The places to which a variant's tables round its times. That takes off only noise."""
@@ -295,43 +340,21 @@ class FlowShop(Problem):
     def completions(self, permutations: Array) -> Array:
         """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
         if not self.is_plain:
-            return timetable.ends(self._shop, permutations)
-        n, m = self.n, self.m
-        ends = np.zeros((n + 1, m + 1, len(permutations)), self.times.dtype)
-        ends[1:, 1:] = self.times[permutations].transpose(1, 2, 0)
-        cells = ends.reshape((n + 1) * (m + 1), -1)
-        # Cells on an anti-diagonal lie m apart and are independent. Floats round as in a plain double loop.
-        for d in range(2, n + m + 1):
-            low, high = max(1, d - m) * m + d, min(n, d - 1) * m + d + 1
-            machine_before = cells[low - 1 : high - 1 : m]
-            job_before = cells[low - m - 1 : high - m - 1 : m]
-            cells[low:high:m] += np.maximum(machine_before, job_before)
-        return ends[1:, 1:].transpose(2, 0, 1)
+            return timetable.ends(self._shop, self._clock, permutations)
+        return plain.completions(self.times, permutations)
 
     def costs(self, permutations: Array) -> Array:
         if not self.is_plain:
-            return timetable.costs(self._shop, permutations)
+            return timetable.costs(self._shop, self._clock, permutations)
         return self.completions(permutations)[:, -1, -1].copy()
 
     def proves_optimal(self, score: int) -> bool:
         return self.is_plain and not self.scale.error and none_shorter(self.integer_times, score)
 
     def lowest_score(self) -> int | None:
-        """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""
         if not self.is_plain:
             return self._lowest
-        if self.scale.error:
-            return None
-        times = self.integer_times
-        through = times.cumsum(axis=1)
-        bound = int(through[:, -1].max())
-        if self.n == 1:
-            return bound
-        before, after = through - times, through[:, -1:] - through
-        first, last = np.partition(before, 1, axis=0), np.partition(after, 1, axis=0)
-        same_job = before.argmin(axis=0) == after.argmin(axis=0)
-        idle = np.where(same_job, np.minimum(first[0] + last[1], first[1] + last[0]), first[0] + last[0])
-        return max(bound, int((times.sum(axis=0) + idle).max()))
+        return None if self.scale.error else plain.lowest_makespan(self.integer_times)
 
     def labels(self, permutation: Array) -> list[Hashable]:
         return [self.jobs[job] if self.jobs else job for job in permutation.tolist()]
@@ -343,28 +366,22 @@ class FlowShop(Problem):
     def definition(self) -> Iterable[Any]:
         if self.is_plain:
             return [self.times]
-        numbers = self._shop.numbers
-        words = " ".join([*self._shop.rules, *numbers])
-        return [np.frombuffer(words.encode(), np.uint8), *numbers.values()]
+        shop, setups, index = self._shop, self._shop.setups, list[Array]()
+        if setups is not None and setups.is_indexed:
+            if math.prod(setups.shape_by_job) <= MAX_SETUPS:  # the same shop could be given from job to job
+                shop = shop._replace(setups=setups.by_job().essential())
+            else:
+                index = [np.zeros(0) if part is None else part for part in (setups.families, setups.planes)]
+        words = " ".join([*shop.rules, *shop.numbers])
+        return [np.frombuffer(words.encode(), np.uint8), *shop.numbers.values(), *index]
 
 
 def _variant_sample(rules: Rules, form: Form) -> FlowShop:
     return FlowShop(**samples.sample_arguments(rules, form))
 
 
-def _longest_makespan(times: Array) -> Any:
-    """No schedule is longer: each step of a critical path enters a new job or a new machine."""
-    bound = sum(times.max(axis=1).tolist()) + sum(times.max(axis=0).tolist()[1:])
-    return bound if bound < WORST else min(bound, sum(times.ravel().tolist()))
-
-
-def _to_integers(times: Array) -> tuple[Array, Scale]:
-    if exact := scale_exactly(times):
-        return exact[0], Scale(exact[1])
-    bound = _longest_makespan(times)
-    if math.isinf(bound):
-        raise InputError("these times allow a makespan that a 64-bit float cannot hold. Use a larger unit")
-    unit = power_of_two(Fraction(bound) / 2**30)
-    if Fraction(np.quantile(times[times > 0], 0.1)) < unit * 2**12:  # 32 bits would blur the short times
-        unit /= 2**31
-    return quantise(times, unit), Scale(unit, error=sum(times.shape))
+def _rounded_off(values: Array, dtype: np.dtype[np.generic]) -> Array:
+    """What is lost as JAX takes values in its form of that type."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        held = values.astype(dtype).astype(jax.dtypes.canonicalize_dtype(dtype))
+        return np.where(np.isfinite(held), values - held.astype(values.dtype), 0)

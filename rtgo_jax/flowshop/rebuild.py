@@ -72,7 +72,7 @@ class _Stretch(NamedTuple):
     guide: Array
 
 
-def _draw(key: Array, n: Array, chance: Any) -> _Stretch:
+def _draw(key: Array, n: Array, chance: Array | float) -> _Stretch:
     """From a tenth of the jobs to all of them, most often round the middle."""
     bits = fork(fork(key, 3), places(7))
     size = n - below(bits[1], n - divided(n, 10))

@@ -5,25 +5,46 @@ from __future__ import annotations
 import datetime
 from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.inputs import Array, Labels
 from rtgo_jax.core.problem import check_problem
 from rtgo_jax.core.writing import write_table
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.dates import date_of
-from rtgo_jax.flowshop.variants.timetable import time_after
-
-if TYPE_CHECKING:
-    from rtgo_jax.flowshop.problem import FlowShop
+from rtgo_jax.flowshop.variants.timetable import Timetable
 
 MEASURES = "objective", "makespan", "flow_time", "tardiness", "late_jobs", "weighted"
 """The keys of `Schedule.measures`."""
 
 _DATED = "start", "end", "setup_start", "release", "due"
+
+
+class Timetabled(Protocol):
+    """What a schedule reads of its flowshop."""
+
+    machines: Labels | None
+    families: Labels | None
+    due: Array | None
+    release: Array | None
+    weights: Array | None
+    unit: str | None
+    start: datetime.datetime | None
+
+    @property
+    def objective_name(self) -> str: ...
+    @property
+    def waiting(self) -> str: ...
+    @property
+    def has_setups(self) -> bool: ...
+    def labels(self, permutation: Array) -> list[Hashable]: ...
+    def timetable(self, permutation: Array) -> Timetable: ...
+    def delays(self, permutation: Array, moments: Array | None) -> Array: ...
+    def decimals(self) -> int | None: ...
 
 
 class Schedule:
@@ -52,34 +73,35 @@ class Schedule:
 
     columns: tuple[str, ...] = ("place", "job", "machine", "start", "end")
 
-    def __init__(self, problem: FlowShop, permutation: Any) -> None:
-        if not check_problem(problem).has_schedule:
-            raise InputError(f"only a flowshop has a schedule, not a {problem.describe()}")
-        self.permutation = problem.check_permutations("permutation", permutation)
+    def __init__(self, problem: Timetabled, permutation: ArrayLike) -> None:
+        checked = check_problem(problem)
+        if not checked.has_schedule:
+            raise InputError(f"only a flowshop has a schedule, not a {checked.describe()}")
+        self.permutation = checked.check_permutations("permutation", permutation)
         if self.permutation.ndim != 1:
             raise InputError(
                 f"a schedule takes one permutation, not an array of shape {self.permutation.shape}"
             )
         self.jobs = problem.labels(self.permutation)
-        self.machines = list(problem.machines or range(problem.m))
         self.unit, self.start = problem.unit, problem.start
         self.objective, self.waiting = problem.objective_name, problem.waiting
         table = problem.timetable(self.permutation)
+        self.machines = list(problem.machines or range(table.ends.shape[1]))
         self.starts, self.ends, self.leaves = table.starts, table.ends, table.leaves
         self.setup_starts, self.setup_ends, self.visits = table.setup_starts, table.setup_ends, table.visits
         self._decimals = problem.decimals()
-        self._has_setups = problem.setups is not None
+        self._has_setups = problem.has_setups
         self.families = problem.families and [problem.families[job] for job in self.permutation]
         self.due, self.release = self._in_order(problem.due), self._in_order(problem.release)
         self._weights = self._in_order(problem.weights)
 
         self.completions = self.ends[:, -1]
         self.makespan = self.completions.max().item()
-        self.flow_time = self._total(self._time_after(self.release))
+        self.flow_time = self._total(problem.delays(self.permutation, problem.release))
         self.late: Array | None = None
         self.tardiness, self.late_jobs = None, list[Hashable]()
         if self.due is not None:
-            self._delays = self._time_after(self.due)
+            self._delays = problem.delays(self.permutation, problem.due)
             self.late = self._delays > 0
             self.tardiness = self._total(self._delays)
             self.late_jobs = [job for job, late in zip(self.jobs, self.late, strict=True) if late]
@@ -87,11 +109,6 @@ class Schedule:
 
     def _in_order(self, numbers: Array | None) -> Array | None:
         return None if numbers is None else numbers[self.permutation]
-
-    def _time_after(self, moments: Array | None) -> Array:
-        """From each job's moment to its completion, or 0. Python's own integers cannot overflow."""
-        ends = self.completions.astype(object if self.completions.dtype.kind == "i" else float)
-        return (ends if moments is None else time_after(ends, moments)).astype(object)
 
     def _total(self, spans: Array) -> Any:
         return sum(spans if self._weights is None else spans * self._weights.astype(object))
@@ -127,7 +144,7 @@ class Schedule:
             more |= {f"{name}_date": times[name] for name in _DATED if name in times}
         return more
 
-    def rows(self) -> Iterator[tuple[Any, ...]]:
+    def rows(self) -> Iterator[tuple[object, ...]]:
         """One tuple of `columns` for each operation."""
         parts = {"start": self.starts, "end": self.ends} | self._more_columns()
         parts = {name: part if name == "family" else self._rounded(part) for name, part in parts.items()}
@@ -174,7 +191,7 @@ class Schedule:
                 route = route[:-1]
         return path[::-1]
 
-    def _table(self) -> tuple[tuple[str, ...], Iterator[tuple[Any, ...]]]:
+    def _table(self) -> tuple[tuple[str, ...], Iterator[tuple[object, ...]]]:
         if self.unit is None:
             return self.columns, self.rows()
         return (*self.columns, "unit"), ((*row, self.unit) for row in self.rows())

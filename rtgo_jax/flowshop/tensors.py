@@ -7,6 +7,8 @@ from typing import Any
 
 import jax
 
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.tensors import IntegerTensors
 
 
@@ -21,6 +23,16 @@ class FlowShopTensors(IntegerTensors):
     def machines(self) -> Any:
         """The true number of machines."""
         return self.traits[..., 1]
+
+    @property
+    def width(self) -> int:
+        """The number of machines, with any padding."""
+        return int(self.numbers.shape[-2])
+
+    @property
+    def host_times(self) -> Array:
+        """The times ``[n, m]`` of tensors that are not traced."""
+        return from_words(self.numbers[0])
 
     def working_bytes(self) -> int:
         n, m = self.numbers.shape[-3:-1]

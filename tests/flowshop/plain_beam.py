@@ -59,7 +59,7 @@ class Level:
         deviation = sum(abs(time - sum(column) // n) for column in columns for time in column)
         sixteenths = 16 * deviation // (n * m) + 1
         self.unit = unit = min(32768 // sixteenths, 12288 // (sum(map(sum, rows)) // (n * m) + 1), 2048)
-        self.draw_knobs(key, sixteenths * unit // 16 + 1)
+        self.draw_parameters(key, sixteenths * unit // 16 + 1)
 
         near, self.loads, far = self.profile(leader)
         shortfalls = [(max(self.loads) - load) * unit for load in self.loads]
@@ -85,16 +85,16 @@ class Level:
         self.longest = max(end * unit + path for end, path in zip(near, paths, strict=False))
         self.bound = max(map(sum, zip(near, self.loads, far, strict=True)))
         gain = min(sum(self.weights(near, paths)) // 1024 * self.depth // 512 + 1, 32767)
-        worth = min(gain, 2**24 // (4096 + self.bound_knob))
+        worth = min(gain, 2**24 // (4096 + self.bound_parameter))
         self.estimate_weight = min(worth * 65536 // gain, FULL) if left else 0
-        self.bound_weight = min(self.bound_knob * worth // 256, FULL) if left else 32768
+        self.bound_weight = min(self.bound_parameter * worth // 256, FULL) if left else 32768
 
-    def draw_knobs(self, key, spread):
+    def draw_parameters(self, key, spread):
         n, m = len(self.rows), len(self.rows[0])
         large = clip(logarithm(n) - 2048, 0, 448)
         k = min(logarithm(self.left + 1) - 1280, max(768 - large, 512))
         machines, jobs = clip(logarithm(m) - 1248, -512, 384), clip(logarithm(n) - 1680, -640, 384)
-        knobs = {}
+        parameters = {}
         for number, (name, (usual, *slopes)) in enumerate(LAWS.items()):
             bits = fork(key, 3 + number)
             terms = (
@@ -107,13 +107,16 @@ class Level:
                 bits % 256 + bits // 256 % 256 - 255,
             )
             change = sum(slope * term for slope, term in zip(slopes, terms, strict=True)) // 256
-            knobs[name] = power(clip(3072 + usual + change, 0, 5120))
-        fine = {name: clip(knob // 4 * (spread // 4) // 256, 16, FULL) for name, knob in knobs.items()}
+            parameters[name] = power(clip(3072 + usual + change, 0, 5120))
+        fine = {
+            name: clip(parameter // 4 * (spread // 4) // 256, 16, FULL)
+            for name, parameter in parameters.items()
+        }
         self.near, self.far, turn, self.depth = (
             min(fine[x], 32767) for x in ("near", "far", "turn", "depth")
         )
-        self.queue, self.rows_share, self.turn = fine["queue"], knobs["rows"], spread - turn
-        self.drift, self.bound_knob = min(knobs["drift"], 32767), min(knobs["bound"], FULL)
+        self.queue, self.rows_share, self.turn = fine["queue"], parameters["rows"], spread - turn
+        self.drift, self.bound_parameter = min(parameters["drift"], 32767), min(parameters["bound"], FULL)
         self.margin = below(fork(key, 2), 6 * spread) * self.left // n
 
     def profile(self, node):

@@ -14,14 +14,14 @@ from rtgo_jax.flowshop.beam import MOST_BEAMS, Beam
 @pytest.mark.parametrize("effort", [1e-6, 1, 10, 1e5])
 def test_settings_stay_in_range_and_beams_within_the_budget(n, m, effort):
     problem = support.flowshop(n, m)
-    choice = defaults.choose(problem, Given(effort, start=Beam()))
+    choice = defaults.choose(problem.tensors, Given(effort, start=Beam()))
     beam = choice.start
     assert 1 <= choice.agents <= SEATS
     assert min(choice.sessions, choice.local_search.steps, beam.width, beam.scouts) >= 1
     assert beam.beams <= beam.scouts <= MOST_BEAMS
     assert beam.width * n < 2**31  # a child's parent and job share one word
-    assert beam.beams * defaults.beam_seconds(problem, beam.width) <= 2 * effort
-    assert choice == defaults.choose(problem, Given(effort, choice.agents, start=Beam()))
+    assert beam.beams * defaults.beam_seconds(problem.tensors, beam.width) <= 2 * effort
+    assert choice == defaults.choose(problem.tensors, Given(effort, choice.agents, start=Beam()))
 
 
 @support.needs_native
@@ -47,5 +47,5 @@ def test_the_group_rebuilds_only_where_beams_pay():
     uniform = support.flowshop(50, 10)
     correlated = rtgo.FlowShop(uniform.times + 10 * np.arange(50)[:, None])
     cases = (uniform, 1), (uniform, 1e-3), (correlated, 1), (support.flowshop(20, 10), 1)
-    chosen = [defaults.choose(problem, Given(effort)).local_search.name for problem, effort in cases]
+    chosen = [defaults.choose(problem.tensors, Given(effort)).local_search.name for problem, effort in cases]
     assert chosen == ["rebuild", "tabu", "tabu", "tabu"]

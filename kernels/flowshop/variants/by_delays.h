@@ -16,17 +16,23 @@ template <class T>
 struct Delays {
   explicit Delays(const Numbers& numbers)
       : n(numbers.traits.size), stride(round_up(n + 1, kLanes<Lanes<T>>)), times(n),
-        after(size_t(n + 1) * stride + 2 * kLanes<Lanes<T>>), before(after) {
-    for (int from = 0; from < n; ++from) {
-      times[from] = numbers(from, kTimes);
-      for (int to = 0; to < n; ++to) after[at(from, to)] = before[at(to, from)] = numbers.setup(0, from, to);
+        rows(n + 1, numbers.families() * stride),
+        after(size_t(numbers.families() + 1) * stride + 2 * kLanes<Lanes<T>>), before(after) {
+    for (int job = 0; job < n; ++job) times[job] = numbers(job, kTimes), rows[job] = numbers.family(job) * stride;
+    for (int family = 0; family < numbers.families(); ++family) {
+      for (int job = 0; job < n; ++job) {
+        after[family * stride + job] = numbers.entry(0, family, numbers.family(job));
+        before[family * stride + job] = numbers.entry(0, numbers.family(job), family);
+      }
     }
   }
-  size_t at(int row, int column) const { return size_t(row) * stride + column; }
+  size_t at(int job, int other) const { return size_t(rows[job]) + other; }
   T between(int from, int to) const { return after[at(from, to)]; }
 
   const int n, stride;
-  Buffer<T> times, after, before;  // row j has the set-ups after job j, and those before it
+  Buffer<T> times;
+  std::vector<int32_t> rows;  // where the row of each job's family begins
+  Buffer<T> after, before;    // a row has the set-ups from its family to each job, and those back
 };
 
 // Gap g lies before job g of the whole schedule. The gaps past the block stand for the places g - block.

@@ -75,7 +75,7 @@ class ByPlaces : public Evaluator {
     begin(first);
     for (int b = 0; b < move.block; ++b) add_own(move.order[move.source + b]);
     int next = first;  // the place of the first lane's next job
-    for (bool settled = !shop_.planes; !settled && next < rest_.count; settled = links_hold(++next)) {
+    for (bool linked = !shop_.planes; !linked && next < rest_.count; linked = links_hold(++next)) {
       link(rest_.jobs(next));
       add_next(next, reinterpret_cast<const T*>(setups_.data()), kWide);
     }

@@ -13,11 +13,16 @@ struct Coarse {
   Exact exact;
   int shift, weight_shift;
 
-  __device__ int at(int job, int column) const { return exact(job, column) >> shift; }
-  __device__ int time(int job, int i) const { return max(at(job, kTimes + i), int(exact.time(job, i) > 0)); }
-  __device__ int release(int job) const { return at(job, kRelease); }
-  __device__ int setup(int machine, int from, int to) const { return exact.setup(machine, from, to) >> shift; }
-  __device__ uint32_t weight(int job) const { return exact(job, kWeight) >> weight_shift; }
+  __device__ int time(int job, int i) const {
+    return max(coarse(exact(job, kTimes + i), shift, kLongestCoarse), int(exact.time(job, i) > 0));
+  }
+  __device__ int setup(int machine, int from, int to) const {
+    return coarse(exact.setup(machine, from, to), shift, kLongestCoarse);
+  }
+  __device__ int release(int job) const { return coarse(exact(job, kRelease), shift, kLatestCoarse); }
+  __device__ int due(int job) const { return coarse(exact(job, kDue), shift, kLatestCoarse); }
+  __device__ int work(int job) const { return exact(job, kWork) >> shift; }
+  __device__ uint32_t weight(int job) const { return coarse(exact(job, kWeight), weight_shift, kHeaviestCoarse); }
 };
 
 struct State {
@@ -105,8 +110,8 @@ class Beam {
     const int end = state.front.add(shop_, job);
     count(1, false);
     const State& best = nodes_[best_].state;
-    state.idle += sum - shop_.at(job, kWork) + (int(lean * slope_) >> 12) - best.idle;
-    if (kSums) state.cost += shop_.weight(job) * max(end - shop_.at(job, kDue), 0) - best.cost;
+    state.idle += sum - shop_.work(job) + (int(lean * slope_) >> 12) - best.idle;
+    if (kSums) state.cost += shop_.weight(job) * max(end - shop_.due(job), 0) - best.cost;
     else state.cost = max(int(state.cost), end);
     state.jobs += job_hash(job);
     state.last = job;
@@ -119,7 +124,7 @@ class Beam {
     int horizon = 0, weight = 0;
     for (int i = 0; i < kMachines; ++i) horizon = max(horizon, best.state.front.left[i]);
     horizon += guide_.reach(remaining, shop_.exact(0, kPace));
-    const auto price = [&](int job) { return shop_.weight(job) * max(horizon - shop_.at(job, kDue), 0); };
+    const auto price = [&](int job) { return shop_.weight(job) * max(horizon - shop_.due(job), 0); };
     if (kSums) {
       for (int job = warp::lane(); job < kJobs; job += warp::kLanes) weight += best.holds(job) ? 0 : shop_.weight(job);
       weight = warp::sum(weight);

@@ -18,33 +18,37 @@ struct ForwardSettings {
 struct Coarse {
   explicit Coarse(const Numbers& numbers)
       : traits(numbers.traits), n(traits.size), m(traits.machines), stride(round_up(n, 16)), pace(numbers(0, kPace)),
-        times(size_t(m) * stride), setups(traits.planes ? size_t(n + 1) * traits.planes * stride : stride),
-        release(stride), due(stride), weights(stride), work(stride), lean(stride) {
+        tables(numbers.tables()), times(size_t(m) * stride), setups((size_t(numbers.families()) * tables + 1) * stride),
+        release(stride), due(stride), weights(stride), work(stride), lean(stride), family(n + 1, -1), table(m) {
     const int shift = numbers(0, kTimeShift);
     for (int job = 0; job < n; ++job) {
       for (int i = 0; i < m; ++i) {
         const int64_t time = numbers(job, kTimes + i);
-        times[i * stride + job] = std::max<int64_t>(time >> shift, time > 0);
+        times[i * stride + job] = std::max<int>(coarse(time, shift, kLongestCoarse), time > 0);
         lean[job] += (m - 1 - 2 * i) * times[i * stride + job];
       }
-      release[job] = numbers(job, kRelease) >> shift;
-      due[job] = numbers(job, kDue) >> shift;
+      release[job] = coarse(numbers(job, kRelease), shift, kLatestCoarse);
+      due[job] = coarse(numbers(job, kDue), shift, kLatestCoarse);
       work[job] = numbers(job, kWork) >> shift;
-      weights[job] = numbers(job, kWeight) >> numbers(0, kWeightShift);
-      for (int to = 0; to < n && traits.planes; ++to)
-        for (int i = 0; i < traits.planes; ++i)
-          setups[(size_t(job) * traits.planes + i) * stride + to] = numbers.setup(i, job, to) >> shift;
+      weights[job] = coarse(numbers(job, kWeight), numbers(0, kWeightShift), kHeaviestCoarse);
+      family[job] = numbers.family(job);
     }
+    for (int i = 0; i < m; ++i) table[i] = numbers.table(i);
+    for (int from = 0; from < numbers.families() && tables; ++from)
+      for (int to = 0; to < n; ++to)
+        for (int i = 0; i < tables; ++i)
+          setups[row(from, i) + to] = coarse(numbers.entry(i, from, family[to]), shift, kLongestCoarse);
   }
 
-  // From job n, which stands for none, they are zeros.
+  // The first row is of zeros. It serves job n, which stands for none, and machines without set-ups.
+  size_t row(int from, int in_table) const { return (size_t(from) * tables + in_table + 1) * stride; }
   const int32_t* setups_after(int job, int machine) const {
-    return &setups[(size_t(job) * traits.planes + (traits.planes > 1 ? machine : 0)) * stride];
+    return &setups[(family[job] | table[machine]) < 0 ? 0 : row(family[job], table[machine])];
   }
 
   const Traits traits;
-  const int n, m, stride, pace;
-  Buffer<int32_t> times, setups, release, due, weights, work, lean;
+  const int n, m, stride, pace, tables;
+  Buffer<int32_t> times, setups, release, due, weights, work, lean, family, table;
 };
 
 class ForwardBeam {

@@ -51,12 +51,23 @@ class Numbers {
  public:
   explicit Numbers(const Run& run)
       : traits(run.traits<Traits>()), numbers_(run.numbers), columns_(run.columns),
-        setups_(kTimes + traits.machines + traits.neighbours) {}
+        index_(kTimes + traits.machines + traits.neighbours), indexed_(columns_ < index_ + traits.size * traits.planes),
+        setups_(indexed_ ? index_ + kTable + traits.machines : index_),
+        families_(indexed_ ? (*this)(0, index_ + kFamilies) : traits.size),
+        tables_(indexed_ ? (*this)(0, index_ + kTables) : traits.planes) {}
 
   int64_t operator()(int job, int column) const { return numbers_[size_t(job) * columns_ + column]; }
   int neighbour(int job, int rank) const { return (*this)(job, kTimes + traits.machines + rank); }
+
+  // Set-ups go from family to family, in the table of each machine that has one. A job may be its own family.
+  bool is_indexed() const { return indexed_; }
+  int families() const { return families_; }
+  int tables() const { return tables_; }
+  int family(int job) const { return indexed_ ? (*this)(job, index_ + kFamily) : job; }
+  int table(int machine) const { return indexed_ ? (*this)(0, index_ + kTable + machine) : tables_ > 1 ? machine : 0; }
+  int64_t entry(int table, int from, int to) const { return (*this)(from, setups_ + to * tables_ + table); }
   int64_t setup(int machine, int from, int to) const {
-    return (*this)(from, setups_ + to * traits.planes + (traits.planes > 1 ? machine : 0));
+    return table(machine) < 0 ? 0 : entry(table(machine), family(from), family(to));
   }
 
   // The cost of a whole schedule.
@@ -83,7 +94,9 @@ class Numbers {
 
  private:
   const int64_t* numbers_;
-  int columns_, setups_;
+  int columns_, index_;
+  bool indexed_;
+  int setups_, families_, tables_;
 };
 
 }  // namespace rtgo::variants

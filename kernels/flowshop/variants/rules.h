@@ -8,6 +8,16 @@ namespace rtgo::variants {
 // The columns of a job's row. The twin of `Column` in rtgo_jax/flowshop/variants/tensors.py.
 enum Column { kRelease, kDue, kWeight, kRank, kWork, kPrice, kOpener, kHeat, kPace, kTimeShift, kWeightShift, kTimes };
 
+// What stands in place of a job's set-ups in rows that are too short for them. The twin of `Index` there.
+enum Index { kFamilies, kTables, kFamily, kTable };
+
+// A beam cuts its coarse numbers down to these, which only outliers pass. The twins of `COARSE_CAPS` there.
+constexpr int kLongestCoarse = 1 << 16, kLatestCoarse = 1 << 29, kHeaviestCoarse = 1 << 12;
+inline int coarse(long long value, int shift, int cap) {
+  value >>= shift;
+  return value > cap ? cap : value < -cap ? -cap : int(value);
+}
+
 enum Waiting { kFree, kNoWait, kBlocking };
 
 // By how much a move may raise the cost: an exponential variate, whose mean falls to nothing over the steps.
@@ -18,7 +28,8 @@ inline long long allowance(unsigned bits, long long heat, int temperature, int s
   for (int shift = 8; shift; shift /= 2) octave += (draw >> (octave + shift)) ? shift : 0;
   const int variate = (16 - octave) * 256 - int((draw << 8 >> octave) - 256);
   const int mean = temperature * ((steps - step) * 256 / steps) >> 9;
-  return heat * (mean * variate >> 12) >> 11;
+  const int share = mean * variate >> 12;
+  return (heat >> 11) * share + ((heat & 2047) * share >> 11);
 }
 
 // How one beam weighs its nodes. The twin of `Guide` in rtgo_jax/flowshop/variants/forward.py.

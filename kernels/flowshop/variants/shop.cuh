@@ -12,7 +12,10 @@ using Value = RTGO_VALUE;  // holds every time and cost
 constexpr int kJobs = RTGO_JOBS, kMachines = RTGO_MACHINES, kPlanes = RTGO_PLANES, kNeighbours = RTGO_NEIGHBOURS;
 constexpr int kWaiting = RTGO_WAITING;
 constexpr bool kSums = RTGO_SUMS, kSkips = RTGO_SKIPS;
-constexpr int kSetups = kTimes + kMachines + kNeighbours, kColumns = kSetups + kJobs * kPlanes;
+constexpr bool kIndexed = RTGO_FAMILIES > 0;
+constexpr int kIndex = kTimes + kMachines + kNeighbours, kSetups = kIndex + (kIndexed ? kTable + kMachines : 0);
+constexpr int kTableCount = kIndexed ? RTGO_TABLES : kPlanes;
+constexpr int kColumns = kSetups + (kIndexed ? RTGO_FAMILIES : kJobs) * kTableCount;
 constexpr int kUnrolled = kMachines <= 32 ? kMachines : 1;  // so that a front can stay in registers
 constexpr Value kNever = sizeof(Value) == 8 ? kWorst : 0x7FFFFFFF;
 
@@ -23,8 +26,10 @@ struct Exact {
   __device__ int64_t operator()(int job, int column) const { return numbers[size_t(job) * kColumns + column]; }
   __device__ Value time(int job, int machine) const { return (*this)(job, kTimes + machine); }
   __device__ Value release(int job) const { return (*this)(job, kRelease); }
+  __device__ int family(int job) const { return kIndexed ? (*this)(job, kIndex + kFamily) : job; }
   __device__ Value setup(int machine, int from, int to) const {
-    return (*this)(from, kSetups + to * kPlanes + (kPlanes > 1 ? machine : 0));
+    const int table = kIndexed ? (*this)(0, kIndex + kTable + machine) : kPlanes > 1 ? machine : 0;
+    return table < 0 ? 0 : (*this)(family(from), kSetups + family(to) * kTableCount + table);
   }
 };
 

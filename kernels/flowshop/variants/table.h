@@ -11,7 +11,7 @@
 
 namespace rtgo::variants {
 
-// Job n stands for no job: all its numbers are zero, and so are the set-ups before and after it.
+// Job n stands for no job: all its numbers are zero. So are the set-ups to and from its own family.
 template <class T>
 class Table {
   using V = Lanes<T>;
@@ -20,13 +20,14 @@ class Table {
 
  public:
   explicit Table(const Numbers& numbers)
-      : n(numbers.traits.size), m(numbers.traits.machines), planes(numbers.traits.planes),
+      : n(numbers.traits.size), m(numbers.traits.machines), planes(numbers.tables()),
+        indexed_(numbers.is_indexed()), side_(numbers.families() + 1), family_(n + 1, side_ - 1), plane_(m),
         in_bytes_(setups_fit_bytes(numbers)), shift_(in_bytes_ && planes > kInBlock<T>),
         words_((planes + shift_) >> shift_),
         jobs_(size_t(n + 1) * (m + 2) + kInBlock<T>), weights_(n + 1),
         column_stride_(kShortTable<V> && n < 4 * kWide ? round_up(n + 1, 2 * kWide) : 0), columns_((m + 2) * column_stride_),
-        setups_(planes ? size_t(n + 1) * (n + 1) * words_ + kInBlock<T> : 0),
-        both_ways_(in_bytes_ && !numbers.traits.sums ? size_t(n + 1) * (n + 1) * planes + kInBlock<T> : 0) {
+        setups_(planes ? size_t(side_) * side_ * words_ + kInBlock<T> : 0),
+        both_ways_(in_bytes_ && !numbers.traits.sums ? size_t(side_) * side_ * planes + kInBlock<T> : 0) {
     for (int job = 0; job < n; ++job) {
       T* const row = &jobs_[size_t(job) * (m + 2)];
       for (int i = 0; i < m; ++i) row[i] = numbers(job, kTimes + i);
@@ -35,13 +36,17 @@ class Table {
       for (int i = 0; i < m + 2 && column_stride_; ++i) columns_[i * column_stride_ + job] = row[i];
       weights_[job] = numbers(job, kWeight);
       has_due_dates |= row[m + 1] != 0;
-      for (int to = 0; to < n && planes; ++to)
+      family_[job] = numbers.family(job);
+    }
+    for (int i = 0; i < m; ++i) plane_[i] = numbers.table(i);
+    for (int from = 0, families = side_ - 1; from < families && planes; ++from) {
+      for (int to = 0; to < families; ++to)
         for (int i = 0; i < planes; ++i)
-          setups_[pair(job, to) + (i >> shift_)] |= T(numbers.setup(i, job, to)) << 8 * (i & shift_);
-      for (int to = 0; to < n && has_both_ways(); ++to)
+          setups_[pair(from, to) + (i >> shift_)] |= T(numbers.entry(i, from, to)) << 8 * (i & shift_);
+      for (int to = 0; to < families && has_both_ways(); ++to)
         for (int i = 0; i < planes; ++i)
-          both_ways_[(size_t(job) * (n + 1) + to) * planes + i] =
-              numbers.setup(i, job, to) | numbers.setup(i, to, job) << 8;
+          both_ways_[(size_t(from) * side_ + to) * planes + i] =
+              numbers.entry(i, from, to) | numbers.entry(i, to, from) << 8;
     }
   }
 
@@ -58,8 +63,8 @@ class Table {
   const T* job(int job) const { return &jobs_[size_t(job) * (m + 2)]; }
   const int64_t* weights() const { return weights_.data(); }
   T setup(int machine, int from, int to) const {
-    const T word = setups_[pair(from, to) + (planes > 1 ? machine >> shift_ : 0)];
-    return shift_ ? word >> 8 * (machine & 1) & 255 : word;
+    if (!indexed_) return entry(planes > 1 ? machine : 0, from, to);
+    return plane_[machine] < 0 ? 0 : entry(plane_[machine], family_[from], family_[to]);
   }
 
   // The first `count` numbers of each lane's job.
@@ -77,35 +82,53 @@ class Table {
 
   // Each machine's set-up between each lane's two jobs.
   void gather_setups(const int32_t* before, const int32_t* after, V* to, size_t stride = 1) const {
-    gather(setups_.data(), before, (n + 1) * words_, after, words_, words_, to, stride);
+    gather_pairs(setups_.data(), before, after, words_, to, stride);
     for (int word = shift_ ? words_ : 0; word-- > 0;) {
       const V both = to[word * stride];
       to[(2 * word + 1) * stride] = both >> 8;
       to[2 * word * stride] = both & 255;
     }
-    for (int i = planes; i < m; ++i) to[i * stride] = to[0];
+    deal_to_machines(to, stride);
   }
 
   // The low bytes are the set-ups from each lane's job to its other one, and the high bytes those back.
   bool has_both_ways() const { return !both_ways_.empty(); }
   void gather_both_ways(const int32_t* jobs, const int32_t* others, V* to) const {
-    gather(both_ways_.data(), jobs, (n + 1) * planes, others, planes, planes, to, 1);
-    for (int i = planes; i < m; ++i) to[i] = to[0];
+    gather_pairs(both_ways_.data(), jobs, others, planes, to, 1);
+    deal_to_machines(to, 1);
   }
 
   const int n, m, planes;
   bool has_due_dates = false;
 
  private:
-  uint32_t pair(int from, int to) const { return uint32_t(from * (n + 1) + to) * words_; }
+  uint32_t pair(int from, int to) const { return uint32_t(from * side_ + to) * words_; }
+  T entry(int plane, int from, int to) const {
+    const T word = setups_[pair(from, to) + (plane >> shift_)];
+    return shift_ ? word >> 8 * (plane & 1) & 255 : word;
+  }
+
+  // The `count` words that `table` has for the families of each lane's two jobs.
+  void gather_pairs(const T* table, const int32_t* first, const int32_t* second, int count, V* to,
+                    size_t stride) const {
+    if (!indexed_) return gather(table, first, side_ * count, second, count, count, to, stride);
+    int32_t rows[kWide], columns[kWide];
+    for (int l = 0; l < kWide; ++l) rows[l] = family_[first[l]], columns[l] = family_[second[l]];
+    gather(table, rows, side_ * count, columns, count, count, to, stride);
+  }
+
+  // From a vector for each plane to one for each machine, in place: no machine's plane has a higher number.
+  void deal_to_machines(V* to, size_t stride) const {
+    for (int i = planes < m ? m : 0; i-- > 0;) to[i * stride] = plane_[i] < 0 ? V{} : to[plane_[i] * stride];
+  }
 
   // Gathering the set-ups takes most of a search's time, so two short ones share a word.
   static bool setups_fit_bytes(const Numbers& numbers) {
-    const int n = numbers.traits.size, planes = numbers.traits.planes;
+    const int families = numbers.families(), planes = numbers.tables();
     uint64_t bits = sizeof(T) == 2 && planes ? 0 : 256;  // without waiting, set-ups may be negative
-    for (int from = 0; from < n && bits < 256; ++from)
-      for (int to = 0; to < n; ++to)
-        for (int i = 0; i < planes; ++i) bits |= numbers.setup(i, from, to);
+    for (int from = 0; from < families && bits < 256; ++from)
+      for (int to = 0; to < families; ++to)
+        for (int i = 0; i < planes; ++i) bits |= numbers.entry(i, from, to);
     return bits < 256;
   }
 
@@ -122,8 +145,11 @@ class Table {
     }
   }
 
+  const bool indexed_;
+  const int side_;  // of a table of set-ups
+  std::vector<int32_t> family_, plane_;  // of each job, and of each machine
   const bool in_bytes_;
-  const int shift_, words_;  // from a machine to its word, and those of a pair of jobs
+  const int shift_, words_;  // from a machine to its word, and those of a pair of families
   Buffer<T> jobs_;
   Buffer<int64_t> weights_;
   const int column_stride_;  // if there are so few jobs that a lookup in each column beats a gather of rows

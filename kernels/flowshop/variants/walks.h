@@ -1,6 +1,6 @@
 // The searches that move one block after another. The twins of rtgo_jax/flowshop/variants/{moves,annealing}.py.
 //
-// Each is taken apart into `propose`, which is false at its end, and `settle`, so that lanes can hold many of them.
+// Each is taken apart into `propose`, which is false at its end, and `take_answer`, so that lanes can hold many.
 #pragma once
 
 #include <cassert>
@@ -82,7 +82,7 @@ class InsertionWalk : public Walk {
     move = {order_.data(), n_, source, 1, 0, n_ - 1, true, fork(ties_, step_++), cost_, cost_, unchanged_, 0, 0};
     return true;
   }
-  void settle() { carry_out(); }
+  void take_answer() { carry_out(); }
   void finish() { keep(); }
 
  private:
@@ -108,7 +108,7 @@ class NehWalk : public Walk {
     move = {order_.data(), step_ + 1, step_, 1, 0, step_, true, fork(key_, step_), kWorst, kWorst, false, 0, 0};
     return true;
   }
-  void settle() { carry_out(); }
+  void take_answer() { carry_out(); }
   void finish() { std::copy_n(order_.begin(), n_, agent_.idea); }
 };
 
@@ -139,7 +139,7 @@ class AnnealingWalk : public Walk {
     move = {order_.data(), n_, source, block, first, last, false, fork(bits, 1), cost_, ceiling, unchanged_, 0, 0};
     return true;
   }
-  void settle() {
+  void take_answer() {
     unchanged_ = true;
     if (move.cost > move.ceiling) return;
     carry_out();
@@ -193,7 +193,7 @@ void walk(Queue& queue, Evaluator& evaluator) {
     }
     busy.resize(moves.size());
     if (!moves.empty()) evaluator.answer(moves.data(), moves.size());
-    for (Search* each : busy) each->settle();
+    for (Search* each : busy) each->take_answer();
   }
 }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array, ShapeDtypeStruct
@@ -25,7 +25,7 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
     most_scouts = max(1, beam.known("scouts", MOST_BEAMS))
     most_beams = max(1, min(beam.known("beams", MOST_BEAMS), most_scouts))
 
-    def search(entry: str, width: int, most: int, runs: int, *arrays: Array) -> Any:
+    def search(entry: str, width: int, most: int, runs: int, *arrays: Array) -> Sequence[Array]:
         """The schedules ``[most, n]`` and their coarse makespans ``[most]``."""
         space = beams.workspace(width)
         blocks, macros = space.blocks(most, runs), space.defines | {"RTGO_WIDE": entry == "wide_beams"}
@@ -33,7 +33,7 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
         found = ShapeDtypeStruct((most, beams.jobs), jnp.uint16), ShapeDtypeStruct((most,), jnp.int32)
         return launch(kernel, (found, space.scratch(blocks)), *arrays)[0]
 
-    def start(runs: int, words: Array, traits: Array, times: Array, keys: Array, ideas: Array) -> Any:
+    def start(runs: int, words: Array, traits: Array, times: Array, keys: Array, ideas: Array) -> Array:
         given = words, traits, beams.coarsen(traits, times), keys
         narrow = search("scouts", -(-beam.width // SCOUT_RATIO), most_scouts, runs, *given)
         wide = search("wide_beams", beam.width, most_beams, runs, *given, narrow[1])

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, ShapeDtypeStruct
 
@@ -31,7 +29,7 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
     space = workspace.arrange(call.card, warps * WARP, arrays, ["RTGO_TIMES"], layout.teams.most_warps * WARP)
     defines = {**call.defines, **layout.defines, **space.defines}
 
-    def start(runs: int, words: Array, traits: Array, numbers: Array, keys: Array, ideas: Array) -> Any:
+    def start(runs: int, words: Array, traits: Array, numbers: Array, keys: Array, ideas: Array) -> Array:
         prepared = (
             ShapeDtypeStruct((layout.times_bytes // 4,), jnp.uint32),
             ShapeDtypeStruct((jobs,), jnp.uint16),

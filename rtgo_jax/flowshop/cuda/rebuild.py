@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from jax import Array, ShapeDtypeStruct
 
 from rtgo_jax.backends.cuda import workspace
@@ -19,7 +17,7 @@ def run(call: Call, keys: Array, children: Array, base: Array, social: Array) ->
     space = beams.workspace(call.operator.width, RTGO_ORDER=2 * beams.jobs, RTGO_TAKEN=beams.jobs)
     like = ShapeDtypeStruct(children.shape, children.dtype)
 
-    def rebuild(runs: int, words: Array, traits: Array, times: Array, *rows: Array) -> Any:
+    def rebuild(runs: int, words: Array, traits: Array, times: Array, *rows: Array) -> Array:
         blocks, macros = space.blocks(agents, runs), space.defines | {"RTGO_AGENTS": agents}
         kernel = Kernel("flowshop/rebuild.cu", "rebuild", macros, blocks, space.threads, space.shared_bytes)
         shop = beams.coarsen(traits, times)

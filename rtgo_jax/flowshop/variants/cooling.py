@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -12,7 +10,7 @@ from rtgo_jax.core.operator import out_of_whole
 MOST_STEPS = 2**23 - 1
 
 
-def allowance(bits: Array, heat: Array, temperature: Any, step: Array, steps: Any) -> Array:
+def allowance(bits: Array, heat: Array, temperature: Array | float, step: Array, steps: Array | int) -> Array:
     """By how much a move may raise the cost.
 
     It is an exponential variate, whose mean falls from about ``1.4 * temperature * heat`` to nothing.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, ShapeDtypeStruct, lax
@@ -28,17 +27,20 @@ def _defines(call: Call, agents: int) -> dict[str, int | str]:
     return {**call.defines, **form, "RTGO_JOBS": tensors.length, "RTGO_VALUE": value, "RTGO_AGENTS": agents}
 
 
-def _launch(call: Call, kernel: Kernel, arrays: Mapping[str, int], keys: Array, *rows: Array) -> Any:
+def _launch(
+    call: Call, kernel: Kernel, arrays: Mapping[str, int], keys: Array, *rows: Array
+) -> tuple[Array, Array]:
     """One order and one score for each key, from blocks that have `arrays` to work in."""
     space = workspace.arrange(call.card, kernel.block, arrays, resident_threads=_RESIDENT_THREADS)
     tasks, n = len(keys), call.tensors.length
     defines = {**_defines(call, tasks), **kernel.defines, **space.defines}
 
-    def run(runs: int, *operands: Array) -> Any:
+    def run(runs: int, *operands: Array) -> tuple[Array, Array]:
         blocks = space.blocks(tasks, runs)
         sized = Kernel(kernel.source, kernel.entry, defines, blocks, kernel.block, space.shared_bytes)
         results = ShapeDtypeStruct((tasks, n), jnp.int32), ShapeDtypeStruct((tasks, 2), jnp.int32)
-        return launch(sized, (*results, space.scratch(blocks)), *operands)[:2]
+        orders, scores, _ = launch(sized, (*results, space.scratch(blocks)), *operands)
+        return orders, scores
 
     return workspace.knowing_runs(run)(call.words, call.tensors.numbers, keys, *rows)
 
@@ -63,7 +65,7 @@ def none(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     return children, launch(kernel, scores, call.words, call.tensors.numbers, children)
 
 
-def _walk(call: Call, keys: Array, ideas: Array) -> Any:
+def _walk(call: Call, keys: Array, ideas: Array) -> tuple[Array, Array]:
     n = call.tensors.length
     arrays = {"RTGO_ORDER": 2 * n, "RTGO_COSTS": 8 * n, "RTGO_SPARE": 2 * n, "RTGO_QUEUE": 2 * n}
     kernel = Kernel("flowshop/variants/walks.cu", "search", {"RTGO_WALK": call.operator.name}, 1, WARP)
@@ -78,7 +80,7 @@ def neh(call: Call, keys: Array, ideas: Array) -> Array:
     return _walk(call, keys, ideas)[0]
 
 
-def segments(call: Call, keys: Array, children: Array) -> Any:
+def segments(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """The improved children ``[N, n]``, and their scores ``[N, 2]``."""
     arrays = dict.fromkeys(("RTGO_ORDER", "RTGO_PLACES", "RTGO_SPARE"), 2 * (call.tensors.length + 2))
     return _launch(
@@ -98,7 +100,7 @@ def forward(call: Call, keys: Array, ideas: Array) -> Array:
     return jnp.where(agents[:, None] < call.request.active, orders[agents % len(orders)], ideas)
 
 
-def _beams(call: Call, guides: Array, width: int) -> Any:
+def _beams(call: Call, guides: Array, width: int) -> tuple[Array, Array]:
     n, form, slots = call.tensors.length, call.tensors.form, twin_slots(width)
     remembered = form.machines if form.skips and form.planes else 1
     node = 4 * (form.machines + remembered + 4 + -(-n // 32))

@@ -9,7 +9,6 @@ import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.flowshop.limits import MAX_JOBS
-from rtgo_jax.flowshop.settling import variant_waiting_seconds
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
 from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, Forward
@@ -81,6 +80,11 @@ def node_seconds(tensors: VariantTensors) -> float:
     return 1e-9 * (65 + 0.25 * n + form.machines * (2.5 + 0.06 * n) * slower)
 
 
+def _patience_seconds(n: int, m: int) -> float:
+    """How long a search may go without a gain before more of it is unlikely to help."""
+    return float((n / 20) ** 6 * max(m, 5) / 5)
+
+
 def _beams(tensors: VariantTensors, start: Forward, seconds: float) -> tuple[Forward, float]:
     """The start that takes one core about so long, and the time that it takes."""
     n = tensors.length
@@ -131,6 +135,6 @@ def choose(tensors: VariantTensors, given: Given) -> Choice:
     agents = given.agents or recipe.agents * int(groups)
     sessions = max(1, round(searches / agents))
     choice = Choice(sbx, search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
-    waits = patience(variant_waiting_seconds(n, m), seconds * agents / searches)
+    waits = patience(_patience_seconds(n, m), seconds * agents / searches)
     width = start.known("width", 0) if isinstance(start, Forward) else 0
     return choice._replace(patience=waits, serial=width * (1 + 1 / SCOUT_RATIO) * n * node_seconds(tensors))

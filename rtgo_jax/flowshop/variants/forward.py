@@ -25,7 +25,7 @@ from rtgo_jax.flowshop.variants.recurrence import (
     with_job,
 )
 from rtgo_jax.flowshop.variants.shop import Shop
-from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
+from rtgo_jax.flowshop.variants.tensors import COARSE_CAPS, Column, VariantTensors
 from rtgo_jax.table.roles import Start
 
 SCOUT_RATIO = 32
@@ -107,11 +107,13 @@ class Nodes(NamedTuple):
 
 def _coarse(tensors: VariantTensors) -> Coarse:
     shop, shift = shop_of(tensors), column(tensors, Column.TIME_SHIFT)[0]
-    shifts = {"weights": column(tensors, Column.WEIGHT_SHIFT)[0]}
-    small = {name: part >> shifts.get(name, shift) for name, part in shop.numbers.items()}
+    small = {name: part >> shift for name, part in shop.time_numbers.items()}
     small["times"] = jnp.maximum(small["times"], (shop.times > 0).astype(shift.dtype))
+    if shop.weights is not None:
+        small["weights"] = shop.weights >> column(tensors, Column.WEIGHT_SHIFT)[0]
+    small = {name: jnp.clip(part, -COARSE_CAPS[name], COARSE_CAPS[name]) for name, part in small.items()}
     return Coarse(
-        Shop(shop.rules, **{name: part.astype(jnp.int32) for name, part in small.items()}),
+        shop.with_numbers({name: part.astype(jnp.int32) for name, part in small.items()}),
         (column(tensors, Column.WORK) >> shift).astype(jnp.int32),
         column(tensors, Column.PACE)[0].astype(jnp.int32),
     )

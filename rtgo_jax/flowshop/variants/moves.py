@@ -5,8 +5,6 @@ The twins of kernels/flowshop/variants/walks.h. Each is written for one agent, a
 
 from __future__ import annotations
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -18,7 +16,13 @@ from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
 
 
 def best_move(
-    shop: Shop, order: Array, source: Array, block: Any, allowed: Array, bits: Array, count: Any = None
+    shop: Shop,
+    order: Array,
+    source: Array,
+    block: Array | int,
+    allowed: Array,
+    bits: Array,
+    count: Array | int | None = None,
 ) -> tuple[Array, Array]:
     """Move `block` jobs from `source` to one of the best `allowed` places ``[n]``. Gives order and cost."""
     place, target = places(len(order))[None], places(len(order))[:, None]

@@ -5,15 +5,17 @@ Machines are on the first axis, and any number of schedules on the others.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import places
+from rtgo_jax.flowshop.setups import EitherArray, Setups
 from rtgo_jax.flowshop.variants.shop import WAITING, ZERO, Rules, Shop
-from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
+from rtgo_jax.flowshop.variants.tensors import Column, Form, Index, VariantTensors
 
 
 class Front(NamedTuple):
@@ -28,23 +30,49 @@ def column(tensors: VariantTensors, which: int) -> Array:
     return scores.narrow(jnp.asarray(tensors.numbers)[0, :, int(which)], _integers(tensors))
 
 
-def _integers(tensors: VariantTensors) -> Any:
+def _integers(tensors: VariantTensors) -> DTypeLike:
     return jnp.int64 if tensors.wide else jnp.int32
 
 
 def shop_of(tensors: VariantTensors) -> Shop:
     """The shop in the integers of the search."""
-    form, rows, n = tensors.form, scores.numbers(tensors)[0], tensors.length
+    form, rows = tensors.form, scores.numbers(tensors)[0]
     release, due, weights = (column(tensors, each) for each in (Column.RELEASE, Column.DUE, Column.WEIGHT))
     end = Column.TIMES + form.machines
-    setups = rows[:, end + form.neighbours :].reshape(n, n, form.planes).transpose(2, 0, 1)
     return Shop(
         Rules("tardiness" if form.sums else "makespan", WAITING[form.waiting], ZERO[form.skips]),
         rows[:, int(Column.TIMES) : end],
         release if form.released else None,
-        setups if form.planes else None,
+        _setups(rows[:, end + form.neighbours :], form) if form.planes else None,
         *((due, weights) if form.sums else ()),
     )
+
+
+def _setups(rows: EitherArray, form: Form) -> Setups:
+    if not form.families:
+        return Setups(rows.reshape(len(rows), len(rows), form.planes).transpose(2, 0, 1))
+    first, end = int(Index.TABLE), Index.TABLE + form.machines
+    tables = rows[: form.families, end:].reshape(form.families, form.families, form.tables)
+    families, planes = rows[:, int(Index.FAMILY)], rows[0, first:end]
+    return Setups(tables.transpose(2, 0, 1), families.astype(jnp.int32), planes.astype(jnp.int32))
+
+
+def counted_from_first_release(shop: Shop, release_rest: Array, due_rest: Array | None) -> Shop:
+    """A shop with the same flow time and tardiness, whose late start takes none of JAX's few bits.
+
+    The rests are what JAX's type has rounded off the releases and the due dates, less a common part.
+    """
+    first = lax.stop_gradient(shop.release.min())
+    if jnp.issubdtype(first.dtype, jnp.integer):
+        return shop._replace(release=shop.release - first, due=None if shop.due is None else shop.due - first)
+    lead = lax.stop_gradient(shop.times.max())  # at time zero, a release would share its gradient
+    shift = lead - lax.stop_gradient((shop.release - first + release_rest).min())
+
+    def moved(moments: Array, rest: Array) -> Array:
+        return jnp.where(first > 2**6 * lead, moments - first + lax.stop_gradient(rest) + shift, moments)
+
+    due = None if due_rest is None else moved(shop.due, due_rest)
+    return shop._replace(release=moved(shop.release, release_rest), due=due)
 
 
 def empty_front(shop: Shop, shape: tuple[int, ...]) -> Front:
@@ -58,8 +86,8 @@ def add_job(shop: Shop, front: Front, job: Array) -> tuple[Front, Array]:
     times, ready = shop.times.T[:, job], front.left
     visits = times > 0 if shop.rules.zero == "skip" else jnp.ones(times.shape, bool)
     if shop.setups is not None:
-        plane = lax.broadcasted_iota(jnp.int32, times.shape, 0) % len(shop.setups)
-        ready += jnp.where(front.previous >= 0, shop.setups[plane, front.previous, job[None]], 0)
+        machines = lax.broadcasted_iota(jnp.int32, times.shape, 0)
+        ready += jnp.where(front.previous >= 0, shop.setups.between(machines, front.previous, job[None]), 0)
     ready = jnp.where(visits, ready, 0)
 
     def run(now: Array, machine: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -70,10 +70,10 @@ def _cities(tensors: VariantTensors) -> tuple[Array, Array]:
     first = Column.TIMES + form.machines
     lists = scores.numbers(tensors)[0, :, first : first + form.neighbours]
     neighbours = jnp.concatenate([lists, column(tensors, Column.OPENER)[None, : form.neighbours]])
-    return jnp.pad(shop.setups[0], (0, 1)) + arrivals[None], neighbours.astype(jnp.int32)
+    return jnp.pad(shop.numbers["setups"][0], (0, 1)) + arrivals[None], neighbours.astype(jnp.int32)
 
 
-def _from(tour: Array, city: Any) -> Array:
+def _from(tour: Array, city: Array | int) -> Array:
     return tour[(places(len(tour)) + first_true(tour == city)) % len(tour)]
 
 

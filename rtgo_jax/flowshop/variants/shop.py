@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.inputs import Array, Labels, alignment, as_matrix, refuse_cells
 from rtgo_jax.core.integers import scale_exactly
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.limits import check_setups_size
+from rtgo_jax.flowshop.setups import EitherArray, Setups
 
 OBJECTIVES = "makespan", "flow_time", "tardiness"
 WAITING = "free", "none", "blocking"
@@ -31,16 +33,36 @@ class Shop(NamedTuple):
     """All that a cost depends on, in NumPy's or JAX's arrays. What is None plays no part."""
 
     rules: Rules
-    times: Any  # [n, m]
-    release: Any = None  # [n]
-    setups: Any = None  # [m, n, n], or [1, n, n] for all machines
-    due: Any = None  # [n]
-    weights: Any = None  # [n]
+    times: EitherArray  # [n, m]
+    release: EitherArray = None  # [n]
+    setups: Setups | None = None
+    due: EitherArray = None  # [n]
+    weights: EitherArray = None  # [n]
 
     @property
-    def numbers(self) -> dict[str, Any]:
-        """The arrays that are there, by name."""
-        return {name: part for name, part in self._asdict().items() if name != "rules" and part is not None}
+    def numbers(self) -> dict[str, EitherArray]:
+        """The times and weights that are there, by name. Of the set-ups, those are the tables."""
+        return self.time_numbers | ({} if self.weights is None else {"weights": self.weights})
+
+    @property
+    def time_numbers(self) -> dict[str, EitherArray]:
+        """The `numbers` that are times."""
+        tables = self.setups and self.setups.tables
+        parts = {"times": self.times, "release": self.release, "setups": tables, "due": self.due}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    def with_numbers(self, numbers: Mapping[str, EitherArray]) -> Shop:
+        """The same shop with some of its `numbers` replaced."""
+        parts = self.numbers | dict(numbers)
+        setups = self.setups and self.setups._replace(tables=parts["setups"])
+        return Shop(
+            self.rules, parts["times"], parts.get("release"), setups, parts.get("due"), parts.get("weights")
+        )
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its costs are integers."""
+        return all(part.dtype.kind == "i" for part in self.numbers.values())
 
     @property
     def is_plain(self) -> bool:
@@ -64,9 +86,7 @@ class Shop(NamedTuple):
     def decimals(self) -> int | None:
         """The decimal places that all times of a schedule have, or None if its numbers have too many."""
         places = 0
-        for part in (self.times, self.release, self.setups, self.due):
-            if part is None:
-                continue
+        for part in self.time_numbers.values():
             if not (exact := scale_exactly(part)):
                 return None
             places = max(places, len(str(exact[1].denominator)) - 1)
@@ -75,15 +95,12 @@ class Shop(NamedTuple):
     def essential(self) -> Shop:
         """This shop without the options that change no cost."""
         objective, waiting, zero = self.rules
-        setups = self.setups
-        if setups is not None:
-            setups = np.where(np.eye(len(self.times), dtype=bool), 0, setups)  # no job follows itself
         weighted = objective != "makespan" and self.weights is not None and (self.weights != 1).any()
         return Shop(
             Rules(objective, waiting, "visit" if self.times.all() else zero),
             self.times,
             self.release if self.release is not None and self.release.any() else None,
-            setups if setups is not None and setups.any() else None,
+            self.setups and self.setups.essential(),
             self.due if objective == "tardiness" else None,
             self.weights if weighted else None,
         )
@@ -97,7 +114,8 @@ def as_job_numbers(name: str, source: Any, jobs: Labels | None, n: int, signed: 
     if isinstance(source, Mapping):
         labels, source = tuple(source), list(source.values())
         jobs = jobs or tuple(range(n))
-        if stray := [label for label in labels if label not in jobs]:
+        known = set(jobs)
+        if stray := [label for label in labels if label not in known]:
             raise InputError(f"{name} has an entry for {stray[0]!r}, which is not one of the jobs")
     elif hasattr(source, "index") and hasattr(source, "to_numpy"):
         labels, source = tuple(source.index.tolist()), source.to_numpy()
@@ -115,7 +133,7 @@ def as_job_numbers(name: str, source: Any, jobs: Labels | None, n: int, signed: 
         first = int(np.argmax(values < 0))
         job = matrix.rows[first] if matrix.rows else first
         raise InputError(f"{name} must not be negative, but job {job!r} has {values[first].item()!r}")
-    return _frozen(values[alignment(f"{name} and the jobs", labels, jobs)])
+    return frozen(values[alignment(f"{name} and the jobs", labels, jobs)])
 
 
 def refuse_missing_jobs(name: str, labels: Labels | None, jobs: Labels) -> None:
@@ -129,10 +147,10 @@ def refuse_missing_jobs(name: str, labels: Labels | None, jobs: Labels) -> None:
         )
 
 
-def as_setups(source: Any, jobs: Labels | None, machines: Labels | None, n: int, m: int) -> Array | None:
+def as_setups(source: Any, jobs: Labels | None, machines: Labels | None, n: int, m: int) -> Setups | None:
     """Check set-up times ``[m, n, n]`` or ``[n, n]``. DataFrames are put in the order of the jobs' names."""
-    if source is None:
-        return None
+    if source is None or isinstance(source, Setups):
+        return source
     shape = _shape("setups", source)
     if shape not in ((n, n), (m, n, n)):
         found = f"its shape is {shape}" if shape else f"it is a {type(source).__name__}"
@@ -142,9 +160,9 @@ def as_setups(source: Any, jobs: Labels | None, machines: Labels | None, n: int,
         )
     check_setups_size(math.prod(shape))
     if len(shape) == 2:
-        return _frozen(_setup_matrix("setups", source, jobs))
+        return Setups(_setup_matrix("setups", source, jobs))
     names = [f"setups of machine {machine!r}" for machine in machines or range(m)]
-    return _frozen(np.stack([_setup_matrix(*each, jobs) for each in zip(names, source, strict=True)]))
+    return Setups(np.stack([_setup_matrix(*each, jobs) for each in zip(names, source, strict=True)]))
 
 
 def _setup_matrix(name: str, source: Any, jobs: Labels | None) -> Array:
@@ -156,14 +174,15 @@ def _setup_matrix(name: str, source: Any, jobs: Labels | None) -> Array:
     return matrix.values[rows][:, columns]
 
 
-def _shape(name: str, source: Any) -> tuple[int, ...]:
+def _shape(name: str, source: ArrayLike) -> tuple[int, ...]:
     try:
         return tuple(np.shape(source))
     except ValueError as error:
         raise InputError(f"the rows of {name} must all have the same length") from error
 
 
-def _frozen(values: Array) -> Array:
+def frozen(values: Array) -> Array:
+    """The values in one block that cannot be written."""
     values = np.ascontiguousarray(values)
     values.flags.writeable = False
     return values

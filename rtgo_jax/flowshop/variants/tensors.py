@@ -12,11 +12,15 @@ import jax
 from rtgo_jax.core.tensors import IntegerTensors, static
 from rtgo_jax.flowshop.variants.shop import Rules
 
+COARSE_CAPS = {"times": 2**16, "setups": 2**16, "release": 2**29, "due": 2**29, "weights": 2**12}
+"""A beam cuts its coarse numbers down to these, which only outliers pass. The twins are in rules.h."""
+
 
 class Column(enum.IntEnum):
     """The entries of a job's row. The twin of `Column` in kernels/flowshop/variants/rules.h.
 
-    The times are followed by the job's neighbours, and then by its set-ups ``[next job, plane]``.
+    The times are followed by the job's neighbours, and then by its set-ups ``[next job, plane]``. Rows that
+    are too short for those have an `Index` in their place.
     """
 
     RELEASE = 0
@@ -33,6 +37,18 @@ class Column(enum.IntEnum):
     TIMES = 11
 
 
+class Index(enum.IntEnum):
+    """The entries that lead to set-ups by family, or on some machines only. The twin of `Index` in rules.h.
+
+    They are followed, in the row with a family's number, by its set-ups ``[next family, table]``.
+    """
+
+    FAMILIES = 0  # how many there are
+    TABLES = 1
+    FAMILY = 2  # of this row's job
+    TABLE = 3  # of each machine, or -1; tables are numbered in the order of their machines
+
+
 class Form(NamedTuple):
     """What decides the recurrence."""
 
@@ -43,6 +59,8 @@ class Form(NamedTuple):
     released: bool
     planes: int  # of set-ups: none, one for all machines, or one for each
     neighbours: int  # of each job, if the shop is a travelling salesman's tour
+    families: int = 0  # these two are 0 unless the rows have an `Index`
+    tables: int = 0
 
 
 _UNKNOWN = Form(0, False, 0, False, False, 0, 0)

@@ -1,4 +1,7 @@
-"""The recurrence of every variant, on the host and in the user's own numbers."""
+"""The recurrence of every variant, on the host and in the user's own numbers.
+
+With a `Clock` it runs in exact ticks, and only what it gives back is rounded to floats.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.flowshop.variants.clock import NOISE, Clock
 from rtgo_jax.flowshop.variants.shop import Shop
-
-_NOISE = 1e-12  # of sums of floats, as a share of the sum
 
 
 class Timetable(NamedTuple):
@@ -27,25 +29,36 @@ class Timetable(NamedTuple):
     visits: Array  # False where the job skips the machine
 
 
-def timetable(shop: Shop, permutation: Array) -> Timetable:
+def timetable(shop: Shop, clock: Clock | None, permutation: Array) -> Timetable:
     """The timetable of one checked permutation ``[n]``."""
-    rows = _rows(shop, permutation[None])
-    return Timetable(*(np.concatenate(parts) for parts in zip(*rows, strict=True)))
+    *moments, visits = map(np.concatenate, zip(*_rows(shop, clock, permutation[None]), strict=True))
+    return Timetable._make([*(_as_times(shop, clock, part) for part in moments), visits])
 
 
-def ends(shop: Shop, permutations: Array) -> Array:
+def ends(shop: Shop, clock: Clock | None, permutations: Array) -> Array:
     """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
-    return np.stack([row.ends for row in _rows(shop, permutations)], axis=1)
+    return np.stack([_as_times(shop, clock, row.ends) for row in _rows(shop, clock, permutations)], axis=1)
 
 
-def costs(shop: Shop, permutations: Array) -> Array:
+def costs(shop: Shop, clock: Clock | None, permutations: Array) -> Array:
     """The costs ``[N]`` of checked permutations ``[N, n]``."""
-    complete = np.stack([row.ends[:, -1].copy() for row in _rows(shop, permutations)], axis=1)
     if shop.rules.objective == "makespan":
-        return np.asarray(complete.max(axis=1))
-    since = shop.due if shop.rules.objective == "tardiness" else shop.release
-    late = complete if since is None else time_after(complete, since[permutations])
+        return np.asarray(delays(shop, clock, permutations, None).max(axis=1))
+    late = delays(
+        shop, clock, permutations, shop.due if shop.rules.objective == "tardiness" else shop.release
+    )
     return np.asarray((late if shop.weights is None else late * shop.weights[permutations]).sum(axis=1))
+
+
+def delays(shop: Shop, clock: Clock | None, permutations: Array, moments: Array | None) -> Array:
+    """The `time_after` each job's moment ``[n]``, or after time zero, as ``[N, place]``."""
+    complete = np.stack([row.ends[:, -1].copy() for row in _rows(shop, clock, permutations)], axis=1)
+    if clock is None:
+        return complete if moments is None else time_after(complete, moments[permutations])
+    if moments is None:
+        return clock.times(complete)
+    spans = complete - clock.ticks(moments)[permutations]
+    return clock.times(np.where(spans > clock.noise, spans, 0))
 
 
 def time_after(completions: Array, moments: Array) -> Array:
@@ -53,22 +66,34 @@ def time_after(completions: Array, moments: Array) -> Array:
     spans = completions - np.minimum(completions, moments)
     if completions.dtype.kind != "f":
         return np.asarray(spans)
-    return np.where(spans > _NOISE * completions, spans, 0)
+    return np.where(spans > NOISE * completions, spans, 0)
 
 
-def _rows(shop: Shop, permutations: Array) -> Iterator[Timetable]:
+def _dtype(shop: Shop) -> np.dtype[np.generic]:
+    return np.result_type(*shop._replace(due=None).time_numbers.values())
+
+
+def _as_times(shop: Shop, clock: Clock | None, moments: Array) -> Array:
+    if clock is None:
+        return moments
+    return (moments // clock.rate).astype(np.int64) if _dtype(shop).kind == "i" else clock.times(moments)
+
+
+def _rows(shop: Shop, clock: Clock | None, permutations: Array) -> Iterator[Timetable]:
     """Place by place, the operations ``[N, machine]`` of all permutations."""
-    dtype = np.result_type(*(part for part in (shop.times, shop.release, shop.setups) if part is not None))
-    shape = len(permutations), shop.times.shape[1]
-    left, previous = np.zeros(shape, dtype), np.full(shape, -1)
+    dtype = _dtype(shop)
+    counted = clock.ticks if clock else lambda times: times.astype(dtype)
+    shape, machines = (len(permutations), shop.times.shape[1]), np.arange(shop.times.shape[1])[None]
+    all_times = counted(shop.times)
+    releases = counted(np.zeros(len(shop.times), np.int64) if shop.release is None else shop.release)
+    left, previous = np.zeros(shape, all_times.dtype), np.full(shape, -1)
     for jobs in permutations.T:
-        times = shop.times[jobs].astype(dtype)
-        visits = times > 0 if shop.rules.zero == "skip" else np.ones(shape, bool)
+        times, release = all_times[jobs], releases[jobs]
+        visits = shop.times[jobs] > 0 if shop.rules.zero == "skip" else np.ones(shape, bool)
         ready = left
         if shop.setups is not None:
-            setups = shop.setups[np.arange(len(shop.setups)), previous, jobs[:, None]]
-            ready = left + np.where(visits & (previous >= 0), setups, 0)
-        release = np.zeros(len(jobs), dtype) if shop.release is None else shop.release[jobs].astype(dtype)
+            setups = shop.setups.between(machines, previous, jobs[:, None])
+            ready = left + counted(np.where(visits & (previous >= 0), setups, 0))
         starts, ends = _operations(shop.rules.waiting, times, release[:, None], np.where(visits, ready, 0))
         leaves = ends
         if shop.rules.waiting == "blocking":  # until it starts on the next machine that it visits

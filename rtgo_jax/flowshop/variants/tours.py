@@ -6,6 +6,8 @@ import numpy as np
 
 from rtgo_jax.core.imports import late_import
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
+from rtgo_jax.flowshop.setups import Setups
 from rtgo_jax.flowshop.variants.shop import Shop
 
 NEIGHBOURS = 16
@@ -24,16 +26,26 @@ def as_one_machine(shop: Shop) -> Shop:
     """A shop with the same completions. Its set-ups may be negative, as the jobs overlap."""
     n, m = shop.times.shape
     through = shop.times.cumsum(axis=1)
+    jobs = np.arange(n)
     before, delays = through - shop.times, np.zeros((n, n), np.int64)  # from one start to the next
     for i in range(m):
         gaps = through[:, i, None] - before[None, :, i]
         if shop.setups is not None:
-            gaps += shop.setups[i % len(shop.setups)]
+            gaps += _table(shop.setups, i, jobs)
         np.maximum(delays, gaps, out=delays)
     totals = through[:, -1:]
     return shop._replace(
-        rules=shop.rules._replace(waiting="free"), times=totals, setups=(delays - totals)[None]
+        rules=shop.rules._replace(waiting="free"), times=totals, setups=Setups((delays - totals)[None])
     )
+
+
+def _table(setups: Setups, machine: int, jobs: Array) -> Array:
+    """One machine's set-ups from job to job."""
+    if not setups.is_indexed:
+        return np.asarray(setups.stacked[machine % len(setups.stacked)])
+    table = setups.between(np.array([[machine]]), jobs[:, None], jobs[None])
+    np.fill_diagonal(table, 0)
+    return table
 
 
 def guessed_prices(shop: Shop) -> Array:
@@ -50,12 +62,12 @@ def prices_and_neighbours(shop: Shop, guess: Array) -> tuple[Array, Array]:
     n = len(shop.times)
     lengths = np.zeros((n + 1, n + 1), np.int64)  # city n is the start and the end
     lengths[:, :n] = shop.times.T
-    lengths[:n, :n] += shop.setups[0]
-    shift = max(
-        0, int(max(lengths.max(), guess.max())).bit_length() - 30
-    )  # floats then hold every sum exactly
-    prices = np.append(guess, 0)
-    prices += _duals(lengths - prices[None] >> shift) << shift
+    lengths[:n, :n] += shop.numbers["setups"][0]
+    longest, prices = int(max(lengths.max(), guess.max())), np.append(guess, 0)
+    if longest > (cap := 4 * OUTLIER_RATIO * int(usual(shop.times))):  # outliers must not take all the bits
+        longest, prices = cap, np.where(np.eye(n + 1, dtype=bool), longest, lengths).min(axis=0)
+    shift = max(0, longest.bit_length() - 30)  # floats then hold every sum exactly
+    prices += _duals(np.minimum(lengths - prices[None], longest) >> shift) << shift
     prices -= prices[n]
     reduced = lengths - prices[None]
     np.fill_diagonal(reduced, np.iinfo(np.int64).max)

@@ -11,7 +11,7 @@ from shops import COMBINATIONS, Plain, label, variant
 
 import rtgo_jax as rtgo
 from rtgo_jax import FlowShop, InputError
-from rtgo_jax.flowshop.variants.scaling import horizon
+from rtgo_jax.flowshop.variants.bounds import horizon
 
 TIMES = [[3, 0, 2], [1, 4, 1], [2, 2, 5]]
 ORDERS = np.array(list(itertools.permutations(range(4))))

@@ -15,7 +15,7 @@ from rtgo_jax import FlowShop, InputError
 from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.core.choice import Given
 from rtgo_jax.flowshop import Annealing, Beam, Forward, Segments, Tabu
-from rtgo_jax.flowshop.variants.scaling import horizon
+from rtgo_jax.flowshop.variants.bounds import horizon
 from rtgo_jax.table import placement, selfcheck
 from rtgo_jax.table.plan import Planner
 
@@ -169,8 +169,9 @@ def test_the_sample_that_checks_a_gpu_runs_the_same_kernels():
     for seed, options in enumerate(COMBINATIONS[1::5]):
         problem = variant(20, 4, seed, **options)
         make, *arguments = problem.sampler()
-        assert make(*arguments).tensors.form[:-1] == problem.tensors.form[:-1], problem
-        assert bool(make(*arguments).tensors.form.neighbours) == bool(problem.tensors.form.neighbours)
+        form, sample = problem.tensors.form, make(*arguments).tensors.form
+        assert sample._replace(neighbours=0) == form._replace(neighbours=0), problem
+        assert bool(sample.neighbours) == bool(form.neighbours)
 
 
 @needs_native

@@ -1,0 +1,84 @@
+"""The makespan problem of the times alone, on the host: its tensors, exact completions and bounds."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import WORST, Scale, power_of_two, quantise, scale_exactly, to_words
+from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.magnitudes import detail
+from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.flowshop.variants.timetable import Timetable
+
+
+def to_tensors(times: Array) -> tuple[FlowShopTensors, Scale]:
+    """The times ``[n, m]`` in the integers of the search, and what its scores stand for."""
+    integers, scale = _to_integers(times)
+    bound = _longest_makespan(integers)
+    if bound >= WORST:
+        raise InputError(
+            f"these times allow a makespan of up to {bound:.3g}, which 64 bits cannot hold. "
+            "Use a larger unit, or pass them as floats"
+        )
+    bits = 16 if bound < 2**16 - 1 else 32 if bound < 2**31 - 1 else 64
+    tensors = FlowShopTensors(to_words(integers[None]), np.array([*times.shape, bits], np.int32), bits)
+    return tensors, scale._replace(largest=float(_longest_makespan(times)))
+
+
+def _longest_makespan(times: Array) -> float:
+    """No schedule is longer: each step of a critical path enters a new job or a new machine."""
+    bound: float = sum(times.max(axis=1).tolist()) + sum(times.max(axis=0).tolist()[1:])
+    return bound if bound < WORST else min(bound, sum(times.ravel().tolist()))
+
+
+def _to_integers(times: Array) -> tuple[Array, Scale]:
+    if exact := scale_exactly(times):
+        return exact[0], Scale(exact[1])
+    bound = _longest_makespan(times)
+    if math.isinf(bound):
+        raise InputError("these times allow a makespan that a 64-bit float cannot hold. Use a larger unit")
+    unit = power_of_two(Fraction(bound) / 2**30)
+    if Fraction(detail(times)) < unit * 2**12:  # 32 bits would blur it
+        unit /= 2**31
+    return quantise(times, unit), Scale(unit, error=sum(times.shape) // 2)
+
+
+def completions(times: Array, permutations: Array) -> Array:
+    """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
+    n, m = times.shape
+    ends = np.zeros((n + 1, m + 1, len(permutations)), times.dtype)
+    ends[1:, 1:] = times[permutations].transpose(1, 2, 0)
+    cells = ends.reshape((n + 1) * (m + 1), -1)
+    # Cells on an anti-diagonal lie m apart and are independent. Floats round as in a plain double loop.
+    for d in range(2, n + m + 1):
+        low, high = max(1, d - m) * m + d, min(n, d - 1) * m + d + 1
+        machine_before = cells[low - 1 : high - 1 : m]
+        job_before = cells[low - m - 1 : high - m - 1 : m]
+        cells[low:high:m] += np.maximum(machine_before, job_before)
+    return ends[1:, 1:].transpose(2, 0, 1)
+
+
+def timetable(times: Array, permutation: Array) -> Timetable:
+    """The timetable of one checked permutation ``[n]``."""
+    ends = completions(times, permutation[None])[0]
+    padded = np.pad(ends, ((1, 0), (1, 0)))
+    left = padded[:-1, 1:]
+    starts = np.maximum(left, padded[1:, :-1])
+    return Timetable(starts, ends, ends, left, left, np.ones(ends.shape, bool))
+
+
+def lowest_makespan(times: Array) -> int:
+    """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""
+    through = times.cumsum(axis=1)
+    bound = int(through[:, -1].max())
+    if len(times) == 1:
+        return bound
+    before, after = through - times, through[:, -1:] - through
+    first, last = np.partition(before, 1, axis=0), np.partition(after, 1, axis=0)
+    same_job = before.argmin(axis=0) == after.argmin(axis=0)
+    idle = np.where(same_job, np.minimum(first[0] + last[1], first[1] + last[0]), first[0] + last[0])
+    return max(bound, int((times.sum(axis=0) + idle).max()))
