@@ -170,6 +170,13 @@ def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser)
 
 
+def _add_read(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", help="a file, or a name such as ta051")
+    parser.add_argument("second", nargs="?", metavar="distances", help="a QAP's second file")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _add_reading(parser)
+
+
 def _add_list(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("patterns", nargs="*", help="sets, ranges or globs (default: all), or 'examples'")
 
@@ -216,6 +223,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, add, text in (
         ("solve", _add_solve, "solve one problem"),
+        ("read", _add_read, "show the role of each sheet, row and column, and the options that state them"),
         ("match", _add_match, "match the nodes of two graphs"),
         ("evaluate", _add_evaluate, "compute a solution's cost, and check the cost that it states"),
         ("list", _add_list, "list the named instances"),
@@ -230,6 +238,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 _USAGE = {
     "solve": "PROBLEM [DISTANCES]",
+    "read": "PROBLEM [DISTANCES]",
     "match": "G H",
     "evaluate": "PROBLEM [DISTANCES] SOLUTION",
     "bench": "INSTANCES...",

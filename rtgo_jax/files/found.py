@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rtgo_jax.files.numerals import Array
 
 if TYPE_CHECKING:
+    from rtgo_jax.files.books import Book
     from rtgo_jax.files.tables.grids import Grid
+    from rtgo_jax.files.tables.layout import Layout
 
 Names = tuple[str, ...] | None
 
@@ -41,6 +43,10 @@ class Found:
         The due and release times as they are written.
     setup_sheets : dict
         The sheets of its workbook that hold set-ups.
+    books, layouts : list
+        All cells that were opened, and where the tables that were read lie in them.
+    stated : dict
+        The values of the options that state which sheets were read.
     """
 
     matrices: tuple[Array, ...]
@@ -56,6 +62,9 @@ class Found:
     has_clock_times: bool = False
     date_cells: list[str] = dataclasses.field(default_factory=list)
     setup_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
+    books: list[Book] = dataclasses.field(default_factory=list)
+    layouts: list[Layout] = dataclasses.field(default_factory=list)
+    stated: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
     @property
     def kind(self) -> str:
@@ -88,6 +97,7 @@ class Chart:
     missing: Array | None = None
     unit: str | None = None
     coordinates: Array | None = None
+    layout: Layout | None = None
 
 
 def distinct_names(names: Names, remarks: list[str]) -> Names:

@@ -10,7 +10,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,19 +19,20 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import catalog, download
 from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
 from rtgo_jax.files.benchmarks import benchmark_parts
+from rtgo_jax.files.books import Book
 from rtgo_jax.files.flowshops import make_flowshop
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
 from rtgo_jax.files.guesses import reported
+from rtgo_jax.files.mapping import SheetRoles, account_for
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import READING_OPTIONS, ImpliedSettings, Settings, check_options, say
 from rtgo_jax.files.setups import titled_sheets, wanted_sheets
 from rtgo_jax.files.tables.charts import Table, read_qap
-from rtgo_jax.files.tables.delimited import text_grid
 from rtgo_jax.files.tables.grids import NUMBER, Grid
 from rtgo_jax.files.tables.reading import data_sheets, read_grid, sheet_parts
 from rtgo_jax.files.tables.words import role
-from rtgo_jax.files.tables.workbooks import sheet_grids, sheet_titles
+from rtgo_jax.files.tables.workbooks import sheet_grids
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
@@ -40,7 +41,15 @@ Source = str | os.PathLike[str]
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".npz", ".npy", ".dat", ".txt", ".fsp", ".qap")
 
-_ONLY_FOR = {"flowshop": ("quantity", "operations"), "qap": ("metric", "mirror")}
+_ONLY_FOR = {"flowshop": ("quantity", "setup_time", "operations"), "qap": ("metric", "mirror")}
+
+
+class Reading(NamedTuple):
+    """A problem, the role of each sheet and line of its files, and the options that state those."""
+
+    problem: FlowShop | QAP
+    sheets: list[SheetRoles]
+    options: dict[str, list[str]]
 
 
 def load(
@@ -48,8 +57,8 @@ def load(
 ) -> FlowShop | QAP:
     """Load a benchmark instance by name, or a problem from a file.
 
-    The problem's ``note`` says what was read. Where a file can mean two things and holds no evidence,
-    the error names the option that settles it.
+    The problem's ``note`` says what was read. A guess that could change the answer is a `ReadWarning`.
+    It names the option that settles the matter, as an error does.
 
     Parameters
     ----------
@@ -73,9 +82,12 @@ def load(
         The columns to read, in order: headings, or numbers from 1.
     ignore, keep : sequence, optional
         Columns or rows to leave out, or to read although they do not look like machines or jobs.
-        A row goes by its name, or as ``"row 7"``.
+        A row goes by its name, or as ``"row 7"``. `ignore` also takes ``"sheet:Notes"``, and keys for
+        one table alone, such as ``"distance:Floor"`` or ``"setups:diagonal"``.
     quantity : str or int, optional
         The column with each job's number of pieces. Its times are multiplied by that.
+    setup_time : str or int, optional
+        In a table with a row for each operation, the column of times that are added once for each lot.
     operations : sequence or False, optional
         In a table with a row for each operation, the columns of job, machine, time and perhaps step.
     unit : str, optional
@@ -98,8 +110,10 @@ def load(
         The column, if its heading does not show it. False leaves it out. Other values go to `FlowShop`.
     setups : str, path, sequence of these, False or array_like, optional
         The sheets or files of set-up times. By default, the sheets that are named after set-ups.
-    dates : {"dmy", "mdy", "ymd"}, optional
-        The order of day, month and year in a date such as 03/04/26.
+    dates : {"dmy", "mdy", "ymd", "no"}, optional
+        The order of day, month and year in a date such as 03/04/26 or 260302. "no" keeps numbers.
+    midnight : {"start", "end"}, optional
+        Whether a due date at 00:00 means the start or the end of its day.
 
     Returns
     -------
@@ -110,19 +124,24 @@ def load(
     InputError
         With the file, the place in it and the cause.
     """
+    return read(name_or_path, second, strict=strict, **options).problem
+
+
+def read(
+    name_or_path: Source, second: Source | None = None, *, strict: bool = False, **options: Any
+) -> Reading:
+    """As `load`, with an account of the reading."""
+    settings = check_options(options)
     with reported(strict):
-        return _load(name_or_path, second, check_options(options))
-
-
-def _load(name_or_path: Source, second: Source | None, settings: Settings) -> FlowShop | QAP:
-    if second is not None:
-        return _load_pair(_existing(name_or_path), _existing(second), settings)
-    if entry := _entry(name_or_path):
-        return _load_named(entry, settings)
-    path = _existing(name_or_path)
-    with about(path):
-        parts, remarks = _parts(path, settings)
-        return _from_part(path, _choose(parts, settings.instance), len(parts), remarks, settings)
+        if second is not None:
+            return _load_pair(_existing(name_or_path), _existing(second), settings)
+        if entry := _entry(name_or_path):
+            return Reading(_load_named(entry, settings), [], {})
+        path = _existing(name_or_path)
+        with about(path):
+            parts, remarks = _parts(path, settings)
+            part = _choose(parts, settings.instance)
+        return _from_part(path, part, len(parts), remarks, settings)
 
 
 def load_all(name_or_path: Source, *, strict: bool = False, **options: Any) -> Iterator[FlowShop | QAP]:
@@ -141,9 +160,9 @@ def load_all(name_or_path: Source, *, strict: bool = False, **options: Any) -> I
             parts, remarks = _parts(path, settings)
             chosen = parts if settings.instance is None else [_choose(parts, settings.instance)]
         for part in chosen:
-            with reported(strict), about(path):
-                problem = _from_part(path, part, len(parts), remarks, settings)
-            yield problem
+            with reported(strict):
+                reading = _from_part(path, part, len(parts), remarks, settings)
+            yield reading.problem
 
 
 def instance_files(folder: Source) -> list[Path]:
@@ -193,7 +212,7 @@ def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
     raw = read_bytes(path)
     form = file_format(raw)
     if form == "xlsx":
-        return _workbook_parts(raw, settings), []
+        return _workbook_parts(path, raw, settings), []
     if settings.sheet:
         raise InputError("a sheet was asked for, but this is not a workbook")
     if form != "text":
@@ -208,35 +227,41 @@ def _parts(path: Path, settings: Settings) -> tuple[list[Part], list[str]]:
     parts = None if path.suffix.lower() in (".csv", ".tsv", ".json") else benchmark_parts(text, settings)
     if parts:
         _refuse_table_options(settings)
-    return parts or [Part("1", lambda: read_grid(text_grid(text, settings.delimiter), settings))], remarks
+    return parts or [Part("1", lambda: _read_text(path, text, settings))], remarks
 
 
-def _workbook_parts(raw: bytes, settings: Settings) -> list[Part]:
+def _read_text(path: Path, text: str, settings: Settings) -> Found:
+    book = Book.of_text(path, text, settings.delimiter)
+    return dataclasses.replace(read_grid(book.grids[""], settings), books=[book])
+
+
+def _workbook_parts(path: Path, raw: bytes, settings: Settings) -> list[Part]:
     """The instances of a workbook. Its sheets of set-ups belong to its flowshops, and are none themselves."""
-    grids = sheet_grids(raw, settings.sheet, days=bool(settings.shop_options))
-    titles = sheet_titles(raw)
-    wanted = wanted_sheets(titles, settings)
-    beside = list(dict.fromkeys(wanted + titled_sheets(titles, settings)))
-    rest = {title: grid for title, grid in grids.items() if title not in beside}
+    book = Book.of_workbook(path, raw, settings.sheet, settings)
+    wanted = wanted_sheets(book.titles, settings)
+    beside = wanted + titled_sheets(book.titles, settings)
+    rest = {title: grid for title, grid in book.grids.items() if title not in beside}
+    parts = sheet_parts(book, book.grids, settings)
     if not beside or settings.kind == "qap" or not any(NUMBER in grid.kinds for grid in rest.values()):
-        return sheet_parts(grids, settings)
-    parts = sheet_parts(grids, settings)
-    if not settings.shop_options and settings.instance is None and len(parts) > len(data_sheets(rest)) == 1:
+        wanted = beside = []
+    elif not settings.shop_options and settings.instance is None and len(parts) > len(data_sheets(rest)) == 1:
         # The sheets leave no other reading.
         settings = dataclasses.replace(ImpliedSettings(**vars(settings)), objective="makespan")
+    if beside and settings.shop_options:
+        parts = sheet_parts(book, rest, settings)
+    book.instances = [part.name for part in parts if len(parts) > 1 and part.name not in beside]
 
     def with_setups(part: Part) -> Found:
         found = part.read()
-        if settings.shop_options or found.is_table:
-            found.setup_sheets = {t: grids.get(t) or sheet_grids(raw, [t])[t] for t in wanted}
-            ignored = {title: f"ignored sheet {title!r}" for title in beside}
-            found.remarks = [text for text in found.remarks if text not in ignored.values()]
-            found.remarks += [text for title, text in ignored.items() if title not in wanted]
-        elif found.kind == "flowshop" and wanted and part.name not in beside:
-            found.remarks.append(f"for set-ups set {say('setups', ','.join(wanted))}")
+        found.books = [book]
+        if wanted and (settings.shop_options or found.is_table):
+            if unopened := [title for title in wanted if title not in book.grids]:
+                book.grids |= sheet_grids(raw, unopened)
+            found.setup_sheets = {title: book.grids[title] for title in wanted}
+            if settings.setups is None:
+                found.stated["setups"] = wanted
         return found
 
-    parts = sheet_parts(rest, settings) if settings.shop_options else parts
     return [Part(part.name, functools.partial(with_setups, part)) for part in parts]
 
 
@@ -263,29 +288,41 @@ def _choose(parts: list[Part], instance: str | None) -> Part:
     )
 
 
-def _from_part(path: Path, part: Part, count: int, remarks: list[str], settings: Settings) -> FlowShop | QAP:
-    found = part.read()
-    found.remarks += remarks + [f"instance {part.name} of the {count} in the file"] * (count > 1)
-    return _problem(found, path.stem if count == 1 else f"{path.stem}:{part.name}", settings)
+def _from_part(path: Path, part: Part, count: int, remarks: list[str], settings: Settings) -> Reading:
+    with about(path):
+        found = part.read()
+        found.remarks += remarks + [f"instance {part.name} of the {count} in the file"] * (count > 1)
+        problem = _problem(found, path.stem if count == 1 else f"{path.stem}:{part.name}", settings)
+    return _accounted(problem, found, settings)
 
 
-def _load_pair(flow: Path, distance: Path, settings: Settings) -> FlowShop | QAP:
+def _accounted(problem: FlowShop | QAP, found: Found, settings: Settings) -> Reading:
+    account = account_for(found, settings)
+    problem.note = ", ".join([str(problem.note), *account.remarks])
+    return Reading(problem, account.sheets, {"kind": [found.kind], **account.options})
+
+
+def _load_pair(flow: Path, distance: Path, settings: Settings) -> Reading:
     if role(flow.stem) == "distance" and role(distance.stem) == "flow":
         raise InputError(f"the flows come first and the distances second: swap {flow} and {distance}")
     if len(settings.sheet) > 2:
         raise InputError("sheet takes one sheet for both files, or one for each")
     tables: list[Table] = []
+    books: list[Book] = []
     for path, sheet in ((flow, settings.sheet[:1]), (distance, settings.sheet[-1:])):
         name = f"the second {path.name}" if tables and flow.name == path.name else path.name
         with about(path):
-            tables.append(Table(name, path, *_content(path, sheet, settings)))
-    found = read_qap(tables, settings)
+            tables.append(Table(name, path, *_content(path, sheet, settings, books)))
+    found = dataclasses.replace(read_qap(tables, settings), books=books)
     with about(f"{flow} and {distance}"):
-        return _problem(found, flow.stem, settings)
+        problem = _problem(found, flow.stem, settings)
+    return _accounted(problem, found, settings)
 
 
-def _content(path: Path, sheet: tuple[str, ...], settings: Settings) -> tuple[Grid | Array, list[str]]:
-    """The one table or array of a file, and remarks on how it was found."""
+def _content(
+    path: Path, sheet: tuple[str, ...], settings: Settings, books: list[Book]
+) -> tuple[Grid | Array, list[str]]:
+    """The one table or array of a file, and remarks on how it was found. Its cells are added to `books`."""
     raw = read_bytes(path)
     form = file_format(raw)
     if form == "npy":
@@ -293,12 +330,14 @@ def _content(path: Path, sheet: tuple[str, ...], settings: Settings) -> tuple[Gr
     if form == "npz":
         raise InputError("an .npz file holds a whole problem. Use .npy for a single matrix")
     if form == "xlsx":
-        grids = sheet_grids(raw, sheet)
+        books.append(Book.of_workbook(path, raw, sheet, settings))
+        grids = books[-1].grids
         if len(titles := data_sheets(grids)) > 1:
             raise InputError(f"the sheets {shorten(titles)} all hold numbers. Set {say('sheet', titles[0])}")
         return grids[titles[0]], [f"sheet {titles[0]!r}"] * (len(grids) > 1 or bool(sheet))
     text, remarks = decode(raw, settings.encoding)
-    return text_grid(text, settings.delimiter), remarks
+    books.append(Book.of_text(path, text, settings.delimiter))
+    return books[-1].grids[""], remarks
 
 
 def _load_named(entry: catalog.Entry, settings: Settings) -> FlowShop | QAP:

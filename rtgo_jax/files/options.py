@@ -36,10 +36,13 @@ READING_OPTIONS = (
     Option("names", ("yes", "no"), "whether the first column holds names"),
     Option("totals", ("row", "column", "both", "none"), "whether the last row or column holds totals"),
     Option("columns", None, "the columns to read, in order: headings or numbers from 1, with commas between"),
-    Option("ignore", None, "columns or rows to leave out: names, column numbers, or such as 'row 7'"),
+    Option("ignore", None, "what to leave out: names, column numbers, or such as 'row 7' and 'sheet:Notes'"),
     Option("keep", None, "columns or rows that are machines or jobs although they do not look so"),
     Option(
         "quantity", None, "the column with each job's number of pieces, by which its times are multiplied"
+    ),
+    Option(
+        "setup_time", None, "in a table of operations, the column of times that are added once for each lot"
     ),
     Option(
         "operations",
@@ -66,9 +69,13 @@ SHOP_OPTIONS = (
     Option("waiting", ("free", "none", "blocking"), "whether a job may wait between machines"),
     Option("zero", ("visit", "skip"), "whether a job with time 0 queues at that machine or passes by"),
     Option("start", None, 'the date and time at which the plan starts, such as "2026-03-02 06:00"'),
-    Option("dates", ("dmy", "mdy", "ymd"), "the order of day, month and year in a date such as 03/04/26"),
+    Option(
+        "dates", ("dmy", "mdy", "ymd", "no"), "the order in a date such as 03/04/26; no for plain numbers"
+    ),
+    Option("midnight", ("start", "end"), "whether a due date at 00:00 means the start or the end of its day"),
 )
 OPTIONS = (*READING_OPTIONS, *SHOP_OPTIONS)
+TABLES = "sheet", "setups", "flow", "distance", "linear"  # a key of `ignore` may begin with one, and a colon
 
 _MAY_BE_DATA = "due", "weights", "release", "families", "setups", "start"
 _SPELLINGS = {
@@ -96,6 +103,7 @@ class Settings:
     ignore: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     quantity: str | None = None
+    setup_time: str | None = None
     operations: tuple[str, ...] = ()
     unit: str | None = None
     clock: str | None = None
@@ -116,6 +124,16 @@ class Settings:
     zero: str | None = None
     start: Any = None
     dates: str | None = None
+    midnight: str | None = None
+
+    def ignored_in(self, table: str) -> tuple[str, ...]:
+        """The keys of `ignore` for one of the `TABLES`. An empty `table` gives those that name none."""
+        split = (key.partition(":") for key in self.ignore)
+        keys = [
+            (head, tail) if sign and head in TABLES else ("", head + sign + tail)
+            for head, sign, tail in split
+        ]
+        return tuple(key.strip() for head, key in keys if head == table)
 
     @property
     def shop_options(self) -> list[str]:
@@ -148,7 +166,7 @@ def check_options(given: Mapping[str, Any]) -> Settings:
             is_word = isinstance(value, numbers.Integral | os.PathLike)
             checked[name] = "no" if value is False else str(value) if is_word else value
             continue
-        if isinstance(value, bool) and name in ("header", "names", "mirror", "operations"):
+        if isinstance(value, bool) and name in ("header", "names", "mirror", "operations", "dates"):
             value = "yes" if value else "no"
         if name in ("columns", "ignore", "keep", "operations", "sheet"):
             several = isinstance(value, Iterable) and not isinstance(value, str)
@@ -184,6 +202,11 @@ def say(name: str, *values: str) -> str:
 def say_also(settings: Settings, name: str, key: str) -> str:
     """Name an option that takes several keys, with those that it has and one more."""
     return say(name, ",".join([*getattr(settings, name), key]))
+
+
+def typable(name: str) -> str:
+    """A name as it can stand in a list with commas."""
+    return " ".join(name.replace(",", " ").split())
 
 
 def _quoted(value: str) -> str:

@@ -7,21 +7,22 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rtgo_jax.core.inputs import Matrix
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.arrays import read_npy
+from rtgo_jax.files.books import Book
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings
 from rtgo_jax.files.tables import words
 from rtgo_jax.files.tables.changeovers import Block, Reader
-from rtgo_jax.files.tables.delimited import text_grid
 from rtgo_jax.files.tables.grids import NUMBER, Grid
+from rtgo_jax.files.tables.layout import Line
 from rtgo_jax.files.tables.machines import Machines, is_about_money, is_title, spelling
-from rtgo_jax.files.tables.workbooks import sheet_grids
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
-from rtgo_jax.flowshop.families import by_job
 
 _JOBS = "job"
 
@@ -35,8 +36,10 @@ class Source(NamedTuple):
 
 
 def titled_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
-    """The sheets that are named after set-ups, and that no option has chosen for the jobs."""
-    chosen = {name.casefold() for name in (*settings.sheet, settings.instance or "")}
+    """The sheets that are named after set-ups, and that no option has chosen for the jobs or left out."""
+    chosen = {
+        name.casefold() for name in (*settings.sheet, settings.instance or "", *settings.ignored_in("sheet"))
+    }
     return [title for title in titles if is_title(title) and title.casefold() not in chosen]
 
 
@@ -76,7 +79,8 @@ def read_setups(shop: Found, shop_name: str, settings: Settings) -> dict[str, An
             if file_format(raw) == "npy" and len(names) == 1:
                 shop.remarks.append(f"set-ups from {path.name}")
                 return {"setups": read_npy(raw, (2, 3)), "families": None}
-            sources += _sources(path, raw, settings)
+            shop.books.append(_book(path, raw, settings))
+            sources += _sources(shop.books[-1])
     if not sources:
         return {}
     machines = shop.names[1] or [str(number + 1) for number in range(shop.matrices[0].shape[1])]
@@ -84,13 +88,20 @@ def read_setups(shop: Found, shop_name: str, settings: Settings) -> dict[str, An
     return _matched(sources, shop, Machines(machines, [shop_name, *headings]), settings)
 
 
-def _sources(path: Path, raw: bytes, settings: Settings) -> list[Source]:
+def _book(path: Path, raw: bytes, settings: Settings) -> Book:
     form = file_format(raw)
     if form == "text":
-        return [Source(path.name, path.stem, text_grid(decode(raw, settings.encoding)[0], None))]
+        return Book.of_text(path, decode(raw, settings.encoding)[0], None)
     if form != "xlsx":
         raise InputError("set-ups come from tables, or from one .npy file")
-    grids = {title: grid for title, grid in sheet_grids(raw, ()).items() if NUMBER in grid.kinds}
+    return Book.of_workbook(path, raw, (), settings)
+
+
+def _sources(book: Book) -> list[Source]:
+    path = book.path
+    if "" in book.grids:
+        return [Source(path.name, path.stem, book.grids[""])]
+    grids = {title: grid for title, grid in book.grids.items() if NUMBER in grid.kinds}
     if not grids:
         raise InputError("there are no rows of numbers on any sheet")
     titles = [title for title in grids if is_title(title) and not is_about_money(title)] or list(grids)
@@ -117,7 +128,7 @@ def _matched(sources: list[Source], shop: Found, machines: Machines, settings: S
         if NUMBER not in source.grid.kinds:
             raise InputError(f"{source.name}: there are no set-up times in it")
     grid = sources[0].grid
-    present = {spelling(cell) for row in range(len(grid.numbers)) for cell in grid.cells(row)} - {""}
+    present = set(map(spelling, grid.distinct_cells())) - {""}
 
     def share(grouping: tuple[str, tuple[str, ...]]) -> float:
         names = set(map(spelling, grouping[1]))
@@ -155,30 +166,34 @@ def _read(
     cells = tuple(words.one_spelling(cells))
     keys = tuple(dict.fromkeys(cells))
     blocks: list[Block] = []
-    remarks = []
+    remarks, layouts = [], []
     for source in sources:
-        reader = Reader(source.grid, source.title, list(keys), shop, machines, settings)
+        reader = Reader(source.grid, source.title, list(keys), line == _JOBS, shop, machines, settings)
         with about(source.name):
             own = reader.unnamed() if is_unnamed else reader.blocks()
         if not own:
             return None
         blocks += own
         remarks += reader.remarks
+        layouts.append(reader.layout)
     origin = shorten([source.name for source in sources])
     with about(origin):
         tables = _by_machine(blocks, machines.names, in_order=is_unnamed and len(sources) == 1)
     labels = shop.names[1] or range(len(machines.names))
-    setups: Any = Matrix(blocks[0].times, keys, keys)
-    where = "every machine"
-    if tables:
-        setups = {labels[machine]: Matrix(times, keys, keys) for machine, times in tables.items()}
-        where = shorten([machines.names[machine] for machine in tables])
+    where = shorten([machines.names[machine] for machine in tables]) or "every machine"
     details = [f"by {line}" + ", in their order" * is_unnamed, f"on {where}", *dict.fromkeys(remarks)]
     shop.remarks.append(f"set-ups from {origin} ({', '.join(details)})")
-    shop.remarks[:] = [remark for remark in shop.remarks if remark != f"ignored {line}"]
-    if line == _JOBS:
-        return {"setups": by_job(setups, cells, cells, labels), "families": None}
-    return {"setups": setups, "families": cells}
+    for jobs in shop.layouts:
+        jobs.roles |= {Line(False, c): "families" for c in jobs.used_columns() if jobs.title(c) == line}
+    shop.layouts += layouts
+    places = {key: place for place, key in enumerate(keys)}
+    order = [places[cell] for cell in cells]
+
+    def named(times: Array) -> Array | Matrix:
+        return times[np.ix_(order, order)] if line == _JOBS else Matrix(times, keys, keys)
+
+    setups = {labels[machine]: named(times) for machine, times in tables.items()} or named(blocks[0].times)
+    return {"setups": setups, "families": None if line == _JOBS else cells}
 
 
 def _by_machine(blocks: list[Block], names: Sequence[str], in_order: bool) -> dict[int, Array]:

@@ -64,11 +64,11 @@ def table(request, tmp_path):
 
 @pytest.fixture
 def advice():
-    """The options that a refusal advises, each with its first value. The message must match `cause`."""
+    """The options that a refusal or a warning advises, each with its first value. It must match `cause`."""
 
     def advice(cause, *paths, **options):
         with pytest.raises(InputError, match=cause) as refusal:
-            load(*paths, **options)
+            load(*paths, strict=True, **options)
         return dict(re.findall(r'(\w+)="([^"]*)"', str(refusal.value)))
 
     return advice

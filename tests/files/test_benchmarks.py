@@ -36,6 +36,7 @@ PAIRS = "3 2\n0 5 1 4\n0 1 1 9\n0 7 1 6\n"
         ("\t1\t2\nA\t5\t4\nB\t1\t9\nC\t7\t6\n", {}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*only because there are more rows")
 def test_flowshops(write, text, options):
     assert load(write(text, "a.TXT"), **options).times.tolist() == TIMES
 

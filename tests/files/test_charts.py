@@ -115,7 +115,7 @@ def test_a_list_with_numbered_places_and_two_measures(table, advice):
         "Ort,Rechts,Hoch / P,0,0 / Q,8,0 / R,0,6 / S,8,6",
         "0,0 / 8,0 / 0,6 / 8,6",
         "1,0,0 / 2,8,0 / 3,0,6 / 4,8,6",
-        "Bay,Area,Y (m),X (m) / 7,30,0,0 / 3,40,0,8 / 9,20,6,0 / 4,10,6,8",
+        "Bay,Note,Y (m),X (m) / 7,new,0,0 / 3,,0,8 / 9,,6,0 / 4,,6,8",
     ],
 )
 def test_coordinates(table, advice, text):

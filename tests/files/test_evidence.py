@@ -2,7 +2,7 @@
 
 import pytest
 
-from rtgo_jax import InputError, load
+from rtgo_jax import InputError, ReadWarning, load
 
 JOBS = ["Shaft", "Cover", "Hub", "Lever"]
 TIMES = [[11, 23, 9], [6, 14, 17], [19, 8, 12], [13, 21, 7]]
@@ -43,6 +43,12 @@ def shop(machines=KNOWN, jobs=JOBS, column=None, place=1, footers=(), transposed
         ("Darab", [140, 210, 80, 180], BRANDS, 1),
         ("Fontosság", CODES, BRANDS, 4),
         ("Darab", ORDINARY, NUMBERED, 4),
+        ("Bolts", ORDINARY, KNOWN, 4),
+        ("On hand", ORDINARY, KNOWN, 2),
+        ("Queue time", ORDINARY, KNOWN, 2),
+        ("Queue time", ORDINARY, BRANDS, 2),
+        ("Waiting", ORDINARY, KNOWN, 2),
+        ("Ship day", ORDINARY, KNOWN, 4),
     ],
 )
 def test_a_line_that_is_no_machine(table, advice, heading, numbers, machines, place, transposed):
@@ -59,8 +65,8 @@ def test_a_line_that_is_no_machine(table, advice, heading, numbers, machines, pl
 
 def test_settling_one_column_does_not_let_the_next_through(table, advice):
     path = table("Job,Darab,Prio,Saw,Mill / A,400,2,11,23 / B,120,1,6,14 / C,250,1,19,8")
-    first = advice(r"Darab.*Also in doubt: column 3 \(Prio\)", path)
-    second = advice("Prio", path, ignore=first["ignore"])
+    first = advice(r"Prio.*Also in doubt: column 2 \(Darab\)", path)
+    second = advice("Darab", path, ignore=first["ignore"])
     assert load(path, ignore=second["ignore"]).machines == ("Saw", "Mill")
 
 
@@ -79,31 +85,29 @@ def test_a_bottleneck_needs_no_option(write, heading, machines, place):
     assert load(write(text.replace(" / ", "\n"))).times[:, place - 1].tolist() == LARGE
 
 
-@pytest.mark.parametrize("place", [1, 2, 4])
-@pytest.mark.parametrize(
-    ("column", "machines"),
-    [
-        (["Ipsen", 240, 180, 300, 210], KNOWN),
-        (["Ipsen", 240, 180, 300, 210], BRANDS),
-        (["Ipsen", 137, 212, 96, 181], BRANDS),
-        (["Ipsen T4", 137, 212, 96, 181], KNOWN),
-    ],
-)
-def test_a_bottleneck_needs_no_known_name(table, column, machines, place):
-    problem = load(table(shop(machines, column=column, place=place)))
-    assert problem.times[:, place - 1].tolist() == column[1:]
+@pytest.mark.parametrize("machines", [KNOWN, BRANDS])
+def test_a_bottleneck_of_an_unknown_name_is_read_with_a_warning(table, machines):
+    with pytest.warns(ReadWarning, match=r"column 2 \(Ipsen\) is read, but .* far larger"):
+        problem = load(table(shop(machines, column=["Ipsen", *LARGE])))
+    assert problem.times[:, 0].tolist() == LARGE
 
 
-def test_the_note_names_a_machine_that_was_nearly_refused(table):
-    note = load(table(shop(BRANDS, column=["Ipsen", 137, 212, 96, 181]))).note
-    assert "took column 2 (Ipsen) for a machine although its numbers are far larger" in note
-    assert "took column 5 (Ship day)" in load(table(shop(column=["Ship day", *ORDINARY], place=4))).note
-    assert "although" not in load(table(shop(BRANDS))).note
+@pytest.mark.parametrize("machines", [KNOWN, NUMBERED, BRANDS, ["Saw", "Kitting", "Haas VF2"], list("XYZ")])
+def test_a_clean_table_gives_no_warning(table, machines):
+    assert load(table(shop(machines)), strict=True).times.tolist() == TIMES
+
+
+@pytest.mark.parametrize("due", [[400, 310, 250, 180], [60, 45, 52, 38]])
+def test_due_dates_beside_a_bare_matrix(table, advice, due):
+    path = table(" / ".join(",".join(map(str, [*row, last])) for row, last in zip(TIMES, due, strict=True)))
+    problem = load(path, jobs_in="rows", due=advice("column 4 is read, but", path, jobs_in="rows")["due"])
+    assert (problem.times.tolist(), problem.due.tolist()) == (TIMES, due)
 
 
 @pytest.mark.parametrize("numbers", [[2, 1, 4, 3], [101, 102, 105, 107], [4711, 8302, 5120, 6001]])
-def test_the_numbers_that_lots_go_by_are_ignored(table, numbers):
-    assert load(table(shop(column=["Lot", *numbers]))).times.tolist() == TIMES
+def test_the_numbers_that_lots_go_by_may_be_their_sizes(table, numbers):
+    with pytest.warns(ReadWarning, match='Lot.* is not read.*quantity="Lot"'):
+        assert load(table(shop(column=["Lot", *numbers]))).times.tolist() == TIMES
 
 
 @pytest.mark.parametrize("transposed", [False, True])
@@ -140,19 +144,17 @@ def test_the_advice_finds_a_row_wherever_its_name_stands(table, advice, text):
 
 def test_footers_do_not_hide_each_other(table, advice):
     path = table(shop(footers=[["", 450, 450, 390], ["Műszak", 480, 480, 480]]))
-    first = advice("row 6 may be", path)
-    second = advice(r"row 7 \(Műszak\)", path, ignore=first["ignore"])
-    assert load(path, ignore=second["ignore"]).times.tolist() == TIMES
+    advice(r"row 6 is read, but.*\n.*row 7 \(Műszak\) is read, but", path)
+    assert load(path, ignore="row 6,Műszak").times.tolist() == TIMES
     with pytest.raises(InputError, match="row 6"):
-        load(path, totals="row")
+        load(path, totals="row", strict=True)
 
 
 @pytest.mark.parametrize(
     ("jobs", "last"),
     [
-        (JOBS, ["Chassis", 120, 250, 140]),
+        (JOBS, ["Chassis", 40, 85, 50]),
         (JOBS, ["Clip", 1, 2, 1]),
-        (JOBS, ["Setup jig", 6, 14, 9]),
         (["J1", "J2", "J3", "J4"], ["J5", 450, 450, 390]),
         (["J1", "J2", "J3", "J4"], ["Rush", 6, 14, 9]),
         (["Run 1", "Run 2", "Run 3", "Run 4"], ["Run 5", 6, 14, 9]),
@@ -169,8 +171,8 @@ def test_a_column_of_near_numbers_is_never_dropped(table, advice, heading, cell)
     assert heading != "Dry" or "ignore" not in ways
 
 
-@pytest.mark.parametrize("cell", ["2026-01-02", "02.01.2026", "RAL 9010", "A-100", "4711-001", "10x20"])
-def test_dates_and_codes_are_text(table, cell):
+@pytest.mark.parametrize("cell", ["RAL 9010", "A-100", "4711-001", "10x20"])
+def test_codes_are_text(table, cell):
     problem = load(table(shop(column=["Jel", *[cell] * 4], place=2)))
     assert problem.times.tolist() == TIMES
     assert "ignored column 3 (Jel)" in problem.note

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pytest
 
-from rtgo_jax import InputError, load
+from rtgo_jax import InputError, ReadWarning, load
 
 TIMES = [[12, 25], [7, 11], [9, 16]]
 START = "2026-03-02 06:00"
@@ -67,11 +67,8 @@ def test_a_workbook_s_date_has_a_time_if_its_cell_shows_one(book):
 
 def test_a_table_that_is_a_plain_flowshop_stays_one_and_says_what_it_left_out(table, advice):
     path = table(shop("Release", "2026-03-02 07:00,,2026-03-01"))
-    plain = load(path)
-    assert plain.is_plain
-    assert (
-        "left out the release times (column 4 (Release) holds dates, so the plan needs a start" in plain.note
-    )
+    with pytest.warns(ReadWarning, match="release times are not read: .* needs a start"):
+        assert load(path).is_plain
     assert load(path, start=START).release.tolist() == [60, 0, 0]
     assert (
         load(path, waiting="none", ignore=advice("needs a start", path, waiting="none")["ignore"]).release
@@ -86,7 +83,7 @@ def test_options_name_a_column_leave_it_out_or_keep_it_as_a_machine(table, advic
     path = table(shop("Release", "4,6,5"))
     assert facts(load(path, release=False)) == [TIMES, None, None, None]
     assert load(path, release=np.arange(3)).release.tolist() == [0, 1, 2]
-    assert load(path, keep="Release", objective="flow_time").machines[-1] == "Release"
+    assert load(path, keep="Release", unit="min", objective="flow_time").machines[-1] == "Release"
 
 
 def test_one_row_that_may_be_a_job_needs_the_orientation(table, advice):
@@ -114,9 +111,9 @@ def test_the_note_says_why_a_fact_is_unfit(table, objective):
 def test_with_no_option_release_dates_are_left_out_whatever_else_there_is(book):
     jobs = [["Job", "Cut", "Release", "Due"], ["A", 5, "2026-03-02", 9], ["B", 6, "2026-03-03", 8]]
     for sheets in ({}, {"Setups": [[None, "A", "B"], ["A", 0, 1], ["B", 2, 0]]}):
-        problem = load(book(Jobs=jobs, **sheets))
+        with pytest.warns(ReadWarning, match="needs a start"):
+            problem = load(book(Jobs=jobs, **sheets))
         assert (problem.release, problem.due.tolist(), problem.is_plain) == (None, [9, 8], not sheets)
-        assert "needs a start" in problem.note
 
 
 @pytest.mark.parametrize(
@@ -167,6 +164,47 @@ def test_the_start_and_the_dates_show_each_other_s_order(table, start, day, due)
 def test_a_fact_that_is_needed_is_never_guessed(write, text, options, cause):
     with pytest.raises(InputError, match=cause):
         load(write(text.replace(" / ", "\n")), **{"objective": "tardiness"} | options)
+
+
+@pytest.mark.parametrize(
+    ("cells", "order"),
+    [
+        ("260302,260303,260304", "ymd"),
+        ("020326,030326,040326", "dmy"),
+        ("02032026,03032026,04032026", "dmy"),
+        ("02.03,03.03,04.03", "dmy"),
+        ("2.3.,3.3.,4.3.", "dmy"),
+        ("3/2,3/3,3/4", "mdy"),
+        ("2.3,3.3,4.3", "dmy"),
+    ],
+)
+def test_dates_that_pass_for_numbers(table, advice, cells, order):
+    path, options = table(shop("Due date", cells)), {"objective": "tardiness", "start": START}
+    assert "dates" in advice(f'may hold dates.*"{order}"', path, **options)
+    assert load(path, dates=order, **options).due.tolist() == [1080, 2520, 3960]
+
+
+@pytest.mark.parametrize(
+    "cells", ["260302,260303,260304", "1772431200,1772517600,1772604000", "2610,2611,2612"]
+)
+def test_numbers_stay_numbers_on_request(table, advice, cells):
+    path, options = table(shop("Due", cells)), {"objective": "tardiness", "start": START}
+    advice("dates", path, **options)
+    assert load(path, dates=False, **options).due.tolist() == list(map(int, cells.split(",")))
+
+
+def test_due_dates_at_midnight(table):
+    path = table(shop("Due", "2026-03-03 00:00:00,2026-03-04 00:00:00,2026-03-03 00:00:00"))
+    options = {"objective": "tardiness", "start": START}
+    with pytest.warns(ReadWarning, match="midnight="):
+        assert load(path, **options).due.tolist() == [1080, 2520, 1080]
+    assert load(path, midnight="start", **options).due.tolist() == [1080, 2520, 1080]
+    assert load(path, midnight="end", **options).due.tolist() == [2520, 3960, 2520]
+
+
+def test_a_template_s_empty_columns_are_no_machines(table):
+    path = table("Job,Processing Time,Due Date,Start,Finish,Tardiness / W1,8,12,,, / W2,3,9,,,")
+    assert facts(load(path, objective="tardiness"))[:2] == [[[8], [3]], [12, 9]]
 
 
 def test_the_best_known_value_is_for_the_plain_makespan_alone():

@@ -79,7 +79,7 @@ def test_a_job_shop_in_another_form(table, advice, text):
         ",job,machine,time / 0,A,M1,3 / 1,A,M2,4 / 2,B,M1,9 / 3,B,M2,5",
         "job,variable,value / A,M1,3 / B,M1,9 / A,M2,4 / B,M2,5",
         "Job,Saw,Mill,Route / A,3,4,Saw>Mill / B,9,5,Saw>Mill",
-        "Plant,Order,Activity,Work ctr,Hrs/pc / 1,A,10,W1,3 / 1,A,20,W2,4 / 1,B,10,W1,9 / 1,B,20,W2,5",
+        "Site,Order,Activity,Work ctr,Hrs/pc / 1,A,10,W1,3 / 1,A,20,W2,4 / 1,B,10,W1,9 / 1,B,20,W2,5",
     ],
 )
 def test_a_flowshop_in_another_form(table, text):
@@ -104,8 +104,25 @@ def test_other_numbers_need_a_decision(table, advice):
     ways = advice("Qty", path)
     assert by_job(load(path, ignore=ways["ignore"])) == TIMES
     assert by_job(load(path, quantity=ways["quantity"]))["703"] == [57, 24, 36]
-    path = table(listed("Order,Op,Work center,Setup time,Run time", "{job},{step},{machine},5,{time}"))
-    assert list(advice("Setup time", path)) == ["ignore"]
+
+
+def test_a_set_up_plus_the_quantity_times_the_run_time(table, advice):
+    header = "Order,Op,Work center,Qty,Setup time (h),Run time (min)"
+    path = table(listed(header, "{job},{step},{machine},{count},0.5,{time}"))
+    quantity = advice("Qty", path)["quantity"]
+    setup_time = advice("Setup time", path, quantity=quantity)["setup_time"]
+    assert by_job(load(path, quantity=quantity, setup_time=setup_time))["703"] == [87, 54, 66]
+
+
+def test_jobs_that_each_skip_another_machine(table, advice):
+    path = table(
+        "Order,Op,Work center,Run time / A,10,Saw,1 / A,20,CNC,2 / A,30,Paint,3"
+        " / B,10,Saw,4 / B,20,Lathe,5 / B,30,Paint,6"
+    )
+    problem = load(path, **advice("jobs skip machines", path))
+    assert problem.machines == ("Saw", "CNC", "Lathe", "Paint")
+    assert by_job(problem) == {"A": [1, 2, 0, 3], "B": [4, 0, 5, 6]}
+    assert advice("whether CNC or Lathe comes first", path, empty="zero") == {"zero": "skip"}
 
 
 def test_unclear_columns_are_named_by_the_user(table, advice):

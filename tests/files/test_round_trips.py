@@ -135,6 +135,7 @@ def damaged(rng, rows):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.filterwarnings("ignore::rtgo_jax.ReadWarning")
 def test_a_damaged_table_is_read_or_refused(write, book, seed):
     rng, outcomes = random.Random(seed), []
     choices = [

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rtgo_jax import InputError, load
+from rtgo_jax import InputError, ReadWarning, load
 
 JOBS = "Job,Family,Cut (min),Paint (min),Colour / Frame,A,12,25,red / Door,B,7,11,blue / Hood,a,9,16,red"
 BY_JOB = [[0, 30, 0], [15, 0, 15], [0, 30, 0]]
@@ -28,8 +28,8 @@ def rows(text):
         (",Hood,Door,Frame / Frame,0,30,0 / Door,15,0,15 / Hood,0,30,0", BY_JOB),
         ("0,30,0 / 15,0,15 / 0,30,0", BY_JOB),
         ("0,30,0 / 15,0,15 / 0,30,0 / 0,60,0 / 30,0,30 / 0,60,0", [BY_JOB, TWICE]),
-        ("From,To,Minutes / A,B,30 / B,A,15 / A,C,99 / Total,,144", BY_JOB),
-        ("To family,From family,Cost,Setup (h) / B,A,80,0.5 / A,B,70,0.25", BY_JOB),
+        ("From,To,Minutes / A,B,30 / B,A,15 / A,C,99 / C,A,9 / Total,,153", BY_JOB),
+        ("To family,From family,Setup (h) / B,A,0.5 / A,B,0.25", BY_JOB),
         ("A,B,30 / B,A,15", BY_JOB),
         ("Paint,A,B / A,0,30 / B,15,0", [NONE, BY_JOB]),
         ("Changeovers on the paint booth / ,A,B / A,0,30 / B,15,0", [NONE, BY_JOB]),
@@ -50,7 +50,8 @@ def test_families_and_jobs_that_are_numbers(table):
     chart = table("Family,1,2,3 / 3,1,2,0 / 1,4,2,1 / 2,1,0,2")
     problem = load(table("Job,Family,Cut / 1,2,5 / 2,1,6 / 3,1,7"), setups=chart)
     assert problem.setups.tolist() == [[0, 1, 1], [2, 4, 4], [2, 4, 4]]
-    assert load(table("5,6 / 7,8 / 9,1"), setups=chart).setups.tolist() == [[4, 2, 1], [1, 0, 2], [1, 2, 0]]
+    problem = load(table("5,6 / 7,8 / 9,1"), setups=chart, jobs_in="rows", ignore="setups:diagonal")
+    assert problem.setups.tolist() == [[4, 2, 1], [1, 0, 2], [1, 2, 0]]
 
 
 def test_a_workbook_s_own_sheets(book):
@@ -66,9 +67,8 @@ def test_a_workbook_s_own_sheets(book):
     assert "ignored sheet 'Set-ups Paint'" in load(path, setups=BY_JOB).note
     with pytest.raises(InputError, match=r"no sheet or file 'Setups' for the set-ups\. The sheets are"):
         load(path, setups="Setups")
-    alone = load(path, sheet="Orders")
-    assert alone.is_plain
-    assert 'setups="Set-ups Paint,Rüstzeiten Cut"' in alone.note
+    with pytest.warns(ReadWarning, match="For its set-ups set setups="):
+        assert load(path, sheet="Orders").is_plain
     assert load(book(Orders=rows(JOBS), Matrix=chart), setups="Matrix").families == ("A", "B", "A")
 
 
@@ -87,7 +87,6 @@ def workbook(book, machines, titles):
         ("M1,M2", ["Setups 2"], [NONE, BY_JOB]),
         ("M1,M2", ["Setups (2)"], BY_JOB),
         ("Line A,Line B", ["Setups A"], [BY_JOB, NONE]),
-        ("Cut,Paint", ["Changeover time", "Changeover cost"], BY_JOB),
     ],
 )
 def test_a_sheet_goes_to_the_machine_that_it_names(book, machines, titles, expected):
@@ -119,9 +118,8 @@ def test_a_sheet_s_number_is_no_machine(book, table):
 
 def test_costs_are_no_times(book):
     path = workbook(book, "Cut,Paint", ["Changeover cost"])
-    problem = load(path, objective="makespan")
-    assert problem.setups is None
-    assert "ignored sheet 'Changeover cost'" in problem.note
+    with pytest.warns(ReadWarning, match="sheet 'Changeover cost' is not read"):
+        assert load(path, objective="makespan").setups is None
     with pytest.raises(InputError, match="announces costs"):
         load(path, setups="Changeover cost")
 
@@ -136,9 +134,9 @@ def test_an_array(table, tmp_path):
 def test_a_missing_pair_is_zero_only_on_request(table, advice):
     jobs, setups = table(JOBS), table("From,To,Time / A,B,30 / Bb,A,15")
     empty = advice("no set-up time from 'B' to 'A'", jobs, setups=setups)["empty"]
-    problem = load(jobs, setups=setups, empty=empty)
+    with pytest.warns(ReadWarning, match="'Bb' are not read"):
+        problem = load(jobs, setups=setups, empty=empty)
     assert problem.setups.tolist() == [[0, 30, 0], [0, 0, 0], [0, 30, 0]]
-    assert "no job has bb" in problem.note
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pandas
 import pytest
 
-from rtgo_jax import InputError, load
+from rtgo_jax import InputError, ReadWarning, load
 
 CLEAN = "Job,Cut,Weld,Paint\nFrame,1200,4.5,3\nDoor,7,2,8\nLid,3,9,4\nBase,6,1,5\n"
 TIMES = [[1200, 4.5, 3], [7, 2, 8], [3, 9, 4], [6, 1, 5]]
@@ -38,7 +38,7 @@ SAVED = {
     "only spaces, decimal commas": GERMAN.replace(";", " "),
     "sep line": "sep=;\n" + GERMAN,
     "title": "Line 3, week 12\n\n" + CLEAN,
-    "export details": "Exported,2024-01-05\nJobs,4\n,,,\n" + CLEAN,
+    "export details": "Exported,2024-01-05\nBy,Ann\n,,,\n" + CLEAN,
     "group header": ",Shop,Shop,Finish\n" + CLEAN,
     "units": CLEAN.replace("Paint\n", "Paint\n,min,(min),[min]\n"),
     "no units": CLEAN.replace("Paint\n", "Paint\n-,-,-,-\n"),
@@ -114,7 +114,7 @@ def test_the_note_says_what_was_read(write):
 @pytest.mark.parametrize(
     ("text", "times"),
     [
-        ("5,3 / 7,2 / 4,9", [[5, 3], [7, 2], [4, 9]]),
+        ("5,3 / 7,2 / 4,9 / 6,6 / 8,4", [[5, 3], [7, 2], [4, 9], [6, 6], [8, 4]]),
         ("Job,1,2,3 / A,5,3,1 / B,7,2,2", [[5, 3, 1], [7, 2, 2]]),
         ("Machine,101,205 / A,5,3 / B,7,2", [[5, 7], [3, 2]]),
         ("Job,M1,M2 / 17,5,3 / 4,7,2", [[5, 3], [7, 2]]),
@@ -140,6 +140,7 @@ def test_evidence_settles_it(write, text, times):
 @pytest.mark.parametrize(
     ("text", "option", "value", "times"),
     [
+        ("5,3 / 7,2 / 4,9", "jobs_in", "columns", [[5, 7, 4], [3, 2, 9]]),
         ("5,3,1 / 7,2,2", "jobs_in", "columns", [[5, 7], [3, 2], [1, 2]]),
         ("1,2 / 5,3 / 7,2 / 4,9", "header", True, [[5, 3], [7, 2], [4, 9]]),
         ("1,2 / 5,3 / 7,2 / 4,9", "header", False, [[1, 2], [5, 3], [7, 2], [4, 9]]),
@@ -161,10 +162,11 @@ def test_evidence_settles_it(write, text, times):
         ("Part,5.5,3 / Door,7,2 / Lid,4,9", "header", "no", [[5.5, 3], [7, 2], [4, 9]]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(only because there are more rows|sets it apart)")
 def test_an_ambiguity_is_refused_and_its_option_settles_it(write, text, option, value, times):
     path = write(lines(text))
     with pytest.raises(InputError, match=rf"{option}=.*--{option.replace('_', '-')}"):
-        load(path)
+        load(path, strict=True)
     assert load(path, **{option: value}).times.tolist() == times
 
 
@@ -190,7 +192,6 @@ def test_a_bad_cell_is_reported_with_its_place(write, cell, old, place):
         (CLEAN.replace("Door", '"Door'), "line 3 opens a quotation mark"),
         (GERMAN.replace(";8", ";8.5"), "decimal point, but .* decimal comma"),
         (with_column("Dry", "5 min", "6 min", "1 h", "2 h"), "row 2, column 5"),
-        (with_column("Dry", "", "", "", ""), "--ignore Dry"),
         (lines("n/a,3 / 7,2 / 4,9"), "row 1, column 1"),
         (lines("Job,M1,,Job,M1 / A,1,,C,5 / B,2,,D,7"), "side by side"),
         (bytes(range(256)), "not a text file"),
@@ -278,7 +279,7 @@ def test_swapped_files_are_refused(write):
 def test_what_pandas_writes(tmp_path, index, columns, suffix):
     frame, path = pandas.DataFrame(TIMES, index, columns), tmp_path / f"frame{suffix}"
     (frame.to_csv if suffix == ".csv" else frame.to_excel)(path)
-    problem = load(path)
+    problem = load(path, jobs_in=None if columns else "rows")
     assert (problem.times.tolist(), problem.machines) == (TIMES, columns)
     assert problem.jobs == (index and tuple(map(str, index)))
 
@@ -286,7 +287,8 @@ def test_what_pandas_writes(tmp_path, index, columns, suffix):
 @pytest.mark.parametrize("foot", ["\nCapacity,480,480,480", "Average,4,4,5\nMin,3,1,3\nMax,1200,9,8"])
 def test_summary_rows_are_no_jobs(foot, tmp_path):
     (tmp_path / "t.csv").write_text(CLEAN + foot)
-    assert load(tmp_path / "t.csv").times.tolist() == TIMES
+    with pytest.warns(ReadWarning, match="left out as a summary"):
+        assert load(tmp_path / "t.csv").times.tolist() == TIMES
 
 
 @pytest.mark.parametrize(

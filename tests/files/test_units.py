@@ -41,7 +41,7 @@ def test_units_are_read(table, text):
 )
 def test_an_unstated_unit_is_asked_for(table, advice, text, option, value):
     path = table(text)
-    assert list(advice("Saw", path)) == [option]
+    assert next(iter(advice("Saw", path))) == option
     assert load(path, **{option: value}).times.tolist() == MINUTES
 
 

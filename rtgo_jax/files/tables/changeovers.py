@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,12 +14,12 @@ from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import Array
+from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
 from rtgo_jax.files.tables.facts import in_table_unit
 from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line
 from rtgo_jax.files.tables.machines import Machines, spelling
 from rtgo_jax.files.tables.squares import is_diagonal_mark
 from rtgo_jax.files.tables.values import exactly
@@ -37,11 +38,12 @@ class Block(NamedTuple):
 
 @dataclasses.dataclass
 class Reader:
-    """Reads one table for the `keys`, which name jobs or families. Other names in it are passed over."""
+    """Reads one table for the `keys`, which name jobs or families. Its `layout` holds the roles."""
 
     grid: Grid
     title: str
     keys: list[str]
+    by_job: bool
     shop: Found
     machines: Machines
     settings: Settings
@@ -49,6 +51,7 @@ class Reader:
     def __post_init__(self) -> None:
         self.places = {spelling(key): place for place, key in enumerate(self.keys)}
         self.remarks: list[str] = []
+        self.layout = Layout(self.grid, [], table="setups", holds=("from", "to"))
 
     def blocks(self) -> list[Block]:
         return list(self._list() or self._charts())
@@ -60,6 +63,9 @@ class Reader:
         """The cells in the shop's unit, and NaN where one is blank."""
         stated = layout.overall_unit(True) or units.stated_unit(self.title)
         settings = dataclasses.replace(self.settings, unit=stated or self.settings.unit)
+        self.layout.rows += layout.rows
+        self.layout.columns += layout.columns
+        layout = dataclasses.replace(layout, guesses=self.layout.guesses, stated=self.layout.stated)
         values = in_table_unit(layout, settings, self.shop, "the table of set-ups", zeros)
         for i, j in np.argwhere(values.numbers < 0)[:1]:
             raise InputError(f"{layout.place(layout.rows[i], layout.columns[j])} is a negative set-up time")
@@ -76,7 +82,34 @@ class Reader:
                 f"If what is left out takes no time, set {say('empty', 'zero')}"
             )
         self.remarks += ["set-ups that are left out are zero"] * bool(missing.any())
-        return Block(machine, exactly(np.nan_to_num(times)))
+        times = exactly(np.nan_to_num(times))
+        diagonal = times.diagonal()
+        forbids = (diagonal > 10 * times[~np.eye(len(times), dtype=bool)].max(initial=0)).all() and np.ptp(
+            diagonal
+        ) == 0
+        if self.by_job and diagonal.any():
+            self._pass_over("diagonal", "the diagonal is not read, since no job follows itself", forbids)
+        return Block(machine, times)
+
+    def _pass_over(self, key: str, message: str, is_harmless: bool) -> str:
+        """The role of times that no sequence of the jobs needs. They may be first set-ups."""
+        key = self.layout.qualified(key)
+        self.layout.state("ignore", key)
+        if is_harmless or key.casefold() in map(str.casefold, self.settings.ignore):
+            return IGNORED
+        self.layout.guesses.append(
+            f"{message}. If these are the first set-ups, before a machine's first job, they are not counted. "
+            f"To leave them out, set {say('ignore', key)}"
+        )
+        return UNREAD
+
+    def _pass_over_name(self, name: str, lines: list[Line], is_entered: bool) -> None:
+        """A name that set-ups lead to is another product. One that they only leave is a starting state."""
+        is_product = is_entered and name != "0" and not words.mentions(name, vocabulary.MAYBE_FIGURE)
+        role = self._pass_over(
+            name, f"the set-ups from or to {name!r} are not read, since no job has it", is_product
+        )
+        self.layout.roles |= dict.fromkeys(lines, role)
 
     def _charts(self) -> Iterator[Block]:
         """Charts with the same header, one below the other. A title or a column names each one's machine."""
@@ -97,7 +130,10 @@ class Reader:
                     f"row {grid.numbers[top]} names {key!r} twice. Put charts one below the other"
                 )
         charts = [Layout(grid, [], True, columns, grid.cells(top), side, list(range(top)))]
+        self.layout.take_header(top)
+        self.layout.name_column = side
         labels, between = [""], list[int]()
+        strangers = defaultdict(list)
         for row, names in enumerate(body, top + 1):
             label = self._label(grid.cells(row)[:side], grid.cells(top))
             is_data = names[side] != "" and names[side] in header[side + 1 :]
@@ -105,6 +141,7 @@ class Reader:
                 own = [names.index(name, side + 1) for name in self.places]
                 charts.append(Layout(grid, [], True, own, grid.cells(row), side, between))
                 labels, between = [*labels, ""], []
+                self.layout.roles[Line(True, row)] = "headings"
                 continue
             if charts[-1].rows and label and label != labels[-1]:
                 charts.append(dataclasses.replace(charts[-1], rows=[], above=charts[0].above))
@@ -115,13 +152,24 @@ class Reader:
                 between = []
             elif NUMBER not in grid.kinds[row, columns]:
                 between.append(row)
+            elif names[side]:
+                strangers[names[side]].append(Line(True, row))
         for chart, label in zip(charts, labels, strict=True):
             yield self._chart(chart, label, charts[0])
+        for column, name in enumerate(header):
+            if column > side and name and name not in self.places and NUMBER in grid.kinds[top + 1 :, column]:
+                strangers[name].append(Line(False, column))
+        for line, *others in strangers.values():
+            name = grid.cell(line.number, side) if line.is_row else grid.cell(top, line.number)
+            entries = self.layout.column(others[-1].number) if others and not others[-1].is_row else []
+            is_entered = words.is_total(name) or not all(map(is_diagonal_mark, entries))
+            self._pass_over_name(unmarked(name), [line, *others], is_entered)
 
     def _label(self, cells: list[str], headings: list[str]) -> str:
         """Of the cells before a row's name, the one that names a machine or is headed as if it did."""
         for cell, heading in zip(cells, headings, strict=False):
             if cell and (self.machines.named_in(cell) or words.mentions(heading, vocabulary.RESOURCE)):
+                self.layout.roles[Line(False, cells.index(cell))] = "machine"
                 return cell
         return ""
 
@@ -175,8 +223,9 @@ class Reader:
                 [c for c in headed if words.mentions(layout.heading(c), side)] for side in (_FROM, _TO)
             )
             for start, end in itertools.product(starts, ends):
-                named = all(self.places.keys() & set(map(spelling, layout.column(c))) for c in (start, end))
+                named = all(self.places.keys() & map(spelling, set(layout.column(c))) for c in (start, end))
                 if start not in ends and end not in starts and named:
+                    self.layout.take_header(top)
                     return layout, start, end
         return None
 
@@ -187,16 +236,12 @@ class Reader:
         rest = [column for column in layout.used_columns() if column not in (start, end)]
         by_machine = next((column for column in rest if self._names_machines(layout, column)), None)
         layout.columns = self._time_columns(layout, [column for column in rest if column != by_machine])
-        pairs = zip(*(map(spelling, layout.column(column)) for column in (start, end)), strict=True)
-        ends = dict(zip(layout.rows, pairs, strict=True))
-        for row, pair in ends.items():
-            is_total = words.is_total(self.grid.first_cell(row))
-            if "" in pair and NUMBER in self.grid.kinds[row, layout.columns] and not is_total:
-                raise InputError(f"{layout.place(row, end if pair[0] else start)} is empty")
-        layout.rows = [row for row, pair in ends.items() if set(pair) <= self.places.keys()]
-        listed = dict.fromkeys(itertools.chain.from_iterable(ends.values()))
-        if unknown := [name for name in listed if name and name not in self.places]:
-            self.remarks.append(f"no job has {shorten(unknown, 5)}")  # where a misspelt name shows
+        self.layout.holds = "set-up", "time"
+        roles = {start: "from", end: "to", by_machine: "machine"}
+        self.layout.roles |= {
+            Line(False, column): role for column, role in roles.items() if column is not None
+        }
+        ends = self._ends(layout, start, end)
         if not layout.rows:
             raise InputError(f"no row goes from one of {shorten(self.keys, 5)} to another")
         titles = [*reversed(layout.captions()), self.title]
@@ -205,19 +250,60 @@ class Reader:
             for column in layout.columns
         ]
         of_rows = self._machines_of_rows(layout, by_machine)
-        tables: dict[str | None, Array] = {}
-        for row, machine, times in zip(layout.rows, of_rows, self._times(layout, {}), strict=True):
-            at = tuple(self.places[name] for name in ends[row])
-            for other, time in zip(of_columns, times, strict=True):
-                if (key := machine or other) not in tables:
-                    tables[key] = np.full((len(self.keys), len(self.keys)), np.nan)
-                if not np.isnan(tables[key][at]) and tables[key][at] != time:
-                    raise InputError(
-                        f"row {self.grid.numbers[row]} gives a second set-up time "
-                        f"from {self.keys[at[0]]!r} to {self.keys[at[1]]!r}"
-                    )
-                tables[key][at] = time
-        return [self._completed(machine, times) for machine, times in tables.items()]
+        listed = self._times(layout, {})
+        if by_machine is None and len(set(of_columns)) < len(of_columns):
+            raise InputError(f"two of {shorten(list(map(layout.title, layout.columns)))} are for one machine")
+        if by_machine is not None and len(layout.columns) > 1:
+            raise InputError(f"a list with {layout.title(by_machine)} needs one column of times")
+        rows, machines = np.array(layout.rows), np.array(of_rows, object)
+        if by_machine is None:
+            return [
+                self._listed(machine, rows, ends, times)
+                for machine, times in zip(of_columns, listed.T, strict=True)
+            ]
+        picks = {machine: machines == machine for machine in dict.fromkeys(of_rows)}
+        return [
+            self._listed(machine, rows[own], ends[:, own], listed[own, 0]) for machine, own in picks.items()
+        ]
+
+    def _ends(self, layout: Layout, start: int, end: int) -> Array:
+        """The places ``[2, rows]`` of From and To among the keys. Rows with other names leave the layout."""
+        names = [layout.column(column) for column in (start, end)]
+        places = {name: self.places.get(spelling(name), -1) for name in {*names[0], *names[1]}}
+        ends = np.array([list(map(places.__getitem__, side)) for side in names])
+        is_known = (ends >= 0).all(axis=0)
+        strangers, left, entered = defaultdict(list), set(), set()
+        for index in np.flatnonzero(~is_known).tolist():
+            row, first, second = layout.rows[index], names[0][index], names[1][index]
+            if NUMBER not in self.grid.kinds[row, layout.columns]:
+                continue
+            if words.is_total(self.grid.first_cell(row)):
+                self.layout.roles[Line(True, row)] = "totals"
+                continue
+            if not first or not second:
+                raise InputError(f"{layout.place(row, end if first else start)} is empty")
+            strangers[first if places[first] < 0 else second].append(Line(True, row))
+            left.add(first)
+            if not all(is_diagonal_mark(self.grid.cell(row, column)) for column in layout.columns):
+                entered.add(second)
+        for name, lines in strangers.items():
+            self._pass_over_name(name, lines, name in left and name in entered)
+        layout.rows = np.array(layout.rows)[is_known].tolist()
+        return ends[:, is_known]
+
+    def _listed(self, machine: str | None, rows: Array, ends: Array, times: Array) -> Block:
+        """One machine's chart from its rows of a list."""
+        is_given = ~np.isnan(times)
+        rows, (starts, stops), times = rows[is_given], ends[:, is_given], times[is_given]
+        chart = np.full((len(self.keys), len(self.keys)), np.nan)
+        _, firsts = np.unique(starts * len(chart) + stops, return_index=True)
+        chart[starts[firsts], stops[firsts]] = times[firsts]
+        for index in np.flatnonzero(chart[starts, stops] != times)[:1]:
+            raise InputError(
+                f"row {self.grid.numbers[rows[index]]} gives a second set-up time "
+                f"from {self.keys[starts[index]]!r} to {self.keys[stops[index]]!r}"
+            )
+        return self._completed(machine, chart)
 
     def _names_machines(self, layout: Layout, column: int) -> bool:
         heading = layout.heading(column)

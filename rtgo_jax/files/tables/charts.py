@@ -48,18 +48,20 @@ def read_qap(sources: Sequence[Table], settings: Settings) -> Found:
         )
     matrices = [flow.values, distance.values]
     details = [flow.remarks, distance.remarks + [f"in {distance.unit}"] * bool(distance.unit)]
+    layouts = [chart.layout for chart in (flow, distance) if chart.layout]
     for source in sources[2:]:
         with about(source.place):
-            term, remarks = _linear(source, settings, flow, distance)
+            term, layout = _linear(source, settings, flow, distance)
         matrices.append(term)
-        details.append(remarks)
+        details.append(layout.remarks)
+        layouts.append(layout)
     remarks = [
         f"{role} from {source.name}"
         + (f" ({', '.join([*own, *source.remarks])})" if own or source.remarks else "")
         for role, source, own in zip(vocabulary.ROLES, sources, details, strict=False)
     ]
     names = distinct_names(flow.names, remarks), distinct_names(distance.names, remarks)
-    return Found(tuple(matrices), remarks, names, coordinates=distance.coordinates)
+    return Found(tuple(matrices), remarks, names, coordinates=distance.coordinates, layouts=layouts)
 
 
 def read_charts(sources: Sequence[Table], settings: Settings) -> list[Chart]:
@@ -101,17 +103,20 @@ def read_charts(sources: Sequence[Table], settings: Settings) -> list[Chart]:
 def _own_settings(sources: Sequence[Table], settings: Settings) -> list[Settings]:
     """The settings for each table. A name in `columns` or `ignore` need only be in one of them."""
     own = [dataclasses.replace(settings, unit=None, metric=None, mirror=None), settings]
-    for option in ("columns", "ignore"):
-        keys = getattr(settings, option)
-        held = [[key for key in keys if isinstance(s.content, Grid) and s.content.has(key)] for s in sources]
-        for index in range(2):
-            mine: dict[str, tuple[str, ...]] = {
-                option: tuple(
-                    key for key in keys if key in held[index] or key not in held[1 - index] or key.isdigit()
-                )
-            }
-            own[index] = dataclasses.replace(own[index], **mine)  # type: ignore[arg-type]
+    for index, table in enumerate(("flow", "distance")):
+        mine, other = sources[index].content, sources[1 - index].content
+        columns, ignore = (
+            tuple(key for key in keys if _has(mine, key) or not _has(other, key) or key.isdigit())
+            for keys in (settings.columns, settings.ignored_in(""))
+        )
+        own[index] = dataclasses.replace(
+            own[index], columns=columns, ignore=ignore + settings.ignored_in(table)
+        )
     return own
+
+
+def _has(content: Grid | Array, key: str) -> bool:
+    return isinstance(content, Grid) and content.has(key)
 
 
 def _chart(content: Grid | Array, settings: Settings, flows: bool) -> Chart:
@@ -120,9 +125,9 @@ def _chart(content: Grid | Array, settings: Settings, flows: bool) -> Chart:
             raise InputError("metric is for a table of coordinates. Save them as .csv or .xlsx")
         return Chart(content, None, [])
     if not flows and _holds_points(content, settings):
-        chart = lists.read_coordinates(find_rows(content, settings, square=False), settings)
+        chart = lists.read_coordinates(find_rows(content, settings, square=False, table="distance"), settings)
     else:
-        layout = find_rows(content, settings, square=True)
+        layout = find_rows(content, settings, square=True, table="flow" if flows else "distance")
         pair = lists.pair_columns(layout)
         chart = lists.read_pairs(layout, settings, pair, flows) if pair else _matrix(layout, settings, flows)
     for name, count in Counter(map(str.casefold, chart.names or ())).most_common(1):
@@ -209,7 +214,8 @@ def _matrix(layout: Layout, settings: Settings, flows: bool) -> Chart:
         )
         refuse_blanks(layout, values.blank, advice)
     layout.remarks += ["empty cells are zero"] * bool(flows and values.blank.any())
-    chart = Chart(values.checked(), rows, layout.remarks, values.blank, values.unit)
+    layout.holds = ("from facility", "to facility") if flows else ("from location", "to location")
+    chart = Chart(values.checked(), rows, layout.remarks, values.blank, values.unit, layout=layout)
     if _restore_diagonal(chart, values.blank, columns):
         return chart
     if order := _order(columns, rows, "the columns and the rows", layout.remarks):
@@ -286,11 +292,12 @@ def _complete_distances(chart: Chart, settings: Settings) -> None:
     chart.remarks.append("mirrored, so that each distance holds both ways")
 
 
-def _linear(source: Table, settings: Settings, flow: Chart, distance: Chart) -> tuple[Array, list[str]]:
+def _linear(source: Table, settings: Settings, flow: Chart, distance: Chart) -> tuple[Array, Layout]:
     assert isinstance(source.content, Grid)
-    ignore = tuple(filter(source.content.has, settings.ignore))
+    ignore = tuple(filter(source.content.has, settings.ignored_in(""))) + settings.ignored_in("linear")
     settings = dataclasses.replace(settings, unit=None, ignore=ignore)
-    layout = find_rows(source.content, settings, square=False)
+    layout = find_rows(source.content, settings, square=False, table="linear")
+    layout.holds = "facility", "location"
     sort_columns(layout, settings)
     values = read_values(layout, settings, times=False)
     drop_sums(layout, values, settings)
@@ -303,7 +310,7 @@ def _linear(source: Table, settings: Settings, flow: Chart, distance: Chart) -> 
     columns = _order(
         layout.column_names(), distance.names, "the linear term's columns and the locations", remarks
     )
-    return values.checked()[rows or slice(None)][:, columns or slice(None)], remarks
+    return values.checked()[rows or slice(None)][:, columns or slice(None)], layout
 
 
 def _order(have: Names, want: Names, what: str, remarks: list[str]) -> list[int] | None:

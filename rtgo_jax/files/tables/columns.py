@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,44 +11,49 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
-from rtgo_jax.files.tables.evidence import heading_doubt
+from rtgo_jax.files.tables.evidence import may_name_work, names_other
 from rtgo_jax.files.tables.grids import EMPTY, NUMBER, TEXT
-from rtgo_jax.files.tables.layout import CONVINCING, Layout, counts_up
+from rtgo_jax.files.tables.layout import CONVINCING, IGNORED, UNREAD, Layout, Line, counts_up
 from rtgo_jax.files.tables.rows import has_zero_diagonal
 
 
-def sort_columns(layout: Layout, settings: Settings) -> None:
-    """Set the layout's columns of data and its column of names."""
+def sort_columns(layout: Layout, settings: Settings, known: Sequence[int] = ()) -> None:
+    """Set the layout's column of names, and its columns of data unless they are `known`."""
     kinds = layout.grid.kinds[layout.rows]
     used = layout.used_columns()
     header = layout.header
     if header and header[used[0]] and not header[used[-1]] and not words.heads_names(header[used[0]]):
-        shifted = layout.grid.delimiter == " " or heading_doubt(header[used[0]]) < 0
+        shifted = layout.grid.delimiter == " " or may_name_work(header[used[0]])
         full = kinds[:, used[-1]].all() and (kinds[0, used[-1]] == NUMBER or shifted)
         if full and (kinds[0, used[0]] == TEXT or counts_up(layout.column(used[0]))):
             layout.header = ["", *header[:-1]]  # R writes no heading over its row names
-    chosen = layout.pick(settings.columns)
-    ignored = [column for key in settings.ignore for column in layout.find_columns(key)]
+    chosen = layout.pick(settings.columns) or list(known)
+    ignored = layout.ignored(settings)
     keys = [*settings.keep, settings.quantity or ""]
     kept = [column for key in keys for column in layout.find_columns(key)]
     labels, data, dropped_total = [], [], False
     for column in used:
+        line = Line(False, column)
         if column in chosen:
             continue
-        if column in ignored:
-            layout.remarks.append(f"ignored {layout.title(column)}")
+        if line in ignored:
+            _ignore(layout, column)
         elif column in kept:
             data.append(column)
         elif settings.totals != "none" and words.is_total(layout.heading(column)):
+            layout.leave_out_totals(line, settings)
             layout.remarks.append(f"left out {layout.title(column)}")
             dropped_total = True
         elif column not in layout.columns and _holds_labels(layout, column, kinds[:, column], used, settings):
             labels.append(column)
-        elif chosen:
-            layout.remarks.append(f"ignored {layout.title(column)}")
-        else:
+        elif settings.columns:
+            _ignore(layout, column)
+        elif not chosen:
             data.append(column)
+    if not layout.square:
+        data = _without_empty(layout, data, kept, settings)
     if settings.totals in ("column", "both") and data and not dropped_total and not chosen:
+        layout.roles[Line(False, data[-1])] = "totals"
         layout.remarks.append(f"left out the totals in {layout.title(data.pop())}")
     layout.columns = chosen + data
     layout.name_column = _name_column(layout, labels, used[0], settings)
@@ -55,11 +61,35 @@ def sort_columns(layout: Layout, settings: Settings) -> None:
         layout.remarks.insert(
             0, f"names from column {layout.corner() or layout.grid.margin + layout.name_column + 1}"
         )
-    layout.remarks += [f"ignored {layout.title(c)}" for c in labels if c != layout.name_column]
     if not layout.columns:
         raise InputError(f"there are no columns of numbers. If the first is one, set {say('names', 'no')}")
     if not chosen:
         _refuse_gaps(layout, used)
+
+
+def _ignore(layout: Layout, column: int) -> None:
+    layout.leave_out(Line(False, column), IGNORED)
+    layout.remarks.append(f"ignored {layout.title(column)}")
+
+
+def _without_empty(layout: Layout, data: list[int], kept: list[int], settings: Settings) -> list[int]:
+    """A template has headings over no cells, such as Finish. One beside the times may be a machine."""
+    is_filled = np.count_nonzero(layout.grid.kinds[layout.rows], axis=0)
+    read = [column for column in data if is_filled[column] or column in kept]
+    if not read:
+        return data
+    for column in sorted(set(data) - set(read)):
+        if names_other(layout.heading(column)) or not {column - 1, column + 1} & set(read):
+            continue
+        if settings.empty == "zero":
+            read.append(column)
+            continue
+        layout.leave_out(Line(False, column), UNREAD)
+        layout.guesses.append(
+            f"{layout.title(column)} is empty, and is not read. If it holds times, fill them in. "
+            f"To leave it out, set {say('ignore', layout.qualified(layout.column_key(column)))}"
+        )
+    return sorted(read)
 
 
 def _name_column(layout: Layout, labels: list[int], first: int, settings: Settings) -> int | None:
@@ -120,10 +150,9 @@ def _holds_labels(
         return counts_up(cells) or sorted(cells) == sorted(headings)
     if words.subject([heading]) or settings.names == "no":
         return False
-    last = layout.column(used[-1])
-    if not counts_up(cells) and not _like_job_numbers(cells, last):
+    if not counts_up(cells):
         return False
-    if len(cells) >= CONVINCING and counts_up(cells) and not counts_up(last):
+    if len(cells) >= CONVINCING and not counts_up(layout.column(used[-1])):
         return True
     remedy = say("names", "yes", "no") if leads else f"{say('ignore', heading)} or {say('names', 'no')}"
     raise InputError(f"{layout.title(column)} may hold job numbers or may hold times. Set {remedy}")
@@ -149,7 +178,7 @@ def _is_text(layout: Layout, column: int, kinds: np.ndarray, used: list[int]) ->
     failed = sum(map(words.is_failed_number, cells))
     near = sum(map(words.is_near_number, cells))
     machine = (
-        bool(heading) and not layout.square and heading_doubt(heading) < 0 and not words.heads_names(heading)
+        bool(heading) and not layout.square and may_name_work(heading) and not words.heads_names(heading)
     )
     if leads:
         if layout.header and not heading:
@@ -161,16 +190,6 @@ def _is_text(layout: Layout, column: int, kinds: np.ndarray, used: list[int]) ->
         return all(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in cells)
     described = words.mentions(heading, vocabulary.ATTRIBUTE + vocabulary.MAYBE_ATTRIBUTE + vocabulary.PLACE)
     return described or 2 * near < len(cells)
-
-
-def _like_job_numbers(cells: list[str], times: list[str]) -> bool:
-    """Whether the cells are 1 to n in another order, or distinct serial numbers far longer than the times."""
-    if len(set(cells)) < len(cells) or not all(cell.isdecimal() for cell in cells):
-        return False
-    if len(cells) >= CONVINCING and counts_up(sorted(cells, key=lambda cell: (len(cell), cell))):
-        return True
-    longest = max(len(re.split("[.,]", time)[0]) for time in times)
-    return len(cells) > 2 and len(set(map(len, cells))) == 1 and len(cells[0]) >= max(4, longest + 2)
 
 
 def _refuse_gaps(layout: Layout, used: list[int]) -> None:

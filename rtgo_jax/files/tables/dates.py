@@ -34,18 +34,38 @@ _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[-+]\d\d:?\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?|(20\d\d)([01]\d)([0-3]\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NAMED = re.compile(r"(?:(\d\d?)[-. ]+([^\W\d]{3,10})|([^\W\d]{3,10})\.? (\d\d?))[-., ]+(\d{4}|\d\d)")
-_ORDERS = "dmy", "mdy", "ymd"
+ORDERS = "dmy", "mdy", "ymd"
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell is a date, with its day, month and year in some order."""
-    return any(_parsed(cell, order) for order in _ORDERS)
+    return any(_parsed(cell, order) for order in ORDERS)
+
+
+def as_short_dates(cells: Sequence[str], order: str, start: datetime.date, years: int) -> list[str] | None:
+    """Cells such as 260302, 02032026 or 02.03 as 2026-03-02, if all are such dates in the `order`.
+
+    They must lie within some `years` of the `start`. One without a year is the nearest to it.
+    """
+    days = []
+    for cell in cells:
+        if parts := re.fullmatch(r"(\d\d?)[-/.,](\d\d?)\.?", cell):
+            texts = [f"{parts[1]}/{parts[2]}/{start.year + shift}" for shift in (-1, 0, 1)]
+            options = [_parsed(text, "dmy" if order == "dmy" else "mdy") for text in texts]
+        else:  # a spreadsheet drops a leading zero
+            parts = re.fullmatch(r"(\d\d?)(\d\d)(20\d\d|\d\d)", cell)
+            options = [parts and _parsed("/".join(parts.groups()), order)]
+        if not any(options):
+            return None
+        days.append(min(filter(None, options), key=lambda day: abs(day - start)))
+    return list(map(str, days)) if all(abs(day.year - start.year) <= years for day in days) else None
 
 
 def read_dates(
     cells: Sequence[str], order: str | None, place: Callable[[int], str], others: Sequence[str] = ()
 ) -> list[datetime.date]:
     """A datetime for each cell, or a date if it shows no time. The `others` are written in the same way."""
+    order = order if order in ORDERS else None
     for index, cell in enumerate(cells):
         if not (_parsed(cell, order) if order else is_date(cell)):
             form = (
@@ -55,7 +75,7 @@ def read_dates(
             )
             raise InputError(f"{place(index)} is {shown(cell)}, which is no date{form}")
     evidence = {*cells, *filter(is_date, others)}
-    orders = [order] if order else [each for each in _ORDERS if all(_parsed(cell, each) for cell in evidence)]
+    orders = [order] if order else [each for each in ORDERS if all(_parsed(cell, each) for cell in evidence)]
     if not orders:
         raise InputError(f"from {place(0)} on, some dates have the day first and others the month")
     if not order and all(re.search(r"\d\. ?\d\d?\. ?\d", cell) for cell in cells) and "dmy" in orders:

@@ -22,6 +22,7 @@ Row = tuple[int, list[str]]
 _RULE = re.compile(
     r"^(?=.*(?:[-=]{3}|[\u2500-\u257f]{3}|\|:?-+:?\|.*-))[-=+|: \u2500-\u257f]+$", re.MULTILINE
 )
+_RULE_CELL = re.compile(r" *(:?--+:? *)?")
 _BARS = str.maketrans(dict.fromkeys("│┃║", "|"))
 
 
@@ -168,9 +169,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
                 swallowed = max(cells, key=len).split("\n")[1:]
                 if any(marks(piece) for line in swallowed for piece in line.split(delimiter)[1:]):
                     raise InputError(f"line {number} opens a quotation mark that it does not close")
-            if not (
-                len(cells) > 1 and all(re.fullmatch(r" *(:?--+:? *)?", cell) for cell in cells)
-            ):  # a rule
+            if len(cells) < 2 or not all(map(_RULE_CELL.fullmatch, cells)):
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

@@ -7,7 +7,7 @@ import datetime
 import functools
 import itertools
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import BLANKS, Array, shown, unmarked
 from rtgo_jax.files.options import ImpliedSettings, Settings, say, say_also
 from rtgo_jax.files.tables import dates, vocabulary, words
-from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line
 from rtgo_jax.files.tables.values import Values, exactly, read_values
 from rtgo_jax.flowshop.dates import as_moment
 from rtgo_jax.flowshop.limits import MAX_MACHINES
@@ -33,19 +33,6 @@ _FIRST_SERIAL_DAY = datetime.datetime(1899, 12, 30)
 
 class _NoStartError(InputError):
     """A line holds dates or times of day, and the plan has no start."""
-
-
-class Line(NamedTuple):
-    """A column, or a row where the jobs are in columns."""
-
-    is_row: bool
-    number: int
-
-    def title(self, layout: Layout) -> str:
-        return layout.row_title(self.number) if self.is_row else layout.title(self.number)
-
-    def key(self, layout: Layout) -> str:
-        return layout.row_key(self.number) if self.is_row else layout.column_key(self.number)
 
 
 def fact_named(heading: str, first_cell: str) -> str | None:
@@ -71,12 +58,16 @@ def fact_named(heading: str, first_cell: str) -> str | None:
 def find_lines(layout: Layout, settings: Settings) -> dict[str, list[Line]]:
     """For each fact, the line that an option names, or else those whose headings name it."""
     keys = {fact: key for fact in NOUNS if isinstance(key := getattr(settings, fact), str) and key != "no"}
-    found = {fact: _named(layout, key)[:1] for fact, key in keys.items()}
+    found = {fact: layout.find(key)[:1] for fact, key in keys.items()}
     for fact in found:
         if not found[fact]:
             raise layout.unknown(keys[fact])
     spoken_for = [*settings.ignore, *settings.keep, *settings.columns, *settings.operations, *keys.values()]
-    settled = [line for key in (*spoken_for, settings.quantity or "") for line in _named(layout, key)]
+    settled = [
+        line
+        for key in (*spoken_for, settings.quantity or "", settings.setup_time or "")
+        for line in layout.find(key)
+    ]
     has_named_row = any(line.is_row for (line,) in found.values())
     if has_named_row or _has_jobs_in_columns(layout, settings):
         headed = {Line(True, row): (layout.name(row), layout.grid.cells(row)[-1]) for row in layout.rows}
@@ -88,11 +79,6 @@ def find_lines(layout: Layout, settings: Settings) -> dict[str, list[Line]]:
         if named and named not in keys and line not in settled:
             found.setdefault(named, []).append(line)
     return found
-
-
-def _named(layout: Layout, key: str) -> list[Line]:
-    columns = [Line(False, column) for column in layout.find_columns(key)]
-    return columns or [Line(True, row) for row in (layout.find_rows(key) if key else ())]
 
 
 def _has_jobs_in_columns(layout: Layout, settings: Settings) -> bool:
@@ -150,23 +136,29 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
     needed = {"due": objective == "tardiness", "weights": objective != "makespan", "release": True}
     for line in (*lines.get("due", ()), *lines.get("release", ())):
         found.date_cells += _cells(_of_jobs(layout, line, False))
-    may_leave_dates = isinstance(settings, ImpliedSettings) or not settings.shop_options
+    may_leave_out = isinstance(settings, ImpliedSettings) or not settings.shop_options
     for fact, (line, *_) in lines.items():
-        given = getattr(settings, fact)
+        given, keys = getattr(settings, fact), [each.key(layout) for each in lines[fact]]
         if given is not None and (not isinstance(given, str) or given == "no"):
             found.remarks += [f"ignored {each.title(layout)}" for each in lines[fact]]
+            layout.roles |= dict.fromkeys(lines[fact], IGNORED)
             continue
         try:
             _add_fact(fact, found, layout, lines, settings)
         except InputError as error:
-            lacks_start = isinstance(error, _NoStartError)
-            if (lacks_start and may_leave_dates) or not (needed.get(fact) or given):
-                found.remarks.append(f"left out the {NOUNS[fact]} ({error})")
-            elif lacks_start and fact == "release":
-                way_out = say_also(settings, "ignore", line.key(layout))
-                raise InputError(f"{error}. To leave it out, set {way_out}") from error
-            else:
-                raise
+            way_out = f"To leave it out, set {say_also(settings, 'ignore', ','.join(keys))}"
+            is_needed = needed.get(fact) or given
+            if is_needed and not (may_leave_out and (isinstance(error, _NoStartError) or not found.is_table)):
+                raise InputError(f"{error}. {way_out}" if fact == "release" else str(error)) from None
+            if is_needed:
+                layout.guesses.append(f"the {NOUNS[fact]} are not read: {error}. {way_out}")
+            found.remarks.append(f"left out the {NOUNS[fact]} ({error})")
+            for each in lines[fact]:
+                layout.leave_out(each, f"{NOUNS[fact]}, {UNREAD}")
+        else:
+            layout.roles[line] = NOUNS[fact]
+            if fact != "families" and found.is_table:
+                layout.state(fact, keys[0])
     found.family_line = next(iter(found.groupings), None)
     if layout.machines_in == "columns" and settings.families is None:
         for column in sorted(set(layout.used_columns()) - set(layout.columns)):
@@ -174,20 +166,6 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
                 found.groupings[layout.title(column)] = tuple(
                     _cells(_of_jobs(layout, Line(False, column), False))
                 )
-
-
-def left_out(found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings) -> list[str]:
-    """For a table that was read as a plain flowshop, what each of its facts needs in order to be used."""
-    remarks = []
-    for fact, (line, *_) in lines.items():
-        if fact == "families":
-            continue
-        try:
-            _add_fact(fact, dataclasses.replace(found, remarks=[], facts={}), layout, lines, settings)
-            remarks.append(f"for {NOUNS[fact]} from {line.title(layout)} set {say(fact, line.key(layout))}")
-        except InputError as error:
-            remarks.append(f"left out the {NOUNS[fact]} ({error})")
-    return remarks
 
 
 def _add_fact(
@@ -277,11 +255,20 @@ def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Foun
         )
     start = read_start(settings, found.date_cells)
     texts = [cells[job] for job in filled]
-    are_dates = list(map(dates.is_date, texts))
+    texts, doubt = _short_dates(texts, own, title, settings, start)
+    are_dates = [dates.is_date(text) and not (settings.dates == "no" and text.isdecimal()) for text in texts]
     is_dated = all(are_dates) or not all(map(str.isdecimal, itertools.compress(texts, are_dates)))
     is_hour = all(map(_TIME_OF_DAY.fullmatch, texts)) and (start is not None or not found.has_clock_times)
     if not filled or not (is_dated or is_hour):
-        return _numbers(fact, own, line, settings, found, start)
+        numbers = _numbers(fact, own, line, settings, found, start)
+        if start and not settings.dates and numbers.min() > 2 * found.matrices[0].sum(dtype=float):
+            doubt = doubt or (
+                f"the numbers in {title} lie long after all work could end, so they may stand for dates. "
+                f"Write dates like 2026-03-02. If they are times since the start, set {say('dates', 'no')}"
+            )
+        if doubt and (fact == "release" or settings.objective == "tardiness"):
+            own.doubt(doubt, "dates", "no")
+        return numbers
     if start is None:
         raise _NoStartError(
             f"{title} holds {'dates' if is_dated else 'times of day'}, so the plan needs a start, "
@@ -293,6 +280,8 @@ def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Foun
         moments = dates.read_dates(texts, settings.dates, lambda i: _place(own, filled[i]), others)
         if fact == "due" and not all(isinstance(moment, datetime.datetime) for moment in moments):
             found.remarks.append("a job is due at the end of a day that has no time")
+        if fact == "due":
+            moments = _settle_midnight(moments, own, title, settings)
     else:
         hours = (datetime.time.fromisoformat(re.sub(r"^(?=\d:)", "0", text)) for text in texts)
         moments = [datetime.datetime.combine(start.date(), hour, start.tzinfo) for hour in hours]
@@ -304,6 +293,48 @@ def _moments(fact: str, own: Layout, line: Line, settings: Settings, found: Foun
         found.remarks.append(f"{title} holds times of the first day")
     by_job = dict(zip(filled, moments, strict=True))
     return [by_job.get(job, 0) for job in range(len(cells))]
+
+
+def _short_dates(
+    cells: list[str], own: Layout, title: str, settings: Settings, start: datetime.datetime | None
+) -> tuple[list[str], str | None]:
+    """Write out dates that pass for numbers, as 260302 and 02.03 do. Return the cells and any doubt."""
+    if settings.dates == "no" or not cells or units.stated_unit(title.partition("(")[2][:-1]):
+        return cells, None
+    near = (start.date(), 2) if start else (datetime.date(2032, 7, 1), 12)
+    readings = {order: full for order in dates.ORDERS if (full := dates.as_short_dates(cells, order, *near))}
+    is_plain = any(re.fullmatch(r"0\d.+|\d{6,8}", cell) or not words.is_numeric(cell) for cell in cells)
+    is_plain |= start is not None and any(re.search(r"[.,]0\d$", cell) for cell in cells)
+    if settings.dates in readings and (is_plain or words.mentions(title, vocabulary.DATE)):
+        return readings[settings.dates], None
+    if not readings or not (is_plain or start) or (settings.dates and not is_plain):
+        return cells, None
+    message = (
+        f"{title} may hold dates, such as {shown(cells[0])}. If so, set {say('dates', *readings)}"
+        + f" and {say('start', '2026-03-02 06:00')}" * (start is None)
+        + ", and put 'date' in the heading" * (not is_plain and not words.mentions(title, vocabulary.DATE))
+        + f". If they are numbers, set {say('dates', 'no')}"
+    )
+    if is_plain and start:
+        raise InputError(message)
+    return cells, message
+
+
+def _settle_midnight(
+    moments: list[datetime.date], own: Layout, title: str, settings: Settings
+) -> list[datetime.date]:
+    """An export writes 00:00:00 behind a plain date, which would make it due a day earlier."""
+    timed = {moment for moment in moments if isinstance(moment, datetime.datetime)}
+    at_midnight = {moment for moment in timed if moment.time() == datetime.time()}
+    if settings.midnight == "end":
+        return [moment + datetime.timedelta(days=moment in at_midnight) for moment in moments]
+    if timed and at_midnight == timed and settings.midnight is None and settings.objective == "tardiness":
+        message = (
+            f"all times in {title} are 00:00, so each job is due as its day begins. "
+            f"For the end of that day, or to confirm this, set {say('midnight', 'end', 'start')}"
+        )
+        own.doubt(message, "midnight", "start")
+    return moments
 
 
 def _numbers(
@@ -322,7 +353,7 @@ def _numbers(
             f"{title} counts days, weeks or shifts. Give dates, or times in the unit of the table"
         )
     numbers = in_table_unit(own, settings, found, title).numbers.ravel()
-    if _like_serial_days(numbers, found.matrices[0], start):
+    if settings.dates != "no" and _like_serial_days(numbers, found.matrices[0], start):
         raise InputError(f"{title} looks like a spreadsheet's numbers for dates. Format its cells as dates")
     return numbers if fact == "due" else _refuse_negative(own, numbers)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _MAX_CELLS = 2 * (MAX_LOCATIONS + _MARGIN) ** 2
 MAX_LIST_WIDTH = 40
 _MAX_LIST = 250_000  # rows of a list of operations or of pairs
 _JOINT = "\x1f"
+_UNTIDY = re.compile("[^!-~]")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
 
 
@@ -42,27 +43,43 @@ class Grid:
     """
 
     def __init__(
-        self, rows: Iterable[tuple[int, Iterable[str]]], delimiter: str = "", margin: int = 0
+        self, rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = "", margin: int = 0
     ) -> None:
         self.margin = margin
         self.delimiter = delimiter
+        self._whole: Grid | None = None
+        self._columns: dict[int, list[str]] = {}
         self.numbers: list[int] = []
         self._rows: list[str] = []
         kinds: list[bytes] = []
-        width = 0
+        width, most = 0, MAX_SIDE
         for number, cells in rows:
-            joined = _JOINT.join(map(_trim, cells)).rstrip(_JOINT)
+            cells = list(map(_trim, cells)) if _UNTIDY.search("".join(cells)) else cells
+            joined = _JOINT.join(cells).rstrip(_JOINT)
             if not joined or joined.startswith("```"):
                 continue
-            width = max(width, joined.count(_JOINT) + 1)
-            most = _MAX_LIST if 3 <= width <= MAX_LIST_WIDTH else MAX_SIDE
-            if width > MAX_SIDE or len(kinds) > most or width * len(kinds) > _MAX_CELLS:
+            kinds.append(bytes(map(_kind, cells)).rstrip(b"\0"))
+            if len(kinds[-1]) > width:
+                width = len(kinds[-1])
+                most = min(_MAX_LIST if 3 <= width <= MAX_LIST_WIDTH else MAX_SIDE, _MAX_CELLS // width)
+            if width > MAX_SIDE or len(kinds) > most + 1:
                 raise too_large(number)
             self.numbers.append(number)
             self._rows.append(joined)
-            kinds.append(bytes(map(_kind, joined.split(_JOINT))))
         padded = b"".join(row.ljust(width, b"\0") for row in kinds)
         self.kinds = np.frombuffer(padded, np.uint8).reshape(len(kinds), width)
+
+    @property
+    def whole(self) -> Grid:
+        """The sheet of which this is all or a part."""
+        return self._whole or self
+
+    def column(self, column: int) -> list[str]:
+        """One column."""
+        if column not in self._columns:
+            padding = _JOINT * column
+            self._columns[column] = [(row + padding).split(_JOINT, column + 1)[column] for row in self._rows]
+        return self._columns[column]
 
     def cells(self, row: int) -> list[str]:
         """One row, padded to the grid's width."""
@@ -73,6 +90,10 @@ class Grid:
         """One cell."""
         cells = self._rows[row].split(_JOINT, column + 1)
         return cells[column] if column < len(cells) else ""
+
+    def distinct_cells(self) -> set[str]:
+        """Each text that any cell holds."""
+        return {cell for row in self._rows for cell in row.split(_JOINT)}
 
     def first_cell(self, row: int) -> str:
         """The first cell of a row that is not empty."""
@@ -95,7 +116,9 @@ class Grid:
     def part(self, rows: range, left: int, right: int) -> Grid:
         """Some rows, from the column `left` up to `right`."""
         cut = ((self.numbers[row], self.cells(row)[left:right]) for row in rows)
-        return Grid(cut, self.delimiter, self.margin + left)
+        part = Grid(cut, self.delimiter, self.margin + left)
+        part._whole = self.whole
+        return part
 
 
 def _trim(cell: str) -> str:

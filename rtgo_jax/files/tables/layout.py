@@ -1,10 +1,11 @@
-"""Where the data of a grid is, and how messages and options name its rows and columns."""
+"""The second stage of reading: the role of each row and column, and how messages and options name them."""
 
 from __future__ import annotations
 
 import dataclasses
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,24 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.found import Names
 from rtgo_jax.files.numerals import Array, unmarked
+from rtgo_jax.files.options import Settings, typable
 from rtgo_jax.files.tables.grids import TEXT, Grid
 
 CONVINCING = 5  # so many numbers that count up are names; fewer may be times
+IGNORED, UNREAD = "ignored", "not read"  # the roles of what an option leaves out, and of what a guess does
+
+
+class Line(NamedTuple):
+    """A row or a column of a grid."""
+
+    is_row: bool
+    number: int
+
+    def title(self, layout: Layout) -> str:
+        return layout.row_title(self.number) if self.is_row else layout.title(self.number)
+
+    def key(self, layout: Layout) -> str:
+        return layout.row_key(self.number) if self.is_row else layout.column_key(self.number)
 
 
 @dataclasses.dataclass
@@ -35,6 +51,16 @@ class Layout:
         In a list of operations, the rows of each job.
     has_mixed_units : bool
         The times were converted to one unit.
+    table : str
+        Which of a problem's `TABLES` this is. Empty for a flowshop's times.
+    holds : pair of str
+        The role of the `rows`, and that of the `columns`.
+    roles : dict
+        The roles of the other lines. `mapping` reports those that get none.
+    guesses : list of str
+        The warnings to give if this reading is taken.
+    stated : dict
+        The values of the options that state this reading.
     """
 
     grid: Grid
@@ -52,6 +78,47 @@ class Layout:
     jobs_in: str | None = None
     rows_by_job: list[list[int]] = dataclasses.field(default_factory=list)
     has_mixed_units: bool = False
+    table: str = ""
+    holds: tuple[str, str] = ("job", "machine")
+    roles: dict[Line, str] = dataclasses.field(default_factory=dict)
+    guesses: list[str] = dataclasses.field(default_factory=list)
+    stated: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+
+    def state(self, option: str, *values: str) -> None:
+        """Record values of an option that says what was decided."""
+        self.stated.setdefault(option, []).extend(values)
+
+    def doubt(self, message: str, option: str, value: str) -> None:
+        """Record a guess, with the value of the option that confirms it."""
+        self.guesses.append(message)
+        self.state(option, value)
+
+    def take_header(self, row: int) -> None:
+        """Take the headings from a row."""
+        self.header = self.grid.cells(row)
+        self.roles[Line(True, row)] = "headings"
+
+    def leave_out(self, line: Line, role: str) -> None:
+        """Give a role to a line that is not read."""
+        self.roles[line] = role
+        key = f"row {self.grid.numbers[line.number]}" if line.is_row else line.key(self)
+        self.state("ignore", self.qualified(key))
+
+    def leave_out_totals(self, line: Line, settings: Settings) -> None:
+        """Where `totals` is set it says so already, and `ignore` would shift it to the line before."""
+        if settings.totals:
+            self.roles[line] = "totals"
+        else:
+            self.leave_out(line, "totals")
+
+    def qualified(self, key: str) -> str:
+        """A key of `ignore` that applies to this table alone."""
+        return f"{self.table}:{typable(key)}" if self.table else key
+
+    def ignored(self, settings: Settings) -> set[Line]:
+        """The lines that `ignore` names."""
+        keys = settings.ignored_in(self.table) + settings.ignored_in("") * (self.table != "setups")
+        return {line for key in keys for line in self.find(key)}
 
     def heading(self, column: int) -> str:
         """A column's heading, or an empty string."""
@@ -59,7 +126,7 @@ class Layout:
 
     def column(self, column: int) -> list[str]:
         """A column's cells in the rows of data."""
-        return [unmarked(self.grid.cell(row, column)) for row in self.rows]
+        return list(map(unmarked, map(self.grid.column(column).__getitem__, self.rows)))
 
     def used_columns(self) -> list[int]:
         """The columns that have a heading or a cell, and are not taken."""
@@ -122,6 +189,11 @@ class Layout:
             return name
         return f"row {self.grid.numbers[row]}"
 
+    def find(self, key: str) -> list[Line]:
+        """The columns that a key names, or else the rows."""
+        columns = [Line(False, column) for column in self.find_columns(key)]
+        return columns or [Line(True, row) for row in self.find_rows(key)]
+
     def find_columns(self, key: str) -> list[int]:
         """The columns with this heading, or else the one with this number."""
         columns = range(self.grid.kinds.shape[1])
@@ -132,8 +204,9 @@ class Layout:
     def find_rows(self, key: str) -> list[int]:
         """The rows with this name, or the one that "row 7" means."""
         key = key.casefold()
-        numbered = [row for row in self.rows if key == f"row {self.grid.numbers[row]}"]
-        return numbered or [row for row in self.rows if key and key == self.name(row).casefold()]
+        if number := re.fullmatch(r"row ([0-9]{1,9})", key):
+            return [row for row, own in enumerate(self.grid.numbers) if own == int(number[1])]
+        return [row for row in self.rows if key == self.name(row).casefold()] if key else []
 
     def pick(self, keys: Sequence[str]) -> list[int]:
         """The column for each key."""
@@ -174,20 +247,18 @@ class Layout:
         if self.machines_in is None:
             return stated
         texts = np.flatnonzero((self.grid.kinds[self.rows] == TEXT).all(axis=0)).tolist()
-        by_row = {column: list(map(units.unit_alone, self.column(column))) for column in texts}
-        by_row = {
-            column: found
-            for column, found in by_row.items()
-            if all(found) and column != self.name_column and self._tells_units(column, found)
-        }
+        by_row = {c: list(map(units.unit_alone, self.column(c))) for c in texts if self._tells_units(c)}
         for j, column in enumerate(self.columns if by_row else ()):
             stated[:, j] = by_row[min((other for other in by_row if other > column), default=max(by_row))]
         return stated
 
-    def _tells_units(self, column: int, found: list[str | None]) -> bool:
+    def _tells_units(self, column: int) -> bool:
         """Sizes such as S and M are no units, and neither are the metres in which a product is sold."""
-        timed = self.square or all(unit in units.SECONDS for unit in found)
-        return timed and any(len(cell) > 1 or cell != "S" for cell in self.column(column))
+        if column == self.name_column or not units.unit_alone(self.grid.cell(self.rows[0], column)):
+            return False
+        cells = set(self.column(column))
+        known = {*units.SECONDS, *(units.METRES if self.square else ())}
+        return cells != {"S"} and all(units.unit_alone(cell) in known for cell in cells)
 
 
 def counts_up(cells: Sequence[str]) -> bool:

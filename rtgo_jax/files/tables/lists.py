@@ -14,7 +14,7 @@ from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
 from rtgo_jax.files.tables.columns import sort_columns
 from rtgo_jax.files.tables.grids import NUMBER, TEXT
-from rtgo_jax.files.tables.layout import Layout, counts_up
+from rtgo_jax.files.tables.layout import IGNORED, Layout, Line, counts_up
 from rtgo_jax.files.tables.values import exactly, read_values, refuse_blanks
 from rtgo_jax.qap.limits import check_qap_size
 
@@ -86,9 +86,14 @@ def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows:
         repeats |= again and flows
     remarks = [f"a list from {layout.title(pair[0])} to {layout.title(pair[1])}", *layout.remarks]
     remarks.append(f"between {shorten(names)}")  # where a misspelt name shows
-    remarks += [f"ignored {layout.title(column)}" for column in used if column not in layout.columns]
+    layout.holds = "pair", "flow" if flows else "distance"
+    layout.roles |= {Line(False, pair[0]): "from", Line(False, pair[1]): "to"}
+    for column in set(numeric) - set(layout.columns):  # `columns` has chosen another
+        layout.leave_out(Line(False, column), IGNORED)
     remarks += ["repeated pairs are added"] * repeats
-    return Chart(exactly(matrix), tuple(names), remarks, None if flows else ~given, values.unit)
+    return Chart(
+        exactly(matrix), tuple(names), remarks, None if flows else ~given, values.unit, layout=layout
+    )
 
 
 def axes(layout: Layout, columns: list[int]) -> list[int]:
@@ -135,9 +140,9 @@ def read_coordinates(layout: Layout, settings: Settings) -> Chart:
     ignored = [column for key in settings.ignore for column in layout.find_columns(key)]
     named = layout.pick(settings.columns) or [c for c in axes(layout, numeric) if c not in ignored]
     names = settings.names or ("yes" if named and layout.used_columns()[0] not in named else numbered(layout))
-    chosen = tuple(map(layout.column_key, named))
     layout.square = False
-    sort_columns(layout, dataclasses.replace(settings, columns=chosen, names=names, totals="none"))
+    sort_columns(layout, dataclasses.replace(settings, names=names, totals="none"), named)
+    layout.holds = "point", "coordinate"
     if len(layout.columns) != 2 and not 0 < len(named) <= 3:
         raise InputError(
             f"metric is for coordinates, but this has {counted(len(layout.columns), 'column')} of numbers. "
@@ -163,4 +168,4 @@ def read_coordinates(layout: Layout, settings: Settings) -> Chart:
         *layout.remarks,
     ]
     flat = np.pad(points, ((0, 0), (0, 1)))[:, :2]
-    return Chart(exactly(np.array(distances)), layout.row_names(), remarks, None, values.unit, flat)
+    return Chart(exactly(np.array(distances)), layout.row_names(), remarks, None, values.unit, flat, layout)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import graphlib
 import itertools
 import re
 import unicodedata
@@ -20,8 +21,8 @@ from rtgo_jax.files.numerals import shown
 from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.tables import evidence, vocabulary, words
 from rtgo_jax.files.tables.grids import MAX_LIST_WIDTH, NUMBER
-from rtgo_jax.files.tables.layout import Layout, counts_up
-from rtgo_jax.files.tables.values import read_times, refuse_unfit_times, times_pieces
+from rtgo_jax.files.tables.layout import Layout, Line, counts_up
+from rtgo_jax.files.tables.values import exactly, read_values, refuse_unfit_times, times_pieces
 from rtgo_jax.flowshop.limits import check_flowshop_size
 
 _SAMPLE = 500
@@ -46,6 +47,9 @@ def read_operations(layout: Layout, settings: Settings) -> Found | None:
     if roles is None:
         return None
     pieces = layout.pick([settings.quantity] if settings.quantity else [])
+    setups = layout.pick([settings.setup_time] if settings.setup_time else [])
+    if len({roles.time, *pieces, *setups}) < 1 + len(pieces) + len(setups):
+        raise InputError("the time, quantity and setup_time each need a column of their own")
     if not settings.operations:
         columns.refuse_other_numbers(roles)
     routes = _routes(layout, roles)
@@ -62,24 +66,34 @@ def read_operations(layout: Layout, settings: Settings) -> Found | None:
             f"set {say('operations', ','.join(map(layout.column_key, roles[:3])))}"
         )
 
-    layout.columns, layout.machines_in = [roles.time], "columns"
-    values = read_times(layout, settings)
+    layout.columns, layout.machines_in = [roles.time, *setups], "columns"
+    values = read_values(layout, settings, times=True)
     refuse_unfit_times(layout, values, settings)
     order = "the order of the rows" if roles.step is None else layout.title(roles.step)
     remarks = [
         f"a row for each operation, jobs from {layout.title(roles.job)}, machines from "
         f"{layout.title(roles.machine)}, times from {layout.title(roles.time)}, the route from {order}",
         *layout.remarks,
-        *(f"ignored {layout.title(c)}" for c in layout.used_columns() if c not in (*roles, *pieces)),
     ]
-    listed = values.numbers
+    listed = values.numbers[:, :1]
     if pieces:
         listed = times_pieces(listed, dataclasses.replace(layout, columns=pieces), settings, remarks)
+    if setups:
+        listed = exactly(listed + values.numbers[:, 1:].astype(float))
+        remarks.append(f"plus {layout.title(setups[0])}")
+    named = [
+        *zip(roles, Roles._fields, strict=True),
+        *((c, "quantity") for c in pieces),
+        *((c, "set-up time") for c in setups),
+    ]
+    layout.holds = "operation", "time"
+    layout.roles |= {Line(False, column): role for column, role in reversed(named) if column is not None}
+    layout.state("operations", *(layout.column_key(column) for column in roles if column is not None))
     layout.rows_by_job = [sorted(layout.rows[index] for index in route.values()) for route in routes.values()]
     times = np.zeros((len(routes), len(machines)), listed.dtype)
     for job, route in enumerate(routes.values()):
         times[job] = [listed[route[machine], 0] if machine in route else 0 for machine in machines]
-    return Found((times,), remarks, (tuple(routes), tuple(machines)), values.unit)
+    return Found((times,), remarks, (tuple(routes), tuple(machines)), values.unit, layouts=[layout])
 
 
 def _filled_down(cells: list[str]) -> list[str]:
@@ -96,7 +110,8 @@ class _Columns:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout = layout
         self.settings = settings
-        settled = [c for key in (*settings.ignore, settings.quantity or "") for c in layout.find_columns(key)]
+        keys = *settings.ignore, settings.quantity or "", settings.setup_time or ""
+        settled = [column for key in keys for column in layout.find_columns(key)]
         used = [column for column in layout.used_columns() if column not in settled]
         used = [c for c in used if not layout.header or layout.heading(c) or not counts_up(layout.column(c))]
         wide = len(used) > MAX_LIST_WIDTH or bool(settings.columns or settings.jobs_in)
@@ -196,7 +211,7 @@ class _Columns:
         rest = [column for column in self.numeric if column not in (job, machine, step)]
         if not rest:
             return None
-        times = [c for c in rest if evidence.heading_doubt(self.layout.heading(c)) < evidence.DOUBTFUL]
+        times = [c for c in rest if not evidence.names_other(self.layout.heading(c))]
         times += [
             column for column in rest if self.layout.heading(column) == "value"
         ]  # as pandas melts a table
@@ -242,7 +257,9 @@ class _Columns:
             and not re.search(r"\d", heading)
         ):
             return False
-        return evidence.heading_doubt(heading, column in self.serial) < -evidence.DOUBTFUL
+        return evidence.names_machine(heading) or (
+            column in self.serial and not evidence.names_other(heading, True)
+        )
 
     def merit(self, job: int, machine: int, lean: dict[int, int]) -> tuple[int, ...]:
         """How well two columns name jobs and machines: by heading, then by telling the rows apart."""
@@ -273,30 +290,22 @@ class _Columns:
         )
 
     def refuse_other_numbers(self, roles: Roles) -> None:
-        """A quantity or a second time would change the answer, so only the user may leave it out."""
+        """A quantity or a second time is part of the work, so only the user may leave it out."""
         layout = self.layout
-        for column in self.numeric:
+        for column in (column for column in self.numeric if column not in roles):
             heading, key = layout.heading(column), layout.column_key(column)
-            if column in roles or self.headed(
-                column, vocabulary.RESOURCE + vocabulary.STEP + " no nr id number"
+            if words.mentions(heading, vocabulary.QUANTITY) and not self.settings.quantity:
+                remedy = f"If it counts pieces and the times are for one piece, set {say('quantity', key)}"
+            elif words.mentions(heading, vocabulary.SETUP) or (
+                self.is_time(column) and not words.mentions(heading, "due* deadline *date")
             ):
+                remedy = f"If it is added once to each operation, set {say('setup_time', key)}"
+            else:
                 continue
-            if self.headed(column, vocabulary.NO_WORK) or words.mentions(heading, "due* deadline"):
-                continue
-            sentences = [
-                f"{layout.title(column)} holds numbers beside the times in {layout.title(roles.time)}"
-            ]
-            if roles.step is None and self.pairs(roles.job, column) == len(layout.rows):
-                keys = ",".join(map(layout.column_key, (*roles[:3], column)))
-                sentences.append(f"If it numbers the steps, set {say('operations', keys)}")
-            if self.is_time(column):
-                sentences.append("If it is part of each operation, add the two in one column")
-            elif self.settings.quantity is None:
-                sentences.append(
-                    f"If it counts pieces and the times are for one piece, set {say('quantity', key)}"
-                )
-            sentences.append(f"To leave it out, set {say_also(self.settings, 'ignore', key)}")
-            raise InputError(". ".join(sentences))
+            raise InputError(
+                f"{layout.title(column)} holds numbers beside the times in {layout.title(roles.time)}. "
+                f"{remedy}. To leave it out, set {say_also(self.settings, 'ignore', key)}"
+            )
 
 
 def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
@@ -345,23 +354,39 @@ def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
 def _common_route(
     layout: Layout, roles: Roles, routes: dict[str, dict[str, int]], settings: Settings
 ) -> list[str]:
-    """The one order in which all jobs visit the machines."""
-    longest = max(routes, key=lambda job: len(routes[job]))
-    machines = list(routes[longest])
-    differing = [job for job, route in routes.items() if list(route) != machines]
-    crossing = [job for job in differing if list(routes[job]) != [m for m in machines if m in routes[job]]]
-    if crossing or (differing and settings.empty != "zero"):
-        job = (crossing or differing)[0]
-        advice = ""
-        if not crossing:
-            advice = f". If a job takes no time at a machine that it skips, set {say('empty', 'zero')}"
-        elif roles.step is None:
-            advice = (
-                ". If the rows are only out of order, add a column 'Step' that numbers each job's operations"
-            )
-        raise InputError(
-            f"job {longest} visits {shorten(machines)}, but job {job} visits {shorten(list(routes[job]))}. "
-            f"Routes that differ make a job shop, and only flowshops are solved{advice}"
+    """An order of all machines that each job's route keeps."""
+    jobs = {tuple(route): job for job, route in routes.items()}  # a job for each route
+    longest, *others = sorted(jobs, key=len, reverse=True)
+    links = {pair: route for route in jobs for pair in itertools.pairwise(route)}
+    sorter = graphlib.TopologicalSorter[str]({machine: [] for route in jobs for machine in route})
+    for before, after in links:
+        sorter.add(after, before)
+
+    def visits(*differing: tuple[str, ...]) -> str:
+        return ", but ".join(
+            f"job {jobs[route]} visits {shorten(route)}" for route in dict.fromkeys(differing)
         )
-    layout.remarks += ["a machine that a job skips takes no time"] * bool(differing)
+
+    try:
+        machines = list(sorter.static_order())
+    except graphlib.CycleError as error:
+        advice = ". If the rows are only out of order, add a column 'Step' that numbers each job's operations"
+        crossing = [links[pair] for pair in itertools.pairwise(error.args[1])]
+        raise InputError(
+            f"{visits(*crossing)}. Routes that differ make a job shop, and only flowshops are solved"
+            + advice * (roles.step is None)
+        ) from None
+    if others and settings.empty != "zero" and settings.zero != "skip":
+        raise InputError(
+            f"{visits(longest, others[0])}. Unless that is a job shop, jobs skip machines. If they take no "
+            f"time there and pass by, set {say('empty', 'zero')} and {say('zero', 'skip')}"
+        )
+    layout.remarks += ["a machine that a job skips takes no time"] * bool(others)
+    unordered = [pair for pair in itertools.pairwise(machines) if pair not in links]
+    if unordered and settings.zero is None:
+        message = (
+            f"no job shows whether {' or '.join(unordered[0])} comes first, and jobs queue even at a machine "
+            f"that they skip. Set {say('zero', 'skip', 'visit')}"
+        )
+        layout.doubt(message, "zero", "visit")
     return machines

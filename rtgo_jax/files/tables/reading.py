@@ -8,7 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.books import Book
 from rtgo_jax.files.found import Found, Part
+from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
 from rtgo_jax.files.tables.charts import Table, looks_like_chart, read_charts, read_qap
@@ -28,8 +30,8 @@ def read_grid(grid: Grid, settings: Settings) -> Found:
     return read_shop(grid, settings)
 
 
-def sheet_parts(grids: dict[str, Grid], settings: Settings) -> list[Part]:
-    """The instances of a workbook: one QAP over several sheets, or one for each sheet of numbers."""
+def sheet_parts(book: Book, grids: dict[str, Grid], settings: Settings) -> list[Part]:
+    """The instances on some sheets: one QAP over several sheets, or one for each sheet of numbers."""
     titles = list(grids) if settings.sheet else data_sheets(grids)
     roles = _roles(titles, settings)
     if len(settings.sheet) > 1:
@@ -39,9 +41,26 @@ def sheet_parts(grids: dict[str, Grid], settings: Settings) -> list[Part]:
         titles = [titles[roles.index(name)] for name in vocabulary.ROLES if name in roles]
     elif (settings.kind == "qap" or settings.metric) and len(titles) == 2:
         titles = titles[::-1] if roles[0] == "distance" or roles[1] == "flow" else titles
+    elif _one_is_untitled(titles, roles, grids, settings):
+        lacking = "distance" if "flow" in roles else "flow"
+        titles = [
+            titles[roles.index(None if name == lacking else name)]
+            for name in vocabulary.ROLES
+            if name in (*roles, lacking)
+        ]
     else:
-        return [Part(title, functools.partial(_read_sheet, title, grids, settings)) for title in titles]
-    return [Part("1", functools.partial(_read_sheets, titles, grids, settings))]
+        return [Part(title, functools.partial(_read_sheet, title, book, settings)) for title in titles]
+    return [Part("1", functools.partial(_read_sheets, titles, book, settings))]
+
+
+def _one_is_untitled(
+    titles: list[str], roles: list[str | None], grids: dict[str, Grid], settings: Settings
+) -> bool:
+    """Whether flows or distances are named, and the only other sheet is a chart."""
+    if settings.kind == "flowshop" or settings.shop_options or settings.instance:
+        return False
+    is_lacking = roles.count(None) == roles.count("flow") + roles.count("distance") == 1
+    return is_lacking and looks_like_chart(grids[titles[roles.index(None)]])
 
 
 def data_sheets(grids: dict[str, Grid]) -> list[str]:
@@ -68,20 +87,26 @@ def _roles(titles: list[str], settings: Settings) -> list[str | None]:
     return roles
 
 
-def _read_sheet(title: str, grids: dict[str, Grid], settings: Settings) -> Found:
+def _read_sheet(title: str, book: Book, settings: Settings) -> Found:
     with about(f"sheet {title!r}"):
-        found = read_grid(grids[title], settings)
-    found.remarks += [f"from sheet {title!r}"] * (len(grids) > 1 or bool(settings.sheet))
-    instances = data_sheets(grids)
-    found.remarks += [
-        f"ignored sheet {t!r}" for t, grid in grids.items() if grid.numbers and t not in instances
-    ]
+        found = read_grid(book.grids[title], settings)
+    found.remarks += [f"from sheet {title!r}"] * (len(book.grids) > 1 or bool(settings.sheet))
+    if settings.instance is None:
+        found.stated["sheet"] = [book.key(title)]
     return found
 
 
-def _read_sheets(titles: list[str], grids: dict[str, Grid], settings: Settings) -> Found:
-    found = read_qap([Table(f"sheet {t!r}", f"sheet {t!r}", grids[t]) for t in titles], settings)
-    found.remarks += [f"ignored sheet {title!r}" for title in grids if title not in titles]
+def _read_sheets(titles: list[str], book: Book, settings: Settings) -> Found:
+    found = read_qap([Table(f"sheet {t!r}", f"sheet {t!r}", book.grids[t]) for t in titles], settings)
+    keys = found.stated["sheet"] = list(map(book.key, titles))
+    is_from_to = all(words.mentions(titles[0], side) for side in (vocabulary.FROM, vocabulary.TO))
+    for title, role, own in zip(titles, ("flows", "distances"), _roles(titles, settings), strict=False):
+        if not (
+            own or settings.sheet or settings.kind or settings.metric or (role == "flows" and is_from_to)
+        ):
+            guess(
+                f"sheet {title!r} is read as the {role}. If that is right, set {say('sheet', ','.join(keys))}"
+            )
     return found
 
 

@@ -10,16 +10,16 @@ import numpy as np
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.numerals import FORMULA, marks, shown
-from rtgo_jax.files.options import Settings
+from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import words
 from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import CONVINCING, Layout, counts_up
+from rtgo_jax.files.tables.layout import CONVINCING, IGNORED, Layout, Line, counts_up
 from rtgo_jax.files.tables.squares import find_square, header_in_doubt
 
 
-def find_rows(grid: Grid, settings: Settings, square: bool) -> Layout:
+def find_rows(grid: Grid, settings: Settings, square: bool, table: str = "") -> Layout:
     """The header and the rows of data. If the matrix must be `square`, its shape is evidence too."""
-    layout = Layout(grid, list(range(len(grid.numbers))), square)
+    layout = Layout(grid, list(range(len(grid.numbers))), square, table=table)
     if NUMBER not in grid.kinds:
         cells = (cell for row in layout.rows[:50] for cell in re.split("[,;|]", ";".join(grid.cells(row))))
         near = next(filter(words.is_near_number, cells), None)
@@ -29,11 +29,15 @@ def find_rows(grid: Grid, settings: Settings, square: bool) -> Layout:
         _find_header(layout, settings, square)
     if layout.above:
         layout.remarks.append(f"skipped {counted(len(layout.above), 'row')} above the table")
-    for key in dict.fromkeys(settings.ignore):
-        if not layout.find_columns(key) and not layout.find_rows(key):
+    for key in settings.ignored_in(""):
+        if not layout.find(key):
             raise layout.unknown(key)
-        for row in layout.find_rows(key) if square or not layout.find_columns(key) else ():
+        rows = layout.find_rows(key) if square or not layout.find_columns(key) else []
+        if any(layout.roles.get(Line(True, row)) == "headings" for row in rows):
+            raise InputError(f"{key} holds the headings. If there are none, set {say('header', 'no')}")
+        for row in filter(layout.rows.__contains__, rows):
             layout.rows.remove(row)
+            layout.leave_out(Line(True, row), IGNORED)
             layout.remarks.append(f"ignored {layout.row_title(row)}")
     _drop_footers(layout, settings)
     if not layout.rows:
@@ -53,6 +57,7 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
             if len(top) == counts[-1]:  # over two columns, a size looks like a job
                 raise header_in_doubt(grid, rows[0])
             layout.rows, layout.stated_size = rows[1:], size
+            layout.roles[Line(True, rows[0])] = "size"
             layout.remarks.append(f"size from row {grid.numbers[rows[0]]}")
             return
     span = np.flatnonzero(numeric[first:].any(axis=0))
@@ -91,15 +96,17 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
     elif header is None and (settings.header == "yes" or _numbers_head(layout, rows[start:], square)):
         header = start
     if header is not None:
-        layout.header, start = grid.cells(rows[header]), header + 1
+        layout.take_header(rows[header])
+        headings, start = grid.cells(rows[header]), header + 1
         if counts[header]:
             layout.remarks.append(f"row {grid.numbers[rows[header]]} is a header of numbers")
         while start < first and (_is_units(grid, rows[start]) or _names_index(grid, rows[start])):
-            if square and grid.cell(rows[start], max(span[0] - 1, 0)) in filter(None, layout.header[1:]):
+            if square and grid.cell(rows[start], max(span[0] - 1, 0)) in filter(None, headings[1:]):
                 break  # the empty row of a triangle, with a name such as D or Site
             layout.remarks.append(f"skipped row {grid.numbers[rows[start]]} below the header")
             layout.units = layout.units or grid.cells(rows[start])
-            layout.header = [a or b for a, b in zip(layout.header, grid.cells(rows[start]), strict=True)]
+            headings = [a or b for a, b in zip(headings, grid.cells(rows[start]), strict=True)]
+            layout.header, layout.roles[Line(True, rows[start])] = headings, "headings"
             start += 1
     layout.above = rows[: start if header is None else header]
     layout.rows = rows[start:]
@@ -215,9 +222,17 @@ def _drop_footers(layout: Layout, settings: Settings) -> None:
         if not has_numbers[index] and (comment or (apart and np.count_nonzero(grid.kinds[row]) == 1)):
             layout.remarks.append(f"skipped the note in row {number}")
         elif total and row not in wanted:
+            layout.leave_out_totals(Line(True, row), settings)
             layout.remarks.append(f"left out {layout.row_title(row)}")
+            if not settings.totals and not _is_total(grid, row):
+                key = f"row {number}"
+                layout.guesses.append(
+                    f"{layout.row_title(row)} is left out as a summary. If it is one, set "
+                    f"{say('ignore', layout.qualified(key))}. If not, set {say('keep', key)}"
+                )
         else:
             kept.append(row)
     if settings.totals in ("row", "both") and kept and not summaries:
+        layout.roles[Line(True, kept[-1])] = "totals"
         layout.remarks.append(f"left out the totals in {layout.row_title(kept.pop())}")
     layout.rows = kept

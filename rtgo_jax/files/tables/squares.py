@@ -65,7 +65,7 @@ def _take_block(layout: Layout, settings: Settings, rows: list[int], columns: li
     if any(cell and not is_diagonal_mark(cell) and not words.is_numeric(cell) for cell in top + side):
         if not repeated or any(map(words.is_total, top)):
             return False
-        layout.header = grid.cells(rows[0])
+        layout.take_header(rows[0])
         layout.name_column, *layout.columns = columns
         layout.above, layout.rows = layout.rows[: rows[0]], layout.rows[rows[1] :]
         return True
@@ -76,7 +76,7 @@ def _take_block(layout: Layout, settings: Settings, rows: list[int], columns: li
     if NUMBER in above[:, 1:]:
         return False
     if rows[0] and (above[-1] == TEXT).all():
-        layout.header = grid.cells(rows[0] - 1)
+        layout.take_header(rows[0] - 1)
     elif settings.header == "yes" or (
         not settings.header and _has_border_of_names(grid, rows, columns, top, side)
     ):

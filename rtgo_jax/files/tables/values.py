@@ -14,9 +14,11 @@ from rtgo_jax.files.numerals import BLANKS, STORED, Array, BadCell, marks, parse
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import evidence, vocabulary, words
 from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.layout import Layout, Line
 
 Measures = dict[tuple[int, int], units.Parts]
+
+_CHUNK = 4096  # cells that are parsed at once
 
 
 @dataclasses.dataclass
@@ -54,35 +56,32 @@ def read_values(
     decimal = settings.decimal or _decimal_mark(layout)
     layout.remarks += ["decimal commas"] * (decimal == "comma")
     measures: Measures = {}
-    blank = np.zeros((len(layout.rows), len(layout.columns)), bool)
+    width = len(layout.columns)
+    blank = np.zeros((len(layout.rows), width), bool)
     parsed = []
-    for i, cells in enumerate(_cells_by_row(layout)):
-        if zeros and layout.rows[i] in zeros:
-            cells[layout.columns.index(zeros[layout.rows[i]])] = "0"
+    for first, cells in _chunks(layout):
+        for i, row in enumerate(layout.rows[first // width : (first + len(cells)) // width] if zeros else ()):
+            if zeros and row in zeros:
+                cells[i * width + layout.columns.index(zeros[row])] = "0"
         if not all(map(str.isdecimal, cells)):
-            for j, cell in enumerate(cells):
+            for index, cell in enumerate(cells):
                 if cell in BLANKS:
-                    cells[j] = "0"
-                    blank[i, j] = True
+                    cells[index] = "0"
+                    blank.flat[first + index] = True
                 elif not marks(cell) and (parts := units.measure(cell)):
-                    cells[j] = parts[0][0]
-                    measures[i, j] = parts
+                    cells[index] = parts[0][0]
+                    measures[divmod(first + index, width)] = parts
         try:
             parsed.append(parse_row(cells, decimal))
         except BadCell as error:
-            raise bad_cell(layout, i, error.index, str(error)) from None
-    numbers = np.stack(parsed)
+            raise bad_cell(layout, *divmod(first + error.index, width), str(error)) from None
+    numbers = np.concatenate(parsed).reshape(blank.shape)
     values = Values(numbers, blank, numbers != 0)
     try:
         _to_one_unit(layout, settings, measures, decimal, values, times)
     except InputError as error:
         values.fault = error
     return values
-
-
-def read_times(layout: Layout, settings: Settings) -> Values:
-    """The cells of a flowshop's table."""
-    return read_values(layout, settings, times=True)
 
 
 def refuse_unfit_times(layout: Layout, values: Values, settings: Settings) -> None:
@@ -98,7 +97,9 @@ def refuse_unfit_times(layout: Layout, values: Values, settings: Settings) -> No
 @np.errstate(over="ignore")
 def times_pieces(times: Array, pieces: Layout, settings: Settings, remarks: list[str]) -> Array:
     """The times of whole jobs, from those of one piece and the one line of `pieces`."""
-    cells = ((pieces.grid.numbers[row], map(_without_pieces, pieces.grid.cells(row))) for row in pieces.rows)
+    cells = (
+        (pieces.grid.numbers[row], [*map(_without_pieces, pieces.grid.cells(row))]) for row in pieces.rows
+    )
     grid = Grid(cells, pieces.grid.delimiter)
     plain = Layout(grid, list(range(len(pieces.rows))), columns=pieces.columns, header=pieces.header)
     counts = read_values(plain, dataclasses.replace(settings, unit=None), times=False)
@@ -134,7 +135,7 @@ def drop_sums(layout: Layout, values: Values, settings: Settings) -> None:
         numbered = name and words.subject([name]) and any(map(str.isdigit, name))
         if name == "" or (name and words.mentions_total(name)):
             layout.remarks.append(f"left out {where}, which is the sum of the others")
-            lines.pop()
+            layout.leave_out(Line(axis == 0, lines.pop()), "totals")
             values.numbers, values.blank, values.bare = (
                 np.delete(array, -1, axis) for array in (values.numbers, values.blank, values.bare)
             )
@@ -174,15 +175,15 @@ def bad_cell(layout: Layout, i: int, j: int, fault: str, advice: str = "") -> In
 
 def _about_text_column(layout: Layout, column: int, empty: bool) -> str:
     """Leaving the column out is no advice if its heading names a machine."""
-    doubt, key = evidence.heading_doubt(layout.heading(column)), layout.column_key(column)
-    sentences = []
-    if not empty and doubt < evidence.DOUBTFUL and not layout.square:
-        sentences.append("Write its cells like 25, 25 min or 0:25:00")
-    if empty or doubt >= 0:
-        sentences.append(f"If the column is no data, set {say('ignore', key)}")
-    if not empty and doubt >= evidence.DOUBTFUL and not layout.square:
-        sentences.append(f"If it counts pieces and the times are for one piece, set {say('quantity', key)}")
-    return ". ".join(sentences)
+    heading, key = layout.heading(column), layout.column_key(column)
+    ignore = f"If the column is no data, set {say('ignore', key)}"
+    if empty or layout.square:
+        return ignore
+    if evidence.names_other(heading):
+        return f"{ignore}. If it counts pieces and the times are for one piece, set {say('quantity', key)}"
+    return "Write its cells like 25, 25 min or 0:25:00" + f". {ignore}" * (
+        not evidence.may_name_work(heading)
+    )
 
 
 def exactly(numbers: Array) -> Array:
@@ -197,9 +198,16 @@ def exactly(numbers: Array) -> Array:
     return floats if (floats % 1).any() else floats.astype(np.int64)
 
 
-def _cells_by_row(layout: Layout) -> Iterator[list[str]]:
-    for row in layout.rows:
-        yield list(map(layout.grid.cells(row).__getitem__, layout.columns))
+def _chunks(layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """The cells row after row, some whole rows at a time, each run with the index of its first cell."""
+    grid, columns = layout.grid, layout.columns
+    if len(columns) == 1:  # a long list, whose rows need not be split again
+        yield 0, list(map(grid.column(columns[0]).__getitem__, layout.rows))
+        return
+    step = max(_CHUNK // len(columns), 1)
+    for top in range(0, len(layout.rows), step):
+        rows = map(grid.cells, layout.rows[top : top + step])
+        yield top * len(columns), [cells[column] for cells in rows for column in columns]
 
 
 def _decimal_mark(layout: Layout) -> str:
@@ -207,11 +215,11 @@ def _decimal_mark(layout: Layout) -> str:
     proof: dict[str, str] = {}
     doubts: dict[str, str] = {}
     bare = False
-    for row, cells in zip(layout.rows, _cells_by_row(layout), strict=True):
+    for first, cells in _chunks(layout):
         if "".join(cells).isdecimal():
             bare = True
             continue
-        for column, cell in zip(layout.columns, cells, strict=True):
+        for cell in dict.fromkeys(cells):
             numeral = cell
             if not marks(cell) and (parts := units.measure(cell)):
                 numeral = parts[-1][0]
@@ -222,7 +230,8 @@ def _decimal_mark(layout: Layout) -> str:
             if key is None:
                 bare = True
             elif key not in found:
-                found[key] = f"{shown(cell)} in {layout.place(row, column)}"
+                i, j = divmod(first + cells.index(cell), len(layout.columns))
+                found[key] = f"{shown(cell)} in {layout.place(layout.rows[i], layout.columns[j])}"
     if len(proof) == 2:
         raise InputError(f"{proof['point']} has a decimal point, but {proof['comma']} has a decimal comma")
     if proof or not doubts:
@@ -276,14 +285,16 @@ def _to_one_unit(
         raise InputError(f"{first(stated != '')}, which cannot be given in the unit {default!r}")
     used = set(np.unique(stated[stated != ""]).tolist())
     if values.bare.any() and default is None:
-        if not measures and len(used) == 1 and _speaks_for_all(values, stated):
-            return
         choices = ("min", "s", "h") if timed else ("m", "km", "ft")
         marked = first(stated != "") + ("" if measures else f" in {stated[stated != ''][0]}")
-        raise InputError(
+        message = (
             f"{marked}, but {first(values.bare)} with no unit, so they may be in different units. "
             f"State the unit of the plain numbers with {say('unit', *choices)}"
         )
+        if measures or len(used) > 1:
+            raise InputError(message)
+        layout.doubt(f"{message}. All are read in {min(used)}", "unit", min(used))
+        return
     if values.bare.any():
         stated[values.bare] = default
         used.add(default)
@@ -312,18 +323,6 @@ def _settle_clocks(layout: Layout, settings: Settings, stated: Array) -> None:
             layout.heading(column) + " " + (layout.units[column] if layout.units else "")
         )
         stated[stated[:, j] == units.CLOCK, j] = own or chosen or overall or units.CLOCK
-
-
-def _speaks_for_all(values: Values, stated: Array) -> bool:
-    """Whether the one unit that some headings state may be taken for the other numbers too."""
-    marked = values.numbers[(stated != "") & (values.numbers != 0)]
-    if not len(marked):
-        return True
-    plain = float(np.median(np.abs(values.numbers[values.bare])))
-    ratio = float(np.median(marked)) / plain
-    if "min" in stated:  # hours would be small numbers, and seconds large ones
-        return ratio > 1 / 4 and (ratio < 4 or plain >= 5)
-    return len(marked) >= values.bare.sum() and 1 / 4 < ratio < 4
 
 
 def _in_base_unit(

@@ -54,7 +54,7 @@ MAYBE_ATTRIBUTE = """
 batch* make produce build lot unit piece pc ea each copies box boxes carton pallet sheet order ordered po so
 wo mo pri sku item part number num no nr id code ref rev revision version drawing dwg week wk kw month day
 shift class grade level group category family zone bin by colour color material stock start end ready
-arrival delivery wait operator worker staff crew temp temperature speed rate yield scrap density gauge index
+arrival delivery wait* operator worker staff crew temp temperature speed rate yield scrap density gauge index
 factor account invoice stück los charge *nummer woche schicht *zahl pièce unité nombre semaine lote pieza
 unidad* pedido semana peça pezzi lotto stuks sztuk* partia ks kus* шт штук* партия ロット 로트
 """
@@ -107,12 +107,6 @@ STEP = """
 op oper operation opno step seq sequence stage process activity routing position pos vorgang* avo ag
 arbeitsgang *schritt *folge étape phase gamme operación operação paso etapa secuencia fase operazione
 bewerking operacja операция шаг 工序 顺序 工程 順序 공정 순서
-"""
-
-# Numbers in such a list that cannot change the work.
-NO_WORK = """
-due* deadline prio* *termin *date *datum price cost plant werk site company customer material part item
-article sku product version rev revision status year week
 """
 
 # The columns of a list of flows or distances, and of a table of coordinates.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import functools
 import io
@@ -12,7 +11,6 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
-from xml.etree import ElementTree
 
 from rtgo_jax.core.writing import import_openpyxl
 from rtgo_jax.errors import InputError
@@ -22,8 +20,15 @@ from rtgo_jax.files.tables.grids import Grid, too_large
 from rtgo_jax.files.text import check_bytes
 
 
-def sheet_grids(raw: bytes, wanted: Sequence[str], days: bool = False) -> dict[str, Grid]:
-    """The `wanted` sheets of a workbook in that order, or else all that are visible.
+def sheet_grids(raw: bytes, wanted: Sequence[str]) -> dict[str, Grid]:
+    """The `wanted` sheets of a workbook in that order, or else all that are visible."""
+    return open_workbook(raw, wanted, days=False)[0]
+
+
+def open_workbook(
+    raw: bytes, wanted: Sequence[str], days: bool
+) -> tuple[dict[str, Grid], list[str], list[str]]:
+    """The `sheet_grids`, the titles of all visible tabs, and those of the hidden ones.
 
     With `days`, a date whose format shows no time has none. Without, names that are dates keep their form.
     """
@@ -41,8 +46,12 @@ def sheet_grids(raw: bytes, wanted: Sequence[str], days: bool = False) -> dict[s
                 for values in (True, False)[: 1 + has_formulas]
             ]
             try:
-                titles = _chosen(books[0], wanted)
-                return {title: Grid(_rows([book[title] for book in books], stale, days)) for title in titles}
+                tabs = [title for title in books[0].sheetnames if books[0][title].sheet_state == "visible"]
+                grids = {
+                    title: Grid(_rows([book[title] for book in books], stale, days))
+                    for title in _chosen(books[0], tabs, wanted)
+                }
+                return grids, tabs, [title for title in books[0].sheetnames if title not in tabs]
             finally:
                 for book in books:
                     book.close()
@@ -52,23 +61,13 @@ def sheet_grids(raw: bytes, wanted: Sequence[str], days: bool = False) -> dict[s
         raise InputError(f"the workbook is damaged ({error}). Save it again as .xlsx or .csv") from error
 
 
-def sheet_titles(raw: bytes) -> list[str]:
-    """The titles of the visible sheets, without reading any. `sheet_grids` reports a damaged workbook."""
-    with contextlib.suppress(Exception), zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()))
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
-        return [sheet.attrib["name"] for sheet in sheets if sheet.get("state", "visible") == "visible"]
-    return []
-
-
 def _holds(archive: zipfile.ZipFile, part: str, pattern: bytes) -> bool:
     return any(re.search(pattern, archive.read(name)) for name in archive.namelist() if part in name)
 
 
-def _chosen(book: Any, wanted: Sequence[str]) -> list[str]:
+def _chosen(book: Any, tabs: list[str], wanted: Sequence[str]) -> list[str]:
     """Numbers count the tabs that the user sees: charts too, but no hidden sheets."""
     tables = [sheet.title for sheet in book.worksheets]
-    tabs = [title for title in book.sheetnames if book[title].sheet_state == "visible"]
     if not wanted:
         return [title for title in tabs if title in tables]
     known = {str(number): title for number, title in enumerate(tabs, 1)}

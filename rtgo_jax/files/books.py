@@ -1,0 +1,48 @@
+"""The first stage of reading: the cells of a file, sheet by sheet."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rtgo_jax.files.options import Settings, typable
+from rtgo_jax.files.tables.delimited import text_grid
+from rtgo_jax.files.tables.grids import Grid
+from rtgo_jax.files.tables.workbooks import open_workbook
+
+
+class Book:
+    """The sheets of a file. Text is one sheet with an empty title.
+
+    Attributes
+    ----------
+    titles, hidden : list of str
+        Of the sheets that a spreadsheet shows, and of those that it does not.
+    grids : dict
+        The cells of the sheets that were opened: those that `sheet` names, or else the visible ones.
+    instances : list of str
+        The sheets that each hold a problem of their own, if there are several.
+    """
+
+    def __init__(self, path: Path, grids: dict[str, Grid], titles: list[str], hidden: list[str]) -> None:
+        self.path, self.grids, self.titles, self.hidden = path, grids, titles, hidden
+        self.instances: list[str] = []
+
+    @classmethod
+    def of_text(cls, path: Path, text: str, delimiter: str | None) -> Book:
+        return cls(path, {"": text_grid(text, delimiter)}, [""], [])
+
+    @classmethod
+    def of_workbook(cls, path: Path, raw: bytes, chosen: Sequence[str], settings: Settings) -> Book:
+        ignored = {key.casefold() for key in settings.ignored_in("sheet")}
+        grids, titles, hidden = open_workbook(raw, chosen, days=bool(settings.shop_options))
+        grids = {title: grid for title, grid in grids.items() if typable(title).casefold() not in ignored}
+        return cls(path, grids, titles, hidden)
+
+    def place(self, title: str) -> str:
+        """A sheet as messages name it."""
+        return f"{self.path}: sheet {title!r}" if title else str(self.path)
+
+    def key(self, title: str) -> str:
+        """A sheet as the option `sheet` names it."""
+        return title if "," not in title or title in self.hidden else str(self.titles.index(title) + 1)

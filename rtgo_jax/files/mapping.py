@@ -1,0 +1,196 @@
+"""The account of a reading: each sheet, row and column has a role, or is reported.
+
+Readers only fill in layouts. What they pass over is found here, by comparing those with the cells, so no
+reader can drop a cell unseen. It is named in the note, and is a warning if it could change the answer.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from rtgo_jax.display import shorten
+from rtgo_jax.errors import InputError
+from rtgo_jax.files import units
+from rtgo_jax.files.books import Book
+from rtgo_jax.files.found import Found
+from rtgo_jax.files.guesses import guess
+from rtgo_jax.files.options import TABLES, Settings, say, typable
+from rtgo_jax.files.tables import dates, vocabulary, words
+from rtgo_jax.files.tables.grids import NUMBER, Grid
+from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line, counts_up
+from rtgo_jax.files.tables.machines import is_about_money, is_title
+from rtgo_jax.files.text import about
+
+
+class SheetRoles(NamedTuple):
+    """A sheet or a text file, its role, and the role of each of its rows and columns."""
+
+    place: str
+    role: str
+    lines: list[tuple[str, str]]
+
+
+@dataclasses.dataclass
+class Account:
+    """The roles of a reading, the options that state them, and remarks on what is left out."""
+
+    sheets: list[SheetRoles] = dataclasses.field(default_factory=list)
+    options: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    remarks: list[str] = dataclasses.field(default_factory=list)
+
+    def state(self, option: str, *values: str) -> None:
+        """Add values to an option."""
+        self.options[option] = list(dict.fromkeys([*self.options.get(option, []), *values]))
+
+
+def account_for(found: Found, settings: Settings) -> Account:
+    """Give a role to all that the readers have left without one, and report every guess."""
+    account = Account()
+    for option, values in found.stated.items():
+        account.state(option, *values)
+    for book in found.books:
+        for title in (*book.titles, *book.hidden):
+            layouts = [each for each in found.layouts if each.grid.whole is book.grids.get(title)]
+            for layout in layouts:
+                _complete(layout, found, settings, account)
+                for option, values in layout.stated.items():
+                    account.state(option, *values)
+                with about(book.place(title)):
+                    guess(*layout.guesses)
+                account.sheets.append(SheetRoles(book.place(title), layout.table or "times", _lines(layout)))
+            if not layouts:
+                role = _role_of_sheet(book, title, settings, account)
+                account.sheets.append(SheetRoles(book.place(title), role, []))
+    _refuse_stray_keys(found, settings, account)
+    return account
+
+
+def _role_of_sheet(book: Book, title: str, settings: Settings, account: Account) -> str:
+    """The role of a sheet that was not read."""
+    grid, key = book.grids.get(title), f"sheet:{typable(title)}"
+    if title in book.instances:
+        return "another instance"
+    if grid and not grid.numbers:
+        return "empty"
+    account.remarks.append(f"ignored sheet {title!r}")
+    if key.casefold() in map(str.casefold, settings.ignore):
+        account.state("ignore", key)
+        return IGNORED
+    remedy = f"To leave it out, set {say('ignore', key)}"
+    if is_title(title) and not is_about_money(title) and settings.kind != "qap":
+        if settings.setups is not None:
+            return IGNORED
+        remedy = f"For its set-ups set {say('setups', title)}. {remedy}"
+    elif title in book.hidden and not words.role(title):
+        return "hidden"
+    elif grid is None and (settings.sheet or title not in book.hidden):  # another was chosen, or a picture
+        return IGNORED
+    elif grid and not words.role(title) and not _is_table(grid):
+        return "notes"
+    account.state("ignore", key)
+    guess(f"{book.place(title)} is not read, and may change the answer. {remedy}")
+    return UNREAD
+
+
+def _is_table(grid: Grid) -> bool:
+    """Whether a sheet holds more than lines of prose and a figure."""
+    wide_rows = np.count_nonzero(grid.kinds, axis=1) > 1
+    return bool(wide_rows.sum() > 1 or (grid.kinds == NUMBER).sum() > 2)
+
+
+def _complete(layout: Layout, found: Found, settings: Settings, account: Account) -> None:
+    """Give a role to each row and column that has none."""
+    ignored = layout.ignored(settings)
+    rows = set(range(len(layout.grid.numbers))).difference(layout.rows)
+    unread = []
+    for line in (Line(True, row) for row in sorted(rows)):
+        if line in layout.roles:
+            continue
+        if line in ignored:
+            layout.leave_out(line, IGNORED)
+        elif NUMBER in layout.grid.kinds[line.number]:
+            layout.leave_out(line, UNREAD)
+            unread.append(line)
+        else:
+            layout.roles[line] = "title" if line.number < layout.rows[0] else "note"
+    if unread:
+        keys = ",".join(layout.qualified(f"row {layout.grid.numbers[line.number]}") for line in unread)
+        layout.guesses.append(
+            f"the numbers in {shorten([line.title(layout) for line in unread], 5)} are not read. "
+            f"To leave them out, set {say('ignore', keys)}"
+        )
+    for column in sorted(set(layout.used_columns()) - {*layout.columns, layout.name_column}):
+        if (line := Line(False, column)) in layout.roles:
+            continue
+        role = IGNORED if line in ignored else _harmless_role(layout, column, found) or UNREAD
+        layout.leave_out(line, role)
+        account.remarks += [f"ignored {layout.title(column)}"] * (role != "units")
+        if role == UNREAD:
+            layout.guesses.append(_about_column(layout, column))
+
+
+def _harmless_role(layout: Layout, column: int, found: Found) -> str | None:
+    """What an unread column is, if leaving it out cannot change the answer."""
+    heading, cells = layout.heading(column), [cell for cell in layout.column(column) if cell]
+    sample = list(dict.fromkeys(cells))[:200]
+    if not cells:
+        return "empty"
+    if any(map(dates.is_date, sample)) or words.mentions(heading, "*date *datum"):
+        return None
+    if words.heads_notes(heading):
+        return "notes"
+    if all(map(units.unit_alone, sample)) and layout.machines_in:
+        return "units"
+    is_distinct = len(set(cells)) == len(cells)
+    if layout.holds[0] == "point" and not is_distinct:  # as floors and buildings are
+        return None
+    if not any(words.is_numeric(cell) or words.is_near_number(cell) for cell in sample):
+        names_jobs = found.kind == "flowshop" and not layout.table and set(cells) < set(found.names[0] or ())
+        return None if names_jobs else "text"  # as a column of predecessors does
+    names = words.heads_names(heading) or words.mentions(heading, "no nr id number")
+    may_count = all(words.among(word, vocabulary.NAME_OR_QUANTITY) for word in words.tokens(heading))
+    is_index = counts_up(cells) and (may_count or names)
+    return "identifiers" if is_index or (not heading and is_distinct) or (names and not may_count) else None
+
+
+def _about_column(layout: Layout, column: int) -> str:
+    key = layout.column_key(column)
+    sentences = [f"{layout.title(column)} is not read, and may change the answer"]
+    if layout.holds[0] == "point":
+        sentences.append(f"If it is a third coordinate, add it in {say('columns', f'X,Y,{key}')}")
+    elif not layout.table and any(map(dates.is_date, layout.column(column)[:200])):
+        sentences.append(f"If it holds release or due dates, set {say('release', key)} or {say('due', key)}")
+    elif not layout.table and NUMBER in layout.grid.kinds[layout.rows, column]:
+        sentences.append(f"If it counts pieces and the times are for one piece, set {say('quantity', key)}")
+    return ". ".join([*sentences, f"To leave it out, set {say('ignore', layout.qualified(key))}"])
+
+
+def _lines(layout: Layout) -> list[tuple[str, str]]:
+    """The roles of a layout's rows, in runs, and then those of its columns."""
+    numbers = layout.grid.numbers
+    rows = dict.fromkeys(layout.rows, layout.holds[0])
+    columns = dict.fromkeys(layout.columns, layout.holds[1])
+    if layout.name_column is not None:
+        columns[layout.name_column] = "names"
+    for line, role in layout.roles.items():
+        (rows if line.is_row else columns)[line.number] = role
+    lines = []
+    for role, run in itertools.groupby(sorted(rows), rows.__getitem__):
+        first, *others = run
+        span = f"rows {numbers[first]}-{numbers[others[-1]]}" if others else f"row {numbers[first]}"
+        lines.append((span, role))
+    return lines + [(layout.title(column), columns[column]) for column in sorted(columns)]
+
+
+def _refuse_stray_keys(found: Found, settings: Settings, account: Account) -> None:
+    """Readers check the keys of `ignore` in their own tables. No reader sees the others."""
+    checked = {layout.table for layout in found.layouts} - {"setups"}
+    stated = {key.casefold() for key in account.options.get("ignore", ())}
+    for table in set(TABLES) - checked:
+        for key in settings.ignored_in(table):
+            if f"{table}:{key}".casefold() not in stated:
+                raise InputError(f"ignore names '{table}:{key}', but there is no such thing to leave out")
