@@ -6,6 +6,7 @@ import argparse
 import functools
 from collections.abc import Sequence
 
+from rtgo_jax.errors import one_of
 from rtgo_jax.files.edges.options import FORMATS, REPEATS, GraphOptions
 
 # The options that take a value for each file: their choices, if they have any, and their help.
@@ -47,11 +48,20 @@ def _values(choices: Sequence[str], text: str) -> tuple[str, str]:
     return values[0], values[-1]
 
 
+def has_graph_options(arguments: argparse.Namespace) -> bool:
+    """Whether any flag is given that only graphs have."""
+    is_given = any(isinstance(getattr(arguments, name), list) for name in _BY_FILE)
+    return is_given or arguments.unweighted or arguments.directed is not None
+
+
 def graph_options(arguments: argparse.Namespace, file: int | None = None) -> GraphOptions:
     """The options for the first or second of two files, or for the only one. A flag's last value holds."""
     stated = {"weight": "none"} if arguments.unweighted else {}
-    for name in _BY_FILE:
-        for values in getattr(arguments, name) or ():
+    for name, (choices, _) in _BY_FILE.items():
+        given = getattr(arguments, name) or ()
+        if isinstance(given, str):  # from a flag that tables have too
+            given = [[one_of(name, value, [*choices, "auto"]) for value in given.lower().split(",")] * 2]
+        for values in given:
             if (value := values[file or 0]) not in ("auto", ""):
                 stated[name] = value
     spelling = "{}" if file is None else ("{},auto", "auto,{}")[file]

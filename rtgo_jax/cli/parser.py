@@ -175,6 +175,7 @@ def _add_read(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("second", nargs="?", metavar="distances", help="a QAP's second file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     _add_reading(parser)
+    add_graph_options(parser, but=["header"])
 
 
 def _add_list(parser: argparse.ArgumentParser) -> None:

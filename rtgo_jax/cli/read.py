@@ -7,26 +7,25 @@ import json
 import shlex
 
 from rtgo_jax.cli.parser import reading_options
+from rtgo_jax.cli.read_graphs import is_about_graphs, read_graphs
 from rtgo_jax.files.loading import Reading, read
 
 
 def main(arguments: argparse.Namespace) -> int:
     """Read the problem, and solve nothing."""
-    reading = read(arguments.problem, arguments.second, **reading_options(arguments))
-    flags = _flags(reading, arguments)
-    problem = reading.problem
+    if is_about_graphs(arguments):
+        note, sheets, flags = read_graphs(arguments)
+        fields = {"note": note}
+    else:
+        reading = read(arguments.problem, arguments.second, **reading_options(arguments))
+        sheets, flags = reading.sheets, _flags(reading, arguments)
+        fields = {"note": str(reading.problem.note), "fingerprint": reading.problem.fingerprint()}
     if arguments.json:
-        sheets = [{**sheet._asdict(), "lines": dict(sheet.lines)} for sheet in reading.sheets]
-        fields = {
-            "note": problem.note,
-            "fingerprint": problem.fingerprint(),
-            "sheets": sheets,
-            "options": flags,
-        }
-        print(json.dumps(fields))
+        roles = [{**sheet._asdict(), "lines": dict(sheet.lines)} for sheet in sheets]
+        print(json.dumps({**fields, "sheets": roles, "options": flags}))
         return 0
-    print(f"Read {problem.note}")
-    for sheet in reading.sheets:
+    print(f"Read {fields['note']}")
+    for sheet in sheets:
         print(f"\n{sheet.place}: {sheet.role}")
         width = max((len(line) for line, _ in sheet.lines), default=0)
         for line, role in sheet.lines:

@@ -142,12 +142,18 @@ def _number(cell: str, decimal: str) -> float:
     return numerals.parse_row([cell], decimal).item()
 
 
+def repeat_rule(table: EdgeTable, options: GraphOptions) -> str | None:
+    """How a repeated edge counts, if that is known. In a library's format it adds up, as in NetworkX."""
+    if options.repeats or options.weight == "none":
+        return options.repeats or "once"
+    return None if table.format in FORMATS else "add"
+
+
 def _merged(
     table: EdgeTable, edges: list[Edge], directed: bool, options: GraphOptions, remarks: list[str]
 ) -> dict[Ends, float]:
-    """One weight for each two nodes. Parallel edges in a library's format add up, as they do in NetworkX."""
-    repeats = options.repeats or ("once" if options.weight == "none" else None)
-    repeats = repeats or (None if table.format in FORMATS else "add")
+    """One weight for each two nodes."""
+    repeats = repeat_rule(table, options)
     if directed:
         both_ways = [edge for edge in edges if not edge.directed and edge.tail != edge.head]
         edges = edges + [edge._replace(tail=edge.head, head=edge.tail) for edge in both_ways]

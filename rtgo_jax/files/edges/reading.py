@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from rtgo_jax.files.edges.libraries import library_table
 from rtgo_jax.files.edges.lines import split_lines
 from rtgo_jax.files.edges.options import GraphOptions
 from rtgo_jax.files.edges.table import EdgeTable
-from rtgo_jax.files.edges.texts import text_table
+from rtgo_jax.files.edges.texts import SUFFIXES, text_table
 from rtgo_jax.files.json_tables import is_json
 from rtgo_jax.files.signatures import graph_format
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
@@ -41,6 +42,19 @@ class GraphFile(NamedTuple):
     note: str
     table: EdgeTable
     roles: Roles
+
+
+def is_graph_file(path: Path, is_alone: bool) -> bool:
+    """Whether a file can be nothing but a graph. Beside another, a list of pairs may be a QAP's flows."""
+    path = path.expanduser()
+    if not path.is_file():
+        return False
+    with about(path), path.open("rb") as stream:
+        start = stream.read(2**14)
+    if graph_format(start) or path.suffix.lower() in (*SUFFIXES, ".edges", ".edgelist"):
+        return True
+    has_ends = re.match(rb"\W*source\W+target\W", start, re.IGNORECASE)
+    return is_alone and bool(has_ends or not re.search(rb"(?<![A-Za-z0-9_])[0-9]|[\0-\x08]", start))
 
 
 def read_graph(path: str | Path, options: GraphOptions) -> GraphFile:
