@@ -51,7 +51,7 @@ def _roles(path: str, file: GraphFile) -> SheetRoles:
 
 def _stated(file: GraphFile, options: GraphOptions) -> dict[str, str]:
     table, roles = file.table, file.roles
-    stated = {}
+    stated: dict[str, str] = {}
     if table.format in FORMATS:
         stated |= {"format": table.format, "header": "yes" if table.header else "no"}
     if table.format == "edges":
