@@ -33,7 +33,7 @@ from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.core.hashing import fork
 from rtgo_jax.driver.dry_run import DryRun
-from rtgo_jax.flowshop.beam import SCOUT_RATIO
+from rtgo_jax.flowshop.sizes import SCOUT_RATIO
 from rtgo_jax.table.roles import NoSearch, Start
 from rtgo_jax.table.sbx import NO_SBX
 

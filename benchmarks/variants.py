@@ -30,6 +30,7 @@ import rtgo_jax as rtgo
 from rtgo_jax.backends import machine, native
 from rtgo_jax.backends.backend import Request
 from rtgo_jax.core.hashing import fork
+from rtgo_jax.core.problem import for_search
 from rtgo_jax.table.sbx import NO_SBX
 
 HERE = Path(__file__).resolve().parent
@@ -126,7 +127,7 @@ def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any
 
 def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any, threads: int) -> Timings:
     """The same on the native back end."""
-    inputs = jax.device_put((np.array([0, threads], np.int32), problem.bare(), keys, orders))
+    inputs = jax.device_put((np.array([0, threads], np.int32), for_search(problem), keys, orders))
     _search(np.int32(0), *inputs).block_until_ready()
     while True:
         seconds, found = timed(lambda: np.asarray(_search(np.int32(len(orders)), *inputs)))

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from rtgo_jax import importing
 
 if TYPE_CHECKING:
-    from rtgo_jax import custom, flowshop, plot, qap
-    from rtgo_jax.core.problem import Problem, cost, evaluate
+    from rtgo_jax import custom, extend, flowshop, plot, qap
+    from rtgo_jax.core.costs import cost, evaluate
+    from rtgo_jax.core.problem import Problem
     from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
     from rtgo_jax.driver.result import Match, Result, Results, load_result
@@ -46,6 +47,7 @@ __all__ = [
     "cost",
     "custom",
     "evaluate",
+    "extend",
     "flowshop",
     "init",
     "load",
@@ -63,7 +65,8 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
-    "core.problem": ("Problem", "cost", "evaluate"),
+    "core.costs": ("cost", "evaluate"),
+    "core.problem": ("Problem",),
     "custom": ("Custom",),
     "driver.progress": ("Progress",),
     "driver.result": ("Match", "Result", "Results", "load_result"),
@@ -83,7 +86,7 @@ sys.meta_path.insert(0, importing.Finder())
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("custom", "flowshop", "plot", "qap"):
+    if name in ("custom", "extend", "flowshop", "plot", "qap"):
         return importing.import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:

@@ -4,47 +4,26 @@ from __future__ import annotations
 
 import numbers
 import operator
-import time
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array, Matrix, as_matrix
-from rtgo_jax.driver.set_up import qap_maker, solve_in_time_left
-from rtgo_jax.driver.signals import end_if_terminated
-from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
-from rtgo_jax.qap import QAP, sprint
-from rtgo_jax.qap.compact import compact_copies
+from rtgo_jax.core.budget import budget_of, late_import
+from rtgo_jax.core.inputs import Array, as_matrix
+from rtgo_jax.driver.solving import solve
+from rtgo_jax.errors import InputError, one_of, whole_number
+from rtgo_jax.qap import QAP
 from rtgo_jax.qap.limits import check_qap_size
 
 _METHODS = {"faq": "auto", "2opt": "auto", "auto": "auto", "paper": "paper"}
-_OWN_OPTIONS = (
-    "agents",
-    "sessions",
-    "sbx",
-    "time_limit",
-    "target",
-    "backend",
-    "threads",
-    "effort",
-    "progress",
-)
+_OWN_OPTIONS = ("agents", "sessions", "sbx", "target", "backend", "threads", "effort", "progress")
 _MEANINGLESS = ("shuffle_input", "maxiter", "tol")
 
 
 class _WrongTypeError(InputError, TypeError):
     """Bad input for which SciPy raises a TypeError."""
-
-
-class _Result(dict[str, Any]):
-    """Stands in for ``OptimizeResult`` where SciPy is not installed."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(name)
-        return self[name]
 
 
 def quadratic_assignment(
@@ -61,58 +40,41 @@ def quadratic_assignment(
         ``maximize``, ``partial_match`` and ``rng`` are as in SciPy. ``partial_guess`` and ``P0`` give one
         starting permutation. ``shuffle_input``, ``maxiter`` and ``tol`` steer SciPy's own algorithm and
         are only checked here. These options of `solve` pass through: ``agents``, ``sessions``, ``sbx``,
-        ``time_limit``, ``target``, ``backend``, ``threads``, ``effort`` and ``progress``. A ``time_limit``
-        under 0.05 s, with none of the others, gets a leaner search.
+        ``time_limit``, ``target``, ``backend``, ``threads``, ``effort`` and ``progress``.
 
     Returns
     -------
     OptimizeResult
         ``col_ind`` is the permutation, ``fun`` its cost and ``nit`` the number of sessions.
     """
-    began, given = time.perf_counter(), dict(options or {})
-    method = one_of("method", str(method).lower(), _METHODS)
-    if method != "2opt" and given.keys() & {"maxiter", "tol"}:  # SciPy's 2opt only warns of them
-        _check_iteration(given.get("maxiter", 1), given.get("tol", 1))
-    A, B = _square("A", A), _square("B", B)
-    if A.shape != B.shape:
-        raise InputError(f"A and B must have the same shape, not {A.shape} and {B.shape}")
-    fixed = _pairs("partial_match", given.pop("partial_match", None), len(A))
-    maximize, seed = bool(given.pop("maximize", False)), _seed(given.pop("rng", None))
-    if not len(A):
-        return _result(np.zeros(0, np.int64), 0.0, 0)
-    copies = (Matrix(values, None, None) for values in compact_copies(A, B))
-    problem = qap_maker(given, began)(*copies, fixed=fixed, maximize=maximize)
-    guessed = _pairs("partial_guess", given.pop("partial_guess", None), len(A))
-    initial = _guess(problem, guessed, given.pop("P0", None))
-    own: dict[str, Any] = {"progress": False}
-    own |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
-    if unknown := sorted(set(given) - set(_MEANINGLESS)):
-        category = getattr(_scipy(), "OptimizeWarning", UserWarning)
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", category, stacklevel=2)
-    chosen = {name for name, value in own.items() if value is not None} - {"progress"}
-    if method != "paper" and chosen == {"time_limit"}:
-        seconds = positive_number("time_limit", own["time_limit"])
-        if problem.has_form and sprint.suits(problem, seconds):
-            end_if_terminated()
-            return _result(*sprint.sprint(problem, seed, initial, began, seconds))
-    result = solve_in_time_left(
-        problem, own | {"method": _METHODS[method], "seed": seed, "initial": initial}, began
-    )
+    given = dict(options or {})
+    with budget_of(given.pop("time_limit", None)) as budget:
+        optimize = late_import("scipy.optimize")
+        method = one_of("method", str(method).lower(), _METHODS)
+        if method != "2opt" and given.keys() & {"maxiter", "tol"}:  # SciPy's 2opt only warns of them
+            _check_iteration(given.get("maxiter", 1), given.get("tol", 1))
+        A, B = _square("A", A), _square("B", B)
+        if A.shape != B.shape:
+            raise InputError(f"A and B must have the same shape, not {A.shape} and {B.shape}")
+        fixed = _pairs("partial_match", given.pop("partial_match", None), len(A))
+        maximize, seed = bool(given.pop("maximize", False)), _seed(given.pop("rng", None))
+        if not len(A):
+            return optimize.OptimizeResult(col_ind=np.zeros(0, np.int64), fun=0.0, nit=0)
+        problem = QAP(A, B, fixed=fixed, maximize=maximize)
+        guessed = _pairs("partial_guess", given.pop("partial_guess", None), len(A))
+        initial = _guess(problem, guessed, given.pop("P0", None))
+        own: dict[str, Any] = {"progress": False}
+        own |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
+        if unknown := sorted(set(given) - set(_MEANINGLESS)):
+            warnings.warn(
+                f"Unknown solver options: {', '.join(unknown)}", optimize.OptimizeWarning, stacklevel=2
+            )
+        result = solve(problem, _METHODS[method], time_limit=budget, seed=seed, initial=initial, **own)
     if result.stop_reason in ("interrupted", "terminated"):  # SciPy's result has no place to say so
         raise KeyboardInterrupt if result.stop_reason == "interrupted" else SystemExit(143)
-    return _result(result.permutation, np.array(result.cost)[()], result.sessions)
-
-
-def _scipy() -> Any:
-    try:
-        import scipy.optimize
-    except ImportError:
-        return None
-    return scipy.optimize
-
-
-def _result(permutation: Array, cost: Any, sessions: int) -> Any:
-    return getattr(_scipy(), "OptimizeResult", _Result)(col_ind=permutation, fun=cost, nit=sessions)
+    return optimize.OptimizeResult(
+        col_ind=result.permutation, fun=np.array(result.cost)[()], nit=result.sessions
+    )
 
 
 def _seed(rng: Any) -> int:

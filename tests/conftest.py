@@ -1,7 +1,9 @@
+import atexit
 import importlib.metadata
 import os
 import signal
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,12 @@ os.environ["RTGO_OFFLINE"] = "1"
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 os.environ["MPLBACKEND"] = "Agg"
+
+# Workers and child processes share what they compile, and leave the user's own cache alone.
+if "RTGO_CACHE" not in os.environ:
+    _cache = tempfile.TemporaryDirectory()
+    os.environ["RTGO_CACHE"] = _cache.name
+    atexit.register(_cache.cleanup)
 
 # Background jobs start with SIGINT ignored. The solver respects that, so tests that send it would hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -23,6 +23,7 @@ from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.operator import as_words
+from rtgo_jax.core.problem import for_search
 from rtgo_jax.table.plan import named_operators
 
 INSTRUCTION_SETS = list(native.kernels().paths)
@@ -93,7 +94,7 @@ def operator_named(problem, role, name, settings):
 
 def padded_problem(problem, backend, shape):
     tensors = problem.tensors.padded(*shape) if shape else problem.tensors
-    return problem.bare(tensors.generic() if backend.generic else tensors)
+    return for_search(problem, tensors.generic() if backend.generic else tensors)
 
 
 def padded_ideas(ideas, length):
@@ -139,14 +140,14 @@ def new_ideas(
         rtgo.Sbx(sbx).completed(problem.tensors),
         operator_named(problem, "local_search", search, settings),
     )
-    blanks = tuple(part.blank(backend.generic) for part in parts)
+    blanks = tuple(part.without_settings(backend.generic) for part in parts)
     words = [as_words(part.settings().values()) for part in parts]
     request = Request(np.int32(len(keys)), np.int32(perturbation), np.array([cut_after, threads], np.int32))
     rows = keys, *(padded_ideas(ideas, seen.n) for ideas in parents)
     with machine_for(backend.name, cut_after):
         ideas, scores, status = jax.device_get(_new_ideas(backend, blanks, words, seen, request, rows))
     assert status == (CUT if cut_after else DONE)
-    return unpadded_ideas(ideas, problem.n), problem.costs_of_scores(from_words(scores)).tolist()
+    return unpadded_ideas(ideas, problem.n), problem.scale.costs(from_words(scores)).tolist()
 
 
 def first_ideas(problem, backend, start, agents, shape=None, threads=2, cut_after=0, **settings):
@@ -154,7 +155,7 @@ def first_ideas(problem, backend, start, agents, shape=None, threads=2, cut_afte
     (keys, ideas, _), backend = agents, backend_named(backend)
     seen, start = padded_problem(problem, backend, shape), operator_named(problem, "start", start, settings)
     request = Request(np.int32(len(keys)), np.int32(0), np.array([cut_after, threads], np.int32))
-    blank, words = start.blank(backend.generic), as_words(start.settings().values())
+    blank, words = start.without_settings(backend.generic), as_words(start.settings().values())
     with machine_for(backend.name, cut_after):
         built, status = jax.device_get(
             _first_ideas(backend, blank, words, seen, request, keys, padded_ideas(ideas, seen.n))

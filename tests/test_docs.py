@@ -24,11 +24,14 @@ EXAMPLES = {f"{page.name}-{i}": code for page in PAGES for i, code in enumerate(
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_a_python_example_runs(name, tmp_path, monkeypatch):
-    """An example that needs a cluster is marked `py`, and tests/backends covers it."""
+    """It fails by an error, a warning or its own assertions. One that needs a cluster is marked `py`."""
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    exec(compile(EXAMPLES[name], name, "exec"), namespace)
-    assert len(namespace) > 1
+    (tmp_path / "example.py").write_text(EXAMPLES[name], encoding="utf-8")
+    runpy.run_path("example.py")
+
+
+def test_the_example_of_a_new_problem_is_short():
+    assert EXAMPLES["extending.md-0"].count("\n") < 80
 
 
 def test_the_command_line_examples_run(tmp_path, monkeypatch):

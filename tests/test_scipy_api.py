@@ -7,7 +7,6 @@ import scipy.optimize
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax import scipy_api
 
 A, B = np.random.default_rng(0).normal(size=(2, 6, 6))
 QUICK = {"sessions": 3, "effort": 0.02}
@@ -98,11 +97,10 @@ def test_errors_use_scipys_names(first, second, options, cause):
         rtgo.quadratic_assignment(first, second, options=options)
 
 
-def test_empty_input_unknown_options_and_no_scipy(monkeypatch):
+def test_empty_input_and_unknown_options():
     assert rtgo.quadratic_assignment(np.empty((0, 0)), np.empty((0, 0))).fun == 0
     with pytest.warns(scipy.optimize.OptimizeWarning, match="maximise"):
         rtgo.quadratic_assignment([[1]], [[2]], options={"maximise": True})
-    monkeypatch.setattr(scipy_api, "_scipy", lambda: None)
     assert rtgo.quadratic_assignment([[3]], [[2]]).fun == 6
 
 
@@ -119,3 +117,9 @@ def test_empty_input_unknown_options_and_no_scipy(monkeypatch):
 def test_bad_options(options, cause):
     with pytest.raises(ValueError, match=cause):
         rtgo.quadratic_assignment(A, B, options=options)
+
+
+@pytest.mark.parametrize("limit", [0, -1, "1", float("nan")])
+def test_a_bad_limit_is_refused(limit):
+    with pytest.raises(rtgo.InputError, match="time_limit"):
+        rtgo.quadratic_assignment(np.eye(3), np.eye(3), options={"time_limit": limit})

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 
 from rtgo_jax.backends import cgroups
 from rtgo_jax.errors import whole_number
 
+Device: TypeAlias = Any
+"""A ``jax.Device``, for which jaxlib ships no type."""
 
-def default_device() -> Any:
+
+def default_device() -> Device:
     """The device on which JAX would place new work."""
     chosen = jax.default_device.value
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
-def cpu_device() -> Any:
+def cpu_device() -> Device | None:
     """This process's first CPU device, or None if ``JAX_PLATFORMS`` leaves the CPU out."""
     try:
         return jax.local_devices(backend="cpu")[0]
@@ -40,7 +43,7 @@ def thread_count(threads: int | None = None) -> int:
     return min([cores, *cgroups.core_limits()])
 
 
-def memory_budget(device: Any) -> int:
+def memory_budget(device: Device) -> int:
     """Half of the device's memory, in bytes."""
     if limit := (device.memory_stats() or {}).get("bytes_limit"):
         return int(limit) // 2

@@ -21,10 +21,10 @@ import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.backends import machine
-from rtgo_jax.backends.backend import Backend, Ideas, Request
-from rtgo_jax.core.guest import own_settings
+from rtgo_jax.backends.backend import Backend, Combination, Ideas, Request, Rows
+from rtgo_jax.core.jax_settings import own_settings
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.problem import Searchable
 from rtgo_jax.core.tensors import IntegerTensors
 from rtgo_jax.errors import one_of
 
@@ -35,7 +35,7 @@ _lock = threading.Lock()
 _registered: dict[str, ctypes.CDLL] = {}
 
 
-class Kernels(NamedTuple):
+class Libraries(NamedTuple):
     """The libraries that this processor can run, from the slowest to the fastest, or why there are none."""
 
     paths: dict[str, Path]
@@ -43,28 +43,28 @@ class Kernels(NamedTuple):
 
 
 @functools.cache
-def kernels() -> Kernels:
+def kernels() -> Libraries:
     """Look for the libraries. Nothing is registered with JAX yet."""
     spec = importlib.util.find_spec("rtgo_jax_kernels")
     folders = list(spec.submodule_search_locations or []) if spec else []
     paths = {name: Path(folder, f"lib{name}.so") for folder in folders[:1] for name in INSTRUCTION_SETS}
     if not paths or not paths["portable"].exists():
-        return Kernels(
+        return Libraries(
             {}, "its kernels were not built; install rtgo_jax with pip where GCC or Clang is present"
         )
     try:
         library = ctypes.CDLL(str(paths["portable"]))
     except OSError as error:
-        return Kernels({}, f"its kernels cannot be loaded ({error}); reinstall rtgo_jax")
+        return Libraries({}, f"its kernels cannot be loaded ({error}); reinstall rtgo_jax")
     if not hasattr(library, "rtgo_signature"):
-        return Kernels({}, "its kernels were built from another version of rtgo_jax; reinstall it")
+        return Libraries({}, "its kernels were built from another version of rtgo_jax; reinstall it")
     if _ffi_major_version() not in (
         None,
         library.rtgo_ffi_major_version(),
     ):  # it would break JAX's CPU back end
-        return Kernels({}, "its kernels were built for another jaxlib; reinstall rtgo_jax")
+        return Libraries({}, "its kernels were built for another jaxlib; reinstall rtgo_jax")
     usable = INSTRUCTION_SETS[: library.rtgo_processor_level() + 1]
-    return Kernels({name: paths[name] for name in usable if paths[name].exists()})
+    return Libraries({name: paths[name] for name in usable if paths[name].exists()})
 
 
 def _ffi_major_version() -> int | None:
@@ -116,29 +116,35 @@ class Native(Backend):
     name = "native"
     generic = True
     can_stop = True
+    runs_on_threads = True
 
     instruction_set: str
 
     def speed(self, cores: int, seconds: float) -> float:
         return cores / 2
 
+    def load(self) -> object:
+        path = kernels().paths[self.instruction_set]
+        library(self.instruction_set)
+        return path, path.stat().st_mtime_ns, path.stat().st_size
+
     def set_stop(self, slot: int, value: bool) -> None:
         library(self.instruction_set).rtgo_set_stop(slot, value)
 
     def new_ideas(
-        self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
+        self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
         return self._call(problem, sbx.settings(), search, request, rows)
 
     def first_ideas(
-        self, problem: Problem, start: Operator, request: Request, keys: Array, ideas: Array
+        self, problem: Searchable, start: Operator, request: Request, keys: Array, ideas: Array
     ) -> tuple[Array, Array]:
         built = self._call(problem, _NO_SBX, start, request, (keys, ideas, ideas))
         return built.ideas, built.status
 
     def _call(
         self,
-        problem: Problem,
+        problem: Searchable,
         sbx: dict[str, Any],
         operator: Operator,
         request: Request,
@@ -147,10 +153,11 @@ class Native(Backend):
         """Under ``vmap`` one call serves the whole batch."""
         tensors = problem.tensors
         assert isinstance(tensors, IntegerTensors)
+        assert problem.kernels
         control = {"kernel": 0, "stop_slot": request.control[0], "threads": request.control[1]}
         task = {"active": request.active, "perturbation": request.perturbation}
         sections = control, task, sbx, operator.settings()
-        name = f"{problem.kind}/{operator.name}"
+        name = operator.kernels_beside(problem.kernels).cpu
         control["kernel"] = _kernel_number(self.instruction_set, name, tensors.trait_names, *sections)
         settings = jnp.array([word for section in sections for word in section.values()], jnp.int32)
         arrays = tensors.numbers, tensors.traits, settings, *rows

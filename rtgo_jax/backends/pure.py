@@ -5,32 +5,37 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rtgo_jax.backends.backend import DONE, Backend, Ideas, Request, parents_for
+from rtgo_jax.backends.backend import DONE, Backend, Combination, Ideas, Request, Rows, parents_for
+from rtgo_jax.backends.seams import checked
 from rtgo_jax.core import scores
 from rtgo_jax.core.choice import JAX_SLOWDOWN
 from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.problem import Searchable
+
+Tree = TypeVar("Tree")
 
 
-def in_tiles(work: Callable[..., Any], tile: int, active: Any, rows: tuple[Array, ...], blank: Any) -> Any:
-    """Fill in `blank` with ``work(*rows)``, a tile at a time, so that working memory does not grow with N."""
+def in_tiles(
+    work: Callable[..., Tree], tile: int, active: Array | int, rows: tuple[Array, ...], results: Tree
+) -> Tree:
+    """Fill `results` with ``work(*rows)``, a tile at a time, so that working memory does not grow with N."""
     tile = min(tile, len(rows[0]))
     read = functools.partial(lax.dynamic_slice_in_dim, slice_size=tile, allow_negative_indices=False)
     write = functools.partial(lax.dynamic_update_slice_in_dim, axis=0, allow_negative_indices=False)
 
-    def one(number: Array, done: Any) -> Any:
+    def one(number: Array, done: Tree) -> Tree:
         first = number * tile  # the last tile is moved back to fit, so some agents get the same idea twice
         found = work(*(read(part, first) for part in rows))
         return jax.tree.map(lambda whole, part: write(whole, part, first), done, found)
 
-    return lax.fori_loop(jnp.int32(0), lax.div(jnp.int32(active + tile - 1), jnp.int32(tile)), one, blank)
+    return lax.fori_loop(jnp.int32(0), lax.div(jnp.int32(active + tile - 1), jnp.int32(tile)), one, results)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -42,18 +47,22 @@ class Pure(Backend):
     def serves(self, operator: Operator) -> bool:
         return True
 
+    def load(self) -> object:
+        return self.name
+
     def speed(self, cores: int, seconds: float) -> float:
         return 1 / JAX_SLOWDOWN
 
     def new_ideas(
-        self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
+        self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
         def work(keys: Array, base: Array, social: Array) -> tuple[Array, Array]:
             with problem.tensors.arithmetic():
                 children = sbx.children(problem, request.perturbation, fork(keys, 0), base, social)
                 parents = parents_for(search, request, children, base, social)
                 ideas = search.apply(problem.tensors, fork(keys, 1), children, *parents)
-                return ideas, problem.objective(ideas)
+                ideas = checked(ideas, base.shape, f"{type(search).__name__}.apply")
+                return ideas, checked(problem.objective(ideas), (len(base), 2), "the objective")
 
         base = rows[1]
         ideas, found = in_tiles(
@@ -63,8 +72,10 @@ class Pure(Backend):
         return Ideas(jnp.where(active[:, None], ideas, base), scores.or_worst(active, found), jnp.int32(DONE))
 
     def first_ideas(
-        self, problem: Problem, start: Operator, request: Request, keys: Array, ideas: Array
+        self, problem: Searchable, start: Operator, request: Request, keys: Array, ideas: Array
     ) -> tuple[Array, Array]:
         with problem.tensors.arithmetic():
-            built = start.apply(problem.tensors, keys, ideas)
+            built = checked(
+                start.apply(problem.tensors, keys, ideas), ideas.shape, f"{type(start).__name__}.apply"
+            )
         return jnp.where(places(len(ideas))[:, None] < request.active, built, ideas), jnp.int32(DONE)

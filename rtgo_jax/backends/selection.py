@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import warnings
-from typing import Any
 
 import jax
 
@@ -13,24 +12,25 @@ from rtgo_jax.backends import machine, native
 from rtgo_jax.backends.backend import Backend
 from rtgo_jax.backends.cuda import cards, wheels
 from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.machine import Device
 from rtgo_jax.backends.pure import Pure
-from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.problem import Searchable
 from rtgo_jax.errors import InputError, one_of
 
 BACKENDS = ("auto", "jax", "native", "cuda")
 
 
-def choose_backend(name: str, problem: Problem, device: Any) -> Backend:
+def choose_backend(name: str, problem: Searchable, device: Device) -> Backend:
     """The named back end. For "auto" that is the CPU kernels if they can run the problem, on any device."""
     one_of("backend", name, BACKENDS)
-    if name == "jax" or (name == "auto" and not problem.has_kernels):
+    if name == "jax" or (name == "auto" and not problem.kernels):
         return Pure()
-    if not problem.has_kernels:
+    if not problem.kernels:
         raise InputError(
             f"a {type(problem).__name__} problem runs on the JAX back end only: use backend='jax' or 'auto'"
         )
     if name == "cuda":
-        return _cuda_backend(device)
+        return cuda_backend(device)
     if (fault := _native_fault()) and name == "native":
         raise InputError(f"the native back end is not available: {fault}")
     if fault and device.platform == "cpu" and not cards.is_card(device):
@@ -43,12 +43,12 @@ def cpu_backend() -> Backend:
     return Pure() if _native_fault() else native.Native(instruction_set=native.instruction_set())
 
 
-def device_for(backend: Backend, device: Any) -> Any:
+def device_for(backend: Backend, device: Device) -> Device:
     """Where a back end's work belongs, if JAX would put it on `device`."""
-    return machine.cpu_device() if isinstance(backend, native.Native) and device.platform != "cpu" else device
+    return machine.cpu_device() if backend.runs_on_threads and device.platform != "cpu" else device
 
 
-def running_on(backend: Backend) -> contextlib.AbstractContextManager[Any]:
+def running_on(backend: Backend) -> contextlib.AbstractContextManager[object]:
     """A context that keeps the CPU kernels' work on the CPU, while JAX's default device is another."""
     default = machine.default_device()
     device = device_for(backend, default)
@@ -59,7 +59,8 @@ def _native_fault() -> str | None:
     return native.kernels().fault or (None if machine.cpu_device() else "JAX_PLATFORMS leaves out the CPU")
 
 
-def _cuda_backend(device: Any) -> Cuda:
+def cuda_backend(device: Device) -> Cuda:
+    """The CUDA back end for a device, which must be a GPU that it can use."""
     try:
         card = cards.card_of(device)
     except wheels.CudaError as error:

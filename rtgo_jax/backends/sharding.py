@@ -22,7 +22,7 @@ def worst(status: Array, shards: int) -> Array:
 
 
 def spread(
-    work: Callable[[Array, Any], tuple[Any, Array]], shards: int, active: Any, rows: Any
+    work: Callable[[Array | int, Any], tuple[Any, Array]], shards: int, active: Array | int, rows: Any
 ) -> tuple[Any, Array]:
     """Call ``work(active, rows)`` on this device's rows, inside ``shard_map``, and gather all.
 

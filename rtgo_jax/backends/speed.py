@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import ctypes
-import time
 from typing import NamedTuple
 
 from rtgo_jax.backends import cgroups, native
+from rtgo_jax.core.budget import now
 
 _REFERENCE_ROUNDS = 215_000  # of kernels/probe, in one second of a reference core
 _SHARE = 0.03  # of the time limit
@@ -36,12 +36,13 @@ _readings: dict[tuple[str, int], _Reading] = {}
 
 def measured(threads: int, time_limit: float) -> Speed:
     """The speed for a search of so many seconds. A recent reading will do, unless it was much shorter."""
-    if native.kernels().fault or not hasattr(native.library(name := native.instruction_set()), "rtgo_probe"):
+    if native.kernels().fault:
         return Speed(REFERENCE.core, min(threads, REFERENCE.cores))
+    name = native.instruction_set()
     seconds = min(max(_SHARE * time_limit, _SHORTEST), _LONGEST)
     last = _readings.get((name, threads))
-    if last is None or time.monotonic() > last.taken_at + _KEPT_FOR or last.seconds < seconds / 2:
-        last = _readings[name, threads] = _Reading(_probe(name, threads, seconds), seconds, time.monotonic())
+    if last is None or now() > last.taken_at + _KEPT_FOR or last.seconds < seconds / 2:
+        last = _readings[name, threads] = _Reading(_probe(name, threads, seconds), seconds, now())
     return last.speed
 
 

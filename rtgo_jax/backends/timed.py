@@ -10,13 +10,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.backends import native, timer
-from rtgo_jax.backends.backend import CUT, Backend, Ideas, Request
+from rtgo_jax.backends.backend import CUT, Backend, Combination, Ideas, Request, Rows
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.problem import Searchable
 
 
 class Stoppable(abc.ABC):
@@ -30,9 +30,9 @@ class Stoppable(abc.ABC):
         return self.apply_until(timer.NO_TIMER, tensors, keys, ideas)[0]
 
 
-def runs_on_timer(search: Any) -> bool:
+def _runs_on_timer(search: Operator) -> bool:
     """Whether a local search is `Stoppable`, and no subclass has given it another definition."""
-    return type(search).apply is Stoppable.apply
+    return next(kind for kind in type(search).__mro__ if "apply" in vars(kind)) is Stoppable
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -40,8 +40,12 @@ class Timed(Pure):
     """Gives the bits of `Pure`, unless it is cut."""
 
     can_stop = True
+    stops_late = True
 
     clock: str
+
+    def load(self) -> object:
+        return timer.load(self.clock)
 
     def set_stop(self, slot: int, value: bool) -> None:
         if value:
@@ -52,9 +56,9 @@ class Timed(Pure):
         return slot
 
     def new_ideas(
-        self, problem: Problem, sbx: Any, search: Operator, request: Request, rows: tuple[Array, Array, Array]
+        self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
-        if not isinstance(search, Stoppable):
+        if not isinstance(search, Stoppable) or not _runs_on_timer(search):
             return super().new_ideas(problem, sbx, search, request, rows)
         base = rows[1]
         tile = min(self.tile, len(base))
@@ -83,10 +87,16 @@ class Timed(Pure):
         return Ideas(jnp.where(active[:, None], ideas, base), scores.or_worst(active, found), status)
 
 
-def timed(backend: Backend, platform: str, has_limit: bool) -> Backend:
-    """The JAX back end with a clock. A callback is slow, so it is used only under a time limit."""
+def with_clock(
+    backend: Backend, problem: Searchable, search: Operator, platform: str, has_limit: bool
+) -> Backend:
+    """The back end of a run that the driver may stop. JAX gets a clock if the work can be long."""
+    if not isinstance(backend, Pure) or (problem.kernels and not _runs_on_timer(search)):
+        return backend
     if platform == "cpu" and not native.kernels().fault:
-        name = native.instruction_set()
-        if hasattr(native.library(name), "rtgo_time_left"):
-            return Timed(tile=backend.tile, shards=backend.shards, clock=name)
-    return Timed(tile=backend.tile, shards=backend.shards, clock=timer.CALLBACK) if has_limit else backend
+        clock = native.instruction_set()
+    elif has_limit:
+        clock = timer.CALLBACK
+    else:
+        return backend  # a callback is too slow to wait for a signal alone
+    return Timed(tile=backend.tile, shards=backend.shards, clock=clock)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -19,6 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.backends import native
+from rtgo_jax.core.budget import now
 from rtgo_jax.core.tensors import static
 
 State = TypeVar("State")
@@ -33,7 +33,7 @@ _deadlines: dict[int, float] = {}  # by stop slot, for the callback
 def set_deadline(clock: str, slot: int, seconds: float) -> None:
     """Give the loops with this stop slot so many seconds from now."""
     if clock == CALLBACK:
-        _deadlines[slot] = time.perf_counter() + seconds
+        _deadlines[slot] = now() + seconds
     else:
         native.library(clock).rtgo_set_deadline(slot, _milliseconds(seconds))
 
@@ -44,7 +44,7 @@ def _milliseconds(seconds: float) -> int:
 
 def _left_on_host(slot: Any, after: Any) -> Any:
     deadline = _deadlines.get(int(np.ravel(slot)[0]), math.inf)
-    return np.full(np.shape(after), _milliseconds(deadline - time.perf_counter()), np.int32)
+    return np.full(np.shape(after), _milliseconds(deadline - now()), np.int32)
 
 
 @functools.cache
@@ -52,6 +52,11 @@ def _target(clock: str) -> str:
     name, handler = f"rtgo_time_left_{clock}", native.library(clock).rtgo_time_left
     jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(handler), platform="cpu")
     return name
+
+
+def load(clock: str) -> str | None:
+    """Register a clock's handler, and give its name. The callback has none."""
+    return None if clock == CALLBACK else _target(clock)
 
 
 def _time_left(clock: str, slot: Array, after: Array) -> Array:

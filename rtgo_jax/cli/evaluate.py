@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import functools
 import json
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from rtgo_jax.display import with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.answers import is_typed_numbers, read_answer
 from rtgo_jax.files.guesses import reported
-from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.flowshop import FlowShop, Schedule
 from rtgo_jax.flowshop.schedule import worded
 from rtgo_jax.qap import QAP
 
@@ -31,10 +32,10 @@ def main(arguments: argparse.Namespace) -> int:
     with reported(arguments.strict):
         answer = read_answer(" ".join(words), problem)
     solution, verdict = answer.solution, answer.verdict(problem)
-    problem.check_fixed("the solution", problem.check_permutations("the solution", verdict.permutation))
+    problem.check_constraints("the solution", problem.check_permutations("the solution", verdict.permutation))
     _write(problem, verdict.permutation, arguments)
 
-    schedule = problem.schedule(verdict.permutation) if problem.has_schedule else None
+    schedule = problem.schedule(verdict.permutation) if isinstance(problem, FlowShop) else None
     measures = schedule.measures() if schedule else {}
     if arguments.json:
         facts = {"name": problem.name, "stated_cost": solution.stated_cost, "best_known": problem.best_known}
@@ -53,7 +54,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _write(problem: FlowShop | QAP, permutation: tuple[int, ...], arguments: argparse.Namespace) -> None:
     if arguments.schedule is not None:
-        problem.schedule(permutation).save(arguments.schedule)
+        Schedule(cast(FlowShop, problem), permutation).save(arguments.schedule)
     if arguments.plot is None:
         return
     from rtgo_jax.plot import assignments, saving

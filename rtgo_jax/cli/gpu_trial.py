@@ -30,7 +30,7 @@ def bits(result: Result) -> tuple[object, ...]:
     return result.cost, result.history.tolist(), result.state.permutations.tolist()
 
 
-def typical_problems() -> tuple[Problem, Problem]:
+def typical_problems() -> tuple[FlowShop, QAP]:
     """A flowshop of 50 jobs on 20 machines, and a symmetric QAP of 100."""
     rng = np.random.default_rng(0)
     matrices = rng.integers(0, 50, (2, 100, 100))
@@ -40,14 +40,14 @@ def typical_problems() -> tuple[Problem, Problem]:
 def _trials(card: Card) -> Iterator[tuple[Problem, dict[str, Any], str]]:
     """Each case runs first on the CPU kernels. The JAX back end comes last, as it compiles the longest."""
     problems = typical_problems()
-    cases = []
+    cases: list[tuple[Problem, dict[str, Any]]] = []
     for problem in problems:
         search = problem.paper_method().local_search
         cases.append(
             (problem, {"method": "paper", "agents": agents_to_fill(problem, search, Cuda(card=card), 1)})
         )
-    small = [(problem.sample(), {"method": "auto", "agents": 9, "effort": 1e-4}) for problem in problems]
-    for case in cases + small:
+    small = {"method": "auto", "agents": 9, "effort": 1e-4}
+    for case in [*cases, (FlowShop.sample(), small), (QAP.sample(), small)]:
         for backend in (cpu_backend().name, "cuda"):
             yield *case, backend
     if cpu_backend().name != "jax":

@@ -47,7 +47,7 @@ def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Wri
     check_outputs(arguments, [*arguments.output, arguments.checkpoint])
     writers = result_writers(arguments.output, arguments.plot)
     if arguments.schedule is not None:
-        if not problem.has_schedule:
+        if not isinstance(problem, FlowShop):
             raise InputError("--schedule is for a flowshop; use --output for an assignment")
         check_table_path(arguments.schedule)
         writers.append(lambda result: result.schedule().save(arguments.schedule))
@@ -61,7 +61,7 @@ def _show(result: Result, problem: FlowShop | QAP, as_json: bool) -> None:
     rows = list(result.summary().items())
     answer = {
         "Permutation": " ".join(map(str, result.permutation)),
-        "By name": ", ".join(result.named()) if problem.has_names else None,
+        "By name": ", ".join(result.named()) if problem.names.values or problem.names.positions else None,
     }
     middle = [name for name, _ in rows].index("Time")
     print_fields(dict(rows[:middle]) | answer | dict(rows[middle:]))

@@ -38,6 +38,14 @@ class Choice(NamedTuple):
     patience: int | None = None  # sessions without a gain after which a run has settled; None is never
     serial: float = 0.0  # seconds that the start takes on any number of reference cores
 
+    def with_given(self, given: Given) -> Choice:
+        """With the user's choices in place of its own."""
+        return self._replace(
+            agents=given.agents or self.agents,
+            local_search=given.local_search or self.local_search,
+            start=given.start or self.start,
+        )
+
 
 def patience(work: float, session_work: float) -> int:
     """The sessions that hold so much work, in seconds or in moves, and at least two."""

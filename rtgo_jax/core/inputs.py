@@ -7,7 +7,7 @@ import numbers
 import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from rtgo_jax.errors import InputError
 
 Array = NDArray[Any]
+AnyArray = TypeVar("AnyArray", Array, jax.Array)
 Labels = tuple[Hashable, ...]
 
 

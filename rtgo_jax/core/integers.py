@@ -27,29 +27,44 @@ class Scale(NamedTuple):
     error: int = 0  # how far quantising can move a score; 0 if the data was scaled exactly
     largest: float = 0.0  # no cost is larger in magnitude
     exact_costs: bool = False  # the host rounds only a finished cost, whose noise is then a share of itself
+    whole: bool = False  # costs are integers
+    error_near_best: int | None = None  # `error`, if it is less where no avoidable outlier is paid for
 
-    def costs(self, scores: Array, whole: bool) -> Array:
-        """The costs that int64 `scores` stand for: int64 if the data was `whole`, else float64."""
-        if not whole and abs(self.offset) >= 2**62:
-            return self._replace(offset=0).costs(scores, whole) + float(self.offset * self.unit)
+    @property
+    def resolution(self) -> int:
+        """How far quantising can move the score of a good permutation."""
+        return self.error if self.error_near_best is None else self.error_near_best
+
+    def costs(self, scores: Array) -> Array:
+        """The costs that int64 `scores` stand for: int64 if they are `whole`, else float64."""
+        if not self.whole and abs(self.offset) >= 2**62:
+            return self._replace(offset=0).costs(scores) + float(self.offset * self.unit)
         total = scores + self.offset
-        if whole:
+        if self.whole:
             return total * self.unit.numerator // self.unit.denominator
         return np.asarray(total * float(self.unit * 2**32) / 2**32)  # the unit alone may underflow
 
-    def agrees(self, cost: float, score: int, whole: bool) -> bool:
+    def agrees(self, cost: float, score: int) -> bool:
         """Whether `score` stands for `cost`, to within the rounding of the data and of a float's sums."""
-        if whole and isinstance(cost, int):
+        if self.whole and isinstance(cost, int):
             return cost * self.unit.denominator == (score + self.offset) * self.unit.numerator
         noise = abs(cost) / 1e13 if self.exact_costs else self.largest / 1e11
-        slack = 0 if whole else self.error * abs(self.unit) + Fraction(noise + 1e-300)
+        slack = 0 if self.whole else self.error * abs(self.unit) + Fraction(noise + 1e-300)
         return abs(Fraction(cost) - (score + self.offset) * self.unit) <= slack
 
-    def score(self, cost: float, whole: bool) -> int:
-        """The highest score that is as good as `cost`."""
+    def nearest_score(self, cost: float) -> int:
+        """The score that stands for `cost`."""
+        return _clipped(round(Fraction(cost) / self.unit) - self.offset)
+
+    def score(self, cost: float) -> int:
+        """The highest score that may be as good as `cost`."""
         score = Fraction(cost) / self.unit
-        slack = 0 if whole else self.error + abs(score) / 10**13
-        return max(-WORST, min(WORST - 1, math.floor(score + slack) - self.offset))
+        slack = 0 if self.whole else self.resolution + abs(score) / 10**13
+        return _clipped(math.floor(score + slack) - self.offset)
+
+
+def _clipped(score: int) -> int:
+    return max(-WORST, min(WORST - 1, score))
 
 
 def scale_exactly(values: Array) -> tuple[Array, Fraction] | None:

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.errors import InputError, whole_number
 
@@ -45,21 +46,31 @@ def as_words(values: Iterable[Any]) -> Any:
 class Operator:
     """The base of all operators. Each is a pytree whose leaves are its settings.
 
-    A compiled program holds a `blank` operator, and gets its `settings` as data. So a sweep compiles nothing.
+    A compiled program holds an operator `without_settings`, and gets those as data. So a sweep compiles
+    nothing.
     """
 
     name: ClassVar[str]
     kind: ClassVar[str | None] = None  # of the problem that it is for; None suits all
-    has_kernels: ClassVar[bool] = False  # which go by the problem's kind and this operator's name
-    hears_parents: ClassVar[bool] = False  # after SBX, `apply` also gets the base and the social ideas
+    kernels: ClassVar[Kernels | None] = None
+    takes_parents: ClassVar[bool] = False  # after SBX, `apply` also gets the base and the social ideas
     shapes: ClassVar[tuple[str, ...]] = ()  # fields that shape the program, unless its kernels are generic
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
-        if "apply" in vars(cls) and "has_kernels" not in vars(cls):
-            cls.has_kernels = False  # a parent's kernels are no twins of a new definition
-        if "apply" in vars(cls) and "hears_parents" not in vars(cls):
-            cls.hears_parents = False
+        if "apply" in vars(cls):  # what a parent says of its own definition does not hold for a new one
+            cls.kernels = vars(cls).get("kernels")
+            cls.takes_parents = vars(cls).get("takes_parents", False)
+
+    @property
+    def has_kernels(self) -> bool:
+        """Whether it runs on the kernels, for a problem that has any."""
+        return self.kernels is not None
+
+    def kernels_beside(self, problem: ProblemKernels) -> Kernels:
+        """Its kernels for a problem with these."""
+        assert self.kernels is not None
+        return self.kernels
 
     def __post_init__(self) -> None:
         for name, limits in self._declared().items():
@@ -130,13 +141,13 @@ class Operator:
         """This operator with all its settings open."""
         return self._with(**dict.fromkeys(self._declared()))
 
-    def blank(self, generic: bool) -> Self:
+    def without_settings(self, generic: bool) -> Self:
         """This operator without what a program gets as data."""
         names = {*self._declared(), *self.shapes} - set(() if generic else self.shapes)
         return self._with(**dict.fromkeys(names))
 
     def with_settings(self, words: Iterable[Any]) -> Self:
-        """The inverse of `blank`, from the values of `settings`. It takes only as many as it needs."""
+        """The inverse of `without_settings`, from the values of `settings`. It takes as many as it needs."""
         pairs = zip(self._declared().items(), words, strict=False)
         return self.filled(**{name: word if limits else word / WHOLE for (name, limits), word in pairs})
 

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from rtgo_jax.core.hashing import places
-from rtgo_jax.core.inputs import Array
-
-AnyArray = TypeVar("AnyArray", Array, jax.Array)
+from rtgo_jax.core.inputs import AnyArray, Array
 
 
 class Reduction(NamedTuple):
     """Maps permutations ``[n]`` to ideas ``[k]``, which order the free values over the free positions."""
 
-    free: Any  # [k] the free positions
-    position_rank: Any  # [n] each position's place among the free ones, then among the fixed ones
-    values: Any  # [n] the free values, then those of the fixed positions
-    value_rank: Any  # [n] the inverse of `values`
+    free: Array  # [k] the free positions
+    position_rank: Array  # [n] each position's place among the free ones, then among the fixed ones
+    values: Array  # [n] the free values, then those of the fixed positions
+    value_rank: Array  # [n] the inverse of `values`
 
     def reduce(self, permutations: AnyArray) -> AnyArray:
         """``[..., n]`` to ``[..., k]``, for permutations that keep the fixed entries."""
@@ -42,3 +40,16 @@ class Reduction(NamedTuple):
         fixed = xp.broadcast_to(rank, (*ideas.shape[:-1], len(rank)))
         ranks = xp.where(fixed < k, ideas[..., xp.minimum(rank, k - 1)], fixed)
         return xp.asarray(self.values)[ranks]
+
+
+class NoReduction(NamedTuple):
+    """Where nothing is fixed, an idea is its permutation."""
+
+    def reduce(self, permutations: AnyArray) -> AnyArray:
+        return permutations
+
+    def mend(self, permutation: jax.Array) -> jax.Array:
+        return permutation
+
+    def expand(self, ideas: AnyArray) -> AnyArray:
+        return ideas

@@ -11,10 +11,12 @@ import abc
 import contextlib
 import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
+
+from rtgo_jax.core.inputs import Array
 
 
 def static() -> Any:
@@ -22,14 +24,20 @@ def static() -> Any:
     return dataclasses.field(metadata={"static": True})
 
 
-def structure(tree: Any) -> Hashable:
+class Structure(NamedTuple):
     """All of a pytree that a compiled program depends on."""
+
+    tree: jax.tree_util.PyTreeDef
+    leaves: tuple[tuple[tuple[int, ...], np.dtype[np.generic]], ...]  # their shapes and types
+
+
+def structure(tree: object) -> Structure:
     leaves, nodes = jax.tree.flatten(tree)
-    return nodes, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    return Structure(nodes, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
 
 
 class Tensors(abc.ABC):
-    """What the table and the driver ask of any problem's tensors."""
+    """The numbers that a search sees. A subclass is a dataclass of 32-bit arrays, registered as a pytree."""
 
     @property
     @abc.abstractmethod
@@ -37,13 +45,13 @@ class Tensors(abc.ABC):
         """The length of a padded permutation."""
 
     @property
-    @abc.abstractmethod
     def wide(self) -> bool:
         """Whether the search needs 64-bit arithmetic."""
+        return False
 
-    @abc.abstractmethod
     def working_bytes(self) -> int:
         """For each agent of a tile, in the JAX back end."""
+        return 64 * self.length**2
 
     @property
     def size(self) -> Any:
@@ -55,7 +63,7 @@ class Tensors(abc.ABC):
         """The type of number whose order the scores keep."""
         return "int64"
 
-    def host_score(self, idea: Any) -> int:
+    def host_score(self, idea: Array) -> int:
         """The score of one idea, in NumPy. Only a problem with a start on the host needs it."""
         raise NotImplementedError(f"{type(self).__name__} has a start on the host, so it needs host_score")
 
@@ -68,7 +76,7 @@ class Tensors(abc.ABC):
         """The agents that a CPU should take at once: as many as stay in its cache."""
         return max(4, min(64, 2**21 // self.working_bytes()))
 
-    def arithmetic(self) -> contextlib.AbstractContextManager[Any]:
+    def arithmetic(self) -> contextlib.AbstractContextManager[object]:
         """The context in which to trace a search on these tensors."""
         return jax.enable_x64(True) if self.wide else contextlib.nullcontext()
 
@@ -97,8 +105,8 @@ class IntegerTensors(Tensors):
 
     trait_names: ClassVar[tuple[str, ...]]
 
-    numbers: Any  # [planes, n, columns, 2]
-    traits: Any  # int32: what the host has proved about the numbers, from `size` on
+    numbers: Array  # [planes, n, columns, 2]
+    traits: Array  # int32: what the host has proved about the numbers, from `size` on
     bits: int = static()  # 16, 32 or 64: the narrowest safe arithmetic
 
     @property

@@ -16,6 +16,8 @@ import jax
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
+from rtgo_jax.core import mappings
+
 _forget = Primitive("rtgo_forget_varying")
 _forget.def_impl(lambda value: value)
 _forget.def_abstract_eval(
@@ -66,7 +68,13 @@ def program(statics: int = 0) -> Callable[[Callable[..., Any]], Callable[..., An
     """``jax.jit`` for what a user's transformations reach. The first `statics` arguments are static."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        jitted = jax.jit(function, static_argnums=range(statics))
+        @functools.wraps(function)
+        def traced(*given: Any) -> Any:
+            mappings.make_room()
+            return function(*given)
+
+        jitted = jax.jit(traced, static_argnums=range(statics))
+        mappings.droppable(jitted)
         return lambda *given: _on_each_device(functools.partial(jitted, *given[:statics]), *given[statics:])
 
     return decorate

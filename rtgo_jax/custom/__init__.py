@@ -1,4 +1,4 @@
-"""Any JAX function of a permutation. An operator that is listed here can be chosen by its name."""
+"""Any JAX function of a permutation."""
 
 from rtgo_jax.custom.moves import Exchange as Exchange
 from rtgo_jax.custom.moves import Insertion as Insertion

@@ -13,16 +13,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from rtgo_jax.core import mappings
 from rtgo_jax.core.choice import Choice, Given
-from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import Scale
+from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.traced import Traced, trace
 from rtgo_jax.custom import defaults
+from rtgo_jax.custom.moves import Exchange, Insertion
+from rtgo_jax.custom.scale import Float32Scale, Float64Scale
 from rtgo_jax.custom.tensors import CustomTensors, pack
 from rtgo_jax.errors import InputError, WrongScoreError, one_of, whole_number
 from rtgo_jax.flowshop.limits import MAX_JOBS
+
+_INFINITE = {
+    math.inf: "cost_fn gave inf or NaN for every permutation that was tried, so the search had nothing to go "
+    "by. Give a forbidden permutation a finite penalty that grows with how far it is from an allowed one",
+    -math.inf: "cost_fn gave -inf for a permutation, as the logarithm of 0 or an overflow does",
+}
 
 
 class Custom(Problem):
@@ -45,7 +54,8 @@ class Custom(Problem):
     """
 
     kind = "custom"
-    has_kernels = False
+    operators = Exchange, Insertion
+    _defined_by = "n", "cost_fn", "moves"
     tensors: CustomTensors
 
     def __init__(
@@ -71,18 +81,20 @@ class Custom(Problem):
             raise InputError(f"cost_fn(permutation, data) cannot be traced by JAX: {cause}") from error
         self.dtype = _cost_dtype(traced.output)
         self.whole = self.dtype.kind != "f"
-        leaves = jax.tree.leaves(narrow)
-        types = tuple(leaf.dtype.name for leaf in leaves)
-        packed = jax.tree.map(pack, narrow)
-        self.tensors = CustomTensors(packed, types, traced, self.n, self.moves, self.dtype.name)
-        self._complete(Scale(), traced.digest.encode(), *(leaf.tobytes() for leaf in leaves))
+        self.function_digest = traced.digest
+        types = tuple(leaf.dtype.name for leaf in jax.tree.leaves(narrow))
+        tensors = CustomTensors(
+            jax.tree.map(pack, narrow), types, traced, self.n, self.moves, self.dtype.name
+        )
+        scale = Float32Scale() if self.dtype == np.float32 else Float64Scale()
+        super().__init__(tensors, Scale(whole=True) if self.whole else scale)
         self._as_searched = self._exact = traced, narrow
         if not traced.is_random:  # jax.random would draw other numbers in 64 bits
             with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
                 self._exact = self._traced(self._data), self._data
 
     def _traced(self, data: Any) -> Traced:
-        with as_guest():
+        with public_call():
             traced, closure = trace(self.cost_fn, jax.ShapeDtypeStruct((self.n,), jnp.int32), data)
         if closure:
             raise InputError("it refers to a traced value: make the problem outside jit")
@@ -100,9 +112,6 @@ class Custom(Problem):
 
     def __deepcopy__(self, _: object) -> Custom:
         return self.__copy__()
-
-    def trace_digest(self) -> str:
-        return self.tensors.cost_fn.digest
 
     @property
     def data(self) -> Any:
@@ -132,20 +141,21 @@ class Custom(Problem):
         return self._evaluated(permutations, *self._exact)
 
     def compile_costs(self) -> None:
-        """Compile the check of an answer now, so that it takes none of a search's time."""
         traced, data = self._exact
-        with as_guest(), jax.enable_x64(traced.x64):
+        with public_call(), jax.enable_x64(traced.x64):
             _each.lower(traced, id(self.cost_fn), np.zeros((1, self.n), np.int32), data).compile()
 
     def _evaluated(self, permutations: Array, traced: Traced, data: Any) -> Array:
-        with as_guest(), jax.enable_x64(traced.x64):
+        with public_call(), jax.enable_x64(traced.x64):
             values = _each(traced, id(self.cost_fn), permutations.astype(np.int32), data)
             return np.asarray(values, np.int64 if self.whole else np.float64)
 
     def check_answer(self, permutation: Array, cost: float, score: int) -> None:
-        claimed = self.costs_of_scores(np.array(score)).item()
+        claimed = self.scale.costs(np.array(score)).item()
         if math.isnan(cost) and math.isnan(claimed):
             raise InputError("cost_fn gave NaN for every permutation that was tried")
+        if math.isinf(cost) and cost == claimed:
+            raise InputError(_INFINITE[cost])
         if not self.agrees(permutation, cost, score):
             cause = "cost_fn must give the same value for the same permutation, whenever it is called"
             raise WrongScoreError(claimed, cost, permutation, cause)
@@ -158,7 +168,7 @@ class Custom(Problem):
 
     def agrees(self, permutation: Array, cost: float, score: int) -> bool:
         """The score may be that of either precision."""
-        claimed = self.costs_of_scores(np.array(score)).item()
+        claimed = self.scale.costs(np.array(score)).item()
         if self._is_close(claimed, cost, permutation):
             return True
         as_searched = self._evaluated(permutation[None], *self._as_searched).item()
@@ -176,23 +186,10 @@ class Custom(Problem):
         size = np.median(np.abs(np.nan_to_num(others, posinf=0, neginf=0)))
         return bool(abs(claimed - value) <= precision * size)
 
-    def costs_of_scores(self, scores: Array) -> Array:
-        if self.whole:
-            return scores
-        bits = np.where(scores < 0, ~scores | -(2 ** (8 * self.dtype.itemsize - 1)), scores)
-        return np.asarray(bits.astype(f"i{self.dtype.itemsize}").view(self.dtype), np.float64)
-
-    def score_of_cost(self, cost: float) -> int:
-        if self.whole:
-            return super().score_of_cost(math.floor(cost))
-        with np.errstate(over="ignore"):
-            magnitude = int(np.array(abs(cost), self.dtype).view(f"i{self.dtype.itemsize}"))
-        return ~magnitude if cost < 0 else magnitude
-
     def describe(self) -> str:
         return f"custom problem of size {self.n}, {self.moves} moves"
 
-    def definition(self) -> Iterable[Any]:
+    def _definition(self) -> Iterable[Any]:
         # A function has no stable bytes. A checkpoint knows it by its trace and by some of its costs.
         return [np.int64(self.n), np.frombuffer(self.moves.encode(), np.uint8), *jax.tree.leaves(self.data)]
 
@@ -200,13 +197,17 @@ class Custom(Problem):
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _each(cost_fn: Traced, owner: int, permutations: Array, data: Any) -> Any:
     """Each `owner` compiles its own program, so that the check of an answer does not share the search's."""
+    mappings.make_room()
     return jax.vmap(cost_fn, (0, None))(permutations, data)
+
+
+mappings.droppable(_each)
 
 
 def _unpickled(given: tuple[Any, ...], name: str | None, x64: bool, version: str, digest: str) -> Custom:
     with jax.enable_x64(x64):
         problem = Custom(*given, name=name)
-    if version == jax.__version__ and digest != problem.trace_digest():
+    if version == jax.__version__ and digest != problem.function_digest:
         message = "cost_fn, or a value that it refers to, has changed since this Custom was made"
         warnings.warn(f"{message}. Pass such values through data", RuntimeWarning, stacklevel=1)
     return problem
@@ -222,6 +223,7 @@ def _host_leaf(leaf: Any) -> Array:
         raise InputError(
             f"data must hold arrays and numbers only, not {type(leaf).__name__} of {array.dtype}"
         )
+    array.flags.writeable = False  # the search has a copy
     return array
 
 

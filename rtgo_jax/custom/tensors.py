@@ -39,9 +39,6 @@ class CustomTensors(Tensors):
     def score_type(self) -> str:
         return self.cost_type
 
-    def working_bytes(self) -> int:
-        return 64 * self.n**2
-
     def data(self) -> Any:
         """The user's data."""
         leaves, tree = jax.tree.flatten(self.packed)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
-import time
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -14,19 +13,22 @@ import numpy as np
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import CUT
-from rtgo_jax.backends.pure import Pure
+from rtgo_jax.backends.machine import Device
 from rtgo_jax.backends.selection import device_for
-from rtgo_jax.backends.timed import runs_on_timer, timed
+from rtgo_jax.backends.timed import with_clock
+from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
-from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.core.problem import Problem, for_search
 from rtgo_jax.core.tensors import structure
-from rtgo_jax.custom import Custom
 from rtgo_jax.driver import programs
+from rtgo_jax.driver.compiling import Program
 from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.programs import Chunk, Layout, Tree
 from rtgo_jax.driver.run import Run
 from rtgo_jax.table import memory
 from rtgo_jax.table.group import Group
+from rtgo_jax.table.start import Parameters
 
 
 def _family(run: Run) -> Hashable:
@@ -36,7 +38,7 @@ def _family(run: Run) -> Hashable:
     return (
         type(problem),
         shape,
-        method.blank(),
+        method.without_settings(),
         run.plan.seats,
         None if run.initial is None else len(run.initial),
     )
@@ -51,7 +53,7 @@ def form_batches(runs: list[Run], options: Options) -> list[Batch]:
     return [batch for devices, own in places.items() for batch in _batches_on(devices, own, options)]
 
 
-def _batches_on(devices: tuple[Any, ...], runs: list[Run], options: Options) -> list[Batch]:
+def _batches_on(devices: tuple[Device, ...], runs: list[Run], options: Options) -> list[Batch]:
     families = collections.defaultdict(list)
     for run in runs:
         families[_family(run)].append(run)
@@ -72,7 +74,7 @@ def _bytes_of(run: Run) -> int:
     return run.plan.seats * memory.state_bytes(run.problem.n) + memory.problem_bytes(run.problem.tensors)
 
 
-def _stack(trees: list[Any]) -> Any:
+def _stack(trees: list[Tree]) -> Tree:
     if len(trees) == 1:  # a view, as a large problem takes long to copy
         return jax.tree.map(lambda leaf: np.asarray(leaf)[None], trees[0])
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
@@ -88,118 +90,131 @@ class Batch:
     """The device's side of some runs. Only finished work is ever copied into them."""
 
     def __init__(
-        self, runs: list[Run], options: Options, devices: tuple[Any, ...], device: Any, budget: int
+        self, runs: list[Run], options: Options, devices: tuple[Device, ...], device: Device, memory: int
     ) -> None:
-        self.runs, method = runs, runs[0].plan.method
-        problems = [run.problem for run in runs]
-        tensors = [problem.tensors for problem in problems]
+        self.runs, first, method = runs, runs[0].problem, runs[0].plan.method
+        self._seen = [run.problem for run in runs]
         if not method.own:
-            tensors = tensors[0].batched(tensors)
-            problems = [problems[0].bare(part.generic() if method.generic else part) for part in tensors]
-        self._length = tensors[0].length
-        plan = runs[0].plan.fitted(tensors[0], device, budget, len(runs))
+            tensors = first.tensors.batched([problem.tensors for problem in self._seen])
+            self._seen = [for_search(first, part.generic() if method.generic else part) for part in tensors]
+        self._length = self._seen[0].tensors.length
+        plan = runs[0].plan.fitted(self._seen[0].tensors, device, memory, len(runs))
         for run in runs:
             run.plan = run.plan._replace(method=run.plan.method.on(tile=plan.method.backend.tile))
-        self._problems = _stack(problems)
 
-        self.method = plan.method.on(shards=len(devices) if len(runs) < len(devices) else 1).blank()
-        is_stoppable = type(self.method.backend) is Pure and runs_on_timer(method.local_search)
-        if is_stoppable or isinstance(problems[0], Custom):
-            backend = timed(self.method.backend, device.platform, options.time_limit is not None)
-            self.method = dataclasses.replace(self.method, backend=backend)
-        self.layout = programs.Layout(self.method, plan.seats, devices, options.statistics)
+        method = plan.method.on(shards=len(devices) if len(runs) < len(devices) else 1).without_settings()
+        backend = with_clock(
+            method.backend, first, method.local_search, device.platform, options.budget.is_timed
+        )
+        self.method = dataclasses.replace(method, backend=backend)
+        is_built_in = type(first).__module__.startswith("rtgo_jax.") and not first.function_digest
+        self._layout = Layout(self.method, plan.seats, devices, options.statistics, is_built_in)
         neighbours = sum(other.process_index == device.process_index for other in devices)
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)
-        self._groups: Any = None
-        self.is_compiled = False
+        self._groups: Group | None = None  # on the devices
+        self._was_abandoned = False
         self.pace = 0.0  # seconds for a session, lately
-        self.was_abandoned = False
 
     @property
     def is_spent(self) -> bool:
         """Whether some work was cut or abandoned, so that no session may follow."""
-        return self.was_abandoned or any(run.cut for run in self.runs)
+        return self._was_abandoned or any(run.cut for run in self.runs)
 
-    def compile(self) -> float:
-        """Send the data to the devices, and compile the programs. Gives the seconds spent on compiling."""
-        runs, layout = self.runs, self.layout
-        given = _stack(
-            [(np.int32(run.plan.agents), seed_words(run.seed), run.plan.method.settings()) for run in runs]
-        )
-        initial = None if runs[0].initial is None else np.stack([self._initial(run) for run in runs])
-        goals = to_words(np.array([run.goal for run in runs]))
-        self._problems = jax.block_until_ready(layout.place(self._problems))
-        self._start, self._goals = layout.hand_over(((given, initial), goals))
-        began = time.perf_counter()
-        if starting := runs[0].group is None:
-            begin = programs.compiled(
-                programs.begin, layout, (self._problems, *self._start), np.zeros(2, np.int32)
-            )
-            groups = begin.shapes[0]
-        else:
-            groups = self._groups = layout.place(_stack([self._seated(run.group) for run in runs]))
-        arguments = (self._problems, groups, self._goals, self._limits()), np.zeros(3, np.int32)
-        self._advance = programs.compiled(programs.advance, layout, *arguments).executable.result()
-        if starting:
-            self._begin = begin.executable.result()
-        for problem in {id(run.problem): run.problem for run in runs}.values():
-            if isinstance(problem, Custom):
+    @functools.cached_property
+    def _problems(self) -> Problem:
+        return jax.block_until_ready(self._layout.place(_stack(self._seen)))
+
+    @functools.cached_property
+    def _starts(self) -> tuple[Parameters, Array | None]:
+        """What `begin` gets beside the problems."""
+        parameters = _stack([run.plan.parameters(run.seed) for run in self.runs])
+        warm = [run.problem.reduction.reduce(run.initial) for run in self.runs if run.initial is not None]
+        initial = np.stack([_padded(ideas, len(ideas), self._length) for ideas in warm]) if warm else None
+        return self._layout.hand_over((parameters, initial))
+
+    def _ends(self) -> tuple[Array, Array]:
+        """The score and the session at which each run pauses."""
+        goals = to_words(np.array([run.goal for run in self.runs]))
+        return self._layout.hand_over((goals, np.array([run.pauses_at for run in self.runs], np.int32)))
+
+    @functools.cached_property
+    def _begin(self) -> Program:
+        return Program(programs.begin, self._layout, (self._problems, *self._starts), np.zeros(2, np.int32))
+
+    @functools.cached_property
+    def _advance(self) -> Program:
+        runs, seats, n = len(self.runs), self._layout.seats, self._length
+        shapes = (seats, n), (seats, 2), (n,), (2,), (), ()
+        fields: list[Any] = [jax.ShapeDtypeStruct((runs, *shape), np.int32) for shape in shapes]
+        arguments = self._problems, Group(*fields + list(self._starts[0])), *self._ends()
+        return Program(programs.advance, self._layout, arguments, np.zeros(3, np.int32))
+
+    def compile(self) -> None:
+        """Compile side by side all that the runs will need, so that none of it competes with their search."""
+        needed = [self._begin, self._advance] if self.runs[0].group is None else [self._advance]
+        for program in needed:
+            program.start_compiling()
+        with compiling():
+            for problem in {id(run.problem): run.problem for run in self.runs}.values():
                 problem.compile_costs()
-        self.is_compiled = True
-        return time.perf_counter() - began
+        for program in needed:
+            program.compiled()
 
-    def _initial(self, run: Run) -> Array:
-        assert run.initial is not None
-        return _padded(run.problem.ideas_of(run.initial), len(run.initial), self._length)
+    def _seated(self, run: Run) -> Group:
+        assert run.group is not None
+        group, seats = run.group, self._layout.seats
+        empty = to_words(np.full(seats - len(group.ideas), WORST))
+        return group.replace(
+            ideas=_padded(np.asarray(group.ideas), seats, self._length),
+            scores=np.concatenate([group.scores, empty]),
+            best_idea=_padded(np.asarray(group.best_idea)[None], 1, self._length)[0],
+        )
 
-    def _seated(self, group: Any) -> Group:
-        empty = to_words(np.full(self.layout.seats - len(group.ideas), WORST))
-        ideas = _padded(group.ideas, self.layout.seats, self._length)
-        return group.replace(ideas=ideas, scores=np.concatenate([group.scores, empty]))
-
-    def _limits(self) -> Any:
-        return self.layout.hand_over(np.array([run.pauses_at for run in self.runs], np.int32))
-
-    def _control(self, slot: int, seconds: float, *more: int) -> Any:
+    def _control(self, slot: int, seconds: float, *more: int) -> Array:
         stop_word = self.method.backend.stop_word(slot, seconds)
-        return self.layout.hand_over(np.array([stop_word, self._threads, *more], np.int32))
+        return self._layout.hand_over(np.array([stop_word, self._threads, *more], np.int32))
 
-    def begin_task(self, slot: int, seconds: float) -> Callable[[], Any]:
+    def begin_task(self, slot: int, seconds: float) -> Callable[[], tuple[Group, jax.Array]]:
         """The work of gathering the groups, to be cut after `seconds`. Hand its outcome to `begun`."""
-        return functools.partial(self._begin, (self._problems, *self._start), self._control(slot, seconds))
+        self.compile()
+        runs = self._problems, *self._starts
+        return functools.partial(self._begin.compiled(), runs, self._control(slot, seconds))
 
-    def unsearched(self) -> tuple[Group, Any]:
-        """In place of a start that was abandoned: every agent holds the items in their given order."""
-        groups = []
-        for run in self.runs:
-            idea = np.arange(self._length, dtype=np.int32)
-            score = to_words(run.problem.score_of_cost(run.evaluated(idea)[0]))
-            ideas, scores = (np.tile(row, (self.layout.seats, 1)) for row in (idea, score))
-            given = np.int32(run.plan.agents), seed_words(run.seed), run.plan.method.settings()
-            groups.append(Group(ideas, scores, idea, score, np.int32(0), np.int32(0), *given))
-        return _stack(groups), np.full(len(groups), CUT)
-
-    def _cuts(self, statuses: Any) -> list[bool]:
+    def _cuts(self, statuses: jax.Array) -> list[bool]:
         """Which runs were cut. Raises if an operator of the user's own has failed."""
-        statuses = np.asarray(statuses)
-        self.method.check(statuses.max())
-        return (statuses == CUT).tolist()
+        self.method.check(np.asarray(statuses).max())
+        return (np.asarray(statuses) == CUT).tolist()
 
-    def begun(self, outcome: tuple[Group, Any], seconds: float) -> None:
+    def begun(self, outcome: tuple[Group, jax.Array] | None, seconds: float) -> None:
+        """Record a start that took `seconds`. None stands for one that was abandoned."""
+        for run in self.runs:
+            run.seconds = run.seconds_to_best = seconds
+            if outcome is None:
+                run.start_as_given()
+        if outcome is None:
+            return
         self._groups, statuses = outcome
         self.fetch_groups()
         for run, was_cut in zip(self.runs, self._cuts(statuses), strict=True):
             assert run.group is not None
             run.adopt(run.group)
-            run.cut, run.seconds, run.seconds_to_best = was_cut, seconds, seconds
+            run.cut = was_cut
 
-    def advance_task(self, slot: int, seconds: float, sessions: int) -> Callable[[], Any]:
+    def advance_task(self, slot: int, seconds: float, sessions: int) -> Callable[[], Chunk]:
         """Up to `sessions` sessions, to be cut after `seconds`. Hand the outcome to `advanced`."""
-        runs = self._problems, self._groups, self._goals, self._limits()
-        return functools.partial(self._advance, runs, self._control(slot, seconds, sessions))
+        if self._groups is None:
+            self.compile()
+            self._groups = self._layout.place(_stack([self._seated(run) for run in self.runs]))
+        runs = self._problems, self._groups, *self._ends()
+        return functools.partial(self._advance.compiled(), runs, self._control(slot, seconds, sessions))
 
-    def advanced(self, chunk: programs.Chunk, seconds: float) -> int:
-        """Record a chunk that took `seconds`, and return the number of its whole sessions."""
+    def advanced(self, chunk: Chunk | None, seconds: float) -> None:
+        """Record a chunk that took `seconds`. None stands for one that was abandoned."""
+        if chunk is None:
+            self._was_abandoned = True
+            for run in self.runs:
+                run.seconds += seconds * (not run.finished)
+            return
         cuts = self._cuts(chunk.status)
         self._groups = chunk.group
         counts = (np.asarray(chunk.group.session) - [run.sessions for run in self.runs]).tolist()
@@ -210,13 +225,13 @@ class Batch:
         each = seconds / max(1, max(counts) + any(cuts))  # sessions in a chunk are taken to be equally long
         for i, (run, count) in enumerate(zip(self.runs, counts, strict=True)):
             if best_scores[i] < run.best_score:
-                run.best_score, run.best_idea = best_scores[i], ideas[i]
+                run.found(ideas[i], best_scores[i])
                 sessions_to_best = 1 + int((history[i, :count] > run.best_score).sum())
                 run.seconds_to_best = run.seconds + each * sessions_to_best
             run.record(history[i, :count].copy(), statistics[i, :count].copy())
             run.seconds += each * (count + cuts[i])
             run.cut |= cuts[i]
-        return int(max(counts))
+        self.pace = seconds / max(1, *counts)
 
     def fetch_groups(self) -> None:
         """Give each run its group, without empty seats or padding."""

@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rtgo_jax.core.inputs import as_permutations
+from rtgo_jax.core.inputs import Array, as_permutations
 from rtgo_jax.core.integers import from_words, to_words
-from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.writing import check_writable, write_atomically
 from rtgo_jax.driver import stored_method
 from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.rescoring import rescore
 from rtgo_jax.driver.run import NO_LIMIT, Run, may_settle
 from rtgo_jax.errors import InputError
-from rtgo_jax.table.group import Group
+from rtgo_jax.table.start import seat
 
 FORMAT = "rtgo-checkpoint"
 VERSION = 2
@@ -47,7 +48,8 @@ def save(path: str | Path, run: Run) -> None:
         "sessions": int(group.session),
         "stale": int(group.stale),
         "best_score": int(from_words(group.best_score)),
-        "best_cost": run.evaluated(group.best_idea)[0],
+        "unit": float(run.problem.scale.unit),
+        "best_cost": run.evaluated(np.asarray(group.best_idea))[0],
         "seconds": run.seconds,
         "seconds_to_best": run.seconds_to_best,
     }
@@ -67,7 +69,7 @@ def save(path: str | Path, run: Run) -> None:
         warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=1)
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     with zipfile.ZipFile(path) as archive:  # reading a member whole checks its CRC
         members = {name.removesuffix(".npy"): io.BytesIO(archive.read(name)) for name in archive.namelist()}
     arrays = {name: np.lib.format.read_array(member, allow_pickle=False) for name, member in members.items()}
@@ -91,8 +93,10 @@ def resume(run: Run, options: Options) -> None:
         facts, arrays = _read(path)
         objection = _objection(run, options, facts)
         if not objection:
+            _check_arrays(run, facts, arrays)
+            objection = _align_scores(run.problem, facts, arrays)
+        if not objection:
             _restore(run, options, facts, arrays)
-            objection = _changed_costs(run)
     except Exception as error:  # a damaged archive can fail in many ways
         objection = f"is damaged, or is no checkpoint ({type(error).__name__}: {error})"
     if objection:
@@ -124,26 +128,39 @@ def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
     return None
 
 
-def _changed_costs(run: Run) -> str | None:
-    """A cost function has no stable bytes, so the stored ideas are evaluated again."""
-    group = run.group
-    assert group is not None
-    ideas = [group.best_idea, *group.ideas[:_CHECKED_IDEAS]]
-    stored = [run.best_score, *from_words(group.scores[:_CHECKED_IDEAS]).tolist()]
-    for idea, score in zip(ideas, stored, strict=True):
-        cost, permutation = run.evaluated(idea)
-        if not run.problem.agrees(permutation, cost, score):
-            then = run.problem.costs_of_scores(np.array(score))
-            return f"is from another problem: one of its ideas cost {then} then and {cost} now"
-    return None
-
-
-def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str, Any]) -> None:
+def _check_arrays(run: Run, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
     agents, n, sessions = facts["agents"], run.problem.tensors.length, facts["sessions"]
     shapes = {"ideas": (agents, n), "scores": (agents,), "best_idea": (n,)}
     for name, shape in (shapes | {"history": (sessions,), "statistics": (sessions, 2)}).items():
         if arrays[name].shape != shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
+    for name in ("ideas", "best_idea"):
+        arrays[name] = as_permutations(name, arrays[name], n)
+
+
+def _align_scores(problem: Problem, facts: dict[str, Any], arrays: dict[str, Array]) -> str | None:
+    """See that the stored scores stand for their ideas' costs, or object.
+
+    If they do not, a cost function has changed. Numbers cannot have, so this release scales them otherwise.
+    """
+    ideas = np.concatenate([arrays["best_idea"][None], arrays["ideas"]])
+    stored = np.append(facts["best_score"], arrays["scores"])
+    for idea, score in zip(ideas[:_CHECKED_IDEAS], stored.tolist(), strict=False):
+        permutation = problem.reduction.expand(idea).astype(np.int64)
+        cost = problem.costs(permutation[None]).item()
+        if not problem.agrees(permutation, cost, score):
+            break
+    else:
+        return None
+    if problem.function_digest:
+        then = problem.scale.costs(np.array(score))
+        return f"is from another problem: one of its ideas cost {then} then and {cost} now"
+    rescore(problem, facts, arrays)
+    return None
+
+
+def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
+    agents = facts["agents"]
     method = stored_method.restore(facts["operators"], run.problem, run.plan, options.planner, agents)
     run.plan = run.plan._replace(
         method=method,
@@ -157,17 +174,9 @@ def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str
     run.record(arrays["history"], arrays["statistics"])
     if options.sessions is None and run.limit != NO_LIMIT:
         run.limit = run.plan.sessions
+    group = seat(run.plan.parameters(run.seed), (arrays["ideas"], to_words(arrays["scores"])))
+    counts = {"session": np.int32(facts["sessions"]), "stale": np.int32(facts["stale"])}
     run.adopt(
-        Group(
-            ideas=as_permutations("ideas", arrays["ideas"], n),
-            scores=to_words(arrays["scores"]),
-            best_idea=as_permutations("best_idea", arrays["best_idea"], n),
-            best_score=to_words(facts["best_score"]),
-            session=np.int32(sessions),
-            stale=np.int32(facts["stale"]),
-            agents=np.int32(agents),
-            seed=seed_words(run.seed),
-            settings=method.settings(),
-        )
+        group.replace(best_idea=arrays["best_idea"], best_score=to_words(facts["best_score"]), **counts)
     )
     run.seconds, run.seconds_to_best = facts["seconds"], facts["seconds_to_best"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,9 +12,9 @@ from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.cuda.inspection import Resources
 from rtgo_jax.backends.cuda.thunks import Work
-from rtgo_jax.core.problem import Problem
-from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.core.problem import Problem, for_search
 from rtgo_jax.driver import programs
+from rtgo_jax.table.group import Group
 from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.plan import Planner
 from rtgo_jax.table.roles import RandomStart
@@ -35,14 +34,16 @@ class DryRun:
         if isinstance(self.plan.method.start, HostStart):  # the card runs nothing for it
             self.plan = self.plan._replace(method=dataclasses.replace(self.plan.method, start=RandomStart()))
         devices = tuple(cards.absent_devices(self.card))
-        self._layout = programs.Layout(self.plan.method.blank(), self.plan.seats, devices, statistics=False)
-        given = np.int32(self.plan.agents), seed_words(0), self.plan.method.settings()
-        self._problems, self._given = jax.tree.map(lambda x: np.stack([x] * runs), (problem.bare(), given))
+        self._layout = programs.Layout(
+            self.plan.method.without_settings(), self.plan.seats, devices, statistics=False
+        )
+        one_run = for_search(problem), self.plan.parameters(0)
+        self._problems, self._parameters = jax.tree.map(lambda leaf: np.stack([leaf] * runs), one_run)
         self._ends = np.zeros((runs, 2), np.int32), np.zeros(runs, np.int32)
 
     @functools.cached_property
-    def _begin(self) -> Any:
-        arguments = (self._problems, self._given, None), np.zeros(2, np.int32)
+    def _begin(self) -> jax.stages.Lowered:
+        arguments = (self._problems, self._parameters, None), np.zeros(2, np.int32)
         return cards.lower_for(self.card, programs.jitted(programs.begin, self._layout), *arguments)
 
     @functools.cached_property
@@ -52,7 +53,7 @@ class DryRun:
             self.card, programs.jitted(programs.advance, self._layout), *arguments
         )
 
-    def _groups(self, first_axis: int) -> Any:
+    def _groups(self, first_axis: int) -> Group:
         groups = self._begin.out_info[0]
         return jax.tree.map(lambda part: jax.ShapeDtypeStruct(part.shape[first_axis:], part.dtype), groups)
 
@@ -70,7 +71,9 @@ class DryRun:
     def session_in_step(self) -> Work:
         """One call of `step`."""
 
-        def one(problem: Problem, group: Any) -> Any:
-            return step(problem, make_state(problem, self.plan.method, group, np.int32(0))).group
+        def one(problem: Problem, group: Group) -> Group:
+            return step(
+                problem, make_state(problem, problem.mark, self.plan.method, group, np.int32(0))
+            ).group
 
         return inspection.inspect_program(self.card, one, self.problem, self._groups(1)).work.closed()

@@ -7,18 +7,18 @@ import functools
 import math
 import numbers
 import re
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import jax
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.machine import Device
 from rtgo_jax.backends.selection import BACKENDS
 from rtgo_jax.backends.speed import Speed, measured
-from rtgo_jax.core.imports import import_seconds
+from rtgo_jax.core.budget import Budget
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.table.plan import Planner
@@ -29,8 +29,8 @@ class Options:
     """See `solve`. The planner checks those that choose the search."""
 
     planner: Planner
+    budget: Budget
     sessions: int | None
-    time_limit: float | None
     backend: str
     progress: bool | None
     effort: float | None
@@ -46,8 +46,6 @@ class Options:
         one_of("backend", self.backend, BACKENDS)
         if self.sessions is not None:
             self.sessions = whole_number("sessions", self.sessions, 0)
-        if self.time_limit is not None:
-            self.time_limit = positive_number("time_limit", self.time_limit)
         if self.checkpoint_every != 0:
             self.checkpoint_every = positive_number("checkpoint_every", self.checkpoint_every)
         if self.callback is not None and not callable(self.callback):
@@ -59,27 +57,25 @@ class Options:
         self.statistics = bool(self.statistics)
         if self.backend == "auto" and self.chose_devices and self.local_device.platform != "cpu":
             self.backend = "auto" if cards.is_card(self.local_device) else "jax"  # no kernels run there
-        self.called_at = time.perf_counter()
-        self.earlier_imports = import_seconds()
 
     @functools.cached_property
     def speed(self) -> Speed:
         """That of the threads, measured once for all runs of a timed call."""
-        return measured(machine.thread_count(self.threads), self.time_limit or math.inf)
+        return measured(machine.thread_count(self.threads), self.budget.limit)
 
     @property
-    def local_device(self) -> Any:
+    def local_device(self) -> Device:
         """The first of the devices that belongs to this process."""
         return next(device for device in self.devices if device.process_index == jax.process_index())
 
 
-def check_target(target: object) -> Any:
+def check_target(target: Any) -> float | None:
     """A finite number, or None."""
     if getattr(target, "shape", None) == () and hasattr(target, "item"):
         target = target.item()
     if target is not None and not (isinstance(target, numbers.Real) and -math.inf < float(target) < math.inf):
         raise InputError(f"target must be a finite cost, not {target!r}")
-    return target
+    return cast(float | None, target)
 
 
 def _bytes(memory: object) -> int:
@@ -91,7 +87,7 @@ def _bytes(memory: object) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
 
 
-def _devices(devices: Any, backend: str) -> tuple[Any, ...]:
+def _devices(devices: Any, backend: str) -> tuple[Device, ...]:
     platform = "cpu" if backend == "native" else None
     if devices is None:
         default = machine.default_device()

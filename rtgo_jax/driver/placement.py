@@ -6,6 +6,7 @@ import collections
 
 from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.selection import cuda_backend
 from rtgo_jax.core.choice import SEATS
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.run import Run
@@ -15,28 +16,31 @@ from rtgo_jax.table.plan import Plan
 
 
 def place(runs: list[Run], options: Options) -> None:
-    """Settle the plan of each run. Those that could share a launch are weighed together."""
+    """Finish the plan of each run. Those that could share a launch are weighed together."""
     if options.backend not in ("auto", "cuda") or not cards.is_card(options.local_device):
         return
     families = collections.defaultdict(list)
     for run in runs:
         method = run.plan.method
-        families[run.problem.tensors.family(False), method.blank(), run.plan.seats].append(run)
+        families[run.problem.tensors.family(False), method.without_settings(), run.plan.seats].append(run)
     for family in families.values():
         _place_family(family, options, len(runs))
 
 
 def _place_family(runs: list[Run], options: Options, runs_in_call: int) -> None:
     first, device = runs[0], options.local_device
-    backend = first.plan.method.backend
-    if options.backend == "auto":
+    backend: Cuda | None
+    if options.backend == "cuda":
+        backend = cuda_backend(device)
+    else:
         cores = options.threads or 1
-        found = placement.gpu_for(first.problem, first.plan, device, len(runs), cores, options.chose_devices)
-        backend = found or backend
-    if not isinstance(backend, Cuda):
+        backend = placement.gpu_for(
+            first.problem, first.plan, device, len(runs), cores, options.chose_devices
+        )
+    if backend is None:
         return
     plans = _plans_on(backend, runs, options, runs_in_call)
-    if options.backend == "cuda" or selfcheck.passes(first.problem, plans[0], device):
+    if options.backend == "cuda" or selfcheck.passes(first.problem, plans[0], backend, device):
         for run, plan in zip(runs, plans, strict=True):
             run.plan = plan
 
@@ -44,7 +48,7 @@ def _place_family(runs: list[Run], options: Options, runs_in_call: int) -> None:
 def _plans_on(backend: Cuda, runs: list[Run], options: Options, runs_in_call: int) -> list[Plan]:
     """Only a run that ends by the clock may be sized for the card. Any other must repeat from its seed."""
     first = runs[0]
-    is_timed = options.time_limit is not None and options.sessions is None and options.effort is None
+    is_timed = options.budget.is_timed and options.sessions is None and options.effort is None
     is_ours = first.plan.name == "auto" and options.planner.agents is None and first.plan.method.served
     # A checkpoint has fixed the group's size, and so has a warm start that was cut down to it.
     is_open = all(

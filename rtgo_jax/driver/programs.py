@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import os
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,13 +15,16 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rtgo_jax.backends import sharding
 from rtgo_jax.backends.backend import DONE
+from rtgo_jax.backends.machine import Device
 from rtgo_jax.core import scores
-from rtgo_jax.core.guest import own_settings
 from rtgo_jax.core.hashing import places
 from rtgo_jax.core.problem import Problem
-from rtgo_jax.table.advance import advance as advance_group
-from rtgo_jax.table.group import Group, gather
+from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.table.group import Group, session
 from rtgo_jax.table.method import Method
+from rtgo_jax.table.start import Parameters, gather
+
+Tree = TypeVar("Tree")
 
 CHUNK = 256
 """The most sessions in one call."""
@@ -34,10 +34,11 @@ CHUNK = 256
 class Layout:
     """All that is static in a batch's programs."""
 
-    method: Method  # blank
+    method: Method  # without settings
     seats: int
-    devices: tuple[Any, ...]
+    devices: tuple[Device, ...]
     statistics: bool
+    is_built_in: bool = False  # the problem is one of ours, and holds no function of the user's
 
     @property
     def run_shards(self) -> int:
@@ -45,18 +46,18 @@ class Layout:
         return len(self.devices) // self.method.backend.shards
 
     @functools.cached_property
-    def placement(self) -> Any:
+    def placement(self) -> NamedSharding:
         """Every device holds all data."""
         return NamedSharding(Mesh(np.array(self.devices), (sharding.AXIS,)), PartitionSpec())
 
-    def place(self, tree: Any) -> Any:
+    def place(self, tree: Tree) -> Tree:
         """Copy host arrays to the devices."""
         placement = self.placement
         if placement.is_fully_addressable:
             return jax.device_put(tree, placement)
         return jax.tree.map(lambda x: jax.make_array_from_callback(x.shape, placement, lambda _: x), tree)
 
-    def hand_over(self, tree: Any) -> Any:
+    def hand_over(self, tree: Tree) -> Tree:
         """As `place`, for a few words. A program on one device takes them sooner straight from the host."""
         return tree if len(self.devices) == 1 else self.place(tree)
 
@@ -65,21 +66,21 @@ class Chunk(NamedTuple):
     """The outcome of some sessions, for each of R runs."""
 
     group: Group  # after the last whole session
-    best_idea: Any  # [R, n], counting a session that was cut
-    best_score: Any  # [R, 2]
-    status: Any  # [R]
-    history: Any  # [R, CHUNK, 2] the best score after each session
-    statistics: Any  # [R, CHUNK, 2] the mean score and the diversity, or None
+    best_idea: Array  # [R, n], counting a session that was cut
+    best_score: Array  # [R, 2]
+    status: Array  # [R]
+    history: Array  # [R, CHUNK, 2] the best score after each session
+    statistics: Array | None  # [R, CHUNK, 2] the mean score and the diversity, or None
 
 
-def _each(function: Callable[..., Any], *runs: Any) -> Any:
+def _each(function: Callable[..., Tree], *runs: object) -> Tree:
     """``vmap``, except for one run: there it would turn every branch and loop test into a select."""
     if len(jax.tree.leaves(runs)[0]) > 1:
         return jax.vmap(function)(*runs)
     return jax.tree.map(lambda part: part[None], function(*jax.tree.map(lambda part: part[0], runs)))
 
 
-def _statistics(tensors: Any, group: Group) -> Array:
+def _statistics(tensors: Tensors, group: Group) -> Array:
     """The mean score, and the share of positions in which an agent differs from the group's best."""
     seated = places(len(group.ideas)) < group.agents
     values = scores.approximate(group.scores, tensors.score_type)
@@ -89,25 +90,26 @@ def _statistics(tensors: Any, group: Group) -> Array:
     return both.mean(axis=0, where=seated[:, None]).astype(jnp.float32)
 
 
-def begin(layout: Layout, runs: tuple[Any, ...], control: Array) -> tuple[Group, Array]:
-    """Gather each run's group, from its problem, its size, seed and settings, and its warm start."""
+def begin(
+    layout: Layout, runs: tuple[Problem, Parameters, Array | None], control: Array
+) -> tuple[Group, Array]:
+    """Gather each run's group, from its problem, its parameters and its warm start."""
+    control = layout.method.backend.with_deadline(control)
 
-    control = layout.method.backend.armed(control)
-
-    def one(problem: Problem, given: Any, initial: Array | None) -> tuple[Group, Array]:
-        return gather(problem, layout.method, layout.seats, given, initial, control)
+    def one(problem: Problem, parameters: Parameters, initial: Array | None) -> tuple[Group, Array]:
+        return gather(problem, layout.method, layout.seats, parameters, initial, control)
 
     return _each(one, *runs)
 
 
-def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
+def advance(layout: Layout, runs: tuple[Problem, Group, Array, Array], control: Array) -> Chunk:
     """Run up to ``control[2]`` sessions. A run rests once it has reached its goal or its last session."""
-    count, control = control[2], layout.method.backend.armed(control[:2])
+    count, control = control[2], layout.method.backend.with_deadline(control[:2])
 
     def one(number: Array, problem: Problem, chunk: Chunk, running: Array) -> Chunk:
-        group, idea, score, status = advance_group(problem, layout.method, chunk.group, control, running)
+        group, idea, score, status = session(problem, layout.method, chunk.group, control, running)
         statistics = None
-        if layout.statistics:
+        if chunk.statistics is not None:
             statistics = chunk.statistics.at[number].set(_statistics(problem.tensors, group))
         return Chunk(
             group,
@@ -123,7 +125,7 @@ def advance(layout: Layout, runs: tuple[Any, ...], control: Array) -> Chunk:
     return _sessions(jax.vmap(one, (None, 0, 0, 0)), count, layout.statistics, *runs)
 
 
-def _sessions(session: Callable[..., Chunk], count: Array, with_statistics: bool, *runs: Any) -> Chunk:
+def _sessions(one: Callable[..., Chunk], count: Array, with_statistics: bool, *runs: Any) -> Chunk:
     """The loop of `advance`, for one run or for a batch. Its one test is a wait for the host on a GPU."""
     problems, groups, goals, limits = runs
 
@@ -137,7 +139,7 @@ def _sessions(session: Callable[..., Chunk], count: Array, with_statistics: bool
 
     def trip(loop: tuple[Array, Chunk]) -> tuple[Array, Chunk]:
         number, chunk = loop
-        return number + 1, session(number, problems, chunk, running(chunk))
+        return number + 1, one(number, problems, chunk, running(chunk))
 
     status = jnp.full(limits.shape, DONE, jnp.int32)
     history = jnp.zeros((*limits.shape, CHUNK, 2), jnp.int32)
@@ -146,7 +148,7 @@ def _sessions(session: Callable[..., Chunk], count: Array, with_statistics: bool
     return lax.while_loop(goes_on, trip, (jnp.int32(0), start))[1]
 
 
-def jitted(program: Callable[..., Any], layout: Layout) -> Any:
+def jitted(program: Callable[..., Any], layout: Layout) -> jax.stages.Wrapped:
     """`begin` or `advance` as a function of the runs and the control vector, on the layout's devices."""
 
     def on_device(runs: tuple[Any, ...], control: Array) -> Any:
@@ -161,50 +163,3 @@ def jitted(program: Callable[..., Any], layout: Layout) -> Any:
     return jax.jit(
         jax.shard_map(on_device, mesh=layout.placement.mesh, in_specs=whole, out_specs=whole, check_vma=False)
     )
-
-
-class Program(NamedTuple):
-    """A program that is compiled in the background, so that a batch's two take a core each."""
-
-    shapes: Any  # of its results
-    executable: Future[Any]
-
-
-def _flags(layout: Layout) -> dict[str, Any]:
-    """On a CPU, level 2 compiles these programs sooner than XLA's default of 3, and they run no slower."""
-    level = "xla_backend_optimization_level"
-    is_ours = layout.devices[0].platform == "cpu" and level not in os.environ.get("XLA_FLAGS", "")
-    return {level: 2} if is_ours else {}
-
-
-_lock = threading.Lock()
-
-
-def compiled(program: Callable[..., Any], layout: Layout, *arguments: Any) -> Program:
-    """The program for arguments of these shapes, compiled once."""
-    leaves, tree = jax.tree.flatten(arguments)
-    with _lock:
-        return _compile(
-            program, layout, tree, tuple((x.shape, x.dtype) for x in leaves), jax.enable_x64.value
-        )
-
-
-@functools.lru_cache(maxsize=256)
-def _compile(
-    program: Callable[..., Any], layout: Layout, tree: Any, shapes: tuple[Any, ...], x64: bool
-) -> Program:
-    arguments = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=layout.placement) for shape in shapes])
-    lowered = jitted(program, layout).lower(*arguments)
-    executable: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            with jax.enable_x64(x64), own_settings():
-                executable.set_result(lowered.compile(_flags(layout)))
-        except Exception as error:
-            with _lock:  # which waits until the program is in the cache
-                _compile.cache_clear()  # the cause may pass, as when a device was full
-            executable.set_exception(error)
-
-    threading.Thread(target=work).start()  # an executor takes no work once the main thread has ended
-    return Program(lowered.out_info, executable)

@@ -6,42 +6,33 @@ import dataclasses
 import functools
 import json
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_permutations
+from rtgo_jax.core.names import Answer, Names
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.writing import check_writable, write_atomically, write_solution, write_table
-from rtgo_jax.custom import Custom
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.flowshop.schedule import MEASURES, Schedule, worded
-from rtgo_jax.qap import QAP
 from rtgo_jax.table.state import State
 
 FORMAT = "rtgo-result"
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
-KINDS: dict[str, type[Problem]] = {each.kind: each for each in (FlowShop, QAP, Custom)}
-
 _NOT_STORED = ("problem", "state", "measures", "rules")
+_USUAL_COLUMNS = {"flowshop": ("place", "job"), "qap": ("facility", "location")}
+"""The columns that a file of each kind has unless it says otherwise."""
 
 
-class _StateField:
-    """A state, or a function that makes it when it is first read."""
-
-    def __get__(self, result: Result | None, owner: type) -> State | None:
-        if result is not None and callable(vars(result)["state"]):
-            vars(result)["state"] = vars(result)["state"]()
-        return None if result is None else vars(result)["state"]
-
-    def __set__(self, result: Result, state: State | Callable[[], State | None] | None) -> None:
-        vars(result)["state"] = state
+def _usual_columns(kind: str) -> tuple[str, str]:
+    return _USUAL_COLUMNS.get(kind, Names().columns)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +46,8 @@ class Result:
     permutation : ndarray, ``[n]``
     labels : list or dict
         The answer in the user's names: the jobs in order, or ``{facility: location}``.
+    columns : pair of str
+        The headings of the answer's table, such as "place" and "job".
     history : ndarray, ``[sessions]``
         The best cost after each session.
     stop_reason : str
@@ -82,7 +75,7 @@ class Result:
 
     name: str | None
     kind: str
-    cost: Any
+    cost: float
     maximize: bool
     best_known: float | None
     optimal: bool
@@ -101,15 +94,17 @@ class Result:
     seconds_to_best: float
     compile_seconds: float
     permutation: Array
-    labels: list[Hashable] | dict[Hashable, Hashable]
+    labels: Answer
     history: Array
     statistics: dict[str, Array] | None = None
     problem: Problem | None = None
-    state: _StateField = _StateField()  # None by default
+    state: State | None = None
     unit: str | None = None
     improved_when_cut: bool = False
+    columns: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns or _usual_columns(self.kind)))
         if self.unit is None:
             object.__setattr__(self, "unit", getattr(self.problem, "unit", None))
 
@@ -167,7 +162,7 @@ class Result:
         """Each operation's start and end, for a flowshop."""
         if self.problem is None:
             raise InputError("a stored result has no times: use rtgo.Schedule(problem, result.permutation)")
-        return self.problem.schedule(self.permutation)
+        return Schedule(cast(FlowShop, self.problem), self.permutation)
 
     def to_dict(self) -> dict[str, Any]:
         """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
@@ -176,6 +171,8 @@ class Result:
             del fields["unit"]
         if not self.improved_when_cut:
             del fields["improved_when_cut"]
+        if self.columns == _usual_columns(self.kind):
+            del fields["columns"]
         if self.rules:
             fields["rules"] = self.rules
         if isinstance(self.labels, dict):
@@ -189,7 +186,7 @@ class Result:
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         rows = self.labels.items() if isinstance(self.labels, dict) else enumerate(self.labels)
-        return list(KINDS[self.kind].answer_columns), list(rows)
+        return list(self.columns or ()), list(rows)
 
     def save(self, path: str | Path) -> None:
         """Write everything to .json, the answer and its cost to .csv, .tsv or .xlsx, or a QAPLIB .sln."""
@@ -298,7 +295,14 @@ class Results(Sequence[Result]):
         return len(self._results)
 
     def _rows(self) -> list[dict[str, Any]]:
-        wide: tuple[str, ...] = (*_NOT_STORED, "labels", "history", "statistics", "improved_when_cut")
+        wide: tuple[str, ...] = (
+            *_NOT_STORED,
+            "labels",
+            "history",
+            "statistics",
+            "improved_when_cut",
+            "columns",
+        )
         if not any(result.unit for result in self):
             wide += ("unit",)
         totals = dict.fromkeys(name for result in self for name in result._totals())
@@ -369,10 +373,12 @@ def load_result(path: str | Path) -> Result:
         fields = {
             field.name: stored[field.name]
             for field in dataclasses.fields(Result)
-            if field.name not in (*_NOT_STORED, "unit", "improved_when_cut")
+            if field.name not in (*_NOT_STORED, "unit", "improved_when_cut", "columns")
         }
         whole, labels = isinstance(fields["cost"], int), _label(fields["labels"])
+        columns = stored.get("columns") or _usual_columns(fields["kind"])
         fields.update(
+            columns=columns,
             unit=stored.get("unit"),
             improved_when_cut=bool(stored.get("improved_when_cut")),
             cost=fields["cost"] if whole else float(fields["cost"]),
@@ -380,11 +386,11 @@ def load_result(path: str | Path) -> Result:
                 "permutation", fields["permutation"], len(fields["permutation"])
             ).astype(np.int64),
             history=np.array(fields["history"], np.int64 if whole else np.float64),
-            labels=KINDS[fields["kind"]].labels_type(labels),
+            labels=dict(labels) if Names(columns).is_mapping else list(labels),
         )
         if fields["statistics"]:
-            columns = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
-            fields["statistics"] = columns | {"best": fields["history"]}
+            series = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
+            fields["statistics"] = series | {"best": fields["history"]}
         result = Result(**fields)
         if "edges_matched" in stored:
             counts = {"edges_matched": stored["edges_matched"], "edges": tuple(stored["edges"])}

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import time
+import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +13,20 @@ from rtgo_jax.backends.selection import choose_backend
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem
-from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.driver.options import Options, check_target
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.sizing import plan_for_budget
-from rtgo_jax.table.group import Group, start_key
-from rtgo_jax.table.host_start import HostStart, Order
+from rtgo_jax.driver.stored_method import Signatures
+from rtgo_jax.table.group import Group
+from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.plan import Plan, warm_start
+from rtgo_jax.table.start import gather_on_host, seat
 from rtgo_jax.table.state import make_state
 
 NO_LIMIT = 2**31 - 1
+
+_NEGLIGIBLE = 1e-3  # of a score, for the most that rounding could move it
+_NOISE = 1e-14  # of a float cost, by which it may miss its target
 
 
 @dataclasses.dataclass
@@ -35,12 +38,13 @@ class Run:
     seed: int
     initial: Array | None  # [k, n], best first
     limit: int  # sessions
-    target: int  # the scores at which to stop
-    bound: int
+    target: float | None  # a cost
+    target_score: int  # the highest score that may meet it
+    bound: int  # a score that is optimal
     patience: int | None = None  # the plan's, if the run may settle
 
     group: Group | None = None  # on the host, without padding
-    best_idea: Any = None
+    best_idea: Array = dataclasses.field(default_factory=lambda: np.zeros(0, np.int32))
     best_score: int = WORST
     sessions: int = 0
     sessions_to_best: int = 0  # the first whose entry in the history is the best score
@@ -51,17 +55,17 @@ class Run:
     seconds: float = 0.0
     seconds_to_best: float = 0.0
     stopped_by: str | None = None
-    signatures: dict[str, Any] = dataclasses.field(default_factory=dict)  # of the user's own functions
+    signatures: Signatures = dataclasses.field(default_factory=dict)  # of the user's own functions
 
     @property
     def goal(self) -> int:
-        return max(self.target, self.bound)
+        return max(self.target_score, self.bound)
 
     @property
     def finished(self) -> str | None:
         """Why the run needs no more sessions, if that is so."""
         if self.best_score <= self.goal:
-            return "target" if self.best_score <= self.target else "optimal"
+            return "target" if self.best_score <= self.target_score else "optimal"
         if self.sessions >= self.limit:
             return "sessions"
         return "settled" if self.sessions >= self.rests_at else None
@@ -98,20 +102,36 @@ class Run:
         self.statistics.append(statistics)
         self.sessions += len(scores)
 
-    def evaluated(self, idea: Array) -> tuple[Any, Array]:
+    def evaluated(self, idea: Array) -> tuple[float, Array]:
         """An idea's cost on the user's own numbers, and its permutation."""
         problem = self.problem
         idea = np.array(idea[: problem.tensors.length], np.int64)
-        found = problem.permutations_of(idea).astype(np.int64)
+        found = problem.reduction.expand(idea).astype(np.int64)
         return problem.costs(found[None]).item(), found
 
-    def or_initial(self, cost: Any, permutation: Array) -> tuple[Any, Array]:
+    def _or_initial(self, cost: float, permutation: Array) -> tuple[float, Array]:
         """The warm start if it is better, as it can be by a rounding error or after a checkpoint."""
         if self.initial is not None:
             given = self.problem.costs(self.initial[:1]).item()
             if given > cost if self.problem.maximize else given < cost:
                 return given, self.initial[0].copy()
         return cost, permutation
+
+    def answer(self) -> tuple[float, Array]:
+        """The best cost so far, and its permutation."""
+        return self._or_initial(*self.evaluated(self.best_idea))
+
+    def blur(self, result: Result) -> float:
+        """The gain that rounding may have hidden, or 0 if that is negligible. Offsets do not count."""
+        scale = self.problem.scale
+        hidden = 2 * scale.resolution
+        if scale.resolution < scale.error:  # the answer itself may pay for an outlier
+            cost, _ = self.evaluated(self.best_idea)
+            noise = abs(scale.nearest_score(cost * (1 + _NOISE)) - scale.nearest_score(cost))
+            hidden = max(hidden, abs(scale.nearest_score(cost) - self.best_score) - noise)
+        if hidden <= _NEGLIGIBLE * abs(self.best_score) or result.optimal or result.cost == 0:
+            return 0
+        return float(hidden * abs(scale.unit))
 
     def result(self, statistics: bool, compile_seconds: float) -> Result:
         """The run as the user sees it."""
@@ -120,12 +140,12 @@ class Run:
         cost, permutation = self.evaluated(self.best_idea)
         problem.check_answer(permutation, cost, self.best_score)
         scores = np.concatenate([np.zeros(0, np.int64), *self.history])
-        history = problem.costs_of_scores(scores)
-        if not problem.whole:  # the search's resolution must not show where the exact cost is known
+        history = problem.scale.costs(scores)
+        if not problem.scale.whole:  # the search's resolution must not show where the exact cost is known
             history = np.where(
                 scores == self.best_score, cost, (np.fmin if problem.maximize else np.fmax)(history, cost)
             )
-        cost, permutation = self.or_initial(cost, permutation)
+        cost, permutation = self._or_initial(cost, permutation)
         by_session = None
         if statistics:
             mean, diversity = np.concatenate([np.zeros((0, 2)), *self.statistics]).T
@@ -157,8 +177,9 @@ class Run:
             best_known=problem.best_known,
             statistics=by_session,
             improved_when_cut=self.best_score < int(from_words(self.group.best_score)),
+            columns=problem.names.columns,
             problem=problem,
-            state=make_state(problem, method, self.group, np.int32(DONE)),
+            state=make_state(problem, problem.mark, method, self.group, np.int32(DONE)),
         )
 
     @property
@@ -167,35 +188,46 @@ class Run:
         return self.group is None and isinstance(self.plan.method.start, HostStart)
 
     def start_on_host(self, stopped: Callable[[], bool], goal: int) -> None:
-        """The twin of `gather` for a start that runs on the host, which may end early at `goal`."""
-        began, method, tensors = time.perf_counter(), self.plan.method, self.problem.tensors
-        assert isinstance(method.start, HostStart)
+        """Gather the group without a program. That may end early at `goal`."""
+        start = self.plan.method.start
+        assert isinstance(start, HostStart)
 
         def is_cut() -> bool:
             self.cut = self.cut or stopped()
             return self.cut
 
-        seed = seed_words(self.seed)
-        ideas, scores = method.start.ideas_for(
-            tensors, Order(start_key(seed), self.plan.agents, is_cut), goal
+        initial = None if self.initial is None else self.problem.reduction.reduce(self.initial)
+        self.adopt(
+            gather_on_host(self.problem, start, self.plan.parameters(self.seed), initial, is_cut, goal)
         )
-        if self.initial is not None:
-            given = self.problem.ideas_of(self.initial)
-            ideas[-len(given) :] = given
-            scores[-len(given) :] = [tensors.host_score(idea) for idea in given]
-        leader, words, zero = scores.argmin(), to_words(scores), np.int32(0)
-        facts = np.int32(self.plan.agents), seed, method.settings()
-        self.adopt(Group(ideas, words, ideas[leader], words[leader], zero, zero, *facts))
-        self.seconds = self.seconds_to_best = time.perf_counter() - began
+
+    def start_as_given(self) -> None:
+        """In place of a start that was abandoned: every agent holds the items in their given order."""
+        idea = np.arange(self.problem.tensors.length, dtype=np.int32)
+        score = to_words(self.problem.scale.nearest_score(self.evaluated(idea)[0]))
+        ideas, scores = (np.tile(row, (self.plan.agents, 1)) for row in (idea, score))
+        self.adopt(seat(self.plan.parameters(self.seed), (ideas, scores)))
+        self.cut = True
 
     def adopt(self, group: Group) -> None:
         """Take the best idea and the session count from a group on the host."""
         self.group, self.sessions = group, int(group.session)
-        self.best_idea, self.best_score = group.best_idea, int(from_words(group.best_score))
+        self.found(np.asarray(group.best_idea), int(from_words(group.best_score)))
+
+    def found(self, idea: Array, score: int) -> None:
+        """Take a new best idea. Scores may be rounded, so only its exact cost can meet the target."""
+        self.best_idea, self.best_score = idea, score
+        if self.target is None or score > self.target_score:
+            return
+        cost, _ = self.evaluated(idea)
+        is_met = cost >= self.target if self.problem.maximize else cost <= self.target
+        is_noise = isinstance(cost, float) and math.isclose(cost, self.target, rel_tol=_NOISE)
+        if not is_met and not is_noise:
+            self.target_score = score - 1
 
 
 def prepare(
-    problem: Problem, options: Options, seed: int, initial: Any, target: Any, runs_in_call: int
+    problem: Problem, options: Options, seed: int, initial: object, target: object, runs_in_call: int
 ) -> Run:
     """Check and plan a run. Nothing is compiled yet."""
     backend = choose_backend(options.backend, problem, options.local_device)
@@ -204,16 +236,16 @@ def prepare(
         initial = warm_start(problem, initial, plan.agents).astype(np.int64)
     limit = options.sessions
     if limit is None:
-        limit = NO_LIMIT if options.time_limit else plan.sessions
+        limit = NO_LIMIT if options.budget.is_timed else plan.sessions
     bound = problem.lowest_score() if plan.name == "auto" else None
-    target = check_target(target)
-    goal = -WORST if target is None else problem.score_of_cost(target)
+    cost = check_target(target)
+    goal = -WORST if cost is None else problem.scale.score(cost)
     patience = plan.patience if may_settle(options, runs_in_call) else None
-    return Run(problem, plan, seed, initial, limit, goal, -WORST if bound is None else bound, patience)
+    return Run(problem, plan, seed, initial, limit, cost, goal, -WORST if bound is None else bound, patience)
 
 
 def may_settle(options: Options, runs_in_call: int) -> bool:
     """A budget is used in full, but the runs of a batch share theirs."""
     if options.sessions is not None:
         return False
-    return options.effort is None if options.time_limit is None else runs_in_call > 1
+    return runs_in_call > 1 if options.budget.is_timed else options.effort is None

@@ -2,105 +2,115 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
-import math
-import time
+import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
-import jax
-import numpy as np
-from jax.experimental import multihost_utils
-
-from rtgo_jax.backends.cuda.backend import Cuda
-from rtgo_jax.backends.timed import Timed
 from rtgo_jax.core import process
-from rtgo_jax.core.imports import import_seconds
+from rtgo_jax.core.budget import GRACE
 from rtgo_jax.driver import checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
+from rtgo_jax.driver.hosts import Hosts
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.placement import place
 from rtgo_jax.driver.programs import CHUNK
 from rtgo_jax.driver.progress import Bar, Progress
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.run import Run
-from rtgo_jax.driver.stopping import GRACE, Stopper
-from rtgo_jax.errors import InputError
+from rtgo_jax.driver.stopping import Stopper
+from rtgo_jax.errors import RoundingWarning
 from rtgo_jax.table.host_start import HostStart
+
+Outcome = TypeVar("Outcome")
 
 _CHUNK_SECONDS = 0.1
 _GROWTH, _GROWTH_IF_STOPPABLE = 8, CHUNK  # from one chunk to the next, in case the pace so far misleads
-_FREE_SET_UP = 0.25  # seconds of set-up that leave the limit whole, so that a tiny limit still buys a search
 _PROOF_SHARE = 0.05  # of a time limit, at most, for proofs that fail
-_REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
+_OVERRUN_SHARE = 0.05  # of a time limit, at most, for a last session that cannot be cut
 
 
 def search(runs: list[Run], options: Options) -> list[Result]:
     """Compile, search, and return a result for each run."""
-    began = time.perf_counter()
-    place(runs, options)  # a self-check on a GPU counts as compilation
-    compile_seconds = time.perf_counter() - began + import_seconds() - options.earlier_imports
+    place(runs, options)
     batches = form_batches(runs, options)
-    # After a start on the host there may be nothing left to search for, so such a batch is compiled later.
-    compile_seconds += sum(batch.compile() for batch in batches if not batch.runs[0].starts_on_host)
+    if not batches[0].runs[0].starts_on_host:  # after that there may be nothing left to search for
+        batches[0].compile()  # until now Ctrl-C raises, as there is no answer to keep
     backends = {batch.method.backend for batch in batches}
-    with Stopper(backends, saves=options.checkpoint is not None) as stopper:
-        call = Search(runs, options, stopper, compile_seconds)
-        call.drive(batches)
-        results = [run.result(options.statistics, call.compile_seconds) for run in runs]
-    if count := sum(result.no_time_to_improve for result in results):
-        warn_of_no_time("its start" if len(runs) == 1 else f"the start in {count:,} of {len(runs):,} runs")
+    with Stopper(options.budget, backends, saves=options.checkpoint is not None) as stopper:
+        Search(runs, options, stopper).drive(batches)
+        results = [run.result(options.statistics, options.budget.compile_seconds) for run in runs]
+    _warn(runs, results)
     return results
 
 
-def warn_of_no_time(start: str) -> None:
-    """Log that the time limit left an answer as it began."""
-    logging.getLogger("rtgo_jax").warning(
-        "The search had no time to improve on %s: not one session was completed. Raise time_limit.", start
-    )
+def _warn(runs: list[Run], results: list[Result]) -> None:
+    if count := sum(result.no_time_to_improve for result in results):
+        start = "its start" if len(runs) == 1 else f"the start in {count:,} of {len(runs):,} runs"
+        logging.getLogger("rtgo_jax").warning(
+            "The search had no time to improve on %s: not one session was completed. Raise time_limit.", start
+        )
+    blurs = list(map(Run.blur, runs, results))
+    if blurred := [i for i, blur in enumerate(blurs) if blur]:
+        first = blurred[0]
+        which = f" (result {first}, and {len(blurred) - 1:,} more)" * (len(runs) > 1)
+        warnings.warn(
+            f"the search rounds these numbers, and cannot tell costs apart that differ by less than about "
+            f"{blurs[first]:.3g}, beside a cost of {results[first].cost:.6g}{which}. A better answer "
+            "may have been missed. Make the largest numbers smaller, or give whole numbers",
+            RoundingWarning,
+            stacklevel=3,
+        )
 
 
 class Search:
-    """The clock, the observers and the checkpoint of one call."""
+    """The turns, the observers and the checkpoint of one call. All times are on its budget's clock."""
 
-    def __init__(self, runs: list[Run], options: Options, stopper: Stopper, compile_seconds: float) -> None:
-        self.runs, self.options, self.stopper = runs, options, stopper
-        self.hosts = len({device.process_index for device in options.devices})
-        if self.hosts > 1:
-            self._check_hosts_agree()
+    def __init__(self, runs: list[Run], options: Options, stopper: Stopper) -> None:
+        self.runs, self.options, self.stopper, self.budget = runs, options, stopper, options.budget
+        self.hosts = Hosts(options.devices, runs)
         title = (runs[0].problem.name or "") if len(runs) == 1 else f"{len(runs):,} runs"
         self.bar = Bar(options.progress, title)
-        self.began = time.perf_counter()
-        self.compile_seconds = compile_seconds
-        # Planning traces the user's own functions, which is part of compiling them.
-        has_own = any(run.plan.method.own for run in runs)
-        set_up = 0 if has_own else self.began - options.called_at - compile_seconds
-        self.deadline = self.began + (options.time_limit or math.inf) - max(0, set_up - _FREE_SET_UP)
-        self.seconds_for_proofs = _PROOF_SHARE * (options.time_limit or math.inf)
-        if self.hosts > 1 and options.time_limit:  # their clocks would differ
-            self.seconds_for_proofs = 0
-        self.next_save = self.began
-        self.can_save = options.checkpoint is not None and (self.hosts == 1 or jax.process_index() == 0)
+        self.budget.begin_search()
+        self.began = self.next_save = self.budget.spent
+        differs_by_host = self.budget.is_timed and not self.hosts.is_one
+        self.seconds_for_proofs = 0 if differs_by_host else _PROOF_SHARE * self.budget.limit
+        self.can_save = options.checkpoint is not None and self.hosts.writes_here
 
     def drive(self, batches: list[Batch]) -> None:
         """Start every run, so that each has an answer, then give the batches their turns."""
         try:
-            self._start_on_host()
-            for batch in batches:
+            for batch in sorted(batches, key=lambda batch: not batch.runs[0].starts_on_host):
                 if batch.runs[0].group is None:
-                    began = time.perf_counter()
-                    task = batch.begin_task(self.stopper.slot, self.deadline - began + GRACE)
-                    may_abandon = isinstance(batch.method.backend, Cuda) and self.hosts == 1
-                    outcome = self._run(batch, task, self.deadline, may_abandon) or batch.unsearched()
-                    batch.begun(outcome, time.perf_counter() - began)
+                    self._start(batch)
                     self.can_save &= not batch.runs[0].cut  # no uninterrupted run has that start
-            if self.options.time_limit is None:
-                self._round(batches)
-            else:
+            if self.budget.is_timed:
                 self._use_the_time(batches)
+            else:
+                self._round(batches)
         finally:
             self.bar.close()
+
+    def _start(self, batch: Batch) -> None:
+        began = self.budget.spent
+        if batch.runs[0].starts_on_host:
+            for run in batch.runs:
+                # A checkpoint may be resumed without the target, and must then hold the whole start.
+                run.start_on_host(self._must_stop, run.bound if self.options.checkpoint else run.goal)
+                run.seconds = run.seconds_to_best = self.budget.spent - began
+                began = self.budget.spent
+            return
+        outcome = None
+        if not (self.stopper.reason and self.hosts.is_one):
+            task = batch.begin_task(self.stopper.slot, self.budget.left + GRACE)
+            outcome = self._run(batch, task, self.budget.limit)
+        batch.begun(outcome, self.budget.spent - began)
+
+    def _must_stop(self) -> bool:
+        """Several hosts would cut a start on the host at different points, so they never do."""
+        if process.is_leaving():
+            self.stopper.reason = "terminated"
+        return self.hosts.is_one and (self.budget.is_overdrawn or self.stopper.reason is not None)
 
     def _use_the_time(self, batches: list[Batch]) -> None:
         """Runs that have settled leave their time to the rest. Once all have, all grow more patient."""
@@ -123,13 +133,10 @@ class Search:
         needs = [sum(not run.finished for run in batch.runs) for batch in batches]
         waiting = sum(needs)
         for batch, need in zip(batches, needs, strict=True):
-            now = time.perf_counter()
-            deadline = min(self.deadline, now + (self.deadline - now) * max(1, need) / max(1, waiting))
             try:
-                reason = self._turn(batch, deadline)
+                reason = self._turn(batch, self.budget.deadline_for(max(1, need) / max(1, waiting)))
             finally:
-                batch.fetch_groups()
-                self._save()
+                self._save(batch)
             for run in batch.runs:
                 run.stopped_by = reason
             waiting -= need
@@ -137,93 +144,68 @@ class Search:
             if run.finished == "settled":
                 run.stopped_by = self.stopper.reason
 
-    def _start_on_host(self) -> None:
-        """Several hosts would cut such a start at different points, so they never do."""
-        starting = [run for run in self.runs if run.starts_on_host]
-        for run in starting:
-            # A checkpoint may be resumed without the target, and must then hold the whole start.
-            goal = run.goal if self.options.checkpoint is None else run.bound
-            run.start_on_host(self._must_stop, goal)
-            self.can_save &= not run.cut
-
-    def _must_stop(self) -> bool:
-        if process.is_leaving():
-            self.stopper.reason = "terminated"
-        is_late = time.perf_counter() > self.deadline + GRACE
-        return self.hosts == 1 and (is_late or self.stopper.reason is not None)
-
     def _turn(self, batch: Batch, deadline: float) -> str | None:
         """Advance one batch until all its runs have finished, or return the reason to stop before that."""
         count = 0
         while self._has_work(batch):
-            if self.can_save and time.perf_counter() >= self.next_save:
-                batch.fetch_groups()
-                self._save()
-            left = deadline - time.perf_counter()
-            # A session that cannot be cut is not begun if it would end too late.
-            allowance = max(GRACE, 0.05 * (self.options.time_limit or 0))
-            overrun = not batch.method.can_stop and batch.pace > left + allowance
-            # However short the limit, a first session that can be cut has until the end of the grace.
-            is_first = batch.method.can_stop and not any(run.sessions for run in batch.runs)
-            is_over = time.perf_counter() > self.deadline + GRACE if is_first else left <= 0
-            late = is_over or overrun or batch.is_spent
+            if self.can_save and self.budget.spent >= self.next_save:
+                self._save(batch)
+            left = deadline - self.budget.spent
             growth = _GROWTH_IF_STOPPABLE if batch.method.can_stop else _GROWTH
-            count = max(1, min(CHUNK, growth * count, int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))))
-            count, reason = self._agree(count, self.stopper.reason or ("time_limit" if late else None))
+            fitting = int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))
+            reason = self.stopper.reason or ("time_limit" if self._is_late(batch, left) else None)
+            count, reason = self.hosts.agree(max(1, min(CHUNK, growth * count, fitting)), reason)
+            if reason != "time_limit":
+                self.stopper.reason = self.stopper.reason or reason
             if reason:
                 return reason
-            if not batch.is_compiled:
-                pause = batch.compile()
-                self.compile_seconds += pause
-                self.deadline += pause
-                deadline += pause
-                count = 0
-                continue
-            began = time.perf_counter()
-            task = batch.advance_task(self.stopper.slot, left + GRACE, count)
-            may_abandon = not batch.method.can_stop and self.hosts == 1
-            chunk = self._run(batch, task, deadline, may_abandon)
-            seconds = time.perf_counter() - began
+            began = self.budget.spent
+            chunk = self._run(batch, batch.advance_task(self.stopper.slot, left + GRACE, count), deadline)
+            batch.advanced(chunk, self.budget.spent - began)
             if chunk is None:
-                batch.was_abandoned = True
-                for run in batch.runs:
-                    run.seconds += seconds * (not run.finished)
                 return self.stopper.reason or "time_limit"
-            batch.pace = seconds / max(1, batch.advanced(chunk, seconds))
             self._report(batch)
         return None
+
+    def _is_late(self, batch: Batch, left: float) -> bool:
+        """Whether no session may begin, with so many seconds of the batch's turn left."""
+        if batch.is_spent:
+            return True
+        if not batch.method.can_stop:
+            return left <= 0 or batch.pace > left + max(GRACE, _OVERRUN_SHARE * self.budget.limit)
+        is_first = not any(run.sessions for run in batch.runs)
+        return self.budget.is_overdrawn if is_first else left <= 0  # however short the limit, it buys one
 
     def _has_work(self, batch: Batch) -> bool:
         """Whether some run needs another session, after the proofs that are due."""
         for run in batch.runs:
-            began = time.perf_counter()
-            if self.seconds_for_proofs > 0 and began < self.deadline and not self.stopper.reason:
+            left = self.budget.left
+            if self.seconds_for_proofs > 0 and left > 0 and not self.stopper.reason:
+                began = self.budget.spent
                 run.seek_proof()
-                self.seconds_for_proofs -= (time.perf_counter() - began) * (not run.finished)
+                self.seconds_for_proofs -= (self.budget.spent - began) * (not run.finished)
         return not all(run.finished for run in batch.runs)
 
-    def _run(self, batch: Batch, task: Callable[[], Any], deadline: float, may_abandon: bool) -> Any:
-        """Some work is not awaited past the limit.
+    def _run(self, batch: Batch, task: Callable[[], Outcome], deadline: float) -> Outcome | None:
+        """Work that may not stop when told to is not awaited after a signal, and some not past the limit.
 
         A user's cost function may be too slow for any cut. After a start on the host the answer at hand is a
         good one, and JAX's first session on a large problem could take minutes.
         """
-        has_answer = may_abandon and isinstance(batch.method.start, HostStart)
-        if has_answer or (isinstance(batch.method.backend, Timed) and self.hosts == 1):
-            return self.stopper.run(task, deadline, True, limit=self.deadline)
-        return self.stopper.run(task, deadline, may_abandon)
+        method = batch.method
+        may_abandon = self.hosts.is_one and (method.backend.stops_late or not method.can_stop)
+        keeps_limit = method.backend.stops_late or isinstance(method.start, HostStart)
+        return self.stopper.run(task, deadline, may_abandon=may_abandon, keeps_limit=keeps_limit)
 
     def _report(self, batch: Batch) -> None:
         callback = self.options.callback
         if callback is None and not self.bar.shown:
             return
-        seconds = time.perf_counter() - self.began
-        is_timed = self.options.time_limit is not None
-        open_ended = (None, "settled") if is_timed else (None,)
+        seconds = self.budget.spent - self.began
+        open_ended = (None, "settled") if self.budget.is_timed else (None,)
         done = sum(run.sessions / max(1, run.limit) if run.finished in open_ended else 1 for run in self.runs)
-        fraction = min(1.0, max(done / len(self.runs), seconds / (self.options.time_limit or math.inf)))
-        first = self.runs[0]
-        answer = first.or_initial(*first.evaluated(first.best_idea)) if len(self.runs) == 1 else (None, None)
+        fraction = min(1.0, max(done / len(self.runs), seconds / self.budget.limit))
+        answer = self.runs[0].answer() if len(self.runs) == 1 else (None, None)
         progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)
         self.bar.update(progress)
         try:
@@ -234,28 +216,9 @@ class Search:
         except KeyboardInterrupt:
             self.stopper.reason = "interrupted"
 
-    def _save(self) -> None:
+    def _save(self, batch: Batch) -> None:
+        """Bring the batch's groups to the host, and to the checkpoint if there is one."""
+        batch.fetch_groups()
         if self.can_save and self.options.checkpoint is not None:
             checkpoint.save(self.options.checkpoint, self.runs[0])
-            self.next_save = time.perf_counter() + self.options.checkpoint_every
-
-    def _agree(self, count: int, reason: str | None) -> tuple[int, str | None]:
-        """Hosts have their own clocks and signals, but must make the same calls."""
-        if self.hosts == 1:
-            return count, reason
-        votes = multihost_utils.process_allgather(np.array([count, _REASONS.index(reason)], np.int32))
-        reason = _REASONS[votes[:, 1].max()]
-        if reason != "time_limit":
-            self.stopper.reason = self.stopper.reason or reason
-        return int(votes[:, 0].min()), reason
-
-    def _check_hosts_agree(self) -> None:
-        digest = hashlib.sha256()
-        for run in self.runs:
-            initial = None if run.initial is None else run.initial.tolist()
-            operators = [(str(part), part.settings()) for part in run.plan.method.operators.values()]
-            facts = operators, run.plan.agents, run.seed, run.rests_at, run.goal, run.sessions, initial
-            digest.update(repr((run.problem.fingerprint(), facts)).encode())
-        digests = multihost_utils.process_allgather(np.frombuffer(digest.digest(), np.uint8))
-        if (digests != digests[:1]).any():
-            raise InputError("every process must be given the same problems, options, seed and checkpoint")
+            self.next_save = self.budget.spent + self.options.checkpoint_every

@@ -7,8 +7,6 @@ import math
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend
-from rtgo_jax.backends.native import Native
-from rtgo_jax.backends.pure import Pure
 from rtgo_jax.backends.speed import REFERENCE, Speed
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.options import Options
@@ -24,21 +22,21 @@ def plan_for_budget(
 ) -> Plan:
     """The plan for the options' limits. `agents` stands for the user's, so the result can be repeated."""
     planner = options.planner if agents is None else dataclasses.replace(options.planner, agents=agents)
-    if options.effort is not None or options.time_limit is None:
+    limit = options.budget.limit
+    if options.effort is not None or not options.budget.is_timed:
         return planner.plan(problem, backend, options.effort)
     if options.sessions is not None:
         # The sessions may end the run, which must then repeat on any machine and in any batch.
         plan = planner.plan(problem, backend)
-        is_hurried = plan.effort and options.time_limit < plan.effort
-        return planner.plan(problem, backend, options.time_limit) if is_hurried else plan
+        return planner.plan(problem, backend, limit) if plan.effort and limit < plan.effort else plan
 
-    seconds = options.time_limit / runs_in_call
+    seconds = limit / runs_in_call
     # Hosts may differ in their speed, and must agree on the plan.
-    reads_effort = planner.method == "auto" and problem.has_kernels
+    reads_effort = planner.method == "auto" and problem.kernels
     if reads_effort and len(options.devices) == 1:
-        if isinstance(backend, Native):
+        if backend.runs_on_threads:
             return _for_cores(planner, problem, backend, seconds, options.speed, runs_in_call)
-        if isinstance(backend, Pure) and options.local_device.platform == "cpu":
+        if not backend.runs_on_card and options.local_device.platform == "cpu":
             seconds *= _jax_slowness(options.speed, machine.thread_count(options.threads))
     return planner.plan(problem, backend, seconds * backend.speed(2, seconds))
 

@@ -7,7 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rtgo_jax.core.guest import as_guest
+from jax.typing import ArrayLike
+
+from rtgo_jax.backends.machine import Device
+from rtgo_jax.core.budget import Budget, budget_of
+from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.problem import Problem, check_problem
 from rtgo_jax.core.seeds import seed_number
 from rtgo_jax.driver.checkpoint import resume
@@ -18,10 +22,11 @@ from rtgo_jax.driver.run import Run, prepare
 from rtgo_jax.driver.search import search
 from rtgo_jax.driver.signals import end_if_terminated
 from rtgo_jax.errors import InputError, whole_number
-from rtgo_jax.table.plan import Planner
+from rtgo_jax.table.plan import Part, Planner
+from rtgo_jax.table.renewal import Renewal
 
 
-def checked_options(arguments: dict[str, Any]) -> Options:
+def checked_options(arguments: dict[str, Any], budget: Budget) -> Options:
     """The options among the arguments of `solve` or `solve_many`."""
 
     def fields_of(kind: type) -> dict[str, Any]:
@@ -29,7 +34,7 @@ def checked_options(arguments: dict[str, Any]) -> Options:
             field.name: arguments[field.name] for field in dataclasses.fields(kind) if field.name in arguments
         }
 
-    return Options(Planner(**fields_of(Planner)), **fields_of(Options))
+    return Options(Planner(**fields_of(Planner)), budget, **fields_of(Options))
 
 
 def solve(
@@ -37,21 +42,21 @@ def solve(
     method: str = "auto",
     agents: int | None = None,
     sessions: int | None = None,
-    sbx: Any = None,
-    time_limit: float | None = None,
+    sbx: Part = None,
+    time_limit: float | Budget | None = None,
     target: float | None = None,
-    seed: Any = 0,
-    initial: Any = None,
+    seed: ArrayLike = 0,
+    initial: object = None,
     backend: str = "auto",
     progress: bool | None = None,
     *,
-    local_search: Any = None,
-    start: Any = None,
-    seating: Any = None,
-    renewal: Any = None,
+    local_search: Part = None,
+    start: Part = None,
+    seating: Part = None,
+    renewal: Renewal | bool | None = None,
     effort: float | None = None,
     threads: int | None = None,
-    devices: int | str | Sequence[Any] | None = None,
+    devices: int | str | Sequence[Device] | None = None,
     memory: int | str | None = None,
     callback: Callable[[Progress], object] | None = None,
     statistics: bool = False,
@@ -62,7 +67,7 @@ def solve(
 
     Parameters
     ----------
-    problem : FlowShop, QAP or Custom
+    problem : Problem
     method : {"auto", "paper"}
         The best method of this release, or the published algorithm.
     agents, sessions : int, optional
@@ -112,8 +117,8 @@ def solve(
     """
     arguments = dict(locals())
     end_if_terminated()
-    with as_guest():
-        options = checked_options(arguments)
+    with budget_of(time_limit) as budget, public_call():
+        options = checked_options(arguments, budget)
         run = prepare(check_problem(problem), options, seed_number(seed), initial, target, 1)
         if checkpoint is not None:
             resume(run, options)
@@ -126,21 +131,21 @@ def solve_many(
     method: str = "auto",
     agents: int | None = None,
     sessions: int | None = None,
-    sbx: Any = None,
+    sbx: Part = None,
     time_limit: float | None = None,
     target: float | Sequence[float | None] | None = None,
-    seed: Any = 0,
-    initial: Sequence[Any] | None = None,
+    seed: ArrayLike = 0,
+    initial: Sequence[object] | None = None,
     backend: str = "auto",
     progress: bool | None = None,
     *,
-    local_search: Any = None,
-    start: Any = None,
-    seating: Any = None,
-    renewal: Any = None,
+    local_search: Part = None,
+    start: Part = None,
+    seating: Part = None,
+    renewal: Renewal | bool | None = None,
     effort: float | None = None,
     threads: int | None = None,
-    devices: int | str | Sequence[Any] | None = None,
+    devices: int | str | Sequence[Device] | None = None,
     memory: int | str | None = None,
     callback: Callable[[Progress], object] | None = None,
     statistics: bool = False,
@@ -166,14 +171,16 @@ def solve_many(
     """
     arguments = dict(locals())
     end_if_terminated()
-    with as_guest():
-        options = checked_options(arguments)
+    with budget_of(time_limit) as budget, public_call():
+        options = checked_options(arguments, budget)
         runs = whole_number("runs", runs, 1, 10**6)
         planned = _plan_runs(problems, runs, options, seed_number(seed, 2**64 - runs), initial, target)
         return Results(search(planned, options) if planned else [], runs)
 
 
-def _plan_runs(problems: Any, runs: int, options: Options, seed: int, initial: Any, target: Any) -> list[Run]:
+def _plan_runs(
+    problems: object, runs: int, options: Options, seed: int, initial: object, target: object
+) -> list[Run]:
     if isinstance(problems, Problem):
         problems = [problems]
     if isinstance(problems, str) or not isinstance(problems, Iterable):
@@ -193,7 +200,7 @@ def _plan_runs(problems: Any, runs: int, options: Options, seed: int, initial: A
     return planned
 
 
-def _one_each(name: str, given: Any, count: int) -> list[Any]:
+def _one_each(name: str, given: object, count: int) -> list[Any]:
     if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "shape", None) == ():
         return [given] * count
     if len(entries := list(given)) != count:

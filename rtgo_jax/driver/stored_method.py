@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import hashlib
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
 from rtgo_jax.backends.pure import Pure
+from rtgo_jax.core import cache
+from rtgo_jax.core.budget import compiling
+from rtgo_jax.core.costs import evaluate
 from rtgo_jax.core.hashing import fork, places, random_order
-from rtgo_jax.core.problem import Problem, evaluate
+from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.varying import program
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.own import Own, own_operator
 from rtgo_jax.table.plan import Plan, Planner, named_operators
@@ -23,10 +25,16 @@ from rtgo_jax.table.sbx import Sbx
 Stored = dict[str, dict[str, Any]]
 """For each role: the operator's `name`, its `settings`, and for a user's function its `signature`."""
 
+Signature = dict[str, Any]
+"""What a function of the user's own is known by, ready for JSON."""
+
+Signatures = dict[str, Signature | None]
+"""By role, or under "cost"."""
+
 _PROBES = 16
 
 
-def describe(method: Method, signatures: dict[str, Any]) -> Stored:
+def describe(method: Method, signatures: Signatures) -> Stored:
     """A method's operators, ready for JSON."""
     return {
         role: {"name": str(part), "settings": part.settings(), "signature": signatures.get(role)}
@@ -50,7 +58,7 @@ def from_version_1(facts: dict[str, Any]) -> dict[str, Any]:
 
 
 def difference(
-    stored: Stored, problem: Problem, plan: Plan, planner: Planner, signatures: dict[str, Any]
+    stored: Stored, problem: Problem, plan: Plan, planner: Planner, signatures: Signatures
 ) -> str | None:
     """How the stored operators differ from the plan's, in what the user or the paper has chosen."""
     for role, part in plan.method.operators.items():
@@ -90,7 +98,8 @@ def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agen
     return dataclasses.replace(plan.method, **parts)
 
 
-def signatures(problem: Problem, method: Method, agents: int) -> dict[str, Any]:
+@compiling()
+def signatures(problem: Problem, method: Method, agents: int) -> Signatures:
     """For the cost, and each operator of the user's own: a digest of its trace, and its answers to probes.
 
     A trace tells all functions apart, but changes with JAX and rtgo_jax. The answers outlast an upgrade.
@@ -99,25 +108,26 @@ def signatures(problem: Problem, method: Method, agents: int) -> dict[str, Any]:
     for role, part in method.own.items():
         with enclosed_by(Pure(), 1):  # the same trace on any back end
             anywhere = own_operator(role, part.function, problem, agents)
-        answers = _probe(problem, (anywhere if role == "seating" else part).blank(False).filled(closure=()))
+        probed = anywhere if role == "seating" else part
+        answers = _probe(probed.without_settings(False).filled(closure=()), problem)
         digest = hashlib.sha256(np.asarray(answers).tobytes()).hexdigest()
         found[role] = {"software": _software(), "trace": anywhere.traced.digest, "answers": digest}
     return found
 
 
-def cost_signature(problem: Problem) -> dict[str, Any] | None:
+def cost_signature(problem: Problem) -> Signature | None:
     """For a cost function: a digest of its trace, and the costs of some permutations."""
-    if problem.trace_digest() is None:
+    if problem.function_digest is None:
         return None
     probes = np.argsort(fork(places(4 * _PROBES)[:, None], places(problem.n)[None]), axis=1)
     return {
         "software": _software(),
-        "trace": problem.trace_digest(),
+        "trace": problem.function_digest,
         "costs": evaluate(problem, probes).tolist(),
     }
 
 
-def same_cost(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
+def same_cost(then: Signature | None, now: Signature | None) -> bool:
     """Whether two signatures are of one cost function. Format version 1 has none."""
     if then is None or now is None:
         return True
@@ -127,18 +137,18 @@ def same_cost(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
     return same_costs and _same_trace(then, now)
 
 
-def _same_trace(then: dict[str, Any], now: dict[str, Any]) -> bool:
+def _same_trace(then: Signature, now: Signature) -> bool:
     return bool(then["trace"] == now["trace"] or then["software"] != now["software"])
 
 
-def _same_function(then: dict[str, Any] | None, now: dict[str, Any] | None) -> bool:
+def _same_function(then: Signature | None, now: Signature | None) -> bool:
     if then is None or now is None:
         return False
     return then["answers"] == now["answers"] and _same_trace(then, now)
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _probe(problem: Problem, part: Own) -> jax.Array:
+@program(statics=1)
+def _probe(part: Own, problem: Problem) -> jax.Array:
     keys, n = fork(0, places(_PROBES)), problem.tensors.length
     if part.role == "seating":
         return jax.vmap(part.call)(keys)[0]
@@ -148,10 +158,4 @@ def _probe(problem: Problem, part: Own) -> jax.Array:
 
 
 def _software() -> str:
-    return f"jax {jax.__version__}, x64 {jax.enable_x64.value}, source {_source_digest()}"
-
-
-@functools.cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return f"jax {jax.__version__}, x64 {jax.enable_x64.value}, source {cache.source_digest()}"

@@ -52,7 +52,7 @@ def read_answer(source: str, problem: FlowShop | QAP) -> Answer:
     if is_typed_numbers(source):
         return _from_numbers(source, problem, is_typed=True)
     typed = list(map(_plain, source.split(",")))
-    if len(typed) > 1 and not os.path.exists(source) and _places(problem.entry_names or ()).keys() & typed:
+    if len(typed) > 1 and not os.path.exists(source) and _places(problem.names.values or ()).keys() & typed:
         return _from_names(typed, problem)
     if source.lower().endswith(".json"):
         return _from_result(source, problem)
@@ -92,7 +92,7 @@ def _with_cost(permutation: tuple[int, ...], cost: float, saved_rules: str, rule
 def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
     """Positions, counted from 0 or 1, unless the numbers can only be names."""
     words = re.findall(r"[^\s,;\[\]()]+", _COMMENT.sub("", text))
-    names = [str(name) for name in problem.entry_names or ()]
+    names = [str(name) for name in problem.names.values or ()]
     are_names = bool(words) and set(words) <= set(names)
     try:
         solution = parse_solution(text, problem.n)
@@ -103,9 +103,7 @@ def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
             return _from_rows(rows, problem)
         raise
     if are_names and solution.stated_cost is None and [names[i] for i in solution.permutation] != words:
-        advice = (
-            f"Put positions in a .sln file, or names in a file below the line {problem.answer_columns[1]}"
-        )
+        advice = f"Put positions in a .sln file, or names in a file below the line {problem.names.columns[1]}"
         if is_typed:
             raise InputError(f"these numbers may be names or positions. {advice}")
         guess(f"the numbers are taken for positions, but may be names. {advice}")
@@ -121,7 +119,7 @@ def _sheet_rows(raw: bytes) -> Rows:
 
 def _text_rows(text: str, problem: FlowShop | QAP) -> Rows:
     """A line that is one name is kept whole, whatever signs it has."""
-    known = _places(problem.entry_names or ())
+    known = _places(problem.names.values or ())
     lines = [line for line in text.split("\n") if line.strip()]
     lines = [line for line in lines if _plain(line) in known or not re.match(r"\s*(#\s|```|sep=.$)", line)]
     if len(lines) > 1 and all(_plain(line) in known for line in lines[1:]):
@@ -142,11 +140,11 @@ def _text_rows(text: str, problem: FlowShop | QAP) -> Rows:
 
 def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
     """A table under the headings that `Result.save` writes, or else pairs, or a column or a row of names."""
-    heading = problem.answer_columns[1]
-    is_name = heading in map(str.lower, _places(problem.entry_names or ()))
+    heading = problem.names.columns[1]
+    is_name = heading in map(str.lower, _places(problem.names.values or ()))
     for top, row in enumerate(rows[:_HEADER_WITHIN]):
         headings = [cell.lower() for cell in row]
-        if heading in headings and (not is_name or len(rows) - top > problem.shortest_answer):
+        if heading in headings and (not is_name or len(rows) - top > (problem.names.stated or problem.n)):
             below = [cells + [""] * len(row) for cells in rows[top + 1 :]]
             columns = {name: [cells[i] for cells in below] for i, name in enumerate(headings)}
             return _from_columns(columns, problem)
@@ -156,7 +154,7 @@ def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
         )
     if len(rows) > 1 and any(any(row[1:]) for row in rows):
         raise InputError(
-            f"a table of several columns needs the headings {' and '.join(problem.answer_columns)}"
+            f"a table of several columns needs the headings {' and '.join(problem.names.columns)}"
         )
     return _from_names([numerals.unmarked(cell) for row in rows for cell in row if cell], problem)
 
@@ -166,7 +164,7 @@ def _is_pairs(rows: Rows, problem: FlowShop | QAP) -> bool:
 
 
 def _from_columns(columns: dict[str, list[str]], problem: FlowShop | QAP) -> Answer:
-    key, heading = problem.answer_columns
+    key, heading = problem.names.columns
     entries = columns[heading]
     if key in columns:
         order = _row_order(columns[key], problem)
@@ -188,7 +186,7 @@ def _from_columns(columns: dict[str, list[str]], problem: FlowShop | QAP) -> Ans
 def _row_order(keys: list[str], problem: FlowShop | QAP) -> list[int]:
     """The rows by facility, or by place."""
     if isinstance(problem, QAP):
-        facilities = problem.facilities or range(problem.shortest_answer)
+        facilities = problem.facilities or range(problem.names.stated or problem.n)
         ranks = _positions(keys, facilities, len(facilities))
     elif all(re.fullmatch(r"\d{1,9}(\.0*)?", key) for key in keys) and len(set(keys)) == len(keys):
         ranks = [int(float(key)) for key in keys]
@@ -201,7 +199,7 @@ def _row_order(keys: list[str], problem: FlowShop | QAP) -> list[int]:
 
 def _from_names(words: list[str], problem: FlowShop | QAP) -> Answer:
     """The jobs in their order, or each facility's location, or else each location's facility."""
-    names = problem.entry_names or range(problem.n)
+    names = problem.names.values or range(problem.n)
     facilities = problem.facilities or () if isinstance(problem, QAP) else ()
     if not _places(names).keys() & words and _places(facilities).keys() & words:
         if len(facilities) < problem.n:
@@ -209,7 +207,7 @@ def _from_names(words: list[str], problem: FlowShop | QAP) -> Answer:
         at = _positions(words, facilities, problem.n)
         positions = sorted(range(problem.n), key=at.__getitem__)
     else:
-        positions = _positions(words, names, problem.shortest_answer)
+        positions = _positions(words, names, (problem.names.stated or problem.n))
     return Answer(Solution(tuple(problem.check_permutations("the solution", positions).tolist())))
 
 

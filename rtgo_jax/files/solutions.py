@@ -101,7 +101,7 @@ def check_solution(problem: Problem, solution: Solution, *, inverse: bool = True
 
     Integer costs must be equal. Others must agree to a relative 1e-9, or round to the stated decimals.
     """
-    from rtgo_jax.core.problem import evaluate
+    from rtgo_jax.core.costs import evaluate
 
     written, stated = solution.permutation, solution.stated_cost
     cost = evaluate(problem, written).item()

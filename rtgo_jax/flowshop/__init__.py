@@ -1,4 +1,4 @@
-"""The permutation flowshop. An operator that is listed here can be chosen by its name."""
+"""The permutation flowshop."""
 
 from rtgo_jax.flowshop.beam import Beam as Beam
 from rtgo_jax.flowshop.insertion import Insertion as Insertion

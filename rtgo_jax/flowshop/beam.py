@@ -13,16 +13,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import fork, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import beam_search
+from rtgo_jax.flowshop.cuda import beam as cuda
 from rtgo_jax.flowshop.guide import NEVER, NO_CEILING, Shop, coarse_shop
+from rtgo_jax.flowshop.sizes import MOST_BEAMS, SCOUT_RATIO
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.table.roles import Start
-
-MOST_BEAMS = 256
-SCOUT_RATIO = 8
-"""A scout is this many times narrower than a wide beam."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Beam(Start):
 
     name = "beam"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/beam", cuda.run)
     shapes = ("width",)
 
     width: Any = count(0, 2**23)
@@ -67,8 +66,8 @@ class Beam(Start):
         """Whether it may run any. Their search takes seconds to compile on JAX."""
         return bool(self.known("beams", 1))
 
-    def blank(self, generic: bool) -> Self:
-        blank = super().blank(generic)
+    def without_settings(self, generic: bool) -> Self:
+        blank = super().without_settings(generic)
         return blank if generic or self.has_wide_beams else blank.filled(beams=0)
 
     def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:

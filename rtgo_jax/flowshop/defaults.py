@@ -10,11 +10,12 @@ import numpy as np
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.flowshop.beam import MOST_BEAMS, SCOUT_RATIO, Beam
+from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.insertion import Insertion
 from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
 from rtgo_jax.flowshop.rebuild import Rebuild
-from rtgo_jax.flowshop.tabu import WINDOW, Tabu
+from rtgo_jax.flowshop.sizes import MOST_BEAMS, SCOUT_RATIO, WINDOW
+from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.table.renewal import Renewal
 

@@ -11,8 +11,11 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, fork, places, random_order
+from rtgo_jax.core.kernels import Kernels
+from rtgo_jax.flowshop.cuda import insertion as cuda
 from rtgo_jax.flowshop.objective import makespans, spans_by_diagonal, spans_by_machine
 from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.flowshop.variants import cuda as variant_cuda
 from rtgo_jax.flowshop.variants import moves
 from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.roles import LocalSearch
@@ -28,7 +31,7 @@ class Insertion(LocalSearch):
 
     name = "insertion"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/insertion", variant_cuda.or_plain(variant_cuda.insertion, cuda.run))
 
     def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
         if isinstance(tensors, VariantTensors):

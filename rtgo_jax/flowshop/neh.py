@@ -7,8 +7,11 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, fork, places
+from rtgo_jax.core.kernels import Kernels
+from rtgo_jax.flowshop.cuda import neh as cuda
 from rtgo_jax.flowshop.objective import spans_by_machine
 from rtgo_jax.flowshop.tensors import FlowShopTensors
+from rtgo_jax.flowshop.variants import cuda as variant_cuda
 from rtgo_jax.flowshop.variants import moves
 from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.roles import Start
@@ -22,7 +25,7 @@ class Neh(Start):
 
     name = "neh"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/neh", variant_cuda.or_plain(variant_cuda.neh, cuda.run))
 
     def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
         if isinstance(tensors, VariantTensors):

@@ -6,7 +6,7 @@ import datetime
 import functools
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import jax
@@ -16,22 +16,34 @@ from numpy.typing import ArrayLike
 from rtgo_jax.core import scores
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, Labels, as_labels, as_matrix, refuse_cells
+from rtgo_jax.core.integers import Scale
+from rtgo_jax.core.kernels import Kernels, ProblemKernels
+from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.flowshop import defaults, plain
+from rtgo_jax.flowshop.beam import Beam
+from rtgo_jax.flowshop.cuda import combine, none
 from rtgo_jax.flowshop.dates import as_start, as_times
 from rtgo_jax.flowshop.families import as_families, by_job
+from rtgo_jax.flowshop.insertion import Insertion
 from rtgo_jax.flowshop.limits import MAX_SETUPS, check_flowshop_size
+from rtgo_jax.flowshop.neh import Neh
 from rtgo_jax.flowshop.objective import last_completions, makespans
 from rtgo_jax.flowshop.proof import none_shorter
+from rtgo_jax.flowshop.rebuild import Rebuild
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.setups import Setups
+from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.flowshop.variants import bounds, cuda, packing, recurrence, samples, scaling, timetable
 from rtgo_jax.flowshop.variants import defaults as variant_defaults
+from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.clock import clock_for
+from rtgo_jax.flowshop.variants.forward import Forward
+from rtgo_jax.flowshop.variants.segments import Segments
 from rtgo_jax.flowshop.variants.shop import (
     OBJECTIVES,
     WAITING,
@@ -86,9 +98,8 @@ class FlowShop(Problem):
     """
 
     kind = "flowshop"
-    answer_columns = "place", "job"
-    has_schedule = True
-    picture = "gantt"
+    operators = Annealing, Beam, Forward, Insertion, Neh, Rebuild, Segments, Tabu
+    _defined_by = "n", "maximize", "times", "due", "weights", "release", "setups"
     tensors: FlowShopTensors | VariantTensors
     due: Array | None = None
     weights: Array | None = None
@@ -161,11 +172,13 @@ class FlowShop(Problem):
         self._keep(as_setups(setups, self.jobs, self.machines, self.n, self.m))
         self._shop = self._shop_under(self._rules).essential()
         self.whole = self._shop.is_whole
+        self.names = Names(("place", "job"), self.jobs)
+        tensors: FlowShopTensors | VariantTensors
         if self._shop.is_plain:
-            self.tensors, scale = plain.to_tensors(self.times)
-            self._complete(scale, self.tensors.numbers)
+            tensors, scale = plain.to_tensors(self.times)
         else:
-            self._prepare_variant()
+            tensors, scale = self._variant_tensors()
+        super().__init__(tensors, scale._replace(whole=self.whole))
 
     def _keep(self, setups: Setups | None) -> None:
         if setups is not None and setups.is_indexed:
@@ -173,13 +186,12 @@ class FlowShop(Problem):
         elif setups is not None:
             self.setups = frozen(setups.tables)
 
-    def _prepare_variant(self) -> None:
+    def _variant_tensors(self) -> tuple[VariantTensors, Scale]:
         scaling.check_fits(self._shop)
         self._clock = clock_for(self._shop)
         scaled, scale = scaling.to_integers(self._shop, self._clock)
         self._lowest = None if scale.error else bounds.lowest_score(scaled)
-        self.tensors = packing.pack(scaled, self._shop.rules, fills_bits=self._clock is not None)
-        self._complete(scale, self.tensors.numbers, self.tensors.traits[3:])
+        return packing.pack(scaled, self._shop.rules, fills_bits=self._clock is not None), scale
 
     def _shop_under(self, rules: Rules) -> Shop:
         return Shop(rules, self.times, self.release, self._setups, self.due, self.weights)
@@ -234,18 +246,15 @@ class FlowShop(Problem):
         return self._shop.features()
 
     @property
-    def cells(self) -> int:
+    def _cells(self) -> int:
         return self.n * self.m
 
     @property
     def dimensions(self) -> str:
+        """Its size as tables of instances write it."""
         return f"{self.n}x{self.m}"
 
-    @property
-    def entry_names(self) -> Labels | None:
-        return self.jobs
-
-    def arrays(self) -> dict[str, Array]:
+    def _arrays_for_jax(self) -> dict[str, Array]:
         if self.is_plain:
             return {"times": self._for_jax(self.times)}
         shop, setups = self._shop, self._setups
@@ -285,15 +294,15 @@ class FlowShop(Problem):
 
     @classmethod
     def sample(cls) -> FlowShop:
+        """A small problem, on which the kernels are checked."""
         return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
 
-    def sampler(self) -> tuple[Any, ...]:
+    @property
+    def kernels(self) -> ProblemKernels:
         if isinstance(self.tensors, VariantTensors):
-            return _variant_sample, self.tensors.rules, self.tensors.form
-        return super().sampler()
-
-    def cuda_launch(self, operator: str) -> Callable[..., Any]:
-        return super().cuda_launch(operator) if self.is_plain else getattr(cuda, operator)
+            like = self.tensors.rules, self.tensors.form
+            return ProblemKernels(Kernels("flowshop/none", cuda.none), cuda.combine, _variant_sample, like)
+        return ProblemKernels(Kernels("flowshop/none", none.run), combine.run, FlowShop.sample)
 
     def paper_method(self) -> Choice:
         return defaults.PAPER
@@ -304,6 +313,7 @@ class FlowShop(Problem):
         return defaults.choose(self.tensors, given)
 
     def schedule(self, permutation: ArrayLike) -> Schedule:
+        """When each operation starts and ends."""
         return Schedule(self, permutation)
 
     @property
@@ -356,14 +366,11 @@ class FlowShop(Problem):
             return self._lowest
         return None if self.scale.error else plain.lowest_makespan(self.integer_times)
 
-    def labels(self, permutation: Array) -> list[Hashable]:
-        return [self.jobs[job] if self.jobs else job for job in permutation.tolist()]
-
     def describe(self) -> str:
         size = f"{counted(self.n, 'job')} × {counted(self.m, 'machine')}"
         return ", ".join(["flowshop", size, *self.rules])
 
-    def definition(self) -> Iterable[Any]:
+    def _definition(self) -> Iterable[ArrayLike]:
         if self.is_plain:
             return [self.times]
         shop, setups, index = self._shop, self._shop.setups, list[Array]()

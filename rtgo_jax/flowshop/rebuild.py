@@ -15,9 +15,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import below, fork, inverse, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, out_of_whole, share
 from rtgo_jax.flowshop import beam_search
 from rtgo_jax.flowshop.beam import check_width
+from rtgo_jax.flowshop.cuda import rebuild as cuda
 from rtgo_jax.flowshop.guide import Shop, coarse_shop, divided
 from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
@@ -42,8 +44,8 @@ class Rebuild(Tabu):
     """
 
     name = "rebuild"
-    has_kernels = True
-    hears_parents = True
+    kernels = Kernels("flowshop/rebuild", cuda.run)
+    takes_parents = True
     shapes = ("width",)
 
     width: Any = count(1, 2**23)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtgo_jax.core.inputs import Array, Labels
+from rtgo_jax.core.names import Answer
 from rtgo_jax.core.problem import check_problem
 from rtgo_jax.core.writing import write_table
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
@@ -41,7 +42,7 @@ class Timetabled(Protocol):
     def waiting(self) -> str: ...
     @property
     def has_setups(self) -> bool: ...
-    def labels(self, permutation: Array) -> list[Hashable]: ...
+    def labels(self, permutation: Array) -> Answer: ...
     def timetable(self, permutation: Array) -> Timetable: ...
     def delays(self, permutation: Array, moments: Array | None) -> Array: ...
     def decimals(self) -> int | None: ...
@@ -75,14 +76,14 @@ class Schedule:
 
     def __init__(self, problem: Timetabled, permutation: ArrayLike) -> None:
         checked = check_problem(problem)
-        if not checked.has_schedule:
+        if checked.kind != "flowshop":
             raise InputError(f"only a flowshop has a schedule, not a {checked.describe()}")
         self.permutation = checked.check_permutations("permutation", permutation)
         if self.permutation.ndim != 1:
             raise InputError(
                 f"a schedule takes one permutation, not an array of shape {self.permutation.shape}"
             )
-        self.jobs = problem.labels(self.permutation)
+        self.jobs = list(problem.labels(self.permutation))
         self.unit, self.start = problem.unit, problem.start
         self.objective, self.waiting = problem.objective_name, problem.waiting
         table = problem.timetable(self.permutation)

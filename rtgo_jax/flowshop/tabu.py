@@ -19,12 +19,13 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, fork, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, out_of_whole, share
+from rtgo_jax.flowshop.cuda import tabu as cuda
 from rtgo_jax.flowshop.objective import completions, makespans
+from rtgo_jax.flowshop.sizes import WINDOW
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.table.roles import LocalSearch
-
-WINDOW = 32
 
 Form = Callable[[Array, Array], Array]
 """From times ``[m, n, 2]`` in schedule order and places ``[2, 1, k]`` to makespans ``[2, n, k]``.
@@ -60,7 +61,7 @@ class Tabu(LocalSearch):
 
     name = "tabu"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/tabu", cuda.run)
 
     steps: Any = count(0, 2**30)
     tenure: Any = count(0, 2**16 - 1)

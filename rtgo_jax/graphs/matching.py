@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import inspect
 import math
-import time
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array, Matrix
+from rtgo_jax.core.budget import budget_of
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import exact_power
 from rtgo_jax.driver.result import Match
-from rtgo_jax.driver.set_up import qap_maker, solve_in_time_left
-from rtgo_jax.driver.set_up import with_time_spent as with_time_spent  # a released import path
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
 from rtgo_jax.qap.compact import compact_copies, narrowest_type
+from rtgo_jax.qap.precision import WholeCostsOverflowError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,10 +59,10 @@ def match_graphs(
     -------
     Match
     """
-    began = time.perf_counter()
     _check_options(options)
-    problem, directed = _problem(G, H, seeds, weight, qap_maker(options, began))
-    result = solve_in_time_left(problem, options, began)
+    with budget_of(options.pop("time_limit", None)) as budget:
+        problem, directed = _problem(G, H, seeds, weight)
+        result = solve(problem, time_limit=budget, **options)
     assert isinstance(result.labels, dict)
     labels = {node: other for node, other in result.labels.items() if not isinstance(other, Spare)}
     links, other_links = (weights != 0 for weights in problem.compact)
@@ -87,9 +87,7 @@ def _check_options(options: Iterable[str]) -> None:
         one_of("an option of match_graphs", name, ["seeds", "weight", *known])
 
 
-def _problem(
-    G: Any, H: Any, seeds: Any, weight: Hashable | None, make: Callable[..., QAP]
-) -> tuple[QAP, bool]:
+def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, bool]:
     first, second = as_graph("G", G, weight), as_graph("H", H, weight)
     if weight not in ("weight", None) and not any(has_attribute(graph, weight) for graph in (G, H)):
         raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
@@ -98,15 +96,17 @@ def _problem(
     flow, distance = compact_copies(first.weights, second.weights, spare)
     if not directed:
         flow, distance = _with_loops_twice(flow, distance)
-    problem = make(
-        Matrix(flow, None, None),
-        Matrix(distance, None, None),
+    make = functools.partial(
+        QAP,
         fixed=_checked_seeds(seeds, first, second),
         maximize=True,
         facilities=first.nodes,
         locations=[*second.nodes, *map(Spare, range(spare))],
     )
-    return problem, directed
+    try:
+        return make(flow, distance), directed
+    except WholeCostsOverflowError:  # a graph's weights count as integers whenever they are whole
+        return make(flow.astype(float), distance.astype(float)), directed
 
 
 def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from rtgo_jax.core.costs import evaluate
 from rtgo_jax.core.inputs import Array, alignment, as_matrix
-from rtgo_jax.core.problem import evaluate
 from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
@@ -116,7 +116,7 @@ def draw_assignment(problem: QAP, permutation: Array, ax: Axes | None, coordinat
                 label=label,
             )
     if k <= 2 * MOST_NAMES:
-        _name_facilities(ax, problem.labels(permutation), at)
+        _name_facilities(ax, cast(dict[Hashable, Hashable], problem.labels(permutation)), at)
     ax.set(
         aspect="equal",
         adjustable="datalim",

@@ -6,13 +6,12 @@ import functools
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtgo_jax.core.writing import check_writable, write_atomically
-from rtgo_jax.driver.result import KINDS, Match, Result
+from rtgo_jax.driver.result import Match, Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.plot.assignments import assignment
@@ -22,8 +21,6 @@ from rtgo_jax.plot.schedules import gantt, gantt_size
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _SIZE: tuple[float, float] = 8, 6.5
-
-_PICTURES: dict[str, Any] = {draw.__name__: draw for draw in (gantt, assignment, convergence)}
 
 
 def check_picture_path(path: str | Path) -> str:
@@ -36,12 +33,13 @@ def check_picture_path(path: str | Path) -> str:
 
 def save(result: Result | Schedule, path: str | Path) -> None:
     """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence."""
-    kind = KINDS["flowshop" if isinstance(result, Schedule) else result.kind]
-    size = _SIZE
-    if kind.has_schedule:
-        size = gantt_size(result if isinstance(result, Schedule) else result.schedule())
-    draw: Any = matching if isinstance(result, Match) else _PICTURES[kind.picture]
-    save_drawing(functools.partial(draw, result), path, size)
+    if isinstance(result, Schedule) or result.kind == "flowshop":
+        schedule = result if isinstance(result, Schedule) else result.schedule()
+        save_drawing(functools.partial(gantt, result), path, gantt_size(schedule))
+    elif isinstance(result, Match):
+        save_drawing(functools.partial(matching, result), path)
+    else:
+        save_drawing(functools.partial(assignment if result.kind == "qap" else convergence, result), path)
 
 
 def save_drawing(draw: Callable[[Axes], object], path: str | Path, size: tuple[float, float] = _SIZE) -> None:

@@ -1,4 +1,4 @@
-"""The quadratic assignment problem. An operator that is listed here can be chosen by its name."""
+"""The quadratic assignment problem."""
 
 from rtgo_jax.qap.annealing import Annealing as Annealing
 from rtgo_jax.qap.blocks import Blocks as Blocks

@@ -19,9 +19,11 @@ from rtgo_jax.backends.timed import Stoppable
 from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, inverse
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, out_of_whole, share
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap import objective
+from rtgo_jax.qap.cuda import annealing as cuda
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
 
@@ -44,7 +46,7 @@ class Annealing(Stoppable, LocalSearch):
 
     name = "annealing"
     kind = "qap"
-    has_kernels = True
+    kernels = Kernels("qap/annealing", cuda.run)
 
     steps: int = count(0, 2**30)
     temperature: float = share()

@@ -18,7 +18,7 @@ from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.clusters import Level, shared_levels
 from rtgo_jax.qap.tensors import QapTensors
-from rtgo_jax.table.host_start import HostStart, Order
+from rtgo_jax.table.host_start import HostStart, StartRequest
 
 _MOST_WALKERS = 64
 _FEWEST_WALKERS = 4
@@ -48,29 +48,29 @@ class Blocks(HostStart):
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=400)
 
-    def propose(self, tensors: QapTensors, order: Order) -> Iterator[Array]:
+    def propose(self, tensors: QapTensors, request: StartRequest) -> Iterator[Array]:
         levels = shared_levels(*tensors.matrices[:2])
         if not levels:
             return
         ideas = np.zeros((0, tensors.length), np.int64)
         above = None
         for depth, level in enumerate(levels):
-            if order.stopped():
+            if request.stopped():
                 return
-            keys = host_fork(host_fork(order.key, depth), np.arange(3))
+            keys = host_fork(host_fork(request.key, depth), np.arange(3))
             walkers = _walkers(level)
             heirs = walkers - walkers // _ASTRAY
             inherited = _refined(above, _favour_first(ideas, heirs), level, heirs, keys[0])
             first = np.concatenate([inherited, _refined(None, ideas, level, walkers - heirs, keys[1])])
             steps = min(self.steps, _STEPS_PER_CLUSTER * level.size)
-            ideas = _walk(_coarse(tensors.matrices, level), first, steps, keys[2], order.stopped)
+            ideas = _walk(_coarse(tensors.matrices, level), first, steps, keys[2], request.stopped)
             above = level
         singles = Level(*np.tile(np.arange(tensors.length), (2, 1)))
-        key = host_fork(order.key, len(levels))
-        heirs = order.agents - order.agents // _ASTRAY
+        key = host_fork(request.key, len(levels))
+        heirs = request.agents - request.agents // _ASTRAY
         for idea in _refined(above, _favour_first(ideas, heirs), singles, heirs, key):
             yield idea
-            if order.stopped():
+            if request.stopped():
                 return
 
 

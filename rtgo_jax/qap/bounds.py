@@ -8,7 +8,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
 
 MARGIN = 1 + 2**-20  # for bounds that are summed in floats
@@ -29,7 +28,6 @@ def off_diagonal(matrix: Array) -> Array:
 
 def rising(matrix: Array, sizes: bool = False) -> Array:
     """The entries that are not zero, or their sizes, in order. Small integers are counted and not sorted."""
-    deadline.check()
     entries = matrix.ravel()
     if entries.dtype.kind == "i" and len(entries) > _CHUNK and 8 * np.count_nonzero(entries) > len(entries):
         largest = int(top(entries))

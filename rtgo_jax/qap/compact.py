@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtgo_jax.core.deadline import in_thread
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.process import in_background
 
 SMALL = 256
 """The rows up to which a matrix is not worth narrowing, searching for zeros, or a thread."""
@@ -21,7 +21,7 @@ def compact_copies(flow: Array, distance: Array, spare: int = 0) -> tuple[Array,
     """In float64 or signed integers. The distances get `spare` more rows and columns of zeros."""
     if len(flow) < _SIDE_BY_SIDE:
         return _copy(flow, 0), _copy(distance, spare)
-    other = in_thread(lambda: _copy(distance, spare))
+    other = in_background(lambda: _copy(distance, spare))
     return _copy(flow, 0), other.result()
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core import deadline
 from rtgo_jax.core.inputs import Array
 
 _TERMS_AT_ONCE = 2**17
@@ -36,7 +35,6 @@ def are_few(count: int | np.integer, flow: Array) -> bool:
 def row_strips(n: int) -> Iterator[slice]:
     """The rows of a matrix, a few at a time."""
     for first in range(0, n, _STRIP):
-        deadline.check()
         yield slice(first, first + _STRIP)
 
 
@@ -73,10 +71,3 @@ def float_sums(flow: Array, distance: Array, places: Array) -> Array:
         return np.asarray(in_line[:, first % k : first % k + count].sum(axis=1))
 
     return total(0, k * k)
-
-
-def plainly_fit(flow: Array, distance: Array, limit: float) -> bool:
-    """Whether the Cauchy-Schwarz inequality keeps every sum under `limit`."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        lengths = [np.sqrt(np.einsum("ij,ij", matrix, matrix, dtype=float)) for matrix in (flow, distance)]
-        return bool(lengths[0] * lengths[1] < limit)

@@ -21,8 +21,10 @@ from jax import Array, lax
 from rtgo_jax.backends.timed import Stoppable
 from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, inverse, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.qap.cuda import ejection as cuda
 from rtgo_jax.qap.rounding import Rounded, rounded
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
@@ -48,7 +50,7 @@ class Ejection(Stoppable, LocalSearch):
 
     name = "ejection"
     kind = "qap"
-    has_kernels = True
+    kernels = Kernels("qap/ejection", cuda.run)
 
     steps: int = count(0, 2**30)
     tenure: int = count(1, 2**15 - 1)

@@ -15,7 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import fork, inverse, places, random_order
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.qap import objective
+from rtgo_jax.qap.cuda import exchange as cuda
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
 
@@ -27,7 +29,7 @@ class Exchange(LocalSearch):
 
     name = "exchange"
     kind = "qap"
-    has_kernels = True
+    kernels = Kernels("qap/exchange", cuda.run)
 
     def apply(self, tensors: QapTensors, keys: Array, ideas: Array) -> Array:
         return _improve(tensors, keys, ideas)

@@ -13,7 +13,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.tensors import QapTensors
-from rtgo_jax.table.host_start import HostStart, Order
+from rtgo_jax.table.host_start import HostStart, StartRequest
 
 _NARROWEST = 8
 _WIDENING = 4
@@ -43,7 +43,7 @@ class Growth(HostStart):
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(width=128)
 
-    def propose(self, tensors: QapTensors, order: Order) -> Iterator[Array]:
+    def propose(self, tensors: QapTensors, request: StartRequest) -> Iterator[Array]:
         flow, distance, linear, is_exchanged = _sparse_first(tensors)
         links = _links(flow)
         degrees = links.sum(axis=1), _closest_pairs(flow, distance, int(links.sum())).sum(axis=1)
@@ -51,8 +51,8 @@ class Growth(HostStart):
         while widths[-1] >= _WIDENING * _NARROWEST:
             widths.append(widths[-1] // _WIDENING)
         for beam, width in enumerate(reversed(widths)):
-            turns = _turns(links, host_fork(order.key, beam))
-            idea = _grow((flow, distance, linear), degrees, turns, width, order.stopped)
+            turns = _turns(links, host_fork(request.key, beam))
+            idea = _grow((flow, distance, linear), degrees, turns, width, request.stopped)
             if idea is None:
                 return
             yield np.argsort(idea) if is_exchanged else idea

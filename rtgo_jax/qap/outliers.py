@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core.imports import late_import
+from rtgo_jax.core.budget import late_import
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap import bounds
 

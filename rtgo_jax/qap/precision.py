@@ -21,6 +21,10 @@ _FEWEST_STEPS = 2**12  # for the detail of a matrix; with fewer it is blurred
 _FLOAT_ERROR = 2**10  # steps by which the floats themselves can move a cost of `_BITS` bits
 
 
+class WholeCostsOverflowError(InputError):
+    """The matrices hold integers, and would have to be floats."""
+
+
 class Precision(NamedTuple):
     """What became of a QAP's numbers."""
 
@@ -40,7 +44,7 @@ def to_integers(
     sign = -1 if maximize else 1
     if all(matrix.dtype.kind == "i" for matrix in terms[:3]):
         if bound >= COST_LIMIT:
-            raise InputError(
+            raise WholeCostsOverflowError(
                 f"these matrices allow costs of up to {float(bound):.3g}, whose differences 64 bits cannot "
                 "hold. Use larger units, or pass them as floats"
             )

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import functools
 import numbers
-import sys
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.choice import Choice, Given
-from rtgo_jax.core.deadline import done_by
 from rtgo_jax.core.inputs import (
     Array,
     Labels,
@@ -25,32 +24,24 @@ from rtgo_jax.core.inputs import (
     holds_text,
     is_positional,
 )
+from rtgo_jax.core.kernels import Kernels, ProblemKernels
+from rtgo_jax.core.names import Names
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
+from rtgo_jax.qap.annealing import Annealing
+from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.compact import SMALL, compact_copies, widened
+from rtgo_jax.qap.cuda import combine, none
+from rtgo_jax.qap.ejection import Ejection
+from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.form import search_form
+from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.limits import check_qap_size
-from rtgo_jax.qap.precision import COST_LIMIT
+from rtgo_jax.qap.relaxation import Relaxation
+from rtgo_jax.qap.tabu import Tabu
 from rtgo_jax.qap.tensors import QapTensors
-
-
-class _FormAttribute:
-    """Stands in for an attribute that `QAP.by` had no time to set."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, problem: QAP | None, owner: type) -> Any:
-        if problem is None:
-            return self
-        problem._make_form()
-        return vars(problem)[self._name]
-
-
-def _of_form() -> Any:
-    return _FormAttribute()
 
 
 class QAP(Problem):
@@ -77,15 +68,10 @@ class QAP(Problem):
     """
 
     kind = "qap"
-    answer_columns = "facility", "location"
-    labels_type = dict
-    picture = "assignment"
+    operators = Annealing, Blocks, Ejection, Exchange, Growth, Relaxation, Tabu
     compact: tuple[Array, Array]  # flow and distance; large matrices of integers have their narrowest type
-    tensors: QapTensors = _of_form()
-    reduction, scale, mark, units = _of_form(), _of_form(), _of_form(), _of_form()
-    _arrays_by_x64, _lowest_score = _of_form(), _of_form()
-    error_near_best: int = _of_form()  # `scale.error`, for permutations that pay for no avoidable outlier
-    _deadline: float | None = None
+    tensors: QapTensors
+    _defined_by = "n", "flow", "distance", "linear", "fixed", "maximize"
 
     def __init__(
         self,
@@ -102,12 +88,8 @@ class QAP(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
-        if isinstance(flow, Matrix) and isinstance(distance, Matrix):  # checked `compact_copies`, handed over
-            flows, distances = flow, distance
-            self.compact = flows.values, distances.values
-        else:
-            flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-            self.compact = compact_copies(flows.values, distances.values)
+        flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
+        self.compact = compact_copies(flows.values, distances.values)
         k, self.n = map(len, self.compact)
         if k > self.n:
             raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
@@ -130,41 +112,13 @@ class QAP(Problem):
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
-        if self._deadline is None or self.n <= SMALL or self.linear is not None:
-            self._make_form()
-        else:
-            self._make_form_by(self._deadline)
-
-    @classmethod
-    def by(cls, deadline: float, flow: Any, distance: Any, **options: Any) -> Self:
-        """A QAP that leaves the search's form to its first use, if that is not ready at `deadline`."""
-        problem = object.__new__(cls)
-        problem._deadline = deadline
-        cls.__init__(problem, flow, distance, **options)
-        return problem
-
-    def _make_form_by(self, deadline: float) -> None:
-        limit = COST_LIMIT if self.whole else sys.float_info.max
-        if not done_by(deadline, self._make_form) and not costs.plainly_fit(*self.compact, limit / 2):
-            self._make_form()  # which refuses costs that would overflow
-
-    def _make_form(self) -> None:
-        self.tensors, self.reduction, precision, self._lowest_score = search_form(
-            *self.compact, self.linear, self.fixed, self.maximize
-        )
-        self.error_near_best = precision.error_near_best
-        self._complete(precision.scale, self.tensors.numbers)
+        self.names = Names(("facility", "location"), self.locations, self.facilities, k)
+        form = search_form(*self.compact, self.linear, self.fixed, self.maximize)
+        tensors, reduction, precision, self._lowest_score = form
+        scale = precision.scale._replace(whole=self.whole, error_near_best=precision.error_near_best)
+        super().__init__(tensors, scale, reduction)
         if precision.warning:
-            warnings.warn(precision.warning, RoundingWarning, stacklevel=3)
-
-    @property
-    def has_form(self) -> bool:
-        """Whether the search could begin at once."""
-        return "units" in vars(self)  # which is set last
-
-    @property
-    def on_host(self) -> bool:
-        return "compact" in vars(self)
+            warnings.warn(precision.warning, RoundingWarning, stacklevel=2)
 
     @functools.cached_property
     def flow(self) -> Array:
@@ -181,18 +135,15 @@ class QAP(Problem):
         return len(self.compact[0] if self.on_host else self.flow)
 
     @property
-    def entry_names(self) -> Labels | None:
-        return self.locations
+    def dimensions(self) -> str:
+        """Its size as tables of instances write it."""
+        return str(self.n)
 
     @property
-    def has_names(self) -> bool:
-        return bool(self.facilities or self.locations)
+    def kernels(self) -> ProblemKernels:
+        return ProblemKernels(Kernels("qap/none", none.run), combine.run, QAP.sample)
 
-    @property
-    def shortest_answer(self) -> int:
-        return self._facility_count
-
-    def arrays(self) -> dict[str, Array]:
+    def _arrays_for_jax(self) -> dict[str, Array]:
         """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""
         empty = self.n - self._facility_count
         flow = np.pad(self.flow, (0, empty))
@@ -215,6 +166,7 @@ class QAP(Problem):
 
     @classmethod
     def sample(cls) -> QAP:
+        """A small problem, on which the kernels are checked."""
         return QAP(*np.random.default_rng(0).integers(0, 100, (2, 19, 19)))
 
     def paper_method(self) -> Choice:
@@ -266,7 +218,7 @@ class QAP(Problem):
             permutations = list(placed.values())
         return super().check_permutations(name, permutations)
 
-    def check_fixed(self, name: str, permutations: Array) -> None:
+    def check_constraints(self, name: str, permutations: Array) -> None:
         for facility, location in self.fixed.items():
             if (permutations[..., facility] != location).any():
                 who = self.facilities[facility] if self.facilities else facility
@@ -278,17 +230,6 @@ class QAP(Problem):
     def lowest_score(self) -> int | None:
         return self._lowest_score
 
-    def score_of_cost(self, cost: float) -> int:
-        # A shrunk outlier only ever makes a score too good, so it needs no allowance here.
-        return self.scale._replace(error=self.error_near_best).score(cost, self.whole)
-
-    def labels(self, permutation: Array) -> dict[Hashable, Hashable]:
-        facilities, locations = (
-            self.facilities or range(self._facility_count),
-            self.locations or range(self.n),
-        )
-        return {name: locations[place] for name, place in zip(facilities, permutation.tolist(), strict=False)}
-
     def describe(self) -> str:
         parts = [
             f"QAP, {counted(self._facility_count, 'facility', 'facilities')} at {counted(self.n, 'location')}"
@@ -296,7 +237,7 @@ class QAP(Problem):
         parts += ["linear term"] * (self.linear is not None) + [f"{len(self.fixed)} fixed"] * bool(self.fixed)
         return ", ".join(parts + ["maximised"] * self.maximize)
 
-    def definition(self) -> Iterable[Any]:
+    def _definition(self) -> Iterable[ArrayLike]:
         linear = np.zeros(0) if self.linear is None else self.linear
         return [self.flow, self.distance, linear, np.array(list(self.fixed.items()), np.int64), self.maximize]
 

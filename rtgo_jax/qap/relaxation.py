@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from types import ModuleType
 from typing import Self
 
-from rtgo_jax.core.imports import late_import
+from rtgo_jax.core.budget import late_import
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.tensors import QapTensors
-from rtgo_jax.table.host_start import HostStart, Order
+from rtgo_jax.table.host_start import HostStart, StartRequest
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Relaxation(HostStart):
         _runs()  # now, before the search's clock starts
         return self.filled(frank_wolfe=1, graduated=1, steps=30)
 
-    def propose(self, tensors: QapTensors, order: Order) -> Iterator[Array]:
-        yield from _runs().proposals(tensors, order, self.frank_wolfe, self.graduated, self.steps)
+    def propose(self, tensors: QapTensors, request: StartRequest) -> Iterator[Array]:
+        yield from _runs().proposals(tensors, request, self.frank_wolfe, self.graduated, self.steps)
 
 
 def _runs() -> ModuleType:

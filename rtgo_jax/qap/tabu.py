@@ -16,9 +16,11 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, fork, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap import objective
+from rtgo_jax.qap.cuda import tabu as cuda
 from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
 
@@ -37,7 +39,7 @@ class Tabu(LocalSearch):
 
     name = "tabu"
     kind = "qap"
-    has_kernels = True
+    kernels = Kernels("qap/tabu", cuda.run)
 
     steps: int = count(0, 2**30)
     tenure: int = count(0, 2**16 - 1)

@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from rtgo_jax.core.hashing import host_fork, host_order
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import as_words
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.table.roles import Start
 
 
-class Order(NamedTuple):
+class StartRequest(NamedTuple):
     """What a start on the host is asked for."""
 
     key: int  # 32 bits that follow from the seed, for `host_fork` and `host_order`
@@ -31,11 +33,11 @@ class HostStart(Start):
     reaches it through a callback.
     """
 
-    def propose(self, tensors: Any, order: Order) -> Iterator[Array]:
+    def propose(self, tensors: Any, request: StartRequest) -> Iterator[Array]:
         """Yield any number of ideas ``[n]``. The best are kept, and other agents start at random.
 
-        The ideas must follow from the tensors, the settings, `order.key` and `order.agents` alone, with the
-        same bits on every machine. Ask `order.stopped()` several times a second. Once it is true, yield
+        The ideas must follow from the tensors, the settings, `request.key` and `request.agents` alone, with
+        the same bits on every machine. Ask `request.stopped()` several times a second. Once it is true, yield
         what is at hand and return. The caller may end the iteration after any idea.
         """
         raise NotImplementedError(f"{type(self).__name__} must define propose")
@@ -44,39 +46,41 @@ class HostStart(Start):
     def ignores_ideas(self) -> bool:
         return True
 
-    def ideas_for(self, tensors: Any, order: Order, goal: int | None) -> tuple[Array, Array]:
+    def ideas_for(self, tensors: Tensors, request: StartRequest, goal: int | None) -> tuple[Array, Array]:
         """An idea for each agent ``[N, n]``, best first, and the scores. It ends at one that meets `goal`."""
         found: list[tuple[int, Array]] = []
-        for idea in self.propose(tensors, order):
+        for idea in self.propose(tensors, request):
             if not np.array_equal(np.sort(idea), np.arange(tensors.length)):  # it must not reach a kernel
                 raise RuntimeError(f"the start {self} gave an array that is no permutation")
             found.append((tensors.host_score(idea), np.array(idea, np.int32)))
             if goal is not None and found[-1][0] <= goal:
                 break
-        found = sorted(found, key=lambda pair: pair[0])[: order.agents]
-        for agent in range(len(found), order.agents):
-            if found and order.stopped():  # even scoring takes long on a large problem
+        found = sorted(found, key=lambda pair: pair[0])[: request.agents]
+        for agent in range(len(found), request.agents):
+            if found and request.stopped():  # even scoring takes long on a large problem
                 found.append(found[-1])
             else:
-                idea = host_order(host_fork(order.key, -1 - agent), tensors.length)
+                idea = host_order(host_fork(request.key, -1 - agent), tensors.length)
                 found.append((tensors.host_score(idea), idea))
         scores, ideas = zip(*found, strict=True)
         return np.stack(ideas), np.array(scores, np.int64)
 
-    def traced_ideas(self, tensors: Any, active: Any, keys: jax.Array, ideas: jax.Array) -> jax.Array:
+    def traced_ideas(
+        self, tensors: Tensors, active: jax.Array | int, keys: jax.Array, ideas: jax.Array
+    ) -> jax.Array:
         """`ideas` with the first `active` rows replaced by this start's."""
-        blank = self.opened()
+        opened = self.opened()
 
         def on_host(*arguments: Any) -> Array:
             tensors, words, active, key, given = jax.tree.map(np.asarray, arguments)
-            order = Order(int(key), int(active), lambda: False)
-            own, _ = blank.with_settings(words.tolist()).ideas_for(tensors, order, None)
+            request = StartRequest(int(key), int(active), lambda: False)
+            own, _ = opened.with_settings(words.tolist()).ideas_for(tensors, request, None)
             return np.concatenate([own, given[len(own) :]])
 
-        arguments = tensors, as_words(self.settings().values()), active, keys[0], ideas
+        arguments = tensors, as_words(self.settings().values()), jnp.int32(active), keys[0], ideas
         shape = jax.ShapeDtypeStruct(ideas.shape, ideas.dtype)
         built: jax.Array = jax.pure_callback(on_host, shape, *arguments, vmap_method="sequential")
         return built
 
     def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array) -> jax.Array:
-        return self.traced_ideas(tensors, np.int32(len(ideas)), keys, ideas)
+        return self.traced_ideas(tensors, len(ideas), keys, ideas)

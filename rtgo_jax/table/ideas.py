@@ -9,33 +9,33 @@ import jax.numpy as jnp
 from jax import Array
 
 from rtgo_jax.backends import sharding
-from rtgo_jax.backends.backend import COMBINE, DONE, Backend, Ideas, Request
+from rtgo_jax.backends.backend import COMBINE, DONE, Backend, Combination, Ideas, Request, Rows
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.problem import Searchable
 from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.own import Own
 from rtgo_jax.table.roles import NoSearch
 from rtgo_jax.table.sbx import NO_SBX
 
-Rows = tuple[Array, Array, Array]
-"""Keys ``[N]``, and base and social ideas ``[N, n]``."""
 
-
-def combine_and_improve(problem: Problem, method: Method, request: Request, rows: Rows) -> Ideas:
+def combine_and_improve(problem: Searchable, method: Method, request: Request, rows: Rows) -> Ideas:
     """Line 8 of Algorithm 1, for all agents."""
     return _spread(problem, method.backend, method.sbx, method.local_search, request, rows)
 
 
-def scored(problem: Problem, backend: Backend, request: Request, keys: Array, ideas: Array) -> Ideas:
+def scored(problem: Searchable, backend: Backend, request: Request, keys: Array, ideas: Array) -> Ideas:
     """Ideas ``[N, n]`` after the request's perturbation, with their scores. This is never cut."""
-    unstoppable = request._replace(control=jnp.asarray(request.control).at[0].set(0))
-    return _spread(problem, backend, NO_SBX, NoSearch(), unstoppable, (keys, ideas, ideas))
+    return _spread(problem, backend, NO_SBX, NoSearch(), _never_cut(request), (keys, ideas, ideas))
+
+
+def _never_cut(request: Request) -> Request:
+    return request._replace(control=jnp.asarray(request.control).at[0].set(0))
 
 
 def first_ideas(
-    problem: Problem, method: Method, request: Request, keys: Array, ideas: Array
+    problem: Searchable, method: Method, request: Request, keys: Array, ideas: Array
 ) -> tuple[Array, Array]:
     """Replace random permutations ``[N, n]`` with those of the method's start. Also gives the status."""
     start, backend = method.start, method.backend
@@ -49,9 +49,14 @@ def first_ideas(
 
 
 def _spread(
-    problem: Problem, backend: Backend, sbx: Operator, search: Operator, request: Request, rows: Rows
+    problem: Searchable,
+    backend: Backend,
+    sbx: Combination | Own,
+    search: Operator,
+    request: Request,
+    rows: Rows,
 ) -> Ideas:
-    def work(active: Array, own_rows: Rows) -> tuple[tuple[Array, Array], Array]:
+    def work(active: Array | int, own_rows: Rows) -> tuple[tuple[Array, Array], Array]:
         new = _on_one_device(problem, backend, sbx, search, request._replace(active=active), own_rows)
         return (new.ideas, new.scores), new.status
 
@@ -60,7 +65,12 @@ def _spread(
 
 
 def _on_one_device(
-    problem: Problem, backend: Backend, sbx: Operator, search: Operator, request: Request, rows: Rows
+    problem: Searchable,
+    backend: Backend,
+    sbx: Combination | Own,
+    search: Operator,
+    request: Request,
+    rows: Rows,
 ) -> Ideas:
     keys, base, social = rows
     status = jnp.int32(DONE)
@@ -74,7 +84,7 @@ def _on_one_device(
     if isinstance(search, Own):
         base, improved = search.for_each(problem, backend.tile, request.active, keys, base)
         search, status = NoSearch(), jnp.maximum(status, improved)
-        request = request._replace(control=request.control.at[0].set(0))  # work that is done gets its score
+        request = _never_cut(request)  # work that is done gets its score
     runner = backend if backend.serves(search) else Pure(tile=backend.tile)
     new = runner.new_ideas(problem, sbx, search, request, (keys, base, social))
     return new._replace(status=jnp.maximum(status, new.status))

@@ -5,11 +5,13 @@ from __future__ import annotations
 import dataclasses
 from typing import Any, NamedTuple
 
-from rtgo_jax.backends.backend import Backend
+from jax import Array
+
+from rtgo_jax.backends.backend import Backend, Combination
 from rtgo_jax.core.operator import Operator, as_words
-from rtgo_jax.errors import InputError
+from rtgo_jax.table import faults
 from rtgo_jax.table.host_start import HostStart
-from rtgo_jax.table.own import FAULTS, Own
+from rtgo_jax.table.own import Own
 from rtgo_jax.table.renewal import Renewal
 from rtgo_jax.table.roles import RandomStart
 
@@ -17,17 +19,17 @@ from rtgo_jax.table.roles import RandomStart
 class Settings(NamedTuple):
     """What a compiled program gets of a method as data."""
 
-    words: Any  # int32: the settings of all operators
-    closures: dict[str, Any]  # the traced values that the user's own functions refer to
+    words: Array  # int32: the settings of all operators
+    closures: dict[str, tuple[Array, ...]]  # the traced values that the user's own functions refer to
 
 
 @dataclasses.dataclass(frozen=True)
 class Method:
-    """A `blank` one is part of the compiled program, which fills it in `with_settings`."""
+    """One `without_settings` is part of the compiled program, which fills it in `with_settings`."""
 
     start: Operator
     seating: Operator
-    sbx: Operator
+    sbx: Combination | Own
     local_search: Operator
     renewal: Renewal
     backend: Backend
@@ -67,9 +69,11 @@ class Method:
         words = [word for part in self.operators.values() for word in part.settings().values()]
         return Settings(as_words(words), {role: part.closure for role, part in self.own.items()})
 
-    def blank(self) -> Method:
+    def without_settings(self) -> Method:
         generic = self.generic
-        parts: dict[str, Any] = {role: part.blank(generic) for role, part in self.operators.items()}
+        parts: dict[str, Any] = {
+            role: part.without_settings(generic) for role, part in self.operators.items()
+        }
         return dataclasses.replace(self, **parts)
 
     def with_settings(self, settings: Settings) -> Method:
@@ -79,10 +83,5 @@ class Method:
         return dataclasses.replace(self, **parts)
 
     def check(self, status: int) -> None:
-        """Raise if the status says that something gave no permutation."""
-        source = next((source for source, fault in FAULTS.items() if status == fault), None)
-        if source is None:
-            return
-        own = self.own.get(source)
-        who = f"the function {own}, given as {source}, returned" if own else f"{source} got"
-        raise InputError(f"{who} an array that is no permutation: a value is repeated or out of range")
+        """Raise if the status is that of a fault."""
+        faults.raise_for(status, self.own)

@@ -11,14 +11,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rtgo_jax.backends.backend import CUT, DONE
 from rtgo_jax.backends.pure import in_tiles
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.core.problem import Problem, traced_rows
+from rtgo_jax.core.permutations import traced_rows
+from rtgo_jax.core.problem import Problem, Searchable
 from rtgo_jax.core.seeds import as_jax_key
 from rtgo_jax.core.traced import Traced, trace
 from rtgo_jax.errors import InputError
+from rtgo_jax.table.faults import status_if
 
 SIGNATURES = {
     "start": "(key, problem)",
@@ -27,9 +28,6 @@ SIGNATURES = {
     "local_search": "(key, problem, permutation)",
 }
 """The roles that a function can take."""
-
-FAULTS = {source: CUT + 1 + i for i, source in enumerate([*SIGNATURES, "initial", "with_permutations"])}
-"""The status of work in which one of these gave something that is no permutation."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,34 +39,35 @@ class Own(Operator):
     role: str
     label: str
     traced: Traced
-    function: Any = dataclasses.field(compare=False)
-    closure: Any = dataclasses.field(compare=False)
+    function: Callable[..., Array] = dataclasses.field(compare=False)
+    closure: tuple[Array, ...] = dataclasses.field(compare=False)
 
     def __str__(self) -> str:
         return self.label
 
-    def blank(self, generic: bool) -> Self:
+    def without_settings(self, generic: bool) -> Self:
         return self._with(function=None, closure=None)
 
     def call(self, word: Array, *arguments: Any) -> tuple[Array, Array]:
         """The function's permutation, or the identity if it gave none, and the status."""
         result = self.traced(self.closure, as_jax_key(word, self.role), *arguments)
         valid = is_permutation(result)
-        return jnp.where(valid, result, places(len(result))), jnp.int32(DONE) + ~valid * FAULTS[self.role]
+        return jnp.where(valid, result, places(len(result))), status_if(~valid, self.role)
 
     def for_each(
-        self, problem: Problem, tile: int, active: Any, keys: Array, *ideas: Array
+        self, problem: Searchable, tile: int, active: Array | int, keys: Array, *ideas: Array
     ) -> tuple[Array, Array]:
         """The first `active` agents' new ideas ``[N, n]``, and the status."""
+        assert isinstance(problem, Problem)
 
         def one(word: Array, *own: Array) -> tuple[Array, Array]:
-            arguments = [problem] * (self.role != "sbx") + [problem.permutations_of(idea) for idea in own]
+            arguments = [problem] * (self.role != "sbx") + [problem.reduction.expand(idea) for idea in own]
             result, status = self.call(word, *arguments)
-            return problem.mended_idea(result), status
+            return problem.reduction.mend(result), status
 
         shape = len(keys), problem.tensors.length
-        blank = jnp.broadcast_to(places(shape[1]), shape), jnp.zeros(len(keys), jnp.int32)
-        found, statuses = in_tiles(jax.vmap(one), tile, active, (keys, *ideas), blank)
+        results = jnp.broadcast_to(places(shape[1]), shape), jnp.zeros(len(keys), jnp.int32)
+        found, statuses = in_tiles(jax.vmap(one), tile, active, (keys, *ideas), results)
         return found, statuses.max()
 
 
@@ -105,7 +104,7 @@ def own_operator(role: str, function: Callable[..., Any], problem: Problem, agen
     ) from errors[0]
 
 
-def _label(function: Any) -> str:
+def _label(function: object) -> str:
     while isinstance(function, functools.partial):
         function = function.func
     return str(getattr(function, "__name__", type(function).__name__))

@@ -9,12 +9,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from rtgo_jax.backends.backend import Request
+from rtgo_jax.backends.backend import Backend, Request
 from rtgo_jax.backends.cuda import cards, estimate
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.cuda.launch import Kernel, kernels_of
 from rtgo_jax.backends.cuda.wheels import CudaError
-from rtgo_jax.backends.native import Native
+from rtgo_jax.backends.machine import Device
+from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.table import selfcheck
@@ -27,12 +28,12 @@ _STEP_SECONDS = 1e-10  # about the least that a core takes for one step of a sea
 _MARGIN = 2  # a card's speed is only estimated, so it must promise this many times that of the CPU
 
 
-def gpu_for(problem: Problem, plan: Plan, device: Any, runs: int, cores: int, insist: bool) -> Cuda | None:
+def gpu_for(problem: Problem, plan: Plan, device: Device, runs: int, cores: int, insist: bool) -> Cuda | None:
     """The back end that ``backend="auto"`` should take in place of the plan's own, if there is one.
 
     With `insist`, the user has chosen the device, and its speed is not weighed.
     """
-    if not problem.has_kernels:
+    if not problem.kernels:
         return None
     try:
         card = cards.card_of(device)
@@ -42,12 +43,12 @@ def gpu_for(problem: Problem, plan: Plan, device: Any, runs: int, cores: int, in
     if card is None:
         return None
     backend = Cuda(card=card)
-    if insist or not isinstance(plan.method.backend, Native):
+    if insist or not plan.method.backend.runs_on_threads:
         return backend
     return backend if _is_faster(problem, plan, backend, runs, cores) else None
 
 
-def moved(plan: Plan, backend: Cuda) -> Plan:
+def moved(plan: Plan, backend: Backend) -> Plan:
     """The same search on another back end."""
     return plan._replace(method=dataclasses.replace(plan.method, backend=backend))
 
@@ -79,9 +80,11 @@ def _main_kernel(problem: Problem, operator: Operator, backend: Cuda, agents: in
     """An operator's launch with the most threads."""
     keys = jax.ShapeDtypeStruct((agents,), np.uint32)
     ideas = jax.ShapeDtypeStruct((agents, problem.tensors.length), np.int32)
-    request = Request(agents, 0, np.zeros(2, np.int32))
+    request = Request(agents, 0, jax.numpy.zeros(2, np.int32))
 
     def run(keys: jax.Array, ideas: jax.Array) -> Any:
         return backend.new_ideas(problem, NO_SBX, operator, request, (keys, ideas, ideas))
 
-    return max(kernels_of(run, keys, ideas), key=lambda kernel: kernel.grid * kernel.block)
+    with compiling():
+        kernels = kernels_of(run, keys, ideas)
+    return max(kernels, key=lambda kernel: kernel.grid * kernel.block)

@@ -5,16 +5,23 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import re
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, cast
 
+import jax
 import numpy as np
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend
+from rtgo_jax.backends.machine import Device
+from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.costs import evaluate
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.core.problem import Problem, check_problem, evaluate, traced_permutations
+from rtgo_jax.core.permutations import traced_permutations
+from rtgo_jax.core.problem import Problem, check_problem
+from rtgo_jax.core.seeds import seed_words
 from rtgo_jax.core.tensors import Tensors, structure
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.table import memory
@@ -24,6 +31,7 @@ from rtgo_jax.table.renewal import Renewal
 from rtgo_jax.table.roles import LocalSearch, NoSearch, RandomStart, Start, check_suits, enclosed_by
 from rtgo_jax.table.sbx import Sbx
 from rtgo_jax.table.seating import RandomSeating
+from rtgo_jax.table.start import Parameters
 
 _BASES: dict[str, type[Operator]] = {
     "start": Start,
@@ -32,6 +40,9 @@ _BASES: dict[str, type[Operator]] = {
     "local_search": LocalSearch,
 }
 _NEVER = Renewal(patience=0, share=0)
+
+Part = str | Operator | Callable[..., jax.Array] | None
+"""A part of the method as the user gives it: by name, as an operator or as a function, or left open."""
 
 
 class Plan(NamedTuple):
@@ -46,7 +57,11 @@ class Plan(NamedTuple):
     patience: int | None = None  # see Choice
     serial: float = 0.0
 
-    def fitted(self, tensors: Tensors, device: Any, budget: int | None, runs: int = 1) -> Plan:
+    def parameters(self, seed: object) -> Parameters:
+        """Those of a group that follows this plan."""
+        return Parameters(cast(jax.Array, np.int32(self.agents)), seed_words(seed), self.method.settings())
+
+    def fitted(self, tensors: Tensors, device: Device, budget: int | None, runs: int = 1) -> Plan:
         """This plan with a tile that fits the memory budget."""
         budget = machine.memory_budget(device) if budget is None else budget
         tile = memory.tile_size(tensors, self.seats, runs, budget, device.platform)
@@ -55,9 +70,9 @@ class Plan(NamedTuple):
         return self._replace(method=self.method.on(tile=1 if self.method.generic else tile))
 
 
-def named_operators(problem: Problem | type[Problem], role: str) -> dict[str, Any]:
+def named_operators(problem: Problem | type[Problem], role: str) -> dict[str, type[Operator]]:
     """The classes of the local searches or the starts that suit a problem, by name."""
-    listed = [*problem.operators(), NoSearch, RandomStart, RandomSeating]
+    listed = [*problem.operators, NoSearch, RandomStart, RandomSeating]
     return {each.name: each for each in listed if issubclass(each, _BASES[role])}
 
 
@@ -66,7 +81,7 @@ def _has_own_call(operator: Operator) -> bool:
     return any("__call__" in vars(kind) and kind not in _BASES.values() for kind in type(operator).__mro__)
 
 
-def _is_a_date(start: Any) -> bool:
+def _is_a_date(start: object) -> bool:
     if isinstance(start, str):
         return bool(re.search(r"\d[-/.: ]+\w|^(today|now|tomorrow)$", start.lower()))
     return isinstance(start, datetime.date | np.datetime64)
@@ -78,11 +93,11 @@ class Planner:
 
     method: str
     agents: int | None = None
-    sbx: Any = None
-    local_search: Any = None
-    start: Any = None
-    seating: Any = None
-    renewal: Any = None
+    sbx: Part = None
+    local_search: Part = None
+    start: Part = None
+    seating: Part = None
+    renewal: Renewal | bool | None = None
     threads: int | None = None
 
     def __post_init__(self) -> None:
@@ -110,7 +125,7 @@ class Planner:
         else:
             choice = check_problem(problem, "with method='auto', the problem").default_method(given)
 
-        renewal = self.renewal or choice.renewal or _NEVER
+        renewal = self.renewal if isinstance(self.renewal, Renewal) else choice.renewal or _NEVER
         parts: dict[str, Any] = {
             "start": choice.start or RandomStart(),
             "seating": self.operator("seating", problem, backend, choice.agents) or RandomSeating(),
@@ -136,8 +151,7 @@ class Planner:
                     f"with method='paper', {role} must be {name!r}, not {wanted!r}. "
                     "To replace that part all the same, pass an operator or a function"
                 )
-        search = given.local_search or choice.local_search
-        return choice._replace(agents=given.agents or choice.agents, local_search=search, start=given.start)
+        return choice.with_given(given)
 
     def operator(self, role: str, problem: Problem, backend: Backend, agents: int = 0) -> Operator | None:
         """What the user gave for a role: a name, an operator or a function."""
@@ -155,7 +169,7 @@ class Planner:
         if callable(given):
             shapes = role, structure(problem), backend, agents
             if shapes not in self._own:
-                with enclosed_by(backend, machine.thread_count(self.threads)):
+                with compiling(), enclosed_by(backend, machine.thread_count(self.threads)):
                     self._own[shapes] = own_operator(role, given, problem, agents)
             return self._own[shapes]
         if role == "sbx":
@@ -166,14 +180,14 @@ class Planner:
         return operator
 
 
-def warm_start(problem: Problem, initial: Any, agents: int) -> Any:
+def warm_start(problem: Problem, initial: object, agents: int) -> Array:
     """The best `agents` of the given permutations, best first, as checked ``[k, n]`` int32."""
     given = traced_permutations(problem, "initial", initial)
     if given.ndim > 2 or not given.size:
         raise InputError(f"initial must be one permutation or a list of them, but its shape is {given.shape}")
     given = given.reshape(-1, problem.n)
     if problem.on_host:
-        problem.check_fixed("initial", given)
+        problem.check_constraints("initial", given)
         costs = evaluate(problem, given)
         given = given[np.argsort(-costs if problem.maximize else costs, kind="stable")]
     return given[:agents]

@@ -95,7 +95,7 @@ def cross(sbx: Notation, key: Array, size: Array, base: Array, social: Array) ->
     return fill_in_order(draft, random_order(fork(key, 1), size, len(base)))
 
 
-def perturb(key: Array, share: Array, size: Array, base: Array) -> Array:
+def perturb(key: Array, share: Array | int, size: Array, base: Array) -> Array:
     """Shuffle the values at about `share` in 2**16 of the positions."""
     positions = places(len(base))
     kept = (fork(fork(key, 0), positions) >> 16).astype(jnp.int32) >= share

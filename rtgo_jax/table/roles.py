@@ -9,20 +9,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend, Request
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.backends.selection import choose_backend, running_on
-from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import fork, is_permutation, places, random_order
+from rtgo_jax.core.jax_settings import public_call
+from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.operator import Operator, as_words
-from rtgo_jax.core.problem import Problem, check_problem, one_permutation, traced_permutations
+from rtgo_jax.core.permutations import one_permutation, traced_permutations
+from rtgo_jax.core.problem import Problem, check_one_problem
 from rtgo_jax.core.seeds import as_word
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
+from rtgo_jax.table.faults import unless_changed
 from rtgo_jax.table.sbx import NO_SBX
 
 _enclosing: contextvars.ContextVar[tuple[Backend, int]] = contextvars.ContextVar("enclosing")
@@ -48,32 +50,31 @@ def check_suits(operator: Operator, problem: Problem) -> None:
     problem.check_operator(operator)
 
 
-def _prepared(operator: Operator, problem: Problem, name: str) -> tuple[Any, ...]:
+def _prepared(operator: Operator, problem: Problem, name: str) -> tuple[Operator, Backend, int, Array]:
     """The arguments of a public call's program: three static ones, and then the settings."""
-    if not isinstance(problem, Problem):
-        check_problem(problem)
-    check_suits(operator, problem)
+    check_suits(operator, check_one_problem(problem))
     backend, threads = _enclosing.get((None, None))
-    if backend is None or name != "auto" or not problem.has_kernels:
+    if backend is None or name != "auto" or not problem.kernels:
         backend = choose_backend(name, problem, machine.default_device())
     if not backend.serves(operator):
         backend = Pure()
     operator = operator.completed(problem.tensors)
     words = as_words(operator.settings().values())
-    return operator.blank(backend.generic), backend, machine.thread_count(threads), words
+    return operator.without_settings(backend.generic), backend, machine.thread_count(threads), words
 
 
 @dataclasses.dataclass(frozen=True)
 class LocalSearch(Operator):
     """The base of local searches. `apply` gets a tile of children, each with its own key."""
 
-    def __call__(self, key: Array, problem: Problem, permutation: Any, *, backend: str = "auto") -> Array:
+    def __call__(self, key: Array, problem: Problem, permutation: object, *, backend: str = "auto") -> Array:
         """Improve one permutation ``[n]``. Under ``vmap`` one call of a kernel serves all."""
-        with as_guest():
+        with public_call():
             prepared = _prepared(self, problem, backend)
             permutation = one_permutation(traced_permutations(problem, "permutation", permutation))
             with running_on(prepared[1]):
-                return _improve(*prepared, problem, as_word(key, "local_search"), permutation)
+                improved = _improve(*prepared, problem, as_word(key, "local_search"), permutation)
+                return unless_changed(problem, improved)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,10 +93,10 @@ class Start(Operator):
 
     def __call__(self, key: Array, problem: Problem, *, backend: str = "auto") -> Array:
         """Build one permutation ``[n]``."""
-        with as_guest():
+        with public_call():
             prepared = _prepared(self, problem, backend)
             with running_on(prepared[1]):
-                return _build(*prepared, problem, as_word(key, "start"))
+                return unless_changed(problem, _build(*prepared, problem, as_word(key, "start")))
 
 
 class NoSearch(LocalSearch):
@@ -103,6 +104,9 @@ class NoSearch(LocalSearch):
 
     name = "none"
     has_kernels = True
+
+    def kernels_beside(self, problem: ProblemKernels) -> Kernels:
+        return problem.score
 
     def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
         return ideas
@@ -118,7 +122,7 @@ class RandomStart(Start):
 
 
 def _alone(threads: int) -> Request:
-    return Request(np.int32(1), 0, np.array([0, threads], np.int32))
+    return Request(jnp.int32(1), 0, jnp.array([0, threads], jnp.int32))
 
 
 @program(statics=3)
@@ -132,10 +136,10 @@ def _improve(
     given: Array,
 ) -> Array:
     valid = is_permutation(given)  # anything else must not reach a kernel, and is handed back
-    ideas = problem.mended_idea(jnp.where(valid, given, places(problem.n)))[None]
+    ideas = problem.reduction.mend(jnp.where(valid, given, places(problem.n)))[None]
     rows = word[None], ideas, ideas
     new = backend.new_ideas(problem, NO_SBX, search.with_settings(words), _alone(threads), rows)
-    return jnp.where(valid, problem.permutations_of(new.ideas[0]), given)
+    return jnp.where(valid, problem.reduction.expand(new.ideas[0]), given)
 
 
 @program(statics=3)
@@ -145,4 +149,4 @@ def _build(
     length = problem.tensors.length
     ideas = random_order(fork(word, -1), length, length)[None]
     built, _ = backend.first_ideas(problem, start.with_settings(words), _alone(threads), word[None], ideas)
-    return problem.permutations_of(built[0])
+    return problem.reduction.expand(built[0])

@@ -10,18 +10,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
-from rtgo_jax.backends.backend import COMBINE
+from rtgo_jax.backends.backend import COMBINE, Combination
 from rtgo_jax.core import scores
-from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import fork
-from rtgo_jax.core.operator import Operator, count
-from rtgo_jax.core.problem import Problem, checked_rows, one_permutation, traced_permutations
+from rtgo_jax.core.jax_settings import public_call
+from rtgo_jax.core.operator import count
+from rtgo_jax.core.permutations import checked_rows, one_permutation, traced_permutations
+from rtgo_jax.core.problem import Problem, Searchable, check_one_problem
 from rtgo_jax.core.seeds import as_word
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
-from rtgo_jax.table import policies
+from rtgo_jax.table import faults, policies
 from rtgo_jax.table.notation import MOST_TRIALS, parse_sbx
 
 _POLICIES = "base", "social", "repair"
@@ -33,7 +35,7 @@ def _tag() -> Any:
 
 
 @dataclasses.dataclass(frozen=True)
-class Sbx(Operator):
+class Sbx(Combination):
     """Combine an agent's own idea with its neighbour's.
 
     Parameters
@@ -45,7 +47,7 @@ class Sbx(Operator):
     """
 
     name = "sbx"
-    has_kernels = True
+    has_kernels = True  # those of the problem
     shapes = ("notation",)
 
     notation: str
@@ -72,15 +74,19 @@ class Sbx(Operator):
             else self.filled(trials=parse_sbx(self.notation).trials(tensors.length))
         )
 
-    def __call__(self, key: Array, base: Any, social: Any, problem: Problem | None = None) -> Array:
+    def __call__(
+        self, key: Array, base: ArrayLike, social: ArrayLike, problem: Problem | None = None
+    ) -> Array:
         """One child of two permutations ``[n]``. MP needs the `problem`, to compare its trials."""
-        with as_guest():
+        with public_call():
             word = as_word(key, "sbx")
             if problem is not None:
+                check_one_problem(problem)
                 parents = [
                     one_permutation(traced_permutations(problem, "a parent", x)) for x in (base, social)
                 ]
-                return _best_child(self.completed(problem.tensors), problem, word, *parents)
+                child = _best_child(self.completed(problem.tensors), problem, word, *parents)
+                return faults.unless_changed(problem, child)
             if parse_sbx(self.notation).depth:
                 raise InputError(f"{self} compares its trials by their cost, so pass it the problem as well")
             parents = [
@@ -88,8 +94,9 @@ class Sbx(Operator):
             ]
             return _child(self.notation, word, *parents)
 
-    def children(self, problem: Problem, perturbation: Any, keys: Array, base: Array, social: Array) -> Array:
-        """The definition: each agent's child ``[N, n]``, or its base idea perturbed."""
+    def children(
+        self, problem: Searchable, perturbation: Array | int, keys: Array, base: Array, social: Array
+    ) -> Array:
         notation, size = parse_sbx(self.notation), problem.tensors.size
 
         def trial(number: Array | int) -> Array:
@@ -129,7 +136,7 @@ def _child(notation: str, word: Array, base: Array, social: Array) -> Array:
 
 @program()
 def _best_child(sbx: Sbx, problem: Problem, word: Array, base: Array, social: Array) -> Array:
-    parents = (problem.mended_idea(parent)[None] for parent in (base, social))
+    parents = (problem.reduction.mend(parent)[None] for parent in (base, social))
     with problem.tensors.arithmetic():
         children = sbx.children(problem, COMBINE, fork(word, 0)[None], *parents)
-    return problem.permutations_of(children[0])
+    return problem.reduction.expand(children[0])

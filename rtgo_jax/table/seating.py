@@ -6,10 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from rtgo_jax.backends.backend import DONE, Backend
-from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.core.hashing import places, random_order
 from rtgo_jax.core.operator import Operator
-from rtgo_jax.table import fused
 from rtgo_jax.table.own import Own
 
 
@@ -23,17 +21,15 @@ def who_hears_whom(
     seating: Operator, backend: Backend, key: Array, agents: Array, seats: int
 ) -> tuple[Array, Array]:
     """Seat the agents. Gives the `neighbours`, and the status."""
-    if isinstance(backend, Cuda) and not isinstance(seating, Own):
-        return fused.random_neighbours(key, agents, seats), jnp.int32(DONE)
-    seated, status = take_seats(seating, key, agents, seats)
-    return neighbours(seated, agents), status
-
-
-def take_seats(seating: Operator, key: Array, agents: Array, seats: int) -> tuple[Array, Array]:
-    """The agents in their order round the table, with the empty seats last, and the status."""
     if isinstance(seating, Own):
-        return seating.call(key)
-    return random_order(key, agents, seats), jnp.int32(DONE)
+        seated, status = seating.call(key)
+        return neighbours(seated, agents), status
+    return backend.fused(random_neighbours)(key, agents, seats), jnp.int32(DONE)
+
+
+def random_neighbours(key: Array, agents: Array, seats: int) -> Array:
+    """The `neighbours` in a random seating, with the empty seats last."""
+    return neighbours(random_order(key, agents, seats), agents)
 
 
 def neighbours(seated: Array, agents: Array) -> Array:

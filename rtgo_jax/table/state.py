@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from rtgo_jax.backends.backend import DONE
-from rtgo_jax.core import scores
-from rtgo_jax.core.guest import as_guest
+from rtgo_jax.core import inputs, scores
+from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.problem import Problem
-from rtgo_jax.core.reduction import Reduction
+from rtgo_jax.core.reduction import NoReduction, Reduction
 from rtgo_jax.core.tensors import static
 from rtgo_jax.core.varying import program
 from rtgo_jax.table.group import Group
@@ -27,20 +28,20 @@ class State:
     """A group between two sessions. It is a pytree.
 
     The costs here are floats for watching progress: in float32 they are exact up to 2**24.
-    `evaluate` gives exact costs. If an operator of your own has returned no permutation, the
-    costs are NaN inside ``jit``, and reading the state outside it raises an error that names the operator.
+    `evaluate` gives exact costs. If an operator of your own has returned no permutation, or the problem has
+    been changed, the costs are NaN inside ``jit``, and reading the state outside it raises an error.
     """
 
     group: Group
-    status: Any  # int32
-    reduction: Reduction | None
-    units: Any  # float32 [2]: a cost is about score * units[0] + units[1]
-    mark: Any  # the problem's
-    method: Method = static()  # blank
+    status: Array  # int32
+    reduction: Reduction | NoReduction
+    units: Array | inputs.Array  # float32 [2]: a cost is about score * units[0] + units[1]
+    mark: Array  # the problem's
+    method: Method = static()  # without settings
     score_type: str = static()
 
     @property
-    def permutations(self) -> Any:
+    def permutations(self) -> Array:
         """Each agent's idea, ``[N, n]``."""
         return self._expanded(self.group.ideas)
 
@@ -50,7 +51,7 @@ class State:
         return self._costs(self.group.scores)
 
     @property
-    def best_permutation(self) -> Any:
+    def best_permutation(self) -> Array:
         """The best idea so far, ``[n]``."""
         return self._expanded(self.group.best_idea)
 
@@ -60,30 +61,30 @@ class State:
         return self._costs(self.group.best_score)
 
     @property
-    def session(self) -> Any:
+    def session(self) -> Array:
         """The number of sessions completed."""
         return self.checked().group.session
 
     def checked(self) -> State:
-        """This state, unless it is known that something gave no permutation."""
+        """This state, unless it is known to have met a fault."""
         if not isinstance(self.status, jax.core.Tracer):
-            with as_guest():
+            with public_call():
                 shards = getattr(self.status, "addressable_shards", None)
                 parts = [self.status] if shards is None else [shard.data for shard in shards]
                 self.method.check(max(int(np.max(np.asarray(part), initial=DONE)) for part in parts))
         return self
 
-    def _expanded(self, ideas: Any) -> Any:
+    def _expanded(self, ideas: Array) -> Array:
         self.checked()
-        if self.reduction is None:
+        if not self.reduction:
             return ideas
         if isinstance(ideas, np.ndarray) and not np.ndim(self.status):
             return self.reduction.expand(ideas)
-        with as_guest():
+        with public_call():
             return _expand(self.reduction, ideas)
 
-    def _costs(self, words: Any) -> Array:
-        with as_guest():
+    def _costs(self, words: Array) -> Array:
+        with public_call():
             values = scores.approximate(jnp.asarray(words), self.checked().score_type)
             agent_axes = tuple(range(np.ndim(self.status), values.ndim))
             unit, offset = (jnp.expand_dims(self.units[..., i], agent_axes) for i in range(2))
@@ -100,7 +101,7 @@ def _expand(reduction: Reduction, ideas: Array) -> Array:
     return expand(reduction, ideas)
 
 
-def make_state(problem: Problem, method: Method, group: Group, status: Any) -> State:
+def make_state(problem: Problem, mark: ArrayLike, method: Method, group: Group, status: ArrayLike) -> State:
     """Wrap a group with what it takes to show it in the problem's own terms."""
-    shown = problem.reduction, problem.units, problem.mark
-    return State(group, status, *shown, method.blank(), problem.tensors.score_type)
+    shown = problem.reduction, problem.units, cast(Array, mark)  # NumPy's scalars serve as well
+    return State(group, cast(Array, status), *shown, method.without_settings(), problem.tensors.score_type)

@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from rtgo_jax.backends import machine
-from rtgo_jax.backends.backend import DONE, Request
+from rtgo_jax.backends.backend import Request
+from rtgo_jax.backends.machine import Device
 from rtgo_jax.backends.selection import choose_backend, device_for, running_on
-from rtgo_jax.core import scores
-from rtgo_jax.core.guest import as_guest
 from rtgo_jax.core.hashing import is_permutation, places
-from rtgo_jax.core.problem import Problem, check_problem, is_traced, traced_permutations
-from rtgo_jax.core.seeds import seed_words
+from rtgo_jax.core.jax_settings import public_call
+from rtgo_jax.core.permutations import is_traced, traced_permutations
+from rtgo_jax.core.problem import Problem, check_one_problem, check_problem, for_search, stacked
+from rtgo_jax.core.reduction import NoReduction, Reduction
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
-from rtgo_jax.table import placement, selfcheck
-from rtgo_jax.table.advance import advance
-from rtgo_jax.table.group import Group, gather, with_best_of
+from rtgo_jax.table import faults, placement, selfcheck
+from rtgo_jax.table.group import Group, improves, session, with_best_of
 from rtgo_jax.table.ideas import scored
 from rtgo_jax.table.method import Method
-from rtgo_jax.table.own import FAULTS
-from rtgo_jax.table.plan import Plan, Planner, warm_start
+from rtgo_jax.table.plan import Part, Plan, Planner, warm_start
+from rtgo_jax.table.renewal import Renewal
+from rtgo_jax.table.start import Parameters, gather
 from rtgo_jax.table.state import State, make_state
 
 
@@ -36,23 +37,23 @@ def init(
     *,
     method: str = "paper",
     agents: int | None = None,
-    sbx: Any = None,
-    seed: Any = 0,
-    initial: Any = None,
+    sbx: Part = None,
+    seed: ArrayLike = 0,
+    initial: object = None,
     backend: str = "auto",
-    local_search: Any = None,
-    start: Any = None,
-    seating: Any = None,
-    renewal: Any = None,
+    local_search: Part = None,
+    start: Part = None,
+    seating: Part = None,
+    renewal: Renewal | bool | None = None,
     effort: float | None = None,
 ) -> State:
     """Gather a group. The options are those of `solve`, and so is the run that `step` then makes.
 
     `seed`, `initial`, the operators' settings and, with ``method="paper"``, the problem may be traced.
     """
-    if not isinstance(problem, Problem):
-        check_problem(problem)
-    with as_guest():
+    check_one_problem(problem)
+    with public_call():
+        mark, fault = faults.identify(problem)
         device = machine.default_device()
         planner = Planner(method, agents, sbx, local_search, start, seating, renewal)
         plan = planner.plan(problem, choose_backend(backend, problem, device), effort)
@@ -60,31 +61,27 @@ def init(
         if backend == "auto":
             plan = _on_the_faster_device(problem, plan, device)
         plan = plan.fitted(problem.tensors, device_for(plan.method.backend, device), None)
-        if is_traced(initial):
-            initial = jnp.asarray(initial)
-            if jnp.issubdtype(initial.dtype, jnp.floating):
-                initial = jnp.where(initial == jnp.round(initial), initial, -1).astype(jnp.int32)
-            initial = traced_permutations(problem, "initial", initial)
-            initial = initial.reshape(-1, problem.n)[: plan.agents]
-        elif initial is not None:
-            initial = warm_start(problem, initial, plan.agents)
-        given = np.int32(plan.agents), seed_words(seed), plan.method.settings()
+        ideas = None
+        if initial is not None:
+            ideas, unusable = _warm_ideas(problem, initial, plan.agents)
+            fault = jnp.maximum(fault, unusable)
+        arguments = _seen(problem, plan.method), plan.parameters(seed), ideas, fault, _control()
         with running_on(plan.method.backend):
-            group, status = _gather(plan.method.blank(), plan.agents, problem, given, initial, _control())
-        return _checked(make_state(problem, plan.method, group, status))
+            group, status = _gather(plan.method.without_settings(), plan.agents, *arguments)
+        return _checked(make_state(problem, mark, plan.method, group, status))
 
 
 def step(problem: Problem, state: State) -> State:
     """Run one session on the problem that `state` was made for. It can be traced."""
-    with as_guest():
-        _check_pair("step", problem, state)
-        seen = problem if state.method.own else problem.bare()
+    with public_call():
+        statuses = state.status, _check_pair("step", problem, state)
+        seen = _seen(problem, state.method)
         with running_on(state.method.backend):
-            group, status = _session(state.method, seen, state.group, state.status, _control())
+            group, status = _session(state.method, seen, state.group, statuses, _control())
         return _checked(dataclasses.replace(state, group=group, status=status))
 
 
-def with_permutations(problem: Problem, state: State, permutations: Any) -> State:
+def with_permutations(problem: Problem, state: State, permutations: object) -> State:
     """Put permutations of your own into a state, for migration or hybrids. It can be traced.
 
     Parameters
@@ -99,42 +96,45 @@ def with_permutations(problem: Problem, state: State, permutations: Any) -> Stat
     State
         It keeps its best idea so far, unless one of these is better.
     """
-    with as_guest():
-        _check_pair("with_permutations", problem, state)
+    with public_call():
+        fault = _check_pair("with_permutations", problem, state)
         given, agents = traced_permutations(problem, "permutations", permutations), len(state.group.ideas)
         if given.ndim > 2 or not 1 <= given.size // problem.n <= agents:
             raise InputError(f"permutations must have 1 to {agents} rows, but their shape is {given.shape}")
         if problem.on_host and not is_traced(given):
-            problem.check_fixed("permutations", given)
-        rows = given.reshape(-1, problem.n)
+            problem.check_constraints("permutations", given)
+        ideas, unusable = _as_ideas("with_permutations", problem.reduction, given.reshape(-1, problem.n))
         with running_on(state.method.backend):
-            group, status = _replace(state.method, problem, state.group, rows, _control())
-        return dataclasses.replace(state, group=group, status=jnp.maximum(state.status, status))
+            group = _replace(state.method, for_search(problem), state.group, ideas, _control())
+        status = jnp.maximum(state.status, jnp.maximum(fault, unusable))
+        return dataclasses.replace(state, group=group, status=status)
 
 
 def stack(problems: Sequence[Problem]) -> Problem:
     """Join problems of one kind and shape along a new first axis, for your own ``vmap``."""
-    parts = [jax.tree.flatten(check_problem(problem, f"problems[{i}]")) for i, problem in enumerate(problems)]
-    if not parts:
+    checked = [check_problem(problem, f"problems[{i}]") for i, problem in enumerate(problems)]
+    if not checked:
         raise InputError("stack needs at least one problem")
-    copies = [jax.tree.unflatten(tree, leaves) for leaves, tree in parts]
-    tensors = [problem.tensors for problem in problems]
-    if len(set(map(type, tensors))) == 1:
-        for copy, alike in zip(copies, tensors[0].alike(tensors), strict=True):
-            copy.tensors = alike
     try:
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *copies)
+        return stacked(checked)
     except ValueError as error:
         raise InputError("stack needs problems of one kind and shape; solve_many takes any mix") from error
 
 
-def _on_the_faster_device(problem: Problem, plan: Plan, device: Any) -> Plan:
+def _on_the_faster_device(problem: Problem, plan: Plan, device: Device) -> Plan:
     backend = placement.gpu_for(problem, plan, device, runs=1, cores=machine.thread_count(), insist=False)
-    on_gpu = backend and placement.moved(plan, backend)
-    return on_gpu if on_gpu and selfcheck.passes(problem, on_gpu, device) else plan
+    if backend is None:
+        return plan
+    on_gpu = placement.moved(plan, backend)
+    return on_gpu if selfcheck.passes(problem, on_gpu, backend, device) else plan
 
 
-def _control() -> Any:
+def _seen(problem: Problem, method: Method) -> Problem:
+    """What a program gets of the problem."""
+    return problem if method.own else for_search(problem)
+
+
+def _control() -> ArrayLike:
     return np.array([0, machine.thread_count()], np.int32)
 
 
@@ -142,7 +142,8 @@ def _checked(state: State) -> State:
     return state.checked() if state.method.own else state  # a check waits for the device
 
 
-def _check_pair(caller: str, problem: Problem, state: State) -> None:
+def _check_pair(caller: str, problem: Problem, state: State) -> ArrayLike:
+    """Refuse a state that is known not to be this problem's. If that is not known yet, the status tells."""
     if not isinstance(problem, Problem) or not isinstance(state, State):
         raise InputError(f"{caller} takes the problem, then the state from init or from a result")
     shape = state.group.ideas.shape
@@ -151,51 +152,60 @@ def _check_pair(caller: str, problem: Problem, state: State) -> None:
             f"the state's ideas have shape {shape}, which does not fit this problem. "
             "Use vmap for a batch of states"
         )
-    marks = problem.mark, state.mark
-    if not is_traced(marks) and int(marks[0]) != int(marks[1]):
-        raise InputError("the state is from another problem; use init(problem, initial=state.permutations)")
+    return faults.identify(check_one_problem(problem), state.mark)[1]
 
 
-def _as_ideas(problem: Problem, source: str, permutations: Array) -> tuple[Array, Array]:
+def _warm_ideas(problem: Problem, initial: object, agents: int) -> tuple[Array, Array]:
+    """`initial` as at most so many ideas, and the status."""
+    if not is_traced(initial):
+        return _as_ideas("initial", problem.reduction, warm_start(problem, initial, agents))
+    given = jnp.asarray(initial)
+    if jnp.issubdtype(given.dtype, jnp.floating):
+        given = jnp.where(given == jnp.round(given), given, -1).astype(jnp.int32)
+    rows = traced_permutations(problem, "initial", given).reshape(-1, problem.n)
+    return _as_ideas("initial", problem.reduction, rows[:agents])
+
+
+@program(statics=1)
+def _as_ideas(source: str, reduction: Reduction | NoReduction, permutations: Array) -> tuple[Array, Array]:
     """Traced permutations ``[k, n]`` as ideas that are safe for a kernel, and the status."""
     valid = jax.vmap(is_permutation)(permutations)
-    safe = jnp.where(valid[:, None], permutations, places(problem.n)[None])
-    return jax.vmap(problem.mended_idea)(safe), jnp.int32(DONE) + ~valid.all() * FAULTS[source]
+    safe = jnp.where(valid[:, None], permutations, places(permutations.shape[1])[None])
+    return jax.vmap(reduction.mend)(safe), faults.status_if(~valid.all(), source)
 
 
 @program(statics=2)
 def _gather(
-    method: Method, seats: int, problem: Problem, given: Any, initial: Array | None, control: Array
+    method: Method,
+    seats: int,
+    problem: Problem,
+    parameters: Parameters,
+    initial: Array | None,
+    fault: Array,
+    control: Array,
 ) -> tuple[Group, Array]:
-    ideas, fault = (None, DONE) if initial is None else _as_ideas(problem, "initial", initial)
-    group, status = gather(problem, method, seats, given, ideas, control)
+    group, status = gather(problem, method, seats, parameters, initial, control)
     return group, jnp.maximum(status, fault)
 
 
 @program(statics=1)
 def _session(
-    method: Method, problem: Problem, group: Group, status: Array, control: Array
+    method: Method, problem: Problem, group: Group, statuses: tuple[Array, Array], control: Array
 ) -> tuple[Group, Array]:
-    outcome = advance(problem, method, group, control)
-    return outcome.group, jnp.maximum(status, outcome.status)
+    outcome = session(problem, method, group, control)
+    return outcome.group, jnp.maximum(jnp.maximum(*statuses), outcome.status)
 
 
 @program(statics=1)
-def _replace(
-    method: Method, problem: Problem, group: Group, rows: Array, control: Array
-) -> tuple[Group, Array]:
-    ideas, status = _as_ideas(problem, "with_permutations", rows)
+def _replace(method: Method, problem: Problem, group: Group, ideas: Array, control: Array) -> Group:
     count, agents = len(ideas), places(len(group.ideas))
-    new = scored(
-        problem, method.backend, Request(jnp.int32(count), 0, control), jnp.zeros(count, jnp.uint32), ideas
-    )
+    request = Request(jnp.int32(count), 0, control)
+    new = scored(problem, method.backend, request, jnp.zeros(count, jnp.uint32), ideas)
     if count < len(agents):
         high, low = group.scores[:, 1], group.scores[:, 0].astype(jnp.uint32)
         agents = lax.sort((high, low, agents), num_keys=3)[2][-count:]
-    progress = scores.less(scores.lowest(new.scores)[1], scores.lowest(group.scores)[1])
-    group = group.replace(
+    return with_best_of(group, new).replace(
         ideas=group.ideas.at[agents].set(ideas),
         scores=group.scores.at[agents].set(new.scores),
-        stale=jnp.where(progress, 0, group.stale),
+        stale=jnp.where(improves(group, new), 0, group.stale),
     )
-    return with_best_of(group, new), status

@@ -38,7 +38,7 @@ def test_kernels_of_an_earlier_release_are_not_used(monkeypatch):
 )
 def test_python_and_the_kernels_cannot_disagree_about_a_setting(names):
     fields = [(name, int, count(0, 9)) for name in names]
-    namespace = {"name": "tabu", "has_kernels": True}
+    namespace = {"name": "tabu", "kernels": rtgo.qap.Tabu.kernels}
     other = dataclasses.make_dataclass(
         "Other", fields, bases=(LocalSearch,), namespace=namespace, frozen=True
     )
@@ -47,7 +47,7 @@ def test_python_and_the_kernels_cannot_disagree_about_a_setting(names):
 
 
 def test_without_kernels_jax_runs_with_one_warning(monkeypatch):
-    monkeypatch.setattr(native, "kernels", lambda: native.Kernels({}, "they are gone"))
+    monkeypatch.setattr(native, "kernels", lambda: native.Libraries({}, "they are gone"))
     problem = support.qap(12, symmetric=2)
     with pytest.warns(RuntimeWarning, match="they are gone") as warnings:
         results = [rtgo.solve(problem, "paper", sessions=1) for _ in range(2)]

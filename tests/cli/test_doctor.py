@@ -30,7 +30,7 @@ def test_an_absent_card(rtgo_command, card, capsys):
     for search, problem in {"tabu": "flowshop 50", "ejection": "qap 100"}.items():
         assert {kernel["problem"] for kernel in report["kernels"] if search in kernel["name"]} == {problem}
     card_report.show(report)
-    assert capsys.readouterr().out.count("settle") == 4
+    assert capsys.readouterr().out.count("accept") == 4
 
 
 def test_an_unknown_card(rtgo_command):

@@ -68,7 +68,7 @@ def test_a_large_qap_is_exact_whatever_type_it_is_kept_in(extreme):
     kept = flow.copy()
     flow[:], distance[:] = 0, 0
     assert rtgo.evaluate(problem, order) == expected
-    assert problem.costs_of_scores(np.array(problem.tensors.host_score(order))) == expected
+    assert problem.scale.costs(np.array(problem.tensors.host_score(order))) == expected
     assert problem.flow.dtype == problem.distance.dtype == np.int64
     assert np.array_equal(problem.flow, kept)
 
@@ -88,9 +88,9 @@ def test_a_fixed_facility_without_flows_beside_distances_of_many_bits():
     distance = np.array([[0, 2**58 + 1, 3], [2**58 + 1, 0, 5], [3, 5, 0]])
     problem = rtgo.QAP(flow, distance, fixed={0: 1})
     for idea in ([0, 1], [1, 0]):
-        order = problem.permutations_of(np.array(idea))
+        order = problem.reduction.expand(np.array(idea))
         score = problem.tensors.host_score(np.array(idea))
-        assert problem.costs_of_scores(np.array(score)) == 2 * distance[order[1], order[2]]
+        assert problem.scale.costs(np.array(score)) == 2 * distance[order[1], order[2]]
 
 
 def test_a_problem_keeps_its_own_copy():

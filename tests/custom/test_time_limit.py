@@ -33,7 +33,7 @@ def test_a_cut_session_hands_in_its_gains_and_stays_out_of_the_state(moves):
 def test_the_callback_keeps_the_bits_of_a_batch_and_cuts_it_when_time_is_up(monkeypatch):
     problems = [cities(9, "exchange", seed) for seed in range(2)]
     alone = [support.bits(rtgo.solve(problem, sessions=3)) for problem in problems]
-    monkeypatch.setattr(batch, "timed", lambda old, *_: Timed(tile=old.tile, clock=timer.CALLBACK))
+    monkeypatch.setattr(batch, "with_clock", lambda old, *_: Timed(tile=old.tile, clock=timer.CALLBACK))
     assert list(map(support.bits, rtgo.solve_many(problems, sessions=3, time_limit=1000))) == alone
 
     monkeypatch.setattr(timer, "_milliseconds", lambda _: 0)

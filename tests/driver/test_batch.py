@@ -1,12 +1,14 @@
 """`solve_many`: independence from neighbours, and few compilations."""
 
+import os
+
+import chex
 import jax
 import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.driver import programs
-from rtgo_jax.table import group
+from rtgo_jax.driver import compiling, programs
 
 MIXED = [
     support.flowshop(20, 10),
@@ -18,12 +20,12 @@ MIXED = [
 
 
 @pytest.fixture
-def traces(monkeypatch):
-    """A list that grows by one whenever a session is traced."""
-    seen, session = [], group.session
-    monkeypatch.setattr(group, "session", lambda *arguments: seen.append(1) or session(*arguments))
-    programs._compile.cache_clear()
-    return seen
+def most_traces(monkeypatch):
+    """Call this with the number of times that a session may be traced from now on."""
+    monkeypatch.setenv("RTGO_CACHE", os.devnull)
+    compiling._compile.cache_clear()
+    chex.clear_trace_counter()
+    return lambda n: monkeypatch.setattr(programs, "session", chex.assert_max_traces(programs.session, n))
 
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
@@ -76,39 +78,41 @@ def test_a_stopped_batch_has_an_answer_for_every_problem():
 @pytest.mark.parametrize(
     "make", [lambda seed: support.flowshop(20, 10, seed=seed), lambda seed: support.qap(12, seed=seed)]
 )
-def test_new_data_seeds_and_budgets_compile_nothing(make, method, backend, traces):
+def test_new_data_seeds_and_budgets_compile_nothing(make, method, backend, most_traces):
+    most_traces(1)
     for seed, budget in enumerate(
         [{"sessions": 1}, {"sessions": 3}, {"time_limit": 0.05}, {"target": 10**9}]
     ):
         rtgo.solve(make(seed), method, seed=seed, backend=backend, **budget)
-    assert len(traces) == 1
 
 
 @support.needs_native
-def test_the_kernels_need_no_new_program_for_other_numbers(traces):
+def test_the_kernels_need_no_new_program_for_other_numbers(most_traces):
+    most_traces(1)
     for problem in (
         support.qap(8, symmetric=2),
         support.qap(8, 2**25),
         rtgo.QAP(*[support.qap(8).flow / 7] * 2),
     ):
         rtgo.solve(problem, sessions=1)
-    assert len(traces) == 1
 
 
 @support.needs_native
-def test_many_sizes_share_few_programs(traces):
+def test_many_sizes_share_few_programs(most_traces):
+    most_traces(3)  # up to 16, 32 and 64 jobs
     rtgo.solve_many([support.flowshop(n, 1 + n % 7) for n in range(1, 61)], method="paper", sessions=1)
-    assert len(traces) == 3  # up to 16, 32 and 64 jobs
+    with pytest.raises(AssertionError, match="traced > 3"):
+        rtgo.solve(support.flowshop(65, 2), method="paper", sessions=1)
 
 
-def test_a_bad_instance_is_named_before_any_work(traces):
+def test_a_bad_instance_is_named_before_any_work(most_traces):
+    most_traces(0)
     with pytest.raises(ValueError, match=r"problems\[2\] must be a FlowShop"):
         rtgo.solve_many([*MIXED[:2], [[1, 2]]])
     with pytest.raises(ValueError, match=r"pass its values\(\)"):
         rtgo.solve_many({"line": MIXED[0]})
     with pytest.raises(ValueError, match=r"problems\[1\]: initial"):
         rtgo.solve_many(MIXED[:2], initial=[None, [0, 1]])
-    assert not traces
 
 
 def test_results_turn_into_a_table(tmp_path):
@@ -127,7 +131,8 @@ def test_a_compilation_that_failed_is_tried_again(monkeypatch):
         raise MemoryError("the device is full")
 
     problem = support.flowshop(6, 2)
-    programs._compile.cache_clear()
+    monkeypatch.setenv("RTGO_CACHE", os.devnull)
+    compiling._compile.cache_clear()
     monkeypatch.setattr(jax.stages.Lowered, "compile", fail)
     with pytest.raises(MemoryError, match="is full"):
         rtgo.solve(problem, "paper", sessions=1)

@@ -45,7 +45,7 @@ def test_solve(gpu, problem, method):
     options = SMALL | {"sessions": 6, "renewal": rtgo.Renewal(patience=1), "initial": np.arange(problem.n)}
     found, expected = on_both(lambda **named: rtgo.solve(problem, method, **options, **named))
     assert (found.backend, support.bits(found)) == ("cuda", support.bits(expected))
-    assert [launch.name for launch in gpu.launches].count("settle") == 6
+    assert [launch.name for launch in gpu.launches].count("accept") == 6
 
 
 def test_a_batch_of_sizes_that_stop_apart(gpu):
@@ -54,7 +54,7 @@ def test_a_batch_of_sizes_that_stop_apart(gpu):
     options = PAPER | {"runs": 2, "sessions": 4, "target": [first.cost, None], "statistics": True}
     found, expected = on_both(lambda **named: rtgo.solve_many(problems, **options, **named))
     assert list(map(support.bits, found)) == list(map(support.bits, expected))
-    assert [launch.grid[1] for launch in gpu.launches if launch.name == "settle"] == [4] * 4
+    assert [launch.grid[1] for launch in gpu.launches if launch.name == "accept"] == [4] * 4
     assert found[0].sessions == 1
 
 
@@ -68,7 +68,7 @@ def test_init_and_step_under_jit_and_vmap(gpu):
         return jax.jit(jax.vmap(one))(jnp.arange(3))
 
     assert same_states(*on_both(search))
-    assert {launch.grid[1] for launch in gpu.launches if launch.name == "settle"} == {3}
+    assert {launch.grid[1] for launch in gpu.launches if launch.name == "accept"} == {3}
 
 
 def test_own_operators_and_public_calls(gpu):
@@ -189,6 +189,6 @@ def test_a_session_has_at_most_25_launches_and_one_wait(card, problem, method, a
     in_solve, in_step = dry.session_in_solve(), dry.session_in_step()
     assert (in_solve.waits, in_step.waits) == (1, 0)
     for work in (in_solve, in_step):
-        assert work.by_name["settle"] == 1
+        assert work.by_name["accept"] == 1
         assert work.launches <= 25, work.by_name
         assert not any(name.endswith("+") for name in work.by_name)

@@ -73,8 +73,8 @@ def test_a_lower_bound_never_passes_the_optimum(optima):
     reached = 0
     for problem, optimum in zip([*PROBLEMS, *small], optima, strict=True):
         if (bound := problem.lowest_score()) is not None:
-            assert bound <= problem.score_of_cost(optimum)
-            reached += bound == problem.score_of_cost(optimum)
+            assert bound <= problem.scale.score(optimum)
+            reached += bound == problem.scale.score(optimum)
     assert reached > 50
 
 

@@ -148,12 +148,12 @@ def test_the_exit_waits_for_a_background_thread_that_frees_arrays():
     code = """
 import sys, threading, time, jax, numpy as np
 from rtgo_jax.core import process
-from rtgo_jax.core.guest import as_guest
+from rtgo_jax.core.jax_settings import public_call
 arrays = [jax.device_put(np.int32(k)) for k in range(2000)]
 def free():
     while not process.is_leaving():
         time.sleep(0.001)
-    with as_guest():
+    with public_call():
         arrays.clear()
     time.sleep(0.5)
     print("freed")

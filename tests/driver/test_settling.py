@@ -7,6 +7,7 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
+from rtgo_jax.core import budget
 from rtgo_jax.driver import search
 from rtgo_jax.driver.batch import Batch
 from rtgo_jax.table.plan import Plan, Planner
@@ -71,10 +72,10 @@ def test_a_shop_ends_at_a_proof_in_any_chunks_and_beside_others(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("budget", "reason"), [({"effort": 0.05}, "sessions"), ({"time_limit": 0.1}, "time_limit")]
+    ("limit", "reason"), [({"effort": 0.05}, "sessions"), ({"time_limit": 0.1}, "time_limit")]
 )
-def test_a_budget_is_used_in_full(budget, reason):
-    assert rtgo.solve(QAP, **budget).stop_reason == reason
+def test_a_budget_is_used_in_full(limit, reason):
+    assert rtgo.solve(QAP, **limit).stop_reason == reason
 
 
 def test_a_settled_run_leaves_its_time_to_one_of_another_shape(monkeypatch):
@@ -104,7 +105,7 @@ def test_a_timed_batch_goes_on_when_all_have_settled():
 
 
 def test_the_shortest_limit_still_buys_a_session(monkeypatch):
-    monkeypatch.setattr(search, "GRACE", 1000)  # however busy the machine is
+    monkeypatch.setattr(budget, "GRACE", 1000)  # however busy the machine is
     result = rtgo.solve(QAP, time_limit=1e-9)
     assert result.sessions == 1 or result.cut_short
 

@@ -7,6 +7,7 @@ import rtgo_jax as rtgo
 from rtgo_jax.backends import cgroups, speed
 from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.backends.speed import Speed
+from rtgo_jax.core.budget import Budget
 from rtgo_jax.driver import options as options_module
 from rtgo_jax.driver.sizing import plan_for_budget
 from rtgo_jax.driver.solving import checked_options
@@ -29,10 +30,12 @@ def pretend(monkeypatch):
     return lambda *reading: monkeypatch.setattr(options_module, "measured", lambda *_: Speed(*reading))
 
 
-def planned(problem, **given):
+def planned(problem, time_limit=10, **given):
     unset = dict.fromkeys(["sessions", "progress", "effort", "threads", "devices", "memory", "callback"])
-    usual = {"method": "auto", "time_limit": 10, "backend": "auto", "statistics": False}
-    return plan_for_budget(problem, checked_options(unset | usual | given), cpu_backend(), 1)
+    usual = {"method": "auto", "backend": "auto", "statistics": False}
+    return plan_for_budget(
+        problem, checked_options(unset | usual | given, Budget(time_limit)), cpu_backend(), 1
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
+from rtgo_jax.core.budget import Budget
 from rtgo_jax.driver.stopping import Stopper
 
 
@@ -31,7 +32,7 @@ def short_leash(monkeypatch):
     monkeypatch.setattr(
         Stopper,
         "run",
-        lambda self, task, _, *rest, **named: run(self, task, time.perf_counter() + 0.1, *rest, **named),
+        lambda self, task, _, *rest, **named: run(self, task, self._budget.spent + 0.1, *rest, **named),
     )
 
 
@@ -86,8 +87,8 @@ def test_the_watch_goes_on_after_a_slow_signal_handler():
 
     before = signal.signal(signal.SIGINT, lambda *_: time.sleep(0.05))
     try:
-        with Stopper([], saves=False) as stopper:
-            assert stopper.run(task, time.perf_counter() + 1000, may_abandon=True) is None
+        with Stopper(Budget(None), [], saves=False) as stopper:
+            assert stopper.run(task, 1000, may_abandon=True) is None
     finally:
         may_end.set()
         signal.signal(signal.SIGINT, before)

@@ -137,7 +137,10 @@ def test_runs_of_a_batch_differ_in_everything(name):
         expected.append(support.padded_ideas(np.array(ideas), 13).tolist())
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
     with simulated_gpu():  # the last run's program has wide beams, and so serves any number of them
-        assert jax.jit(jax.vmap(functools.partial(build, start.blank(False))))(*batch).tolist() == expected
+        assert (
+            jax.jit(jax.vmap(functools.partial(build, start.without_settings(False))))(*batch).tolist()
+            == expected
+        )
 
 
 def test_beams_that_run_out_of_time_deal_nothing():
@@ -163,7 +166,7 @@ def test_a_batch_of_wide_beams_fits_a_card():
     """256 beams for each of 8 runs would take some 70 GB."""
     problem, start = support.flowshop(200, 20), Beam(width=20_000, scouts=256, beams=256, kept=1)
     *fixed, keys, ideas = arguments(problem, start, support.group(200, 3), (200, 20), 3)
-    batched = jax.jit(jax.vmap(functools.partial(build, start.blank(False), *fixed)))
+    batched = jax.jit(jax.vmap(functools.partial(build, start.without_settings(False), *fixed)))
     with simulated_gpu():
         lowered = batched.lower(np.stack([keys] * 8), np.stack([ideas] * 8))
         assert lowered.compile().memory_analysis().temp_size_in_bytes < cards.T4.memory_bytes / 4
@@ -176,7 +179,7 @@ def test_the_kernels_spill_nothing_and_half_fill_a_card(name):
         start = support.operator_named(problem, "start", name, {"width": 256, "scouts": 1, "beams": 1})
         tensors, words, request, *rows = arguments(problem, start, agents, (50, 20), 3)
         request = request._replace(control=np.array([-1, 1], np.int32))  # too late for any work
-        jax.jit(build, static_argnums=0)(start.blank(False), tensors, words, request, *rows)
+        jax.jit(build, static_argnums=0)(start.without_settings(False), tensors, words, request, *rows)
         used = [inspection.resources(launch.configuration, "T4") for launch in gpu.launches]
     assert {each.stack_bytes for each in used} == {0}
     assert min(each.occupancy for each in used) >= 0.5

@@ -7,7 +7,8 @@ import support
 import rtgo_jax as rtgo
 from rtgo_jax.core.choice import SEATS, Given
 from rtgo_jax.flowshop import defaults
-from rtgo_jax.flowshop.beam import MOST_BEAMS, Beam
+from rtgo_jax.flowshop.beam import Beam
+from rtgo_jax.flowshop.sizes import MOST_BEAMS
 
 
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 1000), (20, 5), (100, 20), (800, 60), (10_000, 3)])

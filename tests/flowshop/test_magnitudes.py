@@ -115,9 +115,9 @@ def test_scores_and_costs_stand_for_the_exact_costs(name):
         assert max(exact) <= scale.largest * (1 + 1e-15), seed
         for truth, score, cost in zip(exact, scores, costs.tolist(), strict=True):
             assert abs(truth - (score + scale.offset) * scale.unit) <= scale.error * scale.unit, seed
-            assert scale.agrees(cost, score, problem.whole), seed
+            assert scale.agrees(cost, score), seed
         assert exact[np.argmin(scores)] - min(exact) <= tolerance, seed
-        assert problem.costs_of_scores(np.array(scores)) == pytest.approx(
+        assert problem.scale.costs(np.array(scores)) == pytest.approx(
             costs, rel=1e-13, abs=float(scale.error * scale.unit)
         )
         assert problem.lowest_score() is None

@@ -180,3 +180,10 @@ def test_the_command_reads_matches_and_writes(tmp_path, monkeypatch, capsys):
     )
     assert "24 edges, of 24 in G and 24 in H" in capsys.readouterr().out
     assert main(["match", "g.txt", "h.csv", "-o", "h.csv"]) == 2
+
+
+def test_whole_weights_whose_products_pass_64_bits_are_matched_as_floats():
+    weights = np.triu(np.arange(1, 37).reshape(6, 6), 1)
+    weights[0, 1] = 10**10
+    order = [3, 0, 5, 1, 4, 2]
+    assert rtgo.match_graphs(weights[order][:, order], weights).permutation.tolist() == order

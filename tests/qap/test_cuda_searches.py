@@ -18,6 +18,7 @@ import rtgo_jax as rtgo
 from rtgo_jax.backends.backend import CUT, Request
 from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.core.integers import WORST, from_words
+from rtgo_jax.core.problem import for_search
 from rtgo_jax.qap.tensors import QapTensors
 
 pytestmark = needs_simulator
@@ -79,11 +80,13 @@ def search_batch(search, runs, agents, deadline=0):
     length = max(run.problem.n for run in runs)
     tensors = QapTensors.batched([run.problem.tensors for run in runs])
     backend = support.backend_named("cuda")
-    blank = support.operator_named(runs[0].problem, "local_search", search, {}).blank(generic=False)
+    blank = support.operator_named(runs[0].problem, "local_search", search, {}).without_settings(
+        generic=False
+    )
 
     def one(tensors, active, settings, keys, ideas):
         request = Request(active, 0, np.array([deadline, 1], np.int32))
-        problem = runs[0].problem.bare(tensors)
+        problem = for_search(runs[0].problem, tensors)
         return backend.new_ideas(problem, None, blank.with_settings(settings), request, (keys, ideas, ideas))
 
     elements = []
@@ -120,7 +123,7 @@ def checked_rows(run, agents, ideas, scores):
     assert (scores[run.active :] == WORST).all()
     ideas = ideas[: run.active]
     assert all(sorted(idea) == list(range(run.problem.n)) for idea in ideas)
-    costs = run.problem.costs_of_scores(scores[: run.active]).tolist()
+    costs = run.problem.scale.costs(scores[: run.active]).tolist()
     assert costs == list(map(support.plain_cost(run.problem), ideas))
     return ideas
 

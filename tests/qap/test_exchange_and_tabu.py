@@ -111,7 +111,7 @@ def test_deltas_are_exact_with_x64_off(top, past, symmetric):
             around = objective.swap(tensors, objective.survey(tensors, idea), np.int32(1), np.int32(4))
             return scores.of(around.deltas)
 
-    found = problem.costs_of_scores(
+    found = problem.scale.costs(
         support.from_words(jax.jit(after_a_swap)(problem.tensors, np.array(x, np.int32)))
     )
     x = reference.swapped(x, 1, 4)

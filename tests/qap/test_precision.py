@@ -75,16 +75,16 @@ def test_the_best_in_integers_is_the_best_in_exact_numbers_or_there_is_a_warning
             fixed = {2: 1} if seed % 2 else None
             problem = rtgo.QAP(flow, distance, linear=linear, fixed=fixed, maximize=maximize)
         ideas = np.array(list(itertools.permutations(range(problem.tensors.length))))
-        costs = exact_costs(problem, problem.permutations_of(ideas))
+        costs = exact_costs(problem, problem.reduction.expand(ideas))
         scores = [problem.tensors.host_score(idea) for idea in ideas]
         unit, offset, error, largest = problem.scale[:4]
         gaps = [cost / unit - offset - score for cost, score in zip(costs, scores, strict=True)]
-        assert -problem.error_near_best <= min(gaps) <= max(gaps) <= error, seed
+        assert -problem.scale.resolution <= min(gaps) <= max(gaps) <= error, seed
         assert max(map(abs, costs)) <= largest * (1 + 1e-15)
 
         found, best = int(np.argmin(scores)), max(costs) if maximize else min(costs)
-        is_flagged = warned or problem.error_near_best > 2**60  # which `solve` warns of
-        assert is_flagged or (costs[found] == best and gaps[found] <= problem.error_near_best), seed
+        is_flagged = warned or problem.scale.resolution > 2**60  # which `solve` warns of
+        assert is_flagged or (costs[found] == best and gaps[found] <= problem.scale.resolution), seed
         if scores[found] == problem.lowest_score():
             assert costs[found] == best
 
@@ -132,4 +132,4 @@ def test_ordinary_floats_are_only_rounded(n):
         normal = rng.normal(size=(n, n))
         for flow in normal, np.exp(2 * normal), np.exp(-50 * distance), changed(normal, 1e-17, (0, 1)):
             problem = rtgo.QAP(flow, distance, linear=rng.normal(size=(n, n)))
-            assert problem.scale.error == problem.error_near_best
+            assert problem.scale.error == problem.scale.resolution

@@ -13,10 +13,10 @@ import support
 from scipy.optimize import quadratic_assignment
 
 import rtgo_jax as rtgo
-from rtgo_jax.core import imports
+from rtgo_jax.core import budget
 from rtgo_jax.core.hashing import host_fork
 from rtgo_jax.qap import Relaxation
-from rtgo_jax.table.host_start import Order
+from rtgo_jax.table.host_start import StartRequest
 
 
 def shuffled(matrix, seed=0):
@@ -115,7 +115,7 @@ def test_no_permutation_beats_the_bound(maximize):
             flow, distance, linear=linear if seed % 5 < 2 else None, fixed=fixed, maximize=maximize
         )
         allowed = orders[orders[:, 1] == 2] if fixed else orders
-        best = min(map(problem.score_of_cost, rtgo.evaluate(problem, allowed).tolist()))
+        best = min(map(problem.scale.score, rtgo.evaluate(problem, allowed).tolist()))
         assert problem.lowest_score() <= best
         tight += problem.lowest_score() == best
     assert tight > 20
@@ -141,8 +141,8 @@ def test_fixed_pairs_with_large_entries_keep_exact_scores():
     flow, distance = rng.integers(-(2**33), 2**33, (6, 6)), rng.integers(-(2**22), 2**22, (6, 6))
     problem = rtgo.QAP(flow, distance, fixed={0: 3, 4: 1})
     for idea in map(np.array, itertools.permutations(range(4))):
-        cost = support.plain_cost(problem)(problem.permutations_of(idea).tolist())
-        assert problem.costs_of_scores(np.array(problem.tensors.host_score(idea))) == cost
+        cost = support.plain_cost(problem)(problem.reduction.expand(idea).tolist())
+        assert problem.scale.costs(np.array(problem.tensors.host_score(idea))) == cost
 
 
 def test_the_group_gets_different_good_ideas():
@@ -163,10 +163,10 @@ def test_a_cut_at_any_point_leaves_true_ideas():
     problem = rtgo.QAP(*noisy_pair(30)[:2], maximize=True)
     for patience in range(0, 60, 3):
         asked = itertools.count()
-        order = Order(0, 3, lambda asked=asked, patience=patience: next(asked) >= patience)
+        order = StartRequest(0, 3, lambda asked=asked, patience=patience: next(asked) >= patience)
         ideas, scores = Relaxation(2, 2, 4).ideas_for(problem.tensors, order, None)
         assert patience < next(asked) < patience + 8
-        assert rtgo.evaluate(problem, ideas).tolist() == problem.costs_of_scores(scores).tolist()
+        assert rtgo.evaluate(problem, ideas).tolist() == problem.scale.costs(scores).tolist()
 
 
 def digest_of_starts():
@@ -174,7 +174,7 @@ def digest_of_starts():
     digest, entries = hashlib.sha256(), host_fork(7, np.arange(3 * 130 * 130)).reshape(3, 130, 130) >> 8
     for matrices in (entries % 40 == 0, entries % 5000, (entries % 30 == 0) * (entries % 97)):
         problem = rtgo.QAP(matrices[0], matrices[1], linear=matrices[2], maximize=True)
-        ideas, _ = Relaxation(2, 2, 12).ideas_for(problem.tensors, Order(5, 6, lambda: False), None)
+        ideas, _ = Relaxation(2, 2, 12).ideas_for(problem.tensors, StartRequest(5, 6, lambda: False), None)
         digest.update(ideas.astype("<i4").tobytes())
     return digest.hexdigest()[:16]
 
@@ -192,5 +192,5 @@ def test_importing_scipy_counts_as_compilation_and_not_against_the_limit(monkeyp
         time.sleep(0.3)
         return importlib.import_module(name)
 
-    monkeypatch.setattr(imports, "import_module", slowly)
+    monkeypatch.setattr(budget, "import_module", slowly)
     assert rtgo.solve(problem, time_limit=0.01).compile_seconds >= 0.3

@@ -11,7 +11,7 @@ import rtgo_jax as rtgo
 from rtgo_jax.core.choice import Given
 from rtgo_jax.qap import Blocks, Growth
 from rtgo_jax.qap.clusters import shared_levels
-from rtgo_jax.table.host_start import Order
+from rtgo_jax.table.host_start import StartRequest
 
 
 def symmetric(matrix):
@@ -43,7 +43,7 @@ def in_blocks(sizes, seed=0):
 
 
 def proposed(start, problem, agents=4, stopped=lambda: False):
-    return list(start.propose(problem.tensors, Order(1, agents, stopped)))
+    return list(start.propose(problem.tensors, StartRequest(1, agents, stopped)))
 
 
 def first_cost(start, problem):
@@ -134,8 +134,8 @@ def test_the_default_takes_each_start_only_for_its_kind():
 @pytest.mark.parametrize("top", [1, 20])
 def test_a_start_takes_any_problem(start, n, top):
     problem = support.qap(n, top)
-    ideas, scores = start.ideas_for(problem.tensors, Order(1, 3, lambda: False), None)
-    assert problem.costs_of_scores(scores).tolist() == list(map(support.plain_cost(problem), ideas))
+    ideas, scores = start.ideas_for(problem.tensors, StartRequest(1, 3, lambda: False), None)
+    assert problem.scale.costs(scores).tolist() == list(map(support.plain_cost(problem), ideas))
 
 
 @pytest.mark.parametrize("start", [Growth(2**20), Blocks(2**30)], ids=str)

@@ -46,7 +46,9 @@ def arguments(problem, sbx, agents, shape=None, active=None, perturbation=COMBIN
 
 def children(problem, text, agents, *shape, **options):
     sbx = rtgo.Sbx(text)
-    found = compiled(problem.kind, sbx.blank(False), *arguments(problem, sbx, agents, *shape, **options))
+    found = compiled(
+        problem.kind, sbx.without_settings(False), *arguments(problem, sbx, agents, *shape, **options)
+    )
     return support.unpadded_ideas(np.asarray(found), problem.n)
 
 
@@ -105,7 +107,9 @@ def test_runs_of_a_batch_differ_in_everything():
         expected[-1] += agents[1][active:].tolist()
     batch = jax.tree.map(lambda *leaves: np.stack(leaves).reshape(2, 3, *leaves[0].shape), *runs)
     with simulated_gpu():
-        found = jax.jit(jax.vmap(jax.vmap(functools.partial(combine, "flowshop", sbx.blank(False)))))(*batch)
+        found = jax.jit(
+            jax.vmap(jax.vmap(functools.partial(combine, "flowshop", sbx.without_settings(False))))
+        )(*batch)
     rows = np.asarray(found).reshape(6, 7, 61)
     assert [support.unpadded_ideas(ideas, n) for ideas, n in zip(rows, sizes, strict=True)] == expected
 
@@ -122,7 +126,9 @@ def test_scratch_grows_with_neither_the_group_nor_the_batch():
         problem, sbx = support.flowshop(2000, 2), rtgo.Sbx("U/P/R")
         *fixed, rows = arguments(problem, sbx, support.group(2000, 1))
         rows = [jax.ShapeDtypeStruct((runs, agents, *part.shape[1:]), part.dtype) for part in rows]
-        batched = jax.jit(jax.vmap(functools.partial(combine, "flowshop", sbx.blank(False), *fixed)))
+        batched = jax.jit(
+            jax.vmap(functools.partial(combine, "flowshop", sbx.without_settings(False), *fixed))
+        )
         return batched.lower(rows).compile().memory_analysis().temp_size_in_bytes
 
     with simulated_gpu():

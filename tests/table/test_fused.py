@@ -1,9 +1,6 @@
 """The table's CUDA kernels give what its JAX code defines."""
 
-import dataclasses
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import support
@@ -11,13 +8,11 @@ from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends.backend import CUT, DONE, Ideas
-from rtgo_jax.backends.cuda import cards
+from rtgo_jax.backends.cuda import cards, table
 from rtgo_jax.backends.cuda.backend import Cuda
-from rtgo_jax.core.hashing import random_order
 from rtgo_jax.core.integers import WORST, to_words
-from rtgo_jax.table import fused, group
-from rtgo_jax.table.advance import advance
-from rtgo_jax.table.seating import neighbours
+from rtgo_jax.table.group import accept
+from rtgo_jax.table.seating import random_neighbours
 
 pytestmark = needs_simulator
 
@@ -27,18 +22,18 @@ pytestmark = needs_simulator
 def test_neighbours(seats, room):
     keys = np.array([1, 2**32 - 1, 77, 5], np.uint32)
     sizes = np.array([seats, seats // 2 + 1, min(seats, 3), 1], np.int32)
-    expected = jax.vmap(lambda key, size: neighbours(random_order(key, size, seats), size))(keys, sizes)
+    expected = jax.vmap(lambda key, size: random_neighbours(key, size, seats))(keys, sizes)
     with simulated_gpu(backwards=seats == 700):
-        found = jax.vmap(lambda key, size: fused.random_neighbours(key, size, seats, room))(keys, sizes)
+        found = jax.vmap(lambda key, size: table.random_neighbours(key, size, seats, room))(keys, sizes)
     assert np.array_equal(found, np.where(np.arange(seats) < sizes[:, None], expected, 0))
 
 
-def test_settling(monkeypatch):
+def test_accepting():
     """The scores tie often, and differ in either word. Each case has its own flags and its own new ideas."""
     cases, seats, n = 96, 301, 37
     rng = np.random.default_rng(0)
     problem = support.flowshop(n, 2)
-    state = rtgo.init(problem, agents=seats, renewal=rtgo.Renewal(patience=3), backend="jax")
+    state = rtgo.init(problem, agents=seats, backend="jax")
     values = np.array([-(2**40), -5, 7, 2**31, 2**32 + 1, 2**40, WORST])
 
     def scores(*shape):
@@ -53,16 +48,17 @@ def test_settling(monkeypatch):
     new = Ideas(ideas(seats), scores(seats), rng.choice(np.array([DONE, DONE, CUT], np.int32), cases))
     running = rng.random(cases) < 0.8
 
-    def outcomes(method):
-        def one(own_fields, own_new, own_running):
-            monkeypatch.setattr(group, "combine_and_improve", lambda *_: own_new)
-            return advance(
-                problem, method, state.group.replace(**own_fields), jnp.zeros(2, jnp.int32), own_running
-            )
+    renewing = rng.random(cases) < 0.25
 
-        return jax.device_get(jax.jit(jax.vmap(one))(fields, new, running))
+    def outcomes(function):
+        def one(own_fields, *others):
+            return function(state.group.replace(**own_fields), *others)
 
+        return jax.device_get(jax.jit(jax.vmap(one))(fields, new, renewing, running))
+
+    twin = Cuda(card=cards.T4).fused(accept)
+    assert twin is not accept
     with simulated_gpu():
-        found = outcomes(dataclasses.replace(state.method, backend=Cuda(card=cards.T4)))
-    jax.tree.map(np.testing.assert_array_equal, found, outcomes(state.method))
-    assert len(set(found.group.stale.tolist())) == 4
+        found = outcomes(twin)
+    jax.tree.map(np.testing.assert_array_equal, found, outcomes(accept))
+    assert len(set(found[0].stale.tolist())) == 5

@@ -9,7 +9,7 @@ import reference
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.table.seating import RandomSeating, neighbours, take_seats
+from rtgo_jax.table.seating import random_neighbours
 
 CASES = {
     "flowshop": (support.flowshop(9, 4), "MP(CA1P/O/-)", reference.insertion_search),
@@ -39,7 +39,7 @@ def test_all_round_tables_are_equally_likely():
     """Four agents can sit in six cyclic orders. Each count has a standard deviation of 29."""
 
     def table(key):
-        return neighbours(take_seats(RandomSeating(), key, np.int32(4), 6)[0], np.int32(4))
+        return random_neighbours(key, np.int32(4), 6)
 
     tables = jax.vmap(table)(np.arange(6000, dtype=np.uint32))
     counts = collections.Counter(map(tuple, np.asarray(tables)[:, :4].tolist()))

@@ -14,7 +14,7 @@ from support import BACKENDS, bits, plain_cost, qap
 import rtgo_jax as rtgo
 from rtgo_jax.core.hashing import host_fork, host_order, random_order
 from rtgo_jax.core.operator import count
-from rtgo_jax.driver import programs
+from rtgo_jax.driver import compiling
 from rtgo_jax.table.host_start import HostStart
 
 PROBLEM = qap(9, linear=np.arange(81).reshape(9, 9) % 7, fixed={2: 5})
@@ -25,30 +25,30 @@ class Draws(HostStart):
     name = "draws"
     draws: Any = count(0, 1000)
 
-    def propose(self, tensors, order):
+    def propose(self, tensors, request):
         for draw in range(self.draws):
-            yield host_order(host_fork(order.key, draw), tensors.length)
+            yield host_order(host_fork(request.key, draw), tensors.length)
 
 
 class Endless(HostStart):
     name = "endless"
 
-    def propose(self, tensors, order):
-        while not order.stopped():
+    def propose(self, tensors, request):
+        while not request.stopped():
             pass
         yield np.arange(tensors.length)[::-1]
 
 
 class Interrupting(Endless):
-    def propose(self, tensors, order):
+    def propose(self, tensors, request):
         signal.raise_signal(signal.SIGINT)
-        return super().propose(tensors, order)
+        return super().propose(tensors, request)
 
 
 class Everything(HostStart):
     name = "everything"
 
-    def propose(self, tensors, order):
+    def propose(self, tensors, request):
         yield from map(np.array, itertools.permutations(range(tensors.length)))
         raise AssertionError("the optimum was not recognised")
 
@@ -87,7 +87,7 @@ def test_a_checkpoint_goes_on_from_the_start(tmp_path):
 
 
 def test_nothing_is_compiled_after_an_optimal_start(monkeypatch):
-    monkeypatch.setattr(programs, "compiled", None)
+    monkeypatch.setattr(compiling, "_compile", None)
     weights, order = np.arange(25).reshape(5, 5) * (1 - np.eye(5, dtype=int)), [3, 0, 4, 1, 2]
     result = rtgo.solve(rtgo.QAP(weights[order][:, order], weights, maximize=True), start=Everything())
     assert (result.permutation.tolist(), result.stop_reason, result.sessions) == (order, "optimal", 0)

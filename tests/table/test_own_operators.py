@@ -15,7 +15,7 @@ import support
 import rtgo_jax as rtgo
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.seeds import as_word
-from rtgo_jax.driver import programs
+from rtgo_jax.driver import compiling
 from rtgo_jax.table.roles import LocalSearch
 
 SHOP, QAP = support.flowshop(31, 4), support.qap(8, fixed={2: 4, 5: 0})
@@ -170,7 +170,7 @@ def test_a_rare_fault_inside_jit_is_raised_when_the_state_is_read():
     ],
 )
 def test_bad_operators_are_refused_before_compilation(options, cause, monkeypatch):
-    monkeypatch.delattr(programs, "compiled")
+    monkeypatch.delattr(compiling, "_compile")
     with pytest.raises(rtgo.InputError, match=cause):
         rtgo.solve(SHOP, **options)
 
@@ -237,9 +237,9 @@ def test_settings_and_closed_over_values_can_be_swept_under_vmap():
 def test_settings_reach_the_search_and_a_sweep_compiles_nothing():
     options = {"agents": 3, "sessions": 1, "sbx": "U/P/PM"}
     rtgo.solve(QAP, local_search=rtgo.qap.Tabu(), **options)
-    compiled = programs._compile.cache_info().misses
+    compiled = compiling._compile.cache_info().misses
     none, short = (rtgo.solve(QAP, local_search=rtgo.qap.Tabu(steps=steps), **options) for steps in (0, 3))
-    assert programs._compile.cache_info().misses == compiled
+    assert compiling._compile.cache_info().misses == compiled
     assert support.bits(none) == support.bits(rtgo.solve(QAP, local_search="none", **options))
     assert short.cost < none.cost
 
@@ -266,7 +266,7 @@ class Rotate(LocalSearch):
 
 def test_a_new_operator_takes_its_class_and_one_line(monkeypatch):
     monkeypatch.setattr(Rotate, "completed", lambda self, _: self.filled(places=2))
-    monkeypatch.setattr(rtgo.flowshop, "Rotate", Rotate, raising=False)
+    monkeypatch.setattr(rtgo.FlowShop, "operators", (*rtgo.FlowShop.operators, Rotate))
     options = {"agents": 4, "sessions": 3, "effort": 0.01}
     expected = rtgo.solve(SHOP, local_search=lambda key, _, p: jnp.roll(p, 2), **options)
     assert support.bits(rtgo.solve(SHOP, local_search="rotate", **options)) == support.bits(expected)

@@ -55,9 +55,9 @@ def test_auto_checks_once_and_then_runs_on_the_gpu():
     options = {"method": "paper", "agents": 600, "sessions": 1, "threads": 1}
     with simulated_gpu() as gpu:
         small, large = rtgo.solve(QAP, **PAPER), rtgo.solve(QAP, **options)
-        first = [launch.name for launch in gpu.launches].count("settle")  # of the check, and the search
+        first = [launch.name for launch in gpu.launches].count("accept")  # of the check, and the search
         mixed = rtgo.solve_many([QAP, support.qap(5)], **options | {"sessions": 0})
-        assert [launch.name for launch in gpu.launches].count("settle") == first == 2 + 1
+        assert [launch.name for launch in gpu.launches].count("accept") == first == 2 + 1
     assert [result.backend for result in (small, large, *mixed)] == ["native", "cuda", "cuda", "native"]
     assert support.bits(large) == support.bits(rtgo.solve(QAP, **options))
 
@@ -70,7 +70,7 @@ def test_init_checks_while_it_is_traced(monkeypatch):
     selfcheck._compare.cache_clear()
     with simulated_gpu() as gpu:
         large = jax.eval_shape(gather, QAP, 3)
-        assert any(launch.name == "settle" for launch in gpu.launches)
+        assert any(launch.name == "accept" for launch in gpu.launches)
         assert (large.method.backend.name, rtgo.init(QAP, agents=4).method.backend.name) == ("cuda", "native")
 
 

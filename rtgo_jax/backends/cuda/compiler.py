@@ -8,16 +8,13 @@ kernels; ``__CUDACC__`` tells the two compilers apart.
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
-import os
 import re
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 from rtgo_jax.backends.cuda import nvrtc, ptx
 from rtgo_jax.backends.cuda.wheels import CudaError
+from rtgo_jax.core import cache
 
 Defines = Mapping[str, int | str]
 
@@ -66,10 +63,10 @@ def compile_source(source: str, defines: Defines) -> str:
     texts = _read_with_headers(path)
     macros = "".join(_define(name, value) for name, value in sorted(defines.items()))
     text = f"{macros}#line 1\n{texts[0]}"
-    parts = path.name, text, texts[1:], _STANDARD_HEADERS, _OPTIONS, nvrtc.identity()
-    key = _digest(repr(parts))
+    key = cache.key_of(path.name, text, texts[1:], _STANDARD_HEADERS, _OPTIONS, nvrtc.identity())
     if key not in _compiled:
-        _compiled[key] = ptx.for_shipping(_load(key) or _compile(key, path, text))
+        stored = cache.load("ptx", key)
+        _compiled[key] = ptx.for_shipping(stored.decode() if stored else _compile(key, path, text))
     return _compiled[key]
 
 
@@ -97,37 +94,5 @@ def _read_with_headers(path: Path) -> list[str]:
 def _compile(key: str, path: Path, text: str) -> str:
     folders = f"-I{path.parent}", f"-I{kernels_folder()}"
     code = nvrtc.to_ptx(path.name, text, _STANDARD_HEADERS, _OPTIONS + folders)
-    _store(key, code)
+    cache.store("ptx", key, code.encode())
     return code
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _cache_path(key: str) -> Path:
-    if chosen := os.environ.get("RTGO_CACHE"):
-        return Path(chosen).expanduser() / "ptx" / key
-    import pooch
-
-    return Path(pooch.os_cache("rtgo_jax"), "ptx", key)
-
-
-def _load(key: str) -> str | None:
-    """NVRTC's output from the disk, if it is there and whole."""
-    with contextlib.suppress(OSError, UnicodeError):
-        checksum, _, code = _cache_path(key).read_text(encoding="utf-8").partition("\n")
-        if checksum == _digest(key + code):
-            return code
-    return None
-
-
-def _store(key: str, code: str) -> None:
-    """Keep NVRTC's output if the disk allows it. Other processes see all of the file or none."""
-    path = _cache_path(key)
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, key)
-            draft.write_text(f"{_digest(key + code)}\n{code}", encoding="utf-8")
-            draft.replace(path)

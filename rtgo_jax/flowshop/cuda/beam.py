@@ -11,8 +11,8 @@ from rtgo_jax.backends.cuda import workspace
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
-from rtgo_jax.flowshop.beam import MOST_BEAMS, SCOUT_RATIO
 from rtgo_jax.flowshop.cuda.beam_search import Beams
+from rtgo_jax.flowshop.sizes import MOST_BEAMS, SCOUT_RATIO
 
 _DEALING_THREADS = 2 * MOST_BEAMS  # one for each schedule
 

@@ -10,7 +10,7 @@ from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
 from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, results_like, scratch
-from rtgo_jax.flowshop.tabu import WINDOW
+from rtgo_jax.flowshop.sizes import WINDOW
 
 _OTHER_SHARED_BYTES = 1024  # of a block, for the window's offers and for rounding
 _BUSY_THREADS = 512  # keep a multiprocessor's schedulers fed

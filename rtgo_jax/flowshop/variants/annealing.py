@@ -12,8 +12,10 @@ from jax import Array
 from rtgo_jax.backends.timed import Stoppable
 from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, share
 from rtgo_jax.flowshop.limits import MAX_JOBS
+from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.moves import best_move
 from rtgo_jax.flowshop.variants.recurrence import column, costs, shop_of
@@ -42,7 +44,7 @@ class Annealing(Stoppable, LocalSearch):
 
     name = "annealing"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/annealing", cuda.annealing)
 
     steps: Any = count(0, MOST_STEPS)
     temperature: Any = share()

@@ -1,8 +1,8 @@
-"""The launches of kernels/flowshop/variants. Each function is an operator's `run` in the CUDA back end."""
+"""The launches of kernels/flowshop/variants. Each is an operator's, for the CUDA back end."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import jax.numpy as jnp
 from jax import Array, ShapeDtypeStruct, lax
@@ -12,12 +12,18 @@ from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
 from rtgo_jax.core.hashing import fork, places
-from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, twin_slots
+from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO, twin_slots
+from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table import cuda_sbx
 
 _TRIALS_AT_ONCE = 4
 _BLOCK = 128
 _RESIDENT_THREADS = 256  # a thread keeps a number for each machine in its registers
+
+
+def or_plain(variant: Callable[..., object], plain: Callable[..., object]) -> Callable[..., object]:
+    """The launch of an operator that serves every flowshop."""
+    return lambda call, *rows: (variant if isinstance(call.tensors, VariantTensors) else plain)(call, *rows)
 
 
 def _defines(call: Call, agents: int) -> dict[str, int | str]:
@@ -92,7 +98,7 @@ def forward(call: Call, keys: Array, ideas: Array) -> Array:
     """The schedules of the wide beams and then of the scouts, dealt round the group."""
     start, agents = call.operator, places(len(ideas))
     guides = fork(keys[0], places(start.scouts))
-    orders, scores = _beams(call, guides, -(-start.width // SCOUT_RATIO))
+    orders, scores = _beams(call, guides, -(-start.width // FORWARD_SCOUT_RATIO))
     ranks = lax.sort((scores[:, 1], scores[:, 0].astype(jnp.uint32), places(start.scouts)), num_keys=3)[2]
     orders = orders[ranks]
     if start.beams:

@@ -9,9 +9,10 @@ import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.flowshop.limits import MAX_JOBS
+from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
-from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, Forward
+from rtgo_jax.flowshop.variants.forward import Forward
 from rtgo_jax.flowshop.variants.segments import Segments
 from rtgo_jax.flowshop.variants.shop import Rules
 from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
@@ -92,10 +93,14 @@ def _beams(tensors: VariantTensors, start: Forward, seconds: float) -> tuple[For
     nodes = min(seconds / level, n**3)  # on one level, over all beams
     scouts = int(np.clip(nodes / (2 + 2 * _LEVEL_NODES), 1, 64))
     beams = 2 * int(np.clip(math.sqrt(nodes) / 200, 1, 32)) if scouts > 3 else 0
-    width = (nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / SCOUT_RATIO + beams + 0.5) if beams else 1
+    width = (
+        (nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / FORWARD_SCOUT_RATIO + beams + 0.5)
+        if beams
+        else 1
+    )
     most = min(2**23 // n, 2**21 // (tensors.form.machines + 8))  # some 50 MB for each thread
     start = start.filled(width=int(np.clip(width, 1, most)), scouts=scouts, beams=beams)
-    narrow = -(-start.width // SCOUT_RATIO)
+    narrow = -(-start.width // FORWARD_SCOUT_RATIO)
     return start, level * (
         start.scouts * (narrow + _LEVEL_NODES) + start.beams * (start.width + _LEVEL_NODES)
     )
@@ -137,4 +142,6 @@ def choose(tensors: VariantTensors, given: Given) -> Choice:
     choice = Choice(sbx, search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
     waits = patience(_patience_seconds(n, m), seconds * agents / searches)
     width = start.known("width", 0) if isinstance(start, Forward) else 0
-    return choice._replace(patience=waits, serial=width * (1 + 1 / SCOUT_RATIO) * n * node_seconds(tensors))
+    return choice._replace(
+        patience=waits, serial=width * (1 + 1 / FORWARD_SCOUT_RATIO) * n * node_seconds(tensors)
+    )

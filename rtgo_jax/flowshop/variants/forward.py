@@ -13,8 +13,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import below, first_true, fork, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO, twin_slots
+from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.recurrence import (
     Front,
     add_job,
@@ -28,7 +31,6 @@ from rtgo_jax.flowshop.variants.shop import Shop
 from rtgo_jax.flowshop.variants.tensors import COARSE_CAPS, Column, VariantTensors
 from rtgo_jax.table.roles import Start
 
-SCOUT_RATIO = 32
 MOST_NODES = 2**26  # of one beam, over all levels or all machines
 
 _DEAD = 2**31 - 1
@@ -52,7 +54,7 @@ class Forward(Start):
 
     name = "forward"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/forward", cuda.forward)
     shapes = ("width", "scouts", "beams")
 
     width: Any = count(1, 2**23)
@@ -69,7 +71,7 @@ class Forward(Start):
 
     def apply(self, tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
         coarse, guides = _coarse(tensors), fork(keys[0], places(self.scouts))
-        orders = lax.map(lambda key: _beam(coarse, key, -(-self.width // SCOUT_RATIO)), guides)
+        orders = lax.map(lambda key: _beam(coarse, key, -(-self.width // FORWARD_SCOUT_RATIO)), guides)
         ranks = lax.sort((costs(shop_of(tensors), orders), places(self.scouts)), num_keys=2)[1]
         orders = orders[ranks]
         if self.beams:
@@ -173,11 +175,6 @@ def _guides(coarse: Coarse, guide: Guide, nodes: Nodes, best: Array, remaining: 
         guides = cost + (guides * (guide.idle * weight // (4 * m)) >> 4) - (paid - paid[best])[None] - prices
     guides = jnp.minimum(jnp.where(remaining > 0, guides, cost), _DEAD - 1)
     return jnp.where(nodes.taken, _DEAD, guides).T
-
-
-def twin_slots(width: int) -> int:
-    """The places in the table that finds nodes with the same jobs."""
-    return 1 << (2 * width - 1).bit_length()
 
 
 def _children(

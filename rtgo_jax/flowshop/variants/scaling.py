@@ -132,9 +132,8 @@ def _of_mixed_magnitudes(shop: Shop, clock: Clock) -> tuple[Shop, Scale]:
     if not scale.error or steps >= _FEWEST_STEPS or not (milder := _with_milder_setups(shop)):
         return scaled, scale
     scaled, scale = _in_all_bits(milder, clock._replace(is_decimal=False))
-    return scaled, scale._replace(
-        error=scale.error + math.ceil(Fraction(bounds.largest_cost(shop)) / scale.unit)
-    )
+    shrunk = math.ceil(Fraction(bounds.largest_cost(shop)) / scale.unit)
+    return scaled, scale._replace(error=scale.error + shrunk, error_near_best=scale.error)
 
 
 def _with_milder_setups(shop: Shop) -> Shop | None:

@@ -11,7 +11,9 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, fork, inverse, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, share
+from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.recurrence import column, shop_of
 from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
@@ -34,7 +36,7 @@ class Segments(LocalSearch):
 
     name = "segments"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/segments", cuda.segments)
 
     steps: Any = count(0, MOST_STEPS)
     temperature: Any = share()

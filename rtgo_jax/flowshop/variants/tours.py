@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtgo_jax.core.imports import late_import
+from rtgo_jax.core.budget import late_import
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
 from rtgo_jax.flowshop.setups import Setups

@@ -16,18 +16,20 @@ from rtgo_jax.qap.relaxed.gains import CutError, Gains
 from rtgo_jax.qap.relaxed.graduated import Graduated, Schedule
 from rtgo_jax.qap.relaxed.refinement import exact_match
 from rtgo_jax.qap.tensors import QapTensors
-from rtgo_jax.table.host_start import Order
+from rtgo_jax.table.host_start import StartRequest
 
 _LIKENESS = 2.0  # the edges that it costs to pair nodes with a feature 1.4 standard deviations apart
 
 
-def proposals(tensors: QapTensors, order: Order, climbs: int, gradations: int, steps: int) -> Iterator[Array]:
+def proposals(
+    tensors: QapTensors, request: StartRequest, climbs: int, gradations: int, steps: int
+) -> Iterator[Array]:
     """The cheapest ideas come first, as any may be optimal and the time may end at any point."""
     try:
         work = steps * (2**18 + 8 * tensors.length**2)  # about the time of one run
-        if (idea := exact_match(tensors, work, order.stopped)) is not None:
+        if (idea := exact_match(tensors, work, request.stopped)) is not None:
             yield idea
-        gains = Gains(tensors, order.stopped)
+        gains = Gains(tensors, request.stopped)
     except CutError:
         yield _busiest_at_most_central(tensors)
         return
@@ -36,10 +38,10 @@ def proposals(tensors: QapTensors, order: Order, climbs: int, gradations: int, s
         graduated = functools.cache(lambda: Graduated(gains))
         for run in range(max(climbs, gradations)):
             if run < climbs:
-                towards = host_order(host_fork(order.key, 2 * run), gains.n) if run else None
+                towards = host_order(host_fork(request.key, 2 * run), gains.n) if run else None
                 yield from frank_wolfe(gains, steps, towards)
             if run < gradations:
-                schedule = _schedule(host_fork(order.key, 2 * run + 1), run, gradations, steps)
+                schedule = _schedule(host_fork(request.key, 2 * run + 1), run, gradations, steps)
                 yield from ascended(gains, graduated().run(schedule))
 
 

@@ -90,7 +90,7 @@ def test_the_other_back_ends_give_the_same_bits(backend):
     given = rtgo.FlowShop(times, objective="tardiness", zero="skip", **numbers)
     assert given.tensors.form.families
     assert searched(given, backend) == searched(given, INSTRUCTION_SETS[-1])
-    make, *arguments = given.sampler()
+    make, arguments = given.kernels.sample, given.kernels.sample_arguments
     assert make(*arguments).tensors.form.families
 
 

@@ -23,7 +23,7 @@ def test_every_combination_has_the_costs_and_timetable_of_plain_python():
         plain, name = Plain(problem), label(options)
         costs = rtgo.evaluate(problem, ORDERS)
         assert costs.tolist() == list(map(plain, ORDERS.tolist())), name
-        assert problem.costs_of_scores(np.array(problem.lowest_score())) <= costs.min(), name
+        assert problem.scale.costs(np.array(problem.lowest_score())) <= costs.min(), name
         assert problem.completions(ORDERS).max() <= horizon(problem._shop), name
 
         order = ORDERS[seed % len(ORDERS)]

@@ -168,7 +168,7 @@ def test_the_planned_work_grows_with_the_effort(options):
 def test_the_sample_that_checks_a_gpu_runs_the_same_kernels():
     for seed, options in enumerate(COMBINATIONS[1::5]):
         problem = variant(20, 4, seed, **options)
-        make, *arguments = problem.sampler()
+        make, arguments = problem.kernels.sample, problem.kernels.sample_arguments
         form, sample = problem.tensors.form, make(*arguments).tensors.form
         assert sample._replace(neighbours=0) == form._replace(neighbours=0), problem
         assert bool(sample.neighbours) == bool(form.neighbours)

@@ -1,7 +1,7 @@
 // The end of a session in one launch, where XLA takes about ten: lines 9 and 12 of Algorithm 1, and the count of
-// stale sessions. The twin of `session` in rtgo_jax/table/group.py and of `advance` in advance.py.
+// stale sessions. The twin of `accept` in rtgo_jax/table/group.py.
 //
-// Each warp settles one agent. The first block also finds the leader, and updates the rest of the group.
+// Each warp takes one agent. The first block also finds the leader, and updates the rest of the group.
 #include "common/device.cuh"
 
 constexpr int kWarps = RTGO_BLOCK / 32;
@@ -40,7 +40,7 @@ __device__ __forceinline__ Leader lowest(const int32_t* scores, Leader* of_warp)
 }
 
 // The first five results begin as the first five operands, in the same memory.
-RTGO_KERNEL settle(const void* ideas_in, const void* best_idea_in, const void* best_score_in, const void* session_in,
+RTGO_KERNEL accept(const void* ideas_in, const void* best_idea_in, const void* best_score_in, const void* session_in,
                    const void* stale_in, const int32_t* old_scores, const int32_t* new_ideas,
                    const int32_t* new_scores, const int32_t* status, const bool* renewing, const bool* running,
                    int32_t* ideas, int32_t* best_idea, int32_t* best_score, int32_t* session, int32_t* stale,

@@ -1,4 +1,4 @@
-"""Run inside the user's process, whatever its JAX settings are."""
+"""Set aside the JAX settings of the user's process that our own code is not written for."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def own_settings() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def as_guest() -> Iterator[None]:
+def public_call() -> Iterator[None]:
     """The context of every public function that uses JAX."""
     with process.using_jax(), own_settings():
         yield

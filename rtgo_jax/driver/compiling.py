@@ -1,0 +1,107 @@
+"""Compile each of the driver's programs once: for this process, and for the next if it is all our code."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import pickle
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+import jax
+import jaxlib.version
+from jax.experimental import serialize_executable
+from jax.stages import Compiled
+
+from rtgo_jax.core import cache, mappings
+from rtgo_jax.core.budget import compiling
+from rtgo_jax.core.jax_settings import own_settings
+from rtgo_jax.core.process import in_background
+from rtgo_jax.core.tensors import Structure, structure
+from rtgo_jax.driver.programs import Layout, jitted
+
+_lock = threading.Lock()
+
+
+class Program:
+    """`begin` or `advance` for arguments of some shapes. It holds no code, so the cache alone bounds that."""
+
+    def __init__(self, function: Callable[..., Any], layout: Layout, *arguments: object) -> None:
+        self._key = function, layout, structure(arguments), bool(jax.enable_x64.value)
+
+    def start_compiling(self) -> Future[Compiled]:
+        """In the background, so that a batch's two programs take a core each."""
+        with compiling(), _lock:
+            return _compile(*self._key)
+
+    def compiled(self) -> Compiled:
+        with compiling():
+            try:
+                return self.start_compiling().result()
+            except Exception:
+                _compile.cache_clear()  # the cause may pass, as when a device was full
+                raise
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> Future[Compiled]:
+    mappings.make_room()
+    key = _key_on_disk(function, layout, shapes, x64)
+    if key and (stored := _load(key, layout)):
+        return in_background(lambda: stored)
+    arguments = [jax.ShapeDtypeStruct(*leaf, sharding=layout.placement) for leaf in shapes.leaves]
+    lowered = jitted(function, layout).lower(*jax.tree.unflatten(shapes.tree, arguments))
+
+    def work() -> Compiled:
+        with jax.enable_x64(x64), own_settings():
+            compiled = lowered.compile(_flags(layout))
+        if key:
+            _store(key, compiled)
+        return compiled
+
+    return in_background(work)
+
+
+mappings.droppable(_compile)
+
+
+def _flags(layout: Layout) -> dict[str, Any]:
+    """On a CPU, level 2 compiles these programs sooner than XLA's default of 3, and they run no slower."""
+    level = "xla_backend_optimization_level"
+    is_ours = layout.devices[0].platform == "cpu" and level not in os.environ.get("XLA_FLAGS", "")
+    return {level: 2} if is_ours else {}
+
+
+def _key_on_disk(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> str | None:
+    """All that decides a program. None unless it runs on one CPU, and this package defines it all."""
+    parts = [type(part) for part in layout.method.operators.values()]
+    is_ours = layout.is_built_in and all(part.__module__.startswith("rtgo_jax.") for part in parts)
+    if not is_ours or layout.method.own or [device.platform for device in layout.devices] != ["cpu"]:
+        return None
+    if (kernels := layout.method.backend.load()) is None:
+        return None
+    software = (
+        cache.source_digest(),
+        kernels,
+        jax.__version__,
+        jaxlib.version.__version__,
+        os.environ.get("XLA_FLAGS"),
+    )
+    return cache.key_of(function.__name__, layout, parts, shapes, x64, software, cache.processor())
+
+
+def _load(key: str, layout: Layout) -> Compiled | None:
+    if stored := cache.load("programs", key):
+        with contextlib.suppress(Exception):  # compiling is always a way out
+            code, in_tree, out_tree = pickle.loads(stored)
+            client = layout.devices[0].client
+            return serialize_executable.deserialize_and_load(code, in_tree, out_tree, client, layout.devices)
+    return None
+
+
+def _store(key: str, compiled: Compiled) -> None:
+    with contextlib.suppress(Exception):  # not every program can be serialised
+        cache.store("programs", key, pickle.dumps(serialize_executable.serialize(compiled)))
