@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -63,13 +64,13 @@ def account_for(found: Found, settings: Settings) -> Account:
                     guess(*layout.guesses)
                 account.sheets.append(SheetRoles(book.place(title), layout.table or "times", _lines(layout)))
             if not layouts:
-                role = _role_of_sheet(book, title, settings, account)
+                role = _role_of_sheet(book, title, found, settings, account)
                 account.sheets.append(SheetRoles(book.place(title), role, []))
     _refuse_stray_keys(found, settings, account)
     return account
 
 
-def _role_of_sheet(book: Book, title: str, settings: Settings, account: Account) -> str:
+def _role_of_sheet(book: Book, title: str, found: Found, settings: Settings, account: Account) -> str:
     """The role of a sheet that was not read."""
     grid, key = book.grids.get(title), f"sheet:{typable(title)}"
     if title in book.instances:
@@ -89,11 +90,16 @@ def _role_of_sheet(book: Book, title: str, settings: Settings, account: Account)
         return "hidden"
     elif grid is None and (settings.sheet or title not in book.hidden):  # another was chosen, or a picture
         return IGNORED
-    elif grid and not words.role(title) and not _is_table(grid):
+    elif grid and not words.role(title) and not _is_table(grid) and not grid.distinct_cells() & _names(found):
         return "notes"
     account.state("ignore", key)
     guess(f"{book.place(title)} is not read, and may change the answer. {remedy}")
     return UNREAD
+
+
+def _names(found: Found) -> set[str]:
+    """Text that names jobs, machines, facilities or locations says something about the problem."""
+    return {name for names in found.names for name in names or ()}
 
 
 def _is_table(grid: Grid) -> bool:
@@ -139,22 +145,30 @@ def _harmless_role(layout: Layout, column: int, found: Found) -> str | None:
     sample = list(dict.fromkeys(cells))[:200]
     if not cells:
         return "empty"
-    if any(map(dates.is_date, sample)) or words.mentions(heading, "*date *datum"):
+    if any(map(_is_time_point, sample)) or words.mentions(heading, "*date *datum"):
         return None
     if words.heads_notes(heading):
         return "notes"
     if all(map(units.unit_alone, sample)) and layout.machines_in:
         return "units"
-    is_distinct = len(set(cells)) == len(cells)
-    if layout.holds[0] == "point" and not is_distinct:  # as floors and buildings are
+    heads_names, is_distinct = words.heads_names(heading), len(set(cells)) == len(cells)
+    if layout.holds[0] == "point" and not (is_distinct and (heads_names or not heading)):  # floors, halls
         return None
     if not any(words.is_numeric(cell) or words.is_near_number(cell) for cell in sample):
-        names_jobs = found.kind == "flowshop" and not layout.table and set(cells) < set(found.names[0] or ())
-        return None if names_jobs else "text"  # as a column of predecessors does
-    names = words.heads_names(heading) or words.mentions(heading, "no nr id number")
+        return (
+            None if set(cells) < _names(found) and not heads_names else "text"
+        )  # predecessors, fixed places
     may_count = all(words.among(word, vocabulary.NAME_OR_QUANTITY) for word in words.tokens(heading))
-    is_index = counts_up(cells) and (may_count or names)
-    return "identifiers" if is_index or (not heading and is_distinct) or (names and not may_count) else None
+    if may_count:
+        return "identifiers" if counts_up(cells) or (is_distinct and not heading) else None
+    return "identifiers" if heads_names or words.mentions(heading, "no nr id number") else None
+
+
+def _is_time_point(cell: str) -> bool:
+    """Whether a cell is a date, perhaps without its year, or a week such as KW10."""
+    period = re.fullmatch(r"(\D+)\d\d?", cell)
+    is_period = period and words.mentions(period[1], vocabulary.LONG_PERIOD)
+    return bool(is_period) or dates.is_date(cell) or dates.is_date(f"{cell} 2024")
 
 
 def _about_column(layout: Layout, column: int) -> str:

@@ -48,6 +48,9 @@ def shop(machines=KNOWN, jobs=JOBS, column=None, place=1, footers=(), transposed
         ("Queue time", ORDINARY, KNOWN, 2),
         ("Queue time", ORDINARY, BRANDS, 2),
         ("Waiting", ORDINARY, KNOWN, 2),
+        ("Pending", ORDINARY, KNOWN, 4),
+        ("Mill queue", ORDINARY, KNOWN, 2),
+        ("Q1", ORDINARY, NUMBERED, 4),
         ("Ship day", ORDINARY, KNOWN, 4),
     ],
 )
@@ -92,7 +95,9 @@ def test_a_bottleneck_of_an_unknown_name_is_read_with_a_warning(table, machines)
     assert problem.times[:, 0].tolist() == LARGE
 
 
-@pytest.mark.parametrize("machines", [KNOWN, NUMBERED, BRANDS, ["Saw", "Kitting", "Haas VF2"], list("XYZ")])
+@pytest.mark.parametrize(
+    "machines", [KNOWN, NUMBERED, BRANDS, ["Band saw", "Paint booth", "Haas VF2"], list("XYZ")]
+)
 def test_a_clean_table_gives_no_warning(table, machines):
     assert load(table(shop(machines)), strict=True).times.tolist() == TIMES
 

@@ -41,6 +41,7 @@ def shown(capsys, *arguments):
     [
         (SHOP, {"Jobs": beside(JOBS, "Material date,2026-03-04,2026-03-02,2026-03-03")}, "Material date"),
         (SHOP, {"Jobs": beside(JOBS, "Jel,4.3.2026,,2.3.2026")}, "Jel"),
+        (SHOP, {"Jobs": beside(JOBS, "Steel,KW10,KW11,KW10")}, "Steel"),
         (SHOP, {"Jobs": beside(JOBS, "After,,A,A")}, "After"),
         (SHOP, {"Jobs": beside(JOBS, "Dry,,,")}, "Dry"),
         (SHOP, {"Jobs": f"Changeover,15 /  / {JOBS}"}, "row 1"),
@@ -52,7 +53,7 @@ def shown(capsys, *arguments):
         (CHANGED, {"Setups": f"{PAIRS} / Start,A,20 / Start,B,9"}, "'Start'"),
         (CHANGED, {"Setups": beside(PAIRS, "Cost,1,2,3,4,5,7")}, "Cost"),
         (LAYOUT, {"Linear": "Dept,A,B,C / Saw,,, / Weld,,X, / Paint,,,"}, "sheet 'Linear'"),
-        (LAYOUT, {"Allowed": "Dept,Bay / Weld,A / Saw,B"}, "sheet 'Allowed'"),
+        (LAYOUT, {"Allowed": "Weld,A"}, "sheet 'Allowed'"),
         ({"Distance": DISTANCE, "From-To": FLOW}, {"From-To": None, "Costs": FLOW}, "sheet 'Costs'"),
         (PLACED, {"Coordinates": beside(POINTS, "Floor,1,1,2")}, "Floor"),
         (PLACED, {"Coordinates": beside(POINTS, "Hall,East,East,West")}, "Hall"),
@@ -82,7 +83,7 @@ def test_what_is_left_out_is_reported_and_can_be_stated(sheets, capsys, clean, m
         {"Jobs": beside(JOBS, "Due,2026-03-04,2026-03-02,2026-03-03")},
         {"Read me": "Times are per lot / Version,2"},
         {"hidden": DISTANCE},
-        {"Setups": beside(f"{SETUPS} / D,2,9,1", "D,4,4,4,0")},
+        {"Jobs": beside(JOBS, "Family,A,B,C"), "Setups": beside(f"{SETUPS} / D,2,9,1", "D,4,4,4,0")},
         {"Setups": SETUPS.replace(",0", ",9999")},
     ],
 )

@@ -17,12 +17,12 @@ from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.tables import vocabulary, words
-from rtgo_jax.files.tables.facts import in_table_unit
 from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line
 from rtgo_jax.files.tables.machines import Machines, spelling
+from rtgo_jax.files.tables.moments import in_table_unit
 from rtgo_jax.files.tables.squares import is_diagonal_mark
-from rtgo_jax.files.tables.values import exactly
+from rtgo_jax.files.tables.values import exactly, refuse_negative
 
 _FROM = vocabulary.FROM + vocabulary.BEFORE
 _TO = vocabulary.TO + vocabulary.AFTER
@@ -67,8 +67,7 @@ class Reader:
         self.layout.columns += layout.columns
         layout = dataclasses.replace(layout, guesses=self.layout.guesses, stated=self.layout.stated)
         values = in_table_unit(layout, settings, self.shop, "the table of set-ups", zeros)
-        for i, j in np.argwhere(values.numbers < 0)[:1]:
-            raise InputError(f"{layout.place(layout.rows[i], layout.columns[j])} is a negative set-up time")
+        refuse_negative(layout, values.numbers, "a negative set-up time")
         return np.where(values.blank, np.nan, values.numbers)
 
     def _completed(self, machine: str | None, times: Array) -> Block:
@@ -104,10 +103,17 @@ class Reader:
         return UNREAD
 
     def _pass_over_name(self, name: str, lines: list[Line], is_entered: bool) -> None:
-        """A name that set-ups lead to is another product. One that they only leave is a starting state."""
-        is_product = is_entered and name != "0" and not words.mentions(name, vocabulary.MAYBE_FIGURE)
+        """A name that set-ups lead to is another family. One that they only leave is a starting state."""
+        is_family = (
+            is_entered
+            and not self.by_job
+            and name != "0"
+            and not words.mentions(name, vocabulary.MAYBE_FIGURE)
+        )
         role = self._pass_over(
-            name, f"the set-ups from or to {name!r} are not read, since no job has it", is_product
+            name,
+            f"the set-ups from or to {name!r} are not read, since no job has it",
+            is_family or words.is_total(name),
         )
         self.layout.roles |= dict.fromkeys(lines, role)
 
@@ -162,7 +168,7 @@ class Reader:
         for line, *others in strangers.values():
             name = grid.cell(line.number, side) if line.is_row else grid.cell(top, line.number)
             entries = self.layout.column(others[-1].number) if others and not others[-1].is_row else []
-            is_entered = words.is_total(name) or not all(map(is_diagonal_mark, entries))
+            is_entered = not all(map(is_diagonal_mark, entries))
             self._pass_over_name(unmarked(name), [line, *others], is_entered)
 
     def _label(self, cells: list[str], headings: list[str]) -> str:

@@ -49,7 +49,7 @@ def as_short_dates(cells: Sequence[str], order: str, start: datetime.date, years
     """
     days = []
     for cell in cells:
-        if parts := re.fullmatch(r"(\d\d?)[-/.,](\d\d?)\.?", cell):
+        if parts := re.fullmatch(r"(\d\d?)[-/.,](\d\d?)\.?", cell) or re.fullmatch(r"(\d\d)(\d\d)", cell):
             texts = [f"{parts[1]}/{parts[2]}/{start.year + shift}" for shift in (-1, 0, 1)]
             options = [_parsed(text, "dmy" if order == "dmy" else "mdy") for text in texts]
         else:  # a spreadsheet drops a leading zero

@@ -26,9 +26,13 @@ _RATE_OR_SIGN = re.compile(r"(?i)([(\[]\w+/|\bper |\bpro )(h|hr|hour|min|minute|
 
 def doubted_machines(names: Sequence[str], times: Array) -> dict[int, str]:
     """The reason against each doubtful line of the times ``[machines, jobs]``. Names may be empty."""
+    if all(map(str.isdecimal, names)):  # numbers only count the lines
+        names = [""] * len(names)
     series = _series(names)
+    are_activities = 2 * sum(map(_names_activity, names)) > len(names)
     known = [
-        size > 0 or names_machine(name) or _names_activity(name)
+        _ends_in_process(name)
+        or (not names_other(name) and (size > 0 or (are_activities and _names_activity(name))))
         for name, size in zip(names, series, strict=True)
     ]
     timed = list(map(_is_timed, names))
@@ -41,6 +45,7 @@ def doubted_machines(names: Sequence[str], times: Array) -> dict[int, str]:
         is_small = (gaps[index] <= 1 / 5 or (line.max() <= 3 <= jobs)) and 0 < 2 * line.max() <= usual
         is_rank = jobs >= 5 and (np.sort(line) == np.arange(1, jobs + 1)).all()
         is_unlike = 2 * sum(known) >= len(names) or 2 * timed.count(timed[index]) < len(names)
+        is_model = bool(re.search(r"\d", name)) and not any(series)
         if 2 * series[index] > len(names):
             continue
         if names_other(name, series[index] > 0):
@@ -49,7 +54,7 @@ def doubted_machines(names: Sequence[str], times: Array) -> dict[int, str]:
             doubts[index] = "its numbers are far larger than the others"
         elif is_flag or (not known[index] and (is_small or is_rank)):
             doubts[index] = "its numbers look like codes or ranks"
-        elif is_unlike and not known[index] and not re.search(r"\d", name):  # digits show a model
+        elif is_unlike and not known[index] and not is_model:
             doubts[index] = UNLIKE
     return doubts
 
@@ -132,6 +137,16 @@ def _last_word(heading: str) -> str:
 
 def _mentions_process(heading: str) -> bool:
     return words.mentions(_plain(heading), vocabulary.PROCESS) or words.subject([heading]) == "machine"
+
+
+def _ends_in_process(heading: str) -> bool:
+    """As "Band saw" and "Paint booth" do, and "Paint queue" and "Wait before paint" do not."""
+    said = words.tokens(re.sub(r"[(\[].*", "", _plain(heading)))
+    said = [word for word in said if len(word) > 1 and word.isalpha() and not units.unit_named(word)]
+    said = [word for word in said if not words.among(word, vocabulary.TIME)]
+    nouns = vocabulary.RESOURCE + vocabulary.WORKPLACE
+    is_head = len(said) < 2 or _mentions_process(said[-1]) or words.among(said[-1], nouns)
+    return names_machine(heading) and len(said) <= 2 and is_head
 
 
 def _names_activity(heading: str) -> bool:

@@ -128,6 +128,17 @@ class Layout:
         """A column's cells in the rows of data."""
         return list(map(unmarked, map(self.grid.column(column).__getitem__, self.rows)))
 
+    def cells(self) -> list[str]:
+        """The cells of the data, row after row."""
+        return [
+            unmarked(cells[column]) for cells in map(self.grid.cells, self.rows) for column in self.columns
+        ]
+
+    def cell_place(self, index: int) -> str:
+        """One of the `cells` as messages name it."""
+        i, j = divmod(index, len(self.columns))
+        return self.place(self.rows[i], self.columns[j])
+
     def used_columns(self) -> list[int]:
         """The columns that have a heading or a cell, and are not taken."""
         filled = np.count_nonzero(self.grid.kinds[self.rows], axis=0)

@@ -90,8 +90,14 @@ def refuse_unfit_times(layout: Layout, values: Values, settings: Settings) -> No
         layout.remarks.append("empty cells are zero")
     else:
         refuse_blanks(layout, values.blank, f"If that means zero, set {say('empty', 'zero')}")
-    for i, j in np.argwhere(values.checked() < 0)[:1]:
-        raise InputError(f"{layout.place(layout.rows[i], layout.columns[j])} is a negative time")
+    refuse_negative(layout, values.checked(), "a negative time")
+
+
+def refuse_negative(layout: Layout, numbers: Array, what: str = "negative") -> Array:
+    """The numbers of a layout's cells, unless one is below zero."""
+    for index in np.flatnonzero(numbers < 0)[:1]:
+        raise InputError(f"{layout.cell_place(index)} is {what}")
+    return numbers
 
 
 @np.errstate(over="ignore")
@@ -104,8 +110,7 @@ def times_pieces(times: Array, pieces: Layout, settings: Settings, remarks: list
     plain = Layout(grid, list(range(len(pieces.rows))), columns=pieces.columns, header=pieces.header)
     counts = read_values(plain, dataclasses.replace(settings, unit=None), times=False)
     refuse_blanks(pieces, counts.blank, "Each job needs a quantity")
-    for i, j in np.argwhere(counts.numbers < 0)[:1]:
-        raise InputError(f"{pieces.place(pieces.rows[i], pieces.columns[j])} is a negative quantity")
+    refuse_negative(pieces, counts.numbers, "a negative quantity")
     remarks.append(f"times multiplied by {settings.quantity}")
     return exactly(times.astype(float) * counts.checked())
 
@@ -230,8 +235,7 @@ def _decimal_mark(layout: Layout) -> str:
             if key is None:
                 bare = True
             elif key not in found:
-                i, j = divmod(first + cells.index(cell), len(layout.columns))
-                found[key] = f"{shown(cell)} in {layout.place(layout.rows[i], layout.columns[j])}"
+                found[key] = f"{shown(cell)} in {layout.cell_place(first + cells.index(cell))}"
     if len(proof) == 2:
         raise InputError(f"{proof['point']} has a decimal point, but {proof['comma']} has a decimal comma")
     if proof or not doubts:
