@@ -5,14 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from rtgo_jax.files.books import Book
 from rtgo_jax.files.numerals import Array
-
-if TYPE_CHECKING:
-    from rtgo_jax.files.books import Book
-    from rtgo_jax.files.tables.grids import Grid
-    from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.tables.grids import Grid
+from rtgo_jax.files.tables.layout import Layout
 
 Names = tuple[str, ...] | None
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
-from rtgo_jax.files.found import Names
 from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, typable
 from rtgo_jax.files.tables.grids import TEXT, Grid
@@ -159,13 +158,13 @@ class Layout:
         """The heading of the names."""
         return "" if self.name_column is None else self.heading(self.name_column)
 
-    def row_names(self) -> Names:
+    def row_names(self) -> tuple[str, ...] | None:
         """The names of the rows, if they have any."""
         if self.name_column is None:
             return None
         return tuple(self.name(row) or f"row {self.grid.numbers[row]}" for row in self.rows)
 
-    def column_names(self) -> Names:
+    def column_names(self) -> tuple[str, ...] | None:
         """The names of the columns, if they have any."""
         if not self.header:
             return None
