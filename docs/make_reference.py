@@ -63,7 +63,8 @@ def entry(head: str, description: str) -> str:
 def section(name: str, value: Any) -> Iterator[str]:
     yield f"## {name}"
     is_made_by_users = (
-        name not in ("Match", "Problem", "Progress", "Result", "Results", "State") and "Error" not in name
+        name not in ("Match", "Progress", "Result", "Results", "State", "extend.Tensors")
+        and not name.endswith(("Error", "Warning"))
     )
     if is_made_by_users:
         yield f"`rtgo.{name}{signature(value)}`"
