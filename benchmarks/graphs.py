@@ -3,7 +3,7 @@
     python benchmarks/graphs.py [networks] [families] [qaplib] [large] [limits] [--only GLOB...]
 
 `networks` reads edge lists such as yeast0.txt from the folder graphs/ in RTGO_DATA. All nodes are shuffled.
-A score is the weight that is matched, as a share of what the true match gives. A hurried run has a time
+A score is the weight that is matched, as a share of what the true match gives. A quick run has a time
 limit of twice SciPy's time, and is timed as a whole call, with its program compiled before. Where SciPy
 takes under 0.1 s, costs and times are the medians of several rounds, each with another seed.
 """
@@ -116,12 +116,12 @@ def chosen(names: Iterable[Any]) -> list[Any]:
 
 
 def against_scipy(first: Any, second: Any, options: dict[str, Any]) -> tuple[float, ...]:
-    """SciPy's cost and seconds, and ours when hurried."""
+    """SciPy's cost and seconds, and ours in a quick run."""
 
     def in_turn(seed: int) -> tuple[float, ...]:
         scipy_seconds, other = timed(scipy.optimize.quadratic_assignment, first, second, options=options)
-        hurried = options | {"rng": seed, "time_limit": 2 * scipy_seconds}
-        seconds, own = timed(rtgo.quadratic_assignment, first, second, options=hurried)
+        quick = options | {"rng": seed, "time_limit": 2 * scipy_seconds}
+        seconds, own = timed(rtgo.quadratic_assignment, first, second, options=quick)
         return other.fun, scipy_seconds, own.fun, seconds
 
     compiling = in_turn(0)
@@ -161,7 +161,7 @@ def families() -> str:
         scores = [f"{cost / pair.true_cost:.3f}" for cost in (other, own, default.cost)]
         times = f"{scipy_seconds:.2f}", f"{seconds / scipy_seconds:.1f}", f"{default.seconds:.2f}"
         rows.append([name, *(cell for both in zip(scores, times, strict=True) for cell in both)])
-    return table(["Family, nodes", "SciPy", "s", "Hurried", "× SciPy's time", "Default", "s"], rows)
+    return table(["Family, nodes", "SciPy", "s", "Quick", "× SciPy's time", "Default", "s"], rows)
 
 
 def qaplib() -> str:
@@ -186,12 +186,12 @@ def qaplib() -> str:
         "n",
         "Instances",
         "Default no worse",
-        "Hurried no worse",
+        "Quick no worse",
         "SciPy's median gap",
-        "Hurried median gap",
+        "Quick median gap",
     ]
     behind = [f"{name} ({row[2]:.2f}% to {row[1]:.2f}%)" for name, row in found.items() if not row[3]]
-    return table([*header, "× SciPy's time"], rows) + f"\nHurried and worse: {', '.join(behind) or 'none'}\n"
+    return table([*header, "× SciPy's time"], rows) + f"\nQuick and worse: {', '.join(behind) or 'none'}\n"
 
 
 def large_graphs() -> tuple[Any, Any, int]:
