@@ -62,10 +62,14 @@ def entry(head: str, description: str) -> str:
 
 def section(name: str, value: Any) -> Iterator[str]:
     yield f"## {name}"
-    is_made_by_users = (
-        name not in ("Match", "Progress", "Result", "Results", "State", "extend.Tensors")
-        and not name.endswith(("Error", "Warning"))
-    )
+    is_made_by_users = name not in (
+        "Match",
+        "Progress",
+        "Result",
+        "Results",
+        "State",
+        "extend.Tensors",
+    ) and not name.endswith(("Error", "Warning"))
     if is_made_by_users:
         yield f"`rtgo.{name}{signature(value)}`"
     yield markdown(inspect.getdoc(value) or "")

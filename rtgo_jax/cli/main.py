@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import gc
 import importlib
 import io
 import os
@@ -15,6 +16,8 @@ from typing import NoReturn
 from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.cli.parser import build_parser
 from rtgo_jax.errors import InputError, MissingExtraError, ReadWarning
+
+_FIRST_COLLECTION = 1_000_000  # new objects; importing JAX makes so many, and none of them is garbage
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,6 +49,7 @@ def run() -> NoReturn:
     """The whole process."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not cost the user the answer
+    gc.set_threshold(_FIRST_COLLECTION)
     try:
         status = main()
         sys.stdout.flush()
@@ -61,4 +65,5 @@ def run() -> NoReturn:
     if stopping and stopping.work_abandoned():  # a normal exit would wait for it
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # the exit need not search what is left for cycles
     sys.exit(status)

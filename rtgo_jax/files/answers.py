@@ -16,8 +16,8 @@ from rtgo_jax.driver.result import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.guesses import guess
+from rtgo_jax.files.sheets.workbooks import sheet_grids
 from rtgo_jax.files.solutions import Solution, Verdict, check_solution, parse_solution
-from rtgo_jax.files.tables.workbooks import sheet_grids
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP

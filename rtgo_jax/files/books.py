@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtgo_jax.files.options import Settings, typable
-from rtgo_jax.files.tables.delimited import text_grid
-from rtgo_jax.files.tables.grids import Grid
-from rtgo_jax.files.tables.workbooks import open_workbook
+from rtgo_jax.files.sheets.delimited import text_grid
+from rtgo_jax.files.sheets.grids import Grid
+from rtgo_jax.files.sheets.workbooks import open_workbook
 
 
 class Book:

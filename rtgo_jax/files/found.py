@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from rtgo_jax.files.books import Book
 from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.tables.grids import Grid
-from rtgo_jax.files.tables.layout import Layout
+from rtgo_jax.files.sheets.grids import Grid
+from rtgo_jax.files.sheets.layout import Layout
 
 Names = tuple[str, ...] | None
 

@@ -28,11 +28,11 @@ from rtgo_jax.files.mapping import SheetRoles, account_for
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import READING_OPTIONS, ImpliedSettings, Settings, check_options, say
 from rtgo_jax.files.setups import titled_sheets, wanted_sheets
-from rtgo_jax.files.tables.charts import Table, read_qap
-from rtgo_jax.files.tables.grids import NUMBER, Grid
-from rtgo_jax.files.tables.reading import data_sheets, read_grid, sheet_parts
-from rtgo_jax.files.tables.words import role
-from rtgo_jax.files.tables.workbooks import sheet_grids
+from rtgo_jax.files.sheets.charts import Table, read_qap
+from rtgo_jax.files.sheets.grids import NUMBER, Grid
+from rtgo_jax.files.sheets.reading import data_sheets, read_grid, sheet_parts
+from rtgo_jax.files.sheets.words import role
+from rtgo_jax.files.sheets.workbooks import sheet_grids
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP

@@ -20,10 +20,10 @@ from rtgo_jax.files.books import Book
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import TABLES, Settings, say, typable
-from rtgo_jax.files.tables import dates, vocabulary, words
-from rtgo_jax.files.tables.grids import NUMBER, Grid
-from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line, counts_up
-from rtgo_jax.files.tables.machines import is_about_money, is_title
+from rtgo_jax.files.sheets import dates, vocabulary, words
+from rtgo_jax.files.sheets.grids import NUMBER, Grid
+from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line, counts_up
+from rtgo_jax.files.sheets.machines import is_about_money, is_title
 from rtgo_jax.files.text import about
 
 

@@ -17,11 +17,11 @@ from rtgo_jax.files.books import Book
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings
-from rtgo_jax.files.tables import words
-from rtgo_jax.files.tables.changeovers import Block, Reader
-from rtgo_jax.files.tables.grids import NUMBER, Grid
-from rtgo_jax.files.tables.layout import Line
-from rtgo_jax.files.tables.machines import Machines, is_about_money, is_title, spelling
+from rtgo_jax.files.sheets import words
+from rtgo_jax.files.sheets.changeovers import Block, Reader
+from rtgo_jax.files.sheets.grids import NUMBER, Grid
+from rtgo_jax.files.sheets.layout import Line
+from rtgo_jax.files.sheets.machines import Machines, is_about_money, is_title, spelling
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 
 _JOBS = "job"

@@ -12,7 +12,7 @@ import support
 
 import rtgo_jax as rtgo
 from rtgo_jax.cli import doctor
-from rtgo_jax.driver import programs
+from rtgo_jax.driver import compiling
 from rtgo_jax.files.catalog import example
 
 PAIR = example("workshop_flow.csv"), example("workshop_distance.csv")
@@ -102,7 +102,7 @@ def test_an_order_can_be_given_by_name(rtgo_command):
     ],
 )
 def test_bad_input_gives_one_message_and_status_2(rtgo_command, words, cause, monkeypatch):
-    monkeypatch.delattr(programs, "compiled")
+    monkeypatch.delattr(compiling, "_compile")
     shutil.copy(example("line3.csv"), "line3.csv")
     status, _, errors = rtgo_command(*words.split())
     assert (status, len(errors.splitlines())) == (2, 1)

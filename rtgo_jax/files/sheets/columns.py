@@ -10,11 +10,11 @@ import numpy as np
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import vocabulary, words
-from rtgo_jax.files.tables.evidence import may_name_work, names_other
-from rtgo_jax.files.tables.grids import EMPTY, NUMBER, TEXT
-from rtgo_jax.files.tables.layout import CONVINCING, IGNORED, UNREAD, Layout, Line, counts_up
-from rtgo_jax.files.tables.rows import has_zero_diagonal
+from rtgo_jax.files.sheets import vocabulary, words
+from rtgo_jax.files.sheets.evidence import may_name_work, names_other
+from rtgo_jax.files.sheets.grids import EMPTY, NUMBER, TEXT
+from rtgo_jax.files.sheets.layout import CONVINCING, IGNORED, UNREAD, Layout, Line, counts_up
+from rtgo_jax.files.sheets.rows import has_zero_diagonal
 
 
 def sort_columns(layout: Layout, settings: Settings, known: Sequence[int] = ()) -> None:

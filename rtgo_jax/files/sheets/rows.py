@@ -11,10 +11,10 @@ from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.numerals import FORMULA, marks, shown
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import words
-from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import CONVINCING, IGNORED, Layout, Line, counts_up
-from rtgo_jax.files.tables.squares import find_square, header_in_doubt
+from rtgo_jax.files.sheets import words
+from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.sheets.layout import CONVINCING, IGNORED, Layout, Line, counts_up
+from rtgo_jax.files.sheets.squares import find_square, header_in_doubt
 
 
 def find_rows(grid: Grid, settings: Settings, square: bool, table: str = "") -> Layout:

@@ -16,9 +16,9 @@ from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import BLANKS, Array, shown
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import dates, vocabulary, words
-from rtgo_jax.files.tables.layout import Layout, Line
-from rtgo_jax.files.tables.values import Values, exactly, read_values, refuse_negative
+from rtgo_jax.files.sheets import dates, vocabulary, words
+from rtgo_jax.files.sheets.layout import Layout, Line
+from rtgo_jax.files.sheets.values import Values, exactly, read_values, refuse_negative
 from rtgo_jax.flowshop.dates import as_moment
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")

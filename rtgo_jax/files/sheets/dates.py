@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.numerals import shown
 from rtgo_jax.files.options import say
-from rtgo_jax.files.tables import words
+from rtgo_jax.files.sheets import words
 
 _MONTHS = (
     "jan* ene* gen*",

@@ -11,11 +11,11 @@ from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Chart
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import vocabulary, words
-from rtgo_jax.files.tables.columns import sort_columns
-from rtgo_jax.files.tables.grids import NUMBER, TEXT
-from rtgo_jax.files.tables.layout import IGNORED, Layout, Line, counts_up
-from rtgo_jax.files.tables.values import exactly, read_values, refuse_blanks
+from rtgo_jax.files.sheets import vocabulary, words
+from rtgo_jax.files.sheets.columns import sort_columns
+from rtgo_jax.files.sheets.grids import NUMBER, TEXT
+from rtgo_jax.files.sheets.layout import IGNORED, Layout, Line, counts_up
+from rtgo_jax.files.sheets.values import exactly, read_values, refuse_blanks
 from rtgo_jax.qap.limits import check_qap_size
 
 _MOST_COLUMNS = 12

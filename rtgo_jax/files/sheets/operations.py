@@ -19,10 +19,10 @@ from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import shown
 from rtgo_jax.files.options import Settings, say, say_also
-from rtgo_jax.files.tables import evidence, vocabulary, words
-from rtgo_jax.files.tables.grids import MAX_LIST_WIDTH, NUMBER
-from rtgo_jax.files.tables.layout import Layout, Line, counts_up
-from rtgo_jax.files.tables.values import exactly, read_values, refuse_unfit_times, times_pieces
+from rtgo_jax.files.sheets import evidence, vocabulary, words
+from rtgo_jax.files.sheets.grids import MAX_LIST_WIDTH, NUMBER
+from rtgo_jax.files.sheets.layout import Layout, Line, counts_up
+from rtgo_jax.files.sheets.values import exactly, read_values, refuse_unfit_times, times_pieces
 from rtgo_jax.flowshop.limits import check_flowshop_size
 
 _SAMPLE = 500

@@ -9,9 +9,9 @@ import numpy as np
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.numerals import marks
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import words
-from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import CONVINCING, Layout, counts_up
+from rtgo_jax.files.sheets import words
+from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.sheets.layout import CONVINCING, Layout, counts_up
 
 
 class HeaderInDoubt(InputError):

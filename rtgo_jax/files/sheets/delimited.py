@@ -13,8 +13,8 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.json_tables import is_json, json_rows
 from rtgo_jax.files.numerals import BLANKS, marks
-from rtgo_jax.files.tables import words
-from rtgo_jax.files.tables.grids import MAX_SIDE, Grid, too_large
+from rtgo_jax.files.sheets import words
+from rtgo_jax.files.sheets.grids import MAX_SIDE, Grid, too_large
 from rtgo_jax.files.text import lines_of
 
 Row = tuple[int, list[str]]

@@ -16,13 +16,13 @@ from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import vocabulary, words
-from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line
-from rtgo_jax.files.tables.machines import Machines, spelling
-from rtgo_jax.files.tables.moments import in_table_unit
-from rtgo_jax.files.tables.squares import is_diagonal_mark
-from rtgo_jax.files.tables.values import exactly, refuse_negative
+from rtgo_jax.files.sheets import vocabulary, words
+from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
+from rtgo_jax.files.sheets.machines import Machines, spelling
+from rtgo_jax.files.sheets.moments import in_table_unit
+from rtgo_jax.files.sheets.squares import is_diagonal_mark
+from rtgo_jax.files.sheets.values import exactly, refuse_negative
 
 _FROM = vocabulary.FROM + vocabulary.BEFORE
 _TO = vocabulary.TO + vocabulary.AFTER

@@ -11,7 +11,7 @@ from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import unmarked
-from rtgo_jax.files.tables import vocabulary, words
+from rtgo_jax.files.sheets import vocabulary, words
 
 _NEUTRAL = " ".join(
     [

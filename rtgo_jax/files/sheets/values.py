@@ -12,9 +12,9 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import BLANKS, STORED, Array, BadCell, marks, parse_row, shown
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import evidence, vocabulary, words
-from rtgo_jax.files.tables.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.tables.layout import Layout, Line
+from rtgo_jax.files.sheets import evidence, vocabulary, words
+from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.sheets.layout import Layout, Line
 
 Measures = dict[tuple[int, int], units.Parts]
 

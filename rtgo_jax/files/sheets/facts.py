@@ -10,10 +10,10 @@ from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import BLANKS, Array, shown
 from rtgo_jax.files.options import ImpliedSettings, Settings, say, say_also
-from rtgo_jax.files.tables import dates, vocabulary, words
-from rtgo_jax.files.tables.layout import IGNORED, UNREAD, Layout, Line
-from rtgo_jax.files.tables.moments import NoStartError, read_moments
-from rtgo_jax.files.tables.values import read_values, refuse_negative
+from rtgo_jax.files.sheets import dates, vocabulary, words
+from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
+from rtgo_jax.files.sheets.moments import NoStartError, read_moments
+from rtgo_jax.files.sheets.values import read_values, refuse_negative
 from rtgo_jax.flowshop.limits import MAX_MACHINES
 
 NOUNS = {"due": "due dates", "weights": "weights", "release": "release times", "families": "families"}

@@ -14,7 +14,7 @@ import numpy as np
 
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.tables import vocabulary, words
+from rtgo_jax.files.sheets import vocabulary, words
 
 MISNAMED = "its name does not sound like one"
 UNLIKE = "its name is unlike the others"

@@ -16,7 +16,7 @@ from rtgo_jax.core.writing import import_openpyxl
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import FORMULA, STORED
-from rtgo_jax.files.tables.grids import Grid, too_large
+from rtgo_jax.files.sheets.grids import Grid, too_large
 from rtgo_jax.files.text import check_bytes
 
 

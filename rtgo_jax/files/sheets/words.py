@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import FORMULA, marks
-from rtgo_jax.files.tables import vocabulary
+from rtgo_jax.files.sheets import vocabulary
 
 
 def tokens(cell: str) -> list[str]:

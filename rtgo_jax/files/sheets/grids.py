@@ -11,7 +11,7 @@ import numpy as np
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.numerals import FORMULA, STORED
-from rtgo_jax.files.tables.words import is_numeric
+from rtgo_jax.files.sheets.words import is_numeric
 from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_MACHINES
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 

@@ -12,10 +12,10 @@ from rtgo_jax.files.books import Book
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.tables import vocabulary, words
-from rtgo_jax.files.tables.charts import Table, looks_like_chart, read_charts, read_qap
-from rtgo_jax.files.tables.grids import MAX_SIDE, NUMBER, Grid
-from rtgo_jax.files.tables.shops import read_shop
+from rtgo_jax.files.sheets import vocabulary, words
+from rtgo_jax.files.sheets.charts import Table, looks_like_chart, read_charts, read_qap
+from rtgo_jax.files.sheets.grids import MAX_SIDE, NUMBER, Grid
+from rtgo_jax.files.sheets.shops import read_shop
 from rtgo_jax.files.text import about
 
 _MOST_CUTS = 4

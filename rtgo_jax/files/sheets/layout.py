@@ -13,7 +13,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, typable
-from rtgo_jax.files.tables.grids import TEXT, Grid
+from rtgo_jax.files.sheets.grids import TEXT, Grid
 
 CONVINCING = 5  # so many numbers that count up are names; fewer may be times
 IGNORED, UNREAD = "ignored", "not read"  # the roles of what an option leaves out, and of what a guess does
