@@ -7,7 +7,7 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.driver import programs
+from rtgo_jax.driver import compiling
 
 SHOP, QAP = support.flowshop(20, 10), support.qap(12, symmetric=2)
 
@@ -153,7 +153,7 @@ def test_a_group_that_cannot_fit_is_refused_with_the_size_that_would():
     ],
 )
 def test_bad_options_are_refused_before_compilation(options, cause, monkeypatch):
-    monkeypatch.delattr(programs, "compiled")
+    monkeypatch.delattr(compiling, "_compile")
     with pytest.raises(ValueError, match=cause):
         rtgo.solve(support.qap(12, fixed={0: 1}), **options)
 
