@@ -27,6 +27,8 @@ from rtgo_jax.files.options import SHOP_OPTIONS
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 
+_NOT_JOURNALLED = "history", "labels", "statistics", "format", "format_version"
+
 
 class Instance(NamedTuple):
     """A problem with its class in the table, and the value that deviations are measured from."""
@@ -49,13 +51,8 @@ def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
         # A set keeps its meaning beside a folder of the same name, which is then ./name.
         if os.path.exists(source) and source not in catalog.sets():
             for problem in load_all(source, **reading_options(arguments)):
-                yield Instance(
-                    problem,
-                    str(problem.name),
-                    problem.fingerprint(),
-                    f"{problem.kind} {problem.dimensions}",
-                    None,
-                )
+                family = f"{problem.kind} {problem.dimensions}"
+                yield Instance(problem, str(problem.name), problem.fingerprint(), family, None)
         elif os.sep in source:
             raise InputError(f"there is no file or folder {source}")
         else:
@@ -125,12 +122,7 @@ def _run_all(
             result = solve(instance.problem, seed=seed, target=target, progress=False, **options)
             if result.stop_reason in ("interrupted", "terminated"):
                 return False
-            fields = {
-                name: value
-                for name, value in result.to_dict().items()
-                if name not in ("history", "labels", "statistics")
-            }
-            del fields["format"], fields["format_version"]
+            fields = {name: value for name, value in result.to_dict().items() if name not in _NOT_JOURNALLED}
             journal.add({"instance": instance.name, "fingerprint": instance.fingerprint} | fields)
     return True
 
@@ -152,16 +144,8 @@ def _report(instances: list[Instance], seeds: range, journal: Journal, as_json: 
         names, deviations, successes, seconds = zip(*found, strict=True)
         defined = [deviation for deviation in deviations if deviation is not None]
         mean = round(statistics.fmean(defined), 6) if defined else None
-        rows.append(
-            (
-                family,
-                len(set(names)),
-                len(found),
-                mean,
-                statistics.fmean(successes),
-                statistics.fmean(seconds),
-            )
-        )
+        success_rate, mean_seconds = statistics.fmean(successes), statistics.fmean(seconds)
+        rows.append((family, len(set(names)), len(found), mean, success_rate, mean_seconds))
     if as_json:
         keys = "class", "instances", "runs", "deviation", "success_rate", "seconds_to_best"
         print(json.dumps({"classes": [dict(zip(keys, row, strict=True)) for row in rows]}))

@@ -51,10 +51,5 @@ def show(report: dict[str, Any]) -> None:
     print()
     print_table(["Kernel", "Registers", "Shared bytes", "Spilled bytes", "Occupancy"], rows)
     print()
-    print_table(
-        ["Session", "Launches", "Waits"],
-        [
-            (f"{each['problem']}, {each['method']}", each["launches"], each["waits"])
-            for each in report["sessions"]
-        ],
-    )
+    rows = [(f"{s['problem']}, {s['method']}", s["launches"], s["waits"]) for s in report["sessions"]]
+    print_table(["Session", "Launches", "Waits"], rows)

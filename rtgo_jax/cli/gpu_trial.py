@@ -57,7 +57,7 @@ def _trials(card: Card) -> Iterator[tuple[Problem, dict[str, Any], str]]:
 def run(card: Card) -> list[dict[str, Any]]:
     """A row for each trial. Its `bits` are "same" as the case's first, "DIFFERENT", "FAILED" or "skipped"."""
     began = time.perf_counter()
-    expected: dict[Any, object] = {}
+    expected: dict[tuple[str, str], object] = {}
     rows = []
     for problem, options, backend in _trials(card):
         row = {"problem": f"{problem.kind} {problem.n}", **options, "backend": backend, "bits": "skipped"}
@@ -72,10 +72,8 @@ def run(card: Card) -> list[dict[str, Any]]:
         except Exception as error:  # the report is most needed when something fails
             row |= {"bits": "FAILED", "error": f"{type(error).__name__}: {error}"}
             continue
-        agree = (
-            bits(first) == bits(again) == expected.setdefault((problem.kind, options["method"]), bits(first))
-        )
-        row["bits"] = "same" if agree else "DIFFERENT"
+        reference = expected.setdefault((problem.kind, options["method"]), bits(first))
+        row["bits"] = "same" if bits(first) == bits(again) == reference else "DIFFERENT"
         row["seconds_per_session"] = again.seconds / max(again.sessions, 1)
         row["compile_seconds"] = first.compile_seconds
     return rows
@@ -88,19 +86,10 @@ def faults(rows: list[dict[str, Any]]) -> int:
 
 def show(rows: list[dict[str, Any]]) -> None:
     def cells(row: dict[str, Any]) -> list[object]:
-        timed = "compile_seconds" in row
-        times = (
-            [f"{1000 * row['seconds_per_session']:,.2f}", f"{row['compile_seconds']:.1f}"]
-            if timed
-            else [None] * 2
-        )
-        return [
-            f"{row['problem']}, {row['method']}",
-            f"{row['agents']:,}",
-            row["backend"],
-            row["bits"],
-            *times,
-        ]
+        trial = [f"{row['problem']}, {row['method']}", f"{row['agents']:,}", row["backend"], row["bits"]]
+        if "compile_seconds" not in row:
+            return [*trial, None, None]
+        return [*trial, f"{1000 * row['seconds_per_session']:,.2f}", f"{row['compile_seconds']:.1f}"]
 
     print()
     print_table(["Trial", "Agents", "Back end", "Bits", "ms a session", "Compile, s"], map(cells, rows))

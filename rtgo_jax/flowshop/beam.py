@@ -7,14 +7,15 @@ beat the best scout.
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.core.kernels import Kernels
-from rtgo_jax.core.operator import count
+from rtgo_jax.core.operator import Operator, count
+from rtgo_jax.core.tensors import IntegerTensors, Tensors
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import beam_search
 from rtgo_jax.flowshop.cuda import beam as cuda
@@ -43,10 +44,10 @@ class Beam(Start):
     kernels = Kernels("flowshop/beam", cuda.run)
     shapes = ("width",)
 
-    width: Any = count(0, 2**23)
-    scouts: Any = count(0, MOST_BEAMS)
-    beams: Any = count(0, MOST_BEAMS)
-    kept: Any = count(1, 2**31 - 1)
+    width: int = count(0, 2**23)
+    scouts: int = count(0, MOST_BEAMS)
+    beams: int = count(0, MOST_BEAMS)
+    kept: int = count(1, 2**31 - 1)
 
     @property
     def ignores_ideas(self) -> bool:
@@ -56,9 +57,9 @@ class Beam(Start):
     def shown(self) -> str:
         return self.name if self.width else "random"
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         beam = self.filled(width=64, scouts=8, beams=2, kept=2 * MOST_BEAMS)
-        check_width(beam, tensors)
+        check_width(beam, beam.width, tensors)
         return beam
 
     @property
@@ -67,19 +68,20 @@ class Beam(Start):
         return bool(self.known("beams", 1))
 
     def without_settings(self, generic: bool) -> Self:
-        blank = super().without_settings(generic)
-        return blank if generic or self.has_wide_beams else blank.filled(beams=0)
+        opened = super().without_settings(generic)
+        return opened if generic or self.has_wide_beams else opened.filled(beams=0)
 
     def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:
         return _deal(tensors, self, keys, ideas) if self.width else ideas
 
 
-def check_width(operator: Any, tensors: Any) -> None:
+def check_width(operator: Operator, width: int, tensors: Tensors) -> None:
     """Refuse a beam whose nodes could not be numbered."""
-    if operator.width > (most := 2**27 // max(tensors.numbers.shape[-3:-1])):
+    assert isinstance(tensors, IntegerTensors)
+    if width > (most := 2**27 // max(tensors.numbers.shape[-3:-1])):
         raise InputError(
             f"width of {type(operator).__name__} can be at most {most:,} for a shop of this size, "
-            f"not {operator.width:,}"
+            f"not {width:,}"
         )
 
 
@@ -95,9 +97,8 @@ def _beams(shop: Shop, width: int, guides: Array, wanted: Array, ceiling: Array)
         order, span = beam_search.search(shop, width, guides[number], ceiling, jobs, jnp.int32(0), shop.n)
         return found[0].at[number].set(order), found[1].at[number].set(span)
 
-    blank = jnp.zeros((MOST_BEAMS, len(jobs)), jnp.int32), jnp.full(MOST_BEAMS, NEVER, jnp.int32)
-    found: tuple[Array, Array] = lax.fori_loop(jnp.int32(0), wanted, one, blank)
-    return found
+    none_yet = jnp.zeros((MOST_BEAMS, len(jobs)), jnp.int32), jnp.full(MOST_BEAMS, NEVER, jnp.int32)
+    return lax.fori_loop(jnp.int32(0), wanted, one, none_yet)
 
 
 def _deal(tensors: FlowShopTensors, beam: Beam, keys: Array, ideas: Array) -> Array:

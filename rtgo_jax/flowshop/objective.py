@@ -53,8 +53,7 @@ def last_by_diagonal(times: Array, orders: Array) -> Array:
     def forwards(d: Array, ends: Array) -> Array:
         return jnp.maximum(ends, jnp.concatenate([zeros[:1], ends[:-1]])) + diagonal(d)
 
-    ends: Array = lax.fori_loop(jnp.int32(0), jnp.int32(n + m - 1), forwards, zeros)
-    return ends[-1]
+    return lax.fori_loop(jnp.int32(0), jnp.int32(n + m - 1), forwards, zeros)[-1]
 
 
 def _diagonals(times: Array, orders: Array) -> Callable[[Array], Array]:

@@ -337,8 +337,7 @@ class FlowShop(Problem):
         They are Python's own numbers, whose sums cannot overflow.
         """
         if moments is not None and (clock := clock_for(self._shop._replace(due=moments))):
-            spans = timetable.delays(self._shop, clock, permutation[None], moments)[0]
-            return spans.astype(object)
+            return timetable.delays(self._shop, clock, permutation[None], moments)[0].astype(object)
         ends = self.completions(permutation[None])[0, :, -1]
         ends = ends.astype(object if ends.dtype.kind == "i" else float)
         return (ends if moments is None else timetable.time_after(ends, moments[permutation])).astype(object)

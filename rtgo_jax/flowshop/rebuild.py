@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,6 +17,7 @@ from jax import Array, lax
 from rtgo_jax.core.hashing import below, fork, inverse, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, out_of_whole, share
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop import beam_search
 from rtgo_jax.flowshop.beam import check_width
 from rtgo_jax.flowshop.cuda import rebuild as cuda
@@ -48,12 +49,12 @@ class Rebuild(Tabu):
     takes_parents = True
     shapes = ("width",)
 
-    width: Any = count(1, 2**23)
-    chance: Any = share()
+    width: int = count(1, 2**23)
+    chance: float = share()
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         rebuild = super().completed(tensors).filled(width=64, chance=1.0)
-        check_width(rebuild, tensors)
+        check_width(rebuild, rebuild.width, tensors)
         return rebuild
 
     def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array, *parents: Array) -> Array:

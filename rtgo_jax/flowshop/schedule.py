@@ -100,7 +100,8 @@ class Schedule:
         self.makespan = self.completions.max().item()
         self.flow_time = self._total(problem.delays(self.permutation, problem.release))
         self.late: Array | None = None
-        self.tardiness, self.late_jobs = None, list[Hashable]()
+        self.tardiness: float | None = None
+        self.late_jobs: list[Hashable] = []
         if self.due is not None:
             self._delays = problem.delays(self.permutation, problem.due)
             self.late = self._delays > 0
@@ -111,7 +112,7 @@ class Schedule:
     def _in_order(self, numbers: Array | None) -> Array | None:
         return None if numbers is None else numbers[self.permutation]
 
-    def _total(self, spans: Array) -> Any:
+    def _total(self, spans: Array) -> float:
         return sum(spans if self._weights is None else spans * self._weights.astype(object))
 
     def measures(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, fork, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, out_of_whole, share
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop.cuda import tabu as cuda
 from rtgo_jax.flowshop.objective import completions, makespans
 from rtgo_jax.flowshop.sizes import WINDOW
@@ -63,12 +64,12 @@ class Tabu(LocalSearch):
     kind = "flowshop"
     kernels = Kernels("flowshop/tabu", cuda.run)
 
-    steps: Any = count(0, 2**30)
-    tenure: Any = count(0, 2**16 - 1)
-    reach: Any = count(1, 2**30)
-    level_moves: Any = share()
+    steps: int = count(0, 2**30)
+    tenure: int = count(0, 2**16 - 1)
+    reach: int = count(1, 2**30)
+    level_moves: float = share()
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         n = tensors.length
         # Where some jobs are long on every machine, the moves that help span the whole schedule.
         reach = WINDOW if n <= 64 else n
@@ -172,5 +173,4 @@ def _walk(
         return _Walk(*(jnp.where(least < no_move, new, old) for new, old in zip(moved, now, strict=True)))
 
     start = _Walk(idea, makespan, jnp.zeros_like(idea), idea, makespan)
-    end: _Walk = lax.fori_loop(jnp.int32(0), jnp.int32(tabu.steps), step, start)
-    return end.best_order
+    return lax.fori_loop(jnp.int32(0), jnp.int32(tabu.steps), step, start).best_order

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import jax
 
@@ -20,7 +19,7 @@ class FlowShopTensors(IntegerTensors):
     trait_names = "size", "machines", "bits"
 
     @property
-    def machines(self) -> Any:
+    def machines(self) -> Array:
         """The true number of machines."""
         return self.traits[..., 1]
 

@@ -130,10 +130,8 @@ def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:
 def _checked_seeds(seeds: Any, first: Graph, second: Graph) -> list[tuple[Hashable, Hashable]]:
     try:
         given = seeds.items() if hasattr(seeds, "items") else () if seeds is None else seeds
-        pairs = [
-            (node, other)
-            for node, other in (np.asarray(given).tolist() if hasattr(given, "shape") else given)
-        ]
+        given = np.asarray(given).tolist() if hasattr(given, "shape") else given
+        pairs = [(node, other) for node, other in given]
     except (TypeError, ValueError) as error:
         hint = ". The random seed is seed, without the s" * isinstance(seeds, int)
         raise InputError(f"seeds must be {{node of G: node of H}}, or a list of such pairs{hint}") from error

@@ -82,20 +82,17 @@ def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = Non
 def draw_assignment(problem: QAP, permutation: Array, ax: Axes | None, coordinates: Any = None) -> Axes:
     """The picture of `assignment` for any permutation."""
     at, flows = _layout(problem, permutation, coordinates)
-    ax, k, flows = axes_or_new(ax, (8, 6.5)), len(flows), np.triu(np.abs(flows.astype(float) + flows.T), 1)
-    heaviest = np.argsort(-flows, axis=None, kind="stable")[
-        : min(2 * k, _MOST_FLOWS, np.count_nonzero(flows))
-    ][::-1]
+    ax, k = axes_or_new(ax, (8, 6.5)), len(flows)
+    flows = np.triu(np.abs(flows.astype(float) + flows.T), 1)
+    count = min(2 * k, _MOST_FLOWS, np.count_nonzero(flows))
+    heaviest = np.argsort(-flows, axis=None, kind="stable")[:count][::-1]
     first, second = np.unravel_index(heaviest, flows.shape)
     size = min(110, 5000 / problem.n)
     if len(heaviest):
         widths = (0.1 + flows[first, second] / flows.max()) * size / 40 + 0.2
-        lines: Any = _arcs(at[first], at[second], at)
-        ax.add_collection(
-            LineCollection(
-                lines, linewidths=widths, colors="tab:blue", alpha=0.35, label=f"{len(lines)} heaviest flows"
-            )
-        )
+        arcs = list(_arcs(at[first], at[second], at))
+        label = f"{len(arcs)} heaviest flows"
+        ax.add_collection(LineCollection(arcs, linewidths=widths, colors="tab:blue", alpha=0.35, label=label))
     fixed = np.isin(np.arange(k), list(problem.fixed))
     groups = {
         "facility": (at[:k][~fixed], "o", "tab:orange"),
@@ -104,31 +101,17 @@ def draw_assignment(problem: QAP, permutation: Array, ax: Axes | None, coordinat
     }
     for label, (spots, marker, colour) in groups.items():
         if len(spots):
-            ax.scatter(
-                spots[:, 0],
-                spots[:, 1],
-                size,
-                colour,
-                marker=marker,
-                edgecolors="0.3",
-                linewidths=0.5,
-                zorder=2,
-                label=label,
-            )
+            dots = ax.scatter(spots[:, 0], spots[:, 1], size, colour, marker=marker, label=label)
+            dots.set(edgecolor="0.3", linewidth=0.5, zorder=2)
     if k <= 2 * MOST_NAMES:
         _name_facilities(ax, cast(dict[Hashable, Hashable], problem.labels(permutation)), at)
-    ax.set(
-        aspect="equal",
-        adjustable="datalim",
-        xticks=[],
-        yticks=[],
-        title=title(problem.name, f"cost {evaluate(problem, permutation):.12g}"),
-    )
+    ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
+    ax.set_title(title(problem.name, f"cost {evaluate(problem, permutation):.12g}"))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize="small", frameon=False)
     return with_fonts(ax)
 
 
-def _name_facilities(ax: Axes, labels: dict[Any, Any], at: Array) -> None:
+def _name_facilities(ax: Axes, labels: dict[Hashable, Hashable], at: Array) -> None:
     """Each facility's name and location: outwards on a crowded circle, and else above its point."""
     spokes = len(at) > 12 and np.allclose(np.hypot(*at.T), 1)
     few = len(labels) <= 20
@@ -144,7 +127,6 @@ def _name_facilities(ax: Axes, labels: dict[Any, Any], at: Array) -> None:
         box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 1}
         ax.annotate(name, (x, y), textcoords="offset points", fontsize=8 if few else 7, bbox=box, **style)
         longest = max(longest, len(name))
-    ax.update_datalim(
-        [(at[0, 0], at[:, 1].max() + 0.08 * np.ptp(at, axis=0).max())]
-    )  # room for the top names
+    above_names = at[:, 1].max() + 0.08 * np.ptp(at, axis=0).max()
+    ax.update_datalim([(at[0, 0], above_names)])
     ax.margins(0.06 + 0.026 * longest if spokes else 0.15)

@@ -27,23 +27,10 @@ def _band(ax: Axes, series: list[Array], label: str | None) -> None:
     table = np.array([np.pad(values, (0, length - len(values)), "edge") for values in series], float)
     sessions = np.arange(1, length + 1)
     label = label or (f"median of {len(series)} runs" if len(series) > 1 else None)
-    (line,) = ax.plot(
-        sessions,
-        np.median(table, axis=0),
-        label=label,
-        drawstyle="steps-post",
-        marker="o" if length == 1 else "",
-    )
+    low, median, high = table.min(axis=0), np.median(table, axis=0), table.max(axis=0)
+    (line,) = ax.step(sessions, median, where="post", label=label, marker="o" if length == 1 else "")
     if len(series) > 1:
-        ax.fill_between(
-            sessions,
-            table.min(axis=0),
-            table.max(axis=0),
-            color=line.get_color(),
-            alpha=0.2,
-            step="post",
-            linewidth=0,
-        )
+        ax.fill_between(sessions, low, high, color=line.get_color(), alpha=0.2, step="post", linewidth=0)
     ax.set_xlabel("Session")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.driver.result import Match
 from rtgo_jax.errors import InputError
 from rtgo_jax.graphs.matching import Spare
 from rtgo_jax.plot.arguments import axes_or_new
-from rtgo_jax.plot.lettering import plain, with_fonts
+from rtgo_jax.plot.lettering import MOST_NAMES, plain, with_fonts
 from rtgo_jax.qap import QAP
 
-_MOST_NAMED = 40
 _MOST_EDGES = 20_000  # of one kind; more would only blacken the picture
 _LANDMARKS = 30
 _REPELLING = 200  # nodes that push the others away in one round
@@ -27,7 +26,7 @@ _BEND = 0.1  # of a directed edge, as a share of its length
 
 
 def matching(
-    result: Match, ax: Axes | None = None, *, positions: Mapping[Hashable, Any] | None = None
+    result: Match, ax: Axes | None = None, *, positions: Mapping[Hashable, ArrayLike] | None = None
 ) -> Axes:
     """Draw the edges that are matched, and those that only G or only H has, with each pair as one point.
 
@@ -70,15 +69,9 @@ def matching(
         if result.directed:
             heads = [_arrowhead(path, size * width / 1.5) for path in paths]
             ax.add_collection(PolyCollection(heads, facecolors=colour, linewidths=0))
-    ax.scatter(
-        points[:, 0],
-        points[:, 1],
-        s=float(np.clip(2000 / shown, 2, 30)),
-        color="0.15",
-        linewidths=0,
-        zorder=3,
-    )
-    if shown <= _MOST_NAMED:
+    dot = float(np.clip(2000 / shown, 2, 30))
+    ax.scatter(points[:, 0], points[:, 1], s=dot, color="0.15", linewidths=0, zorder=3)
+    if shown <= MOST_NAMES:
         for i, point in enumerate(points):
             own, other = problem.facilities[i] if i < len(problem.flow) else "", problem.locations[order[i]]
             text = f"{plain(own)} → {'' if isinstance(other, Spare) else plain(other)}"
@@ -107,10 +100,10 @@ def _arrowhead(path: Array, length: float) -> Array:
     along = path[place] - path[place - 1]
     along *= length / (np.hypot(*along) or 1)
     across = along[::-1] * (0.35, -0.35)
-    return np.asarray(path[place] + [0 * along, across - along, -across - along])
+    return path[place] + [0 * along, across - along, -across - along]
 
 
-def _given(positions: Mapping[Hashable, Any], nodes: tuple[Hashable, ...]) -> Array:
+def _given(positions: Mapping[Hashable, ArrayLike], nodes: tuple[Hashable, ...]) -> Array:
     try:
         return np.array([positions[node] for node in nodes], float).reshape(len(nodes), 2)
     except (LookupError, TypeError, ValueError) as error:

@@ -132,5 +132,4 @@ def _anneal(
         s, there = jnp.where(made, s, r), jnp.where(made, there, here)
         return x.at[r].set(there).at[s].set(here), at.at[there].set(r).at[here].set(s)
 
-    annealed: Array = lax.fori_loop(first, last, move, (idea, inverse(idea)))[0]
-    return annealed
+    return lax.fori_loop(first, last, move, (idea, inverse(idea)))[0]

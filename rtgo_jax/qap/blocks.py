@@ -121,8 +121,7 @@ def _coarse(matrices: Array, level: Level) -> _Coarse:
 
     def sums(matrix: Array, rows: Array, columns: Array) -> Array:
         unit = _unit(matrix, 2.0**24)
-        total: Array = rows.T @ np.rint(matrix / unit) @ columns * unit
-        return total
+        return rows.T @ np.rint(matrix / unit) @ columns * unit
 
     flow = sums(matrices[0], blocks, blocks)
     pairs = np.outer(site_sizes, site_sizes) - np.diag(site_sizes)
@@ -185,5 +184,4 @@ def _walk(coarse: _Coarse, ideas: Array, steps: int, key: int, stopped: Callable
         r, s = np.divmod(swaps[last], k)
         ideas[walkers, r], ideas[walkers, s] = ideas[walkers, s], ideas[walkers, r]
     distinct, rows = np.unique(best, axis=0, return_index=True)
-    ranked: Array = distinct[np.argsort(best_costs[rows], kind="stable")]
-    return ranked
+    return distinct[np.argsort(best_costs[rows], kind="stable")]

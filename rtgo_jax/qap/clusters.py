@@ -38,8 +38,7 @@ class _Chain(NamedTuple):
     def gaps(self) -> Array:
         """For 2, 3, ... clusters: the shortest link that is cut, over the longest that is not."""
         longest = np.sort(self.links)[::-1]
-        ratios: Array = longest[:-1] / np.maximum(longest[1:], 1)
-        return ratios
+        return longest[:-1] / np.maximum(longest[1:], 1)
 
     def labels(self, clusters: int) -> Array:
         is_cut = self.links >= np.sort(self.links)[1 - clusters]
@@ -93,5 +92,4 @@ def _unlikeness(matrix: Array) -> Array:
     products = entries @ entries.T + entries.T @ entries
     lengths = products.diagonal()
     squares = entries * entries
-    unlikeness: Array = lengths[:, None] + lengths - 2 * (products + squares + squares.T)
-    return unlikeness
+    return lengths[:, None] + lengths - 2 * (products + squares + squares.T)

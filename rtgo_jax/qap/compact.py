@@ -1,28 +1,18 @@
-"""A QAP's own copies of the user's matrices.
-
-Fresh memory can cost a virtual machine more time than all the arithmetic on it. So large matrices of integers
-get their narrowest type, and two large matrices are copied side by side.
-"""
+"""A QAP's own copies of the user's matrices. Large ones of integers get their narrowest type."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.process import in_background
 
 SMALL = 256
-"""The rows up to which a matrix is not worth narrowing, searching for zeros, or a thread."""
-
-_SIDE_BY_SIDE = 1024  # rows
+"""The rows up to which a matrix is not worth narrowing, or searching for zeros."""
 
 
 def compact_copies(flow: Array, distance: Array, spare: int = 0) -> tuple[Array, Array]:
     """In float64 or signed integers. The distances get `spare` more rows and columns of zeros."""
-    if len(flow) < _SIDE_BY_SIDE:
-        return _copy(flow, 0), _copy(distance, spare)
-    other = in_background(lambda: _copy(distance, spare))
-    return _copy(flow, 0), other.result()
+    return _copy(flow, 0), _copy(distance, spare)
 
 
 def narrowest_type(values: Array) -> np.dtype[np.signedinteger]:

@@ -135,9 +135,8 @@ def choose(tensors: QapTensors, given: Given) -> Choice:
         steps, style = n, _Style(n, 4 * n, 50)
     setting_up = n / 3 + 4 + 2.5 * (style.trials or 0)  # the deltas and the trials, in moves
     searches = moves / (steps + setting_up)
-    searches /= (1 if isinstance(search, Tabu | Ejection) else _OTHER_SEARCH) * (
-        1 if search.has_kernels else JAX_SLOWDOWN
-    )
+    slowdown = 1 if isinstance(search, Tabu | Ejection) else _OTHER_SEARCH
+    searches /= slowdown * (1 if search.has_kernels else JAX_SLOWDOWN)
     agents = given.agents or 4 * int(np.clip(round(searches / style.generations / 4), 1, SEATS // 4))
     sessions = max(1, round(searches / agents))
     renewal = Renewal(style.patience, 1 / 3)

@@ -19,8 +19,6 @@ from rtgo_jax.qap.costs import row_strips
 from rtgo_jax.qap.precision import COST_LIMIT, Precision, cost_bound, to_integers
 from rtgo_jax.qap.tensors import QapTensors
 
-_PRODUCT_ROWS = 256
-
 
 class Form(NamedTuple):
     """The tensors of a QAP, with the ways back to its own permutations and costs."""
@@ -52,9 +50,8 @@ def search_form(
     np.fill_diagonal(b, 0)
     lowest = bounds.lowest_sum(a, b, c) if is_proof else 0
     if changed := bool(own_flows.any() and own_distances.any()):
-        lowest += bounds.lowest_product(own_flows, own_distances) if is_proof else 0
-        for rows in row_strips(n):
-            c[rows] += np.outer(own_flows[rows], own_distances)
+        lowest += bounds.lowest_product(own_flows, own_distances, n) if is_proof else 0
+        c += np.outer(own_flows, own_distances)
 
     a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
     if a_symmetric != b_symmetric and max(cost_bound(a, b, c), *map(bounds.top, (a, b))) < COST_LIMIT // 2:
@@ -100,11 +97,9 @@ def _eliminate(
     """Turn the fixed facilities into a linear term and a constant."""
     free, vacant = (np.setdiff1d(np.arange(len(a)), taken) for taken in (facilities, locations))
     planes = _empty_planes(len(free))
-    for plane, matrix, rows, columns in zip(
-        planes, (a, b, c), (free, vacant, free), (free, vacant, vacant), strict=True
-    ):
-        for strip in row_strips(len(free)):
-            matrix[rows[strip]].take(columns, axis=1, out=plane[strip], mode="clip")
+    planes[0] = a[np.ix_(free, free)]
+    planes[1] = b[np.ix_(vacant, vacant)]
+    planes[2] = c[np.ix_(free, vacant)]
     for flow, distance in ((a, b), (a.T, b.T)):
         _add_product(planes[2], flow[np.ix_(free, facilities)], distance[np.ix_(vacant, locations)].T)
     among = a[np.ix_(facilities, facilities)] * b[np.ix_(locations, locations)]
@@ -122,11 +117,8 @@ def _add_product(total: Array, left: Array, right: Array) -> None:
     right_step = min(right_bits, max(room // 2, room - left_bits))
     for right_shift, right_digits in _digits(right, right_bits, right_step):
         for left_shift, left_digits in _digits(left, left_bits, room - right_step):
-            for i in range(0, len(left), _PRODUCT_ROWS):
-                rows = slice(i, i + _PRODUCT_ROWS)
-                total[rows] += (left_digits[rows] @ right_digits).astype(np.int64) << (
-                    left_shift + right_shift
-                )
+            for rows in row_strips(len(left)):
+                total[rows] += (left_digits[rows] @ right_digits).astype(np.int64) << left_shift + right_shift
 
 
 def _digits(matrix: Array, bits: int, step: int) -> Iterator[tuple[int, Array]]:
@@ -143,16 +135,11 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     """
 
     def envelope(matrix: Array) -> Array:
-        strips = (np.abs(matrix[rows], order="C") for rows in row_strips(len(matrix)))
-        return np.asarray(
-            np.max([np.sort(strip, axis=1).max(axis=0) for strip in strips], axis=0), np.float64
-        )
+        return np.sort(np.abs(matrix, order="C"), axis=1).max(axis=0).astype(float)
 
     tops = [max(high, -low) for low, high in ranges]
     if 4 * (2 * len(a) * tops[0] * tops[1] + tops[2]) < 2**30:  # plainly small, so nothing need be sorted
         share = 0.0
-    elif tops[0] * tops[1] >= 2**31:  # plainly large
-        share = 2.0**31
     else:
         by_rows = float(envelope(a) @ envelope(b))
         share = by_rows + (by_rows if symmetric else float(envelope(a.T) @ envelope(b.T))) + tops[2]

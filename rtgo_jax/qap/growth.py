@@ -84,8 +84,7 @@ def _sparse_first(tensors: QapTensors) -> tuple[Array, Array, Array, bool]:
 
 
 def _links(flow: Array) -> Array:
-    linked: Array = flow != 0
-    return linked | linked.T
+    return (flow != 0) | (flow.T != 0)
 
 
 def _closest_pairs(flow: Array, distance: Array, wanted: int) -> Array:
@@ -133,7 +132,7 @@ def _grow(
     """
     flow, distance, linear = matrices
     n = len(flow)
-    layouts = np.zeros((1, n), np.int16 if n < 2**15 else np.int32)
+    layouts = np.zeros((1, n), np.int16)
     is_taken = np.zeros((1, n), bool)
     is_placed = np.zeros(n, bool)
     costs = misfits = np.zeros(1, np.int64)
@@ -161,5 +160,4 @@ def _grow(
         is_placed[facility] = True
         if stopped():
             return None
-    best: Array = layouts[0]
-    return best
+    return layouts[0]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core.budget import late_import
+from rtgo_jax.core.assignment import assignment_with_prices
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap import bounds
 
@@ -85,9 +85,8 @@ def could_crowd(terms: Terms, sizes: list[Array]) -> bool:
     diagonals = [bounds.rising(matrix.diagonal(), sizes=True) for matrix in terms[:2]]
     if any(len(each) and detail(each) < each[-1] for each in (*sizes, *diagonals)):
         return True
-    return any(_offset(bounds.off_diagonal(matrix)) for matrix in terms[:2]) or _linear_crowds(
-        terms.linear, sizes
-    )
+    has_offset = any(_offset(bounds.off_diagonal(matrix)) for matrix in terms[:2])
+    return has_offset or _linear_crowds(terms.linear, sizes)
 
 
 def tamed(terms: Terms, fixed: dict[int, int], are_copies: bool) -> Terms:
@@ -176,7 +175,9 @@ def _with_linear_capped(terms: Terms, fixed: dict[int, int]) -> Terms:
     top, before = float(np.abs(costs).max(initial=0)), math.inf
     while 0 < top < before / FAR:
         step = max(math.ldexp(1, math.frexp(top)[1] - _LINEAR_BITS), math.ulp(0))
-        best, by_row, by_column = _assignment_with_prices(np.rint(costs / step))
+        whole = np.rint(costs / step)
+        best, by_column = assignment_with_prices(whole, (whole - whole.min(1, keepdims=True)).min(0))
+        by_row = whole[np.arange(len(best)), best] - by_column[best]
         costs = costs - (by_row[:, None] + by_column) * step
         constant += _exact_sum(np.concatenate([by_row, by_column])) * Fraction(step)
         shortfall = float(np.abs(costs[np.arange(len(best)), best]).sum() - np.minimum(costs, 0).min(1).sum())
@@ -188,18 +189,6 @@ def _with_linear_capped(terms: Terms, fixed: dict[int, int]) -> Terms:
     linear = np.zeros((n, n))
     linear[free] = costs
     return Terms(terms.flow, terms.distance, linear, constant, error, excess)
-
-
-def _assignment_with_prices(costs: Array) -> tuple[Array, Array, Array]:
-    """For whole numbers: the best assignment, and the dual prices of rows and columns, by Bellman-Ford."""
-    by_column = (costs - costs.min(axis=1, keepdims=True)).min(axis=0)  # SciPy is slow without these
-    rows, best = late_import("scipy.optimize").linear_sum_assignment(costs - by_column)
-    paid, changed = costs[rows, best], rows
-    while len(changed):
-        offers = (costs[changed] + (by_column[best] - paid)[changed, None]).min(axis=0)
-        changed = np.flatnonzero((offers < by_column)[best])
-        by_column = np.minimum(by_column, offers)
-    return best, paid - by_column[best], by_column
 
 
 def _outliers(matrix: Array) -> tuple[Array, float]:

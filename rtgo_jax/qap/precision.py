@@ -78,7 +78,8 @@ def to_integers(
     totals = [_quantise(*each) for each in zip(terms[:2], steps, planes, strict=False)]
     if terms.linear.any():
         _quantise(terms.linear, unit, planes[2])
-    _write(planes, planes[0], planes[1], planes[2], flow_sign)
+        planes[2] *= flow_sign
+    planes[0] *= flow_sign
 
     # An entry is off by half a step at most, and is multiplied by one entry of the other matrix.
     rounding = (0 if is_exact[0] else totals[1]) + (0 if is_exact[1] else totals[0])

@@ -43,7 +43,7 @@ class Relaxation(HostStart):
         return self.filled(frank_wolfe=1, graduated=1, steps=30)
 
     def propose(self, tensors: QapTensors, request: StartRequest) -> Iterator[Array]:
-        yield from _runs().proposals(tensors, request, self.frank_wolfe, self.graduated, self.steps)
+        return _runs().proposals(tensors, request, self.frank_wolfe, self.graduated, self.steps)
 
 
 def _runs() -> ModuleType:

@@ -8,6 +8,7 @@ nothing are never made: with interchangeable facilities a walk would do nothing 
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import NamedTuple, Self
 
 import jax
@@ -48,7 +49,14 @@ class Tabu(LocalSearch):
         return self.filled(steps=2 * tensors.length, tenure=4 * tensors.length)
 
     def apply(self, tensors: QapTensors, keys: Array, ideas: Array) -> Array:
-        return jax.vmap(lambda key, idea: _walk(tensors, self, key, idea))(keys, ideas)
+        def improve(key: Array, idea: Array) -> Array:
+            until = jnp.zeros((len(idea), len(idea)), jnp.int32)
+            around = objective.survey(tensors, idea)
+            start = Walk(around, until, idea, jnp.zeros(2, jnp.int32), jnp.array(False))
+            move = functools.partial(_move, tensors, self, key)
+            return lax.fori_loop(jnp.int32(0), self.steps, move, start).best
+
+        return jax.vmap(improve)(keys, ideas)
 
 
 class Walk(NamedTuple):
@@ -66,7 +74,7 @@ def _tenure(bits: Array, longest: Array | int) -> Array:
     return (((bits * bits >> 16) * bits >> 16) * jnp.asarray(longest, jnp.uint32) >> 16).astype(jnp.int32)
 
 
-def _move(tensors: QapTensors, tabu: Tabu, step: Array, key: Array, walk: Walk) -> Walk:
+def _move(tensors: QapTensors, tabu: Tabu, key: Array, step: Array, walk: Walk) -> Walk:
     change, n = walk.around.deltas, tensors.length
     none, index = jnp.iinfo(change.dtype).max, places(n)
     i, j = index[:, None], index[None]
@@ -87,13 +95,3 @@ def _move(tensors: QapTensors, tabu: Tabu, step: Array, key: Array, walk: Walk) 
     behind = gain[1] < 0
     best = jnp.where(behind, walk.best, around.locations)
     return Walk(around, until, best, jnp.where(behind, gain, 0), stuck)
-
-
-def _walk(tensors: QapTensors, tabu: Tabu, key: Array, x: Array) -> Array:
-    def move(step: Array, walk: Walk) -> Walk:
-        return _move(tensors, tabu, step, key, walk)
-
-    until = jnp.zeros((len(x), len(x)), jnp.int32)
-    start = Walk(objective.survey(tensors, x), until, x, jnp.zeros(2, jnp.int32), jnp.array(False))
-    end: Walk = lax.fori_loop(jnp.int32(0), tabu.steps, move, start)
-    return end.best

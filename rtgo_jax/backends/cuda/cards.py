@@ -56,6 +56,11 @@ class Card:
     memory_bytes: int
 
     @property
+    def shared_reserved(self) -> int:
+        """The bytes of shared memory that the driver takes for each block."""
+        return self.shared_per_multiprocessor - self.shared_per_block
+
+    @property
     def issue_rate(self) -> float:
         """The most warp instructions a second: a multiprocessor has four schedulers that each issue one."""
         return 4 * self.multiprocessors * self.clock
@@ -133,22 +138,22 @@ def current_card() -> Card | None:
     return card_of(machine.default_device())
 
 
-def is_card(device: Any) -> bool:
+def is_card(device: jax.Device) -> bool:
     """Whether a device is an NVIDIA GPU, or is to be taken for one."""
     return ASSUMED.value is not None or is_nvidia(device)
 
 
-def card_of(device: Any) -> Card | None:
+def card_of(device: jax.Device) -> Card | None:
     """The card to size a device's launches for: the assumed one, or else its own, if it is one."""
     return (ASSUMED.value or from_device(device)) if is_card(device) else None
 
 
-def is_nvidia(device: Any) -> bool:
+def is_nvidia(device: jax.Device) -> bool:
     """Whether a JAX device is a GPU of NVIDIA's. Those of AMD have the platform "gpu" too."""
     return device.platform == "gpu" and "NVIDIA" in getattr(device, "device_vendor", "")
 
 
-def from_device(device: Any) -> Card:
+def from_device(device: jax.Device) -> Card:
     """The card of a real device.
 
     JAX reports its capability, multiprocessors, shared memory and memory. The clock, the bandwidth and the
@@ -199,7 +204,7 @@ def target_config(card: Card) -> str:
 
 
 @functools.cache
-def absent_devices(card: str | Card, count: int = 1) -> list[Any]:
+def absent_devices(card: str | Card, count: int = 1) -> list[jax.Device]:
     """Devices that JAX can compile for, though they are not there. This needs JAX's CUDA plugin."""
     description = target_config(named(card))
     try:

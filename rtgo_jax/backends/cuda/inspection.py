@@ -13,9 +13,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import jax
+
 from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.configuration import TARGET, Configuration, read_configuration
+from rtgo_jax.backends.cuda.sizes import round_up
 from rtgo_jax.backends.cuda.thunks import Work, count_work
 from rtgo_jax.backends.cuda.wheels import CudaError, ptxas_path
 
@@ -72,9 +75,11 @@ def inspect_program(card: str | Card, function: Callable[..., Any], *arguments: 
     )
 
 
-def kernel_resources(lowered: Any, card: str | Card) -> tuple[Resources, ...]:
+def kernel_resources(lowered: jax.stages.Lowered, card: str | Card) -> tuple[Resources, ...]:
     """The resources of each distinct launch in a program that was lowered for a card."""
-    launches = dict.fromkeys(_launches_in(lowered.compiler_ir().operation))
+    module = lowered.compiler_ir()
+    assert module is not None
+    launches = dict.fromkeys(_launches_in(module.operation))
     return tuple(resources(launch, card) for launch in launches)
 
 
@@ -126,20 +131,15 @@ def resident_blocks(card: Card, warps: int, registers: int, shared_bytes: int) -
     if shared_bytes > card.shared_per_block:
         return 0
     # Each scheduler has its own part of the registers, and hands them to whole warps.
-    per_warp = _round_up(registers * WARP, _REGISTER_UNIT)
+    per_warp = round_up(registers * WARP, _REGISTER_UNIT)
     warps_by_registers = cards.REGISTERS_PER_MULTIPROCESSOR // _SCHEDULERS // per_warp * _SCHEDULERS
-    reserved = card.shared_per_multiprocessor - card.shared_per_block
-    per_block = _round_up(shared_bytes + reserved, 256 if card.capability < (8, 0) else 128)
+    per_block = round_up(shared_bytes + card.shared_reserved, 256 if card.capability < (8, 0) else 128)
     return min(
         card.blocks_per_multiprocessor,
         card.threads_per_multiprocessor // WARP // warps,
         warps_by_registers // warps,
         card.shared_per_multiprocessor // max(per_block, 1),
     )
-
-
-def _round_up(count: int, unit: int) -> int:
-    return -(-count // unit) * unit
 
 
 @functools.lru_cache(maxsize=256)

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 
 from rtgo_jax.backends.cuda.cards import Card
+from rtgo_jax.backends.cuda.sizes import round_up
 
 RESIDENT_THREADS = 512
 """The threads that a multiprocessor's shared memory is divided among: half of what a T4 can hold."""
@@ -54,7 +55,7 @@ class Workspace:
 
 def _overhead(card: Card) -> int:
     """The shared memory that a block takes beside its arrays."""
-    return card.shared_per_multiprocessor - card.shared_per_block + _STATIC_BYTES
+    return card.shared_reserved + _STATIC_BYTES
 
 
 def arrange(
@@ -82,11 +83,6 @@ def arrange(
             defines[macro] = f"false, {scratch}"
             scratch += 0 if macro in tables else round_up(size, _LINE_BYTES)
     return Workspace(card, threads, defines | {"RTGO_SCRATCH_BYTES": scratch}, shared, scratch)
-
-
-def round_up(count: int, unit: int) -> int:
-    """The least multiple of `unit` that holds `count`."""
-    return -(-count // unit) * unit
 
 
 def knowing_runs(function: Callable[..., Any], runs: int = 1) -> Callable[..., Any]:

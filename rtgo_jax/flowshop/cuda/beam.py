@@ -44,5 +44,4 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
         return launch(kernel, dealt, words, traits, *wide, *narrow, ideas, aliases={6: 0})
 
     tensors = call.tensors
-    dealt: Array = workspace.knowing_runs(start)(call.words, tensors.traits, tensors.numbers, keys, ideas)
-    return dealt
+    return workspace.knowing_runs(start)(call.words, tensors.traits, tensors.numbers, keys, ideas)

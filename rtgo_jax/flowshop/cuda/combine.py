@@ -8,17 +8,13 @@ from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.flowshop.cuda.teams import Teams
 from rtgo_jax.table import cuda_sbx
 
-_BANK_BYTES = 128  # one word in each bank of shared memory
 _SMALL_TABLE_BYTES = 8 * 1024
 
 
 def run(call: Call, keys: Array, base: Array, social: Array) -> Array:
     """Each agent's child ``[N, n]``, or its base idea perturbed."""
     teams = Teams.of(call)
-    # With copies of a row across all banks, teams at different jobs do not hold each other up.
-    slots = max(teams.lanes, _BANK_BYTES // teams.piece_bytes)
-    if teams.table_bytes(teams.jobs + 1, slots) > _SMALL_TABLE_BYTES:
-        slots = teams.lanes
+    slots = teams.time_slots(_SMALL_TABLE_BYTES)
     judge = cuda_sbx.Judge(
         source="flowshop/combine.cu",
         defines=teams.defines(len(base)) | {"RTGO_TIME_SLOTS": slots},

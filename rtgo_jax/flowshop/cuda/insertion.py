@@ -9,11 +9,11 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
-from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, parts, results_like, scratch
+from rtgo_jax.backends.cuda.sizes import divide_up, results_like, round_up
+from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, scratch
 
 _SOURCE = "flowshop/insertion.cu"
 _SCHEDULERS = 4  # of a multiprocessor, so that this many warps do not slow each other
-_BANK_BYTES = 128  # one word in each bank of shared memory
 _TILE_REGISTERS = 88  # for a tile's tails and times, and for one more step's worth of heads
 _LONGEST_TILE = 16  # its ties are the bits of a uint16
 _LONGEST_CHUNK = 16  # loads that a lane has under way at once
@@ -38,24 +38,24 @@ class Layout:
         """The steps whose tails are in registers at once. Steps that only fill the last tile are wasted."""
         fitting = _TILE_REGISTERS // (self.teams.packed_words + self.teams.unpacked_words) - 2
         lengths = range(1, max(1, min(fitting, _LONGEST_TILE)) + 1)
-        return min(lengths, key=lambda tile: parts(self.steps, tile) * (tile + _TILE_COST))
+        return min(lengths, key=lambda tile: divide_up(self.steps, tile) * (tile + _TILE_COST))
 
     @property
     def tiles(self) -> int:
         """The tiles of a wavefront."""
-        return parts(self.steps, self.tile)
+        return divide_up(self.steps, self.tile)
 
     @property
     def chunk(self) -> int:
         """The places of a list of jobs that a lane copies at once."""
-        places = parts(self.teams.jobs, self.teams.lanes)
-        return parts(places, parts(places, _LONGEST_CHUNK))
+        places = divide_up(self.teams.jobs, self.teams.lanes)
+        return divide_up(places, divide_up(places, _LONGEST_CHUNK))
 
     @property
     def list_rows(self) -> int:
         """A list of jobs is padded to whole tiles and chunks, and has margins."""
         places = self.chunk * self.teams.lanes
-        return max(self.tiles * self.tile, parts(self.teams.jobs, places) * places) + self.teams.lanes
+        return max(self.tiles * self.tile, round_up(self.teams.jobs, places)) + self.teams.lanes
 
     @property
     def waiting_bytes(self) -> int:
@@ -68,16 +68,9 @@ class Layout:
         return self.card.shared_per_block - self.waiting_bytes
 
     @property
-    def time_slots(self) -> int:
-        """The lanes that a row of times serves: enough to span all banks, if shared memory has the room."""
-        spanning = max(self.teams.lanes, _BANK_BYTES // self.teams.piece_bytes)
-        fits = self.teams.table_bytes(self.teams.jobs + 1, spanning) <= self.room
-        return spanning if fits else self.teams.lanes
-
-    @property
     def times_bytes(self) -> int:
         """The table of times."""
-        return self.teams.table_bytes(self.teams.jobs + 1, self.time_slots)
+        return self.teams.table_bytes(self.teams.jobs + 1, self.teams.time_slots(self.room))
 
     @property
     def orders_bytes(self) -> int:
@@ -92,14 +85,14 @@ class Layout:
     @property
     def block_warps(self) -> int:
         """The warps of a block. A small group is spread over the multiprocessors."""
-        needed = parts(self.agents, self.teams.in_warp)
-        spread = max(_SCHEDULERS, parts(needed, self.card.multiprocessors))
+        needed = divide_up(self.agents, self.teams.in_warp)
+        spread = max(_SCHEDULERS, divide_up(needed, self.card.multiprocessors))
         return min(needed, spread, self.teams.most_warps)
 
     @property
     def blocks(self) -> int:
         """At most one for each multiprocessor, whose registers a large block fills."""
-        needed = parts(self.agents, self.block_warps * self.teams.in_warp)
+        needed = divide_up(self.agents, self.block_warps * self.teams.in_warp)
         affordable = affordable_blocks(self.card, self.block_warps * (self.notes_bytes + self.orders_bytes))
         return min(needed, self.card.multiprocessors, affordable)
 
@@ -128,7 +121,7 @@ class Layout:
             "CHUNK": self.chunk,
             "LIST_ROWS": self.list_rows,
             "WAITING_BYTES": self.waiting_bytes,
-            "TIME_SLOTS": self.time_slots,
+            "TIME_SLOTS": self.teams.time_slots(self.room),
             "TIMES_BYTES": self.times_bytes,
             "ORDERS_BYTES": self.orders_bytes,
             "NOTES_BYTES": self.notes_bytes,

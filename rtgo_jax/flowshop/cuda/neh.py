@@ -43,5 +43,4 @@ def run(call: Call, keys: Array, ideas: Array) -> Array:
         return launch(kernel, results, words, traits, times, longer, keys, ideas)[0]
 
     tensors = call.tensors
-    built: Array = workspace.knowing_runs(start)(call.words, tensors.traits, tensors.numbers, keys, ideas)
-    return built
+    return workspace.knowing_runs(start)(call.words, tensors.traits, tensors.numbers, keys, ideas)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import jax
-import jax.numpy as jnp
 from jax import Array
 
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.backends.cuda.sizes import divide_up, words
 
 _WARPS = 4  # in a block
 
@@ -24,6 +23,5 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
         "MACHINES": machines,
         "VALUE": "uint64_t" if tensors.wide else "uint32_t",
     }
-    kernel = Kernel("flowshop/none.cu", "flowshop_scores", defines, -(-agents // _WARPS), _WARPS * WARP)
-    scores = jax.ShapeDtypeStruct((agents, 2), jnp.int32)
-    return children, launch(kernel, scores, call.words, tensors.traits, tensors.numbers, children)
+    kernel = Kernel("flowshop/none.cu", "flowshop_scores", defines, divide_up(agents, _WARPS), _WARPS * WARP)
+    return children, launch(kernel, words(agents, 2), call.words, tensors.traits, tensors.numbers, children)

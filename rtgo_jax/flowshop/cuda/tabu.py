@@ -9,7 +9,8 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
-from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, results_like, scratch
+from rtgo_jax.backends.cuda.sizes import results_like
+from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, scratch
 from rtgo_jax.flowshop.sizes import WINDOW
 
 _OTHER_SHARED_BYTES = 1024  # of a block, for the window's offers and for rounding
@@ -51,8 +52,8 @@ class Layout:
     def shared_walk(self) -> bool:
         """Whether a walk is in shared memory: it is, unless agents would then queue for half-idle cards."""
         card = self.card
-        reserved = card.shared_per_multiprocessor - card.shared_per_block
-        fitting = card.shared_per_multiprocessor // (self.walk_bytes + _OTHER_SHARED_BYTES + reserved)
+        each = self.walk_bytes + _OTHER_SHARED_BYTES + card.shared_reserved
+        fitting = card.shared_per_multiprocessor // each
         return fitting * card.multiprocessors >= self.agents or fitting * self.threads >= _BUSY_THREADS
 
     @property

@@ -7,30 +7,21 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
+from rtgo_jax.backends.cuda.sizes import divide_up, next_power_of_two, round_up
 
-SECTOR_BYTES = 32
-
+_BANK_BYTES = 128  # one word in each bank of shared memory
+_SECTOR_BYTES = 32
 _WIDEST_ACCESS = 16  # bytes
 _MOST_MACHINES = {16: 8, 32: 8, 64: 4}  # that a lane takes, unless a whole warp is too small a team
 _SCRATCH_SHARE = 16  # of the card's memory, one part in this many
 
 
-def parts(whole: int, part: int) -> int:
-    """How many of `part` it takes to cover `whole`."""
-    return -(-whole // part)
-
-
 def in_sectors(size: int) -> int:
     """A size in bytes, rounded up to whole sectors of memory."""
-    return parts(size, SECTOR_BYTES) * SECTOR_BYTES
-
-
-def _power_of_two(least: int) -> int:
-    return 1 << (least - 1).bit_length()
+    return round_up(size, _SECTOR_BYTES)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +47,7 @@ class Teams:
     @property
     def lanes(self) -> int:
         """The lanes of a team."""
-        return min(WARP, _power_of_two(parts(self.machines, _MOST_MACHINES[self.bits])))
+        return min(WARP, next_power_of_two(divide_up(self.machines, _MOST_MACHINES[self.bits])))
 
     @property
     def in_warp(self) -> int:
@@ -66,34 +57,42 @@ class Teams:
     @property
     def each(self) -> int:
         """The machines of a lane."""
-        return parts(self.machines, self.lanes)
+        return divide_up(self.machines, self.lanes)
 
     @property
     def packed_words(self) -> int:
         """The registers that hold a number for each of a lane's machines, packed."""
-        return parts(self.each * self.bits, 32)
+        return divide_up(self.each * self.bits, 32)
 
     @property
     def unpacked_words(self) -> int:
         """The registers that hold them ready for arithmetic."""
-        return self.each * parts(self.bits, 32)
+        return self.each * divide_up(self.bits, 32)
 
     @property
     def piece_bytes(self) -> int:
         """What one access to memory moves for a lane."""
         if self.tight:
             return math.gcd(_WIDEST_ACCESS, 4 * self.packed_words)
-        return min(_WIDEST_ACCESS, _power_of_two(4 * self.packed_words))
+        return min(_WIDEST_ACCESS, next_power_of_two(4 * self.packed_words))
 
     @property
     def pieces(self) -> int:
         """The accesses that move a lane's numbers."""
-        return parts(4 * self.packed_words, self.piece_bytes)
+        return divide_up(4 * self.packed_words, self.piece_bytes)
 
     @property
     def most_warps(self) -> int:
         """The warps of the largest block. 16 leave a thread 128 registers, and 8 leave it 255."""
         return 16 if self.unpacked_words <= 12 else 8
+
+    def time_slots(self, room: int) -> int:
+        """The lanes that a row of times serves: enough to span all banks, if that fits in `room` bytes.
+
+        Teams at different jobs then do not hold each other up.
+        """
+        spanning = max(self.lanes, _BANK_BYTES // self.piece_bytes)
+        return spanning if self.table_bytes(self.jobs + 1, spanning) <= room else self.lanes
 
     def table_bytes(self, rows: int, slots: int) -> int:
         """The size of the kernels' ``Table``."""
@@ -121,11 +120,4 @@ def affordable_blocks(card: Card, block_bytes: int) -> int:
 
 def scratch(count: int, size: int) -> jax.ShapeDtypeStruct:
     """Global memory for `count` records of `size` bytes. A kernel that needs none still gets an address."""
-    return jax.ShapeDtypeStruct((count, size // 4) if count else (1, SECTOR_BYTES // 4), jnp.uint32)
-
-
-def results_like(children: Array) -> tuple[jax.ShapeDtypeStruct, jax.ShapeDtypeStruct]:
-    """The ideas ``[N, n]`` and the scores ``[N, 2]`` of a search."""
-    return jax.ShapeDtypeStruct(children.shape, jnp.int32), jax.ShapeDtypeStruct(
-        (len(children), 2), jnp.int32
-    )
+    return jax.ShapeDtypeStruct((count, size // 4) if count else (1, _SECTOR_BYTES // 4), jnp.uint32)

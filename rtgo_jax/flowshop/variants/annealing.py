@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, share
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop.limits import MAX_JOBS
 from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
@@ -46,12 +47,12 @@ class Annealing(Stoppable, LocalSearch):
     kind = "flowshop"
     kernels = Kernels("flowshop/annealing", cuda.annealing)
 
-    steps: Any = count(0, MOST_STEPS)
-    temperature: Any = share()
-    block: Any = count(1, 64)
-    reach: Any = count(1, MAX_JOBS)
+    steps: int = count(0, MOST_STEPS)
+    temperature: float = share()
+    block: int = count(1, 64)
+    reach: int = count(1, MAX_JOBS)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=20 * tensors.length, temperature=0.1, block=2, reach=MAX_JOBS)
 
     def apply_until(

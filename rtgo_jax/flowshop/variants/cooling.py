@@ -17,9 +17,7 @@ def allowance(bits: Array, heat: Array, temperature: Array | float, step: Array,
     """
     draw = (bits >> 16).astype(jnp.int32) + 1
     octave = 31 - lax.clz(draw)
-    variate = (16 - octave) * 256 - (
-        (draw << 8 >> octave) - 256
-    )  # -log2, with straight lines between octaves
+    variate = (16 - octave) * 256 - ((draw << 8 >> octave) - 256)  # -log2, straight between octaves
     mean = out_of_whole(temperature) * ((steps - step) * 256 // steps) >> 9
     share = (mean * variate >> 12).astype(heat.dtype)
     return (heat >> 11) * share + ((heat & 2047) * share >> 11)

@@ -93,11 +93,8 @@ def _beams(tensors: VariantTensors, start: Forward, seconds: float) -> tuple[For
     nodes = min(seconds / level, n**3)  # on one level, over all beams
     scouts = int(np.clip(nodes / (2 + 2 * _LEVEL_NODES), 1, 64))
     beams = 2 * int(np.clip(math.sqrt(nodes) / 200, 1, 32)) if scouts > 3 else 0
-    width = (
-        (nodes - _LEVEL_NODES * (scouts + beams)) / (scouts / FORWARD_SCOUT_RATIO + beams + 0.5)
-        if beams
-        else 1
-    )
+    full_widths = scouts / FORWARD_SCOUT_RATIO + beams + 0.5
+    width = (nodes - _LEVEL_NODES * (scouts + beams)) / full_widths if beams else 1
     most = min(2**23 // n, 2**21 // (tensors.form.machines + 8))  # some 50 MB for each thread
     start = start.filled(width=int(np.clip(width, 1, most)), scouts=scouts, beams=beams)
     narrow = -(-start.width // FORWARD_SCOUT_RATIO)
@@ -126,9 +123,7 @@ def choose(tensors: VariantTensors, given: Given) -> Choice:
         each = seconds / step / (given.agents or recipe.agents)
         fewest, most = (passes * n for passes in recipe.passes)
         steps = int(np.clip(np.clip(each / recipe.sessions, min(fewest, each / 8), most), 1, MOST_STEPS))
-        cooler = min(
-            1, math.sqrt(steps / fewest)
-        )  # a search too short to rebuild a schedule must not melt it
+        cooler = min(1, math.sqrt(steps / fewest))  # a search too short to mend a schedule must not melt it
         search = search.filled(steps=steps, temperature=recipe.search.temperature * cooler)
         steps = max(1, search.known("steps", steps))
 

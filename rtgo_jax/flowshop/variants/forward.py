@@ -6,7 +6,7 @@ It works in coarse 32-bit numbers. Their sums may wrap, which can spoil a choice
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jax import Array, lax
 from rtgo_jax.core.hashing import below, first_true, fork, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO, twin_slots
 from rtgo_jax.flowshop.variants import cuda
@@ -31,8 +32,7 @@ from rtgo_jax.flowshop.variants.shop import Shop
 from rtgo_jax.flowshop.variants.tensors import COARSE_CAPS, Column, VariantTensors
 from rtgo_jax.table.roles import Start
 
-MOST_NODES = 2**26  # of one beam, over all levels or all machines
-
+_MOST_NODES = 2**26  # of one beam, over all levels or all machines
 _DEAD = 2**31 - 1
 _CELLS_AT_ONCE = 2**18
 
@@ -57,13 +57,14 @@ class Forward(Start):
     kernels = Kernels("flowshop/forward", cuda.forward)
     shapes = ("width", "scouts", "beams")
 
-    width: Any = count(1, 2**23)
-    scouts: Any = count(1, 1024)
-    beams: Any = count(0, 1024)
+    width: int = count(1, 2**23)
+    scouts: int = count(1, 1024)
+    beams: int = count(0, 1024)
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
+        assert isinstance(tensors, VariantTensors)
         start = self.filled(width=64, scouts=8, beams=2)
-        if start.width > (most := MOST_NODES // max(tensors.length, tensors.form.machines)):
+        if start.width > (most := _MOST_NODES // max(tensors.length, tensors.form.machines)):
             raise InputError(
                 f"width of Forward can be at most {most:,} for a shop of this size, not {start.width:,}"
             )
@@ -140,9 +141,8 @@ def _beam(coarse: Coarse, key: Array, width: int) -> Array:
         return (nodes, first_true(guides == guides.min())), chosen
 
     (_, best), history = lax.scan(level, (root, jnp.int32(0)), places(n)[::-1])
-    return lax.scan(lambda node, chosen: (chosen[node] // n, chosen[node] % n), best, history, reverse=True)[
-        1
-    ]
+    _, order = lax.scan(lambda node, chosen: jnp.divmod(chosen[node], n), best, history, reverse=True)
+    return order
 
 
 def _step(coarse: Coarse, parents: Nodes, job: Array, slope: Array) -> Nodes:

@@ -112,14 +112,10 @@ def _total(values: Array, counts: Array) -> int:
 def _coarse_shift(shop: Shop, pace: int) -> tuple[int, Shop]:
     """The bits that a beam drops from the times, and the shop with its outliers cut down as a beam does."""
     shift = max(0, pace.bit_length() - 8)
+    durations = {name: part for name, part in shop.numbers.items() if name in ("times", "setups")}
     while True:
-        durations = {name: part for name, part in shop.numbers.items() if name in ("times", "setups")}
-        capped = shop.with_numbers(
-            {
-                name: np.minimum(part, min(COARSE_CAPS[name] << shift, 2**62))
-                for name, part in durations.items()
-            }
-        )
+        caps = {name: min(COARSE_CAPS[name] << shift, 2**62) for name in durations}
+        capped = shop.with_numbers({name: np.minimum(part, caps[name]) for name, part in durations.items()})
         needed = int(horizon(capped)).bit_length() - 29
         if needed <= shift:
             return shift, capped
@@ -131,5 +127,5 @@ def _urgency(shop: Shop, rules: Rules, totals: Array) -> Array:
     if rules.objective == "makespan":
         return -totals
     if rules.objective == "flow_time":
-        return np.asarray(shop.due + totals / np.maximum(shop.weights, 0.5))
+        return shop.due + totals / np.maximum(shop.weights, 0.5)
     return np.where(shop.weights > 0, shop.due, np.iinfo(np.int64).max)

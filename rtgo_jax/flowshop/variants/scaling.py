@@ -225,7 +225,7 @@ def _in_units(times: Array, unit: Fraction, clock: Clock) -> Array:
     if not clock.is_decimal or unit * clock.rate != 1 or clock.rate >= _LIMIT:
         return quantise(times, unit)
     wholes = times.astype(np.int64)
-    return np.asarray(wholes * clock.rate + quantise(times - wholes, unit))
+    return wholes * clock.rate + quantise(times - wholes, unit)
 
 
 def _nearest(fractions: Array) -> Array:

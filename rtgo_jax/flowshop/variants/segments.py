@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, fork, inverse, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, share
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.recurrence import column, shop_of
@@ -38,10 +39,10 @@ class Segments(LocalSearch):
     kind = "flowshop"
     kernels = Kernels("flowshop/segments", cuda.segments)
 
-    steps: Any = count(0, MOST_STEPS)
-    temperature: Any = share()
+    steps: int = count(0, MOST_STEPS)
+    temperature: float = share()
 
-    def completed(self, tensors: Any) -> Self:
+    def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=100 * tensors.length, temperature=0.1)
 
     def apply(self, tensors: VariantTensors, keys: Array, ideas: Array) -> Array:

@@ -43,11 +43,10 @@ def ends(shop: Shop, clock: Clock | None, permutations: Array) -> Array:
 def costs(shop: Shop, clock: Clock | None, permutations: Array) -> Array:
     """The costs ``[N]`` of checked permutations ``[N, n]``."""
     if shop.rules.objective == "makespan":
-        return np.asarray(delays(shop, clock, permutations, None).max(axis=1))
-    late = delays(
-        shop, clock, permutations, shop.due if shop.rules.objective == "tardiness" else shop.release
-    )
-    return np.asarray((late if shop.weights is None else late * shop.weights[permutations]).sum(axis=1))
+        return delays(shop, clock, permutations, None).max(axis=1)
+    since = shop.due if shop.rules.objective == "tardiness" else shop.release
+    late = delays(shop, clock, permutations, since)
+    return (late if shop.weights is None else late * shop.weights[permutations]).sum(axis=1)
 
 
 def delays(shop: Shop, clock: Clock | None, permutations: Array, moments: Array | None) -> Array:
@@ -65,7 +64,7 @@ def time_after(completions: Array, moments: Array) -> Array:
     """From each moment to its completion. It is 0 if that is earlier, or later only as floats round."""
     spans = completions - np.minimum(completions, moments)
     if completions.dtype.kind != "f":
-        return np.asarray(spans)
+        return spans
     return np.where(spans > NOISE * completions, spans, 0)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtgo_jax.core.budget import late_import
+from rtgo_jax.core.assignment import assignment_with_prices
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
 from rtgo_jax.flowshop.setups import Setups
@@ -42,7 +42,7 @@ def as_one_machine(shop: Shop) -> Shop:
 def _table(setups: Setups, machine: int, jobs: Array) -> Array:
     """One machine's set-ups from job to job."""
     if not setups.is_indexed:
-        return np.asarray(setups.stacked[machine % len(setups.stacked)])
+        return setups.stacked[machine % len(setups.stacked)]
     table = setups.between(np.array([[machine]]), jobs[:, None], jobs[None])
     np.fill_diagonal(table, 0)
     return table
@@ -67,7 +67,9 @@ def prices_and_neighbours(shop: Shop, guess: Array) -> tuple[Array, Array]:
     if longest > (cap := 4 * OUTLIER_RATIO * int(usual(shop.times))):  # outliers must not take all the bits
         longest, prices = cap, np.where(np.eye(n + 1, dtype=bool), longest, lengths).min(axis=0)
     shift = max(0, longest.bit_length() - 30)  # floats then hold every sum exactly
-    prices += _duals(np.minimum(lengths - prices[None], longest) >> shift) << shift
+    coarse = np.minimum(lengths - prices[None], longest) >> shift
+    np.fill_diagonal(coarse, 2**32)
+    prices += assignment_with_prices(coarse, np.zeros_like(prices))[1] << shift
     prices -= prices[n]
     reduced = lengths - prices[None]
     np.fill_diagonal(reduced, np.iinfo(np.int64).max)
@@ -75,15 +77,3 @@ def prices_and_neighbours(shop: Shop, guess: Array) -> tuple[Array, Array]:
     turns = (np.arange(n + 1)[:, None] + np.arange(n + 1)[None]) % (n + 1)
     nearest = np.argsort(np.take_along_axis(reduced, turns, axis=1), axis=1, kind="stable")
     return prices[:n], np.take_along_axis(turns, nearest[:, : min(NEIGHBOURS, n)], axis=1)
-
-
-def _duals(lengths: Array) -> Array:
-    """The highest optimal column prices up to 0. They are the same whichever best assignment is found."""
-    lengths = np.where(np.eye(len(lengths), dtype=bool), 2**32, lengths)
-    rows, columns = late_import("scipy.optimize").linear_sum_assignment(lengths)
-    extra = lengths - lengths[rows, columns][:, None]
-    prices, changed = np.zeros(len(lengths), np.int64), rows
-    while len(changed):
-        lower = np.minimum(prices, (extra[changed] + prices[columns[changed], None]).min(axis=0))
-        prices, changed = lower, np.flatnonzero((lower < prices)[columns])
-    return prices

@@ -7,6 +7,7 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.backends.cuda.sizes import divide_up, results_like, words
 from rtgo_jax.qap.cuda import sizing
 
 _LISTING_BLOCK = 256
@@ -16,14 +17,10 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """The children ``[N, n]`` after annealing, and their scores ``[N, 2]``."""
     tensors, (agents, n) = call.tensors, children.shape
     defines = sizing.form_defines(call)
-    grid = sizing.divide_up(2 * n * WARP, _LISTING_BLOCK)
+    grid = divide_up(2 * n * WARP, _LISTING_BLOCK)
     listing = Kernel("sparse/neighbours.cu", "sparse_neighbours", defines, grid, _LISTING_BLOCK)
-    lists = launch(
-        listing, (sizing.words(n, n), sizing.words(2, n)), tensors.numbers
-    )  # two entries to a word
+    lists = launch(listing, (words(n, n), words(2, n)), tensors.numbers)  # two entries to a word
 
     kernel = Kernel("sparse/annealing.cu", "sparse_annealing", defines, agents, WARP)
     operands = tensors.numbers, tensors.traits, call.words, *lists, keys, children
-    results = sizing.words(agents, n), sizing.words(agents, 2)
-    ideas, scores = launch(kernel, results, *operands, aliases={len(operands) - 1: 0})
-    return ideas, scores
+    return launch(kernel, results_like(children), *operands, aliases={len(operands) - 1: 0})

@@ -7,8 +7,9 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.backends.cuda.sizes import divide_up, next_power_of_two, results_like, round_up, words
 from rtgo_jax.qap.cuda import sizing
-from rtgo_jax.qap.cuda.sizing import BUSY_THREADS, CHUNK, divide_up, round_up
+from rtgo_jax.qap.cuda.sizing import BUSY_THREADS, CHUNK
 from rtgo_jax.qap.tensors import QapTensors
 
 _FACILITIES_OF_A_THREAD = 4  # when there are agents enough
@@ -33,7 +34,7 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     }
     kernel = Kernel("qap/exchange.cu", "qap_exchange", defines, grid, block, shared_bytes)
     operands = tensors.numbers, tensors.traits, call.words, *_packed(call), keys, children
-    results = sizing.words(*children.shape), sizing.words(agents, 2), sizing.scratch(grid, scratch_bytes)
+    results = *results_like(children), sizing.scratch(grid, scratch_bytes)
     ideas, scores, _ = launch(kernel, results, *operands, aliases={len(operands) - 1: 0})
     return ideas, scores
 
@@ -53,7 +54,7 @@ def _teams(card: Card, length: int, agents: int) -> tuple[int, int]:
 
 def _power_of_two(count: int, least: int, most: int) -> int:
     """Blocks of such sizes leave no register unused."""
-    return min(most, max(least, 1 << (count - 1).bit_length()))
+    return min(most, max(least, next_power_of_two(count)))
 
 
 def _memory(tensors: QapTensors, teams: int, budget: int) -> tuple[int, int]:
@@ -91,9 +92,8 @@ def _packed(call: Call) -> tuple[Array, Array, Array]:
     # It takes no settings, so under vmap the runs on one problem share one copy.
     kernel = Kernel("qap/packed.cu", "qap_pack", sizing.form_defines(call), grid, _PACKING_BLOCK)
     results = (
-        sizing.words(3, 2),
-        sizing.words(packed_bytes // 4),
-        sizing.words(tensors.length, tensors.length, sizing.word_bytes(tensors) // 4),
+        words(3, 2),
+        words(packed_bytes // 4),
+        words(tensors.length, tensors.length, sizing.word_bytes(tensors) // 4),
     )
-    packing, chunks, arrivals = launch(kernel, results, tensors.numbers, tensors.traits)
-    return packing, chunks, arrivals
+    return launch(kernel, results, tensors.numbers, tensors.traits)

@@ -7,6 +7,7 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.backends.cuda.sizes import divide_up, words
 from rtgo_jax.qap.cuda import sizing
 
 _BLOCK = 256
@@ -17,8 +18,8 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """The children ``[N, n]`` as they are, and their scores ``[N, 2]``."""
     agents, length = children.shape
     team = WARP if length <= _LONGEST_FOR_A_WARP else _BLOCK
-    grid = sizing.divide_up(agents * team, _BLOCK)
+    grid = divide_up(agents * team, _BLOCK)
     defines = sizing.form_defines(call) | {"AGENTS": agents, "TEAM": team}
     kernel = Kernel("qap/none.cu", "qap_none", defines, grid, _BLOCK)
     operands = call.tensors.numbers, call.tensors.traits, call.words, children
-    return children, launch(kernel, sizing.words(agents, 2), *operands)
+    return children, launch(kernel, words(agents, 2), *operands)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import jax
-import jax.numpy as jnp
 
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
+from rtgo_jax.backends.cuda.sizes import divide_up, round_up, words
 from rtgo_jax.qap.tensors import QapTensors
 
 CHUNK = 16
@@ -17,16 +17,6 @@ BUSY_THREADS = 512
 
 _STATIC_SHARED_BYTES = 256  # for the reductions over a block
 _SCRATCH_SHARE = 8  # one launch takes at most one part in this many of the card's memory
-
-
-def divide_up(count: int, unit: int) -> int:
-    """The fewest units that hold `count`."""
-    return -(-count // unit)
-
-
-def round_up(count: int, unit: int) -> int:
-    """The least multiple of `unit` from `count` on."""
-    return divide_up(count, unit) * unit
 
 
 def sides(tensors: QapTensors) -> int:
@@ -57,20 +47,14 @@ def busy_blocks(block: int) -> int:
 
 def shared_budget(card: Card, block: int) -> int:
     """The dynamic shared memory of a block that still lets a multiprocessor hold `BUSY_THREADS`."""
-    reserved = card.shared_per_multiprocessor - card.shared_per_block
     each = card.shared_per_multiprocessor // busy_blocks(block) // 256 * 256
-    return each - reserved - _STATIC_SHARED_BYTES
+    return each - card.shared_reserved - _STATIC_SHARED_BYTES
 
 
 def grid_size(card: Card, wanted: int, block: int, scratch_bytes: int) -> int:
     """The blocks to launch: no more than keep the card busy, or than have room for their scratch."""
     affordable = card.memory_bytes // _SCRATCH_SHARE // max(scratch_bytes, 1)
     return max(1, min(wanted, card.multiprocessors * busy_blocks(block), affordable))
-
-
-def words(*shape: int) -> jax.ShapeDtypeStruct:
-    """A result of 32-bit words."""
-    return jax.ShapeDtypeStruct(shape, jnp.int32)
 
 
 def scratch(grid: int, block_bytes: int) -> jax.ShapeDtypeStruct:

@@ -10,8 +10,9 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.backends.cuda.sizes import divide_up, results_like, round_up
 from rtgo_jax.qap.cuda import sizing
-from rtgo_jax.qap.cuda.sizing import BUSY_THREADS, CHUNK, divide_up, round_up
+from rtgo_jax.qap.cuda.sizing import BUSY_THREADS, CHUNK
 from rtgo_jax.qap.tensors import QapTensors
 
 
@@ -41,7 +42,7 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     kernel = Kernel("qap/tabu.cu", "qap_tabu", defines, grid, tiling.block, shared_bytes)
     tables = _tables(tensors, tiling.edge * tiling.span)
     operands = tensors.numbers, tensors.traits, call.words, tables, keys, children
-    results = sizing.words(*children.shape), sizing.words(agents, 2), sizing.scratch(grid, scratch_bytes)
+    results = *results_like(children), sizing.scratch(grid, scratch_bytes)
     ideas, scores, _ = launch(kernel, results, *operands, aliases={len(operands) - 1: 0})
     return ideas, scores
 

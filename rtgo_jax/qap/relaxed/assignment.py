@@ -24,7 +24,7 @@ def best_assignment(gains: Gains, matrix: Array) -> Array:
     """
     costs = np.negative(matrix, out=matrix)
     if len(costs) <= _AT_ONCE:
-        return np.asarray(linear_sum_assignment(costs)[1])
+        return linear_sum_assignment(costs)[1]
     outcomes: queue.SimpleQueue[Array | Exception] = queue.SimpleQueue()
 
     def work() -> None:
@@ -56,7 +56,7 @@ def _claims(weights: Array, least: float) -> tuple[Array, Array, Array]:
     return idea, np.setdiff1d(np.arange(n), rows[first]), np.setdiff1d(np.arange(n), columns)
 
 
-def hasty_rounding(weights: Array) -> Array:
+def greedy_rounding(weights: Array) -> Array:
     """A permutation near a doubly stochastic matrix, in one pass."""
     idea, rows, columns = _claims(weights, 0)
     idea[rows] = columns

@@ -33,7 +33,7 @@ def node_features(gains: Gains, matrix: Weights) -> Array:
     clustering = np.rint(_FINE * triangles / np.maximum(degree * (degree - 1), 1))
 
     def among_neighbours(values: Array) -> Array:
-        return np.asarray(links @ values.astype(np.float32)) / np.maximum(degree, 1)
+        return links @ values.astype(np.float32) / np.maximum(degree, 1)
 
     strengths = [_signed_root(matrix.sum(axis=axis)) for axis in (1, 0)]
     others = clustering, np.sqrt(among_neighbours(degree)), among_neighbours(clustering)
@@ -43,7 +43,7 @@ def node_features(gains: Gains, matrix: Weights) -> Array:
 
 
 def _signed_root(values: Array) -> Array:
-    return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
+    return np.sign(values) * np.sqrt(np.abs(values))
 
 
 def _standard(values: Array, counted: Array) -> Array:
@@ -52,4 +52,4 @@ def _standard(values: Array, counted: Array) -> Array:
         return np.zeros(len(values))
     mean = math.fsum(sample.tolist()) / len(sample)
     spread = math.sqrt(math.fsum(np.square(sample - mean).tolist()) / len(sample))
-    return np.asarray(np.clip((values - mean) / spread, -16, 16))
+    return np.clip((values - mean) / spread, -16, 16)

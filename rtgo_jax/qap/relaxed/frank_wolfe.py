@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.qap.relaxed.assignment import best_assignment, hasty_rounding
+from rtgo_jax.qap.relaxed.assignment import best_assignment, greedy_rounding
 from rtgo_jax.qap.relaxed.gains import CutError, Gains, total_at
 
 _SHORTEST_STEP = 0.01
@@ -91,5 +91,5 @@ def frank_wolfe(gains: Gains, steps: int, towards: Array | None) -> Iterator[Arr
                 break
         yield best_assignment(gains, point.weights.astype(np.float64))
     except CutError:
-        yield hasty_rounding(point.weights)
+        yield greedy_rounding(point.weights)
         raise

@@ -20,11 +20,10 @@ _LEVELS = 2**12  # the largest entry; with n up to 2**12, this leaves 16 bits of
 _OUTLIER = 32  # times the largest of the other entries, at least
 _SPARSE = 0.04  # the share of entries below which a sparse product beats BLAS
 _BLOCK_CELLS = 2**17
-_STRIP = 32  # rows
 
 
 class CutError(Exception):
-    """The deadline or a signal has come."""
+    """The deadline or a signal has come, or a method has used its share of the work."""
 
 
 class Gains:
@@ -36,8 +35,8 @@ class Gains:
     def __init__(self, tensors: QapTensors, stopped: Stopped) -> None:
         self.n, self._stopped = tensors.length, stopped
         self.symmetric = tensors.is_symmetric
-        self.first, first_unit = self._rounded(tensors, 0)
-        self.second, second_unit = self._rounded(tensors, 1)
+        self.first, first_unit = _rounded(tensors, 0)
+        self.second, second_unit = _rounded(tensors, 1)
         if first_unit * second_unit > 0:
             self.first *= -1
         self.linear = None
@@ -45,42 +44,11 @@ class Gains:
             self.linear = (tensors.matrices[2] / -abs(first_unit * second_unit)).astype(np.float32)
         self.sides = [(self.first, self.second)]
         if not self.symmetric:
-            self.check()
             self.sides.append((_transposed(self.first), _transposed(self.second)))
         # No entry of `first @ P @ second.T` is larger, if the rows of P add up to 1 at most.
         largest = max(self.second.max(), -self.second.min())
-        self.reach = float(self._heaviest_line() * largest)
-
-    def _heaviest_line(self) -> float:
-        """The largest sum of sizes in a row or column of `first`."""
-        if sparse.issparse(self.first):
-            return max(float(abs(self.first).sum(axis=axis).max()) for axis in (0, 1))
-        heaviest, columns = 0.0, np.zeros(self.n)
-        for rows in self._strips(_STRIP):
-            sizes = np.abs(self.first[rows])
-            heaviest = max(heaviest, sizes.sum(axis=1).max())
-            columns += sizes.sum(axis=0)
-        return max(heaviest, float(columns.max()))
-
-    def _rounded(self, tensors: QapTensors, plane: int) -> tuple[Weights, float]:
-        """A matrix as whole numbers up to `_LEVELS`, with their unit. The largest in size is positive."""
-        self.check()
-        matrix = tensors.matrices[plane]
-        is_sparse = self.n > 100 and tensors.counts[plane] < _SPARSE * matrix.size
-        values = tensors.entries(plane).values if is_sparse else matrix
-        values = _clipped(values, tensors.counts[plane])
-        low, high = int(values.min(initial=0)), int(values.max(initial=0))
-        top = high if high >= -low else low
-        if np.count_nonzero(values == top) == tensors.counts[plane]:  # a graph with no weights
-            unit = float(top or 1)
-        else:
-            unit = math.copysign(max(1, abs(top) / _LEVELS), top)
-        if is_sparse:
-            return sparse.csr_array((np.rint(values / unit), tensors.entries(plane)[:2]), matrix.shape), unit
-        rounded = np.empty(matrix.shape)
-        for rows in self._strips(_STRIP):
-            np.rint(values[rows] / unit, out=rounded[rows])
-        return rounded, unit
+        heaviest_line = max(abs(self.first).sum(axis=axis).max() for axis in (0, 1))
+        self.reach = float(heaviest_line * largest)
 
     def check(self) -> None:
         """Raise `CutError` if it is time to stop."""
@@ -89,10 +57,7 @@ class Gains:
 
     def blocks(self) -> Iterator[slice]:
         """The rows, as many at a time as stay in the cache, with a `check` before each."""
-        return self._strips(32 if sparse.issparse(self.second) else 128)
-
-    def _strips(self, fewest: int) -> Iterator[slice]:
-        step = max(fewest, _BLOCK_CELLS // self.n)
+        step = max(32 if sparse.issparse(self.second) else 128, _BLOCK_CELLS // self.n)
         for first in range(0, self.n, step):
             self.check()
             yield slice(first, min(first + step, self.n))
@@ -114,6 +79,23 @@ class Gains:
         return gradient
 
 
+def _rounded(tensors: QapTensors, plane: int) -> tuple[Weights, float]:
+    """A matrix as whole numbers up to `_LEVELS`, with their unit. The largest in size is positive."""
+    matrix, count = tensors.matrices[plane], tensors.counts[plane]
+    is_sparse = len(matrix) > 100 and count < _SPARSE * matrix.size
+    values = _clipped(tensors.entries(plane).values if is_sparse else matrix, count)
+    low, high = int(values.min(initial=0)), int(values.max(initial=0))
+    top = high if high >= -low else low
+    if np.count_nonzero(values == top) == count:  # a graph with no weights
+        unit = float(top or 1)
+    else:
+        unit = math.copysign(max(1, abs(top) / _LEVELS), top)
+    rounded = np.rint(values / unit)
+    if is_sparse:
+        return sparse.csr_array((rounded, tensors.entries(plane)[:2]), matrix.shape), unit
+    return rounded, unit
+
+
 def _clipped(values: Array, count: int) -> Array:
     """Without outliers, beside which the others of so many entries would count for nothing."""
     large = max(int(values.max(initial=0)), -int(values.min(initial=0))) // _OUTLIER
@@ -131,7 +113,7 @@ def part(matrix: Weights, rows: slice) -> Weights:
 
 def dense(matrix: Weights) -> Array:
     """A sparse or dense matrix as an array."""
-    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def total_at(matrix: Array, idea: Array) -> float:

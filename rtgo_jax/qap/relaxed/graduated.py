@@ -14,7 +14,7 @@ from scipy import sparse
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap.relaxed import features
-from rtgo_jax.qap.relaxed.assignment import hasty_rounding, rounding
+from rtgo_jax.qap.relaxed.assignment import greedy_rounding, rounding
 from rtgo_jax.qap.relaxed.gains import CutError, Gains, Weights, part
 
 _LAST_SHARPNESS = 12.0  # bits for each edge that is matched
@@ -48,7 +48,7 @@ def _power_of_two(exponents: Array) -> Array:
 
 def _logarithm(values: Array) -> Array:
     """The inverse of `_power_of_two`."""
-    return np.asarray(values.astype(np.float32).view(np.int32) / _ONE - 127)
+    return values.astype(np.float32).view(np.int32) / _ONE - 127
 
 
 class Graduated:
@@ -83,7 +83,7 @@ class Graduated:
             del kernel
             yield rounding(self.gains, weights, self.row_sum)
         except CutError:
-            yield hasty_rounding(weights)
+            yield greedy_rounding(weights)
             raise
 
     def _fill(self, kernel: Array, weights: Array, prices: Array, sharpness: float, likeness: Array) -> None:

@@ -18,14 +18,10 @@ _MOST_ENTRIES = 2**20
 _ROUND_COST = 2000  # NumPy's own time for a round, in entries
 
 
-class _OutOfWorkError(Exception):
-    """The search has used its share."""
-
-
 def _mixed(words: Array) -> Array:
-    words = (words ^ (words >> np.uint64(30))) * _FACTORS[1]
-    words = (words ^ (words >> np.uint64(27))) * _FACTORS[2]
-    return np.asarray(words ^ (words >> np.uint64(31)))
+    words = (words ^ (words >> 30)) * _FACTORS[1]
+    words = (words ^ (words >> 27)) * _FACTORS[2]
+    return words ^ (words >> 31)
 
 
 class _Pair:
@@ -41,7 +37,7 @@ class _Pair:
             kinds = np.concatenate([2 * kinds, 2 * kinds + 1])
         order = np.argsort(tails, kind="stable")
         self.heads = heads[order]
-        self.factors = _mixed(kinds[order].astype(np.uint64) + _FACTORS[0]) | np.uint64(1)
+        self.factors = _mixed(kinds[order].astype(np.uint64) + _FACTORS[0]) | 1
         self.linked, self.firsts = np.unique(tails[order], return_index=True)
 
     def refined(self, colours: Array) -> Array | None:
@@ -49,9 +45,7 @@ class _Pair:
         count = 0
         while True:
             self.work -= len(self.heads) + 8 * self.n + _ROUND_COST
-            if self.work < 0:
-                raise _OutOfWorkError
-            if self.stopped():
+            if self.work < 0 or self.stopped():
                 raise CutError
             first, second = np.sort(colours.reshape(2, self.n), axis=1)
             if not np.array_equal(first, second):
@@ -87,7 +81,7 @@ def _edge_kinds(tensors: QapTensors) -> Array | None:
 def exact_match(tensors: QapTensors, work: int, stopped: Stopped) -> Array | None:
     """An idea under which the lowest flows meet the highest distances, entry for entry, if one is found.
 
-    It gives up after looking at `work` entries. The linear term is not looked at.
+    It gives up when `stopped`, or after looking at `work` entries. The linear term is not looked at.
     """
     kinds = _edge_kinds(tensors)
     if kinds is None:
@@ -108,6 +102,6 @@ def exact_match(tensors: QapTensors, work: int, stopped: Stopped) -> Array | Non
             values, counts = np.unique(colours[:n], return_counts=True)
             suspects = suspects[counts[values.searchsorted(colours[suspects])] > 1]
             colours = pair.singled_out(colours, suspects[0]) if len(suspects) else None
-    except _OutOfWorkError:
+    except CutError:
         pass
     return None

@@ -25,16 +25,12 @@ def proposals(
     tensors: QapTensors, request: StartRequest, climbs: int, gradations: int, steps: int
 ) -> Iterator[Array]:
     """The cheapest ideas come first, as any may be optimal and the time may end at any point."""
-    try:
-        work = steps * (2**18 + 8 * tensors.length**2)  # about the time of one run
-        if (idea := exact_match(tensors, work, request.stopped)) is not None:
-            yield idea
-        gains = Gains(tensors, request.stopped)
-    except CutError:
-        yield _busiest_at_most_central(tensors)
-        return
+    work = steps * (2**18 + 8 * tensors.length**2)  # about the time of one run
+    if (idea := exact_match(tensors, work, request.stopped)) is not None:
+        yield idea
+    gains = Gains(tensors, request.stopped)
+    yield by_strength(gains)[0]
     with contextlib.suppress(CutError):
-        yield by_strength(gains)[0]
         graduated = functools.cache(lambda: Graduated(gains))
         for run in range(max(climbs, gradations)):
             if run < climbs:
@@ -43,14 +39,6 @@ def proposals(
             if run < gradations:
                 schedule = _schedule(host_fork(request.key, 2 * run + 1), run, gradations, steps)
                 yield from ascended(gains, graduated().run(schedule))
-
-
-def _busiest_at_most_central(tensors: QapTensors) -> Array:
-    """The quickest sensible idea: pair facilities and locations by the sums of their rows and columns."""
-    flows, distances = (m.sum(axis=0, dtype=float) + m.sum(axis=1, dtype=float) for m in tensors.matrices[:2])
-    idea = np.empty(tensors.length, np.int64)
-    idea[np.argsort(flows, kind="stable")] = np.argsort(-distances, kind="stable")
-    return idea
 
 
 def _schedule(key: int, run: int, runs: int, steps: int) -> Schedule:
