@@ -11,7 +11,7 @@ from rtgo_jax.files.edges.options import FORMATS, REPEATS, GraphOptions
 
 # The options that take a value for each file: their choices, if they have any, and their help.
 _BY_FILE: dict[str, tuple[Sequence[str], str]] = {
-    "format": (FORMATS, "what a line of text holds"),
+    "format": (list(FORMATS), "what a line of text holds"),
     "header": (("yes", "no"), "whether the first line holds headings or counts"),
     "source": ((), "the column of each edge's first node: its heading, or its number from 1"),
     "target": ((), "that of the second node"),

@@ -222,28 +222,18 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rtgo", description=rtgo_jax.__doc__, epilog="Try: rtgo solve ta051")
     parser.add_argument("--version", action="version", version=f"rtgo_jax {rtgo_jax.__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, add, text in (
-        ("solve", _add_solve, "solve one problem"),
-        ("read", _add_read, "show the role of each sheet, row and column, and the options that state them"),
-        ("match", _add_match, "match the nodes of two graphs"),
-        ("evaluate", _add_evaluate, "compute a solution's cost, and check the cost that it states"),
-        ("list", _add_list, "list the named instances"),
-        ("bench", _add_bench, "run sets of instances for several seeds; resumable"),
-        ("doctor", _add_doctor, "show the installation, and check the back ends against each other"),
+    for name, operands, add, text in (
+        ("solve", "PROBLEM [DISTANCES]", _add_solve, "solve one problem"),
+        ("read", "PROBLEM [DISTANCES]", _add_read, "show the role of each sheet, row and column"),
+        ("match", "G H", _add_match, "match the nodes of two graphs"),
+        ("evaluate", "PROBLEM [DISTANCES] SOLUTION", _add_evaluate, "compute and check a solution's cost"),
+        ("list", None, _add_list, "list the named instances"),
+        ("bench", "INSTANCES...", _add_bench, "run sets of instances for several seeds; resumable"),
+        ("doctor", None, _add_doctor, "show the installation, and check the back ends against each other"),
     ):
-        usage = None if add in (_add_list, _add_doctor) else f"rtgo {name} {_USAGE[name]} [options]"
-        command = commands.add_parser(name, help=text, description=text, usage=usage)
-        add(command)
+        usage = operands and f"rtgo {name} {operands} [options]"
+        add(commands.add_parser(name, help=text, description=text, usage=usage))
     return parser
-
-
-_USAGE = {
-    "solve": "PROBLEM [DISTANCES]",
-    "read": "PROBLEM [DISTANCES]",
-    "match": "G H",
-    "evaluate": "PROBLEM [DISTANCES] SOLUTION",
-    "bench": "INSTANCES...",
-}
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import shlex
 
 from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.cli.read_graphs import is_about_graphs, read_graphs
-from rtgo_jax.files.loading import Reading, read
+from rtgo_jax.files.loading import read
+from rtgo_jax.files.mapping import Reading
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -16,7 +16,7 @@ from rtgo_jax.driver.result import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.guesses import guess
-from rtgo_jax.files.sheets.workbooks import sheet_grids
+from rtgo_jax.files.sheets.workbooks import open_workbook
 from rtgo_jax.files.solutions import Solution, Verdict, check_solution, parse_solution
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
@@ -111,7 +111,7 @@ def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
 
 
 def _sheet_rows(raw: bytes) -> Rows:
-    grids = [grid for grid in sheet_grids(raw, ()).values() if grid.numbers]
+    grids = [grid for grid in open_workbook(raw)[0].values() if grid.numbers]
     if len(grids) != 1:
         raise InputError(f"a solution takes one sheet, but {len(grids)} are filled")
     return [grids[0].cells(row) for row in range(len(grids[0].numbers))]

@@ -84,7 +84,7 @@ def read_npz(raw: bytes, settings: Settings) -> Found:
             with archive.open(unread[key]) as stream:
                 if unread[key].filename.endswith(".npy") and _header(stream)[0]:  # a lone number is a label
                     _report_unused(key, found.kind, settings)
-                    found.stated.setdefault("ignore", []).append(key)
+                    found.stated.append(("ignore", key))
     return found
 
 

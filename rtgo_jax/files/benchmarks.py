@@ -23,6 +23,7 @@ Line = tuple[int, str]
 _TAILLARD = re.compile(r"^[ \t]*number of jobs[ ,]+number of machines.*", re.MULTILINE | re.IGNORECASE)
 _ORLIB = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*\n\s*\+{5,}[ \t]*\n.*", re.MULTILINE)
 _FILLER = re.compile(r"\+{5,}|processing times|```|EOF$", re.IGNORECASE)
+_SIZE = re.compile("[0-9]{1,19}")
 _TOKENS_AT_ONCE = re.compile(r"\S.{0,65536}\S*")
 
 
@@ -65,11 +66,7 @@ def _read_unsectioned(text: str, settings: Settings) -> Found:
         size = next(lines, (0, ""))[1].split()
         is_apart = len(size) == 1  # n and m on lines of their own
         size += next(lines, (0, ""))[1].split() if is_apart else []
-        if (
-            settings.kind == "qap"
-            or len(size) != 2
-            or not re.fullmatch(r"[1-9]\d{0,3} [1-9]\d{0,2}", " ".join(size))
-        ):
+        if settings.kind == "qap" or not re.fullmatch(r"[1-9]\d{0,3} [1-9]\d{0,2}", " ".join(size)):
             raise
         n, m = map(int, size)
         head = list(itertools.islice(lines, n + 2))
@@ -105,7 +102,7 @@ def _states_size(text: str, settings: Settings) -> bool:
     if any(len(line.split()) > 1 and marks(line.split()[-1]) for _, line in above[-1:]) and len(start) == 1:
         return False
     head, *rest = (line.split() for _, line in start)
-    if not all(token.isascii() and token.isdigit() and len(token) < 20 for token in head[:2]):
+    if not all(map(_SIZE.fullmatch, head[:2])):
         return False
     if head[0] == "0" or (rest and not marks(rest[0][0])):
         return False  # a header of numbers
@@ -132,7 +129,7 @@ def _read(text: str, first: int, settings: Settings, taillard: bool) -> Found:
     lines = _after_titles(text, first)
     number, line = next(lines, (first, ""))
     tokens = line.split()
-    if not tokens or not all(token.isascii() and token.isdigit() and len(token) < 20 for token in tokens[:2]):
+    if not tokens or not all(map(_SIZE.fullmatch, tokens[:2])):
         raise InputError(f"line {number} should state the size in whole numbers")
     n = int(tokens[0])
     if len(tokens) > 2 and not taillard and len(tokens) == 2 * n * n + 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from rtgo_jax.files.sheets.grids import Grid
 from rtgo_jax.files.sheets.workbooks import open_workbook
 
 
+@dataclasses.dataclass
 class Book:
     """The sheets of a file. Text is one sheet with an empty title.
 
@@ -24,9 +26,11 @@ class Book:
         The sheets that each hold a problem of their own, if there are several.
     """
 
-    def __init__(self, path: Path, grids: dict[str, Grid], titles: list[str], hidden: list[str]) -> None:
-        self.path, self.grids, self.titles, self.hidden = path, grids, titles, hidden
-        self.instances: list[str] = []
+    path: Path
+    grids: dict[str, Grid]
+    titles: list[str]
+    hidden: list[str]
+    instances: Sequence[str] = ()
 
     @classmethod
     def of_text(cls, path: Path, text: str, delimiter: str | None) -> Book:

@@ -43,8 +43,8 @@ class Found:
         The sheets of its workbook that hold set-ups.
     books, layouts : list
         All cells that were opened, and where the tables that were read lie in them.
-    stated : dict
-        The values of the options that state which sheets were read.
+    stated : list of pairs
+        Options, each with a value, that state what was read.
     """
 
     matrices: tuple[Array, ...]
@@ -62,7 +62,7 @@ class Found:
     setup_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
     books: list[Book] = dataclasses.field(default_factory=list)
     layouts: list[Layout] = dataclasses.field(default_factory=list)
-    stated: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    stated: list[tuple[str, str]] = dataclasses.field(default_factory=list)
 
     @property
     def kind(self) -> str:

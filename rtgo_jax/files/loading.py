@@ -10,7 +10,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,15 +24,15 @@ from rtgo_jax.files.flowshops import make_flowshop
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
 from rtgo_jax.files.guesses import reported
-from rtgo_jax.files.mapping import SheetRoles, account_for
+from rtgo_jax.files.mapping import Reading, account_for
 from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.options import READING_OPTIONS, ImpliedSettings, Settings, check_options, say
+from rtgo_jax.files.options import READING_OPTIONS, Settings, check_options, say
 from rtgo_jax.files.setups import titled_sheets, wanted_sheets
 from rtgo_jax.files.sheets.charts import Table, read_qap
 from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.reading import data_sheets, read_grid, sheet_parts
 from rtgo_jax.files.sheets.words import role
-from rtgo_jax.files.sheets.workbooks import sheet_grids
+from rtgo_jax.files.sheets.workbooks import open_workbook
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
@@ -42,14 +42,6 @@ Source = str | os.PathLike[str]
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".npz", ".npy", ".dat", ".txt", ".fsp", ".qap")
 
 _ONLY_FOR = {"flowshop": ("quantity", "setup_time", "operations"), "qap": ("metric", "mirror")}
-
-
-class Reading(NamedTuple):
-    """A problem, the role of each sheet and line of its files, and the options that state those."""
-
-    problem: FlowShop | QAP
-    sheets: list[SheetRoles]
-    options: dict[str, list[str]]
 
 
 def load(
@@ -246,7 +238,7 @@ def _workbook_parts(path: Path, raw: bytes, settings: Settings) -> list[Part]:
         wanted = beside = []
     elif not settings.shop_options and settings.instance is None and len(parts) > len(data_sheets(rest)) == 1:
         # The sheets leave no other reading.
-        settings = dataclasses.replace(ImpliedSettings(**vars(settings)), objective="makespan")
+        settings = dataclasses.replace(settings, objective="makespan", is_shop_implied=True)
     if beside and settings.shop_options:
         parts = sheet_parts(book, rest, settings)
     book.instances = [part.name for part in parts if len(parts) > 1 and part.name not in beside]
@@ -256,10 +248,10 @@ def _workbook_parts(path: Path, raw: bytes, settings: Settings) -> list[Part]:
         found.books = [book]
         if wanted and (settings.shop_options or found.is_table):
             if unopened := [title for title in wanted if title not in book.grids]:
-                book.grids |= sheet_grids(raw, unopened)
+                book.grids |= open_workbook(raw, unopened)[0]
             found.setup_sheets = {title: book.grids[title] for title in wanted}
             if settings.setups is None:
-                found.stated["setups"] = wanted
+                found.stated += [("setups", title) for title in wanted]
         return found
 
     return [Part(part.name, functools.partial(with_setups, part)) for part in parts]
@@ -293,13 +285,7 @@ def _from_part(path: Path, part: Part, count: int, remarks: list[str], settings:
         found = part.read()
         found.remarks += remarks + [f"instance {part.name} of the {count} in the file"] * (count > 1)
         problem = _problem(found, path.stem if count == 1 else f"{path.stem}:{part.name}", settings)
-    return _accounted(problem, found, settings)
-
-
-def _accounted(problem: FlowShop | QAP, found: Found, settings: Settings) -> Reading:
-    account = account_for(found, settings)
-    problem.note = ", ".join([str(problem.note), *account.remarks])
-    return Reading(problem, account.sheets, {"kind": [found.kind], **account.options})
+    return account_for(problem, found, settings)
 
 
 def _load_pair(flow: Path, distance: Path, settings: Settings) -> Reading:
@@ -316,7 +302,7 @@ def _load_pair(flow: Path, distance: Path, settings: Settings) -> Reading:
     found = dataclasses.replace(read_qap(tables, settings), books=books)
     with about(f"{flow} and {distance}"):
         problem = _problem(found, flow.stem, settings)
-    return _accounted(problem, found, settings)
+    return account_for(problem, found, settings)
 
 
 def _content(

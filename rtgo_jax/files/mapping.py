@@ -6,7 +6,6 @@ reader can drop a cell unseen. It is named in the note, and is a warning if it c
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import re
 from typing import NamedTuple
@@ -25,6 +24,8 @@ from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line, counts_up
 from rtgo_jax.files.sheets.machines import is_about_money, is_title
 from rtgo_jax.files.text import about
+from rtgo_jax.flowshop import FlowShop
+from rtgo_jax.qap import QAP
 
 
 class SheetRoles(NamedTuple):
@@ -35,51 +36,46 @@ class SheetRoles(NamedTuple):
     lines: list[tuple[str, str]]
 
 
-@dataclasses.dataclass
-class Account:
-    """The roles of a reading, the options that state them, and remarks on what is left out."""
+class Reading(NamedTuple):
+    """A problem, the role of each sheet and line of its files, and the options that state those."""
 
-    sheets: list[SheetRoles] = dataclasses.field(default_factory=list)
-    options: dict[str, list[str]] = dataclasses.field(default_factory=dict)
-    remarks: list[str] = dataclasses.field(default_factory=list)
-
-    def state(self, option: str, *values: str) -> None:
-        """Add values to an option."""
-        self.options[option] = list(dict.fromkeys([*self.options.get(option, []), *values]))
+    problem: FlowShop | QAP
+    sheets: list[SheetRoles]
+    options: dict[str, list[str]]
 
 
-def account_for(found: Found, settings: Settings) -> Account:
+def account_for(problem: FlowShop | QAP, found: Found, settings: Settings) -> Reading:
     """Give a role to all that the readers have left without one, and report every guess."""
-    account = Account()
-    for option, values in found.stated.items():
-        account.state(option, *values)
+    sheets, noted = [], len(found.remarks)
     for book in found.books:
         for title in (*book.titles, *book.hidden):
             layouts = [each for each in found.layouts if each.grid.whole is book.grids.get(title)]
             for layout in layouts:
-                _complete(layout, found, settings, account)
-                for option, values in layout.stated.items():
-                    account.state(option, *values)
+                _complete(layout, found, settings)
+                found.stated += layout.stated
                 with about(book.place(title)):
                     guess(*layout.guesses)
-                account.sheets.append(SheetRoles(book.place(title), layout.table or "times", _lines(layout)))
+                sheets.append(SheetRoles(book.place(title), layout.table or "times", _lines(layout)))
             if not layouts:
-                role = _role_of_sheet(book, title, found, settings, account)
-                account.sheets.append(SheetRoles(book.place(title), role, []))
-    _refuse_stray_keys(found, settings, account)
-    return account
+                sheets.append(SheetRoles(book.place(title), _role_of_sheet(book, title, found, settings), []))
+    options = {"kind": [found.kind]}
+    for option, value in dict.fromkeys(found.stated):
+        options.setdefault(option, []).append(value)
+    _refuse_stray_keys(found, settings, options.get("ignore", []))
+    problem.note = ", ".join([str(problem.note), *found.remarks[noted:]])
+    return Reading(problem, sheets, options)
 
 
-def _role_of_sheet(book: Book, title: str, found: Found, settings: Settings, account: Account) -> str:
+def _role_of_sheet(book: Book, title: str, found: Found, settings: Settings) -> str:
     """The role of a sheet that was not read."""
     grid, key = book.grids.get(title), f"sheet:{typable(title)}"
     if title in book.instances:
         return "another instance"
     if grid and not grid.numbers:
         return "empty"
-    account.remarks.append(f"ignored sheet {title!r}")
+    found.remarks.append(f"ignored sheet {title!r}")
     if key.casefold() in map(str.casefold, settings.ignore):
-        account.state("ignore", key)
+        found.stated.append(("ignore", key))
         return IGNORED
     remedy = f"To leave it out, set {say('ignore', key)}"
     if is_title(title) and not is_about_money(title) and settings.kind != "qap":
@@ -92,7 +88,7 @@ def _role_of_sheet(book: Book, title: str, found: Found, settings: Settings, acc
         return IGNORED
     elif grid and not words.role(title) and not _is_table(grid) and not grid.distinct_cells() & _names(found):
         return "notes"
-    account.state("ignore", key)
+    found.stated.append(("ignore", key))
     guess(f"{book.place(title)} is not read, and may change the answer. {remedy}")
     return UNREAD
 
@@ -108,7 +104,7 @@ def _is_table(grid: Grid) -> bool:
     return bool(wide_rows.sum() > 1 or (grid.kinds == NUMBER).sum() > 2)
 
 
-def _complete(layout: Layout, found: Found, settings: Settings, account: Account) -> None:
+def _complete(layout: Layout, found: Found, settings: Settings) -> None:
     """Give a role to each row and column that has none."""
     ignored = layout.ignored(settings)
     rows = set(range(len(layout.grid.numbers))).difference(layout.rows)
@@ -134,7 +130,7 @@ def _complete(layout: Layout, found: Found, settings: Settings, account: Account
             continue
         role = IGNORED if line in ignored else _harmless_role(layout, column, found) or UNREAD
         layout.leave_out(line, role)
-        account.remarks += [f"ignored {layout.title(column)}"] * (role != "units")
+        found.remarks += [f"ignored {layout.title(column)}"] * (role != "units")
         if role == UNREAD:
             layout.guesses.append(_about_column(layout, column))
 
@@ -155,13 +151,25 @@ def _harmless_role(layout: Layout, column: int, found: Found) -> str | None:
     if layout.holds[0] == "point" and not (is_distinct and (heads_names or not heading)):  # floors, halls
         return None
     if not any(words.is_numeric(cell) or words.is_near_number(cell) for cell in sample):
-        return (
-            None if set(cells) < _names(found) and not heads_names else "text"
-        )  # predecessors, fixed places
+        is_reference = set(cells) < _names(found)  # predecessors, fixed places
+        return "text" if heads_names or not (is_reference or _may_be_rule(layout, column)) else None
     may_count = all(words.among(word, vocabulary.NAME_OR_QUANTITY) for word in words.tokens(heading))
     if may_count:
         return "identifiers" if counts_up(cells) or (is_distinct and not heading) else None
     return "identifiers" if heads_names or words.mentions(heading, "no nr id number") else None
+
+
+def _may_be_rule(layout: Layout, column: int) -> bool:
+    """Whether text sorts the rows into classes, as Priority and Rush do, and does not just describe them."""
+    heading, cells = layout.heading(column), layout.column(column)
+    classes = len(set(cells))
+    if classes == 1 or words.mentions(heading, vocabulary.STANDING):
+        return classes > 1
+    if classes == len(cells) or words.mentions(heading, vocabulary.ATTRIBUTE + vocabulary.MAYBE_ATTRIBUTE):
+        return False
+    named = (line.number for line, role in layout.roles.items() if role in ("job", "machine", "from", "to"))
+    pairs = (set(zip(names, cells, strict=True)) for names in map(layout.column, named))
+    return not any(len(own) == len(dict(own)) == classes for own in pairs)  # a second name for each of those
 
 
 def _is_time_point(cell: str) -> bool:
@@ -172,13 +180,13 @@ def _is_time_point(cell: str) -> bool:
 
 
 def _about_column(layout: Layout, column: int) -> str:
-    key = layout.column_key(column)
+    key, is_numeric = layout.column_key(column), column in layout.numeric_columns()
     sentences = [f"{layout.title(column)} is not read, and may change the answer"]
-    if layout.holds[0] == "point":
+    if layout.holds[0] == "point" and is_numeric:
         sentences.append(f"If it is a third coordinate, add it in {say('columns', f'X,Y,{key}')}")
     elif not layout.table and any(map(dates.is_date, layout.column(column)[:200])):
         sentences.append(f"If it holds release or due dates, set {say('release', key)} or {say('due', key)}")
-    elif not layout.table and NUMBER in layout.grid.kinds[layout.rows, column]:
+    elif not layout.table and is_numeric:
         sentences.append(f"If it counts pieces and the times are for one piece, set {say('quantity', key)}")
     return ". ".join([*sentences, f"To leave it out, set {say('ignore', layout.qualified(key))}"])
 
@@ -200,10 +208,10 @@ def _lines(layout: Layout) -> list[tuple[str, str]]:
     return lines + [(layout.title(column), columns[column]) for column in sorted(columns)]
 
 
-def _refuse_stray_keys(found: Found, settings: Settings, account: Account) -> None:
+def _refuse_stray_keys(found: Found, settings: Settings, stated_keys: list[str]) -> None:
     """Readers check the keys of `ignore` in their own tables. No reader sees the others."""
     checked = {layout.table for layout in found.layouts} - {"setups"}
-    stated = {key.casefold() for key in account.options.get("ignore", ())}
+    stated = set(map(str.casefold, stated_keys))
     for table in set(TABLES) - checked:
         for key in settings.ignored_in(table):
             if f"{table}:{key}".casefold() not in stated:

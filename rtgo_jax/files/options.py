@@ -1,9 +1,11 @@
 """The options that settle what a file means. Each is a keyword of `load` and a command-line flag."""
 
+# ruff: noqa: RUF009 (`_option` makes a field)
 from __future__ import annotations
 
 import codecs
 import dataclasses
+import functools
 import numbers
 import os
 import re
@@ -13,6 +15,8 @@ from typing import Any, NamedTuple
 
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.files.units import METRES, SECONDS, unit_named
+
+Keys = tuple[str, ...]
 
 
 class Option(NamedTuple):
@@ -28,51 +32,59 @@ class Option(NamedTuple):
         return "--" + self.name.replace("_", "-")
 
 
-READING_OPTIONS = (
-    Option("instance", None, "which instance of a file that has several: its name, or its number from 1"),
-    Option("kind", ("flowshop", "qap"), "the kind of problem in the file"),
-    Option("jobs_in", ("rows", "columns"), "whether each row or each column is a job"),
-    Option("header", ("yes", "no"), "whether the first row holds names"),
-    Option("names", ("yes", "no"), "whether the first column holds names"),
-    Option("totals", ("row", "column", "both", "none"), "whether the last row or column holds totals"),
-    Option("columns", None, "the columns to read, in order: headings or numbers from 1, with commas between"),
-    Option("ignore", None, "what to leave out: names, column numbers, or such as 'row 7' and 'sheet:Notes'"),
-    Option("keep", None, "columns or rows that are machines or jobs although they do not look so"),
-    Option(
-        "quantity", None, "the column with each job's number of pieces, by which its times are multiplied"
-    ),
-    Option(
-        "setup_time", None, "in a table of operations, the column of times that are added once for each lot"
-    ),
-    Option(
-        "operations",
-        None,
-        "the columns JOB,MACHINE,TIME[,STEP] of a table with a row for each operation; or no",
-    ),
-    Option("unit", None, "the unit of plain numbers and of the result, such as s, min, h or m"),
-    Option("clock", ("h:mm", "m:ss"), "what a time such as 12:30 means"),
-    Option("metric", ("manhattan", "euclidean", "chebyshev"), "how distances follow from coordinates"),
-    Option("mirror", ("yes", "no"), "whether a distance that is given one way holds the other way too"),
-    Option("empty", ("refuse", "zero"), "what an empty cell or a dash means"),
-    Option("sheet", None, "the sheet of a workbook, by name or number from 1; for a QAP two, flow first"),
-    Option("encoding", None, "the encoding of a text file, such as cp1250"),
-    Option("decimal", ("point", "comma"), "the decimal mark"),
-    Option("delimiter", None, "the character between cells, or tab, or space"),
-)
-SHOP_OPTIONS = (
-    Option("objective", ("makespan", "flow_time", "tardiness"), "what to minimise (default: makespan)"),
-    Option("due", None, "the column of due dates, if its heading does not show it; or no"),
-    Option("weights", None, "the column of weights, likewise"),
-    Option("release", None, "the column of release times, likewise"),
-    Option("families", None, "the column of product families, likewise"),
-    Option("setups", None, "the sheets or files of set-up times, by job or by family; or no"),
-    Option("waiting", ("free", "none", "blocking"), "whether a job may wait between machines"),
-    Option("zero", ("visit", "skip"), "whether a job with time 0 queues at that machine or passes by"),
-    Option("start", None, 'the date and time at which the plan starts, such as "2026-03-02 06:00"'),
-    Option(
-        "dates", ("dmy", "mdy", "ymd", "no"), "the order in a date such as 03/04/26; no for plain numbers"
-    ),
-    Option("midnight", ("start", "end"), "whether a due date at 00:00 means the start or the end of its day"),
+def _option(text: str, choices: str = "", *, takes_several: bool = False) -> Any:
+    metadata = {"choices": tuple(choices.split()) or None, "help": text}
+    return dataclasses.field(default=() if takes_several else None, metadata=metadata)
+
+
+_list = functools.partial(_option, takes_several=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Reading:
+    instance: str | None = _option("which instance of a file that has several: its name, or number from 1")
+    kind: str | None = _option("the kind of problem in the file", "flowshop qap")
+    jobs_in: str | None = _option("whether each row or each column is a job", "rows columns")
+    header: str | None = _option("whether the first row holds names", "yes no")
+    names: str | None = _option("whether the first column holds names", "yes no")
+    totals: str | None = _option("whether the last row or column holds totals", "row column both none")
+    columns: Keys = _list("the columns to read, in order: headings or numbers from 1, with commas between")
+    ignore: Keys = _list("what to leave out: names, column numbers, or such as 'row 7' and 'sheet:Notes'")
+    keep: Keys = _list("columns or rows that are machines or jobs although they do not look so")
+    quantity: str | None = _option("the column with each job's number of pieces, which multiplies its times")
+    setup_time: str | None = _option("in a table of operations, the column of times added once for each lot")
+    operations: Keys = _list("the columns JOB,MACHINE,TIME[,STEP] of a table of operations; or no")
+    unit: str | None = _option("the unit of plain numbers and of the result, such as s, min, h or m")
+    clock: str | None = _option("what a time such as 12:30 means", "h:mm m:ss")
+    metric: str | None = _option("how distances follow from coordinates", "manhattan euclidean chebyshev")
+    mirror: str | None = _option("whether a distance given one way holds the other way too", "yes no")
+    empty: str | None = _option("what an empty cell or a dash means", "refuse zero")
+    sheet: Keys = _list("the sheet of a workbook, by name or number from 1; for a QAP two, flow first")
+    encoding: str | None = _option("the encoding of a text file, such as cp1250")
+    decimal: str | None = _option("the decimal mark", "point comma")
+    delimiter: str | None = _option("the character between cells, or tab, or space")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Shop:
+    """An option of the type Any is text, or else data for FlowShop."""
+
+    objective: str | None = _option("what to minimise (default: makespan)", "makespan flow_time tardiness")
+    due: Any = _option("the column of due dates, if its heading does not show it; or no")
+    weights: Any = _option("the column of weights, likewise")
+    release: Any = _option("the column of release times, likewise")
+    families: Any = _option("the column of product families, likewise")
+    setups: Any = _option("the sheets or files of set-up times, by job or by family; or no")
+    waiting: str | None = _option("whether a job may wait between machines", "free none blocking")
+    zero: str | None = _option("whether a job with time 0 queues at that machine or passes by", "visit skip")
+    start: Any = _option('the date and time at which the plan starts, such as "2026-03-02 06:00"')
+    dates: str | None = _option("the order in a date such as 03/04/26; no for numbers", "dmy mdy ymd no")
+    midnight: str | None = _option("whether a due date at 00:00 is the start or end of its day", "start end")
+
+
+READING_OPTIONS, SHOP_OPTIONS = (
+    tuple(Option(field.name, **field.metadata) for field in dataclasses.fields(group))
+    for group in (_Reading, _Shop)
 )
 OPTIONS = (*READING_OPTIONS, *SHOP_OPTIONS)
 TABLES = "sheet", "setups", "flow", "distance", "linear"  # a key of `ignore` may begin with one, and a colon
@@ -90,41 +102,10 @@ _SPELLINGS = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
+class Settings(_Reading, _Shop):
     """Checked options. None, or an empty tuple, leaves the matter to the file's own evidence."""
 
-    instance: str | None = None
-    kind: str | None = None
-    jobs_in: str | None = None
-    header: str | None = None
-    names: str | None = None
-    totals: str | None = None
-    columns: tuple[str, ...] = ()
-    ignore: tuple[str, ...] = ()
-    keep: tuple[str, ...] = ()
-    quantity: str | None = None
-    setup_time: str | None = None
-    operations: tuple[str, ...] = ()
-    unit: str | None = None
-    clock: str | None = None
-    metric: str | None = None
-    mirror: str | None = None
-    empty: str | None = None
-    sheet: tuple[str, ...] = ()
-    encoding: str | None = None
-    decimal: str | None = None
-    delimiter: str | None = None
-    objective: str | None = None
-    due: Any = None  # Any is text, or else data for FlowShop
-    weights: Any = None
-    release: Any = None
-    families: Any = None
-    setups: Any = None
-    waiting: str | None = None
-    zero: str | None = None
-    start: Any = None
-    dates: str | None = None
-    midnight: str | None = None
+    is_shop_implied: bool = False  # the options for a shop follow from the file, and not from the user
 
     def ignored_in(self, table: str) -> tuple[str, ...]:
         """The keys of `ignore` for one of the `TABLES`. An empty `table` gives those that name none."""
@@ -150,10 +131,6 @@ class Settings:
         return tuple(map(str, parts)) if all(isinstance(part, str | os.PathLike) for part in parts) else ()
 
 
-class ImpliedSettings(Settings):
-    """Settings whose options for a shop follow from the file. The user has set none of them."""
-
-
 def check_options(given: Mapping[str, Any]) -> Settings:
     """Check a caller's keywords against `OPTIONS`."""
     known = {option.name: option for option in OPTIONS}
@@ -168,7 +145,7 @@ def check_options(given: Mapping[str, Any]) -> Settings:
             continue
         if isinstance(value, bool) and name in ("header", "names", "mirror", "operations", "dates"):
             value = "yes" if value else "no"
-        if name in ("columns", "ignore", "keep", "operations", "sheet"):
+        if getattr(Settings, name) == ():
             several = isinstance(value, Iterable) and not isinstance(value, str)
             checked[name] = tuple(str(part).strip() for part in (value if several else str(value).split(",")))
             continue

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import contextlib
 import io
+import operator
 import re
 import zipfile
 from collections.abc import Iterator
@@ -114,11 +115,7 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
 
 def lines_of(text: str) -> Iterator[str]:
     """Each line with its end, without a second copy of the text."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        yield text[start:end]
-        start = end
+    return map(operator.itemgetter(0), re.finditer(r".*\n|.+", text))
 
 
 def _refuse_binary(start: str) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from rtgo_jax import InputError, load
 from rtgo_jax.files import catalog
-from rtgo_jax.files.options import OPTIONS, Settings
+from rtgo_jax.files.options import OPTIONS
 
 
 @pytest.mark.parametrize(
@@ -104,8 +104,7 @@ def test_the_examples_load():
     assert (book.facilities, book.locations) == (pair.facilities, pair.locations)
 
 
-def test_every_option_is_listed_and_documented():
-    assert [option.name for option in OPTIONS] == list(vars(Settings()))
+def test_every_option_is_documented():
     assert all(option.name in load.__doc__ for option in OPTIONS)
 
 

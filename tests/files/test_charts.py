@@ -27,6 +27,21 @@ def test_a_marked_diagonal_costs_no_row(table, mark, size):
     assert (problem.flow.tolist(), problem.distance.tolist()) == (flow, line)
 
 
+@pytest.mark.parametrize("header", ["source,dest,amount", "origin,destination,n", "i,j,flow"])
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_list_of_numbered_facilities_is_no_matrix(table, header, count):
+    pairs = [("1", "3", 9), ("2", "4", 5), ("1", "4", 2)][:count]
+    flows = table(" / ".join([header, *(f"{a},{b},{flow}" for a, b, flow in pairs)]))
+    problem = load(flows, table(UPPER), strict=True)
+    at = problem.facilities.index
+    assert [problem.flow[at(a), at(b)] for a, b, _ in pairs] == [flow for _, _, flow in pairs]
+
+
+def test_a_chart_may_have_places_called_source_and_target(table):
+    flows = table(",Source,Buffer,Target / Source,1,2,9 / Buffer,5,2,4 / Target,3,1,2")
+    assert load(flows, table(UPPER)).facilities == ("Source", "Buffer", "Target")
+
+
 def test_a_border_of_names_or_of_distances(table, advice):
     flow = table(",A,B,C / A,0,5,2 / B,1,0,3 / C,4,6,0")
     line = table("-,15,30,45 / 15,-,15,30 / 30,15,-,15 / 45,30,15,-")

@@ -232,6 +232,13 @@ def test_a_clean_list_is_read_without_a_warning(tmp_path, seed):
     assert {frozenset(map(str, ends)): weight for ends, weight in edges.items()} == expected
 
 
+def test_unix_times_may_be_no_weights(tmp_path):
+    text = "1 2 1082040961\n2 3 1082155839\n"
+    with pytest.warns(rtgo.ReadWarning, match="Unix times.*--weight none"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, weight="none")[0] == {(1, 2): 1, (2, 3): 1}
+
+
 def test_a_second_graph_in_a_file_is_not_passed_over(tmp_path):
     graph = '<graph edgedefault="undirected"><edge source="a" target="b"/></graph>'
     with pytest.raises(rtgo.InputError, match="only 1 of the 2 edges"):

@@ -109,8 +109,8 @@ def test_other_numbers_need_a_decision(table, advice):
 def test_a_set_up_plus_the_quantity_times_the_run_time(table, advice):
     header = "Order,Op,Work center,Qty,Setup time (h),Run time (min)"
     path = table(listed(header, "{job},{step},{machine},{count},0.5,{time}"))
-    quantity = advice("Qty", path)["quantity"]
-    setup_time = advice("Setup time", path, quantity=quantity)["setup_time"]
+    ways = advice("Qty.*Setup time", path)
+    quantity, setup_time = ways["quantity"], ways["setup_time"]
     assert by_job(load(path, quantity=quantity, setup_time=setup_time))["703"] == [87, 54, 66]
 
 
@@ -129,7 +129,8 @@ def test_unclear_columns_are_named_by_the_user(table, advice):
     path = table("Rendelés,Gép,Idő / A,Okuma,1 / A,Zeiss,2 / B,Okuma,3 / B,Zeiss,5")
     assert "operations" in advice("a row for each operation", path)
     assert by_job(load(path, operations="Rendelés,Gép,Idő")) == {"A": [1, 2], "B": [3, 5]}
-    assert load(path, operations=False).times.tolist() == [[1], [2], [3], [5]]
+    assert advice("Gép", path, operations=False)["ignore"] == "Gép"
+    assert load(path, operations=False, ignore="Gép").times.tolist() == [[1], [2], [3], [5]]
     with pytest.raises(InputError, match="operations takes"):
         load(path, operations="Gép")
 

@@ -11,10 +11,9 @@ from typing import NamedTuple
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
-from rtgo_jax.files.edges.columns import IS_DIRECTED, Column, Roles
+from rtgo_jax.files.edges.columns import IS_DIRECTED, Column, EdgeTable, Roles
 from rtgo_jax.files.edges.lines import loosely
 from rtgo_jax.files.edges.options import FORMATS, GraphOptions
-from rtgo_jax.files.edges.table import EdgeTable
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.graphs.graph import Graph, check_node_count, from_edges
 

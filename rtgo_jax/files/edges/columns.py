@@ -1,4 +1,4 @@
-"""The role of each column in a table of edges."""
+"""The table of edges that the reader of any format hands back, and the role of each of its columns."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.edges.lines import Line
 from rtgo_jax.files.edges.options import FORMATS, GraphOptions
-from rtgo_jax.files.edges.table import EdgeTable
 from rtgo_jax.files.guesses import guess
 
 # Headings, the surest first.
@@ -18,10 +18,35 @@ SOURCES += ["origin", "start"]
 TARGETS = ["target", "targetid", "targetnode", "tonodeid", "to", "dst", "dest", "head", "receiver"]
 TARGETS += ["recipient", "destination", "end"]
 WEIGHTS = ["weight", "weights", "w", "value", "strength", "count", "score"]
+WEIGHTED = ("source", "target", "weight")  # of a table that is made from a matrix
 _LABELS = ("id", "edgeid", "key", "networkxkey", "label", "type", "timeset", "relation")
 
 IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 IS_DIRECTED |= {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class EdgeTable(NamedTuple):
+    """The edges of a file, as text.
+
+    Attributes
+    ----------
+    format : str
+        One of `options.FORMATS`, or the name of a format that a library has read.
+    rows : list of Line
+        A row with one node only adds that node.
+    header : Line or None
+        The first line, if it is no edge.
+    headings : sequence of str
+        Those of the columns, if they have any.
+    directed : bool or None
+        What the format itself says of all edges.
+    """
+
+    format: str
+    rows: list[Line]
+    header: Line | None = None
+    headings: Sequence[str] = ()
+    directed: bool | None = None
 
 
 class Column(NamedTuple):
@@ -152,6 +177,8 @@ def _guessed_weight(table: EdgeTable, others: list[Column], options: GraphOption
         raise InputError(f"it is unclear whether {weight} holds weights. {advice}")
     if weight.heading:
         guess(f"{weight} is taken to hold the weights. {advice}")
+    elif all(re.fullmatch(r"1\d{9}(\d{3})?", cell) for cell in weight.cells if cell):
+        guess(f"{weight} is taken to hold the weights, but looks like Unix times. {advice}")
     return weight
 
 

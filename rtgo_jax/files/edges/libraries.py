@@ -12,8 +12,8 @@ from xml.etree import ElementTree
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError, MissingExtraError
+from rtgo_jax.files.edges.columns import WEIGHTED, EdgeTable
 from rtgo_jax.files.edges.lines import Line
-from rtgo_jax.files.edges.table import WEIGHTED, EdgeTable
 from rtgo_jax.graphs.graph import check_node_count
 
 if TYPE_CHECKING:

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-FORMATS = ("edges", "adjacency", "sif", "matrix")
+FORMATS = {  # and what a line of each holds
+    "edges": "two nodes and then facts about their edge",
+    "adjacency": "a node and then its neighbours",
+    "sif": "a node, a relation and then the node's neighbours",
+    "matrix": "a row of the adjacency matrix",
+}
 REPEATS = ("once", "add")
 
 

@@ -11,13 +11,12 @@ from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.edges.building import build_graph
-from rtgo_jax.files.edges.columns import Roles, find_roles
+from rtgo_jax.files.edges.columns import EdgeTable, Roles, find_roles
 from rtgo_jax.files.edges.libraries import library_table
 from rtgo_jax.files.edges.lines import split_lines
 from rtgo_jax.files.edges.options import GraphOptions
-from rtgo_jax.files.edges.table import EdgeTable
 from rtgo_jax.files.edges.texts import SUFFIXES, text_table
-from rtgo_jax.files.json_tables import is_json
+from rtgo_jax.files.sheets.delimited import is_json
 from rtgo_jax.files.signatures import graph_format
 from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.graphs.graph import Graph, edge_count
@@ -102,12 +101,8 @@ def read_pairs(
         lines, _ = split_lines(text, GraphOptions(format="edges"), remarks)
         firsts, seconds = _by_name(first), _by_name(second)
         top = lines[0].cells[:2]
-        if (
-            len(top) == 2
-            and top[0] not in firsts
-            and top[1] not in seconds
-            and not any(map(numerals.marks, top))
-        ):
+        is_apart = len(top) == 2 and top[0] not in firsts and top[1] not in seconds
+        if is_apart and not any(map(numerals.marks, top)):
             remarks.append(f"header in {lines.pop(0)}")
         if not lines:
             raise InputError("no line has a node of each graph")

@@ -9,22 +9,14 @@ import numpy as np
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
-from rtgo_jax.files.edges.columns import WEIGHTS, may_be_number, word
+from rtgo_jax.files.edges.columns import WEIGHTED, WEIGHTS, EdgeTable, may_be_number, word
 from rtgo_jax.files.edges.headers import names_ends, split_header
 from rtgo_jax.files.edges.lines import Line, loosely, split_lines
-from rtgo_jax.files.edges.options import GraphOptions
-from rtgo_jax.files.edges.table import WEIGHTED, EdgeTable
+from rtgo_jax.files.edges.options import FORMATS, GraphOptions
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.graphs.graph import check_node_count
 
 SUFFIXES = {".sif": "sif", ".adjlist": "adjacency"}
-
-_MEANINGS = {
-    "edges": "two nodes and then facts about their edge",
-    "adjacency": "a node and then its neighbours",
-    "sif": "a node, a relation and then the node's neighbours",
-    "matrix": "a row of the adjacency matrix",
-}
 
 
 def text_table(text: str, suffix: str, options: GraphOptions, remarks: list[str]) -> EdgeTable:
@@ -77,9 +69,9 @@ def _headings(header: Line | None, rows: list[Line]) -> list[str]:
 def _guessed_format(rows: list[Line], options: GraphOptions) -> str:
     likely, *others = _fitting_formats(rows)
     if others:
-        choices = [f"{options.flag('format', form)} for {_MEANINGS[form]}" for form in others]
+        choices = [f"{options.flag('format', form)} for {FORMATS[form]}" for form in others]
         guess(
-            f"each line is taken for {_MEANINGS[likely]}. Pass {options.flag('format', likely)} if that "
+            f"each line is taken for {FORMATS[likely]}. Pass {options.flag('format', likely)} if that "
             f"is right, or {', or '.join(choices)}"
         )
     return likely

@@ -21,8 +21,8 @@ from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
 from rtgo_jax.files.sheets.machines import Machines, spelling
 from rtgo_jax.files.sheets.moments import in_table_unit
-from rtgo_jax.files.sheets.squares import is_diagonal_mark
 from rtgo_jax.files.sheets.values import exactly, refuse_negative
+from rtgo_jax.files.sheets.words import is_diagonal_mark
 
 _FROM = vocabulary.FROM + vocabulary.BEFORE
 _TO = vocabulary.TO + vocabulary.AFTER
@@ -82,10 +82,8 @@ class Reader:
             )
         self.remarks += ["set-ups that are left out are zero"] * bool(missing.any())
         times = exactly(np.nan_to_num(times))
-        diagonal = times.diagonal()
-        forbids = (diagonal > 10 * times[~np.eye(len(times), dtype=bool)].max(initial=0)).all() and np.ptp(
-            diagonal
-        ) == 0
+        diagonal, longest = times.diagonal(), times[~np.eye(len(times), dtype=bool)].max(initial=0)
+        forbids = np.ptp(diagonal) == 0 and diagonal[0] > 10 * longest
         if self.by_job and diagonal.any():
             self._pass_over("diagonal", "the diagonal is not read, since no job follows itself", forbids)
         return Block(machine, times)
@@ -194,10 +192,7 @@ class Reader:
         machine = self.machines.of_table([label, chart.corner()], titles)
         if not chart.overall_unit(True):
             chart = dataclasses.replace(chart, above=first.above)
-        diagonal = {row: chart.columns[place] for row, place in zip(chart.rows, places, strict=True)}
-        zeros = {
-            row: column for row, column in diagonal.items() if is_diagonal_mark(chart.grid.cell(row, column))
-        }
+        zeros = chart.diagonal_marks([chart.columns[place] for place in places])
         times = self._times(chart, zeros)[np.argsort(places)]
         sides = [word for word in words.tokens(chart.corner()) if words.among(word, "from to von nach")]
         if sides[:1] in (["to"], ["nach"]) and len(sides) == 2:
@@ -362,11 +357,5 @@ class Reader:
         ]
         if any(((self.grid.kinds[chart.rows] != NUMBER) & ~np.eye(n, dtype=bool)).any() for chart in charts):
             return []
-        blocks = []
-        for chart in charts:
-            diagonal = zip(chart.rows, chart.columns, strict=True)
-            zeros = {row: column for row, column in diagonal if is_diagonal_mark(self.grid.cell(row, column))}
-            blocks.append(
-                self._completed(self.machines.of_table([], [self.title]), self._times(chart, zeros))
-            )
-        return blocks
+        machine = self.machines.of_table([], [self.title])
+        return [self._completed(machine, self._times(c, c.diagonal_marks(c.columns))) for c in charts]

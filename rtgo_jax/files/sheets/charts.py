@@ -21,7 +21,7 @@ from rtgo_jax.files.sheets.columns import refuse_unheaded, sort_columns
 from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.layout import Layout, counts_up
 from rtgo_jax.files.sheets.rows import find_rows
-from rtgo_jax.files.sheets.squares import HeaderInDoubt, is_diagonal_mark
+from rtgo_jax.files.sheets.squares import HeaderInDoubt
 from rtgo_jax.files.sheets.values import drop_sums, read_values, refuse_blanks
 from rtgo_jax.files.text import about
 from rtgo_jax.qap.limits import check_qap_size
@@ -130,17 +130,20 @@ def _chart(content: Grid | Array, settings: Settings, flows: bool) -> Chart:
         layout = find_rows(content, settings, square=True, table="flow" if flows else "distance")
         pair = lists.pair_columns(layout)
         chart = lists.read_pairs(layout, settings, pair, flows) if pair else _matrix(layout, settings, flows)
-    for name, count in Counter(map(str.casefold, chart.names or ())).most_common(1):
-        if count > 1:
-            raise InputError(f"the name {name!r} appears {count} times")
+    _refuse_repeats(chart.names)
     if not flows and chart.coordinates is None:
         _complete_distances(chart, settings)
     return chart
 
 
-def looks_like_chart(content: Grid | Array) -> bool:
+def _refuse_repeats(names: Names) -> None:
+    for name, count in Counter(map(str.casefold, names or ())).most_common(1):
+        if count > 1:
+            raise InputError(f"the name {name!r} appears {count} times")
+
+
+def looks_like_chart(content: Grid) -> bool:
     """Whether a table has the form of a chart, a list of pairs or coordinates, whatever its cells hold."""
-    assert isinstance(content, Grid)
     try:
         layout = find_rows(content, Settings(), square=True)
         if lists.pair_columns(layout):
@@ -157,9 +160,7 @@ def _is_matrix(layout: Layout) -> bool:
         return False
     if layout.header and sorted(layout.row_names() or ()) == sorted(layout.column_names() or ()):
         return True
-    return all(
-        is_diagonal_mark(layout.grid.cell(*at)) for at in zip(layout.rows, layout.columns, strict=True)
-    )
+    return len(layout.diagonal_marks(layout.columns)) == len(layout.rows)
 
 
 def _holds_points(grid: Grid, settings: Settings) -> bool:
@@ -196,7 +197,7 @@ def _matrix(layout: Layout, settings: Settings, flows: bool) -> Chart:
         diagonal = [facing[name.casefold()] for name in rows]
     places = list(zip(layout.rows, diagonal, strict=False))
     marked = [place for place in places if layout.grid.kinds[place] != NUMBER]
-    hollow = len(places) > 1 and all(is_diagonal_mark(layout.grid.cell(*place)) for place in places)
+    hollow = len(places) > 1 and len(layout.diagonal_marks(diagonal)) == len(places)
     layout.remarks += ["the blank diagonal is zero"] * (hollow and bool(marked))
     values = read_values(layout, settings, times=False, zeros=dict(marked) if hollow else {})
     drop_sums(layout, values, settings)
@@ -205,9 +206,7 @@ def _matrix(layout: Layout, settings: Settings, flows: bool) -> Chart:
     rows, columns = layout.row_names(), layout.column_names()
     if len(layout.rows) != len(layout.columns):
         raise _not_square(layout)
-    for name, count in Counter(map(str.casefold, columns or ())).most_common(1):
-        if count > 1:
-            raise InputError(f"the name {name!r} appears {count} times")
+    _refuse_repeats(columns)
     if flows and settings.empty != "zero":
         advice = (
             f"If these are the flows and that means zero, set {say('empty', 'zero')}. Distances come second"

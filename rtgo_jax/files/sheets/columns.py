@@ -13,7 +13,7 @@ from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.sheets import vocabulary, words
 from rtgo_jax.files.sheets.evidence import may_name_work, names_other
 from rtgo_jax.files.sheets.grids import EMPTY, NUMBER, TEXT
-from rtgo_jax.files.sheets.layout import CONVINCING, IGNORED, UNREAD, Layout, Line, counts_up
+from rtgo_jax.files.sheets.layout import CONVINCING, UNREAD, Layout, Line, counts_up
 from rtgo_jax.files.sheets.rows import has_zero_diagonal
 
 
@@ -29,25 +29,23 @@ def sort_columns(layout: Layout, settings: Settings, known: Sequence[int] = ()) 
             layout.header = ["", *header[:-1]]  # R writes no heading over its row names
     chosen = layout.pick(settings.columns) or list(known)
     ignored = layout.ignored(settings)
-    keys = [*settings.keep, settings.quantity or ""]
-    kept = [column for key in keys for column in layout.find_columns(key)]
+    kept = layout.named_columns(*settings.keep, settings.quantity)
     labels, data, dropped_total = [], [], False
     for column in used:
         line = Line(False, column)
         if column in chosen:
             continue
         if line in ignored:
-            _ignore(layout, column)
+            layout.ignore(line)
         elif column in kept:
             data.append(column)
         elif settings.totals != "none" and words.is_total(layout.heading(column)):
             layout.leave_out_totals(line, settings)
-            layout.remarks.append(f"left out {layout.title(column)}")
             dropped_total = True
         elif column not in layout.columns and _holds_labels(layout, column, kinds[:, column], used, settings):
             labels.append(column)
         elif settings.columns:
-            _ignore(layout, column)
+            layout.ignore(line)
         elif not chosen:
             data.append(column)
     if not layout.square:
@@ -65,11 +63,6 @@ def sort_columns(layout: Layout, settings: Settings, known: Sequence[int] = ()) 
         raise InputError(f"there are no columns of numbers. If the first is one, set {say('names', 'no')}")
     if not chosen:
         _refuse_gaps(layout, used)
-
-
-def _ignore(layout: Layout, column: int) -> None:
-    layout.leave_out(Line(False, column), IGNORED)
-    layout.remarks.append(f"ignored {layout.title(column)}")
 
 
 def _without_empty(layout: Layout, data: list[int], kept: list[int], settings: Settings) -> list[int]:

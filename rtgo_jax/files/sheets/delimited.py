@@ -1,18 +1,18 @@
-"""Text as a grid: with delimiters, as a Markdown table, or as pasted from a page."""
+"""Text as a grid: with delimiters, as JSON, as a Markdown table, or as pasted from a page."""
 
 from __future__ import annotations
 
 import contextlib
 import csv
 import itertools
+import json
 import re
 import statistics
 from collections.abc import Iterable, Iterator
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
-from rtgo_jax.files.json_tables import is_json, json_rows
-from rtgo_jax.files.numerals import BLANKS, marks
+from rtgo_jax.files.numerals import BLANKS, STORED, marks
 from rtgo_jax.files.sheets import words
 from rtgo_jax.files.sheets.grids import MAX_SIDE, Grid, too_large
 from rtgo_jax.files.text import lines_of
@@ -23,20 +23,52 @@ _RULE = re.compile(
     r"^(?=.*(?:[-=]{3}|[\u2500-\u257f]{3}|\|:?-+:?\|.*-))[-=+|: \u2500-\u257f]+$", re.MULTILINE
 )
 _RULE_CELL = re.compile(r" *(:?--+:? *)?")
+_TOO_LONG = re.compile(rf"^.{{{100 * MAX_SIDE}}}", re.MULTILINE)
 _BARS = str.maketrans(dict.fromkeys("│┃║", "|"))
 
 
 def text_grid(text: str, delimiter: str | None) -> Grid:
     """Split text at the given delimiter, the one that its first line declares, or the one that fits."""
     if is_json(text):
-        return Grid(json_rows(text))
+        return Grid(_json_rows(text))
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     if _RULE.search(text[:5000]) and (drawn := _drawn_rows(text)) and delimiter in (None, "|"):
         return Grid(drawn, "|")
     delimiter = delimiter or _delimiter(text)
-    rows = _split(lines_of(text), delimiter)
+    rows = _split(text, delimiter)
     return Grid(_rejoined(text, rows) if delimiter == " " else rows, delimiter)
+
+
+def is_json(text: str) -> bool:
+    """Whether text begins as a JSON object does, or as a list of lists or objects."""
+    return bool(re.match(r'\s*(\{\s*"|\[\s*\{|\[\s*\[[^\n]*\]\s*,|\[\s*\[\s*\n)', text))
+
+
+def _json_rows(text: str) -> list[Row]:
+    """The numbered rows of a list of rows, or of a list of records, whose keys make the header."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is JSON, but it is damaged: {error}") from error
+    if isinstance(content, list) and all(isinstance(record, dict) for record in content):
+        keys = list(dict.fromkeys(key for record in content for key in record))
+        content = [keys, *([record.get(key) for key in keys] for record in content)]
+    if not isinstance(content, list) or not all(map(_is_row, content)):
+        raise InputError(
+            "this is JSON, of which only a list of rows or of flat records is read. Save the data as CSV"
+        )
+    return [(number, [_json_text(cell) for cell in row]) for number, row in enumerate(content, 1)]
+
+
+def _is_row(row: object) -> bool:
+    return isinstance(row, list) and not any(isinstance(cell, list | dict) for cell in row)
+
+
+def _json_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{STORED}{cell!r}"
+    return "" if cell is None else str(cell)
 
 
 def _drawn_rows(text: str) -> list[Row]:
@@ -152,16 +184,14 @@ def _headings(row: Row, count: int, named: bool) -> list[str]:
     return [" ".join(cells)] if len(cells) > count + named else cells
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    def checked() -> Iterator[str]:
-        for number, line in enumerate(lines, 1):
-            if len(line) > 100 * MAX_SIDE:
-                raise too_large(number)
-            if delimiter == " ":
-                line = "" if line.lstrip().startswith("# ") else " ".join(line.split())
-            yield line
-
-    reader = csv.reader(checked(), delimiter=delimiter, skipinitialspace=True)
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    if long := _TOO_LONG.search(text):
+        raise too_large(text.count("\n", 0, long.start()) + 1)
+    lines = lines_of(text)
+    if delimiter == " ":
+        lines = ("" if line.lstrip().startswith("# ") else " ".join(line.split()) for line in lines)
+    may_have_rules = "--" in text
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
@@ -169,7 +199,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
                 swallowed = max(cells, key=len).split("\n")[1:]
                 if any(marks(piece) for line in swallowed for piece in line.split(delimiter)[1:]):
                     raise InputError(f"line {number} opens a quotation mark that it does not close")
-            if len(cells) < 2 or not all(map(_RULE_CELL.fullmatch, cells)):
+            if not may_have_rules or len(cells) < 2 or not all(map(_RULE_CELL.fullmatch, cells)):
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

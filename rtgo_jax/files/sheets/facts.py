@@ -9,7 +9,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.numerals import BLANKS, Array, shown
-from rtgo_jax.files.options import ImpliedSettings, Settings, say, say_also
+from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.sheets import dates, vocabulary, words
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
 from rtgo_jax.files.sheets.moments import NoStartError, read_moments
@@ -124,7 +124,7 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
     needed = {"due": objective == "tardiness", "weights": objective != "makespan", "release": True}
     for line in (*lines.get("due", ()), *lines.get("release", ())):
         found.date_cells += _of_jobs(layout, line, False).cells()
-    may_leave_out = isinstance(settings, ImpliedSettings) or not settings.shop_options
+    may_leave_out = settings.is_shop_implied or not settings.shop_options
     for fact, (line, *_) in lines.items():
         given, keys = getattr(settings, fact), [each.key(layout) for each in lines[fact]]
         if given is not None and (not isinstance(given, str) or given == "no"):

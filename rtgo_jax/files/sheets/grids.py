@@ -22,6 +22,7 @@ MAX_SIDE = MAX_JOBS + _MARGIN
 _MAX_CELLS = 2 * (MAX_LOCATIONS + _MARGIN) ** 2
 MAX_LIST_WIDTH = 40
 _MAX_LIST = 250_000  # rows of a list of operations or of pairs
+_NARROW = 6  # columns of a list, nearly all of which are read
 _JOINT = "\x1f"
 _UNTIDY = re.compile("[^!-~]")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
@@ -56,11 +57,11 @@ class Grid:
         for number, cells in rows:
             cells = list(map(_trim, cells)) if _UNTIDY.search("".join(cells)) else cells
             joined = _JOINT.join(cells).rstrip(_JOINT)
-            if not joined or joined.startswith("```"):
+            if not joined or joined[:3] == "```":
                 continue
-            kinds.append(bytes(map(_kind, cells)).rstrip(b"\0"))
-            if len(kinds[-1]) > width:
-                width = len(kinds[-1])
+            kinds.append(own := bytes(map(_kind, cells)).rstrip(b"\0"))
+            if len(own) > width:
+                width = len(own)
                 most = min(_MAX_LIST if 3 <= width <= MAX_LIST_WIDTH else MAX_SIDE, _MAX_CELLS // width)
             if width > MAX_SIDE or len(kinds) > most + 1:
                 raise too_large(number)
@@ -77,8 +78,12 @@ class Grid:
     def column(self, column: int) -> list[str]:
         """One column."""
         if column not in self._columns:
-            padding = _JOINT * column
-            self._columns[column] = [(row + padding).split(_JOINT, column + 1)[column] for row in self._rows]
+            width, padding = self.kinds.shape[1], _JOINT * column
+            if width <= _NARROW and self.kinds[:, -1].all():  # no row is short, so split all at once
+                cells = _JOINT.join(self._rows).split(_JOINT)
+                self._columns = {each: cells[each::width] for each in range(width)}
+            else:
+                self._columns[column] = [(r + padding).split(_JOINT, column + 1)[column] for r in self._rows]
         return self._columns[column]
 
     def cells(self, row: int) -> list[str]:
@@ -93,7 +98,7 @@ class Grid:
 
     def distinct_cells(self) -> set[str]:
         """Each text that any cell holds."""
-        return {cell for row in self._rows for cell in row.split(_JOINT)}
+        return set(_JOINT.join(self._rows).split(_JOINT))
 
     def first_cell(self, row: int) -> str:
         """The first cell of a row that is not empty."""

@@ -13,7 +13,8 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, typable
-from rtgo_jax.files.sheets.grids import TEXT, Grid
+from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.sheets.words import is_diagonal_mark
 
 CONVINCING = 5  # so many numbers that count up are names; fewer may be times
 IGNORED, UNREAD = "ignored", "not read"  # the roles of what an option leaves out, and of what a guess does
@@ -58,8 +59,8 @@ class Layout:
         The roles of the other lines. `mapping` reports those that get none.
     guesses : list of str
         The warnings to give if this reading is taken.
-    stated : dict
-        The values of the options that state this reading.
+    stated : list of pairs
+        Options, each with a value, that state this reading.
     """
 
     grid: Grid
@@ -81,11 +82,11 @@ class Layout:
     holds: tuple[str, str] = ("job", "machine")
     roles: dict[Line, str] = dataclasses.field(default_factory=dict)
     guesses: list[str] = dataclasses.field(default_factory=list)
-    stated: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    stated: list[tuple[str, str]] = dataclasses.field(default_factory=list)
 
     def state(self, option: str, *values: str) -> None:
         """Record values of an option that says what was decided."""
-        self.stated.setdefault(option, []).extend(values)
+        self.stated.extend((option, value) for value in values)
 
     def doubt(self, message: str, option: str, value: str) -> None:
         """Record a guess, with the value of the option that confirms it."""
@@ -103,12 +104,18 @@ class Layout:
         key = f"row {self.grid.numbers[line.number]}" if line.is_row else line.key(self)
         self.state("ignore", self.qualified(key))
 
+    def ignore(self, line: Line) -> None:
+        """Leave out a line because an option says so."""
+        self.leave_out(line, IGNORED)
+        self.remarks.append(f"ignored {line.title(self)}")
+
     def leave_out_totals(self, line: Line, settings: Settings) -> None:
         """Where `totals` is set it says so already, and `ignore` would shift it to the line before."""
         if settings.totals:
             self.roles[line] = "totals"
         else:
             self.leave_out(line, "totals")
+        self.remarks.append(f"left out {line.title(self)}")
 
     def qualified(self, key: str) -> str:
         """A key of `ignore` that applies to this table alone."""
@@ -119,13 +126,19 @@ class Layout:
         keys = settings.ignored_in(self.table) + settings.ignored_in("") * (self.table != "setups")
         return {line for key in keys for line in self.find(key)}
 
+    def kept(self, keys: Sequence[str]) -> set[Line]:
+        """The columns, and also the rows, that the keys of `keep` name."""
+        rows = {Line(True, row) for key in keys for row in self.find_rows(key)}
+        return rows | {Line(False, column) for column in self.named_columns(*keys)}
+
     def heading(self, column: int) -> str:
         """A column's heading, or an empty string."""
         return unmarked(self.header[column]) if self.header else ""
 
     def column(self, column: int) -> list[str]:
         """A column's cells in the rows of data."""
-        return list(map(unmarked, map(self.grid.column(column).__getitem__, self.rows)))
+        cells = map(self.grid.column(column).__getitem__, self.rows)
+        return list(cells if self.grid.delimiter else map(unmarked, cells))  # text has no marked cells
 
     def cells(self) -> list[str]:
         """The cells of the data, row after row."""
@@ -143,6 +156,11 @@ class Layout:
         filled = np.count_nonzero(self.grid.kinds[self.rows], axis=0)
         used = (column for column in range(len(filled)) if filled[column] or self.heading(column))
         return [column for column in used if column not in self.taken]
+
+    def numeric_columns(self) -> list[int]:
+        """The `used_columns` in which a row of data has a number."""
+        is_numeric = (self.grid.kinds[self.rows] == NUMBER).any(axis=0)
+        return [column for column in self.used_columns() if is_numeric[column]]
 
     def name(self, row: int) -> str:
         """A row's name, or an empty string."""
@@ -211,6 +229,10 @@ class Layout:
             return named
         return [c for c in columns if key.casefold().removeprefix("column ") == str(self.grid.margin + c + 1)]
 
+    def named_columns(self, *keys: str | None) -> list[int]:
+        """The columns that any of the keys names."""
+        return [column for key in keys if key for column in self.find_columns(key)]
+
     def find_rows(self, key: str) -> list[int]:
         """The rows with this name, or the one that "row 7" means."""
         key = key.casefold()
@@ -224,6 +246,11 @@ class Layout:
             if not self.find_columns(key):
                 raise self.unknown(key, "column")
         return [self.find_columns(key)[-1] for key in keys]
+
+    def diagonal_marks(self, columns: Sequence[int]) -> dict[int, int]:
+        """Each row, and the one of the `columns` that it meets, where the cell means "the same place"."""
+        places = zip(self.rows, columns, strict=False)
+        return {row: column for row, column in places if is_diagonal_mark(self.grid.cell(row, column))}
 
     def unknown(self, key: str, what: str = "column or row") -> InputError:
         """The error for a key that names nothing."""

@@ -13,7 +13,7 @@ from rtgo_jax.files.found import Chart
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.sheets import vocabulary, words
 from rtgo_jax.files.sheets.columns import sort_columns
-from rtgo_jax.files.sheets.grids import NUMBER, TEXT
+from rtgo_jax.files.sheets.grids import TEXT
 from rtgo_jax.files.sheets.layout import IGNORED, Layout, Line, counts_up
 from rtgo_jax.files.sheets.values import exactly, read_values, refuse_blanks
 from rtgo_jax.qap.limits import check_qap_size
@@ -37,27 +37,41 @@ def pair_columns(layout: Layout) -> tuple[int, int] | None:
         shared = {name for name in set(one) & set(other) if not words.is_failed_number(name)}
         if (plain and len(used) == 3) or (headed and (shared or (first in texts and len(used) == 3))):
             return first, second
-        lone = sum(NUMBER in kinds[:, column] for column in used) == 1
+        if headed and layout.square and not _heads_places(layout, first, second):
+            return first, second
+        lone = len(layout.numeric_columns()) == 1
         overlap = 2 * len(shared) > max(len(set(one)), len(set(other)), 2) or (
             layout.square and len(used) == 3
         )
         if lone and overlap and 2 * sum(map(str.__eq__, one, other)) <= len(one):
             return (second, first) if first in ends and second in starts else (first, second)
+    is_numbered = layout.square and len(used) == 3 and all(map(str.isdecimal, layout.column(used[0])))
+    if is_numbered and words.role(layout.heading(used[2])) and not _heads_places(layout, used[2]):
+        return used[0], used[1]  # as in i, j, flow
     return None
+
+
+def _heads_places(layout: Layout, *columns: int) -> bool:
+    """Whether headings such as Source and Target are places in a chart: rows have them too, or meet a 0."""
+    side = set(map(str.casefold, layout.column(layout.used_columns()[0])))
+    numeric = layout.numeric_columns()
+    is_hollow = len(layout.diagonal_marks(numeric)) == len(layout.rows) == len(numeric)
+    headings = [layout.heading(column).casefold() for column in columns]
+    return is_hollow or any(heading in side or len(heading) == 1 for heading in headings)
 
 
 def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows: bool) -> Chart:
     """The matrix of a list. Pairs that it leaves out have no flow, or a distance that is yet unknown."""
-    used = [column for column in layout.used_columns() if column not in pair]
-    ignored = [column for key in settings.ignore for column in layout.find_columns(key)]
-    numeric = [c for c in used if NUMBER in layout.grid.kinds[layout.rows, c] and c not in ignored]
+    settled = *pair, *layout.named_columns(*settings.ignore)
+    numeric = [column for column in layout.numeric_columns() if column not in settled]
     numeric = [
         c for c in numeric if not words.heads_names(layout.heading(c)) or words.role(layout.heading(c))
     ]
     layout.columns = layout.pick(settings.columns) or numeric
     if len(layout.columns) != 1:
         choices = " or ".join(map(layout.title, layout.columns))
-        advice = f", not {choices}. Name it in {say('columns', 'NAME')}" if choices else ""
+        keys = map(layout.column_key, layout.columns)
+        advice = f", not {choices}. Set {say('columns', *keys)}" if choices else ""
         raise InputError(f"a list of pairs needs one column of numbers{advice}")
     layout.machines_in = "columns"
     values = read_values(layout, settings, times=False)
@@ -132,12 +146,12 @@ def looks_like_coordinates(layout: Layout) -> bool:
 @np.errstate(over="ignore", invalid="ignore")
 def read_coordinates(layout: Layout, settings: Settings) -> Chart:
     """The distances between points, in the metric of the settings."""
-    numeric = [c for c in layout.used_columns() if NUMBER in layout.grid.kinds[layout.rows, c]]
+    numeric = layout.numeric_columns()
     if _in_degrees(layout, numeric):
         raise InputError(
             "degrees of latitude and longitude are no distances. Project them to X and Y in metres"
         )
-    ignored = [column for key in settings.ignore for column in layout.find_columns(key)]
+    ignored = layout.named_columns(*settings.ignore)
     named = layout.pick(settings.columns) or [c for c in axes(layout, numeric) if c not in ignored]
     names = settings.names or ("yes" if named and layout.used_columns()[0] not in named else numbered(layout))
     layout.square = False

@@ -99,7 +99,7 @@ def _short_dates(
         f"{title} may hold dates, such as {shown(cells[0])}. If so, set {say('dates', *readings)}"
         + f" and {say('start', '2026-03-02 06:00')}" * (start is None)
         + ", and put 'date' in the heading" * (not is_plain and not words.mentions(title, vocabulary.DATE))
-        + f". If they are numbers, set {say('dates', 'no')}"
+        + f". If they are numbers, set {say('dates', 'no')}" * all(map(words.is_numeric, cells))
     )
     if is_plain and start:
         raise InputError(message)

@@ -110,8 +110,7 @@ class _Columns:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout = layout
         self.settings = settings
-        keys = *settings.ignore, settings.quantity or "", settings.setup_time or ""
-        settled = [column for key in keys for column in layout.find_columns(key)]
+        settled = layout.named_columns(*settings.ignore, settings.quantity, settings.setup_time)
         used = [column for column in layout.used_columns() if column not in settled]
         used = [c for c in used if not layout.header or layout.heading(c) or not counts_up(layout.column(c))]
         wide = len(used) > MAX_LIST_WIDTH or bool(settings.columns or settings.jobs_in)
@@ -263,18 +262,10 @@ class _Columns:
 
     def merit(self, job: int, machine: int, lean: dict[int, int]) -> tuple[int, ...]:
         """How well two columns name jobs and machines: by heading, then by telling the rows apart."""
-        resource = self.headed(machine, vocabulary.RESOURCE) and not words.heads_notes(
-            self.layout.heading(machine)
-        )
-        return (
-            lean[job],
-            resource,
-            lean[machine] < 0,
-            machine not in self.numeric,
-            self.pairs(job, machine),
-            -job,
-            -machine,
-        )
+        heading = self.layout.heading(machine)
+        resource = self.headed(machine, vocabulary.RESOURCE) and not words.heads_notes(heading)
+        by_heading = lean[job], resource, lean[machine] < 0
+        return *by_heading, machine not in self.numeric, self.pairs(job, machine), -job, -machine
 
     def unclear(self, roles: Roles, times: list[int]) -> InputError:
         layout = self.layout
@@ -291,20 +282,21 @@ class _Columns:
 
     def refuse_other_numbers(self, roles: Roles) -> None:
         """A quantity or a second time is part of the work, so only the user may leave it out."""
-        layout = self.layout
+        layout, remedies = self.layout, {}
         for column in (column for column in self.numeric if column not in roles):
             heading, key = layout.heading(column), layout.column_key(column)
             if words.mentions(heading, vocabulary.QUANTITY) and not self.settings.quantity:
-                remedy = f"If it counts pieces and the times are for one piece, set {say('quantity', key)}"
+                remedies[column] = f"If {key} counts pieces and times are for one, set {say('quantity', key)}"
             elif words.mentions(heading, vocabulary.SETUP) or (
                 self.is_time(column) and not words.mentions(heading, "due* deadline *date")
             ):
-                remedy = f"If it is added once to each operation, set {say('setup_time', key)}"
-            else:
-                continue
+                remedies[column] = f"If {key} is added once to each operation, set {say('setup_time', key)}"
+        if remedies:
+            keys = ",".join(map(layout.column_key, remedies))
             raise InputError(
-                f"{layout.title(column)} holds numbers beside the times in {layout.title(roles.time)}. "
-                f"{remedy}. To leave it out, set {say_also(self.settings, 'ignore', key)}"
+                f"there are numbers in {' and '.join(map(layout.title, remedies))}, beside the times in "
+                f"{layout.title(roles.time)}. {'. '.join(remedies.values())}. "
+                f"To leave them out, set {say_also(self.settings, 'ignore', keys)}"
             )
 
 

@@ -92,13 +92,14 @@ def _read_sheet(title: str, book: Book, settings: Settings) -> Found:
         found = read_grid(book.grids[title], settings)
     found.remarks += [f"from sheet {title!r}"] * (len(book.grids) > 1 or bool(settings.sheet))
     if settings.instance is None:
-        found.stated["sheet"] = [book.key(title)]
+        found.stated.append(("sheet", book.key(title)))
     return found
 
 
 def _read_sheets(titles: list[str], book: Book, settings: Settings) -> Found:
     found = read_qap([Table(f"sheet {t!r}", f"sheet {t!r}", book.grids[t]) for t in titles], settings)
-    keys = found.stated["sheet"] = list(map(book.key, titles))
+    keys = list(map(book.key, titles))
+    found.stated += [("sheet", key) for key in keys]
     is_from_to = all(words.mentions(titles[0], side) for side in (vocabulary.FROM, vocabulary.TO))
     for title, role, own in zip(titles, ("flows", "distances"), _roles(titles, settings), strict=False):
         if not (
@@ -113,10 +114,9 @@ def _read_sheets(titles: list[str], book: Book, settings: Settings) -> Found:
 def _two_tables(grid: Grid, settings: Settings) -> Found | None:
     """The QAP in a grid that can be cut into two charts, if their titles or diagonals show that it is one."""
     refusal = None
-    for halves, apart in _cuts(grid):
-        titles = _roles(
-            [half.content.caption() for half in halves if isinstance(half.content, Grid)], settings
-        )
+    for sides, parts, apart in _cuts(grid):
+        halves = [Table(f"the {s} table", f"the {s} table", p) for s, p in zip(sides, parts, strict=True)]
+        titles = _roles([part.caption() for part in parts], settings)
         titled = set(titles) == {"flow", "distance"}
         certain = titled or settings.kind == "qap" or bool(settings.metric)
         if titles[0] == "distance" or titles[1] == "flow":
@@ -124,7 +124,7 @@ def _two_tables(grid: Grid, settings: Settings) -> Found | None:
         try:
             charts = read_charts(halves, settings)
         except InputError as error:
-            if titled or all(looks_like_chart(half.content) for half in halves):
+            if titled or all(map(looks_like_chart, parts)):
                 refusal = refusal or error
             continue
         hollow = all(chart.values.any() and not chart.values.diagonal().any() for chart in charts)
@@ -139,18 +139,12 @@ def _two_tables(grid: Grid, settings: Settings) -> Found | None:
     return None
 
 
-def _cuts(grid: Grid) -> Iterator[tuple[list[Table], bool]]:
-    """The likely ways to cut a grid in two, and whether an empty line runs along each cut."""
+def _cuts(grid: Grid) -> Iterator[tuple[tuple[str, str], tuple[Grid, Grid], bool]]:
+    """The likely ways to cut a grid in two: the halves' names, the halves, and whether a gap divides them."""
     height, width = grid.kinds.shape
     numeric = grid.kinds == NUMBER
     if numeric.sum() < 4 or height > MAX_SIDE:
         return
-
-    def halves(names: tuple[str, str], *parts: Grid) -> list[Table]:
-        return [
-            Table(f"the {name} table", f"the {name} table", part)
-            for name, part in zip(names, parts, strict=True)
-        ]
 
     columns = np.flatnonzero(numeric.any(axis=0))
     filled = (np.count_nonzero(grid.kinds, axis=0) > 0).tolist()
@@ -158,7 +152,7 @@ def _cuts(grid: Grid) -> Iterator[tuple[list[Table], bool]]:
     cuts = [column for column in cuts if filled[column - 1]]
     for cut in sorted(cuts, key=filled.__getitem__)[:_MOST_CUTS]:
         parts = grid.part(range(height), 0, cut), grid.part(range(height), cut, width)
-        yield halves(("left", "right"), *parts), not filled[cut]
+        yield ("left", "right"), parts, not filled[cut]
 
     rows = np.flatnonzero(numeric.any(axis=1))
     gaps = np.diff(grid.numbers, prepend=grid.numbers[0]) > 1
@@ -169,4 +163,4 @@ def _cuts(grid: Grid) -> Iterator[tuple[list[Table], bool]]:
         cuts.append(int(full[len(full) // 2 - 1]) + 1)
     for cut in list(dict.fromkeys(cuts))[-3 * _MOST_CUTS :]:
         parts = grid.part(range(cut), 0, width), grid.part(range(cut, height), 0, width)
-        yield halves(("upper", "lower"), *parts), bool(gaps[cut])
+        yield ("upper", "lower"), parts, bool(gaps[cut])

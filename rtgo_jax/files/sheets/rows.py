@@ -13,7 +13,7 @@ from rtgo_jax.files.numerals import FORMULA, marks, shown
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.sheets import words
 from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.sheets.layout import CONVINCING, IGNORED, Layout, Line, counts_up
+from rtgo_jax.files.sheets.layout import CONVINCING, Layout, Line, counts_up
 from rtgo_jax.files.sheets.squares import find_square, header_in_doubt
 
 
@@ -37,8 +37,7 @@ def find_rows(grid: Grid, settings: Settings, square: bool, table: str = "") -> 
             raise InputError(f"{key} holds the headings. If there are none, set {say('header', 'no')}")
         for row in filter(layout.rows.__contains__, rows):
             layout.rows.remove(row)
-            layout.leave_out(Line(True, row), IGNORED)
-            layout.remarks.append(f"ignored {layout.row_title(row)}")
+            layout.ignore(Line(True, row))
     _drop_footers(layout, settings)
     if not layout.rows:
         raise InputError("there are no rows of numbers below the header")
@@ -223,7 +222,6 @@ def _drop_footers(layout: Layout, settings: Settings) -> None:
             layout.remarks.append(f"skipped the note in row {number}")
         elif total and row not in wanted:
             layout.leave_out_totals(Line(True, row), settings)
-            layout.remarks.append(f"left out {layout.row_title(row)}")
             if not settings.totals and not _is_total(grid, row):
                 key = f"row {number}"
                 layout.guesses.append(

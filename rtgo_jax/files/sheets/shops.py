@@ -221,12 +221,7 @@ def _check_lines(layout: Layout, values: Values, settings: Settings, jobs_in: st
     for key in settings.keep:
         if not layout.find(key):
             raise layout.unknown(key)
-    kept = {
-        Line(False, column)
-        for key in (*settings.keep, *settings.columns)
-        for column in layout.find_columns(key)
-    }
-    kept |= {Line(True, row) for key in settings.keep for row in layout.find_rows(key)}
+    kept = layout.kept(settings.keep) | {Line(False, c) for c in layout.named_columns(*settings.columns)}
     row_names = [layout.name(row) if layout.name_column is not None else "" for row in layout.rows]
     for is_row, places, names, times in (
         (False, layout.columns, list(map(layout.heading, layout.columns)), values.numbers.T),

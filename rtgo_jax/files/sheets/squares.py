@@ -12,6 +12,7 @@ from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.sheets import words
 from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.sheets.layout import CONVINCING, Layout, counts_up
+from rtgo_jax.files.sheets.words import is_diagonal_mark
 
 
 class HeaderInDoubt(InputError):
@@ -33,11 +34,6 @@ def header_in_doubt(grid: Grid, row: int) -> HeaderInDoubt:
     """The error that asks for the option `header`."""
     remedy = say("header", "yes", "no")
     return HeaderInDoubt(f"row {grid.numbers[row]} may be a header of numbers or may be data. Set {remedy}")
-
-
-def is_diagonal_mark(cell: str) -> bool:
-    """Whether a cell is what people write for "the same place": nothing, zero, a dash or a cross."""
-    return bool(re.fullmatch(r"[\W_xX]*|0([.,]0*)?( ?[a-z]+)?|(?i:n/?a|nan|null|inf)", cell))
 
 
 def find_square(layout: Layout, settings: Settings) -> bool:

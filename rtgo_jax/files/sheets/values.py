@@ -29,15 +29,12 @@ class Values:
     ----------
     numbers : ndarray
         Zero where a cell is `blank`.
-    bare : ndarray
-        Numbers that have no unit, of their own or from a heading.
     fault : InputError or None
         Why the numbers are not in one `unit`. It waits, since the cause may be a column that is no data.
     """
 
     numbers: Array
     blank: Array
-    bare: Array
     unit: str | None = None
     fault: InputError | None = None
 
@@ -76,7 +73,7 @@ def read_values(
         except BadCell as error:
             raise bad_cell(layout, *divmod(first + error.index, width), str(error)) from None
     numbers = np.concatenate(parsed).reshape(blank.shape)
-    values = Values(numbers, blank, numbers != 0)
+    values = Values(numbers, blank)
     try:
         _to_one_unit(layout, settings, measures, decimal, values, times)
     except InputError as error:
@@ -125,25 +122,22 @@ def _without_pieces(cell: str) -> str:
 
 def drop_sums(layout: Layout, values: Values, settings: Settings) -> None:
     """Deal with a last row or column that adds up the others, though its name is not plainly "total"."""
+    kept = layout.kept(settings.keep)
     for axis, lines in enumerate(() if settings.totals else (layout.rows, layout.columns)):
-        find = (layout.find_rows, layout.find_columns)[axis]
-        if not evidence.is_sum(np.moveaxis(values.numbers, axis, 0)) or any(
-            lines[-1] in find(k) for k in settings.keep
-        ):
+        last = Line(axis == 0, lines[-1])
+        if last in kept or not evidence.is_sum(np.moveaxis(values.numbers, axis, 0)):
             continue
-        if axis == 0:
-            where = layout.row_title(lines[-1])
-            name = None if layout.name_column is None else layout.name(lines[-1])
+        where = last.title(layout)
+        if last.is_row:
+            name = None if layout.name_column is None else layout.name(last.number)
         else:
-            where = layout.title(lines[-1])
-            name = layout.heading(lines[-1]) if layout.header else None
+            name = layout.heading(last.number) if layout.header else None
         numbered = name and words.subject([name]) and any(map(str.isdigit, name))
         if name == "" or (name and words.mentions_total(name)):
             layout.remarks.append(f"left out {where}, which is the sum of the others")
             layout.leave_out(Line(axis == 0, lines.pop()), "totals")
-            values.numbers, values.blank, values.bare = (
-                np.delete(array, -1, axis) for array in (values.numbers, values.blank, values.bare)
-            )
+            values.numbers = np.delete(values.numbers, -1, axis)
+            values.blank = np.delete(values.blank, -1, axis)
         elif values.numbers.shape[1 - axis] > 1 and not numbered:
             choices = (("row", "column")[axis], "both", "none")
             raise InputError(
@@ -256,7 +250,7 @@ def _to_one_unit(
     stated = layout.stated_units()
     for (i, j), parts in measures.items():
         stated[i, j] = parts[0][1]
-    values.bare &= stated == ""
+    bare = (values.numbers != 0) & (stated == "")  # numbers with no unit of their own or from a heading
     used = set(np.unique(stated[stated != ""]).tolist())
     default = settings.unit or layout.overall_unit(times)
     if times and default in units.METRES:
@@ -288,19 +282,19 @@ def _to_one_unit(
     if default not in (None, *sizes):
         raise InputError(f"{first(stated != '')}, which cannot be given in the unit {default!r}")
     used = set(np.unique(stated[stated != ""]).tolist())
-    if values.bare.any() and default is None:
+    if bare.any() and default is None:
         choices = ("min", "s", "h") if timed else ("m", "km", "ft")
         marked = first(stated != "") + ("" if measures else f" in {stated[stated != ''][0]}")
         message = (
-            f"{marked}, but {first(values.bare)} with no unit, so they may be in different units. "
+            f"{marked}, but {first(bare)} with no unit, so they may be in different units. "
             f"State the unit of the plain numbers with {say('unit', *choices)}"
         )
         if measures or len(used) > 1:
             raise InputError(message)
         layout.doubt(f"{message}. All are read in {min(used)}", "unit", min(used))
         return
-    if values.bare.any():
-        stated[values.bare] = default
+    if bare.any():
+        stated[bare] = default
         used.add(default)
     later = {
         units.later_unit(unit, stated[at], timed) for at, parts in measures.items() for _, unit in parts[1:]

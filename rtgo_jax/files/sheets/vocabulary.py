@@ -4,6 +4,34 @@ Case and accents do not matter, and a plural in -s is implied. A star stands for
 Chinese, Japanese and Korean words match anywhere, since those scripts do not divide compounds.
 """
 
+# What a heading may consist of. These groups match whole words only, in every script.
+_WORK = """
+job order task part product item batch lot sku article auftrag produkt artikel teil commande produit pièce
+trabajo pedido producto orden lavoro ordine produto zadanie заказ деталь изделие 工件 作业 订单 ジョブ
+"""
+JOB = f"{_WORK} aufträge tâche tarea tarefa работа 작업"
+MACHINE = """
+machine station stage workstation operation step process resource maschine maschinen máquina macchina maszyna
+poste estación etapa станок машина 机器 工序 機械 工程 기계
+"""
+OPERATION = """
+cut cutting saw sawing weld welding paint painting drill drilling mill milling lathe turning grind grinding
+polish polishing pack packing packaging assembly assemble press oven wash inspection bend
+"""
+NAME = """
+id no nr num number name index code ref model type variant nummer nom nombre numéro номер 编号 名称
+from to facility location department site room von nach flow distance
+"""
+NOTE = "note comment remark description customer client status bemerkung kommentar notiz"
+TOTAL = """
+total subtotal totale totaal totaux sum summe gesamt gesamtzeit somme suma soma razem average avg mean
+mittelwert итого всего сумма 合计 总计 合計 합계
+"""
+SUMMARY = "min minimum max maximum median std stdev count capacity utilisation utilization kapazität"
+UNIT = """
+s sec second ms min minute minuten h hr hour std d day m km kg unit time duration processing in per pc t
+"""
+
 # Work that takes time, and what it is done on.
 PROCESS = """
 cut* saw weld* paint* drill* mill* lathe turn grind* polish* pack packer assembl* assy press *oven wash*
@@ -37,16 +65,19 @@ aantal ilość liczba počet množství antal määrä kpl szt adet miktar ко�
 # Either the number that a job goes by, or its number of pieces.
 NAME_OR_QUANTITY = "batch lot parts items pièce"
 
+# What bears on a job's place in the sequence.
+STANDING = """
+due deadline release prio* prty urgen* rank ranking position sequence seq setup changeover *termin frist rüst*
+ruest* délai échéance plazo prazo scadenza priorytet срок приоритет 优先 優先 交期 納期 우선 납기 货期
+"""
+
 # What is recorded about a job, and is never the time on a machine.
-ATTRIBUTE = """
-due deadline release prio* prty urgen* weight cost price date year rank ranking position sequence seq size
-value revenue profit margin penalty rating score setup changeover lead leadtime slack tardiness lateness
-length width height depth thickness diameter area volume mass kg mm cm lb eur usd percent pct remaining
-*termin *datum frist *gewicht *preis *kosten *größe *groesse länge breite höhe dicke rüst* ruest* *wert
-délai échéance poids prix coût taille longueur largeur fecha plazo entrega peso precio costo coste tamaño
-prazo preço custo tamanho scadenza prezzo priorytet waga cena срок приоритет вес цена стоимость размер 优先
-優先 交期 納期 重量 价格 单价 単価 成本 尺寸 우선 납기 중량 단가
-promise* importe montant *betrag 货期 金额
+ATTRIBUTE = f"""
+{STANDING} weight cost price date year size value revenue profit margin penalty rating score lead leadtime
+slack tardiness lateness length width height depth thickness diameter area volume mass kg mm cm lb eur usd
+percent pct remaining *datum *gewicht *preis *kosten *größe *groesse länge breite höhe dicke *wert poids prix
+coût taille longueur largeur fecha entrega peso precio costo coste tamaño preço custo tamanho prezzo waga cena
+вес цена стоимость размер 重量 价格 单价 単価 成本 尺寸 중량 단가 promise* importe montant *betrag 金额
 """
 
 # The same, unless the heading also names a process or is one of a series: "Batch oven", "Unit 2".
@@ -93,10 +124,8 @@ durée tiempo duración tempo durata duração tijd duur czas čas tid aika sür
 """
 
 # The columns of a list of operations.
-ORDER = """
-job* order* wo po mo so task part product item batch lot sku article *auftrag* produkt artikel teil commande
-of ordre produit pièce trabajo pedido producto orden ordem lavoro ordine commessa produto zlecenie zadanie
-заказ деталь изделие 工件 作业 订单 工单 ジョブ 注文 オーダ 製番 작업지시 주문
+ORDER = f"""
+{_WORK} job* order* wo po mo so *auftrag* of ordre ordem commessa zlecenie 工单 注文 オーダ 製番 작업지시 주문
 """
 RESOURCE = """
 machine* mach station workstation resource center centre ctr workcenter workcentre wc cell equipment

@@ -56,37 +56,16 @@ def role(title: str) -> str | None:
     return roles[0] if len(roles) == 1 else None
 
 
-def _words(text: str) -> frozenset[str]:
-    words = tokens(text)
+@functools.cache
+def _listed(*groups: str) -> frozenset[str]:
+    """The words of groups without stars, which match only in whole, and their plurals."""
+    words = tokens(" ".join(groups))
     return frozenset(words + [word + "s" for word in words if len(word) > 2 and word.isascii()])
 
 
-JOB = _words(
-    "job order task part product item batch lot sku article auftrag aufträge produkt artikel teil tâche "
-    "commande produit pièce trabajo tarea pedido producto orden lavoro ordine tarefa produto zadanie "
-    "заказ работа деталь изделие 工件 作业 订单 ジョブ 작업"
-)
-MACHINE = _words(
-    "machine station stage workstation operation step process resource maschine maschinen máquina macchina "
-    "maszyna poste estación etapa станок машина 机器 工序 機械 工程 기계"
-)
-_OPERATION = _words(
-    "cut cutting saw sawing weld welding paint painting drill drilling mill milling lathe turning grind "
-    "grinding polish polishing pack packing packaging assembly assemble press oven wash inspection bend"
-)
-_IDENTIFIER = _words(
-    "id no nr num number name index code ref model type variant nummer nom nombre numéro номер 编号 名称"
-)
-_PLACE = _words("from to facility location department site room von nach flow distance")
-_NOTE = _words("note comment remark description customer client status bemerkung kommentar notiz")
-_TOTAL = _words(
-    "total subtotal totale totaal totaux sum summe gesamt gesamtzeit somme suma soma razem average avg mean "
-    "mittelwert итого всего сумма 合计 总计 合計 합계"
-)
-_UNIT = _words(
-    "s sec second ms min minute minuten h hr hour std d day m km kg unit time duration processing in per pc t"
-)
-_SUMMARY = _words("min minimum max maximum median std stdev count capacity utilisation utilization kapazität")
+JOB, MACHINE, _OPERATION = map(_listed, (vocabulary.JOB, vocabulary.MACHINE, vocabulary.OPERATION))
+_TOTAL, _SUMMARY, _UNIT = map(_listed, (vocabulary.TOTAL, vocabulary.SUMMARY, vocabulary.UNIT))
+_NAMING = _listed(vocabulary.JOB, vocabulary.MACHINE, vocabulary.NAME)
 _MISSING = re.compile(r"n/?a|nan|[-+]?inf(inity)?|null|none|tbd|[-–—?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _QUANTITY = re.compile(r"[~<>≈$€£]\s*\d[\d.,]*|\d+(:\d\d)+([.,]\d+)?|\d[\d.,]*\s*[%$€£]")
 
@@ -96,20 +75,13 @@ def heads_names(cell: str) -> bool:
     words = tokens(cell)
     if cell in ("#", "№") or re.fullmatch(r"Unnamed: 0(\.\d+)?|level_0", cell):
         return True
-    known = (JOB, MACHINE, _IDENTIFIER, _PLACE)
-    return (
-        bool(words)
-        and all(
-            any(word in group for group in known) or word.endswith(("nummer", "snr")) or word in ("work", "j")
-            for word in words
-        )
-        and words not in (["work"], ["j"])
-    )
+    naming = [word in _NAMING or word.endswith(("nummer", "snr")) or word in ("work", "j") for word in words]
+    return all(naming) and words not in ([], ["work"], ["j"])
 
 
 def heads_notes(cell: str) -> bool:
     """Whether a heading announces free text."""
-    return not _NOTE.isdisjoint(tokens(cell))
+    return not _listed(vocabulary.NOTE).isdisjoint(tokens(cell))
 
 
 def is_total(cell: str) -> bool:
@@ -135,6 +107,11 @@ def is_unit(cell: str) -> bool:
     words = tokens(cell)
     known = all(word in _UNIT or units.unit_named(word) or word in ("hh", "ss") for word in words)
     return bool(re.fullmatch(r"\(\D*\)|\[\D*\]|[%$€£]", cell)) or (bool(words) and known)
+
+
+def is_diagonal_mark(cell: str) -> bool:
+    """Whether a cell is what people write for "the same place": nothing, zero, a dash or a cross."""
+    return bool(re.fullmatch(r"[\W_xX]*|0([.,]0*)?( ?[a-z]+)?|(?i:n/?a|nan|null|inf)", cell))
 
 
 def is_failed_number(cell: str) -> bool:

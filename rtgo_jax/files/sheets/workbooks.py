@@ -20,15 +20,10 @@ from rtgo_jax.files.sheets.grids import Grid, too_large
 from rtgo_jax.files.text import check_bytes
 
 
-def sheet_grids(raw: bytes, wanted: Sequence[str]) -> dict[str, Grid]:
-    """The `wanted` sheets of a workbook in that order, or else all that are visible."""
-    return open_workbook(raw, wanted, days=False)[0]
-
-
 def open_workbook(
-    raw: bytes, wanted: Sequence[str], days: bool
+    raw: bytes, wanted: Sequence[str] = (), days: bool = False
 ) -> tuple[dict[str, Grid], list[str], list[str]]:
-    """The `sheet_grids`, the titles of all visible tabs, and those of the hidden ones.
+    """The `wanted` sheets in that order or else all visible ones, and the visible and the hidden titles.
 
     With `days`, a date whose format shows no time has none. Without, names that are dates keep their form.
     """
