@@ -20,6 +20,10 @@ class RoundingWarning(UserWarning):
     """The search rounds the problem's numbers, and so coarsely that this could change the answer."""
 
 
+class NoKernelWarning(UserWarning):
+    """A function of yours could not be compiled to a kernel, and runs in plain JAX. The message says why."""
+
+
 class WrongScoreError(RuntimeError):
     """The search's own score of its answer is not what an independent evaluation gives.
 

@@ -12,6 +12,7 @@ LAYERS = [
     "display",
     "core",
     "backends",
+    "compiler",
     "table",
     "flowshop",
     "qap",

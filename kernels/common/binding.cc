@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "common/call.h"
+#include "common/pool.h"
 #include "xla/ffi/api/c_api.h"
 
 #define RTGO_EXPORT extern "C" __attribute__((visibility("default")))
@@ -148,6 +149,13 @@ RTGO_EXPORT const char* rtgo_signature(int kernel) {
 }
 
 RTGO_EXPORT void rtgo_set_stop(int slot, int value) { rtgo::stop_flags[uint32_t(slot) % rtgo::kStopSlots] = value; }
+
+// Generated kernels share the flags and the threads: see kernels/generated/cpu.h.
+RTGO_EXPORT const void* rtgo_stop_flag(int slot) { return &rtgo::stop_flags[uint32_t(slot) % rtgo::kStopSlots]; }
+
+RTGO_EXPORT void rtgo_in_parallel(int threads, void (*work)(void*), void* job) {
+  rtgo::in_parallel(threads, [=] { work(job); });
+}
 
 RTGO_EXPORT int rtgo_ffi_major_version() { return XLA_FFI_API_MAJOR; }
 

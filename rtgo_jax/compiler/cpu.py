@@ -1,0 +1,127 @@
+"""Compile a source with the system's C++ compiler, and call it through ``jax.ffi``."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import jaxlib
+from jax import Array
+
+from rtgo_jax.backends import native
+from rtgo_jax.backends.cuda.compiler import kernels_folder
+from rtgo_jax.compiler.scalars import UnsupportedError
+from rtgo_jax.compiler.source import Source
+from rtgo_jax.core import cache
+
+OPTIONS = [
+    "-std=c++17",
+    "-O3",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fno-exceptions",
+]
+_INSTRUCTIONS = {
+    "portable": [],
+    "avx2": ["-mavx2"],
+    "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl"],
+}
+_lock = threading.Lock()
+_loaded: dict[str, ctypes.CDLL] = {}
+
+
+def run(
+    source: Source,
+    is_row: Sequence[bool],
+    words: Array,
+    operands: Sequence[Array],
+    shapes: Sequence[jax.ShapeDtypeStruct],
+) -> list[Array]:
+    """Call the kernel. `is_row` says which parameters have the agents on their first axis."""
+    if fault := native.kernels().fault:
+        raise UnsupportedError(f"the native back end is missing: {fault}")
+    target = _register(_text(source, is_row), native.instruction_set())
+    agents = jax.ShapeDtypeStruct((len(operands[is_row.index(True)]), 0), jnp.int32)
+    results: list[Array] = jax.ffi.ffi_call(target, [*shapes, agents], vmap_method="expand_dims")(
+        words, *operands
+    )
+    return list(results[:-1])
+
+
+def _text(source: Source, is_row: Sequence[bool]) -> str:
+    """The headers are part of the text, so that it decides the library alone."""
+    prelude, handler = (
+        (kernels_folder() / "generated" / name).read_text("utf-8") for name in ("prelude.h", "cpu.h")
+    )
+    arguments = [
+        f"({parameter.type}*)arrays[{place}] + row * {parameter.size * own}"
+        for place, (parameter, own) in enumerate(zip(source.parameters, is_row, strict=True))
+    ]
+    sizes = ", ".join(f"sizeof({parameter.type})" for parameter in source.parameters)
+    macros = f"#define RTGO_ROWS {', '.join(arguments)}\n#define RTGO_SIZES {sizes}"
+    return "\n".join([prelude, source.text, macros, handler])
+
+
+def _register(text: str, instruction_set: str) -> str:
+    """The name under which XLA finds the kernel."""
+    command = [*_compiler(), *OPTIONS, *_INSTRUCTIONS[instruction_set], "-shared", "-fPIC"]
+    program = os.stat(command[0])
+    key = cache.key_of(
+        text, command, program.st_size, program.st_mtime, jaxlib.__version__, cache.processor()
+    )
+    with _lock:
+        if key not in _loaded:
+            library = _load(cache.load("cpu", key) or _compile(key, command, text))
+            host = native.library(instruction_set)
+            library.rtgo_connect(
+                getattr(host, "rtgo_in_parallel", None), getattr(host, "rtgo_stop_flag", None)
+            )
+            jax.ffi.register_ffi_target(f"rtgo_{key}", jax.ffi.pycapsule(library.rtgo_agents), platform="cpu")
+            _loaded[key] = library
+    return f"rtgo_{key}"
+
+
+def _compiler() -> list[str]:
+    """The command that ``CXX`` names, or else the first usual one."""
+    named = shlex.split(os.environ.get("CXX", ""))
+    for name, *options in [named] if named else (["c++"], ["g++"], ["clang++"]):
+        if path := shutil.which(name):
+            return [path, *options]
+    raise UnsupportedError("no C++ compiler was found; install GCC or Clang, or name one in CXX")
+
+
+def _compile(key: str, command: list[str], text: str) -> bytes:
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "kernel.cc").write_text(text, encoding="utf-8")
+            arguments = [*command, "-isystem", jax.ffi.include_dir(), "kernel.cc", "-o", "kernel.so"]
+            done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, errors="replace")
+            if done.returncode:
+                raise UnsupportedError(f"{command[0]} failed: {done.stderr.strip()[:500]}")
+            library = Path(folder, "kernel.so").read_bytes()
+    except OSError as error:
+        raise UnsupportedError(f"its kernel cannot be compiled: {error}") from error
+    cache.store("cpu", key, library)
+    return library
+
+
+def _load(library: bytes) -> ctypes.CDLL:
+    """From a private copy, which nobody can change. Some systems run nothing from their temporary folder."""
+    for parent in (None, cache.folder("cpu")):
+        try:
+            with tempfile.TemporaryDirectory(dir=parent) as folder:
+                Path(folder, "kernel.so").write_bytes(library)
+                return ctypes.CDLL(str(Path(folder, "kernel.so")))
+        except OSError as error:
+            cause = error
+    raise UnsupportedError(f"its kernel cannot be loaded: {cause}")

@@ -1,0 +1,38 @@
+"""Launch a source as a CUDA kernel, with one thread for each agent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.compiler.source import Source
+
+_WARP = 32
+
+
+def run(
+    source: Source,
+    is_row: Sequence[bool],
+    words: Array,
+    operands: Sequence[Array],
+    shapes: Sequence[jax.ShapeDtypeStruct],
+) -> list[Array]:
+    """Launch the kernel. `is_row` says which parameters have the agents on their first axis."""
+    agents, parameters = len(operands[is_row.index(True)]), source.parameters
+    rows = [f"{p.name} + row * {p.size * own}" for p, own in zip(parameters, is_row, strict=True)]
+    defines = {
+        "RTGO_SOURCE": source.text.replace("\n", "\\\n"),
+        "RTGO_AGENTS": str(agents),
+        "RTGO_PARAMETERS": ", ".join(f"{'const ' * (not p.writable)}{p.type}* {p.name}" for p in parameters),
+        "RTGO_NAMES": ", ".join(parameter.name for parameter in parameters),
+        "RTGO_ROWS": ", ".join(rows),
+    }
+    warps = -(-agents // _WARP)
+    kernel = Kernel("generated/agents.cu", "agents", defines, grid=warps, block=_WARP)
+    workspace = jax.ShapeDtypeStruct((warps, source.space // 4 + 1, _WARP), jnp.int32)
+    results: list[Array] = launch(kernel, [*shapes, workspace], words, *operands)
+    return results[:-1]

@@ -1,0 +1,102 @@
+"""The C++ text of a trace, which is the same for the CPU and for CUDA."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import re
+from typing import Any
+
+import jax
+import numpy as np
+
+from rtgo_jax.compiler import control, elementwise, indexing, program, updates
+from rtgo_jax.compiler.arrays import UNROLLED, Array, Arrays, Buffer, full, lazy
+from rtgo_jax.compiler.frames import Writer
+from rtgo_jax.compiler.scalars import BITS, UnsupportedError, constant
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """The function ``agent``, and the struct ``Space`` of the arrays that it works in.
+
+    Attributes
+    ----------
+    parameters
+        One agent's arrays: the trace's inputs, then the `constants`, then its outputs.
+    space
+        At least the bytes of ``Space``, for one agent.
+    """
+
+    text: str
+    parameters: list[Buffer]
+    constants: list[Any]
+    space: int
+
+
+def write(closed: Any) -> Source:
+    """The source of a closed jaxpr. It takes only numbers from it, and no names."""
+    main, code = program.read(closed), Arrays()
+    parameters: list[Buffer] = []
+    constants: list[Any] = []
+
+    def parameter(value: program.Value, writable: bool = False) -> Buffer:
+        if value.size >= 2**31:
+            raise UnsupportedError(f"it holds an array of {value.size:,} numbers")
+        parameters.append(Buffer(f"a{len(parameters)}", value.type, value.size, writable))
+        return parameters[-1]
+
+    @functools.cache
+    def passed(value: program.Value) -> Buffer:
+        constants.append(value.data)
+        return parameter(value)
+
+    def array_of(value: program.Value) -> Array:
+        if isinstance(value.data, jax.core.Tracer) or not value.size:
+            return code.view(passed(value), value.shape)
+        numbers = np.asarray(value.data).ravel()
+        if value.size == 1:
+            return full(value.shape, constant(numbers[0], value.type))
+        if value.size > UNROLLED:
+            bounds = None if value.type[0] == "f" else (int(numbers.min()), int(numbers.max()))
+            return code.view(passed(value), value.shape, bounds)
+        literal = [constant(number, value.type) for number in numbers].__getitem__
+        return lazy(
+            value.shape,
+            value.type,
+            lambda i: elementwise.pick(code, code.address(value.shape, i), value.size, literal),
+        )
+
+    reread: set[program.Value] = set()
+    program.reread(main, elementwise.NAMES, set(indexing.VIEWS), reread)
+    inputs = [code.view(parameter(value), value.shape) for value in main.inputs]
+    results = Writer(code, control.RULES | updates.RULES, array_of, reread).run(main, inputs, ())
+    code.assign([parameter(value, writable=True) for value in main.outputs], results)
+    return _source(code, parameters, constants)
+
+
+def _source(code: Arrays, parameters: list[Buffer], constants: list[Any]) -> Source:
+    body = code.text()
+    used = set(re.findall(r"\b(?:s\.)?b\d+", body))
+    buffers = [buffer for buffer in code.buffers if buffer.name in used]
+    large = [buffer for buffer in buffers if buffer.name.startswith("s.")]
+    pointers = [f"{'const ' * (not p.writable)}{p.type}* __restrict__ {p.name}" for p in parameters]
+    lines = [
+        "struct Space {",
+        *(f"  Array<{buffer.type}, {buffer.size}> {buffer.name[2:]};" for buffer in large),
+        "};",
+        f"RTGO_AGENT void agent({', '.join(pointers)}, Space& __restrict__ s, Stop stop, bool is_active) {{",
+        *(f"  {b.type} {b.name}[{max(b.size, 1)}];" for b in buffers if not b.name.startswith("s.")),
+        "  if (!is_active) {",
+        *(
+            f"    clear({parameter.name}, {parameter.size});"
+            for parameter in parameters
+            if parameter.writable
+        ),
+        "    return;",
+        "  }",
+        body,
+        "}",
+    ]
+    space = sum(buffer.size * BITS[buffer.type] // 8 + 8 for buffer in large)
+    return Source("\n".join(lines), parameters, constants, space)
