@@ -41,6 +41,12 @@ def _sign(code: Arithmetic, x: Scalar) -> Scalar:
     return code.select(code.less(x, 0), code.neg(one), code.select(code.less(constant(0, x.type), x), one, x))
 
 
+def _round_away(code: Arithmetic, x: Scalar) -> Scalar:
+    whole = code.math("trunc", x)
+    is_near = code.less(code.abs(code.sub(x, whole)), constant(0.5, x.type))
+    return code.select(is_near, whole, code.add(whole, _sign(code, x)))
+
+
 def _reciprocal(code: Arithmetic, x: Scalar) -> Scalar:
     return code.div(constant(1, x.type), x)
 
@@ -98,7 +104,7 @@ def _apply(code: Arithmetic, step: Step, output: int, operands: list[Scalar]) ->
         case "integer_pow":
             return _power(code, operands[0], params["y"])
         case "round":
-            return code.math("rint" if params["rounding_method"] else "round", *operands)
+            return code.math("rint", *operands) if params["rounding_method"] else _round_away(code, *operands)
         case "threefry2x32":
             words = code.call("threefry", *operands, type="u64")
             return code.convert(words if output else code.shift_right(words, 32), "u32")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.random import threefry_prng_impl as threefry
+
+from rtgo_jax.compiler.scalars import UnsupportedError
+
+Shape = tuple[int, ...]
 
 
 def _for_each(function: Callable[..., Array], rank: int) -> Callable[..., Array]:
@@ -61,6 +67,39 @@ def _tile(part: Array, *, reps: tuple[int, ...]) -> Array:
     return copies.reshape([count * length for count, length in zip(reps, part.shape, strict=True)])
 
 
+def _windows(x: Array, neutral: float, sizes: Shape, strides: Shape, padding: Any, dilations: Any) -> Array:
+    """All windows of an array, on twice its axes: first a window's place, and then the place within it."""
+    gaps = [(*ends, step - 1) for ends, step in zip(padding, dilations[0], strict=True)]
+    padded = lax.pad(x, jnp.asarray(neutral, x.dtype), gaps)
+    spans = [(size - 1) * step + 1 for size, step in zip(sizes, dilations[1], strict=True)]
+    counts = [max(0, (n - span) // step + 1) for n, span, step in zip(padded.shape, spans, strides, strict=True)]
+    steps = *strides, *dilations[1]
+    places = [step * lax.broadcasted_iota(jnp.int32, (*counts, *sizes), axis) for axis, step in enumerate(steps)]
+    return padded[tuple(places[axis] + places[x.ndim + axis] for axis in range(x.ndim))]
+
+
+def _reduce_window(reduce: Callable[..., Array], sign: int, x: Array, **params: Any) -> Array:
+    """`sign` is that of the infinity that changes nothing."""
+    limits = (-math.inf, math.inf) if x.dtype.kind == "f" else (jnp.iinfo(x.dtype).min, jnp.iinfo(x.dtype).max)
+    form = [params[name] for name in ("window_dimensions", "window_strides", "padding")]
+    dilations = params["base_dilation"], params["window_dilation"]
+    windows = _windows(x, limits[sign > 0] if sign else 0, *form, dilations)
+    return reduce(windows, tuple(range(x.ndim, 2 * x.ndim)))
+
+
+def _convolve(x: Array, weights: Array, **params: Any) -> Array:
+    if params["feature_group_count"] * params["batch_group_count"] > 1:
+        raise UnsupportedError("it uses a convolution in groups")
+    axes, weight_axes, result_axes = params["dimension_numbers"]
+    weights, rank = weights.transpose(weight_axes), x.ndim - 2
+    form = weights.shape[2:], params["window_strides"], params["padding"]
+    dilations = params["lhs_dilation"], params["rhs_dilation"]
+    windows = _for_each(lambda image: _windows(image, 0, *form, dilations), 2)(x.transpose(axes))
+    summed = [1, *range(2 + rank, 2 + 2 * rank)], list(range(1, 2 + rank))
+    result = jnp.tensordot(windows, weights, summed, preferred_element_type=params["preferred_element_type"])
+    return jnp.moveaxis(jnp.moveaxis(result, -1, 1), range(x.ndim), result_axes)
+
+
 EXPANSIONS: dict[str, Callable[..., Any]] = {
     "random_seed": _seed,
     "random_split": _split,
@@ -70,4 +109,9 @@ EXPANSIONS: dict[str, Callable[..., Any]] = {
     "stack": _stack,
     "unstack": _unstack,
     "tile": _tile,
+    "reduce_window_sum": functools.partial(_reduce_window, lax.reduce_sum, 0),
+    "reduce_window_max": functools.partial(_reduce_window, lax.reduce_max, -1),
+    "reduce_window_min": functools.partial(_reduce_window, lax.reduce_min, 1),
+    "conv_general_dilated": _convolve,
+    "cumlogsumexp": lambda x, axis, reverse: lax.associative_scan(jnp.logaddexp, x, reverse, axis),
 }

@@ -145,6 +145,9 @@ def _expanded(function: Callable[..., Any], equation: Any) -> Any:
 
 def loop_counts(step: Step) -> tuple[int, int]:
     """How many inputs of a loop are constants, and how many after those are carried."""
+    if "ft_in" in step.params:  # a scan, from JAX 0.12 on
+        constants, carried, _ = step.params["ft_in"].unpack()
+        return len(constants), len(carried)
     if step.name == "scan":
         return step.params["num_consts"], step.params["num_carry"]
     return len(step.inputs) - len(step.outputs), len(step.outputs)

@@ -22,6 +22,9 @@ SIGNED = "s(?:16|32|64)"
 BITS = "b(?:16|32|64)"
 ANY = "[sub](?:16|32|64)"
 STORED = "[sub](?:8|16|32|64)"
+FLOAT = "f(?:32|64)"
+WHOLE = "[su](?:8|16|32|64)"
+ROUND = "<mode:rn|rz|rm|rp>i"
 SPACE = r"(?:\.<space:global|shared|local|const|param>(?:::cta|::entry)?)?"
 HINT = r"(?:\.(?:ca|cg|cs|lu|cv|wb|wt))?"
 ORDER = r"(?:\.(?:relaxed|cta|gpu|sys))*"
@@ -99,6 +102,20 @@ TABLE = {
         (rf"set\.{COMPARE}\.[su]32\.<T:{ANY}>", "d:u32 a:$T b:$T", "d = op_$op(a, b) ? ~0u : 0"),
         (rf"selp\.<T:{ANY}>", "d:$T a:$T b:$T c:pred", "d = c ? a : b"),
         (rf"slct\.<T:{ANY}>\.s32", "d:$T a:$T b:$T c:s32", "d = c >= 0 ? a : b"),
+
+        (rf"<op:add|sub|mul|div>(?:\.rn)?\.<T:{FLOAT}>", "d:$T a:$T b:$T", "d = op_$op(a, b)"),
+        (rf"rcp\.rn\.<T:{FLOAT}>", "d:$T a:$T", "d = 1 / a"),
+        (rf"sqrt\.rn\.<T:{FLOAT}>", "d:$T a:$T", "d = __builtin_sqrt(a)"),
+        (rf"abs\.<T:{FLOAT}>", "d:$T a:$T", "d = __builtin_fabs(a)"),
+        (rf"neg\.<T:{FLOAT}>", "d:$T a:$T", "d = -a"),
+        (rf"<op:min|max>\.<T:{FLOAT}>", "d:$T a:$T b:$T", "d = a != a ? b : b != b ? a : op_$op(a, b)"),
+        (rf"setp\.<op:eq|ne|lt|le|gt|ge><or_nan:u?>\.<T:{FLOAT}>", "d:pred a:$T b:$T",
+         'd = a != a || b != b ? sizeof("$or_nan") > 1 : op_$op(a, b)'),
+        (rf"setp\.nan\.<T:{FLOAT}>", "d:pred a:$T b:$T", "d = a != a || b != b"),
+        (rf"setp\.num\.<T:{FLOAT}>", "d:pred a:$T b:$T", "d = a == a && b == b"),
+        (rf"cvt(?:\.rn)?\.<D:{FLOAT}>\.<A:{FLOAT}|{WHOLE}>", "d:$D a:$A", "d = a"),
+        (rf"cvt\.{ROUND}\.<D:{FLOAT}>\.<A:{FLOAT}>", "d:$D a:$A", "d = round_$mode(a)"),
+        (rf"cvt\.{ROUND}\.<D:{WHOLE}>\.<A:{FLOAT}>", "d:$D a:$A", "d = whole<$D>(round_$mode(a))"),
 
         (rf"mov\.<T:pred|{ANY}>", "d:$T a:$T", "d = a"),
         (r"mov\.b32\.pack2", "d:u32 a:u16 b:u16", "d = a | u32(b) << 16"),
@@ -182,6 +199,7 @@ class Form:
 
 @functools.cache
 def form_of(opcode):
+    opcode = re.sub(r"^((?:ldu?|st|mov|selp)\..*)f(32|64)$", r"\1b\2", opcode)  # these only move bits
     for kind, rows in TABLE.items():
         for pattern, operands, statement in rows:
             if match := re.fullmatch(re.sub(r"<(\w+):([^>]*)>", r"(?P<\1>\2)", pattern), opcode):
@@ -216,7 +234,8 @@ def translate(form):
         lines.append("#pragma GCC ivdep")
         lines.append("for (u64 lane = 0; lane < 32; ++lane) {")
     for name, kind in form.operands:
-        lines.append(f"{kind} {name};" if name in OUTPUTS else f"const {kind} {name} = {name}_lanes[lane];")
+        value = f"get<{kind}>({name}_lanes[lane])"
+        lines.append(f"{kind} {name};" if name in OUTPUTS else f"const {kind} {name} = {value};")
     lines.append(f"{form.statement};")
     lines.extend(f"put({name}_lanes, lane, mask, {name});" for name, _ in form.operands if name in OUTPUTS)
     return "\n".join([*lines, "}"])

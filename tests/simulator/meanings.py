@@ -6,9 +6,12 @@ results. The operands are a, b, c and e, and the results d0 to d3. Nothing here 
 
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 SIGNED = ("s16", "s32", "s64")
 INTEGERS = (*SIGNED, "u16", "u32", "u64")
@@ -281,4 +284,50 @@ def conversions():
             yield case(f"cvt.sat.{result}.{operand}", holders[0], holders[1:], clipped, result, operand)
 
 
-FAMILIES = (arithmetic, products, packed, carries, logic, shifts, bit_fields, comparisons, moves, conversions)
+def on_floats(result, operands, meaning, *words):
+    """The bits of a result from those of the operands, by NumPy. The manual leaves a NaN's bits open."""
+    types = [f"{kind[0].replace('s', 'i')}{width(kind) // 8}" for kind in operands]
+    values = [np.array(word % 2**64, "u8").astype(f"u{t[1]}").view(t) for word, t in zip(words, types, strict=True)]
+    with np.errstate(all="ignore"):
+        found = meaning(*values)
+        if found is None or found != found:
+            return None
+        size = width(result) // 8
+        return int(np.array(found).astype(f"f{size}").view(f"u{size}") if result[0] == "f" else found)
+
+
+def floats():
+    def of(opcode, result, operands, meaning):
+        holders = [kind.replace("f", "b") for kind in (result, *operands)]
+        return case(opcode, holders[0], holders[1:], on_floats, result, operands, meaning)
+
+    def compare(order, if_nan, a, b):
+        return if_nan if math.isnan(a) or math.isnan(b) else order(a, b)
+
+    def to_whole(kind, rounding, a):
+        return None if math.isnan(a) else clip(kind, int(rounding(np.clip(a, -1e30, 1e30))))
+
+    binary = {"add": np.add, "sub.rn": np.subtract, "mul.rn": np.multiply, "div.rn": np.divide}
+    binary |= {"min": lambda a, b: np.fmin(a, b) or None, "max": lambda a, b: np.fmax(a, b) or None}
+    unary = {"rcp.rn": np.reciprocal, "sqrt.rn": np.sqrt, "abs": np.abs, "neg": np.negative}
+    for kind in ("f32", "f64"):
+        yield from (of(f"{name}.{kind}", kind, [kind] * 2, meaning) for name, meaning in binary.items())
+        yield from (of(f"{name}.{kind}", kind, [kind], meaning) for name, meaning in unary.items())
+        orders = {name + "u" * nan: (order, nan) for name, order in ORDERS.items() for nan in (False, True)}
+        orders |= {"nan": (lambda *_: False, True), "num": (lambda *_: True, False)}
+        for name, settings in orders.items():
+            yield of(f"setp.{name}.{kind}", "pred", [kind] * 2, functools.partial(compare, *settings))
+        yield from (of(f"cvt.rn.{kind}.{whole}", kind, [whole], np.positive) for whole in LONG)
+        for mode, rounding in {"rni": np.rint, "rzi": np.trunc, "rmi": np.floor, "rpi": np.ceil}.items():
+            yield of(f"cvt.{mode}.{kind}.{kind}", kind, [kind], rounding)
+        for whole in LONG:
+            yield of(f"cvt.rzi.{whole}.{kind}", whole, [kind], functools.partial(to_whole, whole, np.trunc))
+    yield of("cvt.rn.f32.f64", "f32", ["f64"], np.positive)
+    yield of("cvt.f64.f32", "f64", ["f32"], np.positive)
+    yield Case("mov.f32 d0, 0f3F800000", ("b32",), ("b32",), lambda _: 0x3F800000)
+
+
+FAMILIES = (
+    *(arithmetic, products, packed, carries, logic, shifts, bit_fields),
+    *(comparisons, moves, conversions, floats),
+)

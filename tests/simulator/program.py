@@ -133,6 +133,8 @@ class Program:
             return FIXED[operand]
         if re.fullmatch(NUMBER, operand):
             return number(operand) % 2**64
+        if re.fullmatch("0f[0-9A-F]{8}|0d[0-9A-F]{16}", operand):
+            return int(operand[2:], 16)
         symbol = re.fullmatch(rf"({NAME})(?:\+({NUMBER}))?", operand)
         if symbol and symbol[1] in self._addresses:
             return self._addresses[symbol[1]] + number(symbol[2] or "0")

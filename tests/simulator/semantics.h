@@ -9,6 +9,8 @@ using b8 = u8;
 using b16 = u16;
 using b32 = u32;
 using b64 = u64;
+using f32 = float;
+using f64 = double;
 using pred = bool;
 
 template <class T> constexpr int kBits = 8 * sizeof(T);
@@ -23,13 +25,24 @@ template <> struct Twice<u64> { using Type = unsigned __int128; };
 template <> struct Twice<s64> { using Type = __int128; };
 template <class T> using Wide = typename Twice<T>::Type;
 
+// A register holds a float's bits.
+template <class T> HELPER T get(u64 bits) { return bits; }
+template <> inline f32 get(u64 bits) { return __builtin_bit_cast(f32, u32(bits)); }
+template <> inline f64 get(u64 bits) { return __builtin_bit_cast(f64, bits); }
+template <class T> HELPER u64 bits_of(T value) { return value; }
+HELPER u64 bits_of(f32 value) { return __builtin_bit_cast(u32, value); }
+HELPER u64 bits_of(f64 value) { return __builtin_bit_cast(u64, value); }
+
 template <class T>
 HELPER void put(u64* lanes, u64 lane, u32 mask, T value) {
   const u64 active = -(u64(mask) >> lane & 1);
-  lanes[lane] = (u64(value) & active) | (lanes[lane] & ~active);
+  lanes[lane] = (bits_of(value) & active) | (lanes[lane] & ~active);
 }
 
 template <class T> HELPER T op_add(T a, T b) { return a + b; }
+template <class T> HELPER T op_sub(T a, T b) { return a - b; }
+template <class T> HELPER T op_mul(T a, T b) { return a * b; }
+template <class T> HELPER T op_div(T a, T b) { return a / b; }
 template <class T> HELPER T op_min(T a, T b) { return a < b ? a : b; }
 template <class T> HELPER T op_max(T a, T b) { return a < b ? b : a; }
 template <class T> HELPER T op_and(T a, T b) { return a & b; }
@@ -65,6 +78,16 @@ template <class T>
 HELPER T saturate(__int128 value) {
   const __int128 most = (__int128(1) << (kBits<T> - kSigned<T>)) - 1;
   return op_max<__int128>(op_min(value, most), kSigned<T> ? -most - 1 : 0);
+}
+
+HELPER f64 round_rn(f64 a) { return __builtin_rint(a); }
+HELPER f64 round_rz(f64 a) { return __builtin_trunc(a); }
+HELPER f64 round_rm(f64 a) { return __builtin_floor(a); }
+HELPER f64 round_rp(f64 a) { return __builtin_ceil(a); }
+
+template <class T>
+HELPER T whole(f64 a) {
+  return a != a ? T(kGarbage) : saturate<T>(op_max(op_min(a, 1e30), -1e30));
 }
 
 template <class T>

@@ -281,12 +281,12 @@ def test_indices_and_sizes():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("add.f32 r, r, r;", "unknown instruction add.f32 at PTX line 11"),
+        ("sin.approx.f32 r, r;", "unknown instruction sin.approx.f32 at PTX line 11"),
         ("prmt.b32.f4e r, r, r, r;", "unknown instruction prmt.b32.f4e"),
         ("ld.acquire.gpu.u32 r, [in];", "unknown instruction ld.acquire"),
         ("bar.sync 1, 64;", "unknown operands"),
         ("mov.u32 r, %clock;", "unknown operand %clock"),
-        ("mov.u32 r, 0f3F800000;", "unknown operand 0f3F800000"),
+        ("mov.f32 r, 1.5;", "unknown operand 1.5"),
         ("mov.u32 undeclared, 1;", "unknown destination"),
         (".shared .f32 x;", "unknown declaration"),
         ("{ .param .b32 argument; call.uni f, (argument); }", "__forceinline__"),
