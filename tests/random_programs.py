@@ -18,7 +18,10 @@ SHAPES = [(), (), (LONG,), (LONG,), (SHORT,), (LONG, SHORT), (SHORT, LONG)]
 def arguments(seed, agents=3):
     """The shared arrays, and the agents' rows."""
     rng = np.random.default_rng(seed)
-    shared = rng.integers(-9, 30, (LONG, SHORT), dtype=np.int32), rng.integers(0, 2**32, LONG, dtype=np.uint32)
+    shared = (
+        rng.integers(-9, 30, (LONG, SHORT), dtype=np.int32),
+        rng.integers(0, 2**32, LONG, dtype=np.uint32),
+    )
     orders = np.argsort(rng.random((agents, LONG))).astype(np.int32)
     return shared, (orders, *rng.integers(-3, LONG + 3, (2, agents), dtype=np.int32))
 
@@ -36,7 +39,9 @@ def program(seed, steps=12):
 class _Maker:
     def __init__(self, rng, pool, depth):
         self.rng, self.pool, self.depth = rng, list(pool), depth
-        self.integers = ["int32"] * 4 + ["uint32", "int8", "uint16"] + ["int64", "uint64"] * jax.enable_x64.value
+        self.integers = (
+            ["int32"] * 4 + ["uint32", "int8", "uint16"] + ["int64", "uint64"] * jax.enable_x64.value
+        )
         self.floats = ["float32"] + ["float64"] * jax.enable_x64.value
 
     def run(self, steps):
@@ -69,7 +74,9 @@ class _Maker:
         return self.rng.choice([lax.lt, lax.le, lax.gt, lax.ge, lax.eq, lax.ne])(*jnp.broadcast_arrays(a, b))
 
     def flag(self):
-        return self.compare(self.index(), self.one_of(self.index, lambda: jnp.int32(self.rng.randrange(LONG))))
+        return self.compare(
+            self.index(), self.one_of(self.index, lambda: jnp.int32(self.rng.randrange(LONG)))
+        )
 
     def arithmetic(self):
         shape, dtype = self.rng.choice(SHAPES), self.rng.choice(self.integers)
@@ -104,7 +111,9 @@ class _Maker:
             return self.compare(self.rng.choice(places) + self.rng.randint(-1, 1), limit)
 
         marked = self.one_of(mask, self.flag, lambda: mask() & mask(), lambda: mask() | ~mask())
-        new = self.one_of(lambda: self.like(x.shape, x.dtype), lambda: x + x[0, None], lambda: jnp.roll(x, 1, 0))
+        new = self.one_of(
+            lambda: self.like(x.shape, x.dtype), lambda: x + x[0, None], lambda: jnp.roll(x, 1, 0)
+        )
         summed = jnp.where(marked, new, 0).sum(dtype=x.dtype)
         return self.one_of(lambda: jnp.where(marked, new, x), lambda: jnp.where(marked, x, x + summed))
 
@@ -205,5 +214,7 @@ class _Maker:
         return self.one_of(
             lambda: lax.fori_loop(first, end, lambda i, carried: body(carried, i), start),
             lambda: lax.fori_loop(-1, SHORT, lambda i, carried: body(carried, jnp.int32(i)), start),
-            lambda: lax.scan(lambda old, x: (body(old, x), old[0].max()), start, self.array(), reverse=backwards),
+            lambda: lax.scan(
+                lambda old, x: (body(old, x), old[0].max()), start, self.array(), reverse=backwards
+            ),
         )

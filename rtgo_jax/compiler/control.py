@@ -146,7 +146,11 @@ def _scan(frame: Frame, step: Step, *operands: Array) -> list[Array]:
     if not length:
         return [*initial, *(full(value.shape, constant(0, value.type)) for value in step.outputs[count:])]
     strides = [_stride(program, program.inputs[constants + i], program.outputs[i]) for i in range(count)]
-    stacks = [code.allocate(value.type, value.size) for value in step.outputs[count:]]
+    stacks: list[Buffer] = []
+    for value in step.outputs[count:]:
+        stacks.append(
+            _spent(frame, operands, constants + count, value, stacks) or code.allocate(value.type, value.size)
+        )
     name, ranges = code.name("k"), list[Range]()
 
     def with_counters(carried: Sequence[Array], steps: Scalar) -> list[Array]:
@@ -174,6 +178,18 @@ def _scan(frame: Frame, step: Step, *operands: Array) -> list[Array]:
     final = _repeat(frame, step, head, without_counters(initial), fixed, body)
     shapes = [value.shape for value in step.outputs[count:]]
     return [*with_counters(final, constant(length)), *map(code.view, stacks, shapes, ranges)]
+
+
+def _spent(
+    frame: Frame, operands: Sequence[Array], first: int, value: Value, taken: list[Buffer]
+) -> Buffer | None:
+    """The memory of a vector that a scan goes along, if each number that it gives can replace the one it took."""
+    for x in operands[first:]:
+        is_alike = (x.shape, x.type) == (value.shape, value.type) and len(x.shape) == 1
+        is_alone = sum(x.buffer in other.sources for other in operands) == 1 and x.buffer not in taken
+        if is_alike and is_alone and (buffer := frame.release(x)):
+            return buffer
+    return None
 
 
 def _counted(frame: Frame, first: Array, stride: int, steps: Scalar) -> Scalar:

@@ -72,15 +72,21 @@ def _windows(x: Array, neutral: float, sizes: Shape, strides: Shape, padding: An
     gaps = [(*ends, step - 1) for ends, step in zip(padding, dilations[0], strict=True)]
     padded = lax.pad(x, jnp.asarray(neutral, x.dtype), gaps)
     spans = [(size - 1) * step + 1 for size, step in zip(sizes, dilations[1], strict=True)]
-    counts = [max(0, (n - span) // step + 1) for n, span, step in zip(padded.shape, spans, strides, strict=True)]
+    counts = [
+        max(0, (n - span) // step + 1) for n, span, step in zip(padded.shape, spans, strides, strict=True)
+    ]
     steps = *strides, *dilations[1]
-    places = [step * lax.broadcasted_iota(jnp.int32, (*counts, *sizes), axis) for axis, step in enumerate(steps)]
+    places = [
+        step * lax.broadcasted_iota(jnp.int32, (*counts, *sizes), axis) for axis, step in enumerate(steps)
+    ]
     return padded[tuple(places[axis] + places[x.ndim + axis] for axis in range(x.ndim))]
 
 
 def _reduce_window(reduce: Callable[..., Array], sign: int, x: Array, **params: Any) -> Array:
     """`sign` is that of the infinity that changes nothing."""
-    limits = (-math.inf, math.inf) if x.dtype.kind == "f" else (jnp.iinfo(x.dtype).min, jnp.iinfo(x.dtype).max)
+    limits = (
+        (-math.inf, math.inf) if x.dtype.kind == "f" else (jnp.iinfo(x.dtype).min, jnp.iinfo(x.dtype).max)
+    )
     form = [params[name] for name in ("window_dimensions", "window_strides", "padding")]
     dilations = params["base_dilation"], params["window_dilation"]
     windows = _windows(x, limits[sign > 0] if sign else 0, *form, dilations)

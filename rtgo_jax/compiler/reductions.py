@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from rtgo_jax.compiler.arithmetic import Arithmetic
-from rtgo_jax.compiler.arrays import ZERO, Array, Arrays, Index, Shape, lazy
+from rtgo_jax.compiler.arrays import UNROLLED, ZERO, Array, Arrays, Index, Shape, full, lazy
 from rtgo_jax.compiler.indexing import Rule, moved
-from rtgo_jax.compiler.program import Step
+from rtgo_jax.compiler.program import Step, Value
 from rtgo_jax.compiler.scalars import BITS, LIMITS, Range, Scalar, constant, fits, union
 
 COMBINE: dict[str, Callable[[Arithmetic, Scalar, Scalar], Scalar]] = {
@@ -22,13 +22,17 @@ COMBINE: dict[str, Callable[[Arithmetic, Scalar, Scalar], Scalar]] = {
 }
 
 
+def _neutral(kind: str, type: str) -> Scalar:
+    low, high = LIMITS[type]
+    return constant({"prod": 1, "max": low, "min": high, "and": -1}.get(kind, 0), type)
+
+
 class _Total:
     """A variable that takes in up to `count` numbers."""
 
     def __init__(self, code: Arrays, kind: str, type: str, count: int) -> None:
         self.code, self.kind, self.type, self.count = code, kind, type, count
-        low, high = LIMITS[type]
-        self.neutral = constant({"prod": 1, "max": low, "min": high, "and": -1}.get(kind, 0), type)
+        self.neutral = _neutral(kind, type)
         self.buffer = code.allocate(type, 1)
         self.seen: list[Range] = []
         code.write(self.buffer, ZERO, self.neutral)
@@ -61,21 +65,45 @@ def _stored(code: Arrays, shape: Shape, type: str, element: Callable[[Index], Sc
 
 
 def _fold(
-    code: Arrays, kind: str, type: str, shape: Sequence[int], term: Callable[[Index], Scalar]
-) -> Scalar:
-    total = _Total(code, kind, type, math.prod(shape))
-    code.each(shape, lambda index: total.take(term(index)))
-    return total.value()
+    code: Arrays,
+    kind: str,
+    result: Value,
+    lengths: Sequence[int],
+    term: Callable[[Index, Index], Scalar],
+    by_rows: bool,
+) -> Array:
+    """Combine the terms of each of the result's elements, in order. `by_rows` takes a row's side by side."""
+    if not by_rows or not result.shape or result.shape[-1] <= UNROLLED:
+
+        def element(kept: Index) -> Scalar:
+            total = _Total(code, kind, result.type, math.prod(lengths))
+            code.each(lengths, lambda inner: total.take(term(kept, inner)))
+            return total.value()
+
+        return _stored(code, result.shape, result.type, element)
+    buffer = code.allocate(result.type, result.size)
+    code.fill(buffer, full(result.shape, _neutral(kind, result.type)))
+
+    def take(index: Index) -> None:
+        rank = len(result.shape) - 1
+        kept = [*index[:rank], index[-1]]
+        place, value = code.address(result.shape, kept), term(kept, index[rank:-1])
+        code.write(
+            buffer, place, COMBINE[kind](code, code.read(f"{buffer.name}[{place.text}]", result.type), value)
+        )
+
+    code.each([*result.shape[:-1], *lengths, result.shape[-1]], take)
+    return code.view(buffer, result.shape)
 
 
 def _reduce(code: Arrays, step: Step, x: Array) -> Array:
-    axes, kind = sorted(step.params["axes"]), step.name.removeprefix("reduce_")
+    axes, result = sorted(step.params["axes"]), step.outputs[0]
 
-    def element(kept: Index) -> Scalar:
-        lengths = [x.shape[axis] for axis in axes]
-        return _fold(code, kind, x.type, lengths, lambda inner: code.at(x, merged(kept, inner, axes)))
+    def term(kept: Index, inner: Index) -> Scalar:
+        return code.at(x, merged(kept, inner, axes))
 
-    return _stored(code, step.outputs[0].shape, x.type, element)
+    lengths, by_rows = [x.shape[axis] for axis in axes], len(x.shape) - 1 not in axes
+    return _fold(code, step.name.removeprefix("reduce_"), result, lengths, term, by_rows)
 
 
 def _dot(code: Arrays, step: Step, a: Array, b: Array) -> Array:
@@ -83,17 +111,15 @@ def _dot(code: Arrays, step: Step, a: Array, b: Array) -> Array:
     result, count = step.outputs[0], len(batched[0])
     middle = len(a.shape) - len(summed[0])
 
-    def element(index: Index) -> Scalar:
-        def factor(side: int, x: Array, free: Index, inner: Index) -> Scalar:
+    def term(index: Index, inner: Index) -> Scalar:
+        def factor(side: int, x: Array, free: Index) -> Scalar:
             place = merged(free, [*index[:count], *inner], [*batched[side], *summed[side]])
             return code.convert(code.at(x, place), result.type)
 
-        def term(inner: Index) -> Scalar:
-            return code.mul(factor(0, a, index[count:middle], inner), factor(1, b, index[middle:], inner))
+        return code.mul(factor(0, a, index[count:middle]), factor(1, b, index[middle:]))
 
-        return _fold(code, "sum", result.type, [a.shape[axis] for axis in summed[0]], term)
-
-    return _stored(code, result.shape, result.type, element)
+    by_rows = len(b.shape) - 1 not in (*summed[1], *batched[1])
+    return _fold(code, "sum", result, [a.shape[axis] for axis in summed[0]], term, by_rows)
 
 
 def _arg_extreme(code: Arrays, step: Step, x: Array) -> Array:

@@ -69,7 +69,9 @@ def test_exact_operations_on_floats(dtype, target, sanitized):
         ]
 
     with jax.enable_x64():
-        for place, (found, expected) in enumerate(both_results(function, (), pairs_of(FLOATS, dtype), target)):
+        for place, (found, expected) in enumerate(
+            both_results(function, (), pairs_of(FLOATS, dtype), target)
+        ):
             np.testing.assert_array_equal(found, expected, f"result {place}", strict=True)
 
 
@@ -118,5 +120,7 @@ def test_what_people_write():
 
     rng = np.random.default_rng(0)
     rows = jax.random.split(jax.random.key(0), 3), np.argsort(rng.random((3, 8))).astype(np.int32)
-    for place, (found, expected) in enumerate(both_results(function, rng.integers(0, 50, (8, 8)), rows, "cpu")):
+    for place, (found, expected) in enumerate(
+        both_results(function, rng.integers(0, 50, (8, 8)), rows, "cpu")
+    ):
         np.testing.assert_allclose(found, expected, 1e-5, err_msg=f"result {place}", strict=True)

@@ -287,7 +287,9 @@ def conversions():
 def on_floats(result, operands, meaning, *words):
     """The bits of a result from those of the operands, by NumPy. The manual leaves a NaN's bits open."""
     types = [f"{kind[0].replace('s', 'i')}{width(kind) // 8}" for kind in operands]
-    values = [np.array(word % 2**64, "u8").astype(f"u{t[1]}").view(t) for word, t in zip(words, types, strict=True)]
+    values = [
+        np.array(word % 2**64, "u8").astype(f"u{t[1]}").view(t) for word, t in zip(words, types, strict=True)
+    ]
     with np.errstate(all="ignore"):
         found = meaning(*values)
         if found is None or found != found:
