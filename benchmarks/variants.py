@@ -24,12 +24,13 @@ from typing import Any
 
 import jax
 import numpy as np
-from common import hardware, keep_if_record, quietly, table, timed
+from common import hardware, keep_if_below_table, quietly, table, timed
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends import machine, native
 from rtgo_jax.backends.backend import Request
 from rtgo_jax.core.hashing import fork
+from rtgo_jax.core.problem import for_search
 from rtgo_jax.table.sbx import NO_SBX
 
 HERE = Path(__file__).resolve().parent
@@ -78,7 +79,7 @@ def gaps(arguments: argparse.Namespace) -> str:
             problem = rtgo.load(folder / row["file"] if row["file"] else row["name"], **OPTIONS[variant])
             result = rtgo.solve(problem, seed=arguments.seed, **limit)
             best = int(row["best_known"])
-            keep_if_record(dataclasses.replace(result, name=f"{row['name']} {variant}", best_known=best))
+            keep_if_below_table(dataclasses.replace(result, name=f"{row['name']} {variant}", best_known=best))
             found[row["name"]] = 100 * (result.cost / best - 1)
         each = ", ".join(f"{name} {gap:.2f}" for name, gap in found.items())
         lines.append([variant, f"{np.mean(list(found.values())):.2f}", each])
@@ -126,7 +127,7 @@ def scalar_searches(variant: str, problem: rtgo.FlowShop, keys: Any, orders: Any
 
 def kernel_searches(problem: rtgo.FlowShop, keys: Any, orders: Any, threads: int) -> Timings:
     """The same on the native back end."""
-    inputs = jax.device_put((np.array([0, threads], np.int32), problem.bare(), keys, orders))
+    inputs = jax.device_put((np.array([0, threads], np.int32), for_search(problem), keys, orders))
     _search(np.int32(0), *inputs).block_until_ready()
     while True:
         seconds, found = timed(lambda: np.asarray(_search(np.int32(len(orders)), *inputs)))

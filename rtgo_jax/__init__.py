@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from rtgo_jax import importing
+
 if TYPE_CHECKING:
-    from rtgo_jax import custom, flowshop, plot, qap
-    from rtgo_jax.core.problem import Problem, cost, evaluate
+    from rtgo_jax import custom, extend, flowshop, plot, qap
+    from rtgo_jax.core.costs import cost, evaluate
+    from rtgo_jax.core.problem import Problem
     from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
     from rtgo_jax.driver.result import Match, Result, Results, load_result
@@ -44,6 +47,7 @@ __all__ = [
     "cost",
     "custom",
     "evaluate",
+    "extend",
     "flowshop",
     "init",
     "load",
@@ -61,7 +65,8 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
-    "core.problem": ("Problem", "cost", "evaluate"),
+    "core.costs": ("cost", "evaluate"),
+    "core.problem": ("Problem",),
     "custom": ("Custom",),
     "driver.progress": ("Progress",),
     "driver.result": ("Match", "Result", "Results", "load_result"),
@@ -77,14 +82,15 @@ _HOMES = {
     "table.state": ("State",),
     "table.stepping": ("init", "stack", "step", "with_permutations"),
 }
+sys.meta_path.insert(0, importing.Finder())
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("custom", "flowshop", "plot", "qap"):
-        return importlib.import_module(f"{__name__}.{name}")
+    if name in ("custom", "extend", "flowshop", "plot", "qap"):
+        return importing.import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return getattr(importing.import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

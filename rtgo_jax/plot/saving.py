@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import io
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rtgo_jax.core.writing import check_writable, write_atomically
-from rtgo_jax.driver.result import KINDS, Match, Result
+from rtgo_jax.driver.result import Match, Result
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.plot.assignments import assignment
@@ -18,8 +20,7 @@ from rtgo_jax.plot.matchings import matching
 from rtgo_jax.plot.schedules import gantt, gantt_size
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-
-_PICTURES: dict[str, Any] = {draw.__name__: draw for draw in (gantt, assignment, convergence)}
+_SIZE: tuple[float, float] = 8, 6.5
 
 
 def check_picture_path(path: str | Path) -> str:
@@ -32,14 +33,20 @@ def check_picture_path(path: str | Path) -> str:
 
 def save(result: Result | Schedule, path: str | Path) -> None:
     """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence."""
+    if isinstance(result, Schedule) or result.kind == "flowshop":
+        schedule = result if isinstance(result, Schedule) else result.schedule()
+        save_drawing(functools.partial(gantt, result), path, gantt_size(schedule))
+    elif isinstance(result, Match):
+        save_drawing(functools.partial(matching, result), path)
+    else:
+        save_drawing(functools.partial(assignment if result.kind == "qap" else convergence, result), path)
+
+
+def save_drawing(draw: Callable[[Axes], object], path: str | Path, size: tuple[float, float] = _SIZE) -> None:
+    """Write what `draw` puts on the axes of a new figure."""
     file_format = check_picture_path(path)
-    kind = KINDS["flowshop" if isinstance(result, Schedule) else result.kind]
-    size: tuple[float, float] = 8, 6.5
-    if kind.has_schedule:
-        size = gantt_size(result if isinstance(result, Schedule) else result.schedule())
     figure = Figure(size, layout="constrained")
-    draw: Any = matching if isinstance(result, Match) else _PICTURES[kind.picture]
-    draw(result, figure.subplots())
+    draw(figure.subplots())
     picture = io.BytesIO()
     figure.savefig(picture, format=file_format, dpi=130)
     write_atomically(path, picture.getvalue())

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import functools
 import numbers
-import sys
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.choice import Choice, Given
-from rtgo_jax.core.deadline import done_by
 from rtgo_jax.core.inputs import (
     Array,
     Labels,
@@ -24,32 +24,24 @@ from rtgo_jax.core.inputs import (
     holds_text,
     is_positional,
 )
-from rtgo_jax.core.integers import from_words
+from rtgo_jax.core.kernels import Kernels, ProblemKernels
+from rtgo_jax.core.names import Names
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
-from rtgo_jax.errors import InputError
+from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
+from rtgo_jax.qap.annealing import Annealing
+from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.compact import SMALL, compact_copies, widened
-from rtgo_jax.qap.form import COST_LIMIT, search_form
+from rtgo_jax.qap.cuda import combine, none
+from rtgo_jax.qap.ejection import Ejection
+from rtgo_jax.qap.exchange import Exchange
+from rtgo_jax.qap.form import search_form
+from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.limits import check_qap_size
+from rtgo_jax.qap.relaxation import Relaxation
+from rtgo_jax.qap.tabu import Tabu
 from rtgo_jax.qap.tensors import QapTensors
-
-
-class _FormAttribute:
-    """Stands in for an attribute that `QAP.by` had no time to set."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, problem: QAP | None, owner: type) -> Any:
-        if problem is None:
-            return self
-        problem._make_form()
-        return vars(problem)[self._name]
-
-
-def _of_form() -> Any:
-    return _FormAttribute()
 
 
 class QAP(Problem):
@@ -76,14 +68,10 @@ class QAP(Problem):
     """
 
     kind = "qap"
-    answer_columns = "facility", "location"
-    labels_type = dict
-    picture = "assignment"
+    operators = Annealing, Blocks, Ejection, Exchange, Growth, Relaxation, Tabu
     compact: tuple[Array, Array]  # flow and distance; large matrices of integers have their narrowest type
-    tensors: QapTensors = _of_form()
-    reduction, scale, mark, units = _of_form(), _of_form(), _of_form(), _of_form()
-    _arrays_by_x64, _lowest_score = _of_form(), _of_form()
-    _deadline: float | None = None
+    tensors: QapTensors
+    _defined_by = "n", "flow", "distance", "linear", "fixed", "maximize"
 
     def __init__(
         self,
@@ -100,12 +88,8 @@ class QAP(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
-        if isinstance(flow, Matrix) and isinstance(distance, Matrix):  # checked `compact_copies`, handed over
-            flows, distances = flow, distance
-            self.compact = flows.values, distances.values
-        else:
-            flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-            self.compact = compact_copies(flows.values, distances.values)
+        flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
+        self.compact = compact_copies(flows.values, distances.values)
         k, self.n = map(len, self.compact)
         if k > self.n:
             raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
@@ -128,38 +112,13 @@ class QAP(Problem):
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
-        if self._deadline is None or self.n <= SMALL or self.linear is not None:
-            self._make_form()
-        else:
-            self._make_form_by(self._deadline)
-
-    @classmethod
-    def by(cls, deadline: float, flow: Any, distance: Any, **options: Any) -> Self:
-        """A QAP that leaves the search's form to its first use, if that is not ready at `deadline`."""
-        problem = object.__new__(cls)
-        problem._deadline = deadline
-        cls.__init__(problem, flow, distance, **options)
-        return problem
-
-    def _make_form_by(self, deadline: float) -> None:
-        limit = COST_LIMIT if self.whole else sys.float_info.max
-        if not done_by(deadline, self._make_form) and not costs.plainly_fit(*self.compact, limit / 2):
-            self._make_form()  # which refuses costs that would overflow
-
-    def _make_form(self) -> None:
-        self.tensors, self.reduction, scale, self._lowest_score = search_form(
-            *self.compact, self.linear, self.fixed, self.maximize
-        )
-        self._complete(scale, self.tensors.numbers)
-
-    @property
-    def has_form(self) -> bool:
-        """Whether the search could begin at once."""
-        return "units" in vars(self)  # which is set last
-
-    @property
-    def on_host(self) -> bool:
-        return "compact" in vars(self)
+        self.names = Names(("facility", "location"), self.locations, self.facilities, k)
+        form = search_form(*self.compact, self.linear, self.fixed, self.maximize)
+        tensors, reduction, precision, self._lowest_score = form
+        scale = precision.scale._replace(whole=self.whole, error_near_best=precision.error_near_best)
+        super().__init__(tensors, scale, reduction)
+        if precision.warning:
+            warnings.warn(precision.warning, RoundingWarning, stacklevel=2)
 
     @functools.cached_property
     def flow(self) -> Array:
@@ -176,18 +135,15 @@ class QAP(Problem):
         return len(self.compact[0] if self.on_host else self.flow)
 
     @property
-    def entry_names(self) -> Labels | None:
-        return self.locations
+    def dimensions(self) -> str:
+        """Its size as tables of instances write it."""
+        return str(self.n)
 
     @property
-    def has_names(self) -> bool:
-        return bool(self.facilities or self.locations)
+    def kernels(self) -> ProblemKernels:
+        return ProblemKernels(Kernels("qap/none", none.run), combine.run, QAP.sample)
 
-    @property
-    def shortest_answer(self) -> int:
-        return self._facility_count
-
-    def arrays(self) -> dict[str, Array]:
+    def _arrays_for_jax(self) -> dict[str, Array]:
         """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""
         empty = self.n - self._facility_count
         flow = np.pad(self.flow, (0, empty))
@@ -210,18 +166,14 @@ class QAP(Problem):
 
     @classmethod
     def sample(cls) -> QAP:
+        """A small problem, on which the kernels are checked."""
         return QAP(*np.random.default_rng(0).integers(0, 100, (2, 19, 19)))
 
     def paper_method(self) -> Choice:
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
-        return graph_defaults.choose(self, given)
-
-    @property
-    def integer_matrices(self) -> Array:
-        """Flow, distance and linear ``[3, n, n]`` of the free facilities, as the search sees them."""
-        return from_words(self.tensors.numbers)
+        return graph_defaults.choose(self.tensors, given)
 
     def _pairs(self, name: str, given: Any) -> dict[int, int]:
         try:
@@ -242,25 +194,17 @@ class QAP(Problem):
         return dict(sorted(placed.items()))
 
     @functools.cached_property
-    def _few_flows(self) -> tuple[Array, Array] | None:
-        """The rows and columns of the flows that are not zero, if they are a small part of a large matrix."""
+    def _few_flows(self) -> costs.Entries | None:
         flow = self.compact[0]
-        if self.n <= SMALL or 8 * np.count_nonzero(flow) > flow.size:
-            return None
-        return np.divmod(np.flatnonzero(flow != 0), len(flow))
+        return costs.entries(flow) if self.n > SMALL and costs.are_few(np.count_nonzero(flow), flow) else None
 
     def costs(self, permutations: Array) -> Array:
         flow, distance = self.compact
         places = permutations[:, : len(flow)]
-        total: Array
-        if not self.whole:
-            total = costs.float_sums(flow, distance, places)
-        elif self._few_flows is None:
-            total = costs.whole_sums(flow, distance, places)
+        if self.whole:
+            total = costs.whole_sums(self._few_flows or flow, distance, places)
         else:
-            rows, columns = self._few_flows
-            distances = distance[places[:, rows], places[:, columns]]
-            total = np.multiply(distances, flow[rows, columns], dtype=np.int64).sum(axis=1)
+            total = costs.float_sums(flow, distance, places)
         if self.linear is not None:
             total += self.linear[np.arange(len(flow)), places].sum(axis=1, dtype=total.dtype)
         return total
@@ -274,7 +218,7 @@ class QAP(Problem):
             permutations = list(placed.values())
         return super().check_permutations(name, permutations)
 
-    def check_fixed(self, name: str, permutations: Array) -> None:
+    def check_constraints(self, name: str, permutations: Array) -> None:
         for facility, location in self.fixed.items():
             if (permutations[..., facility] != location).any():
                 who = self.facilities[facility] if self.facilities else facility
@@ -286,13 +230,6 @@ class QAP(Problem):
     def lowest_score(self) -> int | None:
         return self._lowest_score
 
-    def labels(self, permutation: Array) -> dict[Hashable, Hashable]:
-        facilities, locations = (
-            self.facilities or range(self._facility_count),
-            self.locations or range(self.n),
-        )
-        return {name: locations[place] for name, place in zip(facilities, permutation.tolist(), strict=False)}
-
     def describe(self) -> str:
         parts = [
             f"QAP, {counted(self._facility_count, 'facility', 'facilities')} at {counted(self.n, 'location')}"
@@ -300,7 +237,7 @@ class QAP(Problem):
         parts += ["linear term"] * (self.linear is not None) + [f"{len(self.fixed)} fixed"] * bool(self.fixed)
         return ", ".join(parts + ["maximised"] * self.maximize)
 
-    def definition(self) -> Iterable[Any]:
+    def _definition(self) -> Iterable[ArrayLike]:
         linear = np.zeros(0) if self.linear is None else self.linear
         return [self.flow, self.distance, linear, np.array(list(self.fixed.items()), np.int64), self.maximize]
 

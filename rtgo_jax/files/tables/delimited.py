@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
+from rtgo_jax.files.json_tables import is_json, json_rows
 from rtgo_jax.files.numerals import BLANKS, marks
 from rtgo_jax.files.tables import words
 from rtgo_jax.files.tables.grids import MAX_SIDE, Grid, too_large
@@ -21,11 +22,14 @@ Row = tuple[int, list[str]]
 _RULE = re.compile(
     r"^(?=.*(?:[-=]{3}|[\u2500-\u257f]{3}|\|:?-+:?\|.*-))[-=+|: \u2500-\u257f]+$", re.MULTILINE
 )
+_RULE_CELL = re.compile(r" *(:?--+:? *)?")
 _BARS = str.maketrans(dict.fromkeys("│┃║", "|"))
 
 
 def text_grid(text: str, delimiter: str | None) -> Grid:
     """Split text at the given delimiter, the one that its first line declares, or the one that fits."""
+    if is_json(text):
+        return Grid(json_rows(text))
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     if _RULE.search(text[:5000]) and (drawn := _drawn_rows(text)) and delimiter in (None, "|"):
@@ -165,9 +169,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
                 swallowed = max(cells, key=len).split("\n")[1:]
                 if any(marks(piece) for line in swallowed for piece in line.split(delimiter)[1:]):
                     raise InputError(f"line {number} opens a quotation mark that it does not close")
-            if not (
-                len(cells) > 1 and all(re.fullmatch(r" *(:?--+:? *)?", cell) for cell in cells)
-            ):  # a rule
+            if len(cells) < 2 or not all(map(_RULE_CELL.fullmatch, cells)):
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

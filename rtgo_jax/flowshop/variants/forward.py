@@ -13,8 +13,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import below, first_true, fork, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO, twin_slots
+from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.recurrence import (
     Front,
     add_job,
@@ -25,10 +28,9 @@ from rtgo_jax.flowshop.variants.recurrence import (
     with_job,
 )
 from rtgo_jax.flowshop.variants.shop import Shop
-from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
+from rtgo_jax.flowshop.variants.tensors import COARSE_CAPS, Column, VariantTensors
 from rtgo_jax.table.roles import Start
 
-SCOUT_RATIO = 32
 MOST_NODES = 2**26  # of one beam, over all levels or all machines
 
 _DEAD = 2**31 - 1
@@ -52,7 +54,7 @@ class Forward(Start):
 
     name = "forward"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/forward", cuda.forward)
     shapes = ("width", "scouts", "beams")
 
     width: Any = count(1, 2**23)
@@ -69,7 +71,7 @@ class Forward(Start):
 
     def apply(self, tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
         coarse, guides = _coarse(tensors), fork(keys[0], places(self.scouts))
-        orders = lax.map(lambda key: _beam(coarse, key, -(-self.width // SCOUT_RATIO)), guides)
+        orders = lax.map(lambda key: _beam(coarse, key, -(-self.width // FORWARD_SCOUT_RATIO)), guides)
         ranks = lax.sort((costs(shop_of(tensors), orders), places(self.scouts)), num_keys=2)[1]
         orders = orders[ranks]
         if self.beams:
@@ -107,11 +109,13 @@ class Nodes(NamedTuple):
 
 def _coarse(tensors: VariantTensors) -> Coarse:
     shop, shift = shop_of(tensors), column(tensors, Column.TIME_SHIFT)[0]
-    shifts = {"weights": column(tensors, Column.WEIGHT_SHIFT)[0]}
-    small = {name: part >> shifts.get(name, shift) for name, part in shop.numbers.items()}
+    small = {name: part >> shift for name, part in shop.time_numbers.items()}
     small["times"] = jnp.maximum(small["times"], (shop.times > 0).astype(shift.dtype))
+    if shop.weights is not None:
+        small["weights"] = shop.weights >> column(tensors, Column.WEIGHT_SHIFT)[0]
+    small = {name: jnp.clip(part, -COARSE_CAPS[name], COARSE_CAPS[name]) for name, part in small.items()}
     return Coarse(
-        Shop(shop.rules, **{name: part.astype(jnp.int32) for name, part in small.items()}),
+        shop.with_numbers({name: part.astype(jnp.int32) for name, part in small.items()}),
         (column(tensors, Column.WORK) >> shift).astype(jnp.int32),
         column(tensors, Column.PACE)[0].astype(jnp.int32),
     )
@@ -171,11 +175,6 @@ def _guides(coarse: Coarse, guide: Guide, nodes: Nodes, best: Array, remaining: 
         guides = cost + (guides * (guide.idle * weight // (4 * m)) >> 4) - (paid - paid[best])[None] - prices
     guides = jnp.minimum(jnp.where(remaining > 0, guides, cost), _DEAD - 1)
     return jnp.where(nodes.taken, _DEAD, guides).T
-
-
-def twin_slots(width: int) -> int:
-    """The places in the table that finds nodes with the same jobs."""
-    return 1 << (2 * width - 1).bit_length()
 
 
 def _children(

@@ -11,7 +11,9 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, fork, inverse, places
+from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, share
+from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.recurrence import column, shop_of
 from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
@@ -34,7 +36,7 @@ class Segments(LocalSearch):
 
     name = "segments"
     kind = "flowshop"
-    has_kernels = True
+    kernels = Kernels("flowshop/segments", cuda.segments)
 
     steps: Any = count(0, MOST_STEPS)
     temperature: Any = share()
@@ -70,10 +72,10 @@ def _cities(tensors: VariantTensors) -> tuple[Array, Array]:
     first = Column.TIMES + form.machines
     lists = scores.numbers(tensors)[0, :, first : first + form.neighbours]
     neighbours = jnp.concatenate([lists, column(tensors, Column.OPENER)[None, : form.neighbours]])
-    return jnp.pad(shop.setups[0], (0, 1)) + arrivals[None], neighbours.astype(jnp.int32)
+    return jnp.pad(shop.numbers["setups"][0], (0, 1)) + arrivals[None], neighbours.astype(jnp.int32)
 
 
-def _from(tour: Array, city: Any) -> Array:
+def _from(tour: Array, city: Array | int) -> Array:
     return tour[(places(len(tour)) + first_true(tour == city)) % len(tour)]
 
 

@@ -10,38 +10,47 @@ import numpy as np
 
 from rtgo_jax.core.hashing import host_fork, host_order
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.qap import strength
 from rtgo_jax.qap.relaxed.assignment import ascended
 from rtgo_jax.qap.relaxed.frank_wolfe import by_strength, frank_wolfe
 from rtgo_jax.qap.relaxed.gains import CutError, Gains
 from rtgo_jax.qap.relaxed.graduated import Graduated, Schedule
 from rtgo_jax.qap.relaxed.refinement import exact_match
 from rtgo_jax.qap.tensors import QapTensors
-from rtgo_jax.table.host_start import Order
+from rtgo_jax.table.host_start import StartRequest
 
 _LIKENESS = 2.0  # the edges that it costs to pair nodes with a feature 1.4 standard deviations apart
 
 
-def proposals(tensors: QapTensors, order: Order, climbs: int, gradations: int, steps: int) -> Iterator[Array]:
+def proposals(
+    tensors: QapTensors, request: StartRequest, climbs: int, gradations: int, steps: int
+) -> Iterator[Array]:
     """The cheapest ideas come first, as any may be optimal and the time may end at any point."""
     try:
         work = steps * (2**18 + 8 * tensors.length**2)  # about the time of one run
-        if (idea := exact_match(tensors, work, order.stopped)) is not None:
+        if (idea := exact_match(tensors, work, request.stopped)) is not None:
             yield idea
-        gains = Gains(tensors, order.stopped)
+        gains = Gains(tensors, request.stopped)
     except CutError:
-        yield strength.by_strength(tensors.matrices[0], tensors.matrices[1], fixed={}, maximize=False)
+        yield _busiest_at_most_central(tensors)
         return
     with contextlib.suppress(CutError):
         yield by_strength(gains)[0]
         graduated = functools.cache(lambda: Graduated(gains))
         for run in range(max(climbs, gradations)):
             if run < climbs:
-                towards = host_order(host_fork(order.key, 2 * run), gains.n) if run else None
+                towards = host_order(host_fork(request.key, 2 * run), gains.n) if run else None
                 yield from frank_wolfe(gains, steps, towards)
             if run < gradations:
-                schedule = _schedule(host_fork(order.key, 2 * run + 1), run, gradations, steps)
+                schedule = _schedule(host_fork(request.key, 2 * run + 1), run, gradations, steps)
                 yield from ascended(gains, graduated().run(schedule))
+
+
+def _busiest_at_most_central(tensors: QapTensors) -> Array:
+    """The quickest sensible idea: pair facilities and locations by the sums of their rows and columns."""
+    flows, distances = (m.sum(axis=0, dtype=float) + m.sum(axis=1, dtype=float) for m in tensors.matrices[:2])
+    idea = np.empty(tensors.length, np.int64)
+    idea[np.argsort(flows, kind="stable")] = np.argsort(-distances, kind="stable")
+    return idea
 
 
 def _schedule(key: int, run: int, runs: int, steps: int) -> Schedule:

@@ -11,7 +11,7 @@ from shops import COMBINATIONS, Plain, label, variant
 
 import rtgo_jax as rtgo
 from rtgo_jax import FlowShop, InputError
-from rtgo_jax.flowshop.variants.scaling import horizon
+from rtgo_jax.flowshop.variants.bounds import horizon
 
 TIMES = [[3, 0, 2], [1, 4, 1], [2, 2, 5]]
 ORDERS = np.array(list(itertools.permutations(range(4))))
@@ -23,7 +23,7 @@ def test_every_combination_has_the_costs_and_timetable_of_plain_python():
         plain, name = Plain(problem), label(options)
         costs = rtgo.evaluate(problem, ORDERS)
         assert costs.tolist() == list(map(plain, ORDERS.tolist())), name
-        assert problem.costs_of_scores(np.array(problem.lowest_score())) <= costs.min(), name
+        assert problem.scale.costs(np.array(problem.lowest_score())) <= costs.min(), name
         assert problem.completions(ORDERS).max() <= horizon(problem._shop), name
 
         order = ORDERS[seed % len(ORDERS)]
