@@ -78,7 +78,7 @@ def _in_kernel(
         closed, kinds = _with_key_data(closed)
         results = _in_kernel(target, closed, words, _key_data(common), _key_data(own))
         return _as_keys(results, kinds)
-    written = source.write(closed)
+    written = source.write(closed, common)
     operands = [*common, *own, *map(jnp.asarray, written.constants)]
     shapes = [jax.ShapeDtypeStruct((len(own[0]), *aval.shape), aval.dtype) for aval in closed.out_avals]
     is_row = [len(common) <= place < len(common) + len(own) for place in range(len(operands))]

@@ -31,17 +31,17 @@ def _seed(seeds: Array, **_: Any) -> Array:
     return _keys(_for_each(threefry.seed, seeds.ndim)(seeds))
 
 
-def _split(keys: Array, *, shape: tuple[int, ...]) -> Array:
+def _split(keys: Array, *, shape: Shape, **_: Any) -> Array:
     return _keys(_for_each(lambda key: threefry.split(key, shape), keys.ndim)(jax.random.key_data(keys)))
 
 
-def _fold_in(keys: Array, numbers: Array) -> Array:
+def _fold_in(keys: Array, numbers: Array, **_: Any) -> Array:
     shape = jnp.broadcast_shapes(keys.shape, numbers.shape)
     words = jnp.broadcast_to(jax.random.key_data(keys), (*shape, 2))
     return _keys(_for_each(threefry.fold_in, len(shape))(words, jnp.broadcast_to(numbers, shape)))
 
 
-def _bits(keys: Array, *, bit_width: int, shape: tuple[int, ...]) -> Array:
+def _bits(keys: Array, *, bit_width: int, shape: Shape, **_: Any) -> Array:
     draw = _for_each(lambda key: threefry.random_bits(key, bit_width, shape), keys.ndim)
     return draw(jax.random.key_data(keys))
 
@@ -115,6 +115,9 @@ EXPANSIONS: dict[str, Callable[..., Any]] = {
     "stack": _stack,
     "unstack": _unstack,
     "tile": _tile,
+    "polynomial": lambda x, *factors, **_: functools.reduce(lambda sum, c: sum * x + c, factors[::-1], 0 * x),
+    "one_minus_square": lambda x: (1 - x) * (1 + x),
+    "fmuladd": lambda a, b, c: a * b + c,
     "reduce_window_sum": functools.partial(_reduce_window, lax.reduce_sum, 0),
     "reduce_window_max": functools.partial(_reduce_window, lax.reduce_max, -1),
     "reduce_window_min": functools.partial(_reduce_window, lax.reduce_min, 1),

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rtgo_jax.compiler.arithmetic import TRUE
-from rtgo_jax.compiler.arrays import UNROLLED, ZERO, Array, Arrays, Index, Shape, full, lazy
+from rtgo_jax.compiler.arrays import UNROLLED, ZERO, Array, Arrays, Buffer, Index, Shape, full, lazy
 from rtgo_jax.compiler.program import Step
 from rtgo_jax.compiler.scalars import BITS, LIMITS, Scalar, constant, union
 
@@ -233,6 +233,9 @@ def _in_words(code: Arrays, x: Array, type: str, order: Sequence[int]) -> Array:
 
 def _bit_cast(code: Arrays, step: Step, x: Array) -> Array:
     type = step.outputs[0].type
+    if BITS[type] > BITS[x.type] and x.buffer and not x.buffer.writable:
+        wide = Buffer(f"((const {type}*){x.buffer.name})", type, step.outputs[0].size, writable=False)
+        return code.view(wide, x.shape[:-1])
     if BITS[type] > BITS[x.type]:
         return _joined(code, x, type, range(x.shape[-1]))
     if BITS[type] < BITS[x.type]:
@@ -252,6 +255,7 @@ VIEWS: dict[str, Rule] = {
     "iota": _iota,
     "iota_2x32_shape": _iota_in_words,
     "empty": _zeros,
+    "empty2": _zeros,
     "platform_index": _zeros,
     "rev": _reverse,
     "slice": _slice,

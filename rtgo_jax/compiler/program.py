@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -17,29 +19,34 @@ from rtgo_jax.compiler.expansions import EXPANSIONS
 from rtgo_jax.compiler.scalars import type_of
 
 _CALLS = {
-    "jit",
-    "pjit",
-    "closed_call",
-    "core_call",
-    "custom_jvp_call",
-    "custom_vjp_call",
-    "remat2",
-    "checkpoint",
+    *("jit", "closed_call", "core_call", "eval_jaxpr", "remat2", "checkpoint"),
+    *("custom_jvp_call", "custom_vjp_call", "custom_vmap_call"),
 }
 _IDENTITIES = {
     *("copy", "copy_p", "stop_gradient", "optimization_barrier", "name", "device_put", "random_clone"),
-    *("pvary", "sharding_constraint", "reshard", "mesh_cast"),
+    *("stage", "pvary", "sharding_constraint", "reshard", "mesh_cast", "rtgo_forget_varying"),
 }
-_BODIES = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",), "reduce": ("jaxpr",)}
+_LONG = "reduce", "cum", "arg", "sort", "dot", "scatter", "scan"  # how the names of such primitives begin
+_SHORT = 32  # numbers
+_STAYING = "should_stop", "while", "cond"  # outside of its branch, a loop might not end
 
 
 @dataclasses.dataclass(eq=False)
 class Value:
-    """An array in a program. A constant has its `data`, which may be a tracer of the program outside."""
+    """An array in a program.
+
+    Attributes
+    ----------
+    data
+        Of a constant. It may be a tracer of the JAX program around the kernel.
+    outside
+        If it is the same for all agents and in all steps of a loop: computes it in that program.
+    """
 
     shape: tuple[int, ...]
     type: str
     data: Any = None
+    outside: Callable[[], Any] | None = None
 
     @property
     def size(self) -> int:
@@ -71,25 +78,37 @@ class Program:
         self.makers = {value: step for step in self.steps for value in step.outputs}
 
 
-def read(closed: Any) -> Program:
-    """The program of a closed jaxpr."""
+def read(closed: Any, shared: Sequence[Any]) -> Program:
+    """The program of a closed jaxpr, whose first inputs are the `shared` arrays."""
     jaxpr, _ = dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars), instantiate=True)
-    return _program(jaxpr, closed.consts)
+    return _program(jaxpr, closed.consts, [_value(jax.typeof(array), array) for array in shared])
 
 
 def _value(aval: Any, data: Any = None) -> Value:
-    return Value(tuple(aval.shape), type_of(aval.dtype), data)
+    return Value(tuple(aval.shape), type_of(aval.dtype), data, None if data is None else lambda: data)
 
 
 def _opened(jaxpr: Any) -> tuple[Any, Sequence[Any]]:
     return getattr(jaxpr, "jaxpr", jaxpr), getattr(jaxpr, "consts", ())
 
 
-def _program(jaxpr: Any, constants: Sequence[Any]) -> Program:
+def _program(jaxpr: Any, constants: Sequence[Any], fixed: Sequence[Value]) -> Program:
+    """The first inputs always get the `fixed` values."""
     inputs = [_value(variable.aval) for variable in jaxpr.invars]
+    for value, given in zip(inputs, fixed, strict=False):
+        value.outside = given.outside
     steps: list[Step] = []
     outputs = _inline(jaxpr, constants, inputs, steps)
-    return Program(inputs, _updates_last(steps), outputs)
+    return Program(inputs, _updates_last(_needed(steps, outputs)), outputs)
+
+
+def _needed(steps: list[Step], outputs: list[Value]) -> list[Step]:
+    wanted, kept = set(outputs), []
+    for step in reversed(steps):
+        if not step.outputs or wanted.intersection(step.outputs):
+            wanted.update(step.inputs)
+            kept.append(step)
+    return kept[::-1]
 
 
 def _updates_last(steps: list[Step]) -> list[Step]:
@@ -121,25 +140,67 @@ def _inline(jaxpr: Any, constants: Sequence[Any], inputs: Sequence[Value], steps
         ):
             results = operands
         elif name in _CALLS:
-            results = _inline(*_opened(params.get("jaxpr") or params["call_jaxpr"]), operands, steps)
-        elif name in EXPANSIONS:
-            results = _inline(*_opened(_expanded(EXPANSIONS[name], equation)), operands, steps)
+            inner = params.get("jaxpr") or params.get("call_jaxpr") or params["call"]
+            results = _inline(*_opened(inner), operands, steps)
+        elif name in EXPANSIONS or name == "call_hi_primitive":
+            expansion = EXPANSIONS.get(name) or equation.primitive.to_lojax
+            results = _inline(*_opened(_expanded(expansion, equation)), operands, steps)
         elif params.get("branches_platforms"):
             platforms = params["branches_platforms"]
             chosen = next((i for i, names in enumerate(platforms) if names is None or "cpu" in names), -1)
             results = _inline(*_opened(params["branches"][chosen]), operands[1:], steps)
         else:
-            inner = params["branches"] if name == "cond" else [params[key] for key in _BODIES.get(name, ())]
-            results = [_value(variable.aval) for variable in equation.outvars]
-            steps.append(Step(name, operands, results, params, [_program(*_opened(each)) for each in inner]))
+            results = _add_step(equation, operands, steps)
         values.update(zip(equation.outvars, results, strict=True))
     return [value_of(atom) for atom in jaxpr.outvars]
 
 
+def _add_step(equation: Any, operands: list[Value], steps: list[Step]) -> list[Value]:
+    """Long work that is the same for all agents is left to XLA, which does it once."""
+    step = Step(equation.primitive.name, operands, [], equation.params, [])
+    step.outputs = [_value(variable.aval) for variable in equation.outvars]
+    if all(value.outside for value in operands) and step.name not in _STAYING and not equation.effects:
+        compute = functools.cache(functools.partial(_compute_outside, equation, operands))
+        if step.name.startswith(_LONG) and max(value.size for value in operands) > _SHORT:
+            return [_value(variable.aval, x) for variable, x in zip(equation.outvars, compute(), strict=True)]
+        for place, value in enumerate(step.outputs):
+            value.outside = functools.partial(lambda place: compute()[place], place)
+    step.bodies = [_program(*_opened(jaxpr), fixed) for jaxpr, fixed in _bodies(step)]
+    steps.append(step)
+    return step.outputs
+
+
+def _bodies(step: Step) -> list[tuple[Any, list[Value]]]:
+    """The jaxprs in a step, each with the inputs that are the same whenever it runs."""
+    params = step.params
+    match step.name:
+        case "cond":
+            return [(branch, step.inputs[1:]) for branch in params["branches"]]
+        case "scan":
+            return [(params["jaxpr"], step.inputs[: loop_counts(step)[0]])]
+        case "while":
+            middle, end = params["cond_nconsts"], loop_counts(step)[0]
+            return [(params["cond_jaxpr"], step.inputs[:middle]), (params["body_jaxpr"], step.inputs[middle:end])]
+    return [(params["jaxpr"], [])] if step.name == "reduce" else []
+
+
+def _compute_outside(equation: Any, operands: list[Value]) -> list[Any]:
+    arrays = [value.outside() for value in operands if value.outside]
+    with _settings_of(equation):
+        results = equation.primitive.bind(*arrays, **equation.params)
+    return list(results) if equation.primitive.multiple_results else [results]
+
+
+@contextlib.contextmanager
+def _settings_of(equation: Any) -> Iterator[None]:
+    types = [atom.aval.dtype for atom in (*equation.invars, *equation.outvars)]
+    with equation.ctx.manager, jax.enable_x64(any(t in (np.int64, np.uint64, np.float64) for t in types)):
+        yield
+
+
 def _expanded(function: Callable[..., Any], equation: Any) -> Any:
     shapes = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in equation.invars]
-    is_wide = any(atom.aval.dtype in (np.int64, np.uint64, np.float64) for atom in equation.invars)
-    with equation.ctx.manager, jax.enable_x64(is_wide or equation.params.get("bit_width") == 64):
+    with _settings_of(equation):
         return jax.make_jaxpr(lambda *operands: function(*operands, **equation.params))(*shapes)
 
 

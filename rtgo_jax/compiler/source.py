@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -34,9 +35,9 @@ class Source:
     space: int
 
 
-def write(closed: Any) -> Source:
-    """The source of a closed jaxpr. It takes only numbers from it, and no names."""
-    main, code = program.read(closed), Arrays()
+def write(closed: Any, shared: Sequence[Any] = ()) -> Source:
+    """The source of a closed jaxpr whose first inputs are `shared`. No name in it enters the text."""
+    main, code = program.read(closed, shared), Arrays()
     parameters: list[Buffer] = []
     constants: list[Any] = []
 

@@ -115,6 +115,7 @@ def test_what_people_write():
             (order[:0].sum(), jnp.sort(order[:1]), jnp.cumsum(order[:0]), jnp.nonzero(order > 4, size=3)),
             (jnp.argsort(jnp.tile(square.ravel(), 3)), lax.associative_scan(jnp.maximum, order)),
             (jnp.convolve(1.0 * order, jnp.ones(3)), lax.cumlogsumexp(1.0 * order), jnp.lexsort(square % 2)),
+            (table @ table)[jnp.triu_indices(8)][order] + jnp.sort(jnp.tile(table, 2))[order, 3],
             lax.reduce_window(square, 0, lax.add, (2, 3), (1, 2), "SAME"),
         ]
 
