@@ -21,6 +21,8 @@ from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.traced import Traced, trace
 from rtgo_jax.custom import defaults
+from rtgo_jax.custom.annealing import Annealing
+from rtgo_jax.custom.deltas.derive import derive
 from rtgo_jax.custom.moves import Exchange, Insertion
 from rtgo_jax.custom.scale import Float32Scale, Float64Scale
 from rtgo_jax.custom.tensors import CustomTensors, pack
@@ -54,7 +56,7 @@ class Custom(Problem):
     """
 
     kind = "custom"
-    operators = Exchange, Insertion
+    operators = Annealing, Exchange, Insertion
     _defined_by = "n", "cost_fn", "moves"
     tensors: CustomTensors
 
@@ -82,10 +84,10 @@ class Custom(Problem):
         self.dtype = _cost_dtype(traced.output)
         self.whole = self.dtype.kind != "f"
         self.function_digest = traced.digest
-        types = tuple(leaf.dtype.name for leaf in jax.tree.leaves(narrow))
-        tensors = CustomTensors(
-            jax.tree.map(pack, narrow), types, traced, self.n, self.moves, self.dtype.name
-        )
+        with public_call():
+            deltas, self.note = derive(traced, self.n, narrow)
+        (data, types), (tables, table_types) = pack(narrow), pack(deltas)
+        tensors = CustomTensors(data, tables, types, table_types, traced, self.n, self.moves, self.dtype.name)
         scale = Float32Scale() if self.dtype == np.float32 else Float64Scale()
         super().__init__(tensors, Scale(whole=True) if self.whole else scale)
         self._as_searched = self._exact = traced, narrow

@@ -13,6 +13,7 @@ from jax import Array, lax
 from rtgo_jax.core import scores
 from rtgo_jax.core.tensors import Tensors, static
 from rtgo_jax.core.traced import Traced
+from rtgo_jax.custom.deltas.derive import Deltas
 
 
 @jax.tree_util.register_dataclass
@@ -21,11 +22,15 @@ class CustomTensors(Tensors):
     """Data that needs 64 bits is held as pairs of words, so that it crosses a ``jit`` with x64 off."""
 
     packed: Any  # the pytree of the data
-    types: tuple[str, ...] = static()  # of its leaves
+    packed_deltas: Any
+    types: tuple[str, ...] = static()  # of the data's leaves
+    delta_types: tuple[str, ...] = static()
     cost_fn: Traced = static()
     n: int = static()
     moves: str = static()
     cost_type: str = static()
+    before: Any = None  # bool [n, n], closed under transitivity: value a stands before value b
+    allowed: Any = None  # bool [n, n]: position k may hold value v
 
     @property
     def length(self) -> int:
@@ -41,9 +46,16 @@ class CustomTensors(Tensors):
 
     def data(self) -> Any:
         """The user's data."""
-        leaves, tree = jax.tree.flatten(self.packed)
+        return self._unpacked(self.packed, self.types)
+
+    def deltas(self) -> Deltas:
+        """How a move is evaluated."""
+        return self._unpacked(self.packed_deltas, self.delta_types)
+
+    def _unpacked(self, packed: Any, types: tuple[str, ...]) -> Any:
+        leaves, tree = jax.tree.flatten(packed)
         with self.arithmetic():
-            return jax.tree.unflatten(tree, [_unpack(*pair) for pair in zip(leaves, self.types, strict=True)])
+            return jax.tree.unflatten(tree, [_unpack(*pair) for pair in zip(leaves, types, strict=True)])
 
     def values(self, permutations: Array) -> Array:
         """What the function gives for permutations ``[N, n]``."""
@@ -58,8 +70,13 @@ class CustomTensors(Tensors):
         return scores.of_floats(values.astype(self.cost_type))
 
 
-def pack(leaf: Any) -> Any:
-    """An array whose numbers JAX keeps with x64 on or off."""
+def pack(arrays: Any) -> tuple[Any, tuple[str, ...]]:
+    """A pytree whose numbers JAX keeps with x64 on or off, and the types of its leaves."""
+    arrays = jax.tree.map(np.asarray, arrays)
+    return jax.tree.map(_pack, arrays), tuple(leaf.dtype.name for leaf in jax.tree.leaves(arrays))
+
+
+def _pack(leaf: Any) -> Any:
     if leaf.dtype == np.complex128:
         leaf = np.stack([leaf.real, leaf.imag], axis=-1)
     elif leaf.dtype.itemsize < 8 or leaf.dtype == np.complex64:
