@@ -126,6 +126,10 @@ class Problem(Searchable):
     def costs(self, permutations: Array) -> Array:
         """The exact costs ``[N]`` of checked permutations ``[N, n]``, on the host."""
 
+    def objectives(self, permutation: Array) -> tuple[float, ...] | None:
+        """The cost of one permutation and what settles its ties, for a problem that has both."""
+        return None
+
     @property
     def _cells(self) -> int:
         """The numbers that `costs` works through for one permutation."""
@@ -150,6 +154,10 @@ class Problem(Searchable):
 
     def check_constraints(self, name: str, permutations: Array) -> None:
         """Refuse permutations ``[..., n]`` that the search could not hold, as by moving a fixed entry."""
+
+    def warm_start(self, initial: object) -> object:
+        """The user's `initial`, which may be None or traced, and what the search needs in its place."""
+        return initial
 
     def labels(self, permutation: Array) -> Answer:
         """A permutation in the user's names."""

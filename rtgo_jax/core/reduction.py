@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from rtgo_jax.core.hashing import places
 from rtgo_jax.core.inputs import AnyArray, Array
@@ -18,6 +19,14 @@ class Reduction(NamedTuple):
     position_rank: Array  # [n] each position's place among the free ones, then among the fixed ones
     values: Array  # [n] the free values, then those of the fixed positions
     value_rank: Array  # [n] the inverse of `values`
+
+    @classmethod
+    def of(cls, n: int, positions: Array, values: Array) -> Reduction:
+        """With these values fixed at these positions."""
+        free, vacant = (np.setdiff1d(np.arange(n), taken) for taken in (positions, values))
+        order = np.concatenate([vacant, values])
+        parts = free, np.argsort(np.concatenate([free, positions])), order, np.argsort(order)
+        return cls(*(part.astype(np.int32) for part in parts))
 
     def reduce(self, permutations: AnyArray) -> AnyArray:
         """``[..., n]`` to ``[..., k]``, for permutations that keep the fixed entries."""

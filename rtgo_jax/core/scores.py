@@ -48,9 +48,24 @@ def of_floats(values: Array) -> Array:
     return of(jnp.where(values < 0, ~magnitude, magnitude))
 
 
+def of_pairs(first: Array, second: Array) -> Array:
+    """Scores in the order of `first`, and where that ties, of `second`. Each is cut to 32 bits."""
+
+    def word(values: Array) -> Array:
+        if jnp.issubdtype(values.dtype, jnp.floating):
+            return of_floats(values.astype(jnp.float32))[..., 0]
+        if values.dtype.itemsize >= 4:
+            values = jnp.clip(values, 0 if values.dtype.kind == "u" else -_TOP, _TOP - 1)
+        return values.astype(jnp.int32)
+
+    return jnp.stack([word(second) ^ ~_TOP, word(first)], axis=-1)
+
+
 def approximate(scores: Array, dtype: str = "int64") -> Array:
     """The number that each score holds, as a float. `dtype` is the type that it was made from."""
-    if dtype == "int64":
+    if dtype.endswith(" pair"):
+        scores, dtype = of(scores[..., 1]), dtype.removesuffix(" pair")
+    if dtype.startswith("int"):
         low, high = scores[..., 0], scores[..., 1]
         return (high + (low < 0)).astype(float) * 2.0**32 + low.astype(float)
     shown = jax.dtypes.canonicalize_dtype(dtype)

@@ -16,6 +16,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax
 import numpy as np
 
+from rtgo_jax.core.constraints import Constraints
 from rtgo_jax.core.inputs import Array
 
 
@@ -38,6 +39,8 @@ def structure(tree: object) -> Structure:
 
 class Tensors(abc.ABC):
     """The numbers that a search sees. A subclass is a dataclass of 32-bit arrays, registered as a pytree."""
+
+    constraints: Constraints | None = None  # which the round table then makes every idea keep
 
     @property
     @abc.abstractmethod

@@ -1,4 +1,4 @@
-"""The scores of a cost function that gives floats: their bits, in the order of their values."""
+"""From scores to a function's costs. The scores of floats are their bits, in the order of their values."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import Scale
+from rtgo_jax.core.integers import WORST, Scale
 
 
 class Float32Scale(Scale):
@@ -30,3 +30,30 @@ class Float32Scale(Scale):
 
 class Float64Scale(Float32Scale):
     size = 8
+
+
+class PairScale(Scale):
+    """The host's twin of `scores.of_pairs`. The cost is the first objective, which is the high word."""
+
+    @property
+    def _first(self) -> Scale:
+        return Scale(whole=True) if self.whole else Float32Scale()
+
+    def costs(self, scores: Array) -> Array:
+        return self._first.costs(scores >> 32)
+
+    def nearest_score(self, cost: float) -> int:
+        return self.score(cost)
+
+    def score(self, cost: float) -> int:
+        return max(-WORST, min(WORST - 1, self._first.score(cost) << 32 | 0xFFFFFFFF))
+
+
+SCALES = {
+    "int64": Scale(whole=True),
+    "float32": Float32Scale(),
+    "float64": Float64Scale(),
+    "int32 pair": PairScale(whole=True),
+    "float32 pair": PairScale(),
+}
+"""By the type of the scores."""

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.core import scores
+from rtgo_jax.core.constraints import Constraints
 from rtgo_jax.core.tensors import Tensors, static
 from rtgo_jax.core.traced import Traced
 from rtgo_jax.custom.deltas.derive import Deltas
@@ -25,12 +26,22 @@ class CustomTensors(Tensors):
     packed_deltas: Any
     types: tuple[str, ...] = static()  # of the data's leaves
     delta_types: tuple[str, ...] = static()
-    cost_fn: Traced = static()
+    cost_fn: Traced = static()  # of an idea
+    whole_fn: Traced = static()  # of a permutation, with its fixed entries
     n: int = static()
     moves: str = static()
     cost_type: str = static()
-    before: Any = None  # bool [n, n], closed under transitivity: value a stands before value b
-    allowed: Any = None  # bool [n, n]: position k may hold value v
+    constraints: Constraints | None = None
+
+    @property
+    def before(self) -> Any:
+        """None, or bool ``[n, n]``, closed under transitivity: value a stands before value b."""
+        return self.constraints and self.constraints.before
+
+    @property
+    def allowed(self) -> Any:
+        """None, or bool ``[n, n]``: position k may hold value v."""
+        return self.constraints and self.constraints.allowed
 
     @property
     def length(self) -> int:
@@ -57,17 +68,21 @@ class CustomTensors(Tensors):
         with self.arithmetic():
             return jax.tree.unflatten(tree, [_unpack(*pair) for pair in zip(leaves, types, strict=True)])
 
-    def values(self, permutations: Array) -> Array:
-        """What the function gives for permutations ``[N, n]``."""
+    def values(self, function: Traced, rows: Array) -> list[Array]:
+        """Each objective ``[N]`` that one of the two functions gives."""
         data = self.data()
-        return jax.vmap(lambda each: self.cost_fn(each.astype(jnp.int32), data))(permutations)
+        return jax.tree.leaves(jax.vmap(lambda row: function(row.astype(jnp.int32), data))(rows))
 
     def scores(self, ideas: Array) -> Array:
-        """The scores ``[N, 2]`` of permutations ``[N, n]``."""
-        values = self.values(ideas)
-        if self.cost_type == "int64":
-            return scores.of(values)
-        return scores.of_floats(values.astype(self.cost_type))
+        """The scores ``[N, 2]`` of ideas ``[N, n]``. One that breaks a constraint has the worst."""
+        values = self.values(self.cost_fn, ideas)
+        if len(values) == 2:
+            found = scores.of_pairs(*values)
+        elif self.cost_type == "int64":
+            found = scores.of(values[0])
+        else:
+            found = scores.of_floats(values[0].astype(self.cost_type))
+        return scores.or_worst(jax.vmap(self.constraints.hold)(ideas), found) if self.constraints else found
 
 
 def pack(arrays: Any) -> tuple[Any, tuple[str, ...]]:

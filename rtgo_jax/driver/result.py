@@ -27,6 +27,9 @@ VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
 _NOT_STORED = ("problem", "state", "measures", "rules")
+_OPTIONAL = ("unit", "improved_when_cut", "objectives")
+"""Fields that are stored only where they are set."""
+
 _USUAL_COLUMNS = {"flowshop": ("place", "job"), "qap": ("facility", "location")}
 """The columns that a file of each kind has unless it says otherwise."""
 
@@ -43,6 +46,8 @@ class Result:
     ----------
     cost : int or float
         Evaluated on the problem's own numbers.
+    objectives : pair or None
+        For a `Custom` whose function gives a pair: the cost, and the number that settles ties.
     permutation : ndarray, ``[n]``
     labels : list or dict
         The answer in the user's names: the jobs in order, or ``{facility: location}``.
@@ -102,6 +107,7 @@ class Result:
     unit: str | None = None
     improved_when_cut: bool = False
     columns: tuple[str, str] | None = None
+    objectives: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns or _usual_columns(self.kind)))
@@ -154,6 +160,8 @@ class Result:
 
     def _totals(self) -> dict[str, Any]:
         """For tables. A makespan problem without due dates needs no more than its cost."""
+        if self.objectives:
+            return {"second_objective": self.objectives[1]}
         if self.objective in (None, "makespan") and self.tardiness is None:
             return {}
         return {name: self.measures[name] for name in MEASURES[:4]}
@@ -167,10 +175,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
-        if self.unit is None:
-            del fields["unit"]
-        if not self.improved_when_cut:
-            del fields["improved_when_cut"]
+        for name in _OPTIONAL:
+            if not fields[name]:
+                del fields[name]
         if self.columns == _usual_columns(self.kind):
             del fields["columns"]
         if self.rules:
@@ -210,6 +217,8 @@ class Result:
         """The main facts, worded for people."""
         cost = f"{self.cost:.12g}" if isinstance(self.cost, float) else str(self.cost)
         rows = {"Cost": with_unit(cost, self.unit) + " (optimal)" * self.optimal}
+        if self.objectives:
+            rows["Second objective"] = f"{self.objectives[1]:.12g}"
         if self.best_known is not None:
             gap = "undefined" if self.gap is None else f"{self.gap:.3f}%"
             rows["Gap"] = f"{gap} to the best known, {self.best_known}"
@@ -302,6 +311,7 @@ class Results(Sequence[Result]):
             "statistics",
             "improved_when_cut",
             "columns",
+            "objectives",
         )
         if not any(result.unit for result in self):
             wide += ("unit",)
@@ -309,7 +319,7 @@ class Results(Sequence[Result]):
         return [
             {"problem": i // self.runs, "run": i % self.runs, "n": len(result.permutation), "gap": result.gap}
             | {name: value for name, value in vars(result).items() if name not in wide}
-            | {name: result.measures.get(name) for name in totals}
+            | {name: (result.measures | result._totals()).get(name) for name in totals}
             for i, result in enumerate(self)
         ]
 
@@ -356,6 +366,10 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else str(value)  # JSON has no inf, NaN or date
 
 
+def _number(stored: Any) -> float:
+    return stored if isinstance(stored, int) else float(stored)
+
+
 def _label(stored: Any) -> Any:
     return tuple(map(_label, stored)) if isinstance(stored, list) else stored
 
@@ -373,7 +387,7 @@ def load_result(path: str | Path) -> Result:
         fields = {
             field.name: stored[field.name]
             for field in dataclasses.fields(Result)
-            if field.name not in (*_NOT_STORED, "unit", "improved_when_cut", "columns")
+            if field.name not in (*_NOT_STORED, *_OPTIONAL, "columns")
         }
         whole, labels = isinstance(fields["cost"], int), _label(fields["labels"])
         columns = stored.get("columns") or _usual_columns(fields["kind"])
@@ -381,7 +395,8 @@ def load_result(path: str | Path) -> Result:
             columns=columns,
             unit=stored.get("unit"),
             improved_when_cut=bool(stored.get("improved_when_cut")),
-            cost=fields["cost"] if whole else float(fields["cost"]),
+            objectives=tuple(map(_number, stored.get("objectives", ()))) or None,
+            cost=_number(fields["cost"]),
             permutation=as_permutations(
                 "permutation", fields["permutation"], len(fields["permutation"])
             ).astype(np.int64),

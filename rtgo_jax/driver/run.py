@@ -153,6 +153,7 @@ class Run:
             by_session = {"best": history, "mean": mean, "diversity": diversity}
         return Result(
             cost=cost,
+            objectives=problem.objectives(permutation),
             permutation=permutation,
             labels=problem.labels(permutation),
             history=history,
@@ -202,8 +203,13 @@ class Run:
         )
 
     def start_as_given(self) -> None:
-        """In place of a start that was abandoned: every agent holds the items in their given order."""
-        idea = np.arange(self.problem.tensors.length, dtype=np.int32)
+        """In place of a start that was abandoned: every agent holds an idea that needs no search."""
+        tensors = self.problem.tensors
+        idea = (
+            tensors.constraints.example if tensors.constraints else np.arange(tensors.length, dtype=np.int32)
+        )
+        if self.initial is not None:
+            idea = self.problem.reduction.reduce(self.initial[0]).astype(np.int32)
         score = to_words(self.problem.scale.nearest_score(self.evaluated(idea)[0]))
         ideas, scores = (np.tile(row, (self.plan.agents, 1)) for row in (idea, score))
         self.adopt(seat(self.plan.parameters(self.seed), (ideas, scores)))
@@ -232,7 +238,7 @@ def prepare(
     """Check and plan a run. Nothing is compiled yet."""
     backend = choose_backend(options.backend, problem, options.local_device)
     plan = plan_for_budget(problem, options, backend, runs_in_call)
-    if initial is not None:
+    if (initial := problem.warm_start(initial)) is not None:
         initial = warm_start(problem, initial, plan.agents).astype(np.int64)
     limit = options.sessions
     if limit is None:

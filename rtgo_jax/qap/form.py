@@ -98,7 +98,8 @@ def _eliminate(
     a: Array, b: Array, c: Array, facilities: Array, locations: Array
 ) -> tuple[Array, int, Reduction]:
     """Turn the fixed facilities into a linear term and a constant."""
-    free, vacant = (np.setdiff1d(np.arange(len(a)), taken) for taken in (facilities, locations))
+    reduction = Reduction.of(len(a), facilities, locations)
+    free, vacant = reduction.free, reduction.values[: len(reduction.free)]
     planes = _empty_planes(len(free))
     for plane, matrix, rows, columns in zip(
         planes, (a, b, c), (free, vacant, free), (free, vacant, vacant), strict=True
@@ -109,9 +110,6 @@ def _eliminate(
         _add_product(planes[2], flow[np.ix_(free, facilities)], distance[np.ix_(vacant, locations)].T)
     among = a[np.ix_(facilities, facilities)] * b[np.ix_(locations, locations)]
     offset = int(among.sum() + c[facilities, locations].sum())
-    order = np.concatenate([vacant, locations])
-    parts = free, np.argsort(np.concatenate([free, facilities])), order, np.argsort(order)
-    reduction = Reduction(*(part.astype(np.int32) for part in parts))
     return planes, offset, reduction
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import numbers
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.hashing import is_permutation
 from rtgo_jax.core.inputs import (
     Array,
     Labels,
@@ -26,7 +26,9 @@ from rtgo_jax.core.inputs import (
 )
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.names import Names
+from rtgo_jax.core.permutations import is_traced
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.rules import Rules
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
@@ -39,6 +41,7 @@ from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.form import search_form
 from rtgo_jax.qap.growth import Growth
 from rtgo_jax.qap.limits import check_qap_size
+from rtgo_jax.qap.precision import COST_LIMIT, cost_bound
 from rtgo_jax.qap.relaxation import Relaxation
 from rtgo_jax.qap.tabu import Tabu
 from rtgo_jax.qap.tensors import QapTensors
@@ -58,6 +61,8 @@ class QAP(Problem):
     linear : array_like, ``[k, n]``, optional
     fixed : mapping or pairs, optional
         ``{facility: location}``, by name where there are names, or by position.
+    allowed : array_like of bool, ``[k, n]``, optional
+        Whether each facility may be at each location.
     maximize : bool
     facilities, locations : sequence, optional
         Names. A DataFrame's labels are the default, and its axes are matched by label.
@@ -71,7 +76,9 @@ class QAP(Problem):
     operators = Annealing, Blocks, Ejection, Exchange, Growth, Relaxation, Tabu
     compact: tuple[Array, Array]  # flow and distance; large matrices of integers have their narrowest type
     tensors: QapTensors
-    _defined_by = "n", "flow", "distance", "linear", "fixed", "maximize"
+    allowed: Array | None = None  # bool [n, n]: the facilities that stand for empty locations may be anywhere
+    example: Array  # with `allowed`, a permutation that keeps it
+    _defined_by = "n", "flow", "distance", "linear", "fixed", "allowed", "maximize"
 
     def __init__(
         self,
@@ -80,6 +87,7 @@ class QAP(Problem):
         *,
         linear: Any = None,
         fixed: Mapping[Any, Any] | Iterable[Any] | None = None,
+        allowed: Any = None,
         maximize: bool = False,
         facilities: Iterable[Hashable] | None = None,
         locations: Iterable[Hashable] | None = None,
@@ -104,7 +112,9 @@ class QAP(Problem):
         self.coordinates = None
         if coordinates is not None:
             self.coordinates = _coordinates(coordinates, self.n, self.locations)
-        self.fixed = self._pairs("fixed", fixed)
+        self.names = Names(("facility", "location"), self.locations, self.facilities, k)
+        self._rules = Rules(self.n, self.names, fixed, allowed=allowed)
+        self.fixed, self.allowed = self._rules.fixed, self._rules.allowed
         self.maximize = bool(maximize)
         self.name, self.best_known, self.note = name, best_known, note
 
@@ -112,13 +122,45 @@ class QAP(Problem):
         for matrix in given:
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
-        self.names = Names(("facility", "location"), self.locations, self.facilities, k)
-        form = search_form(*self.compact, self.linear, self.fixed, self.maximize)
+        form = search_form(*self.compact, self._searched_linear(), self.fixed, self.maximize)
         tensors, reduction, precision, self._lowest_score = form
         scale = precision.scale._replace(whole=self.whole, error_near_best=precision.error_near_best)
         super().__init__(tensors, scale, reduction)
         if precision.warning:
             warnings.warn(precision.warning, RoundingWarning, stacklevel=2)
+
+    def _searched_linear(self) -> Array | None:
+        """With a penalty that makes every forbidden permutation worse than every allowed one.
+
+        The search starts with an allowed one among its ideas, so its best is always allowed.
+        """
+        if self.allowed is None:
+            return self.linear
+        k, sign = len(self.compact[0]), -1 if self.maximize else 1
+        linear = np.zeros((k, self.n), np.int64) if self.linear is None else self.linear
+        self.example = self._rules.example(np.pad(sign * linear, ((0, self.n - k), (0, 0)))).astype(np.int32)
+        spread = 2 * cost_bound(self.flow, self.distance, linear)
+        # Few digits keep short decimals exact, and the margin outlasts any rounding.
+        penalty = int(spread) + 1 if self.whole else float(f"{1.5 * float(spread) or 1:.1e}")
+        if self.whole and penalty * (k + 1) >= COST_LIMIT:
+            raise InputError(
+                f"with allowed, 64 bits cannot hold these costs of up to {float(spread / 2):.3g}. "
+                "Use larger units, or pass the matrices as floats"
+            )
+        return np.where(self.allowed[:k], linear, linear + sign * penalty)
+
+    def warm_start(self, initial: object) -> object:
+        if self.allowed is None or (initial is not None and self.on_host and not is_traced(initial)):
+            return initial
+        if initial is None:
+            return self.example
+        rows = jnp.asarray(initial)
+        if rows.shape[-1:] != (self.n,):
+            return rows  # to be refused
+        rows = rows.reshape(-1, self.n)
+        is_allowed = jnp.asarray(self.allowed)[jnp.arange(self.n)[None], rows.astype(jnp.int32)].all(axis=1)
+        is_kept = is_allowed | ~jax.vmap(is_permutation)(rows.astype(jnp.int32))  # those are refused too
+        return jnp.where(is_kept[:, None], rows, self.example[None])
 
     @functools.cached_property
     def flow(self) -> Array:
@@ -149,9 +191,10 @@ class QAP(Problem):
         flow = np.pad(self.flow, (0, empty))
         linear = np.zeros_like(flow) if self.linear is None else np.pad(self.linear, ((0, empty), (0, 0)))
         matrices = {"flow": flow, "distance": self.distance, "linear": linear}
-        return {name: self._for_jax(each) for name, each in matrices.items()} | {
-            "maximize": np.array(self.maximize)
-        }
+        arrays = {name: self._for_jax(each) for name, each in matrices.items()}
+        if self.allowed is not None:
+            arrays |= {"allowed": self._rules.open_places(), "example": self.example}
+        return arrays | {"maximize": np.array(self.maximize)}
 
     def objective(self, ideas: jax.Array) -> jax.Array:
         return objective.costs(self.tensors, ideas)
@@ -175,24 +218,6 @@ class QAP(Problem):
     def default_method(self, given: Given) -> Choice:
         return graph_defaults.choose(self.tensors, given)
 
-    def _pairs(self, name: str, given: Any) -> dict[int, int]:
-        try:
-            pairs = given.items() if hasattr(given, "items") else () if given is None else given
-            pairs = [(facility, location) for facility, location in pairs]
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{name} must be {{facility: location}}, or a list of such pairs") from error
-        placed: dict[int, int] = {}
-        taken: set[int] = set()
-        for facility, location in pairs:
-            i = _position(f"{name} has the facility", facility, self.facilities, self._facility_count)
-            j = _position(f"{name} has the location", location, self.locations, self.n)
-            if i in placed or j in taken:
-                twice = f"facility {facility}" if i in placed else f"location {location}"
-                raise InputError(f"{name} uses {twice} twice")
-            placed[i] = j
-            taken.add(j)
-        return dict(sorted(placed.items()))
-
     @functools.cached_property
     def _few_flows(self) -> costs.Entries | None:
         flow = self.compact[0]
@@ -212,20 +237,22 @@ class QAP(Problem):
     def check_permutations(self, name: str, permutations: Any) -> Array:
         k, series = self._facility_count, hasattr(permutations, "items") and np.ndim(permutations) == 1
         if isinstance(permutations, Mapping) or (series and holds_text(np.asarray(permutations))):
-            placed = self._pairs(name, permutations)
+            placed = self._rules.placements(name, permutations)
             if left := [label for i, label in enumerate(self.facilities or range(k)) if i not in placed]:
                 raise InputError(f"{name} gives no location for the facility {left[0]!r}")
             permutations = list(placed.values())
         return super().check_permutations(name, permutations)
 
     def check_constraints(self, name: str, permutations: Array) -> None:
-        for facility, location in self.fixed.items():
-            if (permutations[..., facility] != location).any():
-                who = self.facilities[facility] if self.facilities else facility
-                where = self.locations[location] if self.locations else location
-                raise InputError(
-                    f"{name} breaks a fixed pair: facility {who!r} must be at location {where!r}"
-                )
+        self._rules.check(name, permutations)
+
+    def agrees(self, permutation: Array, cost: float, score: int) -> bool:
+        """The score of a forbidden permutation holds a penalty."""
+        return super().agrees(permutation, cost, score) or bool(self._rules.breach(permutation))
+
+    def check_answer(self, permutation: Array, cost: float, score: int) -> None:
+        super().check_answer(permutation, cost, score)
+        self.check_constraints("the answer", permutation)
 
     def lowest_score(self) -> int | None:
         return self._lowest_score
@@ -234,12 +261,14 @@ class QAP(Problem):
         parts = [
             f"QAP, {counted(self._facility_count, 'facility', 'facilities')} at {counted(self.n, 'location')}"
         ]
-        parts += ["linear term"] * (self.linear is not None) + [f"{len(self.fixed)} fixed"] * bool(self.fixed)
+        parts += ["linear term"] * (self.linear is not None) + self._rules.describe()
         return ", ".join(parts + ["maximised"] * self.maximize)
 
     def _definition(self) -> Iterable[ArrayLike]:
         linear = np.zeros(0) if self.linear is None else self.linear
-        return [self.flow, self.distance, linear, np.array(list(self.fixed.items()), np.int64), self.maximize]
+        fixed = np.array(list(self.fixed.items()), np.int64)
+        allowed = [] if self.allowed is None else [self.allowed]
+        return [self.flow, self.distance, linear, fixed, self.maximize, *allowed]
 
 
 def _check_size(rows: int, columns: int) -> None:
@@ -274,15 +303,3 @@ def _coordinates(source: Any, n: int, locations: Labels | None) -> Array:
     if values.shape != (n, 2):
         raise InputError(f"coordinates must have shape {(n, 2)}, not {values.shape}")
     return values[alignment("the coordinates and the locations", rows, locations)]
-
-
-def _position(what: str, key: Any, labels: Labels | None, count: int) -> int:
-    if labels and key in labels:
-        return labels.index(key)
-    # Beside names that are numbers, a position could be mistaken for a name.
-    by_position = not labels or not any(isinstance(label, numbers.Number) for label in labels)
-    if by_position and isinstance(key, numbers.Real) and key in range(count):
-        return int(float(key))
-    choices = ["one of the names"] * bool(labels) + [f"a position from 0 to {count - 1}"] * by_position
-    shown = key.item() if isinstance(key, np.generic) else key
-    raise InputError(f"{what} {shown!r}, which is not {' or '.join(choices)}")

@@ -26,7 +26,7 @@ def combine_and_improve(problem: Searchable, method: Method, request: Request, r
 
 
 def scored(problem: Searchable, backend: Backend, request: Request, keys: Array, ideas: Array) -> Ideas:
-    """Ideas ``[N, n]`` after the request's perturbation, with their scores. This is never cut."""
+    """Ideas ``[N, n]`` after the request's perturbation and mended, with their scores. This is never cut."""
     return _spread(problem, backend, NO_SBX, NoSearch(), _never_cut(request), (keys, ideas, ideas))
 
 

@@ -149,4 +149,5 @@ def _build(
     length = problem.tensors.length
     ideas = random_order(fork(word, -1), length, length)[None]
     built, _ = backend.first_ideas(problem, start.with_settings(words), _alone(threads), word[None], ideas)
-    return problem.reduction.expand(built[0])
+    constraints = problem.tensors.constraints
+    return problem.reduction.expand(constraints.mend(built[0], built[0]) if constraints else built[0])

@@ -99,12 +99,16 @@ class Sbx(Combination):
     ) -> Array:
         notation, size = parse_sbx(self.notation), problem.tensors.size
 
+        def mended(children: Array) -> Array:
+            constraints = problem.tensors.constraints
+            return jax.vmap(constraints.mend)(children, base) if constraints else children
+
         def trial(number: Array | int) -> Array:
             cross = jax.vmap(functools.partial(policies.cross, notation), (0, None, 0, 0))
             return cross(fork(keys, number), size, base, social)
 
         def keep_better(number: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-            children = trial(number)
+            children = mended(trial(number))
             found = problem.objective(children)
             better = scores.less(found, best[1])[:, None]
             return jnp.where(better, children, best[0]), jnp.where(better, found, best[1])
@@ -119,10 +123,10 @@ class Sbx(Combination):
             return jax.vmap(policies.perturb, (0, None, None, 0))(fork(keys, 0), perturbation, size, base)
 
         if not isinstance(perturbation, int):
-            return lax.cond(perturbation == COMBINE, combine, perturb)
+            return mended(lax.cond(perturbation == COMBINE, combine, perturb))
         if perturbation == 0:
-            return base
-        return combine() if perturbation == COMBINE else perturb()
+            return mended(base)
+        return mended(combine() if perturbation == COMBINE else perturb())
 
 
 NO_SBX = Sbx("U/O/-").filled(trials=1)

@@ -70,7 +70,7 @@ def gather(
     if type(method.start) is not RandomStart:
         start_keys = agent_keys(parameters.seed, -1, START, seats)
         ideas, status = first_ideas(problem, method, request, start_keys, ideas)
-        found = scored(problem, backend, request, keys, ideas).scores
+        ideas, found, _ = scored(problem, backend, request, keys, ideas)
     warm = None
     if initial is not None:
         count = len(initial)

@@ -62,7 +62,7 @@ def init(
             plan = _on_the_faster_device(problem, plan, device)
         plan = plan.fitted(problem.tensors, device_for(plan.method.backend, device), None)
         ideas = None
-        if initial is not None:
+        if (initial := problem.warm_start(initial)) is not None:
             ideas, unusable = _warm_ideas(problem, initial, plan.agents)
             fault = jnp.maximum(fault, unusable)
         arguments = _seen(problem, plan.method), plan.parameters(seed), ideas, fault, _control()
@@ -205,7 +205,7 @@ def _replace(method: Method, problem: Problem, group: Group, ideas: Array, contr
         high, low = group.scores[:, 1], group.scores[:, 0].astype(jnp.uint32)
         agents = lax.sort((high, low, agents), num_keys=3)[2][-count:]
     return with_best_of(group, new).replace(
-        ideas=group.ideas.at[agents].set(ideas),
+        ideas=group.ideas.at[agents].set(new.ideas),
         scores=group.scores.at[agents].set(new.scores),
         stale=jnp.where(improves(group, new), 0, group.stale),
     )
