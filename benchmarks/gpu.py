@@ -30,12 +30,12 @@ from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import COMBINE, Request
 from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.backends.cuda.backend import Cuda
-from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.core.hashing import fork
 from rtgo_jax.driver.dry_run import DryRun
 from rtgo_jax.flowshop.sizes import SCOUT_RATIO
 from rtgo_jax.table.roles import NoSearch, Start
 from rtgo_jax.table.sbx import NO_SBX
+from rtgo_jax.table.selection import cpu_backend
 
 # The simulator runs one multiprocessor's share of a group, laid out as it would be on a full card.
 SLICE = dataclasses.replace(cards.T4, multiprocessors=1)

@@ -101,17 +101,6 @@ void tell_time_left(const xla::Buffer& slot, const xla::Buffer& left) {
   std::fill_n(static_cast<int32_t*>(left.data), count, int32_t(std::max<int64_t>(0, deadline - milliseconds())));
 }
 
-// Answers a call that only asks what the handler is, and tells whether this was one.
-// A minor version only appends fields, so the handler serves its caller's.
-bool describe(const xla::CallFrame& frame) {
-  if (!frame.extension_start || frame.extension_start->type != xla::kMetadataExtension) return false;
-  xla::Metadata& metadata = *reinterpret_cast<xla::MetadataExtension*>(frame.extension_start)->metadata;
-  metadata.api_version = {sizeof(xla::Version), nullptr, xla::kMajorVersion, frame.api->api_version.minor_version};
-  metadata.traits = 0;
-  metadata.state_type_id = 0;
-  return true;
-}
-
 }  // namespace
 
 int enlist(const std::string& signature, Serve serve) {
@@ -122,15 +111,14 @@ int enlist(const std::string& signature, Serve serve) {
 }  // namespace rtgo
 
 RTGO_EXPORT xla::Error* rtgo_handler(xla::CallFrame* frame) try {
-  if (!rtgo::describe(*frame)) rtgo::handle(frame->args.items, frame->rets.items);
+  if (!xla::describe(*frame)) rtgo::handle(frame->args.items, frame->rets.items);
   return nullptr;
 } catch (const std::exception& error) {
-  xla::ErrorReport report{offsetof(xla::ErrorReport, errc) + sizeof(int), nullptr, error.what(), xla::kInternalError};
-  return frame->api->create_error(&report);
+  return xla::fail(*frame, error.what());
 }
 
 RTGO_EXPORT xla::Error* rtgo_time_left(xla::CallFrame* frame) {
-  if (!rtgo::describe(*frame)) rtgo::tell_time_left(*frame->args.items[0], *frame->rets.items[0]);
+  if (!xla::describe(*frame)) rtgo::tell_time_left(*frame->args.items[0], *frame->rets.items[0]);
   return nullptr;
 }
 

@@ -78,4 +78,20 @@ struct CallFrame {
   Buffers args, rets;
 };
 
+// Answers a call that only asks what the handler is, and tells whether this was one.
+// A minor version only appends fields, so the handler serves its caller's.
+inline bool describe(const CallFrame& frame) {
+  if (!frame.extension_start || frame.extension_start->type != kMetadataExtension) return false;
+  Metadata& metadata = *reinterpret_cast<MetadataExtension*>(frame.extension_start)->metadata;
+  metadata.api_version = {sizeof(Version), nullptr, kMajorVersion, frame.api->api_version.minor_version};
+  metadata.traits = 0;
+  metadata.state_type_id = 0;
+  return true;
+}
+
+inline Error* fail(const CallFrame& frame, const char* message) {
+  ErrorReport report{offsetof(ErrorReport, errc) + sizeof(int), nullptr, message, kInternalError};
+  return frame.api->create_error(&report);
+}
+
 }  // namespace rtgo::xla

@@ -4,30 +4,29 @@
 // axes of the batch, the agents and one more. Every array has the batch's axes; one of length 1 serves all runs.
 #include <fenv.h>
 
-#include "xla/ffi/api/c_api.h"
+namespace xla = rtgo::xla;
 
 namespace {
 
 void (*in_parallel)(int threads, void (*work)(void*), void* job);
 const bool* (*stop_flag)(int slot);
 
-constexpr i64 kSizes[] = {RTGO_SIZES};
+constexpr i64 kSizes[] = {RTGO_SIZES};  // the bytes of each array's words
 constexpr int kArrays = sizeof(kSizes) / sizeof(i64);
 
 struct Job {
-  const XLA_FFI_CallFrame& frame;
-  const XLA_FFI_Buffer& batch;
+  const xla::CallFrame& frame;
+  const xla::Buffer& batch;
   i64 runs = 1, agents = 0;
   fenv_t rounding{};  // XLA flushes tiny floats to zero, and the helpers must do the same
   i64 taken = 0;
 
-  const XLA_FFI_Buffer& buffer(int place) const {
-    void* found = place < frame.args.size ? frame.args.args[place] : frame.rets.rets[place - frame.args.size];
-    return *static_cast<const XLA_FFI_Buffer*>(found);
+  const xla::Buffer& buffer(int place) const {
+    return *(place < frame.args.size ? frame.args.items[place] : frame.rets.items[place - frame.args.size]);
   }
 
   char* of_run(int place, i64 bytes, i64 run) const {
-    const XLA_FFI_Buffer& own = buffer(place);
+    const xla::Buffer& own = buffer(place);
     i64 offset = 0;
     for (i64 axis = own.rank - 1; axis >= 0; bytes *= own.dims[axis--]) {
       if (axis >= batch.rank - 2) continue;
@@ -49,8 +48,7 @@ void work(void* given) {
   fegetenv(&before);
   fesetenv(&job.rounding);
   const i32* words = job.words(0);
-  static const bool kNever = false;
-  const Stop stop{stop_flag ? stop_flag(words[0]) : &kNever};
+  const Stop stop{stop_flag(words[0])};
   const i64 total = job.runs * job.agents, share = 1 + total / (128 * larger(words[1], 1));
   char* arrays[kArrays];
   for (i64 first, run = -1; (first = __atomic_fetch_add(&job.taken, share, __ATOMIC_RELAXED)) < total;) {
@@ -75,23 +73,13 @@ extern "C" void rtgo_connect(decltype(in_parallel) threads, decltype(stop_flag) 
   stop_flag = flags;
 }
 
-extern "C" XLA_FFI_Error* rtgo_agents(XLA_FFI_CallFrame* frame) {
-  if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata) {
-    XLA_FFI_Metadata& metadata = *reinterpret_cast<XLA_FFI_Metadata_Extension*>(frame->extension_start)->metadata;
-    metadata.api_version = {XLA_FFI_Api_Version_STRUCT_SIZE, nullptr, XLA_FFI_API_MAJOR, XLA_FFI_API_MINOR};
-    metadata.traits = 0;
-    metadata.state_type_id = {0};
-    return nullptr;
-  }
-  Job job{*frame, *static_cast<const XLA_FFI_Buffer*>(frame->rets.rets[frame->rets.size - 1])};
+extern "C" xla::Error* rtgo_agents(xla::CallFrame* frame) {
+  if (xla::describe(*frame)) return nullptr;
+  Job job{*frame, *frame->rets.items[frame->rets.size - 1]};
   for (i64 axis = 0; axis < job.batch.rank - 2; ++axis) job.runs *= job.batch.dims[axis];
   job.agents = job.batch.dims[job.batch.rank - 2];
   if (job.runs == 0) return nullptr;
   fegetenv(&job.rounding);
-  if (in_parallel) in_parallel(smaller<i64>(job.words(0)[1], job.runs * job.agents), work, &job);
-  else work(&job);
-  if (job.taken) return nullptr;
-  XLA_FFI_Error_Create_Args report{XLA_FFI_Error_Create_Args_STRUCT_SIZE, nullptr,
-                                   "no memory for one agent's arrays", XLA_FFI_Error_Code_RESOURCE_EXHAUSTED};
-  return frame->api->XLA_FFI_Error_Create(&report);
+  in_parallel(smaller<i64>(job.words(0)[1], job.runs * job.agents), work, &job);
+  return job.taken ? nullptr : xla::fail(*frame, "no memory for one agent's arrays");
 }

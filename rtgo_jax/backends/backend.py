@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -22,6 +22,8 @@ DONE, CUT = 0, 1
 
 Rows = tuple[Array, Array, Array]
 """The agents' keys ``[N]``, and their base and social ideas ``[N, n]``."""
+
+Target = Literal["cpu", "cuda", "jax"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,7 +66,9 @@ class Backend(abc.ABC):
     """A way to run operators. It is part of the compiled program."""
 
     name: ClassVar[str]
+    target: ClassVar[Target] = "jax"  # what runs a function for one agent
     generic: ClassVar[bool] = False  # its kernels read all sizes, types and settings at run time
+    generates: ClassVar[bool] = False  # its kernels, from the JAX definitions
     can_stop: ClassVar[bool] = False  # inside a session
     stops_late: ClassVar[bool] = False  # only between steps, whose length nobody knows
     runs_on_threads: ClassVar[bool] = False  # of the CPU, whichever device JAX would choose

@@ -11,7 +11,7 @@ import logging
 import os
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,7 +56,7 @@ def kernels() -> Libraries:
         library = ctypes.CDLL(str(paths["portable"]))
     except OSError as error:
         return Libraries({}, f"its kernels cannot be loaded ({error}); reinstall rtgo_jax")
-    if not hasattr(library, "rtgo_signature"):
+    if not hasattr(library, "rtgo_in_parallel"):
         return Libraries({}, "its kernels were built from another version of rtgo_jax; reinstall it")
     if _ffi_major_version() not in (
         None,
@@ -114,6 +114,7 @@ class Native(Backend):
     """Runs the C++ kernels, on the CPU."""
 
     name = "native"
+    target = "cpu"
     generic = True
     can_stop = True
     runs_on_threads = True
@@ -161,11 +162,7 @@ class Native(Backend):
         control["kernel"] = _kernel_number(self.instruction_set, name, tensors.trait_names, *sections)
         settings = jnp.array([word for section in sections for word in section.values()], jnp.int32)
         arrays = tensors.numbers, tensors.traits, settings, *rows
-        on_cpu = functools.partial(_run_kernel, self.instruction_set)
-        if not machine.has_accelerator():
-            return Ideas(*on_cpu(*arrays))
-        from_elsewhere = functools.partial(_call_back, self.instruction_set)
-        return Ideas(*lax.platform_dependent(*arrays, cpu=on_cpu, default=from_elsewhere))
+        return Ideas(*call(f"rtgo_{self.instruction_set}", _result_shapes, *arrays))
 
 
 def _result_shapes(arrays: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
@@ -175,16 +172,22 @@ def _result_shapes(arrays: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
     return [jax.ShapeDtypeStruct(batch + shape, jnp.int32) for shape in ((agents, length), (agents, 2), ())]
 
 
-def _run_kernel(instruction_set: str, *arrays: Any) -> Any:
-    kernel = jax.ffi.ffi_call(f"rtgo_{instruction_set}", _result_shapes(arrays), vmap_method="expand_dims")
-    return kernel(*arrays)
+def call(target: str, shapes: Callable[[Sequence[Any]], list[jax.ShapeDtypeStruct]], *arrays: Any) -> Any:
+    """Run a kernel whose results have the `shapes` of its arrays. Under ``vmap`` one call serves all.
 
+    A program on a GPU or TPU sends the arrays to the host, and waits for the kernel there.
+    """
 
-def _call_back(instruction_set: str, *arrays: Any) -> Any:
-    """A program on a GPU or TPU sends the arrays to the host, and waits for the kernel there."""
+    def on_cpu(*given: Any) -> Any:
+        return jax.ffi.ffi_call(target, shapes(given), vmap_method="expand_dims")(*given)
 
     def on_host(*copies: Any) -> Any:
         with jax.default_device(machine.cpu_device()), own_settings():
-            return _run_kernel(instruction_set, *copies)
+            return on_cpu(*copies)
 
-    return jax.pure_callback(on_host, _result_shapes(arrays), *arrays, vmap_method="expand_dims")
+    def from_elsewhere(*given: Any) -> Any:
+        return jax.pure_callback(on_host, shapes(given), *given, vmap_method="expand_dims")
+
+    if not machine.has_accelerator():
+        return on_cpu(*arrays)
+    return lax.platform_dependent(*arrays, cpu=on_cpu, default=from_elsewhere)

@@ -26,13 +26,13 @@ def in_tiles(
     work: Callable[..., Tree], tile: int, active: Array | int, rows: tuple[Array, ...], results: Tree
 ) -> Tree:
     """Fill `results` with ``work(*rows)``, a tile at a time, so that working memory does not grow with N."""
-    tile = min(tile, len(rows[0]))
+    tile = min(tile, len(jax.tree.leaves(rows)[0]))
     read = functools.partial(lax.dynamic_slice_in_dim, slice_size=tile, allow_negative_indices=False)
     write = functools.partial(lax.dynamic_update_slice_in_dim, axis=0, allow_negative_indices=False)
 
     def one(number: Array, done: Tree) -> Tree:
         first = number * tile  # the last tile is moved back to fit, so some agents get the same idea twice
-        found = work(*(read(part, first) for part in rows))
+        found = work(*jax.tree.map(lambda part: read(part, first), rows))
         return jax.tree.map(lambda whole, part: write(whole, part, first), done, found)
 
     return lax.fori_loop(jnp.int32(0), lax.div(jnp.int32(active + tile - 1), jnp.int32(tile)), one, results)

@@ -10,11 +10,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.backends import native, timer
-from rtgo_jax.backends.backend import CUT, Backend, Combination, Ideas, Request, Rows
+from rtgo_jax.backends.backend import CUT, Backend, Combination, Ideas, Request, Rows, parents_for
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, places
+from rtgo_jax.core.one_agent import Runner, run_by
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Searchable
 
@@ -31,8 +32,17 @@ class Stoppable(abc.ABC):
 
 
 def _runs_on_timer(search: Operator) -> bool:
-    """Whether a local search is `Stoppable`, and no subclass has given it another definition."""
-    return next(kind for kind in type(search).__mro__ if "apply" in vars(kind)) is Stoppable
+    """Whether a local search asks for the time: as a `Stoppable`, or by `should_stop`."""
+    definer = next(kind for kind in type(search).__mro__ if {"apply", "apply_one"} & set(vars(kind)))
+    return definer is Stoppable or (search.is_for_one_agent and search.can_be_cut)
+
+
+def _apply_until(timer: Timer, search: Operator, tensors: Any, *rows: Array) -> tuple[Array, Timer]:
+    if isinstance(search, Stoppable) and not search.is_for_one_agent:
+        return search.apply_until(timer, tensors, *rows)
+    with run_by(Runner(lambda after: timer.read(after).expired)):
+        ideas = search.apply(tensors, *rows)
+    return ideas, timer.read(ideas[0, 0])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -58,7 +68,7 @@ class Timed(Pure):
     def new_ideas(
         self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
-        if not isinstance(search, Stoppable) or not _runs_on_timer(search):
+        if not _runs_on_timer(search):
             return super().new_ideas(problem, sbx, search, request, rows)
         base = rows[1]
         tile = min(self.tile, len(base))
@@ -69,7 +79,8 @@ class Timed(Pure):
             keys, own, social, earlier, earlier_scores = parts
             with problem.tensors.arithmetic():
                 children = sbx.children(problem, request.perturbation, fork(keys, 0), own, social)
-                new, timer = search.apply_until(timer, problem.tensors, fork(keys, 1), children)
+                parents = parents_for(search, request, children, own, social)
+                new, timer = _apply_until(timer, search, problem.tensors, fork(keys, 1), children, *parents)
                 new_scores = problem.objective(new)
             # The last tile is moved back to fit. If it is cut, it must not undo the work of the one before.
             keeps = scores.less(earlier_scores, new_scores)[:, None]

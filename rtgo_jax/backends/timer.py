@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from rtgo_jax.backends import native
 from rtgo_jax.core.budget import now
@@ -84,6 +85,10 @@ class Timer:
     def started(cls, clock: str, slot: Array, after: Array) -> Timer:
         left = _time_left(clock, slot, after)
         return cls(slot, left, left <= 0, clock)
+
+    def read(self, after: ArrayLike) -> Timer:
+        """The timer as it stands once the number `after` is known."""
+        return self if self.clock is None else self.started(self.clock, self.slot, jnp.asarray(after))
 
     def repeat(
         self, goes_on: Callable[[State], Array], step: Callable[[State], State], state: State

@@ -15,7 +15,6 @@ import rtgo_jax
 from rtgo_jax.backends import machine, native
 from rtgo_jax.backends.cuda import cards, nvrtc
 from rtgo_jax.backends.cuda.wheels import CudaError
-from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.cli import card_report, gpu_trial
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.core.problem import Problem
@@ -23,6 +22,7 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import MissingExtraError
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
+from rtgo_jax.table.selection import cpu_backend
 
 
 def main(arguments: argparse.Namespace) -> int:

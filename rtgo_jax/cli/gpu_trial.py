@@ -11,7 +11,6 @@ import numpy as np
 
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.cuda.cards import Card
-from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.cli.layout import print_table
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.result import Result
@@ -19,6 +18,7 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 from rtgo_jax.table.placement import agents_to_fill
+from rtgo_jax.table.selection import cpu_backend
 
 _SESSIONS = 3
 _LAST_START = 40.0  # seconds after which no further trial begins, so that all end within about a minute

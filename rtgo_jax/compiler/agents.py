@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import warnings
-from collections.abc import Callable
-from typing import Any, Literal
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.core import Primitive, jaxpr_as_fun
-from jax.interpreters import mlir
 from jax.typing import ArrayLike
 
+from rtgo_jax.backends.backend import Target
+from rtgo_jax.backends.pure import in_tiles
 from rtgo_jax.compiler import cpu, cuda, source
-from rtgo_jax.compiler.scalars import UnsupportedError
+from rtgo_jax.compiler.scalars import CallsKernelsError, UnsupportedError
+from rtgo_jax.core.one_agent import Runner, run_by
 from rtgo_jax.errors import NoKernelWarning
-
-Target = Literal["cpu", "cuda", "jax"]
 
 
 def for_agents(
@@ -30,6 +31,7 @@ def for_agents(
     active: ArrayLike,
     control: ArrayLike,
     target: Target,
+    tile: int | None = None,
 ) -> Any:
     """The equal of ``jax.vmap(function, (None, 0))(shared, rows)``, for the first `active` rows.
 
@@ -52,23 +54,41 @@ def for_agents(
         int32 ``[2]``, as a back end's requests carry it: the stop slot or the deadline, and the threads.
     target
         What runs it. If no kernel can be made, JAX does, and a `NoKernelWarning` names the cause.
+    tile
+        The agents that JAX works on at once. By default, all.
     """
     shared, rows = jax.tree.map(jnp.asarray, (shared, rows))
-    common, own = jax.tree.leaves(shared), jax.tree.leaves(rows)
+    agents = len(jax.tree.leaves(rows)[0])
     one_row = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), rows)
-    closed, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(shared, one_row)
-    agents, results = len(own[0]), None
     if target != "jax" and agents:
-        try:
-            words = jnp.append(jnp.asarray(control, jnp.int32), jnp.asarray(active, jnp.int32))
-            results = _in_kernel(target, closed, words, common, own)
-        except UnsupportedError as cause:
-            _warn_once(str(cause))
-    if results is None:
-        each = jax.vmap(lambda *row: jaxpr_as_fun(closed)(*common, *row), axis_size=agents)(*own)
-        keep = jax.vmap(lambda is_active, result: jax.lax.select(is_active, result, jnp.zeros_like(result)))
-        results = [keep(jnp.arange(agents) < active, result) for result in each]
-    return jax.tree.unflatten(jax.tree.structure(output), results)
+        closed, output = _trace(function, shared, one_row)
+        words = jnp.append(jnp.asarray(control, jnp.int32), jnp.asarray(active, jnp.int32))
+        with _warning_if_unsupported():
+            results = _in_kernel(target, closed, words, jax.tree.leaves(shared), jax.tree.leaves(rows))
+            return jax.tree.unflatten(jax.tree.structure(output), results)
+    each = functools.partial(jax.vmap(function, (None, 0)), shared)
+    if tile is None or tile >= agents:
+        found = each(rows)
+    else:
+        empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(each, rows))
+        found = in_tiles(each, tile, jnp.asarray(active), (rows,), empty)
+    keep = jax.vmap(lambda is_active, result: jax.lax.select(is_active, result, jnp.zeros_like(result)))
+    return jax.tree.map(functools.partial(keep, jnp.arange(agents) < active), found)
+
+
+def can_compile(function: Callable[..., Any], arguments: Any, target: Target) -> bool:
+    """Whether a kernel can be made of a function, for arguments of these shapes. If not, it warns."""
+    with _warning_if_unsupported():
+        if target == "cpu":
+            cpu.check()
+        jax.eval_shape(lambda *given: source.write(_trace(function, *given)[0]).constants, *arguments)
+        return True
+    return False
+
+
+def _trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    with run_by(Runner(lambda _: _should_stop.bind(), is_kernel=True)):
+        return jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
 
 
 def _in_kernel(
@@ -108,18 +128,21 @@ def _with_key_data(closed: Any) -> tuple[Any, Any]:
     return jax.make_jaxpr(in_words)(*jax.eval_shape(_key_data, closed.in_avals)), closed.out_avals
 
 
+@contextlib.contextmanager
+def _warning_if_unsupported() -> Iterator[None]:
+    """A function that calls kernels is fast as it is."""
+    try:
+        yield
+    except UnsupportedError as cause:
+        if not isinstance(cause, CallsKernelsError):
+            _warn_once(str(cause))
+
+
 @functools.cache
 def _warn_once(cause: str) -> None:
-    warnings.warn(f"the search runs in plain JAX, which is slower, because {cause}", NoKernelWarning, 2)
-
-
-def should_stop() -> Array:
-    """Whether a long loop should end now, and hand in what it has. In plain JAX it never should."""
-    stopping: Array = _should_stop.bind()
-    return stopping
+    message = f"a function of yours runs in plain JAX, which is slower than a kernel, because {cause}"
+    warnings.warn(message, NoKernelWarning, stacklevel=1)
 
 
 _should_stop = Primitive("should_stop")
-_should_stop.def_impl(lambda: jnp.zeros((), bool))
 _should_stop.def_abstract_eval(lambda: jax.core.ShapedArray((), np.bool_))
-mlir.register_lowering(_should_stop, mlir.lower_fun(lambda: jnp.zeros((), bool), multiple_results=False))

@@ -183,7 +183,7 @@ def _scan(frame: Frame, step: Step, *operands: Array) -> list[Array]:
 def _spent(
     frame: Frame, operands: Sequence[Array], first: int, value: Value, taken: list[Buffer]
 ) -> Buffer | None:
-    """The memory of a vector that a scan goes along, if each number that it gives can replace the one it took."""
+    """The memory of a vector that a scan goes along, if what it gives can replace what it took."""
     for x in operands[first:]:
         is_alike = (x.shape, x.type) == (value.shape, value.type) and len(x.shape) == 1
         is_alone = sum(x.buffer in other.sources for other in operands) == 1 and x.buffer not in taken

@@ -11,15 +11,16 @@ import tempfile
 import threading
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jaxlib
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from rtgo_jax.backends import native
 from rtgo_jax.backends.cuda.compiler import kernels_folder
-from rtgo_jax.compiler.scalars import UnsupportedError
+from rtgo_jax.compiler.scalars import BITS, UnsupportedError
 from rtgo_jax.compiler.source import Source
 from rtgo_jax.core import cache
 
@@ -48,44 +49,61 @@ def run(
     shapes: Sequence[jax.ShapeDtypeStruct],
 ) -> list[Array]:
     """Call the kernel. `is_row` says which parameters have the agents on their first axis."""
-    if fault := native.kernels().fault:
-        raise UnsupportedError(f"the native back end is missing: {fault}")
+    check()
     target = _register(_text(source, is_row), native.instruction_set())
     agents = jax.ShapeDtypeStruct((len(operands[is_row.index(True)]), 0), jnp.int32)
-    results: list[Array] = jax.ffi.ffi_call(target, [*shapes, agents], vmap_method="expand_dims")(
-        words, *operands
-    )
-    return list(results[:-1])
+    results = jax.eval_shape(lambda *arrays: [_narrow(array) for array in arrays], *shapes, agents)
+
+    def in_batch(arrays: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
+        batch = np.broadcast_shapes(*(array.shape[: arrays[0].ndim - 1] for array in arrays))
+        return [jax.ShapeDtypeStruct(batch + result.shape, result.dtype) for result in results]
+
+    found = native.call(target, in_batch, words, *map(_narrow, operands))
+    return [_as_type(array, shape.dtype) for array, shape in zip(found, shapes, strict=False)]
+
+
+def _narrow(array: Array) -> Array:
+    """In words of 32 bits, which reach the host whole when x64 is off there."""
+    return _as_type(array, jnp.uint32) if array.dtype.itemsize == 8 else array
+
+
+def _as_type(array: Array, dtype: Any) -> Array:
+    if array.dtype == dtype:
+        return array
+    with jax.enable_x64():
+        return lax.bitcast_convert_type(array, dtype)
+
+
+def check() -> None:
+    """Raise if this machine cannot make or run a kernel."""
+    if fault := native.kernels().fault:
+        raise UnsupportedError(f"the native back end is missing: {fault}")
+    _compiler()
 
 
 def _text(source: Source, is_row: Sequence[bool]) -> str:
     """The headers are part of the text, so that it decides the library alone."""
-    prelude, handler = (
-        (kernels_folder() / "generated" / name).read_text("utf-8") for name in ("prelude.h", "cpu.h")
-    )
+    names = "common/xla.h", "generated/prelude.h", "generated/cpu.h"
+    interface, prelude, handler = ((kernels_folder() / name).read_text("utf-8") for name in names)
     arguments = [
         f"({parameter.type}*)arrays[{place}] + row * {parameter.size * own}"
         for place, (parameter, own) in enumerate(zip(source.parameters, is_row, strict=True))
     ]
-    sizes = ", ".join(f"sizeof({parameter.type})" for parameter in source.parameters)
+    sizes = ", ".join(str(min(BITS[parameter.type] // 8, 4)) for parameter in source.parameters)
     macros = f"#define RTGO_ROWS {', '.join(arguments)}\n#define RTGO_SIZES {sizes}"
-    return "\n".join([prelude, source.text, macros, handler])
+    return "\n".join([interface.replace("#pragma once", ""), prelude, source.text, macros, handler])
 
 
 def _register(text: str, instruction_set: str) -> str:
     """The name under which XLA finds the kernel."""
     command = [*_compiler(), *OPTIONS, *_INSTRUCTIONS[instruction_set], "-shared", "-fPIC"]
     program = os.stat(command[0])
-    key = cache.key_of(
-        text, command, program.st_size, program.st_mtime, jaxlib.__version__, cache.processor()
-    )
+    key = cache.key_of(text, command, program.st_size, program.st_mtime, cache.processor())
     with _lock:
         if key not in _loaded:
             library = _load(cache.load("cpu", key) or _compile(key, command, text))
             host = native.library(instruction_set)
-            library.rtgo_connect(
-                getattr(host, "rtgo_in_parallel", None), getattr(host, "rtgo_stop_flag", None)
-            )
+            library.rtgo_connect(host.rtgo_in_parallel, host.rtgo_stop_flag)
             jax.ffi.register_ffi_target(f"rtgo_{key}", jax.ffi.pycapsule(library.rtgo_agents), platform="cpu")
             _loaded[key] = library
     return f"rtgo_{key}"
@@ -104,7 +122,7 @@ def _compile(key: str, command: list[str], text: str) -> bytes:
     try:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "kernel.cc").write_text(text, encoding="utf-8")
-            arguments = [*command, "-isystem", jax.ffi.include_dir(), "kernel.cc", "-o", "kernel.so"]
+            arguments = [*command, "kernel.cc", "-o", "kernel.so"]
             done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, errors="replace")
             if done.returncode:
                 raise UnsupportedError(f"{command[0]} failed: {done.stderr.strip()[:500]}")

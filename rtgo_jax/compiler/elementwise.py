@@ -11,7 +11,20 @@ from rtgo_jax.compiler.program import Step
 from rtgo_jax.compiler.scalars import BITS, Scalar, constant
 
 _LIBRARY = [
-    *("sqrt", "cbrt", "floor", "ceil", "exp2", "log2", "expm1", "log1p", "erf", "erfc", "lgamma", "nextafter"),
+    *(
+        "sqrt",
+        "cbrt",
+        "floor",
+        "ceil",
+        "exp2",
+        "log2",
+        "expm1",
+        "log1p",
+        "erf",
+        "erfc",
+        "lgamma",
+        "nextafter",
+    ),
     *(
         "sin",
         "cos",

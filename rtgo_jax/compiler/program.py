@@ -16,7 +16,7 @@ from jax.extend.core import Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from rtgo_jax.compiler.expansions import EXPANSIONS
-from rtgo_jax.compiler.scalars import type_of
+from rtgo_jax.compiler.scalars import CallsKernelsError, type_of
 
 _CALLS = {
     *("jit", "closed_call", "core_call", "eval_jaxpr", "remat2", "checkpoint"),
@@ -157,6 +157,8 @@ def _inline(jaxpr: Any, constants: Sequence[Any], inputs: Sequence[Value], steps
 
 def _add_step(equation: Any, operands: list[Value], steps: list[Step]) -> list[Value]:
     """Long work that is the same for all agents is left to XLA, which does it once."""
+    if equation.primitive.name in ("ffi_call", "cuda_launch"):
+        raise CallsKernelsError
     step = Step(equation.primitive.name, operands, [], equation.params, [])
     step.outputs = [_value(variable.aval) for variable in equation.outvars]
     if all(value.outside for value in operands) and step.name not in _STAYING and not equation.effects:
@@ -180,7 +182,10 @@ def _bodies(step: Step) -> list[tuple[Any, list[Value]]]:
             return [(params["jaxpr"], step.inputs[: loop_counts(step)[0]])]
         case "while":
             middle, end = params["cond_nconsts"], loop_counts(step)[0]
-            return [(params["cond_jaxpr"], step.inputs[:middle]), (params["body_jaxpr"], step.inputs[middle:end])]
+            return [
+                (params["cond_jaxpr"], step.inputs[:middle]),
+                (params["body_jaxpr"], step.inputs[middle:end]),
+            ]
     return [(params["jaxpr"], [])] if step.name == "reduce" else []
 
 

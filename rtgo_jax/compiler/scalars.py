@@ -23,6 +23,10 @@ class UnsupportedError(Exception):
     """No kernel can be made. The message names the cause."""
 
 
+class CallsKernelsError(UnsupportedError):
+    """The function calls kernels, which a kernel cannot do."""
+
+
 def type_of(dtype: Any) -> str:
     """The name of a type in the generated text. A random key is its two words, the first on top."""
     if not isinstance(dtype, np.dtype) and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):

@@ -53,12 +53,15 @@ class Operator:
     name: ClassVar[str]
     kind: ClassVar[str | None] = None  # of the problem that it is for; None suits all
     kernels: ClassVar[Kernels | None] = None
+    is_for_one_agent: ClassVar[bool] = False  # it defines `apply_one`, from which a kernel can be generated
+    can_be_cut: ClassVar[bool] = True  # JAX then runs that on a clock
     takes_parents: ClassVar[bool] = False  # after SBX, `apply` also gets the base and the social ideas
     shapes: ClassVar[tuple[str, ...]] = ()  # fields that shape the program, unless its kernels are generic
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
-        if "apply" in vars(cls):  # what a parent says of its own definition does not hold for a new one
+        if {"apply", "apply_one"} & set(vars(cls)):  # what a parent says of its definition no longer holds
+            cls.is_for_one_agent = "apply_one" in vars(cls)
             cls.kernels = vars(cls).get("kernels")
             cls.takes_parents = vars(cls).get("takes_parents", False)
 
@@ -111,9 +114,13 @@ class Operator:
         traced, others = fixed
         return object.__new__(cls)._with(**dict(zip(traced, leaves, strict=True)), **dict(others))
 
-    def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array) -> jax.Array:
+    def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array, *parents: jax.Array) -> jax.Array:
         """The definition of a local search or a start, from keys ``[N]`` and ideas ``[N, n]`` to ideas."""
-        raise NotImplementedError(f"{type(self).__name__} must define apply")
+        return jax.vmap(functools.partial(self.apply_one, tensors))(keys, ideas, *parents)
+
+    def apply_one(self, tensors: Any, key: jax.Array, idea: jax.Array, *parents: jax.Array) -> jax.Array:
+        """The definition for one agent, in place of `apply`. See core/one_agent.py for what it may ask."""
+        raise NotImplementedError(f"{type(self).__name__} must define apply or apply_one")
 
     def filled(self, **defaults: Any) -> Self:
         """This operator with `defaults` for the settings that are still open."""

@@ -1,111 +1,99 @@
-"""Algorithms 2 and 3 for a user's cost function, which is evaluated whole for n neighbours at a time.
+"""Algorithms 2 and 3 for one agent and a user's cost function, which is evaluated whole.
 
 The random choices are those of the built-in problems, so the same objective gives the same run.
 """
 
 from __future__ import annotations
 
-import functools
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rtgo_jax.backends.timed import Stoppable
-from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
-from rtgo_jax.core.hashing import first_true, fork, places, random_order
+from rtgo_jax.core.hashing import below, first_true, fork, places, random_order
+from rtgo_jax.core.one_agent import in_kernel, should_stop
 from rtgo_jax.custom.tensors import CustomTensors
-from rtgo_jax.flowshop.insertion import best_insert
-from rtgo_jax.qap.exchange import two_sweeps
 from rtgo_jax.table.roles import LocalSearch
 
+State = tuple[Array, ...]
 
-class Insertion(Stoppable, LocalSearch):
+
+class Insertion(LocalSearch):
     """The flowshop's `Insertion`, for any cost function. It suits sequences."""
 
     name = "insertion"
     kind = "custom"
 
-    def apply_until(
-        self, timer: Timer, tensors: CustomTensors, keys: Array, ideas: Array
-    ) -> tuple[Array, Timer]:
-        return _insert(timer, tensors, keys, ideas)
+    def apply_one(self, tensors: CustomTensors, key: Array, idea: Array, *parents: Array) -> Array:
+        n = tensors.length
+
+        def one_pass(state: State) -> State:
+            order, before, number, _ = state
+            items, ties = random_order(fork(key, 2 * number), n, n), fork(key, 2 * number + 1)
+
+            def move(now: State) -> State:
+                order, _, step = now
+                return *_best_insert(tensors, order, items[step], fork(ties, step)), step + 1
+
+            start: State = order, before, jnp.int32(0)
+            order, after, _ = lax.while_loop(lambda now: (now[2] < n) & ~should_stop(now[2]), move, start)
+            return order, after, number + 1, scores.less(after, before)
+
+        start: State = idea, tensors.scores(idea[None])[0], jnp.int32(0), jnp.bool_(True)
+        return lax.while_loop(lambda state: state[3], one_pass, start)[0]
 
 
-class Exchange(Stoppable, LocalSearch):
+def _best_insert(tensors: CustomTensors, order: Array, item: Array, bits: Array) -> tuple[Array, Array]:
+    """Move an item to one of its best places, at random. Gives the order and its score."""
+    place, source = places(len(order)), first_true(order == item)
+    rest = jnp.where(place < source, order, jnp.roll(order, -1))
+    later = jnp.roll(rest, 1)
+
+    def inserted(target: Array) -> Array:
+        return jnp.where(place < target, rest, jnp.where(place == target, item, later))
+
+    def score(target: Array) -> Array:
+        """Once time is up, a kernel scores only the order as it is."""
+        is_due = (target == source) | ~should_stop()
+        return lax.cond(is_due, lambda: tensors.scores(inserted(target)[None])[0], lambda: scores.WORST)
+
+    found = lax.map(score, place) if in_kernel() else tensors.scores(jax.vmap(inserted)(place))
+    best = scores.lowest(found)[1]
+    seen = jnp.cumsum((found == best[None]).all(axis=1), dtype=jnp.int32)
+    return inserted(first_true(seen > below(bits, seen[-1]))), best
+
+
+class Exchange(LocalSearch):
     """The QAP's `Exchange`, for any cost function. It suits assignments."""
 
     name = "exchange"
     kind = "custom"
 
-    def apply_until(
-        self, timer: Timer, tensors: CustomTensors, keys: Array, ideas: Array
-    ) -> tuple[Array, Timer]:
-        return _exchange(timer, tensors, keys, ideas)
+    def apply_one(self, tensors: CustomTensors, key: Array, idea: Array, *parents: Array) -> Array:
+        n = tensors.length
+        lanes = places(1 if in_kernel() else n)
+
+        def sweep(number: Array, before: State) -> State:
+            rows, columns = (random_order(fork(key, 2 * number + side), n, n) for side in (0, 1))
+
+            def advance(state: State) -> State:
+                """Try the row's next swaps, as many as there are lanes, and make the first that gains."""
+                order, score, row, column = state
+                i, partners = rows[row], columns[jnp.minimum(column + lanes, n - 1)]
+                swapped = jax.vmap(lambda j: _swapped(order, i, j))(partners)
+                found = tensors.scores(swapped)
+                gains = scores.less(found, score) & (column + lanes < n) & (partners != i)
+                first = jnp.minimum(first_true(gains), len(lanes) - 1)
+                order = jnp.where(gains[first], swapped[first], order)
+                score, column = jnp.where(gains[first], found[first], score), column + first + 1
+                return order, score, row + (column >= n), jnp.where(column >= n, 0, column)
+
+            start = *before, jnp.int32(0), jnp.int32(0)
+            return lax.while_loop(lambda state: (state[2] < n) & ~should_stop(state[3]), advance, start)[:2]
+
+        return lax.fori_loop(jnp.int32(0), jnp.int32(2), sweep, (idea, tensors.scores(idea[None])[0]))[0]
 
 
-class _Passes(NamedTuple):
-    """The insertion search between two passes."""
-
-    orders: Array  # [n, N]
-    scores: Array  # [N, 2]
-    improving: Array  # [N]
-    number: Array
-    timer: Timer
-
-
-def _insert(timer: Timer, tensors: CustomTensors, keys: Array, ideas: Array) -> tuple[Array, Timer]:
-    n = tensors.length
-    place, target = places(n)[None], places(n)[:, None]
-
-    def best_places(rest: Array, job: Array) -> tuple[Array, Array]:
-        source = jnp.where(place == target, n - 1, place - (place > target))
-        found = tensors.scores(jnp.append(rest, job)[source])
-        _, best = scores.lowest(found)
-        return (found == best[None]).all(axis=1), best
-
-    def one_pass(state: _Passes) -> _Passes:
-        jobs = jax.vmap(random_order, (0, None, None), 1)(fork(keys, 2 * state.number), n, n)
-        ties = fork(keys, 2 * state.number + 1)
-
-        def move(now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            orders, _, step = now
-            each = jax.vmap(best_places, (1, 0), (1, 0))
-            return *best_insert(each, fork(ties, step), orders, jobs[step]), step + 1
-
-        start = state.orders, state.scores, jnp.int32(0)
-        (orders, after, _), timer = state.timer.repeat(lambda now: now[2] < n, move, start)
-        orders = jnp.where(state.improving[None], orders, state.orders)
-        improving = state.improving & scores.less(after, state.scores)
-        return _Passes(orders, after, improving, state.number + 1, timer)
-
-    start = _Passes(ideas.T, tensors.scores(ideas), jnp.ones(len(ideas), bool), jnp.int32(0), timer)
-    end = lax.while_loop(lambda state: state.improving.any() & ~state.timer.expired, one_pass, start)
-    return end.orders.T, end.timer
-
-
-def _exchange(timer: Timer, tensors: CustomTensors, keys: Array, ideas: Array) -> tuple[Array, Timer]:
-    n = tensors.length
-    index = places(n)
-
-    def advance(rows: Array, columns: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        """One agent makes the next swap that gains in its row, or goes on to the next row."""
-        x, row, passed = state
-        i, j = rows[jnp.minimum(row, n - 1)], columns[:, None]
-        swapped = x[jnp.where(index[None] == i, j, jnp.where(index[None] == j, i, index[None]))]
-        found = tensors.scores(swapped)
-        now = found[first_true(columns == i)]  # a swap with itself
-        turn = first_true(scores.less(found, now) & (index > passed))
-        hit = (turn < n) & (row < n)
-        return jnp.where(hit, swapped[turn % n], x), row + ~hit, jnp.where(hit, turn, -1)
-
-    def sweep(agents: tuple[Array, Timer], rows: Array, columns: Array) -> tuple[Array, Timer]:
-        ideas, timer = agents
-        step = functools.partial(jax.vmap(advance), rows, columns)
-        start = ideas, jnp.zeros(len(ideas), jnp.int32), jnp.full(len(ideas), -1, jnp.int32)
-        end, timer = timer.repeat(lambda state: (state[1] < n).any(), step, start)
-        return end[0], timer
-
-    return two_sweeps(sweep, n, n, keys, (ideas, timer))
+def _swapped(order: Array, i: Array, j: Array) -> Array:
+    place = places(len(order))
+    return jnp.where(place == i, order[j], jnp.where(place == j, order[i], order))

@@ -36,7 +36,7 @@ _INFINITE = {
 
 
 class Custom(Problem):
-    """Minimise a cost function of your own. It runs on the JAX back end.
+    """Minimise a cost function of your own. It is compiled to a kernel, with the search.
 
     The search runs in the precision that JAX has now. Reported costs are evaluated in 64 bits.
 

@@ -71,6 +71,8 @@ class CustomTensors(Tensors):
     def values(self, function: Traced, rows: Array) -> list[Array]:
         """Each objective ``[N]`` that one of the two functions gives."""
         data = self.data()
+        if len(rows) == 1:  # vmap would take both ways of each branch
+            return [value[None] for value in jax.tree.leaves(function(rows[0].astype(jnp.int32), data))]
         return jax.tree.leaves(jax.vmap(lambda row: function(row.astype(jnp.int32), data))(rows))
 
     def scores(self, ideas: Array) -> Array:

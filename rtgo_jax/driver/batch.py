@@ -14,7 +14,6 @@ import numpy as np
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import CUT
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.backends.selection import device_for
 from rtgo_jax.backends.timed import with_clock
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.inputs import Array
@@ -28,6 +27,7 @@ from rtgo_jax.driver.programs import Chunk, Layout, Tree
 from rtgo_jax.driver.run import Run
 from rtgo_jax.table import memory
 from rtgo_jax.table.group import Group
+from rtgo_jax.table.selection import device_for
 from rtgo_jax.table.start import Parameters
 
 

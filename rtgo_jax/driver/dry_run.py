@@ -18,6 +18,7 @@ from rtgo_jax.table.group import Group
 from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.plan import Planner
 from rtgo_jax.table.roles import RandomStart
+from rtgo_jax.table.selection import for_problem
 from rtgo_jax.table.state import make_state
 from rtgo_jax.table.stepping import step
 
@@ -30,7 +31,7 @@ class DryRun:
     ) -> None:
         self.card = cards.named(card)
         self.problem = problem
-        self.plan = Planner(method, agents).plan(problem, Cuda(card=self.card))
+        self.plan = Planner(method, agents).plan(problem, for_problem(Cuda(card=self.card), problem))
         if isinstance(self.plan.method.start, HostStart):  # the card runs nothing for it
             self.plan = self.plan._replace(method=dataclasses.replace(self.plan.method, start=RandomStart()))
         devices = tuple(cards.absent_devices(self.card))

@@ -16,12 +16,12 @@ import jax
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.backends.selection import BACKENDS
 from rtgo_jax.backends.speed import Speed, measured
 from rtgo_jax.core.budget import Budget
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.table.plan import Planner
+from rtgo_jax.table.selection import BACKENDS
 
 
 @dataclasses.dataclass

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import collections
 
+from rtgo_jax.backends.backend import Backend
 from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.cuda.backend import Cuda
-from rtgo_jax.backends.selection import cuda_backend
 from rtgo_jax.core.choice import SEATS
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.run import Run
@@ -29,15 +29,15 @@ def place(runs: list[Run], options: Options) -> None:
 
 def _place_family(runs: list[Run], options: Options, runs_in_call: int) -> None:
     first, device = runs[0], options.local_device
-    backend: Cuda | None
+    backend: Backend | None
     if options.backend == "cuda":
-        backend = cuda_backend(device)
+        backend = first.plan.method.backend
     else:
         cores = options.threads or 1
         backend = placement.gpu_for(
             first.problem, first.plan, device, len(runs), cores, options.chose_devices
         )
-    if backend is None:
+    if not isinstance(backend, Cuda):
         return
     plans = _plans_on(backend, runs, options, runs_in_call)
     if options.backend == "cuda" or selfcheck.passes(first.problem, plans[0], backend, device):

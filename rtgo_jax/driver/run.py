@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from rtgo_jax.backends.backend import DONE
-from rtgo_jax.backends.selection import choose_backend
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem
@@ -20,6 +19,7 @@ from rtgo_jax.driver.stored_method import Signatures
 from rtgo_jax.table.group import Group
 from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.plan import Plan, warm_start
+from rtgo_jax.table.selection import choose_backend
 from rtgo_jax.table.start import gather_on_host, seat
 from rtgo_jax.table.state import make_state
 

@@ -1,6 +1,6 @@
 """New ideas from any mix of built-in operators and the user's own, on any number of devices.
 
-Whatever the back end serves stays on it. The rest runs as JAX code between its calls.
+Whatever the back end serves stays on it. The rest runs between its calls, generated or as JAX code.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ from jax import Array
 
 from rtgo_jax.backends import sharding
 from rtgo_jax.backends.backend import COMBINE, DONE, Backend, Combination, Ideas, Request, Rows
-from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Searchable
 from rtgo_jax.table.host_start import HostStart
@@ -18,6 +17,7 @@ from rtgo_jax.table.method import Method
 from rtgo_jax.table.own import Own
 from rtgo_jax.table.roles import NoSearch
 from rtgo_jax.table.sbx import NO_SBX
+from rtgo_jax.table.selection import runner_for
 
 
 def combine_and_improve(problem: Searchable, method: Method, request: Request, rows: Rows) -> Ideas:
@@ -40,11 +40,10 @@ def first_ideas(
     """Replace random permutations ``[N, n]`` with those of the method's start. Also gives the status."""
     start, backend = method.start, method.backend
     if isinstance(start, Own):
-        return start.for_each(problem, backend.tile, request.active, keys)
+        return start.for_each(problem, backend, request, keys)
     if isinstance(start, HostStart):
         return start.traced_ideas(problem.tensors, request.active, keys, ideas), jnp.int32(DONE)
-    runner = backend if backend.serves(start) else Pure()
-    ideas, status = runner.first_ideas(problem, start, request, keys, ideas)
+    ideas, status = runner_for(backend, start).first_ideas(problem, start, request, keys, ideas)
     return ideas, sharding.worst(status, backend.shards)
 
 
@@ -75,16 +74,15 @@ def _on_one_device(
     keys, base, social = rows
     status = jnp.int32(DONE)
     if isinstance(sbx, Own):
-        children, status = sbx.for_each(problem, backend.tile, request.active, keys, base, social)
+        children, status = sbx.for_each(problem, backend, request, keys, base, social)
         base = jnp.where(request.perturbation == COMBINE, children, base)
         sbx, request = NO_SBX, request._replace(perturbation=jnp.maximum(request.perturbation, 0))
     if isinstance(search, Own) or not backend.serves(search):
         base, _, combined = backend.new_ideas(problem, sbx, NoSearch(), request, (keys, base, social))
         sbx, request, status = NO_SBX, request._replace(perturbation=0), jnp.maximum(status, combined)
     if isinstance(search, Own):
-        base, improved = search.for_each(problem, backend.tile, request.active, keys, base)
+        base, improved = search.for_each(problem, backend, request, keys, base)
         search, status = NoSearch(), jnp.maximum(status, improved)
         request = _never_cut(request)  # work that is done gets its score
-    runner = backend if backend.serves(search) else Pure(tile=backend.tile)
-    new = runner.new_ideas(problem, sbx, search, request, (keys, base, social))
+    new = runner_for(backend, search).new_ideas(problem, sbx, search, request, (keys, base, social))
     return new._replace(status=jnp.maximum(status, new.status))

@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rtgo_jax.backends.pure import in_tiles
+from rtgo_jax.backends.backend import Backend, Request
+from rtgo_jax.compiler import for_agents
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.permutations import traced_rows
@@ -55,20 +56,21 @@ class Own(Operator):
         return jnp.where(valid, result, places(len(result))), status_if(~valid, self.role)
 
     def for_each(
-        self, problem: Searchable, tile: int, active: Array | int, keys: Array, *ideas: Array
+        self, problem: Searchable, backend: Backend, request: Request, keys: Array, *ideas: Array
     ) -> tuple[Array, Array]:
-        """The first `active` agents' new ideas ``[N, n]``, and the status."""
+        """The active agents' new ideas ``[N, n]``, and the status."""
         assert isinstance(problem, Problem)
+        identity = places(problem.tensors.length)
 
-        def one(word: Array, *own: Array) -> tuple[Array, Array]:
-            arguments = [problem] * (self.role != "sbx") + [problem.reduction.expand(idea) for idea in own]
-            result, status = self.call(word, *arguments)
+        def one(_: object, row: tuple[Array, ...]) -> tuple[Array, Array]:
+            word, *own = row
+            permutations = [problem.reduction.expand(jnp.clip(idea, 0, len(idea) - 1)) for idea in own]
+            result, status = self.call(word, *[problem] * (self.role != "sbx"), *permutations)
             return problem.reduction.mend(result), status
 
-        shape = len(keys), problem.tensors.length
-        results = jnp.broadcast_to(places(shape[1]), shape), jnp.zeros(len(keys), jnp.int32)
-        found, statuses = in_tiles(jax.vmap(one), tile, active, (keys, *ideas), results)
-        return found, statuses.max()
+        options: dict[str, Any] = {"control": request.control, "target": backend.target, "tile": backend.tile}
+        found, statuses = for_agents(one, (), (keys, *ideas), active=request.active, **options)
+        return jnp.where(places(len(keys))[:, None] < request.active, found, identity[None]), statuses.max()
 
 
 def own_operator(role: str, function: Callable[..., Any], problem: Problem, agents: int) -> Own:

@@ -22,6 +22,7 @@ from rtgo_jax.table import selfcheck
 from rtgo_jax.table.plan import Plan
 from rtgo_jax.table.roles import NoSearch
 from rtgo_jax.table.sbx import NO_SBX
+from rtgo_jax.table.selection import for_problem
 
 _MOST_AGENTS = 2**16
 _STEP_SECONDS = 1e-10  # about the least that a core takes for one step of a search, for each of its numbers
@@ -33,8 +34,6 @@ def gpu_for(problem: Problem, plan: Plan, device: Device, runs: int, cores: int,
 
     With `insist`, the user has chosen the device, and its speed is not weighed.
     """
-    if not problem.kernels:
-        return None
     try:
         card = cards.card_of(device)
     except CudaError as error:
@@ -42,7 +41,9 @@ def gpu_for(problem: Problem, plan: Plan, device: Device, runs: int, cores: int,
         return None
     if card is None:
         return None
-    backend = Cuda(card=card)
+    backend = for_problem(Cuda(card=card), problem)
+    if not isinstance(backend, Cuda):
+        return None
     if insist or not plan.method.backend.runs_on_threads:
         return backend
     return backend if _is_faster(problem, plan, backend, runs, cores) else None
@@ -63,9 +64,12 @@ def agents_to_fill(problem: Problem, search: Operator, backend: Cuda, runs: int)
 
 
 def _is_faster(problem: Problem, plan: Plan, backend: Cuda, runs: int, cores: int) -> bool:
-    """Whether a session should end sooner on the GPU. JAX code between launches would wait for the host."""
+    """Whether a session should end sooner on the GPU.
+
+    JAX code between launches would wait for the host, and a generated kernel has one thread for each agent.
+    """
     search = plan.method.local_search
-    if not plan.method.served or isinstance(search, NoSearch) or not problem.tensors.pays_on_gpu:
+    if not plan.method.served or isinstance(search, NoSearch) or backend.generates:
         return False
     searches = runs * plan.agents
     tensors: Any = problem.tensors

@@ -13,8 +13,6 @@ from jax import Array
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend, Request
-from rtgo_jax.backends.pure import Pure
-from rtgo_jax.backends.selection import choose_backend, running_on
 from rtgo_jax.core.hashing import fork, is_permutation, places, random_order
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
@@ -26,6 +24,7 @@ from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
 from rtgo_jax.table.faults import unless_changed
 from rtgo_jax.table.sbx import NO_SBX
+from rtgo_jax.table.selection import choose_backend, for_problem, runner_for, running_on
 
 _enclosing: contextvars.ContextVar[tuple[Backend, int]] = contextvars.ContextVar("enclosing")
 
@@ -54,10 +53,9 @@ def _prepared(operator: Operator, problem: Problem, name: str) -> tuple[Operator
     """The arguments of a public call's program: three static ones, and then the settings."""
     check_suits(operator, check_one_problem(problem))
     backend, threads = _enclosing.get((None, None))
-    if backend is None or name != "auto" or not problem.kernels:
+    if backend is None or name != "auto":
         backend = choose_backend(name, problem, machine.default_device())
-    if not backend.serves(operator):
-        backend = Pure()
+    backend = runner_for(for_problem(backend, problem), operator)
     operator = operator.completed(problem.tensors)
     words = as_words(operator.settings().values())
     return operator.without_settings(backend.generic), backend, machine.thread_count(threads), words
@@ -103,13 +101,14 @@ class NoSearch(LocalSearch):
     """Leave a child as it is."""
 
     name = "none"
+    can_be_cut = False
     has_kernels = True
 
     def kernels_beside(self, problem: ProblemKernels) -> Kernels:
         return problem.score
 
-    def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
-        return ideas
+    def apply_one(self, tensors: Any, key: Array, idea: Array, *parents: Array) -> Array:
+        return idea
 
 
 class RandomStart(Start):

@@ -13,7 +13,6 @@ from rtgo_jax.backends.cuda import launch
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.jax_settings import own_settings
 from rtgo_jax.core.kernels import ProblemKernels
@@ -23,6 +22,7 @@ from rtgo_jax.table.group import Group, session
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.plan import Plan, Planner
 from rtgo_jax.table.sbx import Sbx
+from rtgo_jax.table.selection import cpu_backend
 from rtgo_jax.table.start import Parameters, gather
 
 _AGENTS = 9
@@ -35,7 +35,7 @@ _distrusted: set[Device] = set()
 
 def passes(problem: Problem, plan: Plan, backend: Cuda, device: Device) -> bool:
     """Whether a plan's CUDA kernels compile, and are right on this device. The first failure warns."""
-    if device in _distrusted or not problem.kernels:
+    if device in _distrusted:
         return False
     seen = problem if plan.method.own else for_search(problem)
     shapes = jax.eval_shape(lambda *arguments: arguments, seen, plan.parameters(0))
@@ -60,7 +60,7 @@ def warn_once(device: Device, cause: BaseException) -> None:
 
 
 def _check(
-    kernels: ProblemKernels, plan: Plan, backend: Cuda, device: Device, shapes: tuple[Problem, Parameters]
+    kernels: ProblemKernels | None, plan: Plan, backend: Cuda, device: Device, shapes: tuple[Problem, Parameters]
 ) -> None:
     method = plan.method
     search, start = (
@@ -69,7 +69,8 @@ def _check(
     )
     sbx = str(method.sbx) if isinstance(method.sbx, Sbx) else None
     with own_settings():
-        _compare(kernels, backend, device, sbx, search, start)
+        if kernels:  # a cost function has no small sample
+            _compare(kernels, backend, device, sbx, search, start)
         # The kernels are compiled for the sizes, so this problem's are not those of the sample.
         program = functools.partial(_first_sessions, method.without_settings(), plan.seats)
         launch.compile_all(backend.card, program, *shapes)

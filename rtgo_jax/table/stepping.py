@@ -14,7 +14,6 @@ from jax.typing import ArrayLike
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Request
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.backends.selection import choose_backend, device_for, running_on
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.permutations import is_traced, traced_permutations
@@ -28,6 +27,7 @@ from rtgo_jax.table.ideas import scored
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.plan import Part, Plan, Planner, warm_start
 from rtgo_jax.table.renewal import Renewal
+from rtgo_jax.table.selection import choose_backend, device_for, running_on
 from rtgo_jax.table.start import Parameters, gather
 from rtgo_jax.table.state import State, make_state
 

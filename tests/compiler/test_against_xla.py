@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import random_programs
 from jax import lax
+from simulator import needs_simulator, simulated_gpu
 
 from rtgo_jax import compiler
-from simulator import needs_simulator, simulated_gpu
 
 TARGETS = ["cpu", pytest.param("cuda", marks=needs_simulator)]
 

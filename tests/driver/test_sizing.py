@@ -5,13 +5,13 @@ import support
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends import cgroups, speed
-from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.backends.speed import Speed
 from rtgo_jax.core.budget import Budget
 from rtgo_jax.driver import options as options_module
 from rtgo_jax.driver.sizing import plan_for_budget
 from rtgo_jax.driver.solving import checked_options
 from rtgo_jax.table.plan import Planner
+from rtgo_jax.table.selection import cpu_backend
 
 pytestmark = support.needs_native
 

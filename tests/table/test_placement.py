@@ -12,9 +12,9 @@ from jax import lax
 from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
-from rtgo_jax.backends import machine, selection
+from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda import cards, compiler
-from rtgo_jax.table import placement, selfcheck
+from rtgo_jax.table import placement, selection, selfcheck
 from rtgo_jax.table.plan import Planner
 
 pytestmark = [needs_simulator, support.needs_native]

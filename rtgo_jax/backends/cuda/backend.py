@@ -34,6 +34,7 @@ class Cuda(Backend):
     """Runs the CUDA kernels, each a whole local search or start in one launch."""
 
     name = "cuda"
+    target = "cuda"
     runs_on_card = True
 
     card: Card

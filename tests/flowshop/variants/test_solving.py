@@ -12,12 +12,12 @@ from support import CUDA, needs_native
 
 import rtgo_jax as rtgo
 from rtgo_jax import FlowShop, InputError
-from rtgo_jax.backends.selection import cpu_backend
 from rtgo_jax.core.choice import Given
 from rtgo_jax.flowshop import Annealing, Beam, Forward, Segments, Tabu
 from rtgo_jax.flowshop.variants.bounds import horizon
 from rtgo_jax.table import placement, selfcheck
 from rtgo_jax.table.plan import Planner
+from rtgo_jax.table.selection import cpu_backend
 
 ALL = {"objective": "tardiness", "waiting": "blocking", "zero": "skip", "setups": "each", "release": True}
 SMALL = {"effort": 1e-4, "agents": 5, "sessions": 3}

@@ -1,4 +1,4 @@
-"""Choose a back end by its name. Whether "auto" then moves to a GPU is in ``table/placement.py``."""
+"""Choose a back end by its name. Whether "auto" then moves to a GPU is in ``placement.py``."""
 
 from __future__ import annotations
 
@@ -7,14 +7,20 @@ import functools
 import warnings
 
 import jax
+import numpy as np
 
 from rtgo_jax.backends import machine, native
-from rtgo_jax.backends.backend import Backend
+from rtgo_jax.backends.backend import Backend, Target
 from rtgo_jax.backends.cuda import cards, wheels
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.machine import Device
 from rtgo_jax.backends.pure import Pure
-from rtgo_jax.core.problem import Searchable
+from rtgo_jax.compiler.agents import can_compile
+from rtgo_jax.compiler.backends import generated
+from rtgo_jax.core.budget import compiling
+from rtgo_jax.core.operator import Operator
+from rtgo_jax.core.problem import Problem, Searchable, for_search
+from rtgo_jax.core.tensors import Structure, structure
 from rtgo_jax.errors import InputError, one_of
 
 BACKENDS = ("auto", "jax", "native", "cuda")
@@ -23,19 +29,44 @@ BACKENDS = ("auto", "jax", "native", "cuda")
 def choose_backend(name: str, problem: Searchable, device: Device) -> Backend:
     """The named back end. For "auto" that is the CPU kernels if they can run the problem, on any device."""
     one_of("backend", name, BACKENDS)
-    if name == "jax" or (name == "auto" and not problem.kernels):
+    if name == "jax":
         return Pure()
-    if not problem.kernels:
-        raise InputError(
-            f"a {type(problem).__name__} problem runs on the JAX back end only: use backend='jax' or 'auto'"
-        )
     if name == "cuda":
-        return cuda_backend(device)
+        return for_problem(cuda_backend(device), problem)
     if (fault := _native_fault()) and name == "native":
         raise InputError(f"the native back end is not available: {fault}")
     if fault and device.platform == "cpu" and not cards.is_card(device):
         _warn_once(fault)
-    return cpu_backend()
+    return for_problem(cpu_backend(), problem)
+
+
+def for_problem(backend: Backend, problem: Searchable) -> Backend:
+    """A back end, its twin that generates the kernels which the problem lacks, or JAX if that cannot."""
+    kernels = problem.kernels
+    if backend.target == "jax" or (kernels and (kernels.combine or backend.target == "cpu")):
+        return backend
+    seen = for_search(problem) if isinstance(problem, Problem) else problem
+    return generated(backend) if _can_generate(structure(seen), backend.target) else Pure()
+
+
+@functools.lru_cache(maxsize=256)
+def _can_generate(shapes: Structure, target: Target) -> bool:
+    problem = jax.tree.unflatten(shapes.tree, [jax.ShapeDtypeStruct(*leaf) for leaf in shapes.leaves])
+    ideas = jax.ShapeDtypeStruct((1, problem.tensors.length), np.int32)
+
+    def score(problem: Searchable, ideas: jax.Array) -> jax.Array:
+        with problem.tensors.arithmetic():
+            return problem.objective(ideas)
+
+    with compiling():
+        return can_compile(score, (problem, ideas), target)
+
+
+def runner_for(backend: Backend, operator: Operator) -> Backend:
+    """What runs an operator in a search on this back end."""
+    if backend.serves(operator):
+        return backend
+    return generated(backend) if operator.is_for_one_agent else Pure(tile=backend.tile)
 
 
 def cpu_backend() -> Backend:

@@ -1,0 +1,46 @@
+"""What a function for one agent may ask of whatever runs it: a generated kernel, or JAX under ``vmap``."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Runner(NamedTuple):
+    """The answers."""
+
+    should_stop: Callable[[ArrayLike], Array]
+    is_kernel: bool = False
+
+
+_WITHOUT_CLOCK = Runner(lambda _: jnp.zeros((), bool))
+_runner = contextvars.ContextVar("runner", default=_WITHOUT_CLOCK)
+
+
+@contextlib.contextmanager
+def run_by(runner: Runner) -> Iterator[None]:
+    """The context in which to trace such a function. It must not be jitted, as JAX would keep the answers."""
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
+
+
+def should_stop(after: ArrayLike = 0) -> Array:
+    """Whether a long loop should end now, and hand in what it has.
+
+    JAX reads the clock once the number `after` is known. So pass one that each step changes.
+    """
+    return _runner.get().should_stop(after)
+
+
+def in_kernel() -> bool:
+    """Whether loops and branches are cheap. JAX does better with many cases side by side."""
+    return _runner.get().is_kernel
