@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rtgo_jax.driver.progress import Progress
     from rtgo_jax.driver.result import Match, Result, Results, load_result
     from rtgo_jax.driver.solving import solve, solve_many
-    from rtgo_jax.errors import InputError, ReadWarning, RoundingWarning, WrongScoreError
+    from rtgo_jax.errors import InputError, NoKernelWarning, ReadWarning, RoundingWarning, WrongScoreError
     from rtgo_jax.files.loading import load
     from rtgo_jax.flowshop import FlowShop, Schedule
     from rtgo_jax.graphs.matching import match_graphs
@@ -33,6 +33,7 @@ __all__ = [
     "FlowShop",
     "InputError",
     "Match",
+    "NoKernelWarning",
     "Problem",
     "Progress",
     "ReadWarning",
@@ -71,7 +72,7 @@ _HOMES = {
     "driver.progress": ("Progress",),
     "driver.result": ("Match", "Result", "Results", "load_result"),
     "driver.solving": ("solve", "solve_many"),
-    "errors": ("InputError", "ReadWarning", "RoundingWarning", "WrongScoreError"),
+    "errors": ("InputError", "NoKernelWarning", "ReadWarning", "RoundingWarning", "WrongScoreError"),
     "files.loading": ("load",),
     "flowshop": ("FlowShop", "Schedule"),
     "graphs.matching": ("match_graphs",),

@@ -35,7 +35,7 @@ class _Generated(Backend):
                 0
             ]
             parents = parents_for(search, request, child, base, social)
-            idea = search.apply_one(problem.tensors, fork(key, 1), child, *parents)
+            idea = search.apply_one(problem.tensors, fork(key, 1), _in_range(child), *parents)
             return idea, problem.objective(idea[None])[0]
 
         def one(_: object, row: tuple[Array, ...]) -> tuple[Array, Array, Array]:

@@ -149,7 +149,7 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
 
     mix = _Mix(jnp.zeros(count, jnp.float32), jnp.zeros(count, jnp.float32))
     start = zero, Walker.at(terrain, idea), mix, _Gauge(jnp.zeros(_PROBES, jnp.int32), zero, zero)
-    return lax.while_loop(lambda state: (state[0] < steps) & ~should_stop(), block, start)[1]
+    return lax.while_loop(lambda state: (state[0] < steps) & ~should_stop(state[0]), block, start)[1]
 
 
 def _step(

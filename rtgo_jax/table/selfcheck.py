@@ -60,7 +60,11 @@ def warn_once(device: Device, cause: BaseException) -> None:
 
 
 def _check(
-    kernels: ProblemKernels | None, plan: Plan, backend: Cuda, device: Device, shapes: tuple[Problem, Parameters]
+    kernels: ProblemKernels | None,
+    plan: Plan,
+    backend: Cuda,
+    device: Device,
+    shapes: tuple[Problem, Parameters],
 ) -> None:
     method = plan.method
     search, start = (

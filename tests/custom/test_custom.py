@@ -69,7 +69,6 @@ def test_an_overflow_in_the_cost_function_is_reported():
         (lambda: rtgo.Custom(lambda p, _: int(p[0]), 3), "cannot be traced"),
         (lambda: rtgo.Custom(lambda p, d: d[0], 3, np.array([2**40])), "int32 cannot hold"),
         (lambda: rtgo.Custom(lambda p, _: p[0], 3, moves="swap"), "moves must be"),
-        (lambda: rtgo.solve(rtgo.Custom(lambda p, _: p[0], 3), backend="native"), "JAX back end only"),
         (lambda: rtgo.solve(rtgo.Custom(lambda p, _: p[0] * jnp.nan, 3), sessions=0), "NaN"),
     ],
 )
@@ -123,6 +122,7 @@ def through_a_callback(weights):
     return lambda p, _: jax.pure_callback(on_host, result, p, vmap_method="expand_dims")
 
 
+@pytest.mark.filterwarnings("ignore::rtgo_jax.NoKernelWarning")
 @pytest.mark.parametrize(
     "factory", [through_a_constant, through_an_inner_jit, through_a_loop, through_a_callback]
 )
@@ -162,6 +162,7 @@ def test_equal_functions_share_a_program():
     assert first == make()
 
 
+@pytest.mark.filterwarnings("ignore::rtgo_jax.NoKernelWarning")
 @pytest.mark.parametrize("dtype", [np.int32, np.float32])
 def test_a_function_that_changes_its_mind_is_found_out(dtype):
     shift = [0]

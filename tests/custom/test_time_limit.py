@@ -41,6 +41,7 @@ def test_the_callback_keeps_the_bits_of_a_batch_and_cuts_it_when_time_is_up(monk
     assert [(result.cut_short, result.sessions) for result in results] == [(True, 0)] * 2
 
 
+@pytest.mark.filterwarnings("ignore::rtgo_jax.NoKernelWarning")
 @pytest.mark.parametrize("stalls_in", ["start", "local_search"])
 def test_work_that_cannot_be_cut_is_not_awaited(stalls_in):
     may_end = threading.Event()
