@@ -25,6 +25,7 @@ from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.operator import as_words
 from rtgo_jax.core.problem import for_search
 from rtgo_jax.table.plan import named_operators
+from rtgo_jax.table.selection import for_problem
 
 INSTRUCTION_SETS = list(native.kernels().paths)
 needs_native = pytest.mark.skipif(not INSTRUCTION_SETS, reason="the kernels are not built")
@@ -134,7 +135,7 @@ def new_ideas(
 
     On "cuda", `cut_after` sets a deadline after so many warp instructions, which must come too soon.
     """
-    (keys, *parents), backend = agents, backend_named(backend)
+    (keys, *parents), backend = agents, for_problem(backend_named(backend), problem)
     seen = padded_problem(problem, backend, shape)
     parts = (
         rtgo.Sbx(sbx).completed(problem.tensors),
@@ -152,7 +153,7 @@ def new_ideas(
 
 def first_ideas(problem, backend, start, agents, shape=None, threads=2, cut_after=0, **settings):
     """A start's ideas, as lists."""
-    (keys, ideas, _), backend = agents, backend_named(backend)
+    (keys, ideas, _), backend = agents, for_problem(backend_named(backend), problem)
     seen, start = padded_problem(problem, backend, shape), operator_named(problem, "start", start, settings)
     request = Request(np.int32(len(keys)), np.int32(0), np.array([cut_after, threads], np.int32))
     blank, words = start.without_settings(backend.generic), as_words(start.settings().values())

@@ -8,6 +8,6 @@ RTGO_SOURCE
 // The words are the deadline, the CPU's threads and the active agents. Each block is a warp with its own space.
 RTGO_KERNEL agents(const i32* words, RTGO_PARAMETERS, Space* spaces) {
   if (!rtgo::enter(words, RTGO_NAMES, spaces)) return;
-  const i64 row = blockIdx.x * RTGO_BLOCK + threadIdx.x;
-  if (row < RTGO_AGENTS) agent(RTGO_ROWS, spaces[blockIdx.x], Stop{u32(words[0])}, row < words[2]);
+  RTGO_LOOP for (i64 row = blockIdx.x * RTGO_BLOCK + threadIdx.x; row < RTGO_AGENTS; row += gridDim.x * RTGO_BLOCK)
+    agent(RTGO_ROWS, spaces[blockIdx.x], Stop{u32(words[0])}, row < words[2]);
 }

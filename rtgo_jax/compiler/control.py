@@ -15,6 +15,8 @@ from rtgo_jax.compiler.program import Program, Step, Value, loop_counts
 from rtgo_jax.compiler.reductions import merged
 from rtgo_jax.compiler.scalars import LIMITS, Range, Scalar, constant, union
 
+_SHORT_LINES = 24
+
 
 def _origins(program: Program, value: Value) -> Iterator[tuple[int, int]]:
     """The inputs that a value is an update of, each after the number of steps between them."""
@@ -100,7 +102,8 @@ def _repeat(
         types = [buffer.type for buffer in buffers]
         ranges = list(map(_widened, ranges, found, types, [attempt] * len(types)))
     frame.writer.carried[step] = ranges
-    code.keep(head, scope)
+    is_short = len(scope.lines) <= _SHORT_LINES and not any("for (" in line for line in scope.lines)
+    code.keep(f"{'RTGO_CHAIN' if is_short and step.name == 'scan' else 'RTGO_LOOP'} {head}", scope)
     return views()
 
 
@@ -121,7 +124,7 @@ def _while(frame: Frame, step: Step, *operands: Array) -> list[Array]:
         code.assume(code.only(going), True)
         return frame.writer.run(advance, [*fixed[for_test:], *carried], sources(fixed))
 
-    return _repeat(frame, step, "RTGO_LOOP for (;;)", operands[constants:], operands[:constants], body)
+    return _repeat(frame, step, "for (;;)", operands[constants:], operands[:constants], body)
 
 
 def _stride(body: Program, before: Value, after: Value) -> int | None:
@@ -173,7 +176,7 @@ def _scan(frame: Frame, step: Step, *operands: Array) -> list[Array]:
         ranges[:] = [code.fill(stack, row, code.mul(place, row.size)) for stack, row in pairs]
         return without_counters(results)
 
-    head = f"RTGO_LOOP for (i32 {name} = 0; {name} < {length}; ++{name})"
+    head = f"for (i32 {name} = 0; {name} < {length}; ++{name})"
     fixed = [*operands[:constants], *operands[constants + count :]]
     final = _repeat(frame, step, head, without_counters(initial), fixed, body)
     shapes = [value.shape for value in step.outputs[count:]]

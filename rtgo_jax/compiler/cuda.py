@@ -12,6 +12,7 @@ from rtgo_jax.backends.cuda.launch import Kernel, launch
 from rtgo_jax.compiler.source import Source
 
 _WARP = 32
+_MOST_BYTES = 2**30  # of workspace, beyond which a thread takes several agents in turn
 
 
 def run(
@@ -31,7 +32,7 @@ def run(
         "RTGO_NAMES": ", ".join(parameter.name for parameter in parameters),
         "RTGO_ROWS": ", ".join(rows),
     }
-    warps = -(-agents // _WARP)
+    warps = min(-(-agents // _WARP), 1 + _MOST_BYTES // (_WARP * (source.space + 1)))
     kernel = Kernel("generated/agents.cu", "agents", defines, grid=warps, block=_WARP)
     workspace = jax.ShapeDtypeStruct((warps, source.space // 4 + 1, _WARP), jnp.int32)
     results: list[Array] = launch(kernel, [*shapes, workspace], words, *operands)

@@ -10,13 +10,13 @@ class Kernels(NamedTuple):
     """The twins of one operator's JAX definition."""
 
     cpu: str  # its name in the library, which kernels/<problem>/kernels.cc gives it
-    cuda: Callable[..., Any]  # its launch; backends/cuda/backend.py has the contract
+    cuda: Callable[..., Any] | None = None  # its launch; backends/cuda/backend.py has the contract
 
 
 class ProblemKernels(NamedTuple):
     """What a problem's kernels do for every operator."""
 
     score: Kernels  # the objective, without a local search
-    combine: Callable[..., Any]  # the launch of SBX; the CPU's local searches combine by themselves
+    combine: Callable[..., Any] | None  # the launch of SBX, or None if all CUDA kernels are generated
     sample: Callable[..., Any]  # makes a small problem with the same kernels, to check them on a GPU
     sample_arguments: tuple[Hashable, ...] = ()

@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import contextvars
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
+
+State = TypeVar("State")
 
 
 class Runner(NamedTuple):
@@ -44,3 +46,12 @@ def should_stop(after: ArrayLike = 0) -> Array:
 def in_kernel() -> bool:
     """Whether loops and branches are cheap. JAX does better with many cases side by side."""
     return _runner.get().is_kernel
+
+
+def until_stopped(first: int, end: ArrayLike, step: Callable[[Array, State], State], state: State) -> State:
+    """``lax.fori_loop``, which ends early if it `should_stop`."""
+
+    def goes_on(loop: tuple[Array, State]) -> Array:
+        return (loop[0] < end) & ~should_stop(loop[0])
+
+    return lax.while_loop(goes_on, lambda loop: (loop[0] + 1, step(*loop)), (jnp.int32(first), state))[1]

@@ -70,11 +70,6 @@ class Tensors(abc.ABC):
         """The score of one idea, in NumPy. Only a problem with a start on the host needs it."""
         raise NotImplementedError(f"{type(self).__name__} has a start on the host, so it needs host_score")
 
-    @property
-    def pays_on_gpu(self) -> bool:
-        """Whether the CUDA kernels do as little work as the CPU's, so that ``auto`` may prefer them."""
-        return True
-
     def cpu_tile(self) -> int:
         """The agents that a CPU should take at once: as many as stay in its cache."""
         return max(4, min(64, 2**21 // self.working_bytes()))

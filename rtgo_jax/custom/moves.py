@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import below, first_true, fork, places, random_order
-from rtgo_jax.core.one_agent import in_kernel, should_stop
+from rtgo_jax.core.one_agent import in_kernel, should_stop, until_stopped
 from rtgo_jax.custom.tensors import CustomTensors
 from rtgo_jax.table.roles import LocalSearch
 
@@ -31,12 +31,10 @@ class Insertion(LocalSearch):
             order, before, number, _ = state
             items, ties = random_order(fork(key, 2 * number), n, n), fork(key, 2 * number + 1)
 
-            def move(now: State) -> State:
-                order, _, step = now
-                return *_best_insert(tensors, order, items[step], fork(ties, step)), step + 1
+            def move(step: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+                return _best_insert(tensors, now[0], items[step], fork(ties, step))
 
-            start: State = order, before, jnp.int32(0)
-            order, after, _ = lax.while_loop(lambda now: (now[2] < n) & ~should_stop(now[2]), move, start)
+            order, after = until_stopped(0, n, move, (order, before))
             return order, after, number + 1, scores.less(after, before)
 
         start: State = idea, tensors.scores(idea[None])[0], jnp.int32(0), jnp.bool_(True)

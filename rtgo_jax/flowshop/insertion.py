@@ -15,7 +15,6 @@ from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.flowshop.cuda import insertion as cuda
 from rtgo_jax.flowshop.objective import makespans, spans_by_diagonal, spans_by_machine
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import cuda as variant_cuda
 from rtgo_jax.flowshop.variants import moves
 from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.roles import LocalSearch
@@ -31,11 +30,16 @@ class Insertion(LocalSearch):
 
     name = "insertion"
     kind = "flowshop"
-    kernels = Kernels("flowshop/insertion", variant_cuda.or_plain(variant_cuda.insertion, cuda.run))
+    kernels = Kernels("flowshop/insertion", cuda.run)
+    can_be_cut = False
+
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
+        """For a variant. A plain flowshop's kernels are all written by hand."""
+        return moves.insertion_search(tensors, key, idea)
 
     def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
         if isinstance(tensors, VariantTensors):
-            return moves.insertion_search(tensors, keys, ideas)
+            return super().apply(tensors, keys, ideas)
         on_cpu = functools.partial(improve_with, spans_by_diagonal, min(len(ideas), _CPU_LANES))
         elsewhere = functools.partial(improve_with, spans_by_machine, len(ideas))
         return lax.platform_dependent(tensors, keys, ideas, cpu=on_cpu, default=elsewhere)

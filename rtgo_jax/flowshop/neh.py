@@ -11,7 +11,6 @@ from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.flowshop.cuda import neh as cuda
 from rtgo_jax.flowshop.objective import spans_by_machine
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import cuda as variant_cuda
 from rtgo_jax.flowshop.variants import moves
 from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.roles import Start
@@ -25,11 +24,16 @@ class Neh(Start):
 
     name = "neh"
     kind = "flowshop"
-    kernels = Kernels("flowshop/neh", variant_cuda.or_plain(variant_cuda.neh, cuda.run))
+    kernels = Kernels("flowshop/neh", cuda.run)
+    can_be_cut = False
+
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
+        """For a variant. A plain flowshop's kernels are all written by hand."""
+        return moves.neh(tensors, key, idea)
 
     def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
         if isinstance(tensors, VariantTensors):
-            return moves.neh(tensors, keys, ideas)
+            return super().apply(tensors, keys, ideas)
         return _build(tensors, keys, ideas)
 
 

@@ -38,7 +38,7 @@ from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.setups import Setups
 from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import bounds, cuda, packing, recurrence, samples, scaling, timetable
+from rtgo_jax.flowshop.variants import bounds, packing, recurrence, samples, scaling, timetable
 from rtgo_jax.flowshop.variants import defaults as variant_defaults
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.clock import clock_for
@@ -301,7 +301,7 @@ class FlowShop(Problem):
     def kernels(self) -> ProblemKernels:
         if isinstance(self.tensors, VariantTensors):
             like = self.tensors.rules, self.tensors.form
-            return ProblemKernels(Kernels("flowshop/none", cuda.none), cuda.combine, _variant_sample, like)
+            return ProblemKernels(Kernels("flowshop/none"), None, _variant_sample, like)
         return ProblemKernels(Kernels("flowshop/none", none.run), combine.run, FlowShop.sample)
 
     def paper_method(self) -> Choice:

@@ -57,13 +57,13 @@ class Cuda(Backend):
     ) -> Ideas:
         keys, base, social = rows
         assert problem.kernels
+        launch, combine = search.kernels_beside(problem.kernels).cuda, problem.kernels.combine
+        assert launch
+        assert combine
         children = base
         if not isinstance(request.perturbation, int) or request.perturbation != 0:
-            children = problem.kernels.combine(
-                Call(self.card, problem.tensors, sbx, request), keys, base, social
-            )
+            children = combine(Call(self.card, problem.tensors, sbx, request), keys, base, social)
         parents = (base, social) if search.takes_parents else ()
-        launch = search.kernels_beside(problem.kernels).cuda
         ideas, scores = launch(Call(self.card, problem.tensors, search, request), keys, children, *parents)
         return Ideas(ideas, scores, clock.status_after(request.control, scores))
 
@@ -71,5 +71,6 @@ class Cuda(Backend):
         self, problem: Searchable, start: Operator, request: Request, keys: Array, ideas: Array
     ) -> tuple[Array, Array]:
         assert start.kernels
+        assert start.kernels.cuda
         built = start.kernels.cuda(Call(self.card, problem.tensors, start, request), keys, ideas)
         return built, clock.status_after(request.control, built)

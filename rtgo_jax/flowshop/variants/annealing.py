@@ -5,17 +5,14 @@ from __future__ import annotations
 import dataclasses
 from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rtgo_jax.backends.timed import Stoppable
-from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, places
 from rtgo_jax.core.kernels import Kernels
+from rtgo_jax.core.one_agent import until_stopped
 from rtgo_jax.core.operator import count, share
 from rtgo_jax.flowshop.limits import MAX_JOBS
-from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.moves import best_move
 from rtgo_jax.flowshop.variants.recurrence import column, costs, shop_of
@@ -24,7 +21,7 @@ from rtgo_jax.table.roles import LocalSearch
 
 
 @dataclasses.dataclass(frozen=True)
-class Annealing(Stoppable, LocalSearch):
+class Annealing(LocalSearch):
     """For variants: move a random block of jobs to its best other place, unless that costs too much.
 
     It returns the best order that it has seen.
@@ -44,7 +41,7 @@ class Annealing(Stoppable, LocalSearch):
 
     name = "annealing"
     kind = "flowshop"
-    kernels = Kernels("flowshop/annealing", cuda.annealing)
+    kernels = Kernels("flowshop/annealing")
 
     steps: Any = count(0, MOST_STEPS)
     temperature: Any = share()
@@ -54,14 +51,12 @@ class Annealing(Stoppable, LocalSearch):
     def completed(self, tensors: Any) -> Self:
         return self.filled(steps=20 * tensors.length, temperature=0.1, block=2, reach=MAX_JOBS)
 
-    def apply_until(
-        self, timer: Timer, tensors: VariantTensors, keys: Array, ideas: Array
-    ) -> tuple[Array, Timer]:
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
         shop, n, heat = shop_of(tensors), tensors.length, column(tensors, Column.HEAT)[0]
         if n == 1:
-            return ideas, timer
+            return idea
 
-        def move(step: Array, key: Array, walk: _Walk) -> _Walk:
+        def move(step: Array, walk: _Walk) -> _Walk:
             bits, block = fork(key, step), jnp.minimum(1 + step % self.block, n - 1)
             source = below(fork(bits, 0), n - block + 1)
             distance = abs(places(n) - source)
@@ -72,14 +67,8 @@ class Annealing(Stoppable, LocalSearch):
             best = jnp.where(cost <= walk.lowest, order, walk.best)
             return _Walk(order, cost, best, jnp.minimum(cost, walk.lowest))
 
-        def move_all(state: tuple[Array, _Walk]) -> tuple[Array, _Walk]:
-            step, walks = state
-            return step + 1, jax.vmap(move, (None, 0, 0))(step, keys, walks)
-
-        first = costs(shop, ideas)
-        start = jnp.int32(0), _Walk(ideas, first, ideas, first)
-        (_, walks), timer = timer.repeat(lambda state: state[0] < self.steps, move_all, start)
-        return walks.best, timer
+        first = costs(shop, idea[None])[0]
+        return until_stopped(0, self.steps, move, _Walk(idea, first, idea, first)).best
 
 
 class _Walk(NamedTuple):

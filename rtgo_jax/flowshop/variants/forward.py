@@ -17,7 +17,6 @@ from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO, twin_slots
-from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.recurrence import (
     Front,
     add_job,
@@ -54,7 +53,7 @@ class Forward(Start):
 
     name = "forward"
     kind = "flowshop"
-    kernels = Kernels("flowshop/forward", cuda.forward)
+    kernels = Kernels("flowshop/forward")
     shapes = ("width", "scouts", "beams")
 
     width: Any = count(1, 2**23)

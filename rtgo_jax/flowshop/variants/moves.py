@@ -5,11 +5,11 @@ The twins of kernels/flowshop/variants/walks.h. Each is written for one agent, a
 
 from __future__ import annotations
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import below, first_true, fork, places, random_order
+from rtgo_jax.core.one_agent import until_stopped
 from rtgo_jax.flowshop.variants.recurrence import column, costs, shop_of
 from rtgo_jax.flowshop.variants.shop import Shop
 from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
@@ -36,38 +36,31 @@ def best_move(
     return orders[first_true(seen > below(bits, seen[-1]))], found.min()
 
 
-def insertion_search(tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
-    """Algorithm 2 for ideas ``[N, n]``."""
+def insertion_search(tensors: VariantTensors, key: Array, idea: Array) -> Array:
+    """Algorithm 2."""
     shop, n = shop_of(tensors), tensors.length
 
-    def improve(key: Array, idea: Array, cost: Array) -> Array:
-        def one_pass(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            order, before, passes, _ = state
-            jobs, ties = random_order(fork(key, 2 * passes), n, n), fork(key, 2 * passes + 1)
+    def one_pass(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        order, before, passes, _ = state
+        jobs, ties = random_order(fork(key, 2 * passes), n, n), fork(key, 2 * passes + 1)
 
-            def move(step: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-                source = first_true(now[0] == jobs[step])
-                return best_move(shop, now[0], source, 1, jnp.ones(n, bool), fork(ties, step))
+        def move(step: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            source = first_true(now[0] == jobs[step])
+            return best_move(shop, now[0], source, 1, jnp.ones(n, bool), fork(ties, step))
 
-            order, after = lax.fori_loop(jnp.int32(0), jnp.int32(n), move, (order, before))
-            return order, after, passes + 1, after < before
+        order, after = until_stopped(0, n, move, (order, before))
+        return order, after, passes + 1, after < before
 
-        start: tuple[Array, ...] = idea, cost, jnp.int32(0), jnp.bool_(True)
-        return lax.while_loop(lambda state: state[3], one_pass, start)[0]
-
-    return jax.vmap(improve)(keys, ideas, costs(shop, ideas))
+    start: tuple[Array, ...] = idea, costs(shop, idea[None])[0], jnp.int32(0), jnp.bool_(True)
+    return lax.while_loop(lambda state: state[3], one_pass, start)[0]
 
 
-def neh(tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
-    """Jobs of equal rank come in the order of each agent's random permutation in `ideas` ``[N, n]``."""
+def neh(tensors: VariantTensors, key: Array, idea: Array) -> Array:
+    """Jobs of equal rank come in the order of the agent's random permutation."""
     shop, n = shop_of(tensors), tensors.length
+
+    def insert(count: Array, order: Array) -> Array:
+        return best_move(shop, order, count, 1, places(n) <= count, fork(key, count), count + 1)[0]
+
     ranks = column(tensors, Column.RANK).astype(jnp.int32)
-
-    def build(key: Array, idea: Array) -> Array:
-        def insert(count: Array, order: Array) -> Array:
-            return best_move(shop, order, count, 1, places(n) <= count, fork(key, count), count + 1)[0]
-
-        order = lax.sort((ranks[idea], idea), num_keys=1, is_stable=True)[1]
-        return lax.fori_loop(jnp.int32(1), jnp.int32(n), insert, order)
-
-    return jax.vmap(build)(keys, ideas)
+    return until_stopped(1, n, insert, lax.sort((ranks[idea], idea), num_keys=1, is_stable=True)[1])

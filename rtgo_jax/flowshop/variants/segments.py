@@ -5,15 +5,14 @@ from __future__ import annotations
 import dataclasses
 from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, fork, inverse, places
 from rtgo_jax.core.kernels import Kernels
+from rtgo_jax.core.one_agent import until_stopped
 from rtgo_jax.core.operator import count, share
-from rtgo_jax.flowshop.variants import cuda
 from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.recurrence import column, shop_of
 from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
@@ -36,7 +35,8 @@ class Segments(LocalSearch):
 
     name = "segments"
     kind = "flowshop"
-    kernels = Kernels("flowshop/segments", cuda.segments)
+    kernels = Kernels("flowshop/segments")
+    can_be_cut = False
 
     steps: Any = count(0, MOST_STEPS)
     temperature: Any = share()
@@ -44,25 +44,21 @@ class Segments(LocalSearch):
     def completed(self, tensors: Any) -> Self:
         return self.filled(steps=100 * tensors.length, temperature=0.1)
 
-    def apply(self, tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
         n, heat = tensors.length, column(tensors, Column.HEAT)[0]
         lengths, neighbours = _cities(tensors)
 
-        def improve(key: Array, idea: Array) -> Array:
-            def turn(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-                tour, rise, best = state  # `rise` is over the best so far
-                allowed = allowance(fork(key, step), heat, self.temperature, step, self.steps)
-                tour = _from(tour, step % (n + 1))
-                moved, change = _best_swap(lengths, neighbours, tour, allowed)
-                taken = change <= allowed
-                tour, rise = jnp.where(taken, moved, tour), jnp.where(taken, rise + change, rise)
-                return tour, jnp.maximum(rise, 0), jnp.where(rise <= 0, tour, best)
+        def turn(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            tour, rise, best = state  # `rise` is over the best so far
+            allowed = allowance(fork(key, step), heat, self.temperature, step, self.steps)
+            tour = _from(tour, step % (n + 1))
+            moved, change = _best_swap(lengths, neighbours, tour, allowed)
+            taken = change <= allowed
+            tour, rise = jnp.where(taken, moved, tour), jnp.where(taken, rise + change, rise)
+            return tour, jnp.maximum(rise, 0), jnp.where(rise <= 0, tour, best)
 
-            tour = jnp.concatenate([jnp.full(1, n, jnp.int32), idea])
-            best = lax.fori_loop(jnp.int32(0), jnp.int32(self.steps), turn, (tour, 0 * heat, tour))[2]
-            return _from(best, n)[1:]
-
-        return jax.vmap(improve)(keys, ideas)
+        tour = jnp.concatenate([jnp.full(1, n, jnp.int32), idea])
+        return _from(until_stopped(0, self.steps, turn, (tour, 0 * heat, tour))[2], n)[1:]
 
 
 def _cities(tensors: VariantTensors) -> tuple[Array, Array]:

@@ -80,10 +80,6 @@ class VariantTensors(IntegerTensors):
     def size(self) -> int:
         return self.length
 
-    @property
-    def pays_on_gpu(self) -> bool:
-        return False  # the CUDA kernels evaluate each move whole
-
     def working_bytes(self) -> int:
         return 12 * (8 if self.wide else 4) * self.length * (self.length + self.form.machines)
 

@@ -126,11 +126,10 @@ def test_the_other_back_ends_follow_the_definitions(backend, bits, options):
 
 
 @needs_native
-@twins
 @cases
-def test_beams_have_the_same_bits(backend, bits, options):
+def test_beams_have_the_same_bits(bits, options):
     problem, agents = variant(12, 3, 2, TOPS[bits], **options), support.group(12, 7)
-    found = support.first_ideas(problem, backend, "forward", agents, **FORWARD)
+    found = support.first_ideas(problem, None, "forward", agents, **FORWARD)
     assert all(sorted(order) == list(range(12)) for order in found)
     assert found[5:] == found[:2]
     for name in INSTRUCTION_SETS:
@@ -173,5 +172,5 @@ def test_a_deadline_leaves_valid_ideas_on_a_card():
         problem, "cuda", "annealing", "U/O/-", agents, cut_after=20_000, steps=10**6
     )
     assert costs == list(map(Plain(problem), ideas))
-    built = support.first_ideas(problem, "cuda", "forward", agents, cut_after=20_000, **FORWARD)
+    built = support.first_ideas(problem, "cuda", "neh", agents, cut_after=20_000)
     assert (np.sort(ideas + built) == np.arange(12)).all()
