@@ -11,6 +11,7 @@ from jax import Array, lax
 from rtgo_jax.backends.backend import CUT, DONE, Backend, Combination, Ideas, Request, Rows, parents_for
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.native import Native
+from rtgo_jax.compiler import cpu
 from rtgo_jax.compiler.agents import for_agents
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, places
@@ -92,7 +93,7 @@ class GeneratedNative(_Generated, Native):
     stops_late = True
 
     def load(self) -> object:
-        return None
+        return super().load(), cpu.toolchain(self.instruction_set)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

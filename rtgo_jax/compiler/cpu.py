@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -81,32 +83,58 @@ def check() -> None:
     _compiler()
 
 
-def _text(source: Source, is_row: Sequence[bool]) -> str:
-    """The headers are part of the text, so that it decides the library alone."""
+@functools.cache
+def _headers() -> list[str]:
     names = "common/xla.h", "generated/prelude.h", "generated/cpu.h"
-    interface, prelude, handler = ((kernels_folder() / name).read_text("utf-8") for name in names)
+    return [(kernels_folder() / name).read_text("utf-8").replace("#pragma once", "") for name in names]
+
+
+def _text(source: Source, is_row: Sequence[bool]) -> str:
+    interface, prelude, handler = _headers()
     arguments = [
         f"({parameter.type}*)arrays[{place}] + row * {parameter.size * own}"
         for place, (parameter, own) in enumerate(zip(source.parameters, is_row, strict=True))
     ]
     sizes = ", ".join(str(min(BITS[parameter.type] // 8, 4)) for parameter in source.parameters)
     macros = f"#define RTGO_ROWS {', '.join(arguments)}\n#define RTGO_SIZES {sizes}"
-    return "\n".join([interface.replace("#pragma once", ""), prelude, source.text, macros, handler])
+    return "\n".join([interface, prelude, source.text, macros, handler])
+
+
+def toolchain(instruction_set: str) -> tuple[list[str], object]:
+    """The command that makes a library, and all else that decides what it makes of a source."""
+    command = [*_compiler(), *OPTIONS, *_INSTRUCTIONS[instruction_set], "-shared", "-fPIC"]
+    program = os.stat(command[0])
+    return command, (program.st_size, program.st_mtime, cache.processor(), _headers())
 
 
 def _register(text: str, instruction_set: str) -> str:
     """The name under which XLA finds the kernel."""
-    command = [*_compiler(), *OPTIONS, *_INSTRUCTIONS[instruction_set], "-shared", "-fPIC"]
-    program = os.stat(command[0])
-    key = cache.key_of(text, command, program.st_size, program.st_mtime, cache.processor())
+    command, facts = toolchain(instruction_set)
+    key = cache.key_of(text, command, facts)
     with _lock:
         if key not in _loaded:
-            library = _load(cache.load("cpu", key) or _compile(key, command, text))
-            host = native.library(instruction_set)
-            library.rtgo_connect(host.rtgo_in_parallel, host.rtgo_stop_flag)
-            jax.ffi.register_ffi_target(f"rtgo_{key}", jax.ffi.pycapsule(library.rtgo_agents), platform="cpu")
-            _loaded[key] = library
+            _connect(key, cache.load("cpu", key) or _compile(key, command, text), instruction_set)
     return f"rtgo_{key}"
+
+
+def kernels_in(program: str) -> list[str]:
+    """The keys of the generated kernels that a program's text calls."""
+    return sorted(set(re.findall(r"\brtgo_([0-9a-f]{64})\b", program)))
+
+
+def restore(key: str) -> bool:
+    """Whether a kernel is ready for a stored program to call, if need be from the disk."""
+    with _lock:
+        if key not in _loaded and (library := cache.load("cpu", key)):
+            _connect(key, library, native.instruction_set())
+        return key in _loaded
+
+
+def _connect(key: str, code: bytes, instruction_set: str) -> None:
+    library, host = _load(code), native.library(instruction_set)
+    library.rtgo_connect(host.rtgo_in_parallel, host.rtgo_stop_flag)
+    jax.ffi.register_ffi_target(f"rtgo_{key}", jax.ffi.pycapsule(library.rtgo_agents), platform="cpu")
+    _loaded[key] = library
 
 
 def _compiler() -> list[str]:

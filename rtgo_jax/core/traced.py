@@ -71,6 +71,9 @@ class Traced:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Traced) and other._identity == self._identity
 
+    def __repr__(self) -> str:
+        return f"Traced({self.digest})"
+
     def __hash__(self) -> int:
         return hash(self.digest)
 

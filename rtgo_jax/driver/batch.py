@@ -107,7 +107,8 @@ class Batch:
             method.backend, first, method.local_search, device.platform, options.budget.is_timed
         )
         self.method = dataclasses.replace(method, backend=backend)
-        is_built_in = type(first).__module__.startswith("rtgo_jax.") and not first.function_digest
+        is_ours = type(first).__module__.startswith("rtgo_jax.")
+        is_built_in = is_ours and (backend.generates or not first.function_digest)
         self._layout = Layout(self.method, plan.seats, devices, options.statistics, is_built_in)
         neighbours = sum(other.process_index == device.process_index for other in devices)
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)

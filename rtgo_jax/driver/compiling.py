@@ -14,8 +14,9 @@ from typing import Any
 import jax
 import jaxlib.version
 from jax.experimental import serialize_executable
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
+from rtgo_jax.compiler import cpu
 from rtgo_jax.core import cache, mappings
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.jax_settings import own_settings
@@ -50,7 +51,7 @@ class Program:
 def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> Future[Compiled]:
     mappings.make_room()
     key = _key_on_disk(function, layout, shapes, x64)
-    if key and (stored := _load(key, layout)):
+    if key and (stored := _load(key, layout, shapes)):
         return in_background(lambda: stored)
     arguments = [jax.ShapeDtypeStruct(*leaf, sharding=layout.placement) for leaf in shapes.leaves]
     lowered = jitted(function, layout).lower(*jax.tree.unflatten(shapes.tree, arguments))
@@ -59,7 +60,7 @@ def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x6
         with jax.enable_x64(x64), own_settings():
             compiled = lowered.compile(_flags(layout))
         if key:
-            _store(key, compiled)
+            _store(key, layout, lowered, compiled)
         return compiled
 
     return in_background(work)
@@ -93,15 +94,22 @@ def _key_on_disk(function: Callable[..., Any], layout: Layout, shapes: Structure
     return cache.key_of(function.__name__, layout, parts, shapes, x64, software, cache.processor())
 
 
-def _load(key: str, layout: Layout) -> Compiled | None:
+def _load(key: str, layout: Layout, shapes: Structure) -> Compiled | None:
     if stored := cache.load("programs", key):
         with contextlib.suppress(Exception):  # compiling is always a way out
-            code, in_tree, out_tree = pickle.loads(stored)
-            client = layout.devices[0].client
-            return serialize_executable.deserialize_and_load(code, in_tree, out_tree, client, layout.devices)
+            code, out_tree, kernels = pickle.loads(stored)
+            in_tree = jax.tree_util.treedef_tuple([shapes.tree, jax.tree.structure({})])
+            client, devices = layout.devices[0].client, layout.devices
+            if all(map(cpu.restore, kernels)):
+                return serialize_executable.deserialize_and_load(code, in_tree, out_tree, client, devices)
     return None
 
 
-def _store(key: str, compiled: Compiled) -> None:
+def _store(key: str, layout: Layout, lowered: Lowered, compiled: Compiled) -> None:
+    """A program whose kernel could not be made is not kept, since the cause may pass."""
+    generates = layout.method.backend.generates
+    kernels = cpu.kernels_in(lowered.as_text()) if generates else []
     with contextlib.suppress(Exception):  # not every program can be serialised
-        cache.store("programs", key, pickle.dumps(serialize_executable.serialize(compiled)))
+        code, _, out_tree = serialize_executable.serialize(compiled)
+        if kernels or not generates:
+            cache.store("programs", key, pickle.dumps((code, out_tree, kernels)))

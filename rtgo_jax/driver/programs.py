@@ -38,7 +38,7 @@ class Layout:
     seats: int
     devices: tuple[Device, ...]
     statistics: bool
-    is_built_in: bool = False  # the problem is one of ours, and holds no function of the user's
+    is_built_in: bool = False  # the problem is one of ours, and its digest tells all of a function in it
 
     @property
     def run_shards(self) -> int:

@@ -65,6 +65,9 @@ class Graph:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Graph) and other.cost_fn == self.cost_fn
 
+    def __repr__(self) -> str:
+        return f"Graph({self.cost_fn})"
+
     def __hash__(self) -> int:
         return hash(self.cost_fn)
 
