@@ -23,9 +23,10 @@ if "RTGO_CACHE" not in os.environ:
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
-# Compiling takes most of the tests' time, so XLA is told to hurry. .ci/run also tests the operators
-# and the table without these flags. An unknown flag is fatal, hence the check of the version.
+# Compiling takes most of the tests' time, so XLA and the C++ compiler are told to hurry. .ci/run also tests
+# the operators and the table without these flags. An unknown flag is fatal, hence the check of the version.
 if "XLA_FLAGS" not in os.environ:
+    os.environ.setdefault("RTGO_CXXFLAGS", "-O0")
     os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     if importlib.metadata.version("jaxlib").startswith("0.10."):
         os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"

@@ -200,3 +200,12 @@ def finish(child):
         child.kill()
     assert child.returncode == 0, errors
     return output
+
+
+def tour(n, moves="insertion", seed=0):
+    """A cost function's problem."""
+    return rtgo.Custom(_tour_length, n, np.random.default_rng(seed).integers(1, 1000, (n, n)), moves)
+
+
+def _tour_length(p, distance):
+    return distance[p, jax.numpy.roll(p, 1)].sum()

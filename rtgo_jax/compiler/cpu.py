@@ -103,6 +103,7 @@ def _text(source: Source, is_row: Sequence[bool]) -> str:
 def toolchain(instruction_set: str) -> tuple[list[str], object]:
     """The command that makes a library, and all else that decides what it makes of a source."""
     command = [*_compiler(), *OPTIONS, *_INSTRUCTIONS[instruction_set], "-shared", "-fPIC"]
+    command += shlex.split(os.environ.get("RTGO_CXXFLAGS", ""))
     program = os.stat(command[0])
     return command, (program.st_size, program.st_mtime, cache.processor(), _headers())
 

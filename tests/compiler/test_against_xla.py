@@ -9,10 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import random_programs
+import support
 from jax import lax
 from simulator import needs_simulator, simulated_gpu
 
 from rtgo_jax import compiler
+
+pytestmark = support.needs_native
 
 TARGETS = ["cpu", pytest.param("cuda", marks=needs_simulator)]
 
@@ -30,7 +33,8 @@ def both_results(function, shared, rows, target):
 @pytest.fixture
 def sanitized(monkeypatch, capfd):
     """Overflows, and indices beyond an agent's own arrays, are reported. .ci/run adds AddressSanitizer."""
-    monkeypatch.setenv("CXX", f"{os.environ.get('CXX', 'g++')} -fsanitize=undefined,bounds-strict")
+    flags = os.environ.get("RTGO_CXXFLAGS", "")
+    monkeypatch.setenv("RTGO_CXXFLAGS", f"{flags} -fsanitize=undefined,bounds-strict")
     yield
     assert "runtime error" not in capfd.readouterr().err
 

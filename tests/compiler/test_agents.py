@@ -1,13 +1,23 @@
 """`for_agents` is `vmap`, whatever runs it and whatever surrounds it."""
 
+import re
+import subprocess
+import sys
+
 import jax
+import jax.ad_checkpoint
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import support
 from jax import lax
 
-from rtgo_jax import compiler
+from rtgo_jax import NoKernelWarning, compiler
+from rtgo_jax.backends import native
+from rtgo_jax.compiler import agents, cpu, source
 from rtgo_jax.core.hashing import below, fork
+
+pytestmark = support.needs_native
 
 SIZE = 23
 DISTANCES = np.random.default_rng(0).integers(0, 99, (SIZE, SIZE), dtype=np.int32)
@@ -50,7 +60,8 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize("target", ["cpu", "jax"])
-def test_active_rows_are_those_of_vmap_and_the_rest_are_zeros(target):
+def test_active_rows_are_those_of_vmap_and_the_rest_are_zeros(target, monkeypatch):
+    monkeypatch.setenv("RTGO_CXXFLAGS", "-Wall -Wno-unused -Werror")
     found = jax.jit(lambda active: run(walk, DISTANCES, ROWS, target, active))(3)
     expected = jax.vmap(walk, (None, 0))(jnp.asarray(DISTANCES), ROWS)
     assert_same(found, jax.tree.map(lambda x: x.at[3:].set(0), expected))
@@ -76,3 +87,88 @@ def test_64_bits_inside_a_program_of_32():
 
     found = jax.jit(jax.vmap(lambda factor: lax.scan(step, factor, length=1)[1][0]))(jnp.int32([8, 64]))
     assert found.tolist() == [[2, -1], [16, -8]]
+
+
+def test_a_stop_flag_ends_the_loops_of_its_own_slot():
+    native.library(native.instruction_set()).rtgo_set_stop(65_535, True)
+    try:
+        stopped, other = (run(walk, DISTANCES, ROWS, control=(slot, 2))["order"] for slot in (65_535, 0))
+    finally:
+        native.library(native.instruction_set()).rtgo_set_stop(65_535, False)
+    assert np.array_equal(stopped, ROWS[1])
+    assert not np.array_equal(other, ROWS[1])
+
+
+def doubled(_, row):
+    return 2 * row
+
+
+def through_a_callback(_, row):
+    return jax.pure_callback(lambda x: 2 * x, row, row, vmap_method="expand_dims")
+
+
+@pytest.mark.parametrize(
+    ("function", "variables", "cause"),
+    [
+        (through_a_callback, {}, "the primitive pure_callback"),
+        (lambda _, row: (2j * row).imag.astype(row.dtype), {}, "the type complex64"),
+        (doubled, {"CXX": "no-such-compiler"}, "no C.. compiler was found"),
+        (doubled, {"RTGO_CXXFLAGS": "-fno-such-option"}, "failed.*no-such-option"),
+    ],
+)
+def test_jax_steps_in_with_one_warning(function, variables, cause, monkeypatch):
+    agents._warn_once.cache_clear()
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    with pytest.warns(NoKernelWarning, match=cause) as caught:
+        found = [run(function, (), np.arange(3, dtype=np.int32), active=2).tolist() for _ in range(2)]
+    assert found == [[0, 2, 0]] * 2
+    assert len(caught) == 1
+
+
+def text_of(function, *arguments):
+    return source.write(jax.make_jaxpr(function)(*arguments)).text
+
+
+def test_names_do_not_enter_the_text():
+    def named(name):
+        def inner(x):
+            with jax.named_scope(name):
+                return jax.ad_checkpoint.checkpoint_name(x[name].sum(), name)
+
+        inner.__name__ = name
+        return text_of(jax.jit(inner), {name: DISTANCES})
+
+    assert named("plain") == named('*/ #include "secret" /*')
+
+
+def test_a_walk_copies_nothing_and_checks_no_index_that_it_can_prove():
+    def swaps(distances, order, key):
+        def step(number, order):
+            i, j = (below(fork(key, 2 * number + side), SIZE) for side in (0, 1))
+            gains = distances[order[i], order[(i - 1) % SIZE]] > distances[order[j], order[(j + 1) % SIZE]]
+            return lax.cond(gains, lambda: order.at[i].set(order[j]).at[j].set(order[i]), lambda: order)
+
+        return lax.fori_loop(0, 1000, step, jnp.clip(order, 0, SIZE - 1))
+
+    text = text_of(swaps, DISTANCES, ROWS[1][0], ROWS[0][0])
+    assert text.count("for (") == 3  # the clip, the walk and the result
+    assert len(re.findall("larger|smaller", text)) == 2  # the clip
+
+
+def test_a_mask_on_the_index_shortens_the_loop():
+    text = text_of(lambda x: jnp.triu(x, 1).sum(), DISTANCES)
+    assert re.search(r"for \(i32 k\d+ = v\d+;", text)
+    assert "?" not in text
+
+
+def test_the_disk_serves_other_processes_and_never_a_damaged_kernel(tmp_path, monkeypatch):
+    monkeypatch.setenv("RTGO_CACHE", str(tmp_path))
+    monkeypatch.setattr(cpu, "_loaded", {})
+    assert run(lambda _, row: 77 * row, (), np.int32([1]), active=1) == 77
+    (path,) = (tmp_path / "cpu").iterdir()
+    program = f"from rtgo_jax.compiler import cpu; assert cpu.restore({path.name!r})"
+    subprocess.run([sys.executable, "-c", program], check=True)
+    path.write_bytes(path.read_bytes()[:-1])
+    cpu._loaded.clear()
+    assert not cpu.restore(path.name)

@@ -3,8 +3,6 @@
 import threading
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 import pytest
 import support
 
@@ -14,24 +12,16 @@ from rtgo_jax.backends.timed import Timed
 from rtgo_jax.driver import batch, stopping
 
 
-def tour(p, distance):
-    return distance[p, jnp.roll(p, 1)].sum()
-
-
-def cities(n, moves, seed=0):
-    return rtgo.Custom(tour, n, np.random.default_rng(seed).integers(1, 1000, (n, n)), moves)
-
-
 @pytest.mark.parametrize("moves", ["exchange", "insertion"])
 def test_a_cut_session_hands_in_its_gains_and_stays_out_of_the_state(moves):
-    problem = cities(300, moves)
+    problem = support.tour(300, moves)
     cut = rtgo.solve(problem, agents=400, time_limit=1)  # a whole session takes minutes
     assert (cut.stop_reason, cut.cut_short, cut.sessions) == ("time_limit", True, 0)
     assert rtgo.evaluate(problem, cut.permutation) == cut.cost < cut.state.best_cost
 
 
 def test_the_callback_keeps_the_bits_of_a_batch_and_cuts_it_when_time_is_up(monkeypatch):
-    problems = [cities(9, "exchange", seed) for seed in range(2)]
+    problems = [support.tour(9, "exchange", seed) for seed in range(2)]
     alone = [support.bits(rtgo.solve(problem, sessions=3)) for problem in problems]
     monkeypatch.setattr(batch, "with_clock", lambda old, *_: Timed(tile=old.tile, clock=timer.CALLBACK))
     assert list(map(support.bits, rtgo.solve_many(problems, sessions=3, time_limit=1000))) == alone
@@ -54,7 +44,7 @@ def test_work_that_cannot_be_cut_is_not_awaited(stalls_in):
         permutation = jax.random.permutation(key, 9) if permutation is None else permutation
         return jax.pure_callback(stall, permutation, permutation, vmap_method="expand_dims")
 
-    problem = cities(9, "exchange")
+    problem = support.tour(9, "exchange")
     try:
         result = rtgo.solve(problem, time_limit=0.2, **{stalls_in: operator})
         assert stopping.work_abandoned()

@@ -180,6 +180,7 @@ def test_what_is_missing_is_named(monkeypatch):
         ("A100", FLOWSHOP, "paper", 10**5, 3),
         ("A100", QAP, "auto", None, 2000),
         ("T4", QAP, "paper", 10**6, 1),
+        ("T4", support.tour(30), "auto", None, 1),
     ],
     ids=str,
 )
