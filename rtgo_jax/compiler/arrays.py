@@ -113,6 +113,10 @@ class Arrays(Arithmetic):
         version = Scalar(self.name("version"), "i32", LIMITS["i32"], self.depth)
 
         def element(index: Index) -> Scalar:
+            if len(shape) > 1 and not buffer.writable:  # look-ups along a row are faster from its own pointer
+                row = self.address(shape, [*index[:-1], ZERO])
+                text = f"({buffer.name} + {row.text})[{index[-1].text}]"
+                return self.compute(text, buffer.type, (row, index[-1]), known, text)
             place = self.address(shape, index)
             text = f"{buffer.name}[{place.text}]"
             return self.compute(text, buffer.type, (place, version), known, text, version.text)

@@ -11,6 +11,7 @@ from jax import Array, lax
 from rtgo_jax.backends.backend import CUT, DONE, Backend, Combination, Ideas, Request, Rows, parents_for
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.native import Native
+from rtgo_jax.backends.pure import Pure
 from rtgo_jax.compiler import cpu
 from rtgo_jax.compiler.agents import for_agents
 from rtgo_jax.core import scores
@@ -26,7 +27,7 @@ class _Generated(Backend):
     generates = True
 
     def serves(self, operator: Operator) -> bool:
-        return operator.is_for_one_agent or isinstance(operator, Combination)
+        return operator.is_for_one_agent or operator.has_kernels
 
     def new_ideas(
         self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
@@ -54,6 +55,9 @@ class _Generated(Backend):
     def first_ideas(
         self, problem: Searchable, start: Operator, request: Request, keys: Array, ideas: Array
     ) -> tuple[Array, Array]:
+        if not start.is_for_one_agent:  # a beam, which is wide enough for XLA and too slow for one thread
+            return Pure().first_ideas(problem, start, request, keys, ideas)
+
         def one(_: object, row: tuple[Array, ...]) -> tuple[Array, Array]:
             number, key, idea = row[0], row[1], _in_range(row[2])
             is_due = (number < request.active) & ~should_stop()

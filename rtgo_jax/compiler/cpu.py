@@ -152,7 +152,9 @@ def _compile(key: str, command: list[str], text: str) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "kernel.cc").write_text(text, encoding="utf-8")
             arguments = [*command, "kernel.cc", "-o", "kernel.so"]
-            done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, errors="replace")
+            done = subprocess.run(  # in a session of its own, which Ctrl-C does not reach
+                arguments, cwd=folder, capture_output=True, text=True, errors="replace", start_new_session=True
+            )
             if done.returncode:
                 raise UnsupportedError(f"{command[0]} failed: {done.stderr.strip()[:500]}")
             library = Path(folder, "kernel.so").read_bytes()

@@ -1,4 +1,4 @@
-// What the CPU and CUDA kernels of the variants share. It needs no standard header.
+// What all kernels of the variants share.
 #pragma once
 
 #include "common/hashing.h"
