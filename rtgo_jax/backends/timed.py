@@ -33,7 +33,7 @@ class Stoppable(abc.ABC):
 
 def _runs_on_timer(search: Operator) -> bool:
     """Whether a local search asks for the time: as a `Stoppable`, or by `should_stop`."""
-    definer = next(kind for kind in type(search).__mro__ if {"apply", "apply_one"} & set(vars(kind)))
+    definer = next(kind for kind in type(search).__mro__ if "apply" in vars(kind))
     return definer is Stoppable or (search.is_for_one_agent and search.can_be_cut)
 
 

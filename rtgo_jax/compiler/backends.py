@@ -40,7 +40,7 @@ class _Generated(Backend):
             idea = search.apply_one(problem.tensors, fork(key, 1), _in_range(child), *parents)
             return idea, problem.objective(idea[None])[0]
 
-        def one(_: object, row: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        def one(_: object, row: tuple[Array, ...]) -> tuple[Array, ...]:
             number, key, base, social = row
             base, social = _in_range(base), _in_range(social)
             is_due = (number < request.active) & ~should_stop()

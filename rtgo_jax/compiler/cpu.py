@@ -153,7 +153,12 @@ def _compile(key: str, command: list[str], text: str) -> bytes:
             Path(folder, "kernel.cc").write_text(text, encoding="utf-8")
             arguments = [*command, "kernel.cc", "-o", "kernel.so"]
             done = subprocess.run(  # in a session of its own, which Ctrl-C does not reach
-                arguments, cwd=folder, capture_output=True, text=True, errors="replace", start_new_session=True
+                arguments,
+                cwd=folder,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                start_new_session=True,
             )
             if done.returncode:
                 raise UnsupportedError(f"{command[0]} failed: {done.stderr.strip()[:500]}")

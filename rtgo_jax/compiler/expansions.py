@@ -87,7 +87,7 @@ def _reduce_window(reduce: Callable[..., Array], sign: int, x: Array, **params: 
     limits = (
         (-math.inf, math.inf) if x.dtype.kind == "f" else (jnp.iinfo(x.dtype).min, jnp.iinfo(x.dtype).max)
     )
-    form = [params[name] for name in ("window_dimensions", "window_strides", "padding")]
+    form = params["window_dimensions"], params["window_strides"], params["padding"]
     dilations = params["base_dilation"], params["window_dilation"]
     windows = _windows(x, limits[sign > 0] if sign else 0, *form, dilations)
     return reduce(windows, tuple(range(x.ndim, 2 * x.ndim)))

@@ -29,7 +29,7 @@ class CallsKernelsError(UnsupportedError):
 
 def type_of(dtype: Any) -> str:
     """The name of a type in the generated text. A random key is its two words, the first on top."""
-    if not isinstance(dtype, np.dtype) and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
+    if not isinstance(dtype, np.dtype) and jax.numpy.issubdtype(dtype, jax.dtypes.prng_key):
         name = "u64" if str(dtype) == "key<fry>" else ""
     else:
         dtype = np.dtype(dtype)

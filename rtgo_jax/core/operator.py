@@ -64,6 +64,7 @@ class Operator:
             cls.is_for_one_agent = "apply_one" in vars(cls)
             cls.kernels = vars(cls).get("kernels")
             cls.takes_parents = vars(cls).get("takes_parents", False)
+            cls.apply = vars(cls).get("apply", cls.apply_to_each)  # type: ignore[method-assign]
 
     @property
     def has_kernels(self) -> bool:
@@ -114,13 +115,17 @@ class Operator:
         traced, others = fixed
         return object.__new__(cls)._with(**dict(zip(traced, leaves, strict=True)), **dict(others))
 
-    def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array, *parents: jax.Array) -> jax.Array:
+    def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array) -> jax.Array:
         """The definition of a local search or a start, from keys ``[N]`` and ideas ``[N, n]`` to ideas."""
-        return jax.vmap(functools.partial(self.apply_one, tensors))(keys, ideas, *parents)
-
-    def apply_one(self, tensors: Any, key: jax.Array, idea: jax.Array, *parents: jax.Array) -> jax.Array:
-        """The definition for one agent, in place of `apply`. See core/one_agent.py for what it may ask."""
         raise NotImplementedError(f"{type(self).__name__} must define apply or apply_one")
+
+    def apply_one(self, tensors: Any, key: jax.Array, idea: jax.Array) -> jax.Array:
+        """The definition for one agent, in place of `apply`. See core/one_agent.py for what it may ask."""
+        raise NotImplementedError(f"{type(self).__name__} must define apply_one")
+
+    def apply_to_each(self, tensors: Any, *rows: jax.Array) -> jax.Array:
+        """The `apply` of an operator that defines only `apply_one`."""
+        return jax.vmap(functools.partial(self.apply_one, tensors))(*rows)
 
     def filled(self, **defaults: Any) -> Self:
         """This operator with `defaults` for the settings that are still open."""

@@ -24,7 +24,7 @@ class Insertion(LocalSearch):
     name = "insertion"
     kind = "custom"
 
-    def apply_one(self, tensors: CustomTensors, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: CustomTensors, key: Array, idea: Array) -> Array:
         n = tensors.length
 
         def one_pass(state: State) -> State:
@@ -67,7 +67,7 @@ class Exchange(LocalSearch):
     name = "exchange"
     kind = "custom"
 
-    def apply_one(self, tensors: CustomTensors, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: CustomTensors, key: Array, idea: Array) -> Array:
         n = tensors.length
         lanes = places(1 if in_kernel() else n)
 

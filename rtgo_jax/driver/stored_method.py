@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from rtgo_jax.backends.backend import Request
 from rtgo_jax.backends.pure import Pure
 from rtgo_jax.core import cache
 from rtgo_jax.core.budget import compiling
@@ -154,7 +155,9 @@ def _probe(part: Own, problem: Problem) -> jax.Array:
         return jax.vmap(part.call)(keys)[0]
     parents = range({"start": 0, "local_search": 1, "sbx": 2}[part.role])
     ideas = [jax.vmap(random_order, (0, None, None))(fork(keys, i), n, n) for i in parents]
-    return part.for_each(problem, 4, _PROBES, keys, *ideas)[0]
+    return part.for_each(
+        problem, Pure(tile=4), Request(_PROBES, 0, jax.numpy.zeros(2, np.int32)), keys, *ideas
+    )[0]
 
 
 def _software() -> str:

@@ -33,13 +33,13 @@ class Insertion(LocalSearch):
     kernels = Kernels("flowshop/insertion", cuda.run)
     can_be_cut = False
 
-    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array) -> Array:
         """For a variant. A plain flowshop's kernels are all written by hand."""
         return moves.insertion_search(tensors, key, idea)
 
     def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
         if isinstance(tensors, VariantTensors):
-            return super().apply(tensors, keys, ideas)
+            return self.apply_to_each(tensors, keys, ideas)
         on_cpu = functools.partial(improve_with, spans_by_diagonal, min(len(ideas), _CPU_LANES))
         elsewhere = functools.partial(improve_with, spans_by_machine, len(ideas))
         return lax.platform_dependent(tensors, keys, ideas, cpu=on_cpu, default=elsewhere)

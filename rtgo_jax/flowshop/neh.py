@@ -27,13 +27,13 @@ class Neh(Start):
     kernels = Kernels("flowshop/neh", cuda.run)
     can_be_cut = False
 
-    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array) -> Array:
         """For a variant. A plain flowshop's kernels are all written by hand."""
         return moves.neh(tensors, key, idea)
 
     def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
         if isinstance(tensors, VariantTensors):
-            return super().apply(tensors, keys, ideas)
+            return self.apply_to_each(tensors, keys, ideas)
         return _build(tensors, keys, ideas)
 
 

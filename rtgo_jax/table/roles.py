@@ -107,7 +107,7 @@ class NoSearch(LocalSearch):
     def kernels_beside(self, problem: ProblemKernels) -> Kernels:
         return problem.score
 
-    def apply_one(self, tensors: Any, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: Any, key: Array, idea: Array) -> Array:
         return idea
 
 

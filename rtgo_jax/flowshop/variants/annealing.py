@@ -51,7 +51,7 @@ class Annealing(LocalSearch):
     def completed(self, tensors: Any) -> Self:
         return self.filled(steps=20 * tensors.length, temperature=0.1, block=2, reach=MAX_JOBS)
 
-    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array) -> Array:
         shop, n, heat = shop_of(tensors), tensors.length, column(tensors, Column.HEAT)[0]
         if n == 1:
             return idea

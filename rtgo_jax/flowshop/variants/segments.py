@@ -44,11 +44,11 @@ class Segments(LocalSearch):
     def completed(self, tensors: Any) -> Self:
         return self.filled(steps=100 * tensors.length, temperature=0.1)
 
-    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array, *parents: Array) -> Array:
+    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array) -> Array:
         n, heat = tensors.length, column(tensors, Column.HEAT)[0]
         lengths, neighbours = _cities(tensors)
 
-        def turn(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def turn(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             tour, rise, best = state  # `rise` is over the best so far
             allowed = allowance(fork(key, step), heat, self.temperature, step, self.steps)
             tour = _from(tour, step % (n + 1))
