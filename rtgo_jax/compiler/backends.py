@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jax import Array, lax
 from rtgo_jax.backends.backend import CUT, DONE, Backend, Combination, Ideas, Request, Rows, parents_for
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.native import Native
-from rtgo_jax.backends.pure import Pure
+from rtgo_jax.backends.pure import Pure, Tree
 from rtgo_jax.compiler import cpu
 from rtgo_jax.compiler.agents import for_agents
 from rtgo_jax.core import scores
@@ -33,61 +34,53 @@ class _Generated(Backend):
         self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
         def new_idea(key: Array, base: Array, social: Array) -> tuple[Array, Array]:
-            child = sbx.children(problem, request.perturbation, fork(key, 0)[None], base[None], social[None])[
-                0
-            ]
+            (child,) = sbx.children(
+                problem, request.perturbation, fork(key[None], 0), base[None], social[None]
+            )
             parents = parents_for(search, request, child, base, social)
             idea = search.apply_one(problem.tensors, fork(key, 1), _in_range(child), *parents)
             return idea, problem.objective(idea[None])[0]
 
-        def one(_: object, row: tuple[Array, ...]) -> tuple[Array, ...]:
-            number, key, base, social = row
-            base, social = _in_range(base), _in_range(social)
-            is_due = (number < request.active) & ~should_stop()
-            found = lax.cond(
-                is_due, new_idea, lambda *_: (base, jnp.asarray(scores.WORST)), key, base, social
-            )
-            return *found, should_stop()
+        def unscored(key: Array, base: Array, social: Array) -> tuple[Array, Array]:
+            return base, jnp.asarray(scores.WORST)
 
-        ideas, found, were_cut = self._for_all(problem, request, one, rows)
-        return Ideas(ideas, found, _status(were_cut))
+        (ideas, found), status = self._for_active(problem, request, new_idea, unscored, rows)
+        return Ideas(ideas, found, status)
 
     def first_ideas(
         self, problem: Searchable, start: Operator, request: Request, keys: Array, ideas: Array
     ) -> tuple[Array, Array]:
         if not start.is_for_one_agent:  # a beam, which is wide enough for XLA and too slow for one thread
             return Pure().first_ideas(problem, start, request, keys, ideas)
+        build = functools.partial(start.apply_one, problem.tensors)
+        return self._for_active(problem, request, build, lambda _, idea: idea, (keys, ideas))
 
-        def one(_: object, row: tuple[Array, ...]) -> tuple[Array, Array]:
-            number, key, idea = row[0], row[1], _in_range(row[2])
-            is_due = (number < request.active) & ~should_stop()
-            return lax.cond(
-                is_due, lambda: start.apply_one(problem.tensors, key, idea), lambda: idea
-            ), should_stop()
-
-        built, were_cut = self._for_all(problem, request, one, (keys, ideas))
-        return built, _status(were_cut)
-
-    def _for_all(
+    def _for_active(
         self,
         problem: Searchable,
         request: Request,
-        one: Callable[..., tuple[Array, ...]],
+        work: Callable[..., Tree],
+        skip: Callable[..., Tree],
         rows: tuple[Array, ...],
-    ) -> tuple[Array, ...]:
+    ) -> tuple[Tree, Array]:
+        """Each agent's `work` on its key and ideas, unless it is inactive or time is up. With the status."""
+
+        def one(_: object, row: tuple[Array, ...]) -> tuple[Tree, Array]:
+            number, key, *ideas = row
+            is_due = (number < request.active) & ~should_stop()
+            return lax.cond(is_due, work, skip, key, *map(_in_range, ideas)), should_stop()
+
         agents = len(rows[0])
         with problem.tensors.arithmetic():
-            numbered = places(agents), *rows
-            return for_agents(one, (), numbered, active=agents, control=request.control, target=self.target)
+            found, were_cut = for_agents(
+                one, (), (places(agents), *rows), active=agents, control=request.control, target=self.target
+            )
+        return found, jnp.where(were_cut.any(), jnp.int32(CUT), jnp.int32(DONE))
 
 
 def _in_range(idea: Array) -> Array:
     """The same idea. The compiler then knows its range, and drops the checks of the indices that it gives."""
     return jnp.clip(idea, 0, len(idea) - 1)
-
-
-def _status(were_cut: Array) -> Array:
-    return jnp.where(were_cut.any(), jnp.int32(CUT), jnp.int32(DONE))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -37,6 +37,15 @@ class Source:
 
 def write(closed: Any, shared: Sequence[Any] = ()) -> Source:
     """The source of a closed jaxpr whose first inputs are `shared`. No name in it enters the text."""
+    try:
+        return _write(closed, shared)
+    except UnsupportedError:
+        raise
+    except Exception as error:  # as when a later JAX changes a primitive; JAX can still run the function
+        raise UnsupportedError(f"the compiler failed on it with {error!r}") from error
+
+
+def _write(closed: Any, shared: Sequence[Any]) -> Source:
     main, code = program.read(closed, shared), Arrays()
     parameters: list[Buffer] = []
     constants: list[Any] = []
