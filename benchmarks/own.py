@@ -48,7 +48,9 @@ def compare(annealer: Any, costs: Any, name: str, seconds: float, runs: int) -> 
     def gap(order: Any) -> float:
         """By the annealer's own evaluation."""
         if objective.before is not None:
-            assert not np.tril(objective.before[np.ix_(order, order)], -1).any(), f"{name}: a precedence is broken"
+            assert not np.tril(objective.before[np.ix_(order, order)], -1).any(), (
+                f"{name}: a precedence is broken"
+            )
         return 100 * (objective.cost(np.int64(order), objective.data) - reference) / abs(reference)
 
     options = {} if objective.before is None else {"before": np.argwhere(objective.before)}

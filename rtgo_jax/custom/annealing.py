@@ -19,6 +19,7 @@ from rtgo_jax.custom.walk import OCTAVE, Terrain, walk
 from rtgo_jax.table.roles import LocalSearch
 
 MOST_STEPS = 2**30
+_OCTAVES = 3  # over which the walks' temperatures spread
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,10 +34,11 @@ class Annealing(LocalSearch):
     steps : int, optional
         The moves that one walk tries.
     temperature : float, optional
-        At first, a move that raises the cost by at most this share of the median rise is made half of the
-        time. Each walk draws its own, down to an eighth of this, and cools evenly to zero.
+        At its hottest, a walk makes half of the moves that raise the cost by this share of the median rise.
+        Each walk draws its own, down to an eighth of this, and cools to zero.
     keep : float, optional
-        The share of walks that begin at the better parent, and not at the child that SBX made.
+        The share of walks that begin at the better parent, and not at the child that SBX made. Those of
+        children are eight times cooler.
     """
 
     name = "annealing"
@@ -59,28 +61,28 @@ class Annealing(LocalSearch):
             return idea
         with jax.enable_x64(tensors.wide), jax.numpy_rank_promotion("allow"):
             luck = fork(key, -1)
-            start, score = self._start(tensors, luck & 0xFFFF, jnp.stack([idea, *parents]))
+            keeps = (luck & 0xFFFF).astype(jnp.int32) < out_of_whole(self.keep)
+            start, score = _start(tensors, keeps, jnp.stack([idea, *parents]))
             share = jnp.asarray(out_of_whole(self.temperature), jnp.float32)
             warmth = lax.bitcast_convert_type(share, jnp.int32) - (127 + 16) * OCTAVE
             warmth -= (luck >> 16).astype(jnp.int32) * (_OCTAVES * OCTAVE >> 16)
+            if parents:  # a child must not melt
+                warmth -= jnp.where(keeps, 0, _OCTAVES * OCTAVE)
             steps = jnp.asarray(self.steps, jnp.int32)
             best = walk(terrain_of(tensors), key, start, steps, warmth).best
             return jnp.where(scores.less(score, tensors.scores(best[None])[0]), start, best)
 
-    def _start(self, tensors: CustomTensors, luck: Array, ideas: Array) -> tuple[Array, Array]:
-        """The idea to walk from, and its score."""
-        found = lax.map(lambda idea: tensors.scores(idea[None])[0], ideas)
-        if len(ideas) == 1:
-            return ideas[0], found[0]
-        child, base, social = found
-        # A child that is only a good base watered down, as beside a single `initial`, is not worth a walk.
-        is_diluted = scores.less(base, child) & scores.less(child, social)
-        keeps = is_diluted | (luck.astype(jnp.int32) < out_of_whole(self.keep))
-        chosen = jnp.where(keeps, 1 + scores.less(social, base), 0)
-        return ideas[chosen], found[chosen]
 
-
-_OCTAVES = 3
+def _start(tensors: CustomTensors, keeps: Array, ideas: Array) -> tuple[Array, Array]:
+    """The idea to walk from, and its score."""
+    found = lax.map(lambda idea: tensors.scores(idea[None])[0], ideas)
+    if len(ideas) == 1:
+        return ideas[0], found[0]
+    child, base, social = found
+    # A child that is only a good base watered down, as beside a single `initial`, is not worth a walk.
+    is_diluted = scores.less(base, child) & scores.less(child, social)
+    chosen = jnp.where(keeps | is_diluted, 1 + scores.less(social, base), 0)
+    return ideas[chosen], found[chosen]
 
 
 def terrain_of(tensors: CustomTensors) -> Terrain:

@@ -2,8 +2,15 @@
 
 from __future__ import annotations
 
-from rtgo_jax.core.choice import Choice, Given
+import math
+
+from rtgo_jax.core.choice import Choice, Given, default_effort, patience
+from rtgo_jax.custom.annealing import MOST_STEPS, Annealing
+from rtgo_jax.custom.deltas.derive import Deltas
+from rtgo_jax.custom.deltas.tables import Links, Pairs
+from rtgo_jax.custom.deltas.whole import Rest, Whole
 from rtgo_jax.custom.moves import Exchange, Insertion
+from rtgo_jax.custom.tensors import CustomTensors
 from rtgo_jax.flowshop import defaults as flowshop
 from rtgo_jax.qap import defaults as qap
 from rtgo_jax.table.renewal import Renewal
@@ -13,16 +20,69 @@ PAPER = {
     "exchange": qap.PAPER._replace(local_search=Exchange()),
 }
 
-_STEPS = 3e8  # in a default run, if one evaluation takes n steps
+_SEATS = 64
+_RENEWAL = Renewal(30, 1 / 2)
 _LEAST_PATIENCE = 35  # a cost of unknown kind gets at least one renewal
+_OPERATIONS = 3e8  # in a default run of another local search, if one evaluation takes n
+
+# Moves, for each pair of items.
+_SHORT_WALK = 2
+_AMPLE = 1000  # from which a group that recombines short walks beats a few long ones
+_LONGEST_SWEEPS = 20_000
+_ENOUGH = 200  # and for each item, in a run without limits
+
+_FEWEST_SESSIONS = 3  # longer walks are better, but a time limit may waste the last
 
 
-def choose(n: int, moves: str, given: Given) -> Choice:
-    """The paper's operators with renewal. The cost of an evaluation is unknown, so only n counts."""
-    searches = _STEPS / (3 * n**3)
+def choose(tensors: CustomTensors, given: Given) -> Choice:
+    """A few long walks where moves are scarce, and a group that recombines short, cool walks elsewhere."""
+    n, deltas = tensors.length, tensors.packed_deltas
+    sbx = "CA1P/O/-" if tensors.moves == "insertion" or _is_a_sequence(deltas) else "U/P/PM"
+    search = given.local_search or Annealing()
+    if not isinstance(search, Annealing):
+        return _for_another_search(n, "CA1P/O/-" if tensors.moves == "insertion" else "U/P/PM", given)
+    seconds = move_seconds(deltas)
+    enough = max(_ENOUGH * n**3, 2 * _AMPLE * n**2) * (10 if deltas.is_ranking else 1) * seconds / 2
+    effort = given.effort or min(default_effort(n, 30, 200), float(f"{enough:.2g}"))
+    moves = 2 * effort / seconds
+
+    if moves >= _AMPLE * n * n and not deltas.is_ranking:
+        steps, keep, temperature = max(500, _SHORT_WALK * n * n, moves / 10_000), 1 / 16, 1.0
+        agents = 4 * round(min(_SEATS, max(8, math.sqrt(moves / steps / 1.6))) / 4)
+    else:
+        walks = moves / (_LONGEST_SWEEPS * n * n)
+        agents = 2 * round(min(_SEATS, max(2, math.sqrt(walks / 2))) / 2)
+        steps = min(moves / (given.agents or agents) / _FEWEST_SESSIONS, _LONGEST_SWEEPS * n * n)
+        # What is no sum of terms tends to be a longest path, on whose plateaus a cool walk gets further.
+        keep, temperature = 1, 1 / 4 if all(isinstance(part, Whole | Rest) for part in deltas.parts) else 1.0
+
+    agents = given.agents or agents
+    search = search.filled(steps=max(1, min(round(steps), MOST_STEPS)), temperature=temperature, keep=keep)
+    session_moves = agents * max(1, search.known("steps", steps))
+    waits = max(_LEAST_PATIENCE if keep < 1 else 0, patience(_ENOUGH * n**3, session_moves))
+    sessions = max(1, round(moves / session_moves))
+    return Choice(sbx, search, agents, sessions, given.start, _RENEWAL, effort, _SEATS, patience=waits)
+
+
+def move_seconds(deltas: Deltas) -> float:
+    """The time of a move on a reference core. It is counted from the trace, so that a seed repeats."""
+    if deltas.is_ranking:  # a sweep tries n places
+        return 1e-9 * (1.3 + 100 / deltas.graph.n)
+    return 1e-9 * (20 + 0.25 * deltas.usual_work())
+
+
+def _is_a_sequence(deltas: Deltas) -> bool:
+    """Whether the items' order seems to count, more than their places."""
+    has_table = any(isinstance(part, Links | Pairs) for part in deltas.parts)
+    return has_table or any(
+        node.varies and node.name.startswith(("cum", "scan")) for node in deltas.graph.nodes
+    )
+
+
+def _for_another_search(n: int, sbx: str, given: Given) -> Choice:
+    """The time that it takes is unknown, so only n counts."""
+    assert given.local_search is not None
+    searches = _OPERATIONS / (3 * n**3)
     agents = given.agents or (32 if searches > 1000 else 16 if searches > 100 else 8)
-    sbx = "CA1P/O/-" if moves == "insertion" else "U/P/PM"
-    search = given.local_search or PAPER[moves].local_search
     sessions = max(2, min(200, round(searches / agents)))
-    patience = max(_LEAST_PATIENCE, round(n**4 / 4 / agents))
-    return Choice(sbx, search, agents, sessions, given.start, Renewal(30, 1 / 2), patience=patience)
+    return Choice(sbx, given.local_search, agents, sessions, given.start, _RENEWAL)

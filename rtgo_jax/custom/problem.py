@@ -148,7 +148,7 @@ class Custom(Problem):
         return defaults.PAPER[self.tensors.moves]
 
     def default_method(self, given: Given) -> Choice:
-        return defaults.choose(self.tensors.length, self.moves, given)
+        return defaults.choose(self.tensors, given)
 
     def costs(self, permutations: Array) -> Array:
         return self._function.objectives(permutations)[0]

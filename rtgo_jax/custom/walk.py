@@ -28,7 +28,6 @@ _HIGHEST = 230 * OCTAVE  # so that products and sums stay finite
 _PROBES = 48  # rises of the cost, from which the temperature is taken
 _DRAW_WORK = 20
 _BLOCK_WORK = 2**13
-_EXP, _FLOOR, _PRIOR, _WID, _POW = 1, 10, 6, 2, 2
 
 
 class Terrain(NamedTuple):
@@ -47,7 +46,7 @@ class Terrain(NamedTuple):
     @property
     def ranking(self) -> Pairs | None:
         """The table, if it is the whole cost."""
-        first, *others = self.parts or [None]
+        first, *others = self.parts
         return first if isinstance(first, Pairs) and not others else None
 
 
@@ -75,7 +74,7 @@ class _Tally(NamedTuple):
 
     step: Array  # moves tried since the walk began
     work: Array
-    motion: Array  # float32: how far the moves that were made carried the order and its cost
+    motion: Array  # float32: over the moves that were made, the change in cost times the squared width
     change: Array  # of the last move tried
 
 
@@ -86,9 +85,12 @@ class _Mix(NamedTuple):
     motions: Array
 
     def choice(self, heat: Array) -> Array:
-        """The way that is furthest behind its share of the work, which grows with its motion."""
-        least = _value(jnp.maximum(_level(self.motions.max()) - _FLOOR * OCTAVE, heat + _PRIOR * OCTAVE))
-        merits = (_level(self.motions + least) >> 2) * _EXP - _level(self.works)
+        """The way that is furthest behind its share of the work, which is the fourth root of its motion.
+
+        A way that has achieved nothing is given some credit, so that it is tried again.
+        """
+        least = _value(jnp.maximum(_level(self.motions.max()) - 10 * OCTAVE, heat + 6 * OCTAVE))
+        merits = (_level(self.motions + least) >> 2) - _level(self.works)
         return first_true(merits == merits.max())
 
     def after(self, way: Array, tally: _Tally, forgets: Array) -> _Mix:
@@ -119,7 +121,8 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
     """Try `steps` moves, in blocks.
 
     The walk begins cold, with one move of each way in turn, until it knows the median rise of the cost.
-    Then it cools evenly to zero, from that rise with `warmth` added to its level.
+    It stays cold for a sixteenth of its moves, so that it has a good answer early. Then it takes that rise,
+    with `warmth` added to its level, as its temperature, which falls with the square of the moves left.
     """
     ways = proposals.ways(len(idea), terrain.links is not None, terrain.ranking is not None)
     count, zero = len(ways.kind), jnp.int32(0)
@@ -128,11 +131,8 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
     def block(state: tuple[Array, Walker, _Mix, _Gauge]) -> tuple[Array, Walker, _Mix, _Gauge]:
         step, walker, mix, gauge = state
         probes = gauge.taken < _PROBES
-        heat = jnp.where(
-            probes,
-            0,
-            gauge.median + warmth + _POW * jnp.maximum(_level(steps - step) - _level(steps), -20 * OCTAVE),
-        )
+        cooling = 2 * jnp.maximum(_level(steps - step) - _level(steps), -20 * OCTAVE)
+        heat = jnp.where(probes | (step < steps >> 4), 0, gauge.median + warmth + cooling)
         if terrain.ranking is None:
             chosen = jnp.where(probes, step % count, mix.choice(heat))
         else:  # nothing competes with sweeps
@@ -180,9 +180,7 @@ def _step(
         after, full_change, is_made = tried(terrain, walker, move, change, allowance)
         work = tally.work + 8 * jnp.where(move.stride == 1, move.width, 2)
         work += sum(part.work(move) for part in parts if not part.looks_ahead)
-        motion = _value(
-            jnp.minimum(_level(jnp.abs(full_change)), _HIGHEST) + _WID * (_level(move.width) - _ONE)
-        )
+        motion = _value(jnp.minimum(_level(jnp.abs(full_change)), _HIGHEST) + 2 * (_level(move.width) - _ONE))
         motion = tally.motion + jnp.where(is_made & (full_change != 0), motion, 0)
         return after, _Tally(tally.step, work, motion, full_change)
 

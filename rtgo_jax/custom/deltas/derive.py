@@ -40,6 +40,11 @@ class Deltas:
     parts: tuple[Part, ...]
     graph: Graph = static()
 
+    @property
+    def is_ranking(self) -> bool:
+        """Whether a table of pairs is the whole cost."""
+        return [type(part) for part in self.parts] == [tables.Pairs]
+
     def usual_work(self) -> float:
         """About the operations of a move, over the mix that a walk tends to find. It is for the host."""
         return sum(part.usual_work(self.graph.n) for part in self.parts)
