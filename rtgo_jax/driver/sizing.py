@@ -32,8 +32,7 @@ def plan_for_budget(
 
     seconds = limit / runs_in_call
     # Hosts may differ in their speed, and must agree on the plan.
-    reads_effort = planner.method == "auto" and problem.kernels
-    if reads_effort and len(options.devices) == 1:
+    if planner.method == "auto" and len(options.devices) == 1:
         if backend.runs_on_threads:
             return _for_cores(planner, problem, backend, seconds, options.speed, runs_in_call)
         if not backend.runs_on_card and options.local_device.platform == "cpu":
