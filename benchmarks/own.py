@@ -1,4 +1,4 @@
-"""Users' own costs: the default method beside a simulated annealer in Numba, whose deltas are written by hand.
+"""Users' own costs: the default method beside an annealer in Numba, whose deltas are written by hand.
 
     python benchmarks/own.py FOLDER                      # all families, at 5 s
     python benchmarks/own.py FOLDER tours --seconds 1    # a quick look at one

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL
+
 N = 11
 _random = np.random.default_rng(0)
 DISTANCES, FLOWS = _random.integers(1, 50, (2, N, N), dtype=np.int32)
@@ -15,6 +17,18 @@ TRIPLES = _random.integers(0, N, (40, 3), dtype=np.int32)
 CUBES = _random.integers(0, 5, (2, N, N, N), dtype=np.int32)
 
 LINKS, PAIRS, TERMS, SCAN, WHOLE = "the links", "the pairs", "the terms", "its scan", "a whole evaluation"
+
+
+def moved(order, kind, first, middle, end):
+    """A move, made in plain Python."""
+    order = list(order)
+    if kind == EXCHANGE:
+        order[first], order[end - 1] = order[end - 1], order[first]
+    else:
+        order[first:end] = (
+            order[first:end][::-1] if kind == REVERSAL else order[middle:end] + order[first:middle]
+        )
+    return order
 
 
 def tour(p, d):

@@ -19,17 +19,6 @@ WALKED = (
 )
 
 
-def moved(order, kind, first, middle, end):
-    order = list(order)
-    if kind == EXCHANGE:
-        order[first], order[end - 1] = order[end - 1], order[first]
-    else:
-        order[first:end] = (
-            order[first:end][::-1] if kind == REVERSAL else order[middle:end] + order[first:middle]
-        )
-    return order
-
-
 def check_changes(problem):
     """Every kind of move over every span, of which a random half are kept."""
     n, random = problem.n, np.random.default_rng(1)
@@ -39,7 +28,7 @@ def check_changes(problem):
     keeps = random.random(len(moves)) < 0.5
     order, pairs = list(range(n)), []
     for move, is_kept in zip(moves, keeps, strict=True):
-        pairs.append((order, moved(order, *move)))
+        pairs.append((order, own_costs.moved(order, *move)))
         order = pairs[-1][int(is_kept)]
 
     @jax.jit

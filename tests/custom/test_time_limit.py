@@ -12,22 +12,23 @@ from rtgo_jax.backends.timed import Timed
 from rtgo_jax.driver import batch, stopping
 
 
-@pytest.mark.parametrize("moves", ["exchange", "insertion"])
-def test_a_cut_session_hands_in_its_gains_and_stays_out_of_the_state(moves):
-    problem = support.tour(300, moves)
-    cut = rtgo.solve(problem, agents=400, time_limit=1)  # a whole session takes minutes
+@pytest.mark.parametrize("search", ["exchange", "insertion", rtgo.custom.Annealing(steps=2**30)], ids=str)
+def test_a_cut_session_hands_in_its_gains_and_stays_out_of_the_state(search):
+    problem = support.tour(300, "exchange")
+    cut = rtgo.solve(problem, local_search=search, agents=400, time_limit=1)  # a session takes minutes
     assert (cut.stop_reason, cut.cut_short, cut.sessions) == ("time_limit", True, 0)
     assert rtgo.evaluate(problem, cut.permutation) == cut.cost < cut.state.best_cost
 
 
 def test_the_callback_keeps_the_bits_of_a_batch_and_cuts_it_when_time_is_up(monkeypatch):
     problems = [support.tour(9, "exchange", seed) for seed in range(2)]
-    alone = [support.bits(rtgo.solve(problem, sessions=3)) for problem in problems]
+    options = {"local_search": "exchange", "sessions": 3}
+    alone = [support.bits(rtgo.solve(problem, **options)) for problem in problems]
     monkeypatch.setattr(batch, "with_clock", lambda old, *_: Timed(tile=old.tile, clock=timer.CALLBACK))
-    assert list(map(support.bits, rtgo.solve_many(problems, sessions=3, time_limit=1000))) == alone
+    assert list(map(support.bits, rtgo.solve_many(problems, time_limit=1000, **options))) == alone
 
     monkeypatch.setattr(timer, "_milliseconds", lambda _: 0)
-    results = rtgo.solve_many(problems, sessions=3, time_limit=1000)
+    results = rtgo.solve_many(problems, time_limit=1000, **options)
     assert [(result.cut_short, result.sessions) for result in results] == [(True, 0)] * 2
 
 
