@@ -133,12 +133,14 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
         probes = gauge.taken < _PROBES
         cooling = 2 * jnp.maximum(_level(steps - step) - _level(steps), -20 * OCTAVE)
         heat = jnp.where(probes | (step < steps >> 4), 0, gauge.median + warmth + cooling)
+        end = step + jnp.where(probes, 1, jnp.minimum(block_steps, steps - step))
         if terrain.ranking is None:
             chosen = jnp.where(probes, step % count, mix.choice(heat))
-        else:  # nothing competes with sweeps
-            chosen = jnp.where(probes, step % (count - 1), count - 1)
+        else:  # nothing competes with sweeps, while there are steps left for a whole one
+            sweeps = ~probes & (step <= steps - len(idea))
+            chosen = jnp.where(sweeps, count - 1, step % (count - 1))
+            end = jnp.where(sweeps, jnp.minimum(end, steps - len(idea) + 1), end)
         way = Way(at(ways.kind, chosen), at(ways.reach, chosen))
-        end = step + jnp.where(probes, 1, jnp.minimum(block_steps, steps - step))
         walker, tally = lax.while_loop(
             lambda state: (state[1].step < end) & (state[1].work < _BLOCK_WORK),
             lambda state: _step(terrain, key, way, heat, *state),
