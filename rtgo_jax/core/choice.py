@@ -21,6 +21,7 @@ class Given(NamedTuple):
     agents: int | None = None
     local_search: Operator | None = None
     start: Operator | None = None
+    evaluations: int | None = None  # the most moves that the run may try
 
 
 class Choice(NamedTuple):

@@ -19,6 +19,7 @@ from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, as_permutations
 from rtgo_jax.core.integers import Scale
 from rtgo_jax.core.kernels import ProblemKernels
+from rtgo_jax.core.ledger import Ledger
 from rtgo_jax.core.names import Answer, Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.reduction import NoReduction, Reduction
@@ -73,6 +74,7 @@ class Problem(Searchable):
     maximize: bool = False
     names = Names()
     function_digest: str | None = None  # of the part of the problem that is a function, if there is one
+    ledger: Ledger | None = None  # of a run's own copy, if the cost is in plain Python
 
     _defined_by: ClassVar[tuple[str, ...]] = "n", "maximize"  # the attributes that the tensors are made from
     _arrays: dict[str, Array]  # these two belong to a copy made by JAX
@@ -119,6 +121,14 @@ class Problem(Searchable):
 
     def check_operator(self, operator: Operator) -> None:
         """Refuse an operator of this kind of problem that cannot serve this one."""
+
+    def moves_tried(self, search: Operator) -> int | None:
+        """By one agent's local search, for a problem that counts its evaluations so."""
+        return None
+
+    def for_run(self, evaluations: int | None) -> Self:
+        """This problem, or a copy with a `ledger` for so many calls."""
+        return self
 
     # The user's own numbers.
 

@@ -119,6 +119,15 @@ class Rules:
 
     # Checking.
 
+    def are_kept(self, rows: Array) -> Array:
+        """Whether each of the permutations ``[N, n]`` keeps `before` and `allowed`."""
+        are_kept = np.ones(len(rows), bool)
+        if self.allowed is not None:
+            are_kept &= self.allowed[np.arange(self.n), rows].all(axis=1)
+        if len(self.pairs):
+            are_kept &= ~self._are_reversed(rows).any(axis=1)
+        return are_kept
+
     def breach(self, permutations: Array) -> str | None:
         """In words, a rule that one of the permutations ``[..., n]`` breaks."""
         rows = permutations.reshape(-1, self.n)
@@ -133,10 +142,11 @@ class Rules:
         return None
 
     def _reversed_pairs(self, rows: Array) -> Array:
-        if not len(self.pairs):
-            return self.pairs
+        return self.pairs[self._are_reversed(rows).any(axis=0)] if len(self.pairs) else self.pairs
+
+    def _are_reversed(self, rows: Array) -> Array:
         ends = np.argsort(rows)[:, self.pairs]
-        return self.pairs[(ends[..., 0] > ends[..., 1]).any(axis=0)]
+        return ends[..., 0] > ends[..., 1]
 
     def check(self, name: str, permutations: Array) -> None:
         """Refuse permutations ``[..., n]`` that break a rule."""
@@ -221,7 +231,7 @@ class Rules:
                 view[: max(len(others), nearest[others].max(initial=-1) + 1), value] = False
                 nearest[value] = view[:, value].argmax()
                 if not view[nearest[value], value]:
-                    names = shorten([self._name(1, other) for other in others], 8)
+                    names = shorten([self._name(1, other) for other in others.tolist()], 8)
                     raise _Clash(f"{self._worded(1, value)} has no position left {side} {names}")
         return mask
 

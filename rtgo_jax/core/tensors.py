@@ -41,6 +41,7 @@ class Tensors(abc.ABC):
     """The numbers that a search sees. A subclass is a dataclass of 32-bit arrays, registered as a pytree."""
 
     constraints: Constraints | None = None  # which the round table then makes every idea keep
+    calls_python: ClassVar[bool] = False  # for each score, so that no kernel can serve
 
     @property
     @abc.abstractmethod

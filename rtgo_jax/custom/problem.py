@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +17,16 @@ from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, as_labels
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.names import Names
+from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
-from rtgo_jax.custom import defaults
+from rtgo_jax.custom import budgets, defaults, host
 from rtgo_jax.custom.annealing import Annealing
 from rtgo_jax.custom.deltas.derive import derive
 from rtgo_jax.custom.function import Function
+from rtgo_jax.custom.host import HostFunction, HostTensors, Learning
 from rtgo_jax.custom.moves import Exchange, Insertion
-from rtgo_jax.custom.scale import SCALES
+from rtgo_jax.custom.scale import SCALES, HostScale
 from rtgo_jax.custom.tensors import CustomTensors, pack
 from rtgo_jax.errors import InputError, one_of, whole_number
 from rtgo_jax.flowshop.limits import MAX_JOBS
@@ -59,17 +63,21 @@ class Custom(Problem):
         With ``(a, b)``, the item a stands somewhere before the item b.
     allowed : array_like of bool, ``[n, n]``, optional
         Whether position k may hold item v.
+    host : bool
+        `cost_fn` is plain Python, and gets each permutation as a NumPy array. `data` may be anything.
     name : str, optional
     """
 
     kind = "custom"
-    operators = Annealing, Exchange, Insertion
-    _defined_by = "n", "cost_fn", "moves", "items", "fixed", "before", "allowed"
-    tensors: CustomTensors
+    operators = Annealing, Exchange, Insertion, Learning
+    _defined_by = "n", "cost_fn", "moves", "items", "fixed", "before", "allowed", "host"
+    tensors: CustomTensors | HostTensors
+    whole = False  # its costs are integers
+    _function: Function | HostFunction
 
     def __init__(
         self,
-        cost_fn: Callable[[jax.Array, Any], Any],
+        cost_fn: Callable[[Any, Any], Any],
         n: int,
         data: Any = None,
         moves: str = "exchange",
@@ -78,6 +86,7 @@ class Custom(Problem):
         fixed: Mapping[Any, Any] | Iterable[Any] | None = None,
         before: Iterable[Any] | None = None,
         allowed: Any = None,
+        host: bool = False,
         name: str | None = None,
     ) -> None:
         if not callable(cost_fn):
@@ -89,9 +98,22 @@ class Custom(Problem):
         self.names = Names(values=self.items)
         self._rules = rules = Rules(self.n, self.names, fixed, before, allowed)
         self.fixed, self.before, self.allowed = rules.fixed, rules.pairs, rules.allowed
+        if not isinstance(host, bool | np.bool_):
+            raise InputError(f"host must be True or False, not {host!r}")
+        self.host = bool(host)
         reduction, constraints = rules.reduction(), rules.constraints()
+        length = len(reduction.free) if reduction else self.n
+        if host:
+            self.function_digest, self.note = "host", "A move is evaluated by a call of the Python function."
+            super().__init__(
+                HostTensors(np.int32(0), length, self.moves, constraints), HostScale(), reduction
+            )
+            self._call_back(
+                HostFunction(cost_fn, data, rules)
+            )  # whose ticket is no part of the problem's mark
+            return
         self._function = function = Function(cost_fn, self.n, data)
-        searched, length = function.of_ideas(reduction), len(reduction.free) if reduction else self.n
+        searched = function.of_ideas(reduction)
         self.function_digest, scale = searched.digest, SCALES[function.score_type]
         self.whole = scale.whole
         with public_call():
@@ -100,6 +122,18 @@ class Custom(Problem):
         statics = types, table_types, searched, function.traced, length, self.moves, function.score_type
         super().__init__(CustomTensors(data, tables, *statics, constraints), scale, reduction)
 
+    def _call_back(self, function: HostFunction) -> None:
+        assert isinstance(self.tensors, HostTensors)
+        self._function, self.ledger, self._leaves_by_x64 = function, function.ledger, {}
+        self.tensors = dataclasses.replace(self.tensors, ticket=np.int32(function.ticket))
+
+    def for_run(self, evaluations: int | None) -> Self:
+        if not isinstance(self._function, HostFunction):
+            return self
+        twin = copy.copy(self)
+        twin._call_back(self._function.for_run(evaluations or math.inf))
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         given, names = (self.cost_fn, self.n, self.data, self.moves), self.items or range(self.n)
         options = {
@@ -107,6 +141,7 @@ class Custom(Problem):
             "fixed": {position: names[value] for position, value in self.fixed.items()},
             "before": [(names[a], names[b]) for a, b in self.before],
             "allowed": self.allowed,
+            "host": self.host,
         }
         return _unpickled, (
             given,
@@ -129,12 +164,18 @@ class Custom(Problem):
     @property
     def data(self) -> Any:
         """The data that `cost_fn` gets."""
-        return self._function.data if self.on_host else self.tensors.data()
+        if self.on_host:
+            return self._function.data
+        if isinstance(self.tensors, HostTensors):
+            raise InputError("with host=True, the data is not inside JAX: refer to it directly")
+        return self.tensors.data()
 
     def objective(self, ideas: jax.Array) -> jax.Array:
         return self.tensors.scores(ideas)
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
+        if isinstance(self.tensors, HostTensors):
+            return self.tensors.costs(permutations)
         shown = jax.dtypes.canonicalize_dtype(np.float64)
         with self.tensors.arithmetic():
             values = self.tensors.values(self.tensors.whole_fn, permutations)[0]
@@ -148,7 +189,16 @@ class Custom(Problem):
         return defaults.PAPER[self.tensors.moves]
 
     def default_method(self, given: Given) -> Choice:
-        return defaults.choose(self.tensors, given)
+        if isinstance(self.tensors, HostTensors):
+            return host.choose(self.tensors.length, given)
+        return budgets.fitted(self.tensors, given)
+
+    def check_operator(self, operator: Operator) -> None:
+        if isinstance(operator, Annealing if self.tensors.calls_python else Learning):
+            raise InputError(f"{operator} does not suit a Custom with host={self.tensors.calls_python}")
+
+    def moves_tried(self, search: Operator) -> int | None:
+        return None if self.host else budgets.moves_tried(search, self.tensors.length)
 
     def costs(self, permutations: Array) -> Array:
         return self._function.objectives(permutations)[0]
@@ -182,7 +232,7 @@ class Custom(Problem):
         # A function has no stable bytes. A checkpoint knows it by its trace and by some of its costs.
         rules = [np.array(list(self.fixed.items()), np.int64), self.before, self.allowed] * bool(self._rules)
         moves = np.frombuffer(self.moves.encode(), np.uint8)
-        return [np.int64(self.n), moves, *jax.tree.leaves([self.data, rules])]
+        return [np.int64(self.n), moves, *jax.tree.leaves([None if self.host else self.data, rules])]
 
 
 def _unpickled(

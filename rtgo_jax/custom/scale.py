@@ -9,6 +9,8 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, Scale
 
+_SECOND = 2**29 - 1  # the bits of a float64 that a float32 lacks
+
 
 class Float32Scale(Scale):
     """The host's twin of `scores.of_floats`."""
@@ -47,6 +49,30 @@ class PairScale(Scale):
 
     def score(self, cost: float) -> int:
         return max(-WORST, min(WORST - 1, self._first.score(cost) << 32 | 0xFFFFFFFF))
+
+
+class HostScale(Float64Scale):
+    """A cost in plain Python shows only by its calls whether it gives pairs, so the lowest bit says that.
+
+    The second of a pair takes the place of the first's low bits, which leaves them 24 and 20 binary digits.
+    """
+
+    def of(self, value: tuple[float, ...]) -> int:
+        """The score of one objective or of a pair."""
+        first = super().nearest_score(value[0])
+        if len(value) == 1:
+            return first & ~1
+        return first & ~_SECOND | Float32Scale().nearest_score(value[1]) + 2**31 >> 3 | 1
+
+    def costs(self, scores: Array) -> Array:
+        borrowed = np.where(scores & 1, _SECOND, 1)
+        return super().costs(np.where(scores < 0, scores | borrowed, scores & ~borrowed))
+
+    def nearest_score(self, cost: float) -> int:
+        return self.of((cost,))
+
+    def score(self, cost: float) -> int:
+        return super().nearest_score(cost) | _SECOND
 
 
 SCALES = {

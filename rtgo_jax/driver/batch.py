@@ -37,6 +37,7 @@ def _family(run: Run) -> Hashable:
     shape = structure(problem) if method.own else problem.tensors.family(method.generic)
     return (
         type(problem),
+        problem.ledger,  # whose calls one run's clock must stop
         shape,
         method.without_settings(),
         run.plan.seats,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_permutations
-from rtgo_jax.core.integers import from_words, to_words
+from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.writing import check_writable, write_atomically
 from rtgo_jax.driver import stored_method
@@ -46,6 +46,7 @@ def save(path: str | Path, run: Run) -> None:
         "default_sessions": plan.sessions,
         "patience": plan.patience,
         "sessions": int(group.session),
+        "evaluations": run.evaluations,
         "stale": int(group.stale),
         "best_score": int(from_words(group.best_score)),
         "unit": float(run.problem.scale.unit),
@@ -125,6 +126,8 @@ def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
         return f"was made with {difference}"
     if options.sessions is not None and options.sessions < facts["sessions"]:
         return f"has already run {facts['sessions']} sessions, more than the {options.sessions} asked for"
+    if planner.evaluations and planner.evaluations < (done := facts.get("evaluations") or 0):
+        return f"has already made {done} evaluations, more than the {planner.evaluations} asked for"
     return None
 
 
@@ -146,6 +149,8 @@ def _align_scores(problem: Problem, facts: dict[str, Any], arrays: dict[str, Arr
     ideas = np.concatenate([arrays["best_idea"][None], arrays["ideas"]])
     stored = np.append(facts["best_score"], arrays["scores"])
     for idea, score in zip(ideas[:_CHECKED_IDEAS], stored.tolist(), strict=False):
+        if score == WORST:  # it was never evaluated
+            continue
         permutation = problem.reduction.expand(idea).astype(np.int64)
         cost = problem.costs(permutation[None]).item()
         if not problem.agrees(permutation, cost, score):
@@ -179,4 +184,7 @@ def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str
     run.adopt(
         group.replace(best_idea=arrays["best_idea"], best_score=to_words(facts["best_score"]), **counts)
     )
+    if ledger := run.problem.ledger:
+        ledger.count = facts["evaluations"]  # the calls that checked the stored ideas only repeated some
+        run.read_ledger()
     run.seconds, run.seconds_to_best = facts["seconds"], facts["seconds_to_best"]

@@ -27,7 +27,7 @@ VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
 _NOT_STORED = ("problem", "state", "measures", "rules")
-_OPTIONAL = ("unit", "improved_when_cut", "objectives")
+_OPTIONAL = ("unit", "improved_when_cut", "objectives", "evaluations")
 """Fields that are stored only where they are set."""
 
 _USUAL_COLUMNS = {"flowshop": ("place", "job"), "qap": ("facility", "location")}
@@ -57,6 +57,10 @@ class Result:
         The best cost after each session.
     stop_reason : str
         "sessions", "settled", "time_limit", "target", "optimal", "callback", "interrupted" or "terminated".
+        With a budget of `evaluations` also "evaluations", or "exhausted" if no new permutation turns up.
+    evaluations : int or None
+        For a `Custom`: the moves that the whole sessions tried, or with ``host=True`` the calls. None if the
+        local search does not count its moves.
     cut_short : bool
         The run was cut inside a session, so `seed` and `sessions` may not repeat it.
     improved_when_cut : bool
@@ -108,6 +112,7 @@ class Result:
     improved_when_cut: bool = False
     columns: tuple[str, str] | None = None
     objectives: tuple[float, ...] | None = None
+    evaluations: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns or _usual_columns(self.kind)))
@@ -176,7 +181,7 @@ class Result:
         """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
         for name in _OPTIONAL:
-            if not fields[name]:
+            if fields[name] is None or fields[name] is False:
                 del fields[name]
         if self.columns == _usual_columns(self.kind):
             del fields["columns"]
@@ -313,8 +318,7 @@ class Results(Sequence[Result]):
             "columns",
             "objectives",
         )
-        if not any(result.unit for result in self):
-            wide += ("unit",)
+        wide += tuple(name for name in ("unit", "evaluations") if not any(vars(each)[name] for each in self))
         totals = dict.fromkeys(name for result in self for name in result._totals())
         return [
             {"problem": i // self.runs, "run": i % self.runs, "n": len(result.permutation), "gap": result.gap}
@@ -394,6 +398,7 @@ def load_result(path: str | Path) -> Result:
         fields.update(
             columns=columns,
             unit=stored.get("unit"),
+            evaluations=stored.get("evaluations"),
             improved_when_cut=bool(stored.get("improved_when_cut")),
             objectives=tuple(map(_number, stored.get("objectives", ()))) or None,
             cost=_number(fields["cost"]),

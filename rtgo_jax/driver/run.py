@@ -12,10 +12,12 @@ from rtgo_jax.backends.backend import DONE
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.custom.scale import HostScale
 from rtgo_jax.driver.options import Options, check_target
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.sizing import plan_for_budget
 from rtgo_jax.driver.stored_method import Signatures
+from rtgo_jax.errors import InputError
 from rtgo_jax.table.group import Group
 from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.plan import Plan, warm_start
@@ -25,6 +27,7 @@ from rtgo_jax.table.state import make_state
 
 NO_LIMIT = 2**31 - 1
 
+_MOST_IDLE = 30  # sessions without a new permutation, after which a budget of calls is given up
 _NEGLIGIBLE = 1e-3  # of a score, for the most that rounding could move it
 _NOISE = 1e-14  # of a float cost, by which it may miss its target
 
@@ -42,6 +45,8 @@ class Run:
     target_score: int  # the highest score that may meet it
     bound: int  # a score that is optimal
     patience: int | None = None  # the plan's, if the run may settle
+    most_evaluations: int | None = None
+    given: Problem | None = None  # the user's, of which `problem` may be a copy for this run
 
     group: Group | None = None  # on the host, without padding
     best_idea: Array = dataclasses.field(default_factory=lambda: np.zeros(0, np.int32))
@@ -51,6 +56,7 @@ class Run:
     history: list[Array] = dataclasses.field(default_factory=list)  # scores, chunk by chunk
     statistics: list[Array] = dataclasses.field(default_factory=list)
     unproved: int = WORST  # the last score for which a proof was sought
+    last_call: tuple[int, int] = 0, 0  # the ledger's count, and the session that raised it
     cut: bool = False
     seconds: float = 0.0
     seconds_to_best: float = 0.0
@@ -68,7 +74,32 @@ class Run:
             return "target" if self.best_score <= self.target_score else "optimal"
         if self.sessions >= self.limit:
             return "sessions"
+        if self.most_evaluations is not None:
+            if (self.evaluations or 0) + (self.session_moves or 1) > self.most_evaluations:
+                return "evaluations"
+            if self.problem.ledger and self.sessions >= self.last_call[1] + _MOST_IDLE:
+                return "exhausted"
         return "settled" if self.sessions >= self.rests_at else None
+
+    @property
+    def session_moves(self) -> int | None:
+        """The moves that one session tries, if the problem counts its evaluations so."""
+        moves = self.problem.moves_tried(self.plan.method.local_search)
+        return moves and moves * self.plan.agents
+
+    @property
+    def evaluations(self) -> int | None:
+        """The calls of a cost in plain Python, or else the moves of the whole sessions."""
+        if self.problem.ledger:
+            return self.problem.ledger.count
+        return self.session_moves and self.sessions * self.session_moves
+
+    @property
+    def share_done(self) -> float:
+        """Of the sessions or of the evaluations."""
+        return max(
+            self.sessions / max(1, self.limit), (self.evaluations or 0) / (self.most_evaluations or math.inf)
+        )
 
     @property
     def rests_at(self) -> int:
@@ -80,8 +111,12 @@ class Run:
     @property
     def pauses_at(self) -> int:
         """The session up to which the device may go on without the host."""
-        if self.finished or self.patience is None:
-            return self.sessions if self.finished else self.limit
+        if self.finished or self.problem.ledger:
+            return self.sessions + (not self.finished)
+        if self.most_evaluations and self.session_moves:
+            return min(self.limit, self.most_evaluations // self.session_moves)
+        if self.patience is None:
+            return self.limit
         return min(self.rests_at, 1 << self.sessions.bit_length())
 
     def seek_proof(self) -> None:
@@ -101,6 +136,15 @@ class Run:
         self.history.append(scores)
         self.statistics.append(statistics)
         self.sessions += len(scores)
+
+    def read_ledger(self) -> None:
+        """Take the best of all calls, which the group may have lost or ranked by rounded scores."""
+        if (ledger := self.problem.ledger) and ledger.best:
+            value, permutation = ledger.best
+            self.found(self.problem.reduction.reduce(permutation), HostScale().of(value))
+            self.cut |= ledger.was_cut
+            if ledger.count > self.last_call[0]:
+                self.last_call = ledger.count, self.sessions
 
     def evaluated(self, idea: Array) -> tuple[float, Array]:
         """An idea's cost on the user's own numbers, and its permutation."""
@@ -179,7 +223,8 @@ class Run:
             statistics=by_session,
             improved_when_cut=self.best_score < int(from_words(self.group.best_score)),
             columns=problem.names.columns,
-            problem=problem,
+            evaluations=self.evaluations,
+            problem=self.given or problem,
             state=make_state(problem, problem.mark, method, self.group, np.int32(DONE)),
         )
 
@@ -236,22 +281,33 @@ def prepare(
     problem: Problem, options: Options, seed: int, initial: object, target: object, runs_in_call: int
 ) -> Run:
     """Check and plan a run. Nothing is compiled yet."""
+    evaluations, cost = options.planner.evaluations, check_target(target)
+    given, problem = problem, problem.for_run(evaluations)
+    if problem.ledger:
+        if len(options.devices) > 1:
+            raise InputError("with host=True a problem runs on one device: leave out devices")
+        problem.ledger.target = -math.inf if cost is None else cost
     backend = choose_backend(options.backend, problem, options.local_device)
     plan = plan_for_budget(problem, options, backend, runs_in_call)
+    if evaluations and not problem.ledger and not problem.moves_tried(plan.method.local_search):
+        raise InputError(
+            "evaluations is a budget for a Custom, whose local search must try a known number of moves. "
+            f"For {plan.method.local_search} on this {type(problem).__name__}, use sessions or time_limit"
+        )
     if (initial := problem.warm_start(initial)) is not None:
         initial = warm_start(problem, initial, plan.agents).astype(np.int64)
     limit = options.sessions
     if limit is None:
-        limit = NO_LIMIT if options.budget.is_timed else plan.sessions
+        limit = NO_LIMIT if options.budget.is_timed or evaluations else plan.sessions
     bound = problem.lowest_score() if plan.name == "auto" else None
-    cost = check_target(target)
     goal = -WORST if cost is None else problem.scale.score(cost)
     patience = plan.patience if may_settle(options, runs_in_call) else None
-    return Run(problem, plan, seed, initial, limit, cost, goal, -WORST if bound is None else bound, patience)
+    bound = -WORST if bound is None else bound
+    return Run(problem, plan, seed, initial, limit, cost, goal, bound, patience, evaluations, given)
 
 
 def may_settle(options: Options, runs_in_call: int) -> bool:
     """A budget is used in full, but the runs of a batch share theirs."""
-    if options.sessions is not None:
+    if options.sessions is not None or options.planner.evaluations:
         return False
     return runs_in_call > 1 if options.budget.is_timed else options.effort is None

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from rtgo_jax.core import process
 from rtgo_jax.core.budget import GRACE
+from rtgo_jax.core.ledger import Ledger
 from rtgo_jax.driver import checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.hosts import Hosts
@@ -105,6 +106,7 @@ class Search:
             task = batch.begin_task(self.stopper.slot, self.budget.left + GRACE)
             outcome = self._run(batch, task, self.budget.limit)
         batch.begun(outcome, self.budget.spent - began)
+        batch.runs[0].read_ledger()
 
     def _must_stop(self) -> bool:
         """Several hosts would cut a start on the host at different points, so they never do."""
@@ -162,6 +164,7 @@ class Search:
             began = self.budget.spent
             chunk = self._run(batch, batch.advance_task(self.stopper.slot, left + GRACE, count), deadline)
             batch.advanced(chunk, self.budget.spent - began)
+            batch.runs[0].read_ledger()
             if chunk is None:
                 return self.stopper.reason or "time_limit"
             self._report(batch)
@@ -193,9 +196,25 @@ class Search:
         good one, and JAX's first session on a large problem could take minutes.
         """
         method = batch.method
+        if ledger := batch.runs[0].problem.ledger:
+            return self._run_with(ledger, task, deadline)
         may_abandon = self.hosts.is_one and (method.backend.stops_late or not method.can_stop)
         keeps_limit = method.backend.stops_late or isinstance(method.start, HostStart)
         return self.stopper.run(task, deadline, may_abandon=may_abandon, keeps_limit=keeps_limit)
+
+    def _run_with(self, ledger: Ledger, task: Callable[[], Outcome], deadline: float) -> Outcome | None:
+        """A call of a cost in plain Python is awaited, so that none outlasts the search."""
+        ledger.must_stop = lambda: self.stopper.reason is not None or self.budget.spent > deadline
+        try:
+            outcome = self.stopper.run(task, deadline, may_abandon=False)
+        finally:
+            ledger.must_stop = lambda: True
+        ledger.was_cut |= ledger.error is not None
+        if ledger.error is not None and not (
+            self.stopper.reason and ledger.best
+        ):  # Ctrl-C ends its children too
+            raise ledger.error
+        return outcome
 
     def _report(self, batch: Batch) -> None:
         callback = self.options.callback
@@ -203,7 +222,7 @@ class Search:
             return
         seconds = self.budget.spent - self.began
         open_ended = (None, "settled") if self.budget.is_timed else (None,)
-        done = sum(run.sessions / max(1, run.limit) if run.finished in open_ended else 1 for run in self.runs)
+        done = sum(run.share_done if run.finished in open_ended else 1 for run in self.runs)
         fraction = min(1.0, max(done / len(self.runs), seconds / self.budget.limit))
         answer = self.runs[0].answer() if len(self.runs) == 1 else (None, None)
         progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)

@@ -55,6 +55,7 @@ def solve(
     seating: Part = None,
     renewal: Renewal | bool | None = None,
     effort: float | None = None,
+    evaluations: int | None = None,
     threads: int | None = None,
     devices: int | str | Sequence[Device] | None = None,
     memory: int | str | None = None,
@@ -98,6 +99,8 @@ def solve(
     effort : float, optional
         The seconds that the default method sizes its search for. By default it follows `time_limit`
         and the speed that the machine is measured to have.
+    evaluations : int, optional
+        For a `Custom`: the most moves to try. With ``host=True``, the most calls of its function.
     threads : int, optional
         For the native back end. The default is ``RTGO_THREADS``, or the cores that the process may use.
     devices : int, "all" or list of jax.Device, optional
@@ -144,6 +147,7 @@ def solve_many(
     seating: Part = None,
     renewal: Renewal | bool | None = None,
     effort: float | None = None,
+    evaluations: int | None = None,
     threads: int | None = None,
     devices: int | str | Sequence[Device] | None = None,
     memory: int | str | None = None,
@@ -192,11 +196,14 @@ def _plan_runs(
     starts = _one_each("initial", initial, len(problems))
     planned = []
     for i, problem in enumerate(problems):
+        given = starts[i], targets[i], runs * len(problems)
         try:
-            first = prepare(problem, options, seed, starts[i], targets[i], runs * len(problems))
+            planned.append(first := prepare(problem, options, seed, *given))
         except InputError as error:
             raise InputError(f"problems[{i}]: {error}") from error
-        planned += [dataclasses.replace(first, seed=seed + r, history=[], statistics=[]) for r in range(runs)]
+        for later in range(seed + 1, seed + runs):
+            alike = dataclasses.replace(first, seed=later, history=[], statistics=[])
+            planned.append(prepare(problem, options, later, *given) if first.problem.ledger else alike)
     return planned
 
 

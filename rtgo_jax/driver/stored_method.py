@@ -118,7 +118,7 @@ def signatures(problem: Problem, method: Method, agents: int) -> Signatures:
 
 def cost_signature(problem: Problem) -> Signature | None:
     """For a cost function: a digest of its trace, and the costs of some permutations."""
-    if problem.function_digest is None:
+    if problem.function_digest is None or problem.ledger:  # whose calls are too dear
         return None
     probes = np.argsort(fork(places(4 * _PROBES)[:, None], places(problem.n)[None]), axis=1)
     return {

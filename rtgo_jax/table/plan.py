@@ -99,11 +99,14 @@ class Planner:
     seating: Part = None
     renewal: Renewal | bool | None = None
     threads: int | None = None
+    evaluations: int | None = None
 
     def __post_init__(self) -> None:
         one_of("method", self.method, ("auto", "paper"))
         if self.agents is not None:
             self.agents = whole_number("agents", self.agents, 1, 2**63)
+        if self.evaluations is not None:
+            self.evaluations = whole_number("evaluations", self.evaluations, 1, 2**63)
         if self.renewal is False:
             self.renewal = _NEVER
         if not isinstance(self.renewal, Renewal | None):
@@ -119,7 +122,7 @@ class Planner:
         """Plan from the data and the options alone: never from a name, a best-known value or the clock."""
         effort = None if effort is None else positive_number("effort", effort)
         search, start = (self.operator(role, problem, backend) for role in ("local_search", "start"))
-        given = Given(effort, self.agents, search, start)
+        given = Given(effort, self.agents, search, start, self.evaluations)
         if self.method == "paper":
             choice = self._paper(problem, given)
         else:

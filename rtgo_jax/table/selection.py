@@ -29,7 +29,9 @@ BACKENDS = ("auto", "jax", "native", "cuda")
 def choose_backend(name: str, problem: Searchable, device: Device) -> Backend:
     """The named back end. For "auto" that is the CPU kernels if they can run the problem, on any device."""
     one_of("backend", name, BACKENDS)
-    if name == "jax":
+    if problem.tensors.calls_python and name in ("native", "cuda"):
+        raise InputError("with host=True a problem runs on the JAX back end only: use backend='auto'")
+    if name == "jax" or problem.tensors.calls_python:
         return Pure()
     if name == "cuda":
         return for_problem(cuda_backend(device), problem)
@@ -43,6 +45,8 @@ def choose_backend(name: str, problem: Searchable, device: Device) -> Backend:
 def for_problem(backend: Backend, problem: Searchable) -> Backend:
     """A back end, its twin that generates the kernels which the problem lacks, or JAX if that cannot."""
     kernels = problem.kernels
+    if problem.tensors.calls_python:
+        return Pure()
     if backend.target == "jax" or (kernels and (kernels.combine or backend.target == "cpu")):
         return backend
     seen = for_search(problem) if isinstance(problem, Problem) else problem
