@@ -153,7 +153,7 @@ class Batch:
 
     def compile(self) -> None:
         """Compile side by side all that the runs will need, so that none of it competes with their search."""
-        needed = [self._begin, self._advance] if self.runs[0].group is None else [self._advance]
+        needed = [self._advance, self._begin] if self.runs[0].group is None else [self._advance]
         for program in needed:
             program.start_compiling()
         with compiling():
