@@ -105,6 +105,12 @@ COSTS = {
     "tour from a depot": (lambda p, d: along(jnp.pad(p + 1, 1), d), LARGER, [LINKS]),
     "tour with stops": (lambda p, d: (d[p, jnp.roll(p, 1)] + d[0, p]).sum(), DISTANCES, [LINKS]),
     "path of points": (lambda p, x: jnp.linalg.norm(jnp.diff(x[p], axis=0), axis=1).mean(), POINTS, [LINKS]),
+    "tour by fori_loop": (
+        lambda p, d: lax.fori_loop(0, N, lambda k, c: c + d[p[k - 1], p[k]], 0),
+        FLOWS,
+        [LINKS],
+    ),
+    "root of a tour": (lambda p, d: jnp.sqrt(tour(p, d)), DISTANCES, [LINKS]),
     "weighted tour": (lambda p, d: jnp.arange(N) @ d[p, jnp.roll(p, 1)], DISTANCES, [TERMS]),
     "tour with a rare fine": (lambda p, d: tour(p, d) + 99 * (p[3] == 9), DISTANCES, [LINKS, TERMS]),
     "ranking": (ranking, FLOWS, [PAIRS]),

@@ -31,7 +31,7 @@ _AMPLE = 1000  # from which a group that recombines short walks beats a few long
 _LONGEST_SWEEPS = 20_000
 _ENOUGH = 200  # and for each item, in a run without limits
 
-_FEWEST_SESSIONS = 3  # longer walks are better, but a time limit may waste the last
+_FEWEST_SESSIONS = 3.4  # longer walks are better, but the third must end in time even on a slower core
 
 
 def choose(tensors: CustomTensors, given: Given) -> Choice:

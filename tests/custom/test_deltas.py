@@ -14,7 +14,15 @@ from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL, RUNS, Move
 
 # One for each way to evaluate a move. The others differ from these only in what the host works out.
 WALKED = (
-    *("tour from a depot", "path of points", "weighted tour", "back arcs", "fixed arrangement", "keyboard"),
+    *(
+        "tour from a depot",
+        "tour by fori_loop",
+        "path of points",
+        "weighted tour",
+        "back arcs",
+        "fixed arrangement",
+        "keyboard",
+    ),
     *("dense keyboard", "scenarios", "row", "row by items", "flow time", "loop", "several"),
 )
 

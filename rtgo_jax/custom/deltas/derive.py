@@ -25,7 +25,7 @@ from rtgo_jax.custom.deltas.graph import Graph
 from rtgo_jax.custom.deltas.part import Cost, Part
 from rtgo_jax.custom.deltas.sums import Study, Sum, split, study
 from rtgo_jax.custom.deltas.terms import Terms
-from rtgo_jax.custom.deltas.whole import Rest, Whole
+from rtgo_jax.custom.deltas.whole import Rest, Whole, loops_over_numbers
 
 _SAMPLES = 6
 _FEWEST_ITEMS = 6
@@ -95,6 +95,8 @@ def _parts(cost: Cost, samples: Array, before: Array | None) -> tuple[list[Part]
                 raise Obstacle("its terms, taken one by one, did not add up to it")
     if parts and not rest.nodes:
         return parts, []
+    if loops_over_numbers(graph) and (table := tables.probed_links(cost, samples)) is not None:
+        return [tables.Links.of(cost, table, before)], []
     try:
         return [*parts, Rest.of(cost, rest, samples[0])], []
     except Obstacle as obstacle:

@@ -17,6 +17,7 @@ _CALLS = "jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "ch
 VIEWS = "broadcast_in_dim", "reshape", "squeeze", "transpose", "slice", "iota", "unstack", "split"
 """Primitives that only compute an index."""
 
+_RISING = "sqrt", "cbrt", "log", "log1p", "exp", "expm1", "tanh", "logistic"
 _WORK = {"gather": 2, "scatter": 3, "scatter-add": 3, "cumsum": 2, "argmin": 4, "argmax": 4, "sort": 40}
 _GUESSED_ROUNDS = 30  # of a `while`
 
@@ -46,7 +47,7 @@ class Graph:
     Attributes
     ----------
     cost : Node
-        The function's first result.
+        The function's first result, without any rising function around it, such as a square root.
     inverse : Node
         The place of each item, which is no part of the trace.
     """
@@ -58,9 +59,11 @@ class Graph:
         self.inverse = self._add("inverse", (n,), np.dtype(np.int32), True)
         leaves, tree = jax.tree.flatten(data)
         given = [self._add("data", leaf.shape, leaf.dtype, False, output=k) for k, leaf in enumerate(leaves)]
-        self.cost = self._call(
+        self._result = self.cost = self._call(
             lambda p, *rest: cost_fn(p, jax.tree.unflatten(tree, rest)), self.permutation, *given
         )[0]
+        while self.cost.name in _RISING:
+            self.cost = self.cost.inputs[0]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Graph) and other.cost_fn == self.cost_fn
@@ -117,7 +120,9 @@ class Graph:
         ]
 
     def value(self, permutation: Any, data: Any) -> jax.Array:
-        """The cost, as the function itself computes it."""
+        """The cost, if possible as the function itself computes it."""
+        if self.cost is not self._result:
+            return jnp.asarray(self.evaluate([self.cost], permutation, data)[0])
         return jnp.asarray(jax.tree.leaves(self.cost_fn(permutation, data))[0])
 
     def ancestors(self, nodes: Iterable[Node]) -> list[Node]:

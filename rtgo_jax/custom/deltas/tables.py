@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rtgo_jax.core import mappings
 from rtgo_jax.core.hashing import host_fork
 from rtgo_jax.custom.deltas.elements import Elements, Index
-from rtgo_jax.custom.deltas.graph import Node
+from rtgo_jax.custom.deltas.graph import Graph, Node
 from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL, RUNS, Move, Order, at
 from rtgo_jax.custom.deltas.part import Cost, Part, Settle
 from rtgo_jax.custom.deltas.sums import Study, weighed
@@ -23,6 +25,7 @@ NEAR = 16
 
 _MOST_ITEMS = 4096
 _CHECKED_TERMS = 2**17
+_MOST_PROBED = 4e9  # operations
 
 
 @jax.tree_util.register_dataclass
@@ -211,6 +214,43 @@ def links_in(cost: Cost, studies: Sequence[Study], samples: Any) -> Any:
             table = table + np.stack([links, ends - own - own.T])
         totals = table[0][samples[:, :-1], samples[:, 1:]].sum(1) + table[1][samples[:, -1], samples[:, 0]]
         return table if agree(totals, sum(study.values for study in studies), cost) else None
+
+
+def probed_links(cost: Cost, samples: Any) -> Any:
+    """The links and the ends ``[2, n, n]``, from whole evaluations, if the cost is a tour or a path.
+
+    Among zeros, two neighbours show their link, plus a number for each of the two. Those have a constant sum.
+    """
+    graph, n = cost.graph, cost.graph.n
+    if 2 * n * n * graph.work([graph.cost]) > _MOST_PROBED:
+        return None
+
+    def values(rows: Any) -> Any:
+        return np.asarray(_values(graph, rows, cost.data)).astype(
+            float if cost.dtype.kind == "f" else np.int64
+        )
+
+    def probed(place: Any, a: Any, b: Any) -> Any:
+        rows = np.zeros((n, n), np.int32)
+        rows[np.arange(n), place], rows[np.arange(n), (place + 1) % n] = a, b
+        return values(rows) - zero
+
+    zero, items = values(np.zeros((n, n), np.int32)), np.arange(n)
+    places = np.where(items < n - 1, n // 2, n - 1)
+    with np.errstate(all="ignore"):
+        totals = np.array([probed(places, sample, np.roll(sample, -1)).sum() for sample in samples])
+        costs = values(np.resize(samples, (n, n)))[: len(samples)]
+        if not np.isfinite(costs).all() or not np.ptp(costs) or not agree(totals, costs, cost):
+            return None
+        return np.array([[probed(place, a, items) for a in items] for place in (n // 2, n - 1)])
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _values(graph: Graph, rows: Array, data: Any) -> Array:
+    return jax.vmap(graph.value, (0, None))(rows, data)
+
+
+mappings.droppable(_values)
 
 
 def pairs_in(cost: Cost, study: Study, samples: Any) -> Any:

@@ -164,6 +164,12 @@ class Rest(Part):
         return difference(value, before, cost.dtype), settle
 
 
+def loops_over_numbers(graph: Graph) -> bool:
+    """Whether there are scans, and all carry single numbers only, as a loop that adds up links does."""
+    bodies = [node.params["jaxpr"] for node in graph.nodes if node.name == "scan" and node.varies]
+    return bool(bodies) and not any(each.shape for body in bodies for each in body.out_avals)
+
+
 def _empty_steps(node: Node) -> list[Array]:
     scan = _Scan(node)
     return [jnp.zeros((scan.length, *each.shape), each.dtype) for each in scan.body.out_avals]
