@@ -22,6 +22,11 @@ class Way(NamedTuple):
     kind: Array
     reach: Array
 
+    @property
+    def moves_runs(self) -> Array:
+        """Whether it moves whole runs at random, which ruins more orders than it mends."""
+        return (self.kind == RUNS) | (self.kind == REVERSAL)
+
 
 def ways(n: int, has_links: bool, is_ranking: bool) -> Way:
     """All ways, as arrays: each kind over three distances, and for a tour those that make cheap links."""

@@ -84,13 +84,14 @@ class _Mix(NamedTuple):
     works: Array
     motions: Array
 
-    def choice(self, heat: Array) -> Array:
+    def choice(self, ways: Way, heat: Array) -> Array:
         """The way that is furthest behind its share of the work, which is the fourth root of its motion.
 
         A way that has achieved nothing is given some credit, so that it is tried again.
         """
         least = _value(jnp.maximum(_level(self.motions.max()) - 10 * OCTAVE, heat + 6 * OCTAVE))
         merits = (_level(self.motions + least) >> 2) - _level(self.works)
+        merits -= jnp.where(ways.moves_runs, 3 * OCTAVE // 2, 0)
         return first_true(merits == merits.max())
 
     def after(self, way: Array, tally: _Tally, forgets: Array) -> _Mix:
@@ -135,7 +136,7 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
         heat = jnp.where(probes | (step < steps >> 4), 0, gauge.median + warmth + cooling)
         end = step + jnp.where(probes, 1, jnp.minimum(block_steps, steps - step))
         if terrain.ranking is None:
-            chosen = jnp.where(probes, step % count, mix.choice(heat))
+            chosen = jnp.where(probes, step % count, mix.choice(ways, heat))
         else:  # nothing competes with sweeps, while there are steps left for a whole one
             sweeps = ~probes & (step <= steps - len(idea))
             chosen = jnp.where(sweeps, count - 1, step % (count - 1))
