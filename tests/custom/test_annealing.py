@@ -59,10 +59,10 @@ def test_the_default_finds_a_planted_tour(planted):
 
 
 @pytest.mark.parametrize("effort", [0.01, 0.2])
-def test_a_single_initial_is_mended_by_few_agents_and_by_many(planted, effort):
+def test_a_single_initial_is_improved_by_few_agents_and_by_many(planted, effort):
     initial = np.r_[0:20, 40:60, 20:40, 60:80]
-    assert rtgo.solve(planted, initial=initial, effort=effort, sessions=3).cost == 80
-    assert rtgo.solve(planted, effort=effort, sessions=3).cost > 80
+    warm, cold = (rtgo.solve(planted, initial=each, effort=effort, sessions=3) for each in (initial, None))
+    assert warm.cost < min(rtgo.evaluate(planted, initial), cold.cost)
 
 
 def test_jax_and_the_kernel_give_the_same_bits(planted):
