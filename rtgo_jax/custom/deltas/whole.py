@@ -47,7 +47,7 @@ class Whole(Part):
         return self.operations
 
     def usual_work(self, n: int) -> float:
-        return self.operations
+        return 0.8 * self.operations  # a whole evaluation has fewer branches than a delta
 
     def value(self, cost: Cost, items: Array, run: Callable[..., Any] | None = None) -> Array:
         if run is None and self.nodes == (cost.graph.cost.number,):
@@ -125,7 +125,7 @@ class Rest(Part):
         return (self.whole.operations // self.n + 1) * (self.n - move.first)
 
     def usual_work(self, n: int) -> float:
-        return 0.6 * self.whole.operations
+        return 0.6 * self.whole.usual_work(n)
 
     def memory(self, cost: Cost, order: Order) -> Any:
         empty = _empty_steps(cost.graph.nodes[self.scan])
