@@ -127,7 +127,7 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
     """
     ways = proposals.ways(len(idea), terrain.links is not None, terrain.ranking is not None)
     count, zero = len(ways.kind), jnp.int32(0)
-    block_steps, eighth = jnp.clip(steps >> 9, 1, 2**14), (steps >> 3) + 1
+    block_steps, eighth = jnp.clip(steps >> 7, 1, 2**14), (steps >> 3) + 1
 
     def block(state: tuple[Array, Walker, _Mix, _Gauge]) -> tuple[Array, Walker, _Mix, _Gauge]:
         step, walker, mix, gauge = state
