@@ -15,10 +15,11 @@ from rtgo_jax.custom.guesses import EXCHANGE, INSERTION, KINDS, REVERSAL, models
 _DRAWN = 256  # moves of each kind, for one walk
 _RIVALS = 24  # moves that compete for a call
 _ANY_KIND = 0.05  # the share of calls for which moves of all kinds compete
+_MOST_BLIND = 0.75  # the share of calls that heed no model, once gains have become rare
 _DOUBT = 3  # the credit by which a model is overtaken now and then
 _HOPELESS = 40  # the credit by which it must trail to be dropped
-_STUCK = 0.15  # moves without a gain, for each pair of items, after which a walk anneals
-_HEAT = 0.15  # of a long cooling at first, as a share of the usual change
+_STUCK = 0.5  # moves without a gain, for each pair of items, after which a walk anneals
+_HEAT = 0.25  # of a long cooling at first, as a share of the usual change
 
 
 class Costs(NamedTuple):
@@ -91,6 +92,9 @@ class Learner:
             first = random.integers(_DRAWN - _RIVALS)
             others = idea[moves[kinds, first : first + _RIVALS // len(kinds)].reshape(-1, self._n)]
             if len(others := others[costs.are_allowed(others)]):
+                # A wrong model is sure of itself, and would go on for ever with moves that change nothing.
+                if random.random() < min(_MOST_BLIND, self._failures / self._n):
+                    return random.permutation(others)
                 return others[np.argsort(-model.promise(idea, others), kind="stable")]
         return others
 
@@ -110,8 +114,8 @@ class Learner:
 
     def _temperature(self, has_gained: bool, budget: float) -> float:
         """Zero until the walk is stuck. Then it anneals, each time for twice as long."""
-        self._failures = 0 if has_gained or self._left else self._failures + 1
-        if self._failures > _STUCK * self._n**2 + 10:
+        self._failures = 0 if has_gained or self._left == 1 else self._failures + 1
+        if not self._left and self._failures > _STUCK * self._n**2 + 10:
             cycle = min(2 * self._cycle or 2 * self._n**2, 32 * self._n**2)
             self._cycle = self._left = max(1, int(cycle if budget > 2 * cycle else 0.9 * budget))
         self._left = max(0, self._left - 1)

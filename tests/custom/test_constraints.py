@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+import support
+from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
 from rtgo_jax.core import rules as rules_module
@@ -156,8 +158,15 @@ def test_both_methods_reach_the_best_that_keeps_the_rules(problem, method):
     result = rtgo.solve(problem, method, **options)
     assert result.cost == LENGTHS[keeps(ALL, **RULES)].min() > LENGTHS.min()
     assert keeps(result.state.permutations, **RULES).all()
-    in_jax = rtgo.solve(problem, method, backend="jax", **options)
-    assert np.array_equal(in_jax.state.permutations, result.state.permutations)
+
+
+@needs_simulator
+def test_every_back_end_mends_alike(problem):
+    options = {"local_search": rtgo.custom.Annealing(steps=5), "agents": 8, "sessions": 2}
+    with simulated_gpu():
+        results = [rtgo.solve(problem, backend=name, **options) for name in ("native", "jax", "cuda")]
+    assert support.bits(results[0]) == support.bits(results[1]) == support.bits(results[2])
+    assert keeps(results[2].state.permutations, **RULES).all()
 
 
 def test_what_the_user_hands_in_is_mended_or_refused(problem):
