@@ -61,7 +61,10 @@ def climb(cost: Cost, n: int, calls: int, seed: int, swaps: bool) -> float:
 
 
 def search(cost: Cost, n: int, calls: int, seed: int) -> float:
-    return rtgo.solve(rtgo.Custom(lambda p, _: cost(p), n, host=True), evaluations=calls, seed=seed).cost
+    result = rtgo.solve(rtgo.Custom(lambda p, _: cost(p), n, host=True), evaluations=calls, seed=seed)
+    if result.stop_reason in ("interrupted", "terminated"):
+        raise SystemExit(result.stop_reason)
+    return result.cost
 
 
 def main() -> None:
