@@ -16,6 +16,7 @@ LAYERS = [
     "display",
     "core",
     "backends",
+    "compiler",
     "table",
     "extend",
     "flowshop",

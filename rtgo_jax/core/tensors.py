@@ -16,6 +16,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax
 import numpy as np
 
+from rtgo_jax.core.constraints import Constraints
 from rtgo_jax.core.inputs import Array
 
 
@@ -38,6 +39,9 @@ def structure(tree: object) -> Structure:
 
 class Tensors(abc.ABC):
     """The numbers that a search sees. A subclass is a dataclass of 32-bit arrays, registered as a pytree."""
+
+    constraints: Constraints | None = None  # which the round table then makes every idea keep
+    calls_python: ClassVar[bool] = False  # for each score, so that no kernel can serve
 
     @property
     @abc.abstractmethod
@@ -66,11 +70,6 @@ class Tensors(abc.ABC):
     def host_score(self, idea: Array) -> int:
         """The score of one idea, in NumPy. Only a problem with a start on the host needs it."""
         raise NotImplementedError(f"{type(self).__name__} has a start on the host, so it needs host_score")
-
-    @property
-    def pays_on_gpu(self) -> bool:
-        """Whether the CUDA kernels do as little work as the CPU's, so that ``auto`` may prefer them."""
-        return True
 
     def cpu_tile(self) -> int:
         """The agents that a CPU should take at once: as many as stay in its cache."""

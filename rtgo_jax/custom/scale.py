@@ -1,4 +1,4 @@
-"""The scores of a cost function that gives floats: their bits, in the order of their values."""
+"""From scores to a function's costs. The scores of floats are their bits, in the order of their values."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import Scale
+from rtgo_jax.core.integers import WORST, Scale
+
+_SECOND = 2**29 - 1  # the bits of a float64 that a float32 lacks
 
 
 class Float32Scale(Scale):
@@ -30,3 +32,54 @@ class Float32Scale(Scale):
 
 class Float64Scale(Float32Scale):
     size = 8
+
+
+class PairScale(Scale):
+    """The host's twin of `scores.of_pairs`. The cost is the first objective, which is the high word."""
+
+    @property
+    def _first(self) -> Scale:
+        return Scale(whole=True) if self.whole else Float32Scale()
+
+    def costs(self, scores: Array) -> Array:
+        return self._first.costs(scores >> 32)
+
+    def nearest_score(self, cost: float) -> int:
+        return self.score(cost)
+
+    def score(self, cost: float) -> int:
+        return max(-WORST, min(WORST - 1, self._first.score(cost) << 32 | 0xFFFFFFFF))
+
+
+class HostScale(Float64Scale):
+    """A cost in plain Python shows only by its calls whether it gives pairs, so the lowest bit says that.
+
+    The second of a pair takes the place of the first's low bits, which leaves them 24 and 20 binary digits.
+    """
+
+    def of(self, value: tuple[float, ...]) -> int:
+        """The score of one objective or of a pair."""
+        first = super().nearest_score(value[0])
+        if len(value) == 1:
+            return first & ~1
+        return first & ~_SECOND | Float32Scale().nearest_score(value[1]) + 2**31 >> 3 | 1
+
+    def costs(self, scores: Array) -> Array:
+        borrowed = np.where(scores & 1, _SECOND, 1)
+        return super().costs(np.where(scores < 0, scores | borrowed, scores & ~borrowed))
+
+    def nearest_score(self, cost: float) -> int:
+        return self.of((cost,))
+
+    def score(self, cost: float) -> int:
+        return super().nearest_score(cost) | _SECOND
+
+
+SCALES = {
+    "int64": Scale(whole=True),
+    "float32": Float32Scale(),
+    "float64": Float64Scale(),
+    "int32 pair": PairScale(whole=True),
+    "float32 pair": PairScale(),
+}
+"""By the type of the scores."""

@@ -14,7 +14,6 @@ import numpy as np
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import CUT
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.backends.selection import device_for
 from rtgo_jax.backends.timed import with_clock
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.inputs import Array
@@ -28,6 +27,7 @@ from rtgo_jax.driver.programs import Chunk, Layout, Tree
 from rtgo_jax.driver.run import Run
 from rtgo_jax.table import memory
 from rtgo_jax.table.group import Group
+from rtgo_jax.table.selection import device_for
 from rtgo_jax.table.start import Parameters
 
 
@@ -37,6 +37,7 @@ def _family(run: Run) -> Hashable:
     shape = structure(problem) if method.own else problem.tensors.family(method.generic)
     return (
         type(problem),
+        problem.ledger,  # whose calls one run's clock must stop
         shape,
         method.without_settings(),
         run.plan.seats,
@@ -107,7 +108,8 @@ class Batch:
             method.backend, first, method.local_search, device.platform, options.budget.is_timed
         )
         self.method = dataclasses.replace(method, backend=backend)
-        is_built_in = type(first).__module__.startswith("rtgo_jax.") and not first.function_digest
+        is_ours = type(first).__module__.startswith("rtgo_jax.")
+        is_built_in = is_ours and (backend.generates or not first.function_digest)
         self._layout = Layout(self.method, plan.seats, devices, options.statistics, is_built_in)
         neighbours = sum(other.process_index == device.process_index for other in devices)
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)
@@ -151,7 +153,7 @@ class Batch:
 
     def compile(self) -> None:
         """Compile side by side all that the runs will need, so that none of it competes with their search."""
-        needed = [self._begin, self._advance] if self.runs[0].group is None else [self._advance]
+        needed = [self._advance, self._begin] if self.runs[0].group is None else [self._advance]
         for program in needed:
             program.start_compiling()
         with compiling():

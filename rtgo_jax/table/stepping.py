@@ -14,7 +14,6 @@ from jax.typing import ArrayLike
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Request
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.backends.selection import choose_backend, device_for, running_on
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.permutations import is_traced, traced_permutations
@@ -28,6 +27,7 @@ from rtgo_jax.table.ideas import scored
 from rtgo_jax.table.method import Method
 from rtgo_jax.table.plan import Part, Plan, Planner, warm_start
 from rtgo_jax.table.renewal import Renewal
+from rtgo_jax.table.selection import choose_backend, device_for, running_on
 from rtgo_jax.table.start import Parameters, gather
 from rtgo_jax.table.state import State, make_state
 
@@ -62,7 +62,7 @@ def init(
             plan = _on_the_faster_device(problem, plan, device)
         plan = plan.fitted(problem.tensors, device_for(plan.method.backend, device), None)
         ideas = None
-        if initial is not None:
+        if (initial := problem.warm_start(initial)) is not None:
             ideas, unusable = _warm_ideas(problem, initial, plan.agents)
             fault = jnp.maximum(fault, unusable)
         arguments = _seen(problem, plan.method), plan.parameters(seed), ideas, fault, _control()
@@ -205,7 +205,7 @@ def _replace(method: Method, problem: Problem, group: Group, ideas: Array, contr
         high, low = group.scores[:, 1], group.scores[:, 0].astype(jnp.uint32)
         agents = lax.sort((high, low, agents), num_keys=3)[2][-count:]
     return with_best_of(group, new).replace(
-        ideas=group.ideas.at[agents].set(ideas),
+        ideas=group.ideas.at[agents].set(new.ideas),
         scores=group.scores.at[agents].set(new.scores),
         stale=jnp.where(improves(group, new), 0, group.stale),
     )

@@ -129,7 +129,7 @@ def test_a_state_made_with_x64_steps_outside_it():
 SEVERAL_DEVICES = """
 import sys, jax, support, rtgo_jax as rtgo
 sys.path.insert(0, sys.argv[1])
-from test_guest import *
+from test_jax_settings import *
 jax.set_mesh(mesh(AxisType.Explicit))
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_transfer_guard", "disallow")

@@ -61,4 +61,4 @@ def test_accepting():
     with simulated_gpu():
         found = outcomes(twin)
     jax.tree.map(np.testing.assert_array_equal, found, outcomes(accept))
-    assert len(set(found[0].stale.tolist())) == 5
+    assert len(set(found[0].stale.tolist())) == 4

@@ -12,9 +12,9 @@ from jax import lax
 from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
-from rtgo_jax.backends import machine, selection
+from rtgo_jax.backends import machine
 from rtgo_jax.backends.cuda import cards, compiler
-from rtgo_jax.table import placement, selfcheck
+from rtgo_jax.table import placement, selection, selfcheck
 from rtgo_jax.table.plan import Planner
 
 pytestmark = [needs_simulator, support.needs_native]
@@ -77,10 +77,10 @@ def test_init_checks_while_it_is_traced(monkeypatch):
 @pytest.mark.parametrize(
     ("file", "sound", "planted", "cause"),
     [
-        ("table/settle.cu", "tried <= before", "tried > before", "gave other bits on the T4"),
+        ("table/accept.cu", "tried <= before", "tried > before", "gave other bits on the T4"),
         ("common/clock.cuh", "now() - deadline) >= 0", "now() - deadline) < 0", "gave other bits"),
-        ("table/settle.cu", "#include", "#if SEATS == 11\n#error too odd\n#endif\n#include", "too odd"),
-        ("table/settle.cu", "*session += 1;", "__trap();", "trap"),
+        ("table/accept.cu", "#include", "#if SEATS == 11\n#error too odd\n#endif\n#include", "too odd"),
+        ("table/accept.cu", "*session += 1;", "__trap();", "trap"),
     ],
 )
 def test_a_failed_check_warns_once_and_the_cpu_runs(tmp_path, monkeypatch, file, sound, planted, cause):
