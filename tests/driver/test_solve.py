@@ -163,5 +163,5 @@ def test_bad_options_are_refused_before_compilation(options, cause, monkeypatch)
 def test_a_search_on_the_wrong_numbers_gives_no_result(make, scale):
     problem = make(QAP.flow * scale)
     problem.tensors = make((QAP.flow + np.eye(12, k=1, dtype=int) + np.eye(12, dtype=int)) * scale).tensors
-    with pytest.raises(rtgo.WrongScoreError, match="objective and the costs of .* disagree"):
+    with pytest.raises(rtgo.WrongScoreError, match=r"objective and the costs of \w+ disagree"):
         rtgo.solve(problem, "paper", sessions=0)

@@ -183,7 +183,7 @@ def test_auto_takes_a_gpu_only_if_told_to_and_checks_it_on_the_variant():
         device = jax.devices()[0]
         assert placement.gpu_for(problem, plan, device, 1, 2, insist=False) is None
         card = placement.gpu_for(problem, plan, device, 1, 2, insist=True)
-        assert selfcheck.passes(problem, Planner("auto", 5).plan(problem, card, 1e-4), device)
+        assert selfcheck.passes(problem, Planner("auto", 5).plan(problem, card, 1e-4), card, device)
 
 
 @needs_native
