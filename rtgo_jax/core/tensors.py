@@ -58,6 +58,11 @@ class Tensors(abc.ABC):
         return 64 * self.length**2
 
     @property
+    def has_floats(self) -> bool:
+        """Whether the objective computes with floats, which each back end rounds in its own way."""
+        return False
+
+    @property
     def size(self) -> Any:
         """The true number of items."""
         return self.length

@@ -20,6 +20,8 @@ from rtgo_jax.errors import InputError
 
 _RANDOM = "random_bits", "random_gamma", "threefry2x32", "rng_bit_generator"
 
+_FLOATS = re.compile(r"(b?float|complex)\d\w*\[")  # a value's type, as `_parts` writes it
+
 # Rules for derivatives, which the search never takes, and a function whose trace stands beside it.
 _UNUSED = {
     "custom_jvp_call": ("jvp_jaxpr_fun",),
@@ -34,8 +36,8 @@ class Traced:
     Attributes
     ----------
     output : pytree of ShapeDtypeStruct
-    x64, is_random : bool
-        Whether it was traced with x64 on, and whether it draws random numbers.
+    x64, is_random, has_floats : bool
+        Whether it was traced with x64 on, draws random numbers, and has any value that is a float.
     digest : str
         The same in every process with this JAX. It knows a callback by its name only.
     """
@@ -45,6 +47,7 @@ class Traced:
         parts = list(_parts(self._jaxpr))
         self.x64 = bool(jax.enable_x64.value)
         self.is_random = any(isinstance(part, Primitive) and part.name in _RANDOM for part in parts)
+        self.has_floats = any(isinstance(part, str) and _FLOATS.match(part) for part in parts)
         self.digest = _digest(parts)
         self._identity = self.digest, [_identity(part) for part in parts if not isinstance(part, str)]
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,10 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.constraints import Constraints
-from rtgo_jax.core.tensors import Tensors, static
+from rtgo_jax.core.tensors import Tensors, static, structure
 from rtgo_jax.core.traced import Traced
 from rtgo_jax.custom.deltas.derive import Deltas
+from rtgo_jax.errors import InputError
 
 
 @jax.tree_util.register_dataclass
@@ -52,6 +54,17 @@ class CustomTensors(Tensors):
         return self.cost_fn.x64
 
     @property
+    def has_floats(self) -> bool:
+        return self.cost_fn.has_floats
+
+    @classmethod
+    def alike(cls, batch: Sequence[Self]) -> list[Self]:
+        """Deltas follow the data. Where their forms differ, a stack does without them."""
+        if len({structure(tensors.packed_deltas) for tensors in batch}) == 1:
+            return list(batch)
+        return [dataclasses.replace(tensors, packed_deltas=None, delta_types=()) for tensors in batch]
+
+    @property
     def score_type(self) -> str:
         return self.cost_type
 
@@ -61,6 +74,10 @@ class CustomTensors(Tensors):
 
     def deltas(self) -> Deltas:
         """How a move is evaluated."""
+        if self.packed_deltas is None:
+            raise InputError(
+                "these problems' moves are evaluated in different ways: anneal them with solve_many"
+            )
         return self._unpacked(self.packed_deltas, self.delta_types)
 
     def _unpacked(self, packed: Any, types: tuple[str, ...]) -> Any:

@@ -287,7 +287,7 @@ def prepare(
         if len(options.devices) > 1:
             raise InputError("with host=True a problem runs on one device: leave out devices")
         problem.ledger.target = -math.inf if cost is None else cost
-    backend = choose_backend(options.backend, problem, options.local_device)
+    backend = choose_backend(options.backend, problem, options.local_device, options.planner.method)
     plan = plan_for_budget(problem, options, backend, runs_in_call)
     if evaluations and not problem.ledger and not problem.moves_tried(plan.method.local_search):
         raise InputError(

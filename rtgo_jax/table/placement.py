@@ -22,7 +22,7 @@ from rtgo_jax.table import selfcheck
 from rtgo_jax.table.plan import Plan
 from rtgo_jax.table.roles import NoSearch
 from rtgo_jax.table.sbx import NO_SBX
-from rtgo_jax.table.selection import for_problem
+from rtgo_jax.table.selection import for_problem, stays_on_jax
 
 _MOST_AGENTS = 2**16
 _STEP_SECONDS = 1e-10  # about the least that a core takes for one step of a search, for each of its numbers
@@ -39,7 +39,7 @@ def gpu_for(problem: Problem, plan: Plan, device: Device, runs: int, cores: int,
     except CudaError as error:
         selfcheck.warn_once(device, error)
         return None
-    if card is None:
+    if card is None or stays_on_jax(problem, plan.name):
         return None
     backend = for_problem(Cuda(card=card), problem)
     if not isinstance(backend, Cuda):

@@ -26,12 +26,12 @@ from rtgo_jax.errors import InputError, one_of
 BACKENDS = ("auto", "jax", "native", "cuda")
 
 
-def choose_backend(name: str, problem: Searchable, device: Device) -> Backend:
+def choose_backend(name: str, problem: Searchable, device: Device, method: str = "auto") -> Backend:
     """The named back end. For "auto" that is the CPU kernels if they can run the problem, on any device."""
     one_of("backend", name, BACKENDS)
     if problem.tensors.calls_python and name in ("native", "cuda"):
         raise InputError("with host=True a problem runs on the JAX back end only: use backend='auto'")
-    if name == "jax" or problem.tensors.calls_python:
+    if name == "jax" or problem.tensors.calls_python or (name == "auto" and stays_on_jax(problem, method)):
         return Pure()
     if name == "cuda":
         return for_problem(cuda_backend(device), problem)
@@ -40,6 +40,11 @@ def choose_backend(name: str, problem: Searchable, device: Device) -> Backend:
     if fault and device.platform == "cpu" and not cards.is_card(device):
         _warn_once(fault)
     return for_problem(cpu_backend(), problem)
+
+
+def stays_on_jax(problem: Searchable, method: str) -> bool:
+    """The paper's method keeps its bits from release to release, and a kernel rounds floats otherwise."""
+    return method == "paper" and problem.tensors.has_floats
 
 
 def for_problem(backend: Backend, problem: Searchable) -> Backend:

@@ -56,7 +56,7 @@ def init(
         mark, fault = faults.identify(problem)
         device = machine.default_device()
         planner = Planner(method, agents, sbx, local_search, start, seating, renewal)
-        plan = planner.plan(problem, choose_backend(backend, problem, device), effort)
+        plan = planner.plan(problem, choose_backend(backend, problem, device, method), effort)
         plan = plan._replace(seats=plan.agents)
         if backend == "auto":
             plan = _on_the_faster_device(problem, plan, device)

@@ -236,3 +236,24 @@ def test_a_copy_is_the_same_problem_and_a_pickle_says_if_it_is_not():
             pickle.loads(stored)
     finally:
         SCALE[0] = 1
+
+
+@support.needs_native
+def test_the_papers_method_rounds_floats_as_jax_does_unless_told_otherwise():
+    """Even a whole cost may come from floats."""
+    problem = rtgo.Custom(lambda p, x: jnp.round(x[p] @ x).astype(int), 5, np.linspace(0, 9, 5))
+    assert rtgo.solve(problem, "paper", 2, 0).backend == "jax"
+    assert rtgo.solve(problem, "paper", 2, 0, backend="native").backend == "native"
+
+
+def test_problems_whose_deltas_differ_can_be_stacked():
+    def cost(p, data):
+        return (data[0] * data[1][p][:, p]).sum()
+
+    dense = np.random.default_rng(0).integers(1, 9, (2, 24, 24))
+    sparse = np.stack([np.eye(24, k=1, dtype=int), dense[1]])
+    problems = [rtgo.Custom(cost, 24, data) for data in (dense, sparse)]
+    stack, order = rtgo.stack(problems), np.arange(24)
+    assert stack.tensors.packed_deltas is None
+    costs = jax.vmap(rtgo.cost, (0, None))(stack, order)
+    assert costs.tolist() == [cost(order, data) for data in (dense, sparse)]
