@@ -1,5 +1,6 @@
 import atexit
 import collections
+import gc
 import importlib.metadata
 import os
 import signal
@@ -20,6 +21,9 @@ if "RTGO_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory()
     os.environ["RTGO_CACHE"] = _cache.name
     atexit.register(_cache.cleanup)
+
+# JAX's caches hold millions of objects, and Python's default would search them for cycles again and again.
+gc.set_threshold(100_000, 20, 100)
 
 # Background jobs start with SIGINT ignored. The solver respects that, so tests that send it would hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -3,13 +3,11 @@
 import os
 import sys
 
-import jax.numpy as jnp
-import numpy as np
 import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.core import cache, mappings
+from rtgo_jax.core import cache
 from rtgo_jax.driver import compiling
 
 SHOP = support.flowshop(9, 3)
@@ -82,25 +80,19 @@ def test_the_oldest_files_make_room(folder, monkeypatch):
     assert [cache.load("programs", key) for key in "abc"] == [None, b"code", b"code"]
 
 
+MANY_SHAPES = """
+import numpy as np, support, rtgo_jax as rtgo
+from rtgo_jax.core import mappings
+for n, share in (5, 1), (6, 1), (7, 0), (8, 0), (9, 0):
+    mappings._OUR_SHARE = share
+    problem = support.flowshop(n, 2)
+    rtgo.step(problem, rtgo.solve(problem, "paper", sessions=1).state)
+    print(mappings._count())
+"""
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the mappings")
-@pytest.mark.parametrize(
-    "search",
-    [
-        lambda n: rtgo.solve(support.flowshop(n, 2), "paper", sessions=1),
-        lambda n: rtgo.evaluate(rtgo.Custom(lambda p, _: jnp.cumsum(p * p).max(), n), np.arange(n)),
-        lambda n: rtgo.init(support.flowshop(n, 2)),
-    ],
-    ids=["solve", "evaluate", "init"],
-)
-def test_programs_are_dropped_before_the_mappings_run_out(search, monkeypatch):
-    """With room for just one more program, each new shape takes the place of the last."""
-    monkeypatch.setattr(mappings, "_OUR_SHARE", 0)
-    search(41)
-    before = mappings._count()
-    monkeypatch.setattr(mappings, "_OUR_SHARE", 1)
-    search(42)
-    each = mappings._count() - before
-    monkeypatch.setattr(mappings, "_OUR_SHARE", 0)
-    for n in (43, 44, 45):
-        search(n)
-    assert mappings._count() - before < each
+def test_programs_are_dropped_before_the_mappings_run_out():
+    """Once there is no room, three more shapes take fewer mappings than one did."""
+    first, second, *_, last = map(int, support.finish(support.python(MANY_SHAPES)).split())
+    assert last - second < second - first

@@ -166,7 +166,7 @@ def test_what_is_missing_is_named(monkeypatch):
         rtgo.solve(QAP, backend="cuda")
     with cards.assume("T4"):
         with pytest.raises(rtgo.InputError, match="JAX back end only"):
-            rtgo.solve(rtgo.Custom(lambda order, _: order[0], 5), backend="cuda")
+            rtgo.solve(rtgo.Custom(lambda order, _: order[0], 5, host=True), backend="cuda")
         monkeypatch.setattr(wheels.importlib.util, "find_spec", lambda _: None)
         with pytest.raises(MissingExtraError, match="nvrtc"):
             rtgo.init(QAP, backend="cuda")
