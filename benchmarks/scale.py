@@ -154,7 +154,7 @@ def limits() -> str:
         ("ta051", "paper", 100_000, 5, "native"),
         ("random-5000x200", "auto", None, 5, "native"),
         ("random-2000", "auto", None, 5, "native"),
-        ("Custom random-150x30", "auto", None, 2, "jax"),
+        ("Custom random-150x30", "auto", None, 2, "native"),
     ]:
         solve = functools.partial(
             rtgo.solve, limited_problem(name), method, count, time_limit=limit, backend=backend

@@ -1,6 +1,6 @@
 """The speed of method="paper" on both back ends, against scalar C++ with the same agents and sessions.
 
-    python benchmarks/speed.py [targets] [cliffs] [groups] [jax] [growth] [compiling] [own]
+    python benchmarks/speed.py [headline] [targets] [cliffs] [groups] [jax] [growth] [compiling] [own]
 
 It needs g++ for the baseline. On a GPU machine the JAX rows run on the GPU: please send us those figures.
 A QAPLIB file that cannot be had is skipped.
@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import functools
 import multiprocessing
+import os
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -24,6 +25,16 @@ import rtgo_jax as rtgo
 
 # Instance, agents, and sessions.
 ROWS = {
+    "headline": [
+        ("ta051", 30, 100),
+        ("ta051", 1024, 5),
+        ("random-20x5", 30, 1000),
+        ("ta051", 2, 500),
+        ("nug30", 50, 500),
+        ("tai100a", 50, 30),
+        ("tai60b", 50, 100),
+        ("tai256c", 50, 2),
+    ],
     "targets": [
         ("ta051", 30, 100),
         ("ta051", 1024, 5),
@@ -108,6 +119,7 @@ def compiling(repeats: int) -> str:
     variants = [(method, backend) for backend in ("native", "jax") for method in ("paper", "auto")]
 
     def one(*case: str) -> float:
+        os.environ["RTGO_CACHE"] = os.devnull  # or the program would come from the disk
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             return pool.submit(first_compile, *case).result()
 
