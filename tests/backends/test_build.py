@@ -15,7 +15,7 @@ from rtgo_jax.backends import native
 ROOT = Path(__file__).resolve().parents[2]
 # Our name for each of XLA's structures, with the fields that the kernels touch: ours, or ours=theirs.
 STRUCTURES = [
-    ("Extension", "Extension_Base", "type"),
+    ("Extension", "AnyExtension", "type"),
     ("Version", "Api_Version", "struct_size major_version minor_version"),
     ("Metadata", "Metadata", "api_version traits state_type_id"),
     ("MetadataExtension", "Metadata_Extension", "metadata"),
@@ -40,6 +40,7 @@ def test_our_copy_of_xlas_interface_agrees_with_jaxlibs():
             facts.append(f"offsetof({ours}, {names[0]}) == offsetof(XLA_FFI_{theirs}, {names[-1]})")
             facts.append(f"sizeof({ours}::{names[0]}) == sizeof(XLA_FFI_{theirs}::{names[-1]})")
     code = '#include "common/xla.h"\n#include "xla/ffi/api/c_api.h"\nusing namespace rtgo::xla;\n'
+    code += "using XLA_FFI_AnyExtension = decltype(XLA_FFI_Metadata_Extension::extension_base);\n"  # any name
     code += "".join(f"static_assert({fact});\n" for fact in facts)
     folders = f"-I{ROOT / 'kernels'}", "-isystem", jax.ffi.include_dir()
     subprocess.run(
