@@ -55,7 +55,7 @@ def test_a_cost_that_gets_no_kernel_runs_on_jax():
 
     agents._warn_once.cache_clear()
     with pytest.warns(rtgo.NoKernelWarning, match="complex64"):
-        assert rtgo.solve(rtgo.Custom(cost, 5, np.arange(5.0)), **PAPER).backend == "jax"
+        assert rtgo.solve(rtgo.Custom(cost, 5, np.arange(5.0)), backend="native", **PAPER).backend == "jax"
 
 
 def test_a_program_from_the_disk_is_that_of_the_same_cost(monkeypatch):
