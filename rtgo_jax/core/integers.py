@@ -35,6 +35,13 @@ class Scale(NamedTuple):
         """How far quantising can move the score of a good permutation."""
         return self.error if self.error_near_best is None else self.error_near_best
 
+    def halved(self) -> Scale:
+        """For scores that are twice as large."""
+        errors = 2 * self.error, 2 * self.resolution
+        return self._replace(
+            unit=self.unit / 2, offset=2 * self.offset, error=errors[0], error_near_best=errors[1]
+        )
+
     def costs(self, scores: Array) -> Array:
         """The costs that int64 `scores` stand for: int64 if they are `whole`, else float64."""
         if not self.whole and abs(self.offset) >= 2**62:
@@ -95,7 +102,9 @@ def exact_power(values: Array, digits: int = 12) -> int | None:
 def quantise(values: Array, unit: Fraction) -> Array:
     """Round `values` to multiples of `unit`, which may lie outside the range of a float."""
     exponent = unit.numerator.bit_length() - unit.denominator.bit_length()
-    scaled = np.ldexp(values.astype(np.float64), -exponent) / float(unit / Fraction(2) ** exponent)
+    scaled = np.ldexp(values, -exponent, dtype=np.float64)
+    if (rest := unit / Fraction(2) ** exponent) != 1:
+        scaled /= float(rest)
     return np.asarray(np.rint(scaled), np.int64)
 
 

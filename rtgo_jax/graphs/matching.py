@@ -19,7 +19,7 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
-from rtgo_jax.qap.compact import compact_copies, narrowest_type
+from rtgo_jax.qap.compact import compact_copy, narrowest_type
 from rtgo_jax.qap.precision import WholeCostsOverflowError
 
 
@@ -93,7 +93,7 @@ def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, 
         raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
     spare = max(0, len(first.nodes) - len(second.nodes))
     directed = first.directed or second.directed
-    flow, distance = compact_copies(first.weights, second.weights, spare)
+    flow, distance = first.weights, np.pad(second.weights, (0, spare)) if spare else second.weights
     if not directed:
         flow, distance = _with_loops_twice(flow, distance)
     make = functools.partial(
@@ -110,9 +110,10 @@ def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, 
 
 
 def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:
-    """Change compact copies so that two loops add their product twice, as two undirected edges do."""
+    """Copies in which two loops add their product twice, as two undirected edges do."""
     if not (first.diagonal().any() and second.diagonal().any()):
         return first, second
+    first, second = compact_copy(first), compact_copy(second)
     loops = first.diagonal().astype(np.result_type(first, np.int64))
     if loops.dtype.kind == "i":
         loops = np.clip(loops, -(2**61), 2**61)  # QAP refuses twice as much, which must not wrap first

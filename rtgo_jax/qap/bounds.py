@@ -25,14 +25,23 @@ def off_diagonal(matrix: Array) -> Array:
 
 def rising(matrix: Array, sizes: bool = False) -> Array:
     """The entries that are not zero, or their sizes, in order."""
-    values = matrix[matrix != 0]
-    is_short = values.dtype.kind == "i" and len(values) and top(values) < 2**15
-    if is_short:
-        values = values.astype(np.int16)
+    if matrix.dtype.kind == "i" and matrix.size > _CHUNK and (reach := int(top(matrix))) < 2**15:
+        return _counted_out(matrix, reach, sizes)
+    values = matrix.flatten() if matrix.all() else matrix[matrix != 0]
     if sizes:
         np.abs(values, out=values)
-    values.sort(kind="stable" if is_short else None)  # for 16 bits, that is a radix sort
+    values.sort()
     return values
+
+
+def _counted_out(matrix: Array, reach: int, sizes: bool) -> Array:
+    """`rising` for many small integers, in 16 bits."""
+    parts = np.array_split(matrix, matrix.size // _CHUNK)
+    counts = sum(np.bincount(part.ravel() + np.int64(reach), minlength=2 * reach + 1) for part in parts)
+    values = np.arange(-reach, reach + 1, dtype=np.int16)
+    values = np.abs(values) if sizes else values
+    order = np.argsort(values)
+    return np.repeat(values[order], (counts * (values != 0))[order])
 
 
 def highest_product(first: Array, second: Array) -> Fraction:
@@ -51,7 +60,10 @@ def lowest_product(first: Array, second: Array, count: int) -> int:
     """The least sum of products over all pairings of `count` integers of each. The others must be zeros."""
     a, b = rising(first), rising(second)
     count = min(count, len(a) + len(b))  # further zeros would only meet each other
-    a, b = (np.insert(each, each.searchsorted(0), np.zeros(count - len(each))) for each in (a, b))
+    a, b = (
+        np.insert(each, np.count_nonzero(each < 0), np.zeros(count - len(each), each.dtype))
+        for each in (a, b)
+    )
     return int(np.einsum("i,i", a, b[::-1], dtype=np.int64))
 
 

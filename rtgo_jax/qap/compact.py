@@ -10,22 +10,16 @@ SMALL = 256
 """The rows up to which a matrix is not worth narrowing, or searching for zeros."""
 
 
-def compact_copies(flow: Array, distance: Array, spare: int = 0) -> tuple[Array, Array]:
-    """In float64 or signed integers. The distances get `spare` more rows and columns of zeros."""
-    return _copy(flow, 0), _copy(distance, spare)
+def compact_copy(values: Array) -> Array:
+    """In float64 or signed integers."""
+    if values.dtype.kind == "f":
+        return values.astype(np.float64, order="C")
+    return values.astype(narrowest_type(values) if len(values) > SMALL else np.int64, order="C")
 
 
 def narrowest_type(values: Array) -> np.dtype[np.signedinteger]:
     """The signed integers that hold these values and their negatives."""
     return np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
-
-
-def _copy(values: Array, spare: int) -> Array:
-    n = len(values)
-    kind = np.float64 if values.dtype.kind == "f" else narrowest_type(values) if n > SMALL else np.int64
-    copy = np.zeros((n + spare, n + spare), kind)
-    copy[:n, :n] = values
-    return copy
 
 
 def widened(matrix: Array) -> Array:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import to_words
+from rtgo_jax.core.integers import Scale, to_words
 from rtgo_jax.core.reduction import Reduction
 from rtgo_jax.qap import bounds
 from rtgo_jax.qap.costs import row_strips
-from rtgo_jax.qap.precision import COST_LIMIT, Precision, cost_bound, to_integers
+from rtgo_jax.qap.precision import COST_LIMIT, cost_bound, to_integers
 from rtgo_jax.qap.tensors import QapTensors
 
 
@@ -25,8 +25,9 @@ class Form(NamedTuple):
 
     tensors: QapTensors
     reduction: Reduction | None
-    precision: Precision
+    scale: Scale
     lowest_score: int | None  # which no permutation can beat
+    warning: str | None  # of what rounding has blurred
 
 
 def search_form(
@@ -42,7 +43,7 @@ def search_form(
         flow, distance = (np.asarray(each, np.result_type(each, np.int64)) for each in (flow, distance))
         flow = flow if k == n else np.pad(flow, (0, n - k))
     linear = np.zeros((n, n), np.int64) if linear is None else np.pad(linear, ((0, n - k), (0, 0)))
-    scale, error, is_proof, warning = to_integers(flow, distance, linear, fixed, maximize, planes)
+    scale, is_proof, warning = to_integers(flow, distance, linear, fixed, maximize, planes)
     a, b, c = planes
 
     own_flows, own_distances = a.diagonal().copy(), b.diagonal().copy()
@@ -57,8 +58,7 @@ def search_form(
     if a_symmetric != b_symmetric and max(cost_bound(a, b, c), *map(bounds.top, (a, b))) < COST_LIMIT // 2:
         planes[int(a_symmetric)] += planes[int(a_symmetric)].T
         c *= 2
-        lowest, error = 2 * lowest, 2 * error
-        scale = scale._replace(unit=scale.unit / 2, offset=2 * scale.offset, error=2 * scale.error)
+        lowest, scale = 2 * lowest, scale.halved()
         a_symmetric = b_symmetric = changed = True
 
     reduction = None
@@ -74,8 +74,7 @@ def search_form(
     bits = _narrowest_bits(a, b, ranges, spread, symmetric)
     traits = np.array([len(a), bits, symmetric, any(ranges[2]), spread < 2**31], np.int32)
     tensors = QapTensors(to_words(planes), traits, bits, symmetric)
-    precision = Precision(scale, error, is_proof, warning)
-    return Form(tensors, reduction, precision, lowest if is_proof else None)
+    return Form(tensors, reduction, scale, lowest if is_proof else None, warning)
 
 
 def _empty_planes(n: int) -> Array:
@@ -138,7 +137,7 @@ def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: i
     tops = [max(high, -low) for low, high in ranges]
     if 4 * (2 * len(a) * tops[0] * tops[1] + tops[2]) < 2**30:  # plainly small, so nothing need be sorted
         share = 0.0
-    else:
+    elif (share := float(envelope(a[:1]) @ envelope(b[:1]))) < 2**31:  # else one row shows it to be large
         by_rows = float(envelope(a) @ envelope(b))
         share = by_rows + (by_rows if symmetric else float(envelope(a.T) @ envelope(b.T))) + tops[2]
     signs = [{1 if end > 0 else -1 for end in ends if end} for ends in ranges]

@@ -29,7 +29,6 @@ class Precision(NamedTuple):
     """What became of a QAP's numbers."""
 
     scale: Scale
-    error_near_best: int  # as `Scale.error`, without the permutations that pay for an avoidable outlier
     bound_is_proof: bool  # a permutation that meets a lower bound on the integers is truly optimal
     warning: str | None = None
 
@@ -49,7 +48,7 @@ def to_integers(
                 "hold. Use larger units, or pass them as floats"
             )
         _write(planes, flow, distance, linear, sign)
-        return Precision(Scale(Fraction(sign), largest=float(bound)), 0, True)
+        return Precision(Scale(Fraction(sign), largest=float(bound), whole=True), True)
     if bound > sys.float_info.max:
         raise InputError("these matrices allow costs that a 64-bit float cannot hold. Use larger units")
     largest = float(bound)
@@ -60,7 +59,7 @@ def to_integers(
         sizes = terms.sizes()
     exact = [scale_exactly(matrix) for matrix in terms[:3]]
     if unit := _scale_all(exact, bound, sign, planes):
-        return Precision(Scale(sign * unit, largest=largest), 0, True)
+        return Precision(Scale(sign * unit, largest=largest), True)
 
     are_copies = not linear.any() and bounds.have_same_entries(flow, distance, maximize)
     flow_sign = sign
@@ -87,7 +86,7 @@ def to_integers(
     scale = Scale(sign * unit, round(terms.constant / unit), error + math.ceil(terms.excess / unit), largest)
     warning = _blur(terms.linear, sizes, steps, is_exact)
     is_proof = are_copies and not warning and all(map(_tells_nodes_apart, terms[:2], planes))
-    return Precision(scale, error, is_proof, warning)
+    return Precision(scale._replace(error_near_best=error), is_proof, warning)
 
 
 def cost_bound(flow: Array, distance: Array, linear: Array) -> Fraction:

@@ -34,7 +34,7 @@ from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
 from rtgo_jax.qap.annealing import Annealing
 from rtgo_jax.qap.blocks import Blocks
-from rtgo_jax.qap.compact import SMALL, compact_copies, widened
+from rtgo_jax.qap.compact import SMALL, compact_copy, widened
 from rtgo_jax.qap.cuda import combine, none
 from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
@@ -97,7 +97,7 @@ class QAP(Problem):
         note: str | None = None,
     ) -> None:
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-        self.compact = compact_copies(flows.values, distances.values)
+        self.compact = compact_copy(flows.values), compact_copy(distances.values)
         k, self.n = map(len, self.compact)
         if k > self.n:
             raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
@@ -123,11 +123,10 @@ class QAP(Problem):
             matrix.flags.writeable = False
         self.whole = all(matrix.dtype.kind == "i" for matrix in given)
         form = search_form(*self.compact, self._searched_linear(), self.fixed, self.maximize)
-        tensors, reduction, precision, self._lowest_score = form
-        scale = precision.scale._replace(whole=self.whole, error_near_best=precision.error_near_best)
-        super().__init__(tensors, scale, reduction)
-        if precision.warning:
-            warnings.warn(precision.warning, RoundingWarning, stacklevel=2)
+        self._lowest_score = form.lowest_score
+        super().__init__(form.tensors, form.scale, form.reduction)
+        if form.warning:
+            warnings.warn(form.warning, RoundingWarning, stacklevel=2)
 
     def _searched_linear(self) -> Array | None:
         """With a penalty that makes every forbidden permutation worse than every allowed one.

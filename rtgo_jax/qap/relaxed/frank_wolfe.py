@@ -13,7 +13,7 @@ import numpy as np
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap.relaxed.assignment import best_assignment, greedy_rounding
-from rtgo_jax.qap.relaxed.gains import CutError, Gains, total_at
+from rtgo_jax.qap.relaxed.gains import CutError, Gains, Weights, total_at
 
 _SHORTEST_STEP = 0.01
 
@@ -55,22 +55,26 @@ def _best_step(slope: float, curvature: float) -> float:
     return float(slope + curvature > 0)
 
 
-def by_strength(gains: Gains) -> tuple[Array, Array]:
-    """Pair the rows in the order of their sums. Also the columns' prices that prove this best at the centre.
+def strengths(matrix: Weights) -> Array:
+    """The sum of each node's row and column."""
+    return matrix.sum(axis=0, dtype=float) + matrix.sum(axis=1, dtype=float)
+
+
+def by_strength(first: Array, second: Array) -> tuple[Array, Array]:
+    """Pair the nodes in the order of their strengths. Also the prices that prove this best at the centre.
 
     Such a gradient, of rank one, is the slowest case for the assignment solver, unless it has the prices.
     """
-    first, second = (matrix.sum(axis=0) + matrix.sum(axis=1) for matrix in (gains.first, gains.second))
     rows, columns = np.argsort(first, kind="stable"), np.argsort(second, kind="stable")
-    idea, prices = np.empty(gains.n, np.int64), np.zeros(gains.n)
+    idea, prices = np.empty(len(first), np.int64), np.zeros(len(first))
     idea[rows] = columns
-    prices[columns[1:]] = np.cumsum(first[rows[1:]] * np.diff(second[columns])) / (2 * gains.n)
+    prices[columns[1:]] = np.cumsum(first[rows[1:]] * np.diff(second[columns])) / (2 * len(first))
     return idea, prices
 
 
 def frank_wolfe(gains: Gains, steps: int, towards: Array | None) -> Iterator[Array]:
     """Climb from the centre, or from halfway `towards` a permutation. Yields corners reached, and the end."""
-    sorted_idea, prices = by_strength(gains)
+    sorted_idea, prices = by_strength(strengths(gains.first), strengths(gains.second))
     gains.check()
     point = _Point(gains)
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
@@ -35,7 +36,9 @@ class Gains:
     def __init__(self, tensors: QapTensors, stopped: Stopped) -> None:
         self.n, self._stopped = tensors.length, stopped
         self.symmetric = tensors.is_symmetric
+        self.check()
         self.first, first_unit = _rounded(tensors, 0)
+        self.check()
         self.second, second_unit = _rounded(tensors, 1)
         if first_unit * second_unit > 0:
             self.first *= -1
@@ -45,10 +48,12 @@ class Gains:
         self.sides = [(self.first, self.second)]
         if not self.symmetric:
             self.sides.append((_transposed(self.first), _transposed(self.second)))
-        # No entry of `first @ P @ second.T` is larger, if the rows of P add up to 1 at most.
-        largest = max(self.second.max(), -self.second.min())
-        heaviest_line = max(abs(self.first).sum(axis=axis).max() for axis in (0, 1))
-        self.reach = float(heaviest_line * largest)
+
+    @functools.cached_property
+    def reach(self) -> float:
+        """No entry of ``first @ P @ second.T`` is larger, if the rows of P add up to 1 at most."""
+        largest, sizes = max(self.second.max(), -self.second.min()), abs(self.first)
+        return float(max(sizes.sum(axis=axis).max() for axis in (0, 1)) * largest)
 
     def check(self) -> None:
         """Raise `CutError` if it is time to stop."""
@@ -90,7 +95,8 @@ def _rounded(tensors: QapTensors, plane: int) -> tuple[Weights, float]:
         unit = float(top or 1)
     else:
         unit = math.copysign(max(1, abs(top) / _LEVELS), top)
-    rounded = np.rint(values / unit)
+    rounded = values / unit
+    np.rint(rounded, out=rounded)
     if is_sparse:
         return sparse.csr_array((rounded, tensors.entries(plane)[:2]), matrix.shape), unit
     return rounded, unit

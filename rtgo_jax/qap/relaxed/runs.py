@@ -11,7 +11,7 @@ import numpy as np
 from rtgo_jax.core.hashing import host_fork, host_order
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap.relaxed.assignment import ascended
-from rtgo_jax.qap.relaxed.frank_wolfe import by_strength, frank_wolfe
+from rtgo_jax.qap.relaxed.frank_wolfe import by_strength, frank_wolfe, strengths
 from rtgo_jax.qap.relaxed.gains import CutError, Gains
 from rtgo_jax.qap.relaxed.graduated import Graduated, Schedule
 from rtgo_jax.qap.relaxed.refinement import exact_match
@@ -28,8 +28,12 @@ def proposals(
     work = steps * (2**18 + 8 * tensors.length**2)  # about the time of one run
     if (idea := exact_match(tensors, work, request.stopped)) is not None:
         yield idea
-    gains = Gains(tensors, request.stopped)
-    yield by_strength(gains)[0]
+    try:
+        gains = Gains(tensors, request.stopped)
+    except CutError:
+        yield by_strength(-strengths(tensors.matrices[0]), strengths(tensors.matrices[1]))[0]
+        return
+    yield by_strength(strengths(gains.first), strengths(gains.second))[0]
     with contextlib.suppress(CutError):
         graduated = functools.cache(lambda: Graduated(gains))
         for run in range(max(climbs, gradations)):
