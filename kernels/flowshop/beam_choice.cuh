@@ -24,20 +24,49 @@ __device__ __forceinline__ Sums block_sums(int value) {
           __shfl_sync(warp::kAll, through, kWarps - 1)};
 }
 
+constexpr int kDigits = 256;
+
+struct Cut {
+  int digit, below;  // so many are below the digit
+};
+
+// The digit of the `rank`-th lowest of `count` numbers. `digit_of(at)` is kDigits or more for one that is left out.
+// It is a barrier.
+template <class Digit>
+__device__ __forceinline__ Cut find_digit(int count, int rank, int* counts, Digit digit_of) {
+  __shared__ Cut cut;
+  for_each(kDigits, [&](int digit) { counts[digit] = 0; });
+  __syncthreads();
+#pragma unroll 4
+  for (int at = threadIdx.x; at < count; at += kThreads) {
+    const uint32_t digit = digit_of(at);
+    if (digit < kDigits) atomicAdd(counts + digit, 1);
+  }
+  __syncthreads();
+  if (threadIdx.x < warp::kLanes) {
+    constexpr int kEach = kDigits / warp::kLanes;
+    const int first = warp::lane() * kEach;
+    int sum = 0;
+    for (int digit = first; digit < first + kEach; ++digit) sum += counts[digit];
+    int below = warp::running_sum(sum) - sum;
+    if (below < rank && rank <= below + sum) {
+      int digit = first;
+      while (below + counts[digit] < rank) below += counts[digit++];
+      cut = {digit, below};
+    }
+  }
+  __syncthreads();
+  return cut;
+}
+
 // Writes the numbers of the `width` lowest of `count` scores in rising order, with ties to the earlier ones.
 // Gives the place of the first of the very lowest among them. A barrier must come before, and one follows.
-__device__ __forceinline__ int choose(const uint16_t* scores, int count, int width, int* chosen) {
+__device__ __forceinline__ int choose(const uint16_t* scores, int count, int width, int* chosen, int* counts) {
   __shared__ unsigned long long best;
   if (threadIdx.x == 0) best = 0;
-  int cut = 0, surely = 0;  // so many scores are below the cut, which is less than the width
-#pragma unroll 1
-  for (int bit = 1 << 15; bit; bit >>= 1) {
-    int below = 0;
-#pragma unroll 4
-    for (int at = threadIdx.x; at < count; at += kThreads) below += scores[at] < cut + bit;
-    const int all = block_sums(below).all;
-    if (all < width) cut += bit, surely = all;
-  }
+  const Cut high = find_digit(count, width, counts, [&](int at) { return scores[at] / kDigits; });
+  const Cut low = find_digit(count, width - high.below, counts, [&](int at) { return scores[at] - high.digit * kDigits; });
+  const int cut = high.digit * kDigits + low.digit, surely = high.below + low.below;
 
   const int share = (count + kThreads - 1) / kThreads;
   const int first = min(int(threadIdx.x) * share, count), last = min(first + share, count);

@@ -33,15 +33,19 @@ __device__ __forceinline__ void join(const int32_t* front, int first, const int3
 
 RTGO_RESIDENT_KERNEL rebuild(const Settings* settings, const Traits* traits, const CoarseShop* shop,
                              const uint32_t* keys, const int32_t* children, const int32_t* bases,
-                             const int32_t* socials, int32_t* ideas, uint4* scratch) {
-  if (!enter(settings, traits, shop, keys, children, bases, socials, ideas, scratch)) return;
+                             const int32_t* socials, const int32_t* queue, int32_t* ideas, uint4* scratch) {
+  if (!enter(settings, traits, shop, keys, children, bases, socials, queue, ideas, scratch)) return;
   const Workspace space(scratch);
   BeamSearch beam(space, *shop, *traits, *settings);
   Job* const order = space.array<Job, RTGO_ORDER>();
   int* const ends = space.array<int, RTGO_BY_MACHINE>();
   const int n = traits->size;
+  // The queue is dealt to the blocks forth and back, so that one with a long stretch gets a short one next.
 #pragma unroll 1
-  for (int64_t agent = blockIdx.x; agent < RTGO_AGENTS; agent += gridDim.x) {
+  for (int first = 0, is_back = false; first < RTGO_AGENTS; first += gridDim.x, is_back = !is_back) {
+    const int turn = first + (is_back ? gridDim.x - 1 - blockIdx.x : blockIdx.x);
+    if (turn >= RTGO_AGENTS) break;
+    const int64_t agent = queue[turn];
     const int32_t* const child = children + agent * kJobs;
     const Stretch stretch(fork(keys[agent], 1), n, settings->own.chance);
     const bool rebuilds = agent < settings->request.active && stretch.wanted && !block_out_of_time(*settings);

@@ -1,7 +1,8 @@
-// Writes the rounded numbers that kernels/qap/ejection.cu reads. One warp does it all.
+// Writes the rounded numbers that kernels/qap/ejection.cu reads. Each block is a warp, which works out the
+// scales for itself and writes its share of the columns.
 #include "common/call.cuh"
 #include "common/warp.cuh"
-#include "qap/form.cuh"
+#include "qap/rounded.cuh"
 #include "qap/rounding.h"
 
 using namespace rtgo;
@@ -20,18 +21,17 @@ struct Warp {
 
 }  // namespace
 
-// Word [plane][side][k][j] of `packed` holds the entries (j, 4k) to (j, 4k + 3).
-RTGO_KERNEL qap_rounding(const int64_t* numbers, const Traits* traits, uint32_t* packed, int32_t* linear) {
-  if (!enter(numbers, traits, packed, linear) || traits->size < 2) return;
+RTGO_KERNEL qap_rounding(const int64_t* numbers, const Traits* traits, Rounded* tables) {
+  if (!enter(numbers, traits, tables) || traits->size < 2) return;
   const Rounding<Warp> rounded(numbers, kLength, traits->size, traits->symmetric);
-  for (int plane = 0; plane < 2; ++plane)
-    for (int side = 0; side < kSides; ++side)
-      for (int first = 0; first < kLength; first += 4, packed += kLength)
-        for (int j = warp::lane(); j < kLength; j += warp::kLanes) {
-          uint32_t word = 0;
-          for (int byte = 0; byte < 4; ++byte) word |= (rounded.entry(plane, side, j, first + byte) & 255u) << 8 * byte;
-          packed[j] = word;
+  for (int j = blockIdx.x; j < 16 * kChunks; j += gridDim.x)
+    for (int i = warp::lane(); i < kItems; i += warp::kLanes)
+      for (int shore = 0; shore < 2; ++shore) {
+        for (int side = 0; side < kSides; ++side) {
+          const int8_t entry = rounded.entry(shore, side, i, j);
+          reinterpret_cast<int8_t*>(&tables->rows[shore][side * kChunks + j / 16][i])[j % 16] = entry;
+          if (j < kLength) tables->columns[shore][side][j][i] = entry;
         }
-  for (int i = 0; i < kLength; ++i)
-    for (int l = warp::lane(); l < kLength; l += warp::kLanes) linear[i * kLength + l] = rounded.linear(i, l);
+        if (j < kLength) tables->linear[shore][j][i] = shore == kFacilities ? rounded.linear(i, j) : rounded.linear(j, i);
+      }
 }

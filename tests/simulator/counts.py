@@ -29,6 +29,8 @@ class Counted:
         All of those, as ``inspection.resources`` takes them.
     instructions
         PTX instructions issued by warps. A divergent warp issues both sides.
+    depth
+        Those that follow each other in the longest block: the busiest warp's, from each barrier to the next.
     ended
         The simulated clock after it, in nanoseconds.
     lanes
@@ -41,8 +43,9 @@ class Counted:
         of the warp, and a bank conflict takes more.
     """
 
-    def __init__(self, configuration, lines, counts, ended):
+    def __init__(self, configuration, lines, counts, ended, depth):
         self.ended = ended
+        self.depth = depth
         self.configuration = configuration
         self.name = configuration.name
         self.code = configuration.code

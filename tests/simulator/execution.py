@@ -31,7 +31,8 @@ class Region(ctypes.Structure):
 class Launch(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("instructions", "regions", "registers", "counts")),
-        *((name, ctypes.c_uint64) for name in ("budget", "time", "instruction_time")),
+        *((name, ctypes.c_uint64) for name in ("budget", "time", "depth")),
+        ("instruction_time", ctypes.c_double),
         ("region_count", ctypes.c_uint32),
         ("register_count", ctypes.c_uint32),
         ("grid", ctypes.c_uint32 * 3),
@@ -70,8 +71,8 @@ def execute(configuration, buffers, card, budget=10**10, backwards=False, time=0
     )
     if not building.machine().simulate(ctypes.byref(launch)):
         raise Fault(_explain(launch, kernel))
-    ended = time + int(counts["issued"].sum()) * instruction_time
-    return Counted(configuration, kernel.lines, counts, ended)
+    ended = time + int(int(counts["issued"].sum()) * instruction_time)
+    return Counted(configuration, kernel.lines, counts, ended, launch.depth)
 
 
 def _check_limits(configuration, kernel, card):

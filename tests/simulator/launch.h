@@ -55,7 +55,8 @@ struct Launch {
   Counts* counts;          // for each instruction
   u64 budget;              // of warp instructions
   u64 time;                // in nanoseconds, as the launch begins
-  u64 instruction_time;    // what each warp instruction adds to it
+  u64 depth;               // afterwards: the instructions that follow each other in the longest block
+  double instruction_time;  // what each warp instruction adds to the time
   u32 region_count;
   u32 register_count;
   u32 grid[3];

@@ -114,11 +114,17 @@ class Machine {
     ordering_.begin_block();
     memory_.begin_block();
     for (Warp& warp : warps_) warp.ready.add(0, warp.lanes);
+    u64 depth = 0;
     do {
+      u64 longest = 0;
       for (u32 turn = 0; turn < warps_.size(); ++turn) {
+        const u64 before = budget_;
         run_warp(warps_[launch_.backwards ? warps_.size() - 1 - turn : turn]);
+        if (before - budget_ > longest) longest = before - budget_;
       }
+      depth += longest + 1;
     } while (pass_barrier());
+    if (depth > launch_.depth) launch_.depth = depth;
   }
 
   void run_warp(Warp& warp) {
@@ -178,7 +184,7 @@ class Machine {
         case kExit:
           return warp.ready.add(instruction.next, skipping);
         case kClock:
-          fill(registers[kTime], launch_.time + (launch_.budget - budget_) * launch_.instruction_time);
+          fill(registers[kTime], launch_.time + u64((launch_.budget - budget_) * launch_.instruction_time));
           instruction.run(registers, instruction.operands, mask, places_);
           path.at = instruction.next;
           break;

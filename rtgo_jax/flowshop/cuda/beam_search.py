@@ -11,6 +11,7 @@ from rtgo_jax.backends.cuda import workspace
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
+from rtgo_jax.backends.cuda.sizes import round_up
 from rtgo_jax.backends.cuda.workspace import Workspace
 
 _CELLS_PER_CYCLE = 2  # a low guess at a multiprocessor's rate, where a cell is one child on one machine
@@ -43,25 +44,31 @@ class Beams:
     def workspace(self, width: int, **more: int) -> Workspace:
         """The threads, the arrays and the macros of a block that searches beams of one width."""
         jobs, machines, children = self.jobs, self.machines, width * self.jobs
-        tasks = children // _CHILDREN_PER_THREAD
-        threads = min(max(WARP, 1 << tasks.bit_length() >> 1), workspace.RESIDENT_THREADS)
+        threads = block_for(jobs, width)
         arrays = {
             "RTGO_LEADER": 16,
             "RTGO_MODEL": 20 * machines,
             "RTGO_BY_MACHINE": 4 * machines,
             **more,
+            "RTGO_COUNTS": 4 * 256,
             "RTGO_COLUMNS": 4 * machines * jobs,
             "RTGO_STANDINGS": 4 * width,
             "RTGO_CHOSEN": 4 * width,
             "RTGO_PARTS": 8 * machines * width,
             "RTGO_SCORES": 2 * children,
-            "RTGO_NODES": 2 * 2 * (3 * machines * width + children),
+            "RTGO_NODES": 2 * round_up(8 * machines * width + 2 * children, 8),
             "RTGO_TRAIL": 4 * children,
         }
         space = workspace.arrange(self.card, threads, arrays)
         is_long = children * machines > _CELLS_PER_CYCLE * self.card.clock * _LONG_LEVEL_SECONDS
         macros = self.defines | space.defines | {"RTGO_WIDTH": width, "RTGO_LONG_LEVELS": is_long}
         return dataclasses.replace(space, defines=macros)
+
+
+def block_for(jobs: int, width: int) -> int:
+    """The threads of a beam."""
+    tasks = width * jobs // _CHILDREN_PER_THREAD
+    return min(max(WARP, 1 << tasks.bit_length() >> 1), workspace.RESIDENT_THREADS)
 
 
 def _words(jobs: int, machines: int) -> int:
