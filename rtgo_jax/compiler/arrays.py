@@ -183,7 +183,9 @@ class Arrays(Arithmetic):
         if gaps or guards:
             scope = attempt({})
         tests = "".join(f"if ({'!' * (not truth)}{condition.text}) " for condition, truth in guards)
-        self.keep(f"{tests}RTGO_LOOP for (i32 {name} = {start.text}; {name} < {end.text}; ++{name})", scope)
+        scope.is_chain &= start.is_constant and end.is_constant
+        head = f"for (i32 {name} = {start.text}; {name} < {end.text}; ++{name})"
+        self.keep(f"{tests}{scope.unrolling} {head}", scope)
 
     def _cut(self, base: Scalar, offset: int, start: Scalar, end: Scalar) -> Scalar:
         """``base + offset``, clamped to a loop's range with no overflow."""

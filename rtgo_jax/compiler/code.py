@@ -12,6 +12,7 @@ from collections.abc import Hashable, Iterator
 from rtgo_jax.compiler.scalars import LIMITS, Range, Scalar, constant, implied
 
 _VARIABLE = re.compile(r"\bv\d+")
+_SHORT_LINES = 24
 
 
 @dataclasses.dataclass
@@ -31,6 +32,8 @@ class Scope:
     cuts, guards
         What such a loop's body asks: whether the counter is below ``base + offset``, and conditions that
         are the same in all steps.
+    is_chain
+        It is the body of a loop of a fixed length, whose steps wait for each other.
     """
 
     depth: int
@@ -43,6 +46,13 @@ class Scope:
     counter: str = ""
     cuts: dict[tuple[str, int], Scalar] = dataclasses.field(default_factory=dict)
     guards: dict[str, Scalar] = dataclasses.field(default_factory=dict)
+    is_chain: bool = False
+
+    @property
+    def unrolling(self) -> str:
+        """The macro before a loop with this body. A short chain is worth unrolling."""
+        is_short = len(self.lines) <= _SHORT_LINES and not any("for (" in line for line in self.lines)
+        return "RTGO_CHAIN" if self.is_chain and is_short else "RTGO_LOOP"
 
 
 class Code:

@@ -15,8 +15,6 @@ from rtgo_jax.compiler.program import Program, Step, Value, loop_counts
 from rtgo_jax.compiler.reductions import merged
 from rtgo_jax.compiler.scalars import LIMITS, Range, Scalar, constant, union
 
-_SHORT_LINES = 24
-
 
 def _origins(program: Program, value: Value) -> Iterator[tuple[int, int]]:
     """The inputs that a value is an update of, each after the number of steps between them."""
@@ -102,8 +100,8 @@ def _repeat(
         types = [buffer.type for buffer in buffers]
         ranges = list(map(_widened, ranges, found, types, [attempt] * len(types)))
     frame.writer.carried[step] = ranges
-    is_short = len(scope.lines) <= _SHORT_LINES and not any("for (" in line for line in scope.lines)
-    code.keep(f"{'RTGO_CHAIN' if is_short and step.name == 'scan' else 'RTGO_LOOP'} {head}", scope)
+    scope.is_chain = step.name == "scan"
+    code.keep(f"{scope.unrolling} {head}", scope)
     return views()
 
 

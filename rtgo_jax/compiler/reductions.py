@@ -40,6 +40,7 @@ class _Total:
     def take(self, value: Scalar) -> None:
         self.seen.append(value.bounds)
         if value.text != self.neutral.text:
+            self.code.scopes[-1].is_chain = True
             before = self.code.read(f"{self.buffer.name}[0]", self.type)
             self.code.write(self.buffer, ZERO, COMBINE[self.kind](self.code, before, value))
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rtgo_jax.core.hashing import fork
+from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL, RUNS, Move, Order, at
 from rtgo_jax.custom.deltas.tables import NEAR, Links, Pairs
 
@@ -81,45 +81,29 @@ def draw(way: Way, order: Order, links: Links | None, bits: Array, more: Array) 
     return lax.cond(way.kind > _INSERTION, guided, at_random)
 
 
-def sweep(
-    pairs: Pairs, order: Order, before: Array | None, bits: Array, allowance: Array
-) -> tuple[Move, Array]:
+def is_covered(change: Array, allowance: Array) -> Array:
+    """Whether the temperature allows a change in the cost."""
+    return change.astype(jnp.float32) <= allowance
+
+
+def sweep(pairs: Pairs, order: Order, before: Array | None, bits: Array, allowance: Array) -> Move:
     """Try all places for one item of a ranking, and draw one of those that the allowance covers.
 
-    Gives that insertion, which is not proper if the item stays, and the number of places tried.
+    That insertion is not proper if the item stays.
     """
     n = len(order.items)
-    home = _pick(bits, n)
+    home, gap = _pick(bits, n), places(n + 1)  # gap k lies before place k
     item = at(order.items, home)
-    # The places' lots are spread evenly in their high 16 bits, and the low ones hold the place.
-    spread = fork(bits, 0) << 16 | 1
-    home_lot = bits & jnp.uint32(0xFFFF0000) | home.astype(jnp.uint32)
-
-    def side(step: int, stop: int, highest: Array) -> tuple[Array, Array]:
-        def is_open(state: tuple[Array, ...]) -> Array:
-            is_inside = state[0] < stop if step > 0 else state[0] > stop
-            if before is None:
-                return is_inside
-            return is_inside & ~at(before, *(item, at(order.items, jnp.clip(state[0], 0, n - 1)))[::step])
-
-        def passing(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            place, change, lot, highest = state
-            change += step * at(pairs.rises, item, at(order.items, place))
-            lot = lot + spread if step > 0 else lot - spread
-            covered = -(change <= allowance).astype(jnp.uint32)
-            return place + step, change, lot, jnp.maximum(highest, lot & covered)
-
-        start: tuple[Array, ...] = home + step, jnp.zeros_like(allowance), home_lot, highest
-        end, _, _, highest = lax.while_loop(is_open, passing, start)
-        return end, highest
-
-    high, highest = side(1, n, home_lot)
-    low, highest = side(-1, -1, highest)
-    place = (highest & 0xFFFF).astype(jnp.int32)
-    first, last = jnp.minimum(home, place), jnp.maximum(home, place)
-    return Move(jnp.int32(RUNS), first, jnp.where(place > home, first + 1, last), last + 1), jnp.maximum(
-        high - low - 2, 1
-    )
+    passed = jnp.cumsum(at(pairs.rises, item, jnp.append(item, order.items)), dtype=pairs.rises.dtype)
+    is_open = is_covered(passed - at(passed, home), allowance)
+    if before is not None:
+        is_open &= gap > jnp.where(at(before, order.items, item), gap[:-1], -1).max()
+        is_open &= gap <= jnp.where(at(before, item, order.items), gap[:-1], n).min()
+    # The gaps' lots are spread evenly in their high 16 bits, and the low ones hold the gap.
+    lots = (bits & jnp.uint32(0xFFFF0000)) + gap.astype(jnp.uint32) * (fork(bits, 0) << 16 | 1)
+    chosen = ((lots * is_open).max() & 0xFFFF).astype(jnp.int32)
+    first, end = jnp.minimum(home, chosen), jnp.maximum(home + 1, chosen)
+    return Move(jnp.int32(RUNS), first, jnp.where(chosen > home, home + 1, home), end)
 
 
 def keeps_before(before: Array, items: Array, move: Move) -> Array:

@@ -18,7 +18,7 @@ from rtgo_jax.custom import proposals
 from rtgo_jax.custom.deltas.moves import Move, Order, at, put
 from rtgo_jax.custom.deltas.part import Cost, Part
 from rtgo_jax.custom.deltas.tables import Links, Pairs
-from rtgo_jax.custom.proposals import SWEEP, Way
+from rtgo_jax.custom.proposals import SWEEP, Way, is_covered
 
 OCTAVE = 2**23
 """What doubling adds to a level."""
@@ -163,19 +163,19 @@ def _step(
     bits = fork(key, tally.step)
     more = (bits ^ bits >> 15) * jnp.uint32(0x2C1B3C6D)  # a second `fork` would take a tenth of a tour's time
     more ^= more >> 16
-    allowance, order = _allowance(heat, more, cost.dtype), walker.order
+    allowance, order = _allowance(heat, more), walker.order
 
-    def drawn() -> tuple[Move, Array]:
-        return proposals.draw(way, order, terrain.links, bits, more), jnp.int32(1)
+    def drawn() -> Move:
+        return proposals.draw(way, order, terrain.links, bits, more)
 
     if (ranking := terrain.ranking) is None:
-        move, steps = drawn()
+        move, steps = drawn(), jnp.int32(1)
     else:
-        move, steps = lax.cond(
-            way.kind == SWEEP, lambda: proposals.sweep(ranking, order, before, bits, allowance), drawn
-        )
+        sweeps = way.kind == SWEEP
+        move = lax.cond(sweeps, lambda: proposals.sweep(ranking, order, before, bits, allowance), drawn)
+        steps = jnp.where(sweeps, jnp.int32(len(order.items) - 1), 1)
     ahead = [part for part in parts if part.looks_ahead]
-    change = sum((part.change(cost, (), order, order, move)[0] for part in ahead), jnp.zeros_like(allowance))
+    change = sum((part.change(cost, (), order, order, move)[0] for part in ahead), jnp.zeros((), cost.dtype))
     work = tally.work + _DRAW_WORK + sum(part.work(move) for part in ahead)
     tally = _Tally(tally.step + steps, work, tally.motion, change)
 
@@ -187,7 +187,7 @@ def _step(
         motion = tally.motion + jnp.where(is_made & (full_change != 0), motion, 0)
         return after, _Tally(tally.step, work, motion, full_change)
 
-    is_due = move.is_proper & (change <= allowance) if len(ahead) == len(parts) else move.is_proper
+    is_due = move.is_proper & is_covered(change, allowance) if len(ahead) == len(parts) else move.is_proper
     for table, keeps in (allowed, proposals.keeps_allowed), (before, proposals.keeps_before):
         if table is not None:
             is_due = lax.cond(is_due, keeps, lambda *_: False, table, order.items, move)
@@ -208,7 +208,7 @@ def tried(
         more, settle = (0, None) if part.looks_ahead else part.change(terrain.cost, memory, old, new, move)
         change += more
         settles.append(settle)
-    is_made, excess, seconds = change <= allowance, walker.excess + change, walker.seconds
+    is_made, excess, seconds = is_covered(change, allowance), walker.excess + change, walker.seconds
     is_best = is_made & ~(excess > 0)
     if (tie_breaker := terrain.tie_breaker) is not None:
         second = lax.cond(is_made, lambda: tie_breaker(new.items), lambda: seconds[0])
@@ -227,13 +227,10 @@ def tried(
     return Walker(order, trial, memories, best, excess, seconds), change, is_made
 
 
-def _allowance(heat: Array, bits: Array, dtype: Any) -> Array:
-    """By how much a move may raise the cost: an exponential variate, from the high 16 bits."""
+def _allowance(heat: Array, bits: Array) -> Array:
+    """By how much a move may raise the cost, in float32: an exponential variate, from the high 16 bits."""
     surprise = _ONE + 16 * OCTAVE - _level((bits >> 16).astype(jnp.int32) + 1)  # -log2, times OCTAVE
-    allowance = _value(heat - 23 * OCTAVE) * surprise.astype(jnp.float32)
-    if dtype.kind != "f":
-        allowance = jnp.minimum(allowance, 2.0 ** (8 * dtype.itemsize - 2))
-    return allowance.astype(dtype)
+    return _value(heat - 23 * OCTAVE) * surprise.astype(jnp.float32)
 
 
 def _level(value: Array) -> Array:

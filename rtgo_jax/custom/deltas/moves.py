@@ -12,7 +12,8 @@ EXCHANGE, REVERSAL, RUNS = range(3)
 
 
 def at(array: Array, *index: Any) -> Array:
-    """``array[index]``, for an index that is in range."""
+    """``array[index]``, for an index that is in range. Without a sign, it needs only one check."""
+    index = tuple(jnp.asarray(each).astype(jnp.uint32) for each in index)
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
