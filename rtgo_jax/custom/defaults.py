@@ -67,7 +67,7 @@ def choose(tensors: CustomTensors, given: Given) -> Choice:
 def move_seconds(deltas: Deltas) -> float:
     """The time of a move on a reference core. It is counted from the trace, so that a seed repeats."""
     if deltas.is_ranking:  # a sweep tries n places
-        return 1e-9 * (1.3 + 100 / deltas.graph.n)
+        return 1e-9 * (0.8 + 100 / deltas.graph.n)
     return 1e-9 * (20 + 0.25 * deltas.usual_work())
 
 

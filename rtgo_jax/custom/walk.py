@@ -73,6 +73,7 @@ class _Tally(NamedTuple):
     """Of one block of moves, which share their way and their temperature."""
 
     step: Array  # moves tried since the walk began
+    bits: Array  # for the next move. Drawn ahead, they are ready when a branch was guessed wrong
     work: Array
     motion: Array  # float32: over the moves that were made, the change in cost times the squared width
     change: Array  # of the last move tried
@@ -145,7 +146,7 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
         walker, tally = lax.while_loop(
             lambda state: (state[1].step < end) & (state[1].work < _BLOCK_WORK),
             lambda state: _step(terrain, key, way, heat, *state),
-            (walker, _Tally(step, zero, jnp.float32(0), jnp.zeros_like(walker.excess))),
+            (walker, _Tally(step, fork(key, step), zero, jnp.float32(0), jnp.zeros_like(walker.excess))),
         )
         mix = mix.after(chosen, tally, forgets=lax.div(step, eighth) != lax.div(tally.step, eighth))
         return tally.step, walker, mix, lax.cond(probes, lambda: gauge.after(tally.change), lambda: gauge)
@@ -160,24 +161,26 @@ def _step(
 ) -> tuple[Walker, _Tally]:
     """Draw a move, and make it if the temperature and the constraints allow."""
     cost, parts, before, allowed, _ = terrain
-    bits = fork(key, tally.step)
+    bits = tally.bits
     more = (bits ^ bits >> 15) * jnp.uint32(0x2C1B3C6D)  # a second `fork` would take a tenth of a tour's time
     more ^= more >> 16
     allowance, order = _allowance(heat, more), walker.order
+
+    sweeps = terrain.ranking is not None and way.kind == SWEEP
+    step = tally.step + jnp.where(sweeps, jnp.int32(len(order.items) - 1), 1)
+    next_bits = fork(key, step)
 
     def drawn() -> Move:
         return proposals.draw(way, order, terrain.links, bits, more)
 
     if (ranking := terrain.ranking) is None:
-        move, steps = drawn(), jnp.int32(1)
+        move = drawn()
     else:
-        sweeps = way.kind == SWEEP
         move = lax.cond(sweeps, lambda: proposals.sweep(ranking, order, before, bits, allowance), drawn)
-        steps = jnp.where(sweeps, jnp.int32(len(order.items) - 1), 1)
     ahead = [part for part in parts if part.looks_ahead]
     change = sum((part.change(cost, (), order, order, move)[0] for part in ahead), jnp.zeros((), cost.dtype))
     work = tally.work + _DRAW_WORK + sum(part.work(move) for part in ahead)
-    tally = _Tally(tally.step + steps, work, tally.motion, change)
+    tally = _Tally(step, next_bits, work, tally.motion, change)
 
     def attempt() -> tuple[Walker, _Tally]:
         after, full_change, is_made = tried(terrain, walker, move, change, allowance)
@@ -185,7 +188,7 @@ def _step(
         work += sum(part.work(move) for part in parts if not part.looks_ahead)
         motion = _value(jnp.minimum(_level(jnp.abs(full_change)), _HIGHEST) + 2 * (_level(move.width) - _ONE))
         motion = tally.motion + jnp.where(is_made & (full_change != 0), motion, 0)
-        return after, _Tally(tally.step, work, motion, full_change)
+        return after, _Tally(step, next_bits, work, motion, full_change)
 
     is_due = move.is_proper & is_covered(change, allowance) if len(ahead) == len(parts) else move.is_proper
     for table, keeps in (allowed, proposals.keeps_allowed), (before, proposals.keeps_before):

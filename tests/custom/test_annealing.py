@@ -39,7 +39,7 @@ def test_a_sweep_draws_from_all_places_that_the_allowance_covers_and_from_no_oth
     order = Order(*[jnp.arange(n, dtype=jnp.int32)] * 2)
     bits = np.random.default_rng(0).integers(0, 2**32, 4000, dtype=np.uint32)
     pairs = Pairs(jnp.asarray(flows - flows.T))
-    moves, _ = jax.vmap(lambda each: proposals.sweep(pairs, order, None, each, jnp.int32(allowance)))(bits)
+    moves = jax.vmap(lambda each: proposals.sweep(pairs, order, None, each, jnp.float32(allowance)))(bits)
     drawn = {tuple(own_costs.moved(range(n), *move)) for move in np.unique(np.transpose(moves), axis=0)}
     insertions = [np.insert(np.delete(np.arange(n), a), b, a) for a in range(n) for b in range(n)]
     least = np.triu(flows, 1).sum() - allowance
