@@ -9,6 +9,7 @@ from rtgo_jax import importing
 
 if TYPE_CHECKING:
     from rtgo_jax import custom, extend, flowshop, plot, qap
+    from rtgo_jax.core.batches import Problems
     from rtgo_jax.core.costs import cost, evaluate
     from rtgo_jax.core.problem import Problem
     from rtgo_jax.custom import Custom
@@ -35,6 +36,7 @@ __all__ = [
     "Match",
     "NoKernelWarning",
     "Problem",
+    "Problems",
     "Progress",
     "ReadWarning",
     "Renewal",
@@ -66,6 +68,7 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
+    "core.batches": ("Problems",),
     "core.costs": ("cost", "evaluate"),
     "core.problem": ("Problem",),
     "custom": ("Custom",),

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.permutations import traced_permutations
 from rtgo_jax.core.problem import Problem, check_one_problem, check_problem
@@ -16,12 +17,13 @@ from rtgo_jax.core.varying import program
 _CELLS_AT_ONCE = 2**22
 
 
-def evaluate(problem: Problem, permutations: object) -> Any:
+def evaluate(problem: Problem | Problems[Any], permutations: object) -> Any:
     """Compute exact costs on the problem's own numbers.
 
     Parameters
     ----------
     problem : FlowShop, QAP or Custom
+        Or a batch, whose instances are then the first axis of the permutations.
     permutations : array_like, ``[..., n]``
         0-based permutations. Also a result, names that are text, or a QAP's ``{facility: location}``.
 
@@ -30,6 +32,8 @@ def evaluate(problem: Problem, permutations: object) -> Any:
     numpy.ndarray, ``[...]``
         int64 for integer data, else float64. One permutation gives a NumPy scalar.
     """
+    if isinstance(problem, Problems):
+        return problem.evaluate(problem.check_permutations("permutations", permutations))
     checked = check_problem(problem).check_permutations("permutation", permutations)
     flat = checked.reshape(-1, problem.n)
     step = max(1, _CELLS_AT_ONCE // problem._cells)

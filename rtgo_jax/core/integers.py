@@ -96,7 +96,26 @@ def exact_power(values: Array, digits: int = 12) -> int | None:
     first = -math.floor(math.log10(top))
     strips = [values[0], *np.array_split(values, -(-values.size // _CELLS_AT_ONCE))]  # one row fails fast
     powers = range(first, first + digits)
-    return next((power for power in powers if all(_is_decimal(strip, power) for strip in strips)), None)
+    return next((power for power in powers if all(_are_decimal(each, power).all() for each in strips)), None)
+
+
+def exact_powers(matrices: Array, tops: Array, digits: int = 12) -> tuple[Array, Array]:
+    """The `exact_power` of each of many matrices, whose largest sizes are `tops`, and whether it has one."""
+    powers = -np.floor(np.log10(np.where((tops > 0) & (tops < math.inf), tops, 1))).astype(np.int32)
+    is_exact = tops == 0
+    for _ in range(digits):
+        rows = np.flatnonzero(~is_exact)
+        for part in (matrices[:, 0, -1:], matrices):  # one entry fails fast
+            if len(rows):
+                rows = rows[_are_decimal(part[rows].reshape(len(rows), -1), powers[rows, None]).all(axis=1)]
+        is_exact[rows] = True
+        powers += ~is_exact
+    return powers, is_exact
+
+
+def narrowest_type(values: Array) -> np.dtype[np.signedinteger]:
+    """The signed integers that hold these values and their negatives."""
+    return np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
 
 
 def quantise(values: Array, unit: Fraction) -> Array:
@@ -123,17 +142,18 @@ def from_words(words: object) -> Array:
     return np.ascontiguousarray(words, "<i4").view("<i8")[..., 0]
 
 
-def _is_decimal(values: Array, power: int) -> bool:
-    """Whether all are multiples of ``10**-power``.
+def _are_decimal(values: Array, power: int | Array) -> Array:
+    """Which are multiples of ``10**-power``.
 
     The last bits of a small number may be noise, as in 0.1 + 0.2. Those of a large one may be data, as in
     a Unix time, so it must be the very float that stands for its decimal.
     """
     scaled = values * 10.0**power
     whole = np.rint(scaled)
-    misses = np.abs(scaled - whole)
-    if not (misses <= 1e-15 * np.abs(scaled)).all():
-        return False
-    large = np.abs(scaled) > 1e8 * min(1.0, 10.0**power)
-    nearest = whole[large] / 10.0**power if power > 0 else whole[large] * 10.0**-power
-    return bool((nearest == values[large]).all())
+    sizes = np.abs(scaled)
+    are_near = np.abs(scaled - whole) <= 1e-15 * sizes
+    are_small = sizes <= 1e8 * np.minimum(1.0, 10.0**power)
+    if are_small.all():
+        return are_near
+    nearest = np.where(power > 0, whole / 10.0**power, whole * 10.0**-power)
+    return are_near & (are_small | (nearest == values))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import hashlib
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import jax
@@ -76,6 +76,7 @@ class Problem(Searchable):
     function_digest: str | None = None  # of the part of the problem that is a function, if there is one
     ledger: Ledger | None = None  # of a run's own copy, if the cost is in plain Python
 
+    _lowest_score: int | None = None
     _defined_by: ClassVar[tuple[str, ...]] = "n", "maximize"  # the attributes that the tensors are made from
     _arrays: dict[str, Array]  # these two belong to a copy made by JAX
     _checksums: Array
@@ -96,6 +97,12 @@ class Problem(Searchable):
         self._leaves_by_x64: dict[bool, tuple[dict[str, Array], Array]] = {}
         self.scale = scale
 
+    def rescale(self, tensors: Tensors, scale: Scale, lowest_score: int | None) -> None:
+        """Take other integers for the same numbers, before any search has seen the problem."""
+        del self.scale
+        Problem.__init__(self, tensors, scale)
+        self._lowest_score = lowest_score
+
     def __setattr__(self, name: str, value: object) -> None:
         if self.on_host and name in self._defined_by:
             raise InputError(f"the {name} of a problem cannot be changed: make a new {type(self).__name__}")
@@ -113,7 +120,7 @@ class Problem(Searchable):
 
     def lowest_score(self) -> int | None:
         """A score that no permutation can beat in the user's own numbers, if one is cheap to prove."""
-        return None
+        return self._lowest_score
 
     def proves_optimal(self, score: int) -> bool:
         """Whether a few milliseconds of exact search show that no permutation beats `score`."""
@@ -282,6 +289,8 @@ def stacked(problems: list[Problem]) -> Problem:
 
 def check_problem(problem: object, name: str = "problem") -> Problem:
     """Refuse anything but a problem that holds the user's own numbers."""
+    if isinstance(problem, Sequence) and len(problem) and isinstance(problem[0], Problem):
+        raise InputError(f"{name} must be a FlowShop, QAP or Custom, not several: solve_many takes those")
     if not isinstance(problem, Problem):
         raise InputError(
             f"{name} must be a FlowShop, QAP or Custom, not {type(problem).__name__}. "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import jax
@@ -49,20 +49,30 @@ def form_batches(runs: list[Run], options: Options) -> list[Batch]:
     """Sort runs into batches, and refuse them if they cannot fit in memory together."""
     places = collections.defaultdict(list)
     for run in runs:
-        device = device_for(run.plan.method.backend, options.local_device)
-        places[options.devices if device is options.local_device else (device,)].append(run)
+        places[devices_for(run, options)].append(run)
     return [batch for devices, own in places.items() for batch in _batches_on(devices, own, options)]
+
+
+def devices_for(run: Run, options: Options) -> tuple[Device, ...]:
+    """The options' devices, unless the run's back end belongs elsewhere."""
+    device = device_for(run.plan.method.backend, options.local_device)
+    return options.devices if device is options.local_device else (device,)
+
+
+def local_device(devices: tuple[Device, ...]) -> Device:
+    """The first that belongs to this process."""
+    return next(device for device in devices if device.process_index == jax.process_index())
 
 
 def _batches_on(devices: tuple[Device, ...], runs: list[Run], options: Options) -> list[Batch]:
     families = collections.defaultdict(list)
     for run in runs:
         families[_family(run)].append(run)
-    local = next(device for device in devices if device.process_index == jax.process_index())
+    local = local_device(devices)
     budget = machine.memory_budget(local) if options.memory is None else options.memory
     if local.platform == "cpu":  # CPU devices each hold the state, in the same memory
         budget //= sum(device.process_index == local.process_index for device in devices)
-    needs = [sum(map(_bytes_of, family)) for family in families.values()]
+    needs = [sum(map(bytes_of, family)) for family in families.values()]
     spare = budget - sum(needs)  # batches work one after another, so each may use all that is spare
     shares = [need + spare if spare > 0 else budget * need // sum(needs) for need in needs]
     return [
@@ -71,8 +81,14 @@ def _batches_on(devices: tuple[Device, ...], runs: list[Run], options: Options) 
     ]
 
 
-def _bytes_of(run: Run) -> int:
+def bytes_of(run: Run) -> int:
+    """Of its group and its problem."""
     return run.plan.seats * memory.state_bytes(run.problem.n) + memory.problem_bytes(run.problem.tensors)
+
+
+def _is_proved(run: Run) -> bool:
+    run.seek_proof()
+    return bool(run.finished)
 
 
 def _stack(trees: list[Tree]) -> Tree:
@@ -90,6 +106,8 @@ def _padded(ideas: Array, rows: int, length: int) -> Array:
 class Batch:
     """The device's side of some runs. Only finished work is ever copied into them."""
 
+    waits_to_start = False  # until its turn
+
     def __init__(
         self, runs: list[Run], options: Options, devices: tuple[Device, ...], device: Device, memory: int
     ) -> None:
@@ -99,11 +117,11 @@ class Batch:
             tensors = first.tensors.batched([problem.tensors for problem in self._seen])
             self._seen = [for_search(first, part.generic() if method.generic else part) for part in tensors]
         self._length = self._seen[0].tensors.length
-        plan = runs[0].plan.fitted(self._seen[0].tensors, device, memory, len(runs))
+        plan = runs[0].plan.fitted(self._seen[0].tensors, device, memory, self.rows)
         for run in runs:
             run.plan = run.plan._replace(method=run.plan.method.on(tile=plan.method.backend.tile))
 
-        method = plan.method.on(shards=len(devices) if len(runs) < len(devices) else 1).without_settings()
+        method = plan.method.on(shards=len(devices) if self.rows < len(devices) else 1).without_settings()
         backend = with_clock(
             method.backend, first, method.local_search, device.platform, options.budget.is_timed
         )
@@ -116,6 +134,35 @@ class Batch:
         self._groups: Group | None = None  # on the devices
         self._was_abandoned = False
         self.pace = 0.0  # seconds for a session, lately
+
+    @property
+    def size(self) -> int:
+        """The number of runs."""
+        return len(self.runs)
+
+    @property
+    def rows(self) -> int:
+        """The length of the runs' axis."""
+        return self.size
+
+    @property
+    def waiting(self) -> int:
+        """The runs that need more sessions."""
+        return sum(not run.finished for run in self.runs)
+
+    @property
+    def sessions(self) -> int:
+        """Those of all runs together."""
+        return sum(run.sessions for run in self.runs)
+
+    def runs_done(self, may_wake: bool) -> float:
+        """Each unfinished run counts with its share, and so does a settled one if it `may_wake`."""
+        open_ended = (None, "settled") if may_wake else (None,)
+        return sum(run.share_done if run.finished in open_ended else 1 for run in self.runs)
+
+    def proofs(self) -> Iterator[Callable[[], bool]]:
+        """Attempts to prove a run optimal. Each tells whether the run has finished."""
+        return (functools.partial(_is_proved, run) for run in self.runs)
 
     @property
     def is_spent(self) -> bool:
@@ -145,7 +192,7 @@ class Batch:
 
     @functools.cached_property
     def _advance(self) -> Program:
-        runs, seats, n = len(self.runs), self._layout.seats, self._length
+        runs, seats, n = self.rows, self._layout.seats, self._length
         shapes = (seats, n), (seats, 2), (n,), (2,), (), ()
         fields: list[Any] = [jax.ShapeDtypeStruct((runs, *shape), np.int32) for shape in shapes]
         arguments = self._problems, Group(*fields + list(self._starts[0])), *self._ends()
@@ -171,6 +218,9 @@ class Batch:
             scores=np.concatenate([group.scores, empty]),
             best_idea=_padded(np.asarray(group.best_idea)[None], 1, self._length)[0],
         )
+
+    def _all_seated(self) -> Group:
+        return _stack([self._seated(run) for run in self.runs])
 
     def _control(self, slot: int, seconds: float, *more: int) -> Array:
         stop_word = self.method.backend.stop_word(slot, seconds)
@@ -206,7 +256,7 @@ class Batch:
         """Up to `sessions` sessions, to be cut after `seconds`. Hand the outcome to `advanced`."""
         if self._groups is None:
             self.compile()
-            self._groups = self._layout.place(_stack([self._seated(run) for run in self.runs]))
+            self._groups = self._layout.place(self._all_seated())
         runs = self._problems, self._groups, *self._ends()
         return functools.partial(self._advance.compiled(), runs, self._control(slot, seconds, sessions))
 
@@ -234,6 +284,10 @@ class Batch:
             run.seconds += each * (count + cuts[i])
             run.cut |= cuts[i]
         self.pace = seconds / max(1, *counts)
+
+    def rest(self) -> None:
+        """End a turn."""
+        self.fetch_groups()
 
     def fetch_groups(self) -> None:
         """Give each run its group, without empty seats or padding."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import json
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import numpy as np
 from rtgo_jax.core.inputs import Array, as_permutations
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem
-from rtgo_jax.core.writing import check_writable, write_atomically
+from rtgo_jax.core.writing import check_writable, open_atomically
 from rtgo_jax.driver import stored_method
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.rescoring import rescore
@@ -24,17 +26,25 @@ from rtgo_jax.table.start import seat
 
 FORMAT = "rtgo-checkpoint"
 VERSION = 2
+LIST_FORMAT, ARRAY_FORMAT = "rtgo-list-checkpoint", "rtgo-array-checkpoint"
+FORMATS = {
+    FORMAT: ("a single run", VERSION),
+    LIST_FORMAT: ("a list of runs", 1),
+    ARRAY_FORMAT: ("a batch of arrays", 1),
+}
+"""What each is from, and its latest version."""
 
 _CHECKED_IDEAS = 32
 
 
-def save(path: str | Path, run: Run) -> None:
-    """Replace the checkpoint in one step. A failure warns, since raising would lose the search as well."""
-    group, plan = run.group, run.plan
-    assert group is not None
-    facts = {
-        "format": FORMAT,
-        "version": VERSION,
+Facts = dict[str, Any]
+Arrays = dict[str, Array]
+
+
+def plan_facts(run: Run) -> Facts:
+    """What is solved, and how."""
+    plan = run.plan
+    return {
         "problem": run.problem.fingerprint(),
         "description": repr(run.problem).strip("<>"),
         "seed": run.seed,
@@ -45,6 +55,17 @@ def save(path: str | Path, run: Run) -> None:
         "cost_function": run.signatures["cost"],
         "default_sessions": plan.sessions,
         "patience": plan.patience,
+    }
+
+
+def contents(run: Run) -> tuple[Facts, Arrays]:
+    """All that a checkpoint holds of a run."""
+    group = run.group
+    assert group is not None
+    facts = {
+        "format": FORMAT,
+        "version": VERSION,
+        **plan_facts(run),
         "sessions": int(group.session),
         "evaluations": run.evaluations,
         "stale": int(group.stale),
@@ -54,59 +75,104 @@ def save(path: str | Path, run: Run) -> None:
         "seconds": run.seconds,
         "seconds_to_best": run.seconds_to_best,
     }
-    archive = io.BytesIO()
-    np.savez(
-        archive,
-        facts=np.frombuffer(json.dumps(facts).encode(), np.uint8),
-        ideas=group.ideas.astype(np.int16),
-        scores=from_words(group.scores),
-        best_idea=group.best_idea.astype(np.int16),
-        history=np.concatenate([np.zeros(0, np.int64), *run.history]),
-        statistics=np.concatenate([np.zeros((0, 2), np.float32), *run.statistics]),
-    )
+    return facts, {
+        "ideas": np.asarray(group.ideas, np.int16),
+        "scores": from_words(group.scores),
+        "best_idea": np.asarray(group.best_idea, np.int16),
+        "history": np.concatenate([np.zeros(0, np.int64), *run.history]),
+        "statistics": np.concatenate([np.zeros((0, 2), np.float32), *run.statistics]),
+    }
+
+
+def write(path: str | Path, facts: Facts, arrays: Arrays) -> None:
+    """Replace the checkpoint in one step. A failure warns, since raising would lose the search as well."""
     try:
-        write_atomically(path, archive.getvalue())
+        with open_atomically(path) as stream:
+            np.savez(stream, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)  # type: ignore[arg-type]
     except (OSError, InputError) as error:
         warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=1)
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+class Objection(Exception):
+    """Why a checkpoint cannot be resumed, in words that follow its name."""
+
+
+def _read(path: Path) -> tuple[Facts, Arrays]:
     with zipfile.ZipFile(path) as archive:  # reading a member whole checks its CRC
-        members = {name.removesuffix(".npy"): io.BytesIO(archive.read(name)) for name in archive.namelist()}
-    arrays = {name: np.lib.format.read_array(member, allow_pickle=False) for name, member in members.items()}
-    facts = json.loads(arrays.pop("facts").tobytes())
-    if facts["format"] != FORMAT:
-        raise ValueError(f"its format is {facts['format']!r}")
-    if facts["version"] == 1:
-        facts |= stored_method.from_version_1(facts)
-    return facts, arrays
+        arrays = {
+            name.removesuffix(".npy"): np.lib.format.read_array(
+                io.BytesIO(archive.read(name)), allow_pickle=False
+            )
+            for name in archive.namelist()
+        }
+    return json.loads(arrays.pop("facts").tobytes()), arrays
 
 
-def resume(run: Run, options: Options) -> None:
-    """Continue `run` from the options' checkpoint if that exists. The file is only read."""
-    assert options.checkpoint is not None
+def stored(options: Options, wanted_format: str) -> tuple[Facts, Arrays] | None:
+    """The options' checkpoint, if that exists. The file is only read."""
+    if options.checkpoint is None:
+        return None
     check_writable(options.checkpoint)
     path = Path(options.checkpoint).expanduser()
     if not path.exists():
-        run.signatures = stored_method.signatures(run.problem, run.plan.method, run.plan.agents)
-        return
-    try:
+        return None
+    with refusing(options):
         facts, arrays = _read(path)
-        objection = _objection(run, options, facts)
-        if not objection:
-            _check_arrays(run, facts, arrays)
-            objection = _align_scores(run.problem, facts, arrays)
-        if not objection:
-            _restore(run, options, facts, arrays)
+        source, newest = FORMATS[facts["format"]]
+        if facts["version"] > newest:
+            raise Objection(f"is from a newer release (format version {facts['version']}); upgrade rtgo_jax")
+        if facts["format"] != wanted_format:
+            raise Objection(f"is from {source}, not from {FORMATS[wanted_format][0]}")
+    return facts, arrays
+
+
+@contextlib.contextmanager
+def refusing(options: Options) -> Iterator[None]:
+    """Turn whatever goes wrong with a checkpoint into an error that names it."""
+    try:
+        yield
     except Exception as error:  # a damaged archive can fail in many ways
-        objection = f"is damaged, or is no checkpoint ({type(error).__name__}: {error})"
-    if objection:
-        raise InputError(f"the checkpoint {path} {objection}. It was left as it is")
+        damage = f"is damaged, or is no checkpoint ({type(error).__name__}: {error})"
+        objection, path = error if isinstance(error, Objection) else damage, Path(options.checkpoint or "")
+        raise InputError(f"the checkpoint {path.expanduser()} {objection}. It was left as it is") from None
+
+
+def sign(run: Run) -> None:
+    """Prepare a new run to be saved."""
+    run.signatures = stored_method.signatures(run.problem, run.plan.method, run.plan.agents)
+
+
+def resume(run: Run, options: Options, facts: Facts, arrays: Arrays, runs_in_call: int) -> None:
+    """Continue a run from its `contents`."""
+    if facts["version"] == 1:
+        facts |= stored_method.from_version_1(facts)
+    resume_plan(run, options, facts, runs_in_call)
+    _check_arrays(run, facts, arrays)
+    if objection := _align_scores(run.problem, facts, arrays):
+        raise Objection(objection)
+    _restore(run, facts, arrays)
+
+
+def resume_plan(run: Run, options: Options, facts: Facts, runs_in_call: int) -> None:
+    """Give a run the plan in its `plan_facts`, unless the options ask for another."""
+    if objection := _objection(run, options, facts):
+        raise Objection(objection)
+    agents = facts["agents"]
+    method = stored_method.restore(facts["operators"], run.problem, run.plan, options.planner, agents)
+    run.plan = run.plan._replace(
+        method=method,
+        agents=agents,
+        seats=agents if method.own else max(run.plan.seats, agents),
+        sessions=facts["default_sessions"],
+        effort=facts["effort"],
+        patience=facts.get("patience"),  # a run from an earlier release never settles
+    )
+    run.patience = run.plan.patience if may_settle(options, runs_in_call) else None
+    if options.sessions is None and run.limit != NO_LIMIT:
+        run.limit = run.plan.sessions
 
 
 def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
-    if facts["version"] > VERSION:
-        return f"is from a newer release (format version {facts['version']}); upgrade rtgo_jax"
     if facts["problem"] != run.problem.fingerprint():
         return f"is from another problem ({facts['description']})"
     plan, planner = run.plan, options.planner
@@ -164,21 +230,8 @@ def _align_scores(problem: Problem, facts: dict[str, Any], arrays: dict[str, Arr
     return None
 
 
-def _restore(run: Run, options: Options, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
-    agents = facts["agents"]
-    method = stored_method.restore(facts["operators"], run.problem, run.plan, options.planner, agents)
-    run.plan = run.plan._replace(
-        method=method,
-        agents=agents,
-        seats=agents if method.own else max(run.plan.seats, agents),
-        sessions=facts["default_sessions"],
-        effort=facts["effort"],
-        patience=facts.get("patience"),  # a run from an earlier release never settles
-    )
-    run.patience = run.plan.patience if may_settle(options, 1) else None
+def _restore(run: Run, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
     run.record(arrays["history"], arrays["statistics"])
-    if options.sessions is None and run.limit != NO_LIMIT:
-        run.limit = run.plan.sessions
     group = seat(run.plan.parameters(run.seed), (arrays["ideas"], to_words(arrays["scores"])))
     counts = {"session": np.int32(facts["sessions"]), "stale": np.int32(facts["stale"])}
     run.adopt(

@@ -10,6 +10,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from rtgo_jax.backends.machine import Device
+from rtgo_jax.driver.piece import Piece
 from rtgo_jax.driver.run import Run
 from rtgo_jax.errors import InputError
 
@@ -19,7 +20,7 @@ _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
 class Hosts:
     """Those that own some devices. Making this checks that all were given the same runs."""
 
-    def __init__(self, devices: Sequence[Device], runs: list[Run]) -> None:
+    def __init__(self, devices: Sequence[Device], runs: Sequence[Run]) -> None:
         self.is_one = len({device.process_index for device in devices}) == 1
         self.writes_here = self.is_one or jax.process_index() == 0
         if not self.is_one:
@@ -37,11 +38,12 @@ class Hosts:
         return int(votes[:, 0].min()), _REASONS[votes[:, 1].max()]
 
 
-def _digest(runs: list[Run]) -> bytes:
+def _digest(runs: Sequence[Run]) -> bytes:
     digest = hashlib.sha256()
     for run in runs:
         initial = None if run.initial is None else run.initial.tolist()
+        solved = run.fingerprint() if isinstance(run, Piece) else run.problem.fingerprint()
         operators = [(str(part), part.settings()) for part in run.plan.method.operators.values()]
         facts = operators, run.plan.agents, run.seed, run.rests_at, run.goal, run.sessions, initial
-        digest.update(repr((run.problem.fingerprint(), facts)).encode())
+        digest.update(repr((solved, facts)).encode())
     return digest.digest()

@@ -15,7 +15,7 @@ from rtgo_jax.table import placement, selfcheck
 from rtgo_jax.table.plan import Plan
 
 
-def place(runs: list[Run], options: Options) -> None:
+def place(runs: list[Run], options: Options, runs_in_call: int | None = None) -> None:
     """Finish the plan of each run. Those that could share a launch are weighed together."""
     if options.backend not in ("auto", "cuda") or not cards.is_card(options.local_device):
         return
@@ -24,7 +24,7 @@ def place(runs: list[Run], options: Options) -> None:
         method = run.plan.method
         families[run.problem.tensors.family(False), method.without_settings(), run.plan.seats].append(run)
     for family in families.values():
-        _place_family(family, options, len(runs))
+        _place_family(family, options, runs_in_call or len(runs))
 
 
 def _place_family(runs: list[Run], options: Options, runs_in_call: int) -> None:

@@ -8,14 +8,20 @@ import json
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, cast, overload
+from typing import Any, ClassVar, cast, overload
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_permutations
 from rtgo_jax.core.names import Answer, Names
 from rtgo_jax.core.problem import Problem
-from rtgo_jax.core.writing import check_writable, write_atomically, write_solution, write_table
+from rtgo_jax.core.writing import (
+    check_writable,
+    open_atomically,
+    write_atomically,
+    write_solution,
+    write_table,
+)
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import FlowShop
@@ -295,8 +301,42 @@ class Match(Result):
 class Results(Sequence[Result]):
     """The results of `solve_many`: problem by problem, then run by run."""
 
+    FIELDS: ClassVar[dict[str, str]] = {
+        "permutations": "permutation",
+        "costs": "cost",
+        "optimal": "optimal",
+        "stop_reasons": "stop_reason",
+        "cut_short": "cut_short",
+        "sessions": "sessions",
+        "seeds": "seed",
+        "seconds": "seconds",
+        "seconds_to_best": "seconds_to_best",
+    }
+
     def __init__(self, results: Iterable[Result], runs: int = 1) -> None:
         self._results, self.runs = list(results), runs
+
+    @functools.cached_property
+    def arrays(self) -> dict[str, Array]:
+        """The main fields of all results, each with a row for each run."""
+        permutations = np.full((len(self), max((len(each.permutation) for each in self), default=0)), -1)
+        for row, result in zip(permutations, self, strict=True):
+            row[: len(result.permutation)] = result.permutation
+        return {"permutations": permutations} | {
+            name: np.array([getattr(each, field) for each in self], np.uint64 if field == "seed" else None)
+            for name, field in self.FIELDS.items()
+            if field != "permutation"
+        }
+
+    @property
+    def permutations(self) -> Array:
+        """``[results, n]``. Where sizes differ, the shorter rows end in -1."""
+        return self.arrays["permutations"]
+
+    @property
+    def costs(self) -> Array:
+        """``[results]``, evaluated on the problems' own numbers."""
+        return self.arrays["costs"]
 
     @overload
     def __getitem__(self, index: int) -> Result: ...
@@ -332,19 +372,25 @@ class Results(Sequence[Result]):
         return data_frame(self._rows())
 
     def save(self, path: str | Path) -> None:
-        """Write a row for each run to a .csv, .tsv or .xlsx file."""
+        """Write a row for each run to a .csv, .tsv or .xlsx file, or the `arrays` to an .npz file."""
+        if Path(path).suffix.lower() == ".npz":
+            with open_atomically(path) as stream:
+                return np.savez(stream, **self.arrays)  # type: ignore[arg-type]
         rows = [row | {"permutation": " ".join(map(str, row["permutation"]))} for row in self._rows()]
         write_table(path, list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
     def __repr__(self) -> str:
         return f"<Results: {counted(len(self) // self.runs, 'problem')} × {counted(self.runs, 'run')}>"
 
+    def _gaps(self) -> list[float]:
+        return [result.gap for result in self if result.gap is not None]
+
     def _repr_html_(self) -> str:
-        gaps = [result.gap for result in self if result.gap is not None]
+        gaps = self._gaps()
         rows = {
-            "Costs": shorten([result.cost for result in self], 10),
+            "Costs": shorten(self.costs.tolist(), 10),
             "Mean gap": f"{np.mean(gaps):.3f}%" if gaps else None,
-            "Stopped by": ", ".join(sorted({result.stop_reason for result in self})),
+            "Stopped by": ", ".join(np.unique(self.arrays["stop_reasons"])),
         }
         return html_table(repr(self).strip("<>"), rows)
 

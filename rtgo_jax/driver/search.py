@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from rtgo_jax.core import process
 from rtgo_jax.core.budget import GRACE
 from rtgo_jax.core.ledger import Ledger
-from rtgo_jax.driver import checkpoint
+from rtgo_jax.driver import batch_checkpoint
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.hosts import Hosts
 from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.piece_results import PieceResults
+from rtgo_jax.driver.pieces import PieceBatch
 from rtgo_jax.driver.placement import place
 from rtgo_jax.driver.programs import CHUNK
 from rtgo_jax.driver.progress import Bar, Progress
-from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.result import Result, Results
 from rtgo_jax.driver.run import Run
 from rtgo_jax.driver.stopping import Stopper
 from rtgo_jax.errors import RoundingWarning
@@ -28,36 +31,60 @@ Outcome = TypeVar("Outcome")
 _CHUNK_SECONDS = 0.1
 _GROWTH, _GROWTH_IF_STOPPABLE = 8, CHUNK  # from one chunk to the next, in case the pace so far misleads
 _PROOF_SHARE = 0.05  # of a time limit, at most, for proofs that fail
+_SAVING_SHARE = 0.1  # of the time, at most, for the checkpoints of a batch
 _OVERRUN_SHARE = 0.05  # of a time limit, at most, for a last session that cannot be cut
 
 
 def search(runs: list[Run], options: Options) -> list[Result]:
     """Compile, search, and return a result for each run."""
     place(runs, options)
-    batches = form_batches(runs, options)
+    with _searched(runs, form_batches(runs, options), options):
+        results = [run.result(options.statistics, options.budget.compile_seconds) for run in runs]
+    blurs = {
+        i: (run.blur(result), result.cost) for i, (run, result) in enumerate(zip(runs, results, strict=True))
+    }
+    _warn(len(runs), sum(result.no_time_to_improve for result in results), blurs)
+    return results
+
+
+def search_pieces(batches: list[PieceBatch], runs: int, options: Options) -> Results:
+    """The same for a batch of arrays. Only a run whose answer is in doubt gets its `Result` now."""
+    pieces, blurs = [batch.piece for batch in batches], {}
+    with _searched(pieces, batches, options):
+        for piece in pieces:
+            for row in piece.doubtful():
+                run = piece.run_of(row)
+                result = run.result(False, 0)
+                blurs[int(piece.wanted.places[row])] = run.blur(result), result.cost
+        results = PieceResults(pieces, runs, options.statistics, options.budget.compile_seconds)
+    _warn(len(results), sum(piece.count_unimproved() for piece in pieces), blurs)
+    return results
+
+
+@contextlib.contextmanager
+def _searched(runs: Sequence[Run], batches: Sequence[Batch], options: Options) -> Iterator[None]:
+    """Search. A signal in the block that follows does not lose the answers."""
     if not batches[0].runs[0].starts_on_host:  # after that there may be nothing left to search for
         batches[0].compile()  # until now Ctrl-C raises, as there is no answer to keep
     backends = {batch.method.backend for batch in batches}
     with Stopper(options.budget, backends, saves=options.checkpoint is not None) as stopper:
-        Search(runs, options, stopper).drive(batches)
-        results = [run.result(options.statistics, options.budget.compile_seconds) for run in runs]
-    _warn(runs, results)
-    return results
+        Search(runs, batches, options, stopper).drive()
+        yield
 
 
-def _warn(runs: list[Run], results: list[Result]) -> None:
-    if count := sum(result.no_time_to_improve for result in results):
-        start = "its start" if len(runs) == 1 else f"the start in {count:,} of {len(runs):,} runs"
+def _warn(runs: int, unimproved: int, blurs: dict[int, tuple[float, float]]) -> None:
+    """`blurs` has the gain that rounding may have hidden, and the cost, of some results."""
+    if unimproved:
+        start = "its start" if runs == 1 else f"the start in {unimproved:,} of {runs:,} runs"
         logging.getLogger("rtgo_jax").warning(
             "The search had no time to improve on %s: not one session was completed. Raise time_limit.", start
         )
-    blurs = list(map(Run.blur, runs, results))
-    if blurred := [i for i, blur in enumerate(blurs) if blur]:
-        first = blurred[0]
-        which = f" (result {first}, and {len(blurred) - 1:,} more)" * (len(runs) > 1)
+    if blurred := sorted(i for i, (blur, _) in blurs.items() if blur):
+        blur, cost = blurs[blurred[0]]
+        which = f" (result {blurred[0]}, and {len(blurred) - 1:,} more)" * (runs > 1)
         warnings.warn(
             f"the search rounds these numbers, and cannot tell costs apart that differ by less than about "
-            f"{blurs[first]:.3g}, beside a cost of {results[first].cost:.6g}{which}. A better answer "
+            f"{blur:.3g}, beside a cost of {cost:.6g}{which}. A better answer "
             "may have been missed. Make the largest numbers smaller, or give whole numbers",
             RoundingWarning,
             stacklevel=3,
@@ -67,30 +94,36 @@ def _warn(runs: list[Run], results: list[Result]) -> None:
 class Search:
     """The turns, the observers and the checkpoint of one call. All times are on its budget's clock."""
 
-    def __init__(self, runs: list[Run], options: Options, stopper: Stopper) -> None:
-        self.runs, self.options, self.stopper, self.budget = runs, options, stopper, options.budget
+    def __init__(
+        self, runs: Sequence[Run], batches: Sequence[Batch], options: Options, stopper: Stopper
+    ) -> None:
+        self.runs, self.batches, self.size = runs, batches, sum(batch.size for batch in batches)
+        self.options, self.stopper, self.budget = options, stopper, options.budget
         self.hosts = Hosts(options.devices, runs)
-        title = (runs[0].problem.name or "") if len(runs) == 1 else f"{len(runs):,} runs"
+        title = (runs[0].problem.name or "") if self.size == 1 else f"{self.size:,} runs"
         self.bar = Bar(options.progress, title)
         self.budget.begin_search()
         self.began = self.next_save = self.budget.spent
         differs_by_host = self.budget.is_timed and not self.hosts.is_one
         self.seconds_for_proofs = 0 if differs_by_host else _PROOF_SHARE * self.budget.limit
         self.can_save = options.checkpoint is not None and self.hosts.writes_here
+        self.cut_starts: set[int] = set()  # the ids of runs that began as no uninterrupted one does
+        self.runs_done: dict[Batch, float] = {}
 
-    def drive(self, batches: list[Batch]) -> None:
-        """Start every run, so that each has an answer, then give the batches their turns."""
+    def drive(self) -> None:
+        """Start the runs, so that each has an answer, then give the batches their turns."""
         try:
-            for batch in sorted(batches, key=lambda batch: not batch.runs[0].starts_on_host):
-                if batch.runs[0].group is None:
+            for batch in sorted(self.batches, key=lambda batch: not batch.runs[0].starts_on_host):
+                if batch.runs[0].group is None and not batch.waits_to_start:
                     self._start(batch)
-                    self.can_save &= not batch.runs[0].cut  # no uninterrupted run has that start
+                    batch.rest()
             if self.budget.is_timed:
-                self._use_the_time(batches)
+                self._use_the_time(self.batches)
             else:
-                self._round(batches)
+                self._round(self.batches)
         finally:
             self.bar.close()
+            self._save()
 
     def _start(self, batch: Batch) -> None:
         began = self.budget.spent
@@ -100,13 +133,14 @@ class Search:
                 run.start_on_host(self._must_stop, run.bound if self.options.checkpoint else run.goal)
                 run.seconds = run.seconds_to_best = self.budget.spent - began
                 began = self.budget.spent
-            return
-        outcome = None
-        if not (self.stopper.reason and self.hosts.is_one):
-            task = batch.begin_task(self.stopper.slot, self.budget.left + GRACE)
-            outcome = self._run(batch, task, self.budget.limit)
-        batch.begun(outcome, self.budget.spent - began)
-        batch.runs[0].read_ledger()
+        else:
+            outcome, is_too_late = None, isinstance(batch, PieceBatch) and self.budget.is_overdrawn
+            if not ((self.stopper.reason or is_too_late) and self.hosts.is_one):
+                task = batch.begin_task(self.stopper.slot, self.budget.left + GRACE)
+                outcome = self._run(batch, task, self.budget.limit)
+            batch.begun(outcome, self.budget.spent - began)
+            batch.runs[0].read_ledger()
+        self.cut_starts |= {id(run) for run in batch.runs if run.cut}
 
     def _must_stop(self) -> bool:
         """Several hosts would cut a start on the host at different points, so they never do."""
@@ -114,15 +148,15 @@ class Search:
             self.stopper.reason = "terminated"
         return self.hosts.is_one and (self.budget.is_overdrawn or self.stopper.reason is not None)
 
-    def _use_the_time(self, batches: list[Batch]) -> None:
+    def _use_the_time(self, batches: Sequence[Batch]) -> None:
         """Runs that have settled leave their time to the rest. Once all have, all grow more patient."""
         batches = sorted(batches, key=lambda batch: batch.runs[0].problem.n)  # small ones settle
         while True:
-            before = sum(run.sessions for run in self.runs)
+            before = sum(batch.sessions for batch in self.batches)
             self._round(batches)
             batches = [batch for batch in batches if not batch.is_spent]
             runs = [run for batch in batches for run in batch.runs]
-            if len(self.runs) == 1 or sum(run.sessions for run in self.runs) == before:
+            if self.size == 1 or sum(batch.sessions for batch in self.batches) == before:
                 break
             while all(run.finished for run in runs) and any(run.finished == "settled" for run in runs):
                 for run in runs:
@@ -130,15 +164,15 @@ class Search:
         for run in self.runs:
             run.patience = None  # it was the clock that ended them
 
-    def _round(self, batches: list[Batch]) -> None:
+    def _round(self, batches: Sequence[Batch]) -> None:
         """Give each batch a turn, and a share of the time for each of its runs that needs some."""
-        needs = [sum(not run.finished for run in batch.runs) for batch in batches]
+        needs = [batch.waiting for batch in batches]
         waiting = sum(needs)
         for batch, need in zip(batches, needs, strict=True):
             try:
                 reason = self._turn(batch, self.budget.deadline_for(max(1, need) / max(1, waiting)))
             finally:
-                self._save(batch)
+                batch.rest()
             for run in batch.runs:
                 run.stopped_by = reason
             waiting -= need
@@ -149,9 +183,13 @@ class Search:
     def _turn(self, batch: Batch, deadline: float) -> str | None:
         """Advance one batch until all its runs have finished, or return the reason to stop before that."""
         count = 0
+        if batch.runs[0].group is None:
+            self._start(batch)
+            self._report(batch)
         while self._has_work(batch):
             if self.can_save and self.budget.spent >= self.next_save:
-                self._save(batch)
+                batch.fetch_groups()
+                self._save()
             left = deadline - self.budget.spent
             growth = _GROWTH_IF_STOPPABLE if batch.method.can_stop else _GROWTH
             fitting = int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))
@@ -181,13 +219,13 @@ class Search:
 
     def _has_work(self, batch: Batch) -> bool:
         """Whether some run needs another session, after the proofs that are due."""
-        for run in batch.runs:
-            left = self.budget.left
-            if self.seconds_for_proofs > 0 and left > 0 and not self.stopper.reason:
-                began = self.budget.spent
-                run.seek_proof()
-                self.seconds_for_proofs -= (self.budget.spent - began) * (not run.finished)
-        return not all(run.finished for run in batch.runs)
+        for prove in batch.proofs():
+            began = self.budget.spent
+            if self.seconds_for_proofs <= 0 or self.budget.left <= 0 or self.stopper.reason:
+                break
+            if not prove():
+                self.seconds_for_proofs -= self.budget.spent - began
+        return batch.waiting > 0
 
     def _run(self, batch: Batch, task: Callable[[], Outcome], deadline: float) -> Outcome | None:
         """Work that may not stop when told to is not awaited after a signal, and some not past the limit.
@@ -221,10 +259,10 @@ class Search:
         if callback is None and not self.bar.shown:
             return
         seconds = self.budget.spent - self.began
-        open_ended = (None, "settled") if self.budget.is_timed else (None,)
-        done = sum(run.share_done if run.finished in open_ended else 1 for run in self.runs)
-        fraction = min(1.0, max(done / len(self.runs), seconds / self.budget.limit))
-        answer = self.runs[0].answer() if len(self.runs) == 1 else (None, None)
+        for changed in [batch] if self.runs_done else self.batches:
+            self.runs_done[changed] = changed.runs_done(may_wake=self.budget.is_timed)
+        fraction = min(1.0, max(sum(self.runs_done.values()) / self.size, seconds / self.budget.limit))
+        answer = self.runs[0].answer() if self.size == 1 else (None, None)
         progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)
         self.bar.update(progress)
         try:
@@ -235,9 +273,11 @@ class Search:
         except KeyboardInterrupt:
             self.stopper.reason = "interrupted"
 
-    def _save(self, batch: Batch) -> None:
-        """Bring the batch's groups to the host, and to the checkpoint if there is one."""
-        batch.fetch_groups()
+    def _save(self) -> None:
+        """Write the groups that are on the host to the checkpoint, if there is one."""
         if self.can_save and self.options.checkpoint is not None:
-            checkpoint.save(self.options.checkpoint, self.runs[0])
-            self.next_save = self.budget.spent + self.options.checkpoint_every
+            began = self.budget.spent
+            are_whole = [run.group is not None and id(run) not in self.cut_starts for run in self.runs]
+            batch_checkpoint.save(self.options.checkpoint, self.runs, are_whole)
+            least = (self.budget.spent - began) / _SAVING_SHARE if self.size > 1 else 0
+            self.next_save = self.budget.spent + max(least, self.options.checkpoint_every)

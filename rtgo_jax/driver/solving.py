@@ -10,16 +10,18 @@ from typing import Any
 from jax.typing import ArrayLike
 
 from rtgo_jax.backends.machine import Device
+from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.budget import Budget, budget_of
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.problem import Problem, check_problem
 from rtgo_jax.core.seeds import seed_number
-from rtgo_jax.driver.checkpoint import resume
+from rtgo_jax.driver.batch_checkpoint import resume, resumed_pieces
 from rtgo_jax.driver.options import Options
+from rtgo_jax.driver.pieces import plan_cohorts
 from rtgo_jax.driver.progress import Progress
 from rtgo_jax.driver.result import Result, Results
 from rtgo_jax.driver.run import Run, prepare
-from rtgo_jax.driver.search import search
+from rtgo_jax.driver.search import search, search_pieces
 from rtgo_jax.driver.signals import end_if_terminated
 from rtgo_jax.errors import InputError, whole_number
 from rtgo_jax.table.plan import Part, Planner
@@ -123,8 +125,7 @@ def solve(
     with budget_of(time_limit) as budget, public_call():
         options = checked_options(arguments, budget)
         run = prepare(check_problem(problem), options, seed_number(seed), initial, target, 1)
-        if checkpoint is not None:
-            resume(run, options)
+        resume([run], options)
         return search([run], options)[0]
 
 
@@ -153,6 +154,8 @@ def solve_many(
     memory: int | str | None = None,
     callback: Callable[[Progress], object] | None = None,
     statistics: bool = False,
+    checkpoint: str | Path | None = None,
+    checkpoint_every: float = 10.0,
 ) -> Results:
     """Solve problems of any kinds and sizes together, each `runs` times.
 
@@ -161,6 +164,8 @@ def solve_many(
 
     Parameters
     ----------
+    problems : iterable of Problem
+        Or a batch of arrays, from `QAP.batch` or `FlowShop.batch`, which needs no work in Python for each.
     time_limit : float, optional
         For the whole call. Runs that have settled leave their share to the rest.
     target : float or sequence, optional
@@ -171,15 +176,30 @@ def solve_many(
     Returns
     -------
     Results
-        A sequence: problem by problem, then run by run.
+        A sequence: problem by problem, then run by run. Its `permutations` and `costs` are arrays.
     """
     arguments = dict(locals())
     end_if_terminated()
     with budget_of(time_limit) as budget, public_call():
         options = checked_options(arguments, budget)
         runs = whole_number("runs", runs, 1, 10**6)
-        planned = _plan_runs(problems, runs, options, seed_number(seed, 2**64 - runs), initial, target)
-        return Results(search(planned, options) if planned else [], runs)
+        given = runs, options, seed_number(seed, 2**64 - runs), initial, target
+        if isinstance(problems, Problems) and _suits_arrays(options, initial):
+            return search_pieces(
+                resumed_pieces(problems, plan_cohorts(problems, *given), options), runs, options
+            )
+        planned = _plan_runs(problems, *given)
+        if not planned:
+            return Results([], runs)
+        resume(planned, options)
+        return Results(search(planned, options), runs)
+
+
+def _suits_arrays(options: Options, initial: object) -> bool:
+    """A function of the user's own needs whole problems, and arrays cannot leave out a warm start."""
+    if isinstance(initial, list | tuple) and any(entry is None for entry in initial):
+        return False
+    return not options.planner.has_functions
 
 
 def _plan_runs(

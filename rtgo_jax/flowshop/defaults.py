@@ -12,7 +12,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.insertion import Insertion
-from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
+from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual_of_each
 from rtgo_jax.flowshop.rebuild import Rebuild
 from rtgo_jax.flowshop.sizes import MOST_BEAMS, SCOUT_RATIO, WINDOW
 from rtgo_jax.flowshop.tabu import Tabu
@@ -56,16 +56,17 @@ def _patience_seconds(n: int, m: int) -> float:
     return float((n / 20) ** 6 * (max(m, 5) / 5) ** 2)
 
 
-def _suits_beams(times: Array) -> bool:
-    """Correlated jobs would lead beams into a poor valley, and an outlier would blur their coarse times."""
-    has_outlier = times.max().item() > OUTLIER_RATIO * usual(times)
-    return len(times) >= _FEWEST_JOBS_FOR_BEAMS and not has_outlier and _job_correlation(times) < 0.25
+def suit_beams(times: Array) -> Array:
+    """For times ``[..., n, m]``. Correlated jobs lead beams into a poor valley, and an outlier blurs them."""
+    has_outlier = times.max(axis=(-2, -1)) / OUTLIER_RATIO > usual_of_each(times)
+    return (times.shape[-2] >= _FEWEST_JOBS_FOR_BEAMS) & ~has_outlier & (_job_correlation(times) < 0.25)
 
 
-def _job_correlation(times: Array) -> float:
+def _job_correlation(times: Array) -> Array:
     """How much of the times' variance comes from jobs that are long or short on all machines."""
-    times, m = times - times.mean(axis=0)[None], times.shape[1]
-    return float((m * times.mean(axis=1).var() / times.var() - 1) / (m - 1)) if m > 1 and times.any() else 0.0
+    times, m = times - times.mean(axis=-2, keepdims=True), times.shape[-1]
+    whole, of_jobs = (times**2).sum(axis=(-2, -1)), (times.sum(axis=-1) ** 2).sum(axis=-1)
+    return (of_jobs - whole) / np.where(whole > 0, whole, 1) / max(1, m - 1)
 
 
 def _nodes(tensors: FlowShopTensors, seconds: float, share: float = 1.0) -> float:
@@ -147,7 +148,7 @@ def choose(tensors: FlowShopTensors, given: Given) -> Choice:
     n, m = tensors.length, tensors.width
     effort = given.effort or default_effort(n * m, 400, 4000)
     seconds = 2 * effort
-    suits_beams = _suits_beams(tensors.host_times)
+    suits_beams = bool(suit_beams(tensors.host_times))
     has_time = seconds >= 2 * _FEWEST_REBUILDS * beam_seconds(tensors, 32, share=0.6)
     operator = given.local_search or (
         Rebuild() if suits_beams and has_time and n >= _FEWEST_JOBS_TO_REBUILD else Tabu()

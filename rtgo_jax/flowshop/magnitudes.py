@@ -16,6 +16,13 @@ def usual(values: Array) -> float:
     return np.quantile(positive, 0.75, method="lower").item() if positive.size else 0
 
 
+def usual_of_each(times: Array) -> Array:
+    """The `usual` one of each matrix ``[..., n, m]``, where none is negative."""
+    rising = np.sort(times.reshape(*times.shape[:-2], -1).astype(np.result_type(times, np.int32)), axis=-1)
+    positive = np.count_nonzero(rising, axis=-1, keepdims=True)
+    return np.take_along_axis(rising, 3 * (positive - 1) // 4 - positive, axis=-1)[..., 0]
+
+
 def detail(times: Array) -> float:
     """The size of the smallest things in times ``[n, m]`` that rounding must not blur. 0 if all are 0.
 

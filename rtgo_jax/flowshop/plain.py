@@ -49,9 +49,14 @@ def _to_integers(times: Array) -> tuple[Array, Scale]:
 
 def completions(times: Array, permutations: Array) -> Array:
     """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
-    n, m = times.shape
-    ends = np.zeros((n + 1, m + 1, len(permutations)), times.dtype)
-    ends[1:, 1:] = times[permutations].transpose(1, 2, 0)
+    return completions_in_order(times[permutations])
+
+
+def completions_in_order(times: Array) -> Array:
+    """When each operation ends, from the times ``[N, place, machine]`` of some schedules."""
+    count, n, m = times.shape
+    ends = np.zeros((n + 1, m + 1, count), times.dtype)
+    ends[1:, 1:] = times.transpose(1, 2, 0)
     cells = ends.reshape((n + 1) * (m + 1), -1)
     # Cells on an anti-diagonal lie m apart and are independent. Floats round as in a plain double loop.
     for d in range(2, n + m + 1):
@@ -73,12 +78,20 @@ def timetable(times: Array, permutation: Array) -> Timetable:
 
 def lowest_makespan(times: Array) -> int:
     """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""
+    return int(lowest_makespans(times[None])[0])
+
+
+def lowest_makespans(times: Array) -> Array:
+    """The `lowest_makespan` of each of the times ``[K, n, m]``."""
+    times = np.ascontiguousarray(times.transpose(1, 2, 0))  # so that NumPy's loops are long
     through = times.cumsum(axis=1)
-    bound = int(through[:, -1].max())
+    longest_job = through[:, -1].max(axis=0)
     if len(times) == 1:
-        return bound
+        return longest_job
     before, after = through - times, through[:, -1:] - through
-    first, last = np.partition(before, 1, axis=0), np.partition(after, 1, axis=0)
-    same_job = before.argmin(axis=0) == after.argmin(axis=0)
-    idle = np.where(same_job, np.minimum(first[0] + last[1], first[1] + last[0]), first[0] + last[0])
-    return max(bound, int((times.sum(axis=0) + idle).max()))
+    first, last = before.min(axis=0), after.min(axis=0)
+    is_first, is_last = before == first[None], after == last[None]
+    next_first, next_last = np.where(is_first, WORST, before).min(0), np.where(is_last, WORST, after).min(0)
+    one_job_is_both = (is_first | is_last).sum(axis=0) == 1
+    detour = np.where(one_job_is_both, np.minimum(next_first - first, next_last - last), 0)
+    return np.maximum(longest_job, (times.sum(axis=0) + first + last + detour).max(axis=0))

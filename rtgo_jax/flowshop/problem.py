@@ -7,13 +7,14 @@ import functools
 import math
 import re
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtgo_jax.core import scores
+from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, Labels, as_labels, as_matrix, refuse_cells
 from rtgo_jax.core.integers import Scale
@@ -24,6 +25,7 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.flowshop import defaults, plain
+from rtgo_jax.flowshop.batch import ShopBatch
 from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.cuda import combine, none
 from rtgo_jax.flowshop.dates import as_start, as_times
@@ -179,6 +181,11 @@ class FlowShop(Problem):
         else:
             tensors, scale = self._variant_tensors()
         super().__init__(tensors, scale._replace(whole=self.whole))
+
+    @classmethod
+    def batch(cls, times: Any) -> Problems[Self]:
+        """Make many plain flowshops at once from their times ``[K, jobs, machines]``, for `solve_many`."""
+        return ShopBatch(cls, times)
 
     def _keep(self, setups: Setups | None) -> None:
         if setups is not None and setups.is_indexed:

@@ -13,13 +13,13 @@ import numpy as np
 
 from rtgo_jax.core.budget import budget_of
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import exact_power
+from rtgo_jax.core.integers import exact_power, narrowest_type
 from rtgo_jax.driver.result import Match
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
-from rtgo_jax.qap.compact import compact_copy, narrowest_type
+from rtgo_jax.qap.compact import compact_copy
 from rtgo_jax.qap.precision import WholeCostsOverflowError
 
 

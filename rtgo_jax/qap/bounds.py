@@ -18,9 +18,9 @@ def top(matrix: Array) -> Fraction:
 
 
 def off_diagonal(matrix: Array) -> Array:
-    """A view ``[n - 1, n]`` of a contiguous matrix without its diagonal."""
-    n = len(matrix)
-    return matrix.ravel()[1:].reshape(n - 1, n + 1)[:, :-1]
+    """A view ``[..., n - 1, n]`` of contiguous matrices without their diagonals."""
+    *axes, n, _ = matrix.shape
+    return matrix.reshape(*axes, n * n)[..., 1:].reshape(*axes, n - 1, n + 1)[..., :-1]
 
 
 def rising(matrix: Array, sizes: bool = False) -> Array:

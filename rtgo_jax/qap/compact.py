@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.integers import narrowest_type
 
 SMALL = 256
 """The rows up to which a matrix is not worth narrowing, or searching for zeros."""
@@ -15,11 +16,6 @@ def compact_copy(values: Array) -> Array:
     if values.dtype.kind == "f":
         return values.astype(np.float64, order="C")
     return values.astype(narrowest_type(values) if len(values) > SMALL else np.int64, order="C")
-
-
-def narrowest_type(values: Array) -> np.dtype[np.signedinteger]:
-    """The signed integers that hold these values and their negatives."""
-    return np.min_scalar_type(-max(int(values.max()), -int(values.min())) - 1)
 
 
 def widened(matrix: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,35 +38,58 @@ _WIDEST_LINEAR = 80  # likewise for the linear term's range, over the product of
 
 
 class _Features(NamedTuple):
-    """Of a sample of one matrix's entries off the diagonal."""
+    """Of a sample of one matrix's entries off the diagonal, or of each matrix of a batch."""
 
-    structure: float  # of the spectrum: about 2 for independent entries, far more for maps or clusters
-    spread: float  # the deviation, over the mean distance from the median
-    mean: float
-    deviation: float
+    structure: Any  # of the spectrum: about 2 for independent entries, far more for maps or clusters
+    spread: Any  # the deviation, over the mean distance from the median
+    mean: Any
+    deviation: Any
 
 
 def _features(matrix: Array) -> _Features:
-    step = -(-len(matrix) // _SAMPLE)
-    sample = matrix[::step, ::step].astype(float)
-    apart = ~np.eye(len(sample), dtype=bool)
-    entries = sample[apart]
-    if not entries.size or entries.min() == entries.max():
-        return _Features(0.0, 0.0, float(entries[0]) if entries.size else 0.0, 0.0)
-    mean, deviation = float(entries.mean()), float(entries.std())
-    centred = np.where(apart, sample - mean, 0)
-    gram = centred @ centred.T
-    structure = len(sample) * (gram * gram).sum() / np.trace(gram) ** 2
-    spread = deviation / np.abs(entries - np.median(entries)).mean()
-    return _Features(float(structure), float(spread), mean, deviation)
+    step = -(-matrix.shape[-1] // _SAMPLE)
+    sample = matrix[..., ::step, ::step].astype(float, order="C")
+    *axes, n, _ = sample.shape
+    if n == 1:
+        return _Features(*np.zeros((4, *axes)))
+    entries = np.sort(bounds.off_diagonal(sample).reshape(*axes, -1), axis=-1)
+    varies = entries[..., 0] < entries[..., -1]
+    mean = np.where(varies, entries.mean(axis=-1), entries[..., 0])
+    sample -= mean[..., None, None]
+    sample[..., range(n), range(n)] = 0
+    gram = sample @ sample.mT
+    squares = np.einsum("...ii->...", gram)
+    deviation = np.sqrt(squares / (n * n - n))
+    lower, upper = np.split(entries, 2, axis=-1)
+    from_median = (upper - lower).sum(axis=-1) / (n * n - n)
+    structure = n * np.einsum("...ij,...ij->...", gram, gram) / np.where(varies, squares**2, 1)
+    return _Features(structure, deviation / np.where(varies, from_median, 1), mean, deviation)
+
+
+def styles(flows: Array, distances: Array) -> list[Array]:
+    """For each instance of a batch, the facts on which the style of its search turns."""
+    n, matrices = flows.shape[-1], (flows, distances)
+    features = list(map(_features, matrices))
+    are_structured = [each.structure >= _STRUCTURED for each in features]
+    spread = np.maximum(*(each.spread for each in features))
+    facts = [np.logical_or(*are_structured), spread > _SPARSE]
+    if n >= _SMALL:
+        facts += [np.logical_and(*are_structured), spread > _HEAVY_TAILED]
+        facts += [np.count_nonzero(matrix, axis=(1, 2)) >= _DENSE * n * n for matrix in matrices]
+        facts += map(_has_outlier, matrices, features)
+    return facts
+
+
+def _has_outlier(matrix: Array, own: _Features) -> Any:
+    apart = bounds.off_diagonal(matrix)
+    farthest = np.maximum(apart.max(axis=(-2, -1)) - own.mean, own.mean - apart.min(axis=(-2, -1)))
+    return farthest > _FARTHEST * own.deviation
 
 
 def _rounds_well(tensors: QapTensors, features: list[_Features]) -> bool:
     """Whether `Ejection` keeps enough values, with no outlier or large linear term to crowd them out."""
-    for matrix, own in zip(tensors.matrices, features, strict=False):
-        apart = bounds.off_diagonal(matrix)
-        if max(apart.max() - own.mean, own.mean - apart.min()) > _FARTHEST * own.deviation:
-            return False
+    if any(map(_has_outlier, tensors.matrices, features)):
+        return False
     widest = _WIDEST_LINEAR * features[0].deviation * features[1].deviation
     linear = tensors.matrices[2]
     return not tensors.has_linear or float(linear.max()) - float(linear.min()) <= widest
@@ -74,8 +97,14 @@ def _rounds_well(tensors: QapTensors, features: list[_Features]) -> bool:
 
 def attracts(tensors: QapTensors) -> bool:
     """Whether some entries gain by meeting, as edges do in matching graphs, or a layout's never do."""
-    flow, distance, _ = tensors.matrices
-    return bool((flow.min() < 0 and distance.max() > 0) or (distance.min() < 0 and flow.max() > 0))
+    return bool(have_gains(*tensors.matrices[:2]))
+
+
+def have_gains(flow: Array, distance: Array) -> Any:
+    """`attracts` for matrices ``[..., n, n]``."""
+    falls = [matrix.min(axis=(-2, -1)) < 0 for matrix in (flow, distance)]
+    rises = [matrix.max(axis=(-2, -1)) > 0 for matrix in (flow, distance)]
+    return (falls[0] & rises[1]) | (falls[1] & rises[0])
 
 
 def move_seconds(tensors: QapTensors) -> float:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtgo_jax.core.choice import Choice, Given
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap import defaults
 from rtgo_jax.qap.annealing import Annealing
 from rtgo_jax.qap.relaxation import Relaxation
@@ -50,6 +51,14 @@ def choose(tensors: QapTensors, given: Given) -> Choice:
     if is_asked_for or seconds > effort / 10:
         choice = search_for(tensors, given._replace(effort=max(effort - seconds, effort / 4)))
     return choice._replace(start=start, effort=effort, serial=seconds or choice.serial)
+
+
+def styles(flows: Array, distances: Array) -> Array:
+    """For each instance of a batch, the facts ``[K, facts]`` on which `choose` turns."""
+    n, facts = flows.shape[-1], [*defaults.styles(flows, distances), defaults.have_gains(flows, distances)]
+    if n >= _FEWEST_SPARSE:
+        facts += [np.count_nonzero(matrix, axis=(1, 2)) <= SPARSE * n * n for matrix in (flows, distances)]
+    return np.column_stack(facts)
 
 
 def _step_seconds(tensors: QapTensors) -> tuple[float, float]:

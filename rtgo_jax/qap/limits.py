@@ -11,3 +11,8 @@ def check_qap_size(n: int) -> None:
         raise InputError(f"a QAP needs at least one facility and one location, not {n}")
     if n > MAX_LOCATIONS:
         raise InputError(f"a QAP of size {n:,} is too large: the limit is {MAX_LOCATIONS:,}")
+
+
+def check_matrix_size(rows: int, columns: int) -> None:
+    """Refuse a matrix that no QAP could have."""
+    check_qap_size(max(rows, columns) if rows and columns else 0)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.hashing import is_permutation
 from rtgo_jax.core.inputs import (
@@ -33,6 +34,7 @@ from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import costs, defaults, graph_defaults, objective
 from rtgo_jax.qap.annealing import Annealing
+from rtgo_jax.qap.batch import QapBatch, check_shapes
 from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.compact import SMALL, compact_copy, widened
 from rtgo_jax.qap.cuda import combine, none
@@ -40,7 +42,7 @@ from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.form import search_form
 from rtgo_jax.qap.growth import Growth
-from rtgo_jax.qap.limits import check_qap_size
+from rtgo_jax.qap.limits import check_matrix_size
 from rtgo_jax.qap.precision import COST_LIMIT, cost_bound
 from rtgo_jax.qap.relaxation import Relaxation
 from rtgo_jax.qap.tabu import Tabu
@@ -99,10 +101,7 @@ class QAP(Problem):
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
         self.compact = compact_copy(flows.values), compact_copy(distances.values)
         k, self.n = map(len, self.compact)
-        if k > self.n:
-            raise InputError(f"flow has {k} facilities, but distance has only {self.n} locations")
-        if not isinstance(maximize, bool | np.bool_):
-            raise InputError(f"maximize must be True or False, not {maximize!r}")
+        check_shapes({"flow": flows.values.shape, "distance": distances.values.shape}, maximize)
         self.facilities = as_labels("facilities", facilities, flows.rows, k)
         self.locations = as_labels("locations", locations, distances.rows, self.n)
         self.linear = None
@@ -127,6 +126,22 @@ class QAP(Problem):
         super().__init__(form.tensors, form.scale, form.reduction)
         if form.warning:
             warnings.warn(form.warning, RoundingWarning, stacklevel=2)
+
+    @classmethod
+    def batch(
+        cls, flows: Any, distances: Any, *, linear: Any = None, maximize: bool = False
+    ) -> Problems[Self]:
+        """Make many QAPs of one size at once, for `solve_many`.
+
+        Parameters
+        ----------
+        flows : array_like, ``[K, k, k]``
+        distances : array_like, ``[K, n, n]``
+        linear : array_like, ``[K, k, n]``, optional
+            A matrix that all instances share may be given once, without the first axis.
+        maximize : bool
+        """
+        return QapBatch(cls, flows, distances, linear, maximize)
 
     def _searched_linear(self) -> Array | None:
         """With a penalty that makes every forbidden permutation worse than every allowed one.
@@ -253,9 +268,6 @@ class QAP(Problem):
         super().check_answer(permutation, cost, score)
         self.check_constraints("the answer", permutation)
 
-    def lowest_score(self) -> int | None:
-        return self._lowest_score
-
     def describe(self) -> str:
         parts = [
             f"QAP, {counted(self._facility_count, 'facility', 'facilities')} at {counted(self.n, 'location')}"
@@ -270,13 +282,9 @@ class QAP(Problem):
         return [self.flow, self.distance, linear, fixed, self.maximize, *allowed]
 
 
-def _check_size(rows: int, columns: int) -> None:
-    check_qap_size(max(rows, columns))
-
-
 def square_matrix(name: str, source: Any) -> Matrix:
     """A checked square matrix, with its columns in the order of its rows' labels. It may be borrowed."""
-    values, rows, columns = as_matrix(name, source, _check_size, borrow=True)
+    values, rows, columns = as_matrix(name, source, check_matrix_size, borrow=True)
     if values.shape[0] != values.shape[1]:
         raise InputError(f"{name} must be square, but its shape is {values.shape}")
     order = alignment(f"the rows and columns of {name}", columns, rows)
@@ -288,7 +296,7 @@ def square_matrix(name: str, source: Any) -> Matrix:
 def _linear(
     source: Any, shape: tuple[int, int], facilities: Labels | None, locations: Labels | None
 ) -> Array:
-    values, rows, columns = as_matrix("linear", source, _check_size)
+    values, rows, columns = as_matrix("linear", source, check_matrix_size)
     if values.shape != shape:
         raise InputError(f"linear must have shape {shape}, facilities × locations, not {values.shape}")
     values = values[alignment("the rows of linear and the facilities", rows, facilities)]
@@ -298,7 +306,7 @@ def _linear(
 
 
 def _coordinates(source: Any, n: int, locations: Labels | None) -> Array:
-    values, rows, _ = as_matrix("coordinates", source, _check_size)
+    values, rows, _ = as_matrix("coordinates", source, check_matrix_size)
     if values.shape != (n, 2):
         raise InputError(f"coordinates must have shape {(n, 2)}, not {values.shape}")
     return values[alignment("the coordinates and the locations", rows, locations)]

@@ -118,6 +118,12 @@ class Planner:
             )
         self._own: dict[Hashable, Own] = {}
 
+    @property
+    def has_functions(self) -> bool:
+        """Whether any operator is a function of the user's own."""
+        parts = [getattr(self, role) for role in _BASES]
+        return any(_has_own_call(part) if isinstance(part, Operator) else callable(part) for part in parts)
+
     def plan(self, problem: Problem, backend: Backend, effort: float | None = None) -> Plan:
         """Plan from the data and the options alone: never from a name, a best-known value or the clock."""
         effort = None if effort is None else positive_number("effort", effort)

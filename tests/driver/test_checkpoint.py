@@ -74,7 +74,7 @@ def test_damage_is_refused_or_harmless(saved):
 
 
 def test_pickles_and_newer_formats_are_refused(saved, monkeypatch):
-    monkeypatch.setattr(checkpoint, "VERSION", 0)
+    monkeypatch.setitem(checkpoint.FORMATS, checkpoint.FORMAT, ("a single run", 0))
     with pytest.raises(ValueError, match="newer release"):
         rtgo.solve(SHOP, "paper", checkpoint=saved)
     np.savez(saved, facts=np.array([{}], object))
