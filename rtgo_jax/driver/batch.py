@@ -21,7 +21,7 @@ from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import Problem, for_search
 from rtgo_jax.core.tensors import structure
 from rtgo_jax.driver import programs
-from rtgo_jax.driver.compiling import Program
+from rtgo_jax.driver.compiling import Program, is_built_in
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.programs import Chunk, Layout, Tree
 from rtgo_jax.driver.run import Run
@@ -126,13 +126,13 @@ class Batch:
             method.backend, first, method.local_search, device.platform, options.budget.is_timed
         )
         self.method = dataclasses.replace(method, backend=backend)
-        is_ours = type(first).__module__.startswith("rtgo_jax.")
-        is_built_in = is_ours and (backend.generates or not first.function_digest)
-        self._layout = Layout(self.method, plan.seats, devices, options.statistics, is_built_in)
+        self._layout = Layout(
+            self.method, plan.seats, devices, options.statistics, is_built_in(first, self.method)
+        )
         neighbours = sum(other.process_index == device.process_index for other in devices)
         self._threads = max(1, machine.thread_count(options.threads) // neighbours)
         self._groups: Group | None = None  # on the devices
-        self._was_abandoned = False
+        self._is_compiled = self._was_abandoned = False
         self.pace = 0.0  # seconds for a session, lately
 
     @property
@@ -200,14 +200,33 @@ class Batch:
 
     def compile(self) -> None:
         """Compile side by side all that the runs will need, so that none of it competes with their search."""
-        needed = [self._advance, self._begin] if self.runs[0].group is None else [self._advance]
+        needs_start = self.runs[0].group is None
+        needed = [self._advance, self._begin] if needs_start else [self._advance]
         for program in needed:
             program.start_compiling()
         with compiling():
             for problem in {id(run.problem): run.problem for run in self.runs}.values():
                 problem.compile_costs()
-        for program in needed:
-            program.compiled()
+            for program in needed:
+                program.compiled()
+            if self.method.backend.runs_on_card:
+                self._load_kernels(needs_start)
+        self._is_compiled = True
+
+    def _load_kernels(self, needs_start: bool) -> None:
+        """A card's driver compiles a program as it first runs. So run each, for one agent and no time."""
+        layout, rows = self._layout, self.rows
+        parameters, initial = self._starts
+        parameters = parameters._replace(agents=layout.hand_over(np.ones(rows, np.int32)))
+        if needs_start and self.method.starts_in_kernels:
+            starts = self._problems, parameters, initial
+            jax.block_until_ready(self._begin.compiled()(starts, self._control(0, 0)))
+        ideas = np.tile(np.arange(self._length, dtype=np.int32), (rows, layout.seats, 1))
+        scores, zeros = to_words(np.full(ideas.shape[:2], WORST)), np.zeros(rows, np.int32)
+        fields = layout.hand_over((ideas, scores, ideas[:, 0], scores[:, 0], zeros, zeros))
+        runs = self._problems, Group(*fields, *parameters), *self._ends()
+        sessions = int(self.method.served)  # code beside the kernels could not be cut
+        jax.block_until_ready(self._advance.compiled()(runs, self._control(0, 0, sessions)))
 
     def _seated(self, run: Run) -> Group:
         assert run.group is not None
@@ -228,7 +247,8 @@ class Batch:
 
     def begin_task(self, slot: int, seconds: float) -> Callable[[], tuple[Group, jax.Array]]:
         """The work of gathering the groups, to be cut after `seconds`. Hand its outcome to `begun`."""
-        self.compile()
+        if not self._is_compiled:
+            self.compile()
         runs = self._problems, *self._starts
         return functools.partial(self._begin.compiled(), runs, self._control(slot, seconds))
 
@@ -254,8 +274,9 @@ class Batch:
 
     def advance_task(self, slot: int, seconds: float, sessions: int) -> Callable[[], Chunk]:
         """Up to `sessions` sessions, to be cut after `seconds`. Hand the outcome to `advanced`."""
-        if self._groups is None:
+        if not self._is_compiled:
             self.compile()
+        if self._groups is None:
             self._groups = self._layout.place(self._all_seated())
         runs = self._problems, self._groups, *self._ends()
         return functools.partial(self._advance.compiled(), runs, self._control(slot, seconds, sessions))

@@ -20,9 +20,11 @@ from rtgo_jax.compiler import cpu
 from rtgo_jax.core import cache, mappings
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.jax_settings import own_settings
+from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.process import in_background
 from rtgo_jax.core.tensors import Structure, structure
 from rtgo_jax.driver.programs import Layout, jitted
+from rtgo_jax.table.method import Method
 
 _lock = threading.Lock()
 
@@ -52,7 +54,9 @@ def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x6
     mappings.make_room()
     key = _key_on_disk(function, layout, shapes, x64)
     if key and (stored := _load(key, layout, shapes)):
-        return in_background(lambda: stored)
+        ready: Future[Compiled] = Future()
+        ready.set_result(stored)
+        return ready
     arguments = [jax.ShapeDtypeStruct(*leaf, sharding=layout.placement) for leaf in shapes.leaves]
     lowered = jitted(function, layout).lower(*jax.tree.unflatten(shapes.tree, arguments))
 
@@ -76,14 +80,20 @@ def _flags(layout: Layout) -> dict[str, Any]:
     return {level: 2} if is_ours else {}
 
 
+def is_built_in(problem: Problem, method: Method) -> bool:
+    """Whether this package defines all of a search, but for a cost function whose digest tells all of it."""
+    parts = problem, *method.operators.values()
+    are_ours = all(type(part).__module__.startswith("rtgo_jax.") for part in parts)
+    return are_ours and not method.own and (method.backend.generates or not problem.function_digest)
+
+
 def _key_on_disk(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> str | None:
-    """All that decides a program. None unless it runs on one CPU, and this package defines it all."""
-    parts = [type(part) for part in layout.method.operators.values()]
-    is_ours = layout.is_built_in and all(part.__module__.startswith("rtgo_jax.") for part in parts)
-    if not is_ours or layout.method.own or [device.platform for device in layout.devices] != ["cpu"]:
+    """All that decides a program. None unless it runs on one CPU, and is built in."""
+    if not layout.is_built_in or [device.platform for device in layout.devices] != ["cpu"]:
         return None
     if (kernels := layout.method.backend.load()) is None:
         return None
+    parts = [type(part) for part in layout.method.operators.values()]
     software = (
         cache.source_digest(),
         kernels,

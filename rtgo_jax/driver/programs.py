@@ -38,7 +38,7 @@ class Layout:
     seats: int
     devices: tuple[Device, ...]
     statistics: bool
-    is_built_in: bool = False  # the problem is one of ours, and its digest tells all of a function in it
+    is_built_in: bool = False  # see compiling.py
 
     @property
     def run_shards(self) -> int:

@@ -52,6 +52,13 @@ class Method:
         return not self.own and all(map(self.backend.serves, parts))
 
     @property
+    def starts_in_kernels(self) -> bool:
+        """Whether a deadline cuts the start. A generated back end leaves a beam to JAX."""
+        start, backend = self.start, self.backend
+        is_kernel = backend.serves(start) and (start.is_for_one_agent or not backend.generates)
+        return is_kernel or type(start) is RandomStart
+
+    @property
     def generic(self) -> bool:
         """Whether one program serves all data and settings of a shape."""
         return self.backend.generic and self.served

@@ -13,6 +13,7 @@ from simulator import needs_cards, needs_simulator, simulated_gpu
 import rtgo_jax as rtgo
 from rtgo_jax.backends.cuda import cards, wheels
 from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.core import budget
 from rtgo_jax.driver import batch
 from rtgo_jax.driver.dry_run import DryRun
 from rtgo_jax.errors import MissingExtraError
@@ -45,7 +46,7 @@ def test_solve(gpu, problem, method):
     options = SMALL | {"sessions": 6, "renewal": rtgo.Renewal(patience=1), "initial": np.arange(problem.n)}
     found, expected = on_both(lambda **named: rtgo.solve(problem, method, **options, **named))
     assert (found.backend, support.bits(found)) == ("cuda", support.bits(expected))
-    assert [launch.name for launch in gpu.launches].count("accept") == 6
+    assert [launch.name for launch in gpu.launches].count("accept") == 1 + 6  # one to load the kernels
 
 
 def test_a_batch_of_sizes_that_stop_apart(gpu):
@@ -54,7 +55,7 @@ def test_a_batch_of_sizes_that_stop_apart(gpu):
     options = PAPER | {"runs": 2, "sessions": 4, "target": [first.cost, None], "statistics": True}
     found, expected = on_both(lambda **named: rtgo.solve_many(problems, **options, **named))
     assert list(map(support.bits, found)) == list(map(support.bits, expected))
-    assert [launch.grid[1] for launch in gpu.launches if launch.name == "accept"] == [4] * 4
+    assert [launch.grid[1] for launch in gpu.launches if launch.name == "accept"] == [4] * (1 + 4)
     assert found[0].sessions == 1
 
 
@@ -112,6 +113,20 @@ for runs in (1, 3):  # the devices share the agents, and then the runs
 
 def test_several_devices():
     assert support.finish(support.python(DEVICES)).split() == ["True", "True"]
+
+
+def test_the_time_that_the_driver_compiles_is_not_the_searchs(gpu, monkeypatch):
+    """The first launch of each kernel takes an hour on the host's clock."""
+    seen, run = set(), gpu.run
+
+    def loading(text, buffers):
+        seen.add(text)
+        run(text, buffers)
+
+    monkeypatch.setattr(gpu, "run", loading)
+    monkeypatch.setattr(budget, "now", lambda: 3600.0 * (1 + len(seen)))
+    result = rtgo.solve(FLOWSHOP, sessions=3, time_limit=1000, backend="cuda", **SMALL)
+    assert (result.sessions, result.seconds, result.compile_seconds) == (3, 0, 3600 * len(seen))
 
 
 def test_a_deadline_cuts_a_launch():
