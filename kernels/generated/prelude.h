@@ -17,6 +17,7 @@ using f64 = double;
 #define RTGO_AGENT __device__ __forceinline__
 #define RTGO_LOOP _Pragma("unroll 1")  // unrolled loops take all registers
 #define RTGO_CHAIN RTGO_LOOP
+#define RTGO_LANES RTGO_LOOP
 #define RTGO_MATH(function) ::function
 
 // The agents of a warp lie side by side, so that they read one line of memory at each step.
@@ -42,6 +43,7 @@ inline int leading_zeros_of(u64 x) { return __clzll(x); }
 #define RTGO_AGENT static __attribute__((noinline))
 #define RTGO_LOOP
 #define RTGO_CHAIN _Pragma("GCC unroll 4")  // a short loop whose steps wait for each other
+#define RTGO_LANES _Pragma("GCC unroll 1")  // GCC would unroll it whole, and then leave it scalar
 #define RTGO_MATH(function) __builtin_##function
 
 template <class T, int kSize>

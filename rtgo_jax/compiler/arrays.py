@@ -19,6 +19,7 @@ UNROLLED = 6
 """An array of so many numbers needs no loop."""
 
 _LOCAL = 16  # numbers of an array that may live in registers
+_LANES = 8  # a loop of this length is left for the vectoriser, unless it only copies
 _MOST_CUTS = 4
 
 
@@ -185,7 +186,8 @@ class Arrays(Arithmetic):
         tests = "".join(f"if ({'!' * (not truth)}{condition.text}) " for condition, truth in guards)
         scope.is_chain &= start.is_constant and end.is_constant
         head = f"for (i32 {name} = {start.text}; {name} < {end.text}; ++{name})"
-        self.keep(f"{tests}{scope.unrolling} {head}", scope)
+        is_vector = start.equals(0) and end.equals(_LANES) and not scope.is_chain and len(scope.lines) > 3
+        self.keep(f"{tests}{'RTGO_LANES' if is_vector else scope.unrolling} {head}", scope)
 
     def _cut(self, base: Scalar, offset: int, start: Scalar, end: Scalar) -> Scalar:
         """``base + offset``, clamped to a loop's range with no overflow."""
