@@ -6,6 +6,7 @@ import contextlib
 import csv
 import datetime
 import io
+import itertools
 import math
 import numbers
 import os
@@ -14,7 +15,7 @@ import secrets
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from rtgo_jax.errors import InputError
 
@@ -104,56 +105,81 @@ def write_table(path: str | os.PathLike[str], header: Sequence[Any], rows: Itera
         None is an empty cell. In .csv and .tsv, text that a spreadsheet would run gains an apostrophe.
     """
     suffix = check_table_path(path)
-    table = ([_plain(cell) for cell in row] for part in ([header], rows) for row in part)
+    table = itertools.chain([Heading(header)], rows)
+    if suffix == ".xlsx":
+        write_sheets(path, [Sheet("Sheet1", table)])
+        return
     with open_atomically(path) as stream:
-        if suffix == ".xlsx":
-            stream.write(_workbook(path, list(table)))
-            return
         lines = io.StringIO()
         writer = csv.writer(lines, delimiter="," if suffix == ".csv" else "\t")
-        writer.writerows([_defused(cell) for cell in row] for row in table)
+        writer.writerows([_defused(_plain(cell)) for cell in row] for row in table)
         text = lines.getvalue()
         # Without the mark, Excel reads UTF-8 in the local code page.
         stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
-def _workbook(path: object, table: list[list[Any]]) -> bytes:
-    if len(table) > _SHEET_ROWS:
-        raise InputError(
-            f"cannot write {len(table):,} rows to {path}: a sheet holds {_SHEET_ROWS:,}. Use .csv"
-        )
-    openpyxl = import_openpyxl()
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("Sheet1")
+class Heading(list[object]):
+    """A row of a sheet that is shown in bold."""
 
-    def stored(value: Any) -> Any:
+
+class Sheet(NamedTuple):
+    """Of a workbook."""
+
+    title: str
+    rows: Iterable[Sequence[object]]
+
+
+def write_sheets(path: str | os.PathLike[str], sheets: Iterable[Sheet]) -> None:
+    """Write a workbook as `write_table` does. Titles are made fit for tabs, and distinct."""
+    openpyxl = import_openpyxl()
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    with open_atomically(path) as stream:
+        for title, rows in sheets:
+            table = [(Heading if isinstance(row, Heading) else list)(map(_plain, row)) for row in rows]
+            if len(table) > _SHEET_ROWS:
+                raise InputError(
+                    f"cannot write {len(table):,} rows to {path}: a sheet holds {_SHEET_ROWS:,}. Use .csv"
+                )
+            _fill(openpyxl, book.create_sheet(_tab(title, book.sheetnames)), table)
+        book.save(content)
+        stream.write(content.getvalue())
+
+
+def _tab(title: str, taken: list[str]) -> str:
+    tab = re.sub(r"[\\/*?:\[\]]", "-", _NOT_IN_XML.sub("", title)).strip("' ") or "Sheet"
+    tab = tab if len(tab) <= 31 else f"{tab[:20]}…{tab[-10:]}"
+    tabs = itertools.chain([tab], (f"{tab[:25]} ({number})" for number in itertools.count(2)))
+    return next(tab for tab in tabs if tab.casefold() not in ("history", *map(str.casefold, taken)))
+
+
+def _fill(openpyxl: Any, sheet: Any, table: list[list[Any]]) -> None:
+    def stored(value: Any, is_bold: bool) -> Any:
         inexact = isinstance(value, int) and abs(value) >= 10**15  # a spreadsheet keeps 15 digits
         if isinstance(value, str) or inexact or (isinstance(value, float) and not math.isfinite(value)):
             value = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
             value.data_type = "s"
             value.quotePrefix = True
+            if is_bold:
+                value.font = openpyxl.styles.Font(name="Calibri", size=11, bold=True)
         return value
 
-    dated = {
-        column for row in table for column, value in enumerate(row, 1) if isinstance(value, datetime.datetime)
-    }
-    for column in dated:  # a date in a narrow column shows as ####
-        sheet.column_dimensions[openpyxl.utils.get_column_letter(column)].width = 20
+    for number, column in enumerate(
+        itertools.zip_longest(*table), 1
+    ):  # a date in a narrow column shows as ####
+        widths = (len(str(value)) + 2 for value in column if isinstance(value, str | datetime.date))
+        sheet.column_dimensions[openpyxl.utils.get_column_letter(number)].width = min(40, max([10, *widths]))
     try:
         for row in table:
-            sheet.append([stored(value) for value in row])
+            sheet.append([stored(value, isinstance(row, Heading)) for value in row])
         sheet.close()
     except OSError:  # from openpyxl's temporary file. Left open, it would fail again with a traceback
         with contextlib.suppress(Exception):
             sheet.close()
         raise
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
 
 
 def _plain(cell: Any) -> Any:
-    if cell is None or type(cell) in (bool, int, float, str):
+    if cell is None or type(cell) in (bool, int, float, str, datetime.date):
         return cell
     if type(cell) is datetime.datetime and cell.tzinfo is None:  # a workbook knows no time zones
         return cell
