@@ -10,7 +10,7 @@ from rtgo_jax import importing
 if TYPE_CHECKING:
     from rtgo_jax import custom, extend, flowshop, plot, qap
     from rtgo_jax.core.batches import Problems
-    from rtgo_jax.core.costs import cost, evaluate
+    from rtgo_jax.core.costs import evaluate
     from rtgo_jax.core.problem import Problem
     from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rtgo_jax.graphs.matching import match_graphs
     from rtgo_jax.qap import QAP
     from rtgo_jax.scipy_api import quadratic_assignment
+    from rtgo_jax.table.costs import cost
     from rtgo_jax.table.renewal import Renewal
     from rtgo_jax.table.sbx import Sbx
     from rtgo_jax.table.state import State
@@ -69,7 +70,7 @@ __all__ = [
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
     "core.batches": ("Problems",),
-    "core.costs": ("cost", "evaluate"),
+    "core.costs": ("evaluate",),
     "core.problem": ("Problem",),
     "custom": ("Custom",),
     "driver.progress": ("Progress",),
@@ -81,6 +82,7 @@ _HOMES = {
     "graphs.matching": ("match_graphs",),
     "qap": ("QAP",),
     "scipy_api": ("quadratic_assignment",),
+    "table.costs": ("cost",),
     "table.renewal": ("Renewal",),
     "table.sbx": ("Sbx",),
     "table.state": ("State",),

@@ -18,7 +18,9 @@ import numpy as np
 from rtgo_jax.core.inputs import Array, as_matrix, as_permutations
 from rtgo_jax.core.integers import WORST, Scale, from_words, narrowest_type, to_words
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.reduction import NoReduction
 from rtgo_jax.core.tensors import IntegerTensors
+from rtgo_jax.core.traced_data import in_jax
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
 
@@ -27,7 +29,7 @@ Kind = TypeVar("Kind", bound=Problem)
 Rows = slice | Array
 """Some instances of a batch."""
 
-_CELLS_AT_ONCE = 2**15  # which stay in the cache
+_CELLS_AT_ONCE = 2**16  # which stay in the cache
 
 
 class Forms(NamedTuple):
@@ -74,6 +76,7 @@ class Problems(Sequence[Kind]):
         }
         self.whole = all(array.dtype.kind == "i" for array in arrays.values())
         self.units, self.offsets = np.zeros((2, count))  # a cost is about (score + offset) * unit
+        self._on_device: dict[bool, dict[str, jax.Array]] = {}  # with x64 off and on
         blurred: list[str] = []
         parts = [self._checked_forms(rows, blurred) for rows in self.blocks(count)]
         self.forms: Forms = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
@@ -197,6 +200,33 @@ class Problems(Sequence[Kind]):
             for rows in self.blocks(len(self)):
                 digest.update(array[rows].astype(f"<{array.dtype.kind}8").tobytes())
         return digest.hexdigest()
+
+    # Inside JAX, it is a stack of problems whose data counts as traced.
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+
+    @staticmethod
+    def _unflatten(fixed: tuple[type[Kind], int], parts: Any) -> Any:
+        return fixed[0]._unflatten(fixed[1], parts)
+
+    def _arrays_for_jax(self, arrays: dict[str, Array]) -> dict[str, Array]:
+        """What each problem holds."""
+        return arrays
+
+    def _flatten(self) -> tuple[tuple[Any, ...], tuple[type[Kind], int]]:
+        x64 = bool(jax.enable_x64.value)
+        if x64 not in self._on_device:
+            fits = x64 or not self.whole or self.forms.largest.max() < 2**31 - 1
+            arrays = {
+                name: in_jax(each) if fits else each.astype(float) for name, each in self.arrays.items()
+            }
+            with jax.ensure_compile_time_eval():
+                self._on_device[x64] = jax.device_put(self._arrays_for_jax(arrays))
+        return (None, NoReduction(), None, self._on_device[x64], None, None), (self.kind, self.n)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_on_device": {}}
 
     # As a sequence.
 

@@ -103,13 +103,13 @@ def exact_powers(matrices: Array, tops: Array, digits: int = 12) -> tuple[Array,
     """The `exact_power` of each of many matrices, whose largest sizes are `tops`, and whether it has one."""
     powers = -np.floor(np.log10(np.where((tops > 0) & (tops < math.inf), tops, 1))).astype(np.int32)
     is_exact = tops == 0
+    probes = matrices[:, 0, -1] * 10.0 ** (powers + digits - 1)  # one entry fails fast
+    rows = np.flatnonzero(~is_exact & (np.abs(probes - np.rint(probes)) <= 2e-15 * np.abs(probes)))
     for _ in range(digits):
-        rows = np.flatnonzero(~is_exact)
-        for part in (matrices[:, 0, -1:], matrices):  # one entry fails fast
-            if len(rows):
-                rows = rows[_are_decimal(part[rows].reshape(len(rows), -1), powers[rows, None]).all(axis=1)]
-        is_exact[rows] = True
-        powers += ~is_exact
+        if len(rows):
+            is_exact[rows] = _are_decimal(matrices[rows], powers[rows, None, None]).all(axis=(1, 2))
+            rows = rows[~is_exact[rows]]
+            powers[rows] += 1
     return powers, is_exact
 
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 from rtgo_jax.core.inputs import as_permutations
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.traced_data import is_traced as is_traced
 from rtgo_jax.errors import InputError
 
 
@@ -22,12 +23,6 @@ def traced_permutations(problem: Problem, name: str, permutations: object) -> An
 def checked_rows(name: str, rows: object, n: int) -> Any:
     """As `traced_permutations`, without a problem's names."""
     return traced_rows(name, jnp.asarray(rows), n) if is_traced(rows) else as_permutations(name, rows, n)
-
-
-def is_traced(tree: object) -> bool:
-    """Whether any of it belongs to a JAX transformation."""
-    leaves = jax.tree.leaves(tree, lambda node: isinstance(node, dict))  # whose keys may not sort
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
 def traced_rows(name: str, rows: jax.Array, n: int) -> jax.Array:

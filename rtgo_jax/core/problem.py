@@ -24,6 +24,8 @@ from rtgo_jax.core.names import Answer, Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.reduction import NoReduction, Reduction
 from rtgo_jax.core.tensors import Tensors
+from rtgo_jax.core.traced_data import TracedForm
+from rtgo_jax.core.varying import program
 from rtgo_jax.display import html_table
 from rtgo_jax.errors import InputError, WrongScoreError
 
@@ -80,6 +82,7 @@ class Problem(Searchable):
     _defined_by: ClassVar[tuple[str, ...]] = "n", "maximize"  # the attributes that the tensors are made from
     _arrays: dict[str, Array]  # these two belong to a copy made by JAX
     _checksums: Array
+    _is_usable: jax.Array | bool = True  # see TracedForm
 
     def __init__(
         self, tensors: Tensors, scale: Scale | None = None, reduction: Reduction | None = None
@@ -197,7 +200,7 @@ class Problem(Searchable):
 
     def __repr__(self) -> str:
         if not self.on_host:
-            return f"<{type(self).__name__} of size {self.n}, tensors only>"
+            return f"<{type(self).__name__} of size {self.n}, inside JAX>"
         return f"<{self.name + ': ' if self.name else ''}{self.describe()}>"
 
     def _repr_html_(self) -> str | None:
@@ -212,6 +215,36 @@ class Problem(Searchable):
     def on_host(self) -> bool:
         """False for a copy made by JAX, which has the tensors but not the user's own numbers."""
         return "scale" in vars(self)
+
+    @property
+    def has_traced_data(self) -> bool:
+        """Whether it was made of traced arrays, so that the host has never seen its numbers."""
+        return not self.on_host and self._checksums is None
+
+    def _hold(
+        self,
+        n: int,
+        arrays: dict[str, Any],
+        tensors: Tensors | None = None,
+        reduction: Reduction | None = None,
+    ) -> None:
+        """In place of `__init__`, for traced data."""
+        vars(self).clear()
+        vars(self).update(
+            vars(self._unflatten(n, (tensors, reduction or NoReduction(), None, arrays, None, None)))
+        )
+
+    def _traced_form(self) -> TracedForm:
+        """What the search gets of traced data."""
+        raise NotImplementedError
+
+    def traced_method(self, given: Given) -> Choice:
+        """The default method for traced data. It may look at shapes only."""
+        raise NotImplementedError
+
+    def traced_cost(self, permutation: jax.Array) -> jax.Array:
+        """One of the `traced_costs`, in the form that makes the best kernel."""
+        return self.traced_costs(permutation[None])[0]
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
         """The costs ``[N]`` of permutations ``[N, n]``, in JAX."""
@@ -269,6 +302,8 @@ def present_mark(copy: Problem) -> tuple[jax.Array, jax.Array]:
     A transformation may change any leaf. That is a new problem if the tensors are all there is. If they are
     the twin of the user's own arrays, the two no longer agree.
     """
+    if copy.has_traced_data:  # whose tensors have only just been made
+        return jnp.asarray(copy.mark), jnp.array(False)
     now = checksum(jax.tree.leaves(copy._numbers(copy._arrays)))
     is_changed = (now != copy._checksums[0]) & (now != copy._checksums[1])
     return copy.mark + jnp.where(is_changed, now, 0), is_changed & bool(copy._arrays)
@@ -296,6 +331,8 @@ def check_problem(problem: object, name: str = "problem") -> Problem:
             f"{name} must be a FlowShop, QAP or Custom, not {type(problem).__name__}. "
             "Make one from arrays, or with rtgo.load from a name or a file"
         )
+    if problem.has_traced_data:
+        raise InputError(f"{name} is made of traced arrays, which only init, step, cost and operators take")
     if not problem.on_host:
         raise InputError(
             f"{name} has been through a JAX transformation and lost its host data: pass the original"
@@ -307,6 +344,26 @@ def check_one_problem(problem: object) -> Problem:
     """Refuse anything but one problem, which may be a copy made by JAX."""
     if not isinstance(problem, Problem):
         return check_problem(problem)
-    if np.ndim(problem.mark):
+    arrays = problem._arrays.values() if problem.has_traced_data else ()
+    if np.ndim(problem.mark) or any(array.ndim > 2 for array in arrays):
         raise InputError("this is a stack of problems: use vmap")
     return problem
+
+
+def searched(problem: object) -> Problem:
+    """One problem as a search takes it: with its tensors, and as a constant to ``grad``."""
+    problem = check_one_problem(problem)
+    if problem.on_host:
+        return problem
+    constant: Problem = jax.lax.stop_gradient(problem)
+    return _with_tensors(constant) if constant.mark is None else constant
+
+
+@program()
+def _with_tensors(problem: Problem) -> Problem:
+    tensors, unit, is_usable = problem._traced_form()
+    units, arrays = jnp.stack([unit, 0 * unit]).astype(np.float32), problem._arrays
+    mark = checksum(jax.tree.leaves((tensors, units)))
+    return problem._unflatten(
+        problem.n, (tensors, problem.reduction, units, arrays | {"_is_usable": is_usable}, mark, None)
+    )

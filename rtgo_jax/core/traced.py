@@ -6,6 +6,8 @@ either: it leaves out large constants and callbacks. So the whole trace is copie
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import hashlib
 import re
 from collections.abc import Callable, Hashable, Iterator
@@ -17,6 +19,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive
 
 from rtgo_jax.core.varying import as_alike, as_varying, automatic_axes
 from rtgo_jax.errors import InputError
+
+_is_tracing = contextvars.ContextVar("is_tracing", default=False)
 
 _RANDOM = "random_bits", "random_gamma", "threefry2x32", "rng_bit_generator"
 
@@ -81,10 +85,24 @@ class Traced:
         return hash(self.digest)
 
 
+def is_tracing_a_function() -> bool:
+    """Whether this runs inside `trace`."""
+    return _is_tracing.get()
+
+
+@contextlib.contextmanager
+def _tracing_a_function() -> Iterator[None]:
+    token = _is_tracing.set(True)
+    try:
+        yield
+    finally:
+        _is_tracing.reset(token)
+
+
 def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Traced, tuple[Any, ...]]:
     """Trace a function. Also gives its closure: the values of an outer trace that it refers to."""
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, _in_jax(leaf.dtype)), arguments)
-    with automatic_axes():
+    with automatic_axes(), _tracing_a_function():
         first, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*shapes)
     if any(isinstance(constant, jax.Ref) for constant in first.consts):
         raise InputError("it refers to a mutable jax.Ref, and must be a pure function")

@@ -35,40 +35,15 @@ class Function:
         self.cost_fn, self.n = cost_fn, n
         self.data = jax.tree.map(_host_leaf, data)
         self.narrow = jax.tree.map(_narrow_leaf, self.data)
-        try:
-            self.traced = _traced(cost_fn, n, self.narrow)
-        except Exception as error:
-            cause = str(error).strip().partition("\n")[0].rstrip(".")
-            raise InputError(
-                f"cost_fn(permutation, data) cannot be traced by JAX: {cause}. Write it with jax.numpy, or "
-                "pass host=True to have it called as plain Python, which is far slower"
-            ) from error
+        self.traced, closure = trace_cost(cost_fn, n, self.narrow)
+        if closure:
+            raise TracedValueError
+        self.score_type = score_type_of(self.traced)
         self._outputs = _outputs(self.traced.output)
         self._exact = self.traced, self.narrow
         if not self.traced.is_random:  # jax.random would draw other numbers in 64 bits
             with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
-                self._exact = _traced(cost_fn, n, self.data), self.data
-
-    @property
-    def score_type(self) -> str:
-        """The type of number whose order the scores keep. Each of a pair has 32 bits."""
-        dtype = self._outputs[0].dtype
-        if len(self._outputs) == 2:
-            return "int32 pair" if dtype.kind in "biu" else "float32 pair"
-        return "int64" if dtype.kind in "biu" else "float64" if dtype.itemsize == 8 else "float32"
-
-    def of_ideas(self, reduction: Reduction | None) -> Traced:
-        """The function of the free items alone."""
-        if reduction is None:
-            return self.traced
-        k = len(reduction.free)
-        template = reduction.expand(np.arange(k))
-
-        def of_idea(idea: jax.Array, data: Any) -> Any:
-            values = jnp.asarray(reduction.values[:k])[idea]
-            return self.traced(jnp.asarray(template).at[reduction.free].set(values), data)
-
-        return _traced(of_idea, k, self.narrow)
+                self._exact = trace_cost(cost_fn, n, self.data)[0], self.data
 
     def objectives(self, permutations: Array) -> list[Array]:
         """Each objective ``[N]`` of permutations ``[N, n]``."""
@@ -123,12 +98,51 @@ class Function:
         return bool(abs(claimed - value) <= precision * size)
 
 
-def _traced(cost_fn: Callable[[Any, Any], Any], n: int, data: Any) -> Traced:
-    with public_call():
-        traced, closure = trace(cost_fn, jax.ShapeDtypeStruct((n,), jnp.int32), data)
-    if closure:
-        raise InputError("it refers to a traced value: make the problem outside jit")
-    return traced
+class TracedValueError(Exception):
+    """The data is traced, or the function refers to a traced value."""
+
+
+def trace_cost(cost_fn: Callable[[Any, Any], Any], n: int, data: Any) -> tuple[Traced, tuple[Any, ...]]:
+    """The function's trace, and the traced values that it refers to."""
+    try:
+        with public_call():
+            return trace(cost_fn, jax.ShapeDtypeStruct((n,), jnp.int32), data)
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise InputError(
+            f"cost_fn(permutation, data) cannot be traced by JAX: {cause}. Write it with jax.numpy, or "
+            "pass host=True to have it called as plain Python, which is far slower"
+        ) from error
+
+
+def score_type_of(traced: Traced) -> str:
+    """The type of number whose order the scores keep. Each of a pair has 32 bits."""
+    outputs = _outputs(traced.output)
+    dtype = outputs[0].dtype
+    if len(outputs) == 2:
+        return "int32 pair" if dtype.kind in "biu" else "float32 pair"
+    return "int64" if dtype.kind in "biu" else "float64" if dtype.itemsize == 8 else "float32"
+
+
+def of_ideas(traced: Traced, reduction: Reduction | None, data: Any) -> Traced:
+    """The function of the free items alone."""
+    if reduction is None:
+        return traced
+    k = len(reduction.free)
+    template = reduction.expand(np.arange(k))
+
+    def of_idea(idea: jax.Array, data: Any) -> Any:
+        values = jnp.asarray(reduction.values[:k])[idea]
+        return traced(jnp.asarray(template).at[reduction.free].set(values), data)
+
+    return trace_cost(of_idea, k, data)[0]
+
+
+def leaf_in_jax(leaf: Any) -> Any:
+    """One of some data that is partly traced."""
+    if isinstance(leaf, jax.core.Tracer) and not jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+        return leaf
+    return _narrow_leaf(_host_leaf(leaf))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
@@ -146,6 +160,8 @@ def _host_leaf(leaf: Any) -> Array:
         raise InputError(
             "data cannot hold a typed key: pass jax.random.key_data(key), and wrap it in cost_fn"
         )
+    if isinstance(leaf, jax.core.Tracer):
+        raise TracedValueError
     array = np.array(leaf)
     if array.dtype.kind not in "biufc":
         raise InputError(

@@ -20,14 +20,15 @@ from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
-from rtgo_jax.custom import budgets, defaults, host
+from rtgo_jax.core.traced_data import TracedForm
+from rtgo_jax.custom import budgets, defaults, host, traced
 from rtgo_jax.custom.annealing import Annealing
 from rtgo_jax.custom.deltas.derive import derive
-from rtgo_jax.custom.function import Function
+from rtgo_jax.custom.function import Function, TracedValueError, of_ideas
 from rtgo_jax.custom.host import HostFunction, HostTensors, Learning
 from rtgo_jax.custom.moves import Exchange, Insertion
 from rtgo_jax.custom.scale import SCALES, HostScale
-from rtgo_jax.custom.tensors import CustomTensors, pack
+from rtgo_jax.custom.tensors import CustomTensors, WithClosure, pack
 from rtgo_jax.errors import InputError, one_of, whole_number
 from rtgo_jax.flowshop.limits import MAX_JOBS
 
@@ -52,7 +53,7 @@ class Custom(Problem):
     n : int
         The length of a permutation.
     data : pytree of arrays, optional
-        New data of the same shape compiles nothing anew.
+        New data of the same shape compiles nothing anew. It may be traced, for `init`, `step` and `cost`.
     moves : {"exchange", "insertion"}
         The local search of ``method="paper"``. Exchange suits assignments, and insertion suits sequences.
     items : sequence, optional
@@ -112,8 +113,13 @@ class Custom(Problem):
                 HostFunction(cost_fn, data, rules)
             )  # whose ticket is no part of the problem's mark
             return
-        self._function = function = Function(cost_fn, self.n, data)
-        searched = function.of_ideas(reduction)
+        try:
+            self._function = function = Function(cost_fn, self.n, data)
+        except TracedValueError:
+            tensors = traced.tensors_of(cost_fn, self.n, data, self.moves, reduction, constraints)
+            self._hold(self.n, {}, tensors, reduction)
+            return
+        searched = of_ideas(function.traced, reduction, function.narrow)
         self.function_digest, scale = searched.digest, SCALES[function.score_type]
         self.whole = scale.whole
         with public_call():
@@ -168,7 +174,8 @@ class Custom(Problem):
             return self._function.data
         if isinstance(self.tensors, HostTensors):
             raise InputError("with host=True, the data is not inside JAX: refer to it directly")
-        return self.tensors.data()
+        data = self.tensors.data()
+        return data.data if isinstance(data, WithClosure) else data
 
     def objective(self, ideas: jax.Array) -> jax.Array:
         return self.tensors.scores(ideas)
@@ -184,6 +191,13 @@ class Custom(Problem):
             size, is_unsigned = values.dtype.itemsize, values.dtype.kind == "u"
             too_wide = size > shown.itemsize or (is_unsigned and size == shown.itemsize)
             return values.astype(shown) if too_wide else values
+
+    def _traced_form(self) -> TracedForm:
+        assert isinstance(self.tensors, CustomTensors)
+        return traced.form(self.tensors)
+
+    def traced_method(self, given: Given) -> Choice:
+        return self.default_method(given)
 
     def paper_method(self) -> Choice:
         return defaults.PAPER[self.tensors.moves]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,13 @@ from rtgo_jax.core.tensors import Tensors, static, structure
 from rtgo_jax.core.traced import Traced
 from rtgo_jax.custom.deltas.derive import Deltas
 from rtgo_jax.errors import InputError
+
+
+class WithClosure(NamedTuple):
+    """Traced data, and the traced values that the function refers to."""
+
+    closure: tuple[Array, ...]
+    data: Any
 
 
 @jax.tree_util.register_dataclass

@@ -20,6 +20,7 @@ from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.table.renewal import Renewal
 
 PAPER = Choice("MP(CA1P/O/-)", Insertion(), agents=30, sessions=100)
+TRACED = Choice("MP(2P/O/-)", Tabu(), agents=16, sessions=100, renewal=Renewal(30, 1 / 4))
 
 _SESSIONS = 150  # that a group without beams should have time for
 _LEVEL_NODES = 32  # a level takes as long as this many nodes more than it has

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.core import scores
@@ -40,6 +41,19 @@ def last_completions(times: Array, ideas: Array) -> Array:
     return lax.platform_dependent(times, ideas.T, cpu=last_by_diagonal, default=last_by_machine)
 
 
+def last_by_job(times: Array, order: Array) -> Array:
+    """The makespan of one schedule, in the plain double loop. For a generated kernel."""
+
+    def operation(end: Array, machine: tuple[Array, Array]) -> tuple[Array, Array]:
+        end = jnp.maximum(end, machine[0]) + machine[1]
+        return end, end
+
+    def job(ends: Array, number: Array) -> tuple[Array, None]:
+        return lax.scan(operation, jnp.zeros((), times.dtype), (ends, times[number]))[1], None
+
+    return lax.scan(job, jnp.zeros_like(times[0]), order)[0][-1]
+
+
 def last_by_machine(times: Array, orders: Array) -> Array:
     """The makespans ``[N]`` of `orders` ``[n, N]``. For accelerators: m sequential steps."""
     return completions(times.T[:, orders])[-1, -1]
@@ -53,7 +67,7 @@ def last_by_diagonal(times: Array, orders: Array) -> Array:
     def forwards(d: Array, ends: Array) -> Array:
         return jnp.maximum(ends, jnp.concatenate([zeros[:1], ends[:-1]])) + diagonal(d)
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(n + m - 1), forwards, zeros)[-1]
+    return lax.fori_loop(np.int32(0), np.int32(n + m - 1), forwards, zeros)[-1]  # known bounds, for grad
 
 
 def _diagonals(times: Array, orders: Array) -> Callable[[Array], Array]:

@@ -22,9 +22,10 @@ from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.traced_data import TracedForm, is_traced, refuse_options, traced_matrix
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
-from rtgo_jax.flowshop import defaults, plain
+from rtgo_jax.flowshop import defaults, plain, traced
 from rtgo_jax.flowshop.batch import ShopBatch
 from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.cuda import combine, none
@@ -33,7 +34,7 @@ from rtgo_jax.flowshop.families import as_families, by_job
 from rtgo_jax.flowshop.insertion import Insertion
 from rtgo_jax.flowshop.limits import MAX_SETUPS, check_flowshop_size
 from rtgo_jax.flowshop.neh import Neh
-from rtgo_jax.flowshop.objective import last_completions, makespans
+from rtgo_jax.flowshop.objective import last_by_job, last_completions, makespans
 from rtgo_jax.flowshop.proof import none_shorter
 from rtgo_jax.flowshop.rebuild import Rebuild
 from rtgo_jax.flowshop.schedule import Schedule
@@ -71,7 +72,8 @@ class FlowShop(Problem):
     Parameters
     ----------
     times : array_like, ``[jobs, machines]``
-        Processing times, zero or more. A DataFrame's labels become the names.
+        Processing times, zero or more. A DataFrame's labels become the names. They may be traced, in a
+        shop with no other rules.
     objective : {"makespan", "flow_time", "tardiness"}
         The last completion; the sum of weight × (completion − release); or the sum of
         weight × max(0, completion − due). The attribute `objective_name` holds it.
@@ -136,6 +138,11 @@ class FlowShop(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
+        if is_traced((times, due, weights, release, setups)):
+            refuse_options(FlowShop, locals(), ("times",))
+            times = traced_matrix("times", times, check_flowshop_size)
+            self._hold(len(times), {"times": times})
+            return
         matrix = as_matrix("times", times, check_flowshop_size)
         for label in matrix.columns or ():
             if machines is None and re.fullmatch(_NAME_HEADINGS, str(label).strip().lower()):
@@ -298,6 +305,17 @@ class FlowShop(Problem):
                 shop = recurrence.counted_from_first_release(shop, self._release_rest, self._due_rest)
             return recurrence.costs(shop, permutations)
         return last_completions(jax.numpy.asarray(self.times), permutations)
+
+    def traced_cost(self, permutation: jax.Array) -> jax.Array:
+        if self.tensors is None or self.is_plain:
+            return last_by_job(jax.numpy.asarray(self.times), permutation)
+        return super().traced_cost(permutation)
+
+    def _traced_form(self) -> TracedForm:
+        return traced.form(jax.numpy.asarray(self.times))
+
+    def traced_method(self, given: Given) -> Choice:
+        return defaults.TRACED.with_given(given)
 
     @classmethod
     def sample(cls) -> FlowShop:

@@ -72,6 +72,9 @@ class QapBatch(Problems[Kind]):
     def _styles(self, *planes: Array) -> Array:
         return graph_defaults.styles(*planes[:2])
 
+    def _arrays_for_jax(self, arrays: dict[str, Array]) -> dict[str, Array]:
+        return squared(arrays) | {"maximize": np.full(len(self), self.maximize)}
+
     def with_traits(self, numbers: Array, traits: Array) -> QapTensors:
         return QapTensors(numbers, traits, int(traits[..., 1].max()), bool(traits[..., 2].all()))
 
@@ -88,6 +91,17 @@ def check_shapes(shapes: dict[str, tuple[int, ...]], maximize: object) -> None:
         raise InputError(f"linear must have shape {(k, n)}, facilities × locations, not {shapes['linear']}")
     if not isinstance(maximize, bool | np.bool_):
         raise InputError(f"maximize must be True or False, not {maximize!r}")
+
+
+def squared(matrices: dict[str, Any]) -> dict[str, Any]:
+    """All as ``[..., n, n]``. The facilities that stand for empty locations have no flow."""
+    n = matrices["distance"].shape[-1]
+
+    def padded(matrix: Any) -> Any:
+        widths = [(0, 0)] * (matrix.ndim - 2) + [(0, n - size) for size in matrix.shape[-2:]]
+        return matrix if matrix.shape[-2] == n else matrix.__array_namespace__().pad(matrix, widths)
+
+    return {name: padded(matrix) for name, matrix in matrices.items()}
 
 
 def _write_decimals(matrices: list[Array], tops: list[Array], integers: list[Array], tens: Array) -> Array:

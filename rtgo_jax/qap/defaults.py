@@ -20,6 +20,7 @@ from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.renewal import Renewal
 
 PAPER = Choice("MP(U/P/PM)", Exchange(), agents=50, sessions=500)
+TRACED = Choice("U/P/PM", Tabu(), agents=16, sessions=100, renewal=Renewal(30, 1 / 3))
 
 _SAMPLE = 128  # rows and columns that the features are taken from
 _STRUCTURED = 3.5  # the structure from which a matrix is no noise

@@ -30,9 +30,10 @@ from rtgo_jax.core.names import Names
 from rtgo_jax.core.permutations import is_traced
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
+from rtgo_jax.core.traced_data import TracedForm, refuse_options
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
-from rtgo_jax.qap import costs, defaults, graph_defaults, objective
+from rtgo_jax.qap import costs, defaults, graph_defaults, objective, traced
 from rtgo_jax.qap.annealing import Annealing
 from rtgo_jax.qap.batch import QapBatch, check_shapes
 from rtgo_jax.qap.blocks import Blocks
@@ -54,6 +55,7 @@ class QAP(Problem):
 
     In a permutation ``p``, ``p[i]`` is the location of facility ``i``. Its cost is the sum of
     ``flow[i, j] * distance[p[i], p[j]]`` and of ``linear[i, p[i]]``, as in QAPLIB and SciPy.
+    The three matrices may be traced, in a problem without `fixed` and `allowed`.
 
     Parameters
     ----------
@@ -78,6 +80,7 @@ class QAP(Problem):
     operators = Annealing, Blocks, Ejection, Exchange, Growth, Relaxation, Tabu
     compact: tuple[Array, Array]  # flow and distance; large matrices of integers have their narrowest type
     tensors: QapTensors
+    linear: Array | None = None
     allowed: Array | None = None  # bool [n, n]: the facilities that stand for empty locations may be anywhere
     example: Array  # with `allowed`, a permutation that keeps it
     _defined_by = "n", "flow", "distance", "linear", "fixed", "allowed", "maximize"
@@ -98,13 +101,17 @@ class QAP(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
+        if is_traced((flow, distance, linear)):
+            refuse_options(QAP, locals(), ("flow", "distance", "linear", "maximize"))
+            arrays = traced.arrays(flow, distance, linear, maximize)
+            self._hold(len(arrays["flow"]), arrays)
+            return
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
         self.compact = compact_copy(flows.values), compact_copy(distances.values)
         k, self.n = map(len, self.compact)
         check_shapes({"flow": flows.values.shape, "distance": distances.values.shape}, maximize)
         self.facilities = as_labels("facilities", facilities, flows.rows, k)
         self.locations = as_labels("locations", locations, distances.rows, self.n)
-        self.linear = None
         if linear is not None:
             rows, columns = self.facilities or flows.rows, self.locations or distances.rows
             self.linear = _linear(linear, (k, self.n), rows, columns)
@@ -214,12 +221,23 @@ class QAP(Problem):
         return objective.costs(self.tensors, ideas)
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
-        flow, distance, linear = map(jnp.asarray, (self.flow, self.distance, self.linear))
+        return jax.vmap(lambda p: self._terms(p).sum() + self._linear_cost(p))(permutations)
 
-        def one(p: jax.Array) -> jax.Array:
-            return (flow * distance[p][:, p]).sum() + linear[jnp.arange(self.n), p].sum()
+    def traced_cost(self, permutation: jax.Array) -> jax.Array:
+        return self._terms(permutation).sum(axis=1).sum() + self._linear_cost(permutation)
 
-        return jax.vmap(one)(permutations)
+    def _terms(self, p: jax.Array) -> jax.Array:
+        return jnp.asarray(self.flow) * jnp.asarray(self.distance)[p][:, p]
+
+    def _linear_cost(self, p: jax.Array) -> jax.Array | int:
+        return 0 if self.linear is None else jnp.asarray(self.linear)[jnp.arange(self.n), p].sum()
+
+    def _traced_form(self) -> TracedForm:
+        arrays: dict[str, Any] = {"linear": None} | self._arrays
+        return traced.form(**arrays)
+
+    def traced_method(self, given: Given) -> Choice:
+        return defaults.TRACED.with_given(given)
 
     @classmethod
     def sample(cls) -> QAP:

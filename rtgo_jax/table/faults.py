@@ -25,6 +25,10 @@ _MESSAGES = {
         "the problem's arrays were changed after it was made, as by jax.tree.map, so a search would solve "
         "the old problem. Make a new one from them, such as rtgo.QAP(changed.flow, changed.distance)"
     ),
+    "bad_data": (
+        "a traced problem's data is no number, or is out of range: it holds NaN, inf or a negative time, "
+        "its costs could overflow, or a penalty is so large that rounding would lose the other entries"
+    ),
 }
 _STATUSES = {cause: CUT + 1 + i for i, cause in enumerate(_MESSAGES)}
 
@@ -59,7 +63,9 @@ def identify(problem: Problem, expected: Array | None = None) -> tuple[ArrayLike
 @program()
 def _identify_copy(copy: Problem, expected: Array | None) -> tuple[Array, Array]:
     mark, is_torn = present_mark(copy)
-    status = status_if(is_torn, "changed_problem")
+    status = jnp.maximum(
+        status_if(is_torn, "changed_problem"), status_if(~jnp.asarray(copy._is_usable), "bad_data")
+    )
     if expected is not None:
         status = jnp.maximum(status, status_if(expected != mark, "other_problem"))
     return mark, status

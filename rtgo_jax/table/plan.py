@@ -131,6 +131,8 @@ class Planner:
         given = Given(effort, self.agents, search, start, self.evaluations)
         if self.method == "paper":
             choice = self._paper(problem, given)
+        elif problem.has_traced_data:
+            choice = problem.traced_method(given)
         else:
             choice = check_problem(problem, "with method='auto', the problem").default_method(given)
 

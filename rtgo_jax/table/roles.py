@@ -18,7 +18,7 @@ from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.operator import Operator, as_words
 from rtgo_jax.core.permutations import one_permutation, traced_permutations
-from rtgo_jax.core.problem import Problem, check_one_problem
+from rtgo_jax.core.problem import Problem, searched
 from rtgo_jax.core.seeds import as_word
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
@@ -51,7 +51,7 @@ def check_suits(operator: Operator, problem: Problem) -> None:
 
 def _prepared(operator: Operator, problem: Problem, name: str) -> tuple[Operator, Backend, int, Array]:
     """The arguments of a public call's program: three static ones, and then the settings."""
-    check_suits(operator, check_one_problem(problem))
+    check_suits(operator, problem)
     backend, threads = _enclosing.get((None, None))
     if backend is None or name != "auto":
         backend = choose_backend(name, problem, machine.default_device())
@@ -68,6 +68,7 @@ class LocalSearch(Operator):
     def __call__(self, key: Array, problem: Problem, permutation: object, *, backend: str = "auto") -> Array:
         """Improve one permutation ``[n]``. Under ``vmap`` one call of a kernel serves all."""
         with public_call():
+            problem = searched(problem)
             prepared = _prepared(self, problem, backend)
             permutation = one_permutation(traced_permutations(problem, "permutation", permutation))
             with running_on(prepared[1]):
@@ -92,6 +93,7 @@ class Start(Operator):
     def __call__(self, key: Array, problem: Problem, *, backend: str = "auto") -> Array:
         """Build one permutation ``[n]``."""
         with public_call():
+            problem = searched(problem)
             prepared = _prepared(self, problem, backend)
             with running_on(prepared[1]):
                 return unless_changed(problem, _build(*prepared, problem, as_word(key, "start")))

@@ -18,7 +18,7 @@ from rtgo_jax.core.hashing import fork
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.permutations import checked_rows, one_permutation, traced_permutations
-from rtgo_jax.core.problem import Problem, Searchable, check_one_problem
+from rtgo_jax.core.problem import Problem, Searchable, searched
 from rtgo_jax.core.seeds import as_word
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.core.varying import program
@@ -81,7 +81,7 @@ class Sbx(Combination):
         with public_call():
             word = as_word(key, "sbx")
             if problem is not None:
-                check_one_problem(problem)
+                problem = searched(problem)
                 parents = [
                     one_permutation(traced_permutations(problem, "a parent", x)) for x in (base, social)
                 ]

@@ -44,7 +44,8 @@ def choose_backend(name: str, problem: Searchable, device: Device, method: str =
 
 def stays_on_jax(problem: Searchable, method: str) -> bool:
     """The paper's method keeps its bits from release to release, and a kernel rounds floats otherwise."""
-    return method == "paper" and problem.tensors.has_floats
+    is_traced = isinstance(problem, Problem) and problem.has_traced_data
+    return method == "paper" and problem.tensors.has_floats and not is_traced
 
 
 def for_problem(backend: Backend, problem: Searchable) -> Backend:

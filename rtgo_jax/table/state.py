@@ -29,7 +29,8 @@ class State:
 
     The costs here are floats for watching progress: in float32 they are exact up to 2**24.
     `evaluate` gives exact costs. If an operator of your own has returned no permutation, or the problem has
-    been changed, the costs are NaN inside ``jit``, and reading the state outside it raises an error.
+    been changed or has bad traced data, then inside ``jit`` the costs are NaN and the permutations hold -1.
+    Reading the state outside it raises an error.
     """
 
     group: Group
@@ -75,7 +76,15 @@ class State:
         return self
 
     def _expanded(self, ideas: Array) -> Array:
-        self.checked()
+        found = self.checked()._whole(ideas)
+        if not isinstance(self.status, jax.core.Tracer):
+            return found
+        with public_call():
+            return jnp.where(
+                jnp.expand_dims(self.status, range(self.status.ndim, found.ndim)) == DONE, found, -1
+            )
+
+    def _whole(self, ideas: Array) -> Array:
         if not self.reduction:
             return ideas
         if isinstance(ideas, np.ndarray) and not np.ndim(self.status):

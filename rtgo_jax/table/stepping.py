@@ -14,10 +14,11 @@ from jax.typing import ArrayLike
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Request
 from rtgo_jax.backends.machine import Device
+from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.permutations import is_traced, traced_permutations
-from rtgo_jax.core.problem import Problem, check_one_problem, check_problem, for_search, stacked
+from rtgo_jax.core.problem import Problem, check_problem, for_search, searched, stacked
 from rtgo_jax.core.reduction import NoReduction, Reduction
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
@@ -49,10 +50,11 @@ def init(
 ) -> State:
     """Gather a group. The options are those of `solve`, and so is the run that `step` then makes.
 
-    `seed`, `initial`, the operators' settings and, with ``method="paper"``, the problem may be traced.
+    `seed`, `initial`, the operators' settings and the problem may be traced. With ``method="auto"``, a
+    problem that is made of traced arrays gets a strong local search, sized by its shape alone.
     """
-    check_one_problem(problem)
     with public_call():
+        problem = searched(problem)
         mark, fault = faults.identify(problem)
         device = machine.default_device()
         planner = Planner(method, agents, sbx, local_search, start, seating, renewal)
@@ -65,7 +67,13 @@ def init(
         if (initial := problem.warm_start(initial)) is not None:
             ideas, unusable = _warm_ideas(problem, initial, plan.agents)
             fault = jnp.maximum(fault, unusable)
-        arguments = _seen(problem, plan.method), plan.parameters(seed), ideas, fault, _control()
+        arguments = (
+            _seen(problem, plan.method),
+            lax.stop_gradient(plan.parameters(seed)),
+            ideas,
+            fault,
+            _control(),
+        )
         with running_on(plan.method.backend):
             group, status = _gather(plan.method.without_settings(), plan.agents, *arguments)
         return _checked(make_state(problem, mark, plan.method, group, status))
@@ -74,10 +82,10 @@ def init(
 def step(problem: Problem, state: State) -> State:
     """Run one session on the problem that `state` was made for. It can be traced."""
     with public_call():
-        statuses = state.status, _check_pair("step", problem, state)
+        problem, fault = _checked_pair("step", problem, state)
         seen = _seen(problem, state.method)
         with running_on(state.method.backend):
-            group, status = _session(state.method, seen, state.group, statuses, _control())
+            group, status = _session(state.method, seen, state.group, (state.status, fault), _control())
         return _checked(dataclasses.replace(state, group=group, status=status))
 
 
@@ -97,7 +105,7 @@ def with_permutations(problem: Problem, state: State, permutations: object) -> S
         It keeps its best idea so far, unless one of these is better.
     """
     with public_call():
-        fault = _check_pair("with_permutations", problem, state)
+        problem, fault = _checked_pair("with_permutations", problem, state)
         given, agents = traced_permutations(problem, "permutations", permutations), len(state.group.ideas)
         if given.ndim > 2 or not 1 <= given.size // problem.n <= agents:
             raise InputError(f"permutations must have 1 to {agents} rows, but their shape is {given.shape}")
@@ -112,6 +120,9 @@ def with_permutations(problem: Problem, state: State, permutations: object) -> S
 
 def stack(problems: Sequence[Problem]) -> Problem:
     """Join problems of one kind and shape along a new first axis, for your own ``vmap``."""
+    if isinstance(problems, Problems):
+        stacked_copy: Problem = jax.tree.map(lambda leaf: leaf, problems)
+        return stacked_copy
     checked = [check_problem(problem, f"problems[{i}]") for i, problem in enumerate(problems)]
     if not checked:
         raise InputError("stack needs at least one problem")
@@ -142,17 +153,17 @@ def _checked(state: State) -> State:
     return state.checked() if state.method.own else state  # a check waits for the device
 
 
-def _check_pair(caller: str, problem: Problem, state: State) -> ArrayLike:
+def _checked_pair(caller: str, problem: Problem, state: State) -> tuple[Problem, ArrayLike]:
     """Refuse a state that is known not to be this problem's. If that is not known yet, the status tells."""
     if not isinstance(problem, Problem) or not isinstance(state, State):
         raise InputError(f"{caller} takes the problem, then the state from init or from a result")
-    shape = state.group.ideas.shape
+    problem, shape = searched(problem), state.group.ideas.shape
     if shape[1:] != (problem.tensors.length,):
         raise InputError(
             f"the state's ideas have shape {shape}, which does not fit this problem. "
             "Use vmap for a batch of states"
         )
-    return faults.identify(check_one_problem(problem), state.mark)[1]
+    return problem, faults.identify(problem, state.mark)[1]
 
 
 def _warm_ideas(problem: Problem, initial: object, agents: int) -> tuple[Array, Array]:

@@ -50,3 +50,24 @@ def test_bad_permutations_are_refused():
         rtgo.cost(EXACT[0], [0] * 7)
     with pytest.raises(rtgo.InputError, match=r"shape \[..., 7\]"):
         jax.jit(rtgo.cost)(EXACT[0], np.arange(6))
+
+
+MANY = np.argsort(np.random.default_rng(0).random((600, 7)))  # enough for a kernel
+
+
+@pytest.mark.parametrize("problem", [EXACT[1], EXACT[3], EXACT[4]], ids=repr)
+def test_many_permutations_are_exact_and_checked(problem):
+    assert rtgo.cost(problem, MANY).tolist() == rtgo.evaluate(problem, MANY).tolist()
+    for wrong in (MANY[9, 0], 2**32 + MANY[9, 1]):
+        with pytest.raises(rtgo.InputError, match="not a permutation"):
+            rtgo.cost(problem, np.where(np.arange(MANY.size).reshape(-1, 7) == 64, wrong, MANY))
+
+
+def test_a_batch_has_its_costs_and_their_gradients():
+    flows = np.random.default_rng(1).random((600, 7, 7), np.float32)
+    problems = rtgo.QAP.batch(flows, abs(NUMBERS[1]))
+    assert np.allclose(rtgo.cost(problems, MANY), rtgo.evaluate(problems, MANY), rtol=1e-6, atol=0)
+    each = jax.vmap(lambda flow, p: rtgo.cost(rtgo.QAP(flow, NUMBERS[1]), p))
+    assert ("custom_call" in jax.jit(each).lower(flows, MANY).as_text()) == bool(support.INSTRUCTION_SETS)
+    gradient = jax.grad(lambda flows: each(flows, MANY).sum())(flows)
+    assert (gradient == NUMBERS[1][MANY[:, :, None], MANY[:, None]]).all()

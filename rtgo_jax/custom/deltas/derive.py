@@ -71,6 +71,12 @@ def derive(cost_fn: Callable[..., Any], n: int, data: Any, before: Array | None 
     return Deltas(tuple(parts), cost.graph), note + "."
 
 
+def whole_evaluations(cost_fn: Callable[..., Any], n: int, data: Any) -> Deltas:
+    """The deltas that need only the shapes of the data."""
+    graph = Graph(cost_fn, n, data)
+    return Deltas((Whole.of(Cost(graph, data), [Sum(graph.cost, np.ones(()))]),), graph)
+
+
 def _parts(cost: Cost, samples: Array, before: Array | None) -> tuple[list[Part], list[str]]:
     graph, data = cost
     if any((node.equation and node.equation.effects) or "callback" in node.name for node in graph.nodes):
