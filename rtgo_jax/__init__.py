@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from rtgo_jax.graphs.matching import match_graphs
     from rtgo_jax.qap import QAP
     from rtgo_jax.scipy_api import quadratic_assignment
+    from rtgo_jax.studies.running import load_study, study
+    from rtgo_jax.studies.statistics import Study
     from rtgo_jax.table.costs import cost
     from rtgo_jax.table.renewal import Renewal
     from rtgo_jax.table.sbx import Sbx
@@ -47,6 +49,7 @@ __all__ = [
     "Sbx",
     "Schedule",
     "State",
+    "Study",
     "WrongScoreError",
     "cost",
     "custom",
@@ -56,6 +59,7 @@ __all__ = [
     "init",
     "load",
     "load_result",
+    "load_study",
     "match_graphs",
     "plot",
     "qap",
@@ -64,6 +68,7 @@ __all__ = [
     "solve_many",
     "stack",
     "step",
+    "study",
     "with_permutations",
 ]
 
@@ -83,6 +88,8 @@ _HOMES = {
     "qap": ("QAP",),
     "scipy_api": ("quadratic_assignment",),
     "table.costs": ("cost",),
+    "studies.running": ("load_study", "study"),
+    "studies.statistics": ("Study",),
     "table.renewal": ("Renewal",),
     "table.sbx": ("Sbx",),
     "table.state": ("State",),

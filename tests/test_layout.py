@@ -25,6 +25,7 @@ LAYERS = [
     "driver",
     "graphs",
     "files",
+    "studies",
     "plot",
     "scipy_api",
     "cli",

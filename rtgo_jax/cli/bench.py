@@ -6,6 +6,7 @@ import argparse
 import collections
 import itertools
 import json
+import math
 import os
 import re
 import statistics
@@ -13,21 +14,16 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tqdm import tqdm
-
 from rtgo_jax.cli.inputs import check_start
-from rtgo_jax.cli.journal import Journal, open_journal
 from rtgo_jax.cli.layout import print_table
 from rtgo_jax.cli.parser import SEARCH, given, reading_options
-from rtgo_jax.driver.solving import solve
-from rtgo_jax.errors import InputError, whole_number
+from rtgo_jax.errors import InputError
 from rtgo_jax.files import catalog
 from rtgo_jax.files.loading import load, load_all
 from rtgo_jax.files.options import SHOP_OPTIONS
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
-
-_NOT_JOURNALLED = "history", "labels", "statistics", "format", "format_version"
+from rtgo_jax.studies.running import Runner, opened, seeds_of
 
 
 class Instance(NamedTuple):
@@ -35,7 +31,6 @@ class Instance(NamedTuple):
 
     problem: FlowShop | QAP
     name: str
-    fingerprint: str
     family: str
     reference: float | None
 
@@ -52,7 +47,7 @@ def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
         if os.path.exists(source) and source not in catalog.sets():
             for problem in load_all(source, **reading_options(arguments)):
                 family = f"{problem.kind} {problem.dimensions}"
-                yield Instance(problem, str(problem.name), problem.fingerprint(), family, None)
+                yield Instance(problem, str(problem.name), family, None)
         elif os.sep in source:
             raise InputError(f"there is no file or folder {source}")
         else:
@@ -64,85 +59,46 @@ def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
                 family = family if entry.m is None else f"{entry.set} {entry.n}x{entry.m}"
                 reference = entry.paper_value if arguments.reference == "paper" else entry.best_known
                 reference = None if problem.best_known is None else reference
-                yield Instance(problem, entry.name, problem.fingerprint(), family, reference)
+                yield Instance(problem, entry.name, family, reference)
 
 
 def main(arguments: argparse.Namespace) -> int:
     check_start(arguments)
-    first = whole_number("seed", arguments.seed, 0, 2**63)
-    seeds = range(first, first + whole_number("runs", arguments.runs, 1, 10**6))
+    seeds = seeds_of(arguments.seed, arguments.runs)
     options = {"method": "auto", "backend": "auto"} | given(arguments, *SEARCH)
-    settings = {name: value for name, value in options.items() if name != "memory"}
-    with open_journal(arguments.output, settings | {"stop_at_best": arguments.stop_at_best}) as journal:
-        known = {run["instance"]: run["fingerprint"] for run in journal.runs.values()}
-        instances = {}
-        for instance in _instances(arguments):
-            if known.setdefault(instance.name, instance.fingerprint) != instance.fingerprint:
-                raise InputError(
-                    f"two different instances are named {instance.name}, here or in {arguments.output}"
-                )
-            instances[instance.name] = instance
-        pending = [
-            (i, s) for i, s in itertools.product(instances.values(), seeds) if (i.name, s) not in journal.runs
-        ]
-        total = len(instances) * len(seeds)
-        if len(pending) < total:
-            print(
-                f"{total - len(pending)} of {total} runs are already in {arguments.output}", file=sys.stderr
-            )
+    options["stop_at_best"] = arguments.stop_at_best
+    instances = list(_instances(arguments))
+    problems = [(instance.name, instance.problem) for instance in instances]
+    with opened(problems, None, seeds, arguments.output, options) as runner:
+        total = len(runner.tasks)
+        if done := total - len(runner.pending):
+            print(f"{done} of {total} runs are already in {arguments.output}", file=sys.stderr)
         try:
-            finished = _run_all(pending, total, options, arguments, journal)
-        except KeyboardInterrupt:
-            finished = False
+            runner.run(arguments.progress)
         except InputError:  # such as a full disk, which must not cost the figures so far
-            if journal.runs:
-                _report(list(instances.values()), seeds, journal, arguments.json)
+            if len(runner.so_far()):
+                _report(instances, runner, arguments.json)
             raise
-        _report(list(instances.values()), seeds, journal, arguments.json)
-    if not finished:
+        _report(instances, runner, arguments.json)
+    if runner.pending:
         print("rtgo: stopped early; the same command goes on from here", file=sys.stderr)
-    return 0 if finished else 130
+    return 130 if runner.pending else 0
 
 
-def _run_all(
-    pending: list[tuple[Instance, int]],
-    total: int,
-    options: dict[str, Any],
-    arguments: argparse.Namespace,
-    journal: Journal,
-) -> bool:
-    """Runs go one at a time, so that each has its own time to best. False if a signal ended them."""
-    hidden = None if arguments.progress is None else not arguments.progress
-    with tqdm(
-        pending, total=total, initial=total - len(pending), unit="run", leave=False, disable=hidden
-    ) as bar:
-        for instance, seed in bar:
-            bar.set_description(instance.name)
-            target = instance.problem.best_known if arguments.stop_at_best else None
-            result = solve(instance.problem, seed=seed, target=target, progress=False, **options)
-            if result.stop_reason in ("interrupted", "terminated"):
-                return False
-            fields = {name: value for name, value in result.to_dict().items() if name not in _NOT_JOURNALLED}
-            journal.add({"instance": instance.name, "fingerprint": instance.fingerprint} | fields)
-    return True
-
-
-def _report(instances: list[Instance], seeds: range, journal: Journal, as_json: bool) -> None:
+def _report(instances: list[Instance], runner: Runner, as_json: bool) -> None:
+    study = runner.so_far({instance.name: instance.reference for instance in instances})
+    families = {instance.name: instance.family for instance in instances}
     classes = collections.defaultdict(list)
-    for instance in instances:
-        runs = [journal.runs[instance.name, seed] for seed in seeds if (instance.name, seed) in journal.runs]
-        for run in runs:
-            best = min(other["cost"] for other in runs) if instance.reference is None else instance.reference
-            deviation = 100 * (run["cost"] - best) / abs(best) if best else None
-            classes[instance.family].append(
-                (instance.name, deviation, run["cost"] <= best, run["seconds_to_best"])
-            )
+    for run in study.runs:
+        is_success = study.seconds_to_target(run) is not None
+        outcome = run["instance"], study.gap(run), is_success, run["seconds_to_best"]
+        classes[families[run["instance"]]].append(outcome)
     if len(classes) > 1:
         classes["all"] = list(itertools.chain(*classes.values()))
     rows = []
     for family, found in classes.items():
         names, deviations, successes, seconds = zip(*found, strict=True)
-        defined = [deviation for deviation in deviations if deviation is not None]
+        defined = [deviation for deviation in deviations if not math.isnan(deviation)]
         mean = round(statistics.fmean(defined), 6) if defined else None
         success_rate, mean_seconds = statistics.fmean(successes), statistics.fmean(seconds)
         rows.append((family, len(set(names)), len(found), mean, success_rate, mean_seconds))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 import threading
@@ -43,6 +44,11 @@ class Ledger:
 
     def is_known(self, permutation: Array) -> bool:
         return _key(permutation) in self._known
+
+    def lowest(self, count: int) -> Array:
+        """The best permutations ``[<= count, n]`` that it remembers."""
+        keys = heapq.nsmallest(count, self._known, key=self._known.__getitem__)
+        return np.array([np.frombuffer(key, np.uint16) for key in keys], np.int64)
 
     def value(self, permutation: Array, *, insist: bool = False) -> Value | None:
         """With inf for NaN, or None if the run is over. To `insist` heeds only the limit."""

@@ -149,6 +149,11 @@ class Operator:
             name: value if self._declared()[name] else out_of_whole(value) for name, value in values.items()
         }
 
+    def as_stated(self) -> dict[str, Any]:
+        """Its name, and its settings as a user writes them."""
+        names = [field.name for field in dataclasses.fields(self) if field.metadata and field.init]
+        return {"name": str(self)} | {name: np.asarray(getattr(self, name)).item() for name in names}
+
     def opened(self) -> Self:
         """This operator with all its settings open."""
         return self._with(**dict.fromkeys(self._declared()))

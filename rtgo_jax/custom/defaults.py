@@ -54,7 +54,9 @@ def choose(tensors: CustomTensors, given: Given) -> Choice:
         agents = 2 * round(min(_SEATS, max(2, math.sqrt(walks / 2))) / 2)
         steps = min(moves / (given.agents or agents) / _FEWEST_SESSIONS, _LONGEST_SWEEPS * n * n)
         # What is no sum of terms tends to be a longest path, on whose plateaus a cool walk gets further.
-        keep, temperature = 1, 1 / 4 if all(isinstance(part, Whole | Rest) for part in deltas.parts) else 1.0
+        # A ranking's sweeps heat it well enough, as each finds a place among many.
+        is_cool = deltas.is_ranking or all(isinstance(part, Whole | Rest) for part in deltas.parts)
+        keep, temperature = 1, 1 / 4 if is_cool else 1.0
 
     agents = given.agents or agents
     search = search.filled(steps=max(1, min(round(steps), MOST_STEPS)), temperature=temperature, keep=keep)

@@ -23,6 +23,8 @@ from rtgo_jax.errors import InputError, one_of, positive_number, whole_number
 from rtgo_jax.table.plan import Planner
 from rtgo_jax.table.selection import BACKENDS
 
+_MOST_ALTERNATIVES = 1000
+
 
 @dataclasses.dataclass
 class Options:
@@ -41,11 +43,14 @@ class Options:
     statistics: bool
     checkpoint: str | Path | None = None
     checkpoint_every: float = 10.0
+    alternatives: int | None = None
 
     def __post_init__(self) -> None:
         one_of("backend", self.backend, BACKENDS)
         if self.sessions is not None:
             self.sessions = whole_number("sessions", self.sessions, 0)
+        if self.alternatives is not None:
+            self.alternatives = whole_number("alternatives", self.alternatives, 1, _MOST_ALTERNATIVES)
         if self.checkpoint_every != 0:
             self.checkpoint_every = positive_number("checkpoint_every", self.checkpoint_every)
         if self.callback is not None and not callable(self.callback):

@@ -305,6 +305,8 @@ class Piece(Run):
         history = np.repeat(gains.scores[own], np.diff(gains.sessions[own], append=count + 1))
         known, unknown = statistics[rows == row], np.full((count, 2), np.nan, np.float32)
         run.record(history, np.concatenate([unknown[len(known) :], known]))
+        at_gains = (self.seconds + gains.seconds[own]) * self.stretch
+        run.clock = tuple(zip(gains.sessions[own].tolist(), at_gains.tolist(), strict=True))
         return run
 
     def result_of(self, row: int, statistics: bool, compile_seconds: float) -> Result:

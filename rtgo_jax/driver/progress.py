@@ -29,20 +29,31 @@ class Progress(NamedTuple):
     permutation: Any
 
 
+def is_shown(wanted: bool | None) -> bool:
+    """Unless the user has chosen, a bar is shown on a terminal and in a notebook."""
+    if wanted is not None:
+        return bool(wanted)
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def new_bar(**options: object) -> Any:
+    """One of tqdm's, which goes when it is closed."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # without ipywidgets tqdm warns, and draws a text bar
+        from tqdm.auto import tqdm
+
+    return tqdm(leave=False, **options)
+
+
 class Bar:
     """A bar on stderr or in a notebook. Unless asked for, it appears only there and only for long work."""
 
     def __init__(self, wanted: bool | None, title: str) -> None:
         self._bar: Any = None
-        in_notebook = "ipykernel" in sys.modules
-        if wanted or (wanted is None and (in_notebook or (sys.stderr is not None and sys.stderr.isatty()))):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # without ipywidgets tqdm warns, and draws a text bar
-                from tqdm.auto import tqdm
-
+        if is_shown(wanted):
             layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-            delay = 0 if wanted else 1 if in_notebook else 0.2
-            self._bar = tqdm(total=1000, desc=title, bar_format=layout, delay=delay, leave=False, miniters=0)
+            delay = 0 if wanted else 1 if "ipykernel" in sys.modules else 0.2
+            self._bar = new_bar(total=1000, desc=title, bar_format=layout, delay=delay, miniters=0)
 
     @property
     def shown(self) -> bool:

@@ -33,7 +33,16 @@ VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
 _NOT_STORED = ("problem", "state", "measures", "rules")
-_OPTIONAL = ("unit", "improved_when_cut", "objectives", "evaluations")
+_OPTIONAL = (
+    "unit",
+    "improved_when_cut",
+    "objectives",
+    "evaluations",
+    "settings",
+    "gains",
+    "alternatives",
+    "alternative_costs",
+)
 """Fields that are stored only where they are set."""
 
 _USUAL_COLUMNS = {"flowshop": ("place", "job"), "qap": ("facility", "location")}
@@ -61,6 +70,13 @@ class Result:
         The headings of the answer's table, such as "place" and "job".
     history : ndarray, ``[sessions]``
         The best cost after each session.
+    gains : dict
+        "session", "seconds" and "cost", each ``[gains]``: the start, which is session 0, and each gain after
+        it. Times are interpolated within a chunk of sessions. None in a file from an earlier release.
+    settings : dict
+        For each role, the operator's name and all its settings. None in a file from an earlier release.
+    alternatives, alternative_costs : ndarray or None
+        ``[<= k, n]`` and ``[<= k]``, if `k` were asked for: different permutations. The answer is first.
     stop_reason : str
         "sessions", "settled", "time_limit", "target", "optimal", "callback", "interrupted" or "terminated".
         With a budget of `evaluations` also "evaluations", or "exhausted" if no new permutation turns up.
@@ -119,6 +135,10 @@ class Result:
     columns: tuple[str, str] | None = None
     objectives: tuple[float, ...] | None = None
     evaluations: int | None = None
+    settings: dict[str, dict[str, Any]] | None = None
+    gains: dict[str, Array] | None = None
+    alternatives: Array | None = None
+    alternative_costs: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns or _usual_columns(self.kind)))
@@ -357,6 +377,7 @@ class Results(Sequence[Result]):
             "improved_when_cut",
             "columns",
             "objectives",
+            *("settings", "gains", "alternatives", "alternative_costs"),
         )
         wide += tuple(name for name in ("unit", "evaluations") if not any(vars(each)[name] for each in self))
         totals = dict.fromkeys(name for result in self for name in result._totals())
@@ -364,6 +385,7 @@ class Results(Sequence[Result]):
             {"problem": i // self.runs, "run": i % self.runs, "n": len(result.permutation), "gap": result.gap}
             | {name: value for name, value in vars(result).items() if name not in wide}
             | {name: (result.measures | result._totals()).get(name) for name in totals}
+            | flat_settings(result.settings)
             for i, result in enumerate(self)
         ]
 
@@ -377,7 +399,8 @@ class Results(Sequence[Result]):
             with open_atomically(path) as stream:
                 return np.savez(stream, **self.arrays)  # type: ignore[arg-type]
         rows = [row | {"permutation": " ".join(map(str, row["permutation"]))} for row in self._rows()]
-        write_table(path, list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+        header = list(dict.fromkeys(name for row in rows for name in row))
+        write_table(path, header, [list(map(row.get, header)) for row in rows])
 
     def __repr__(self) -> str:
         return f"<Results: {counted(len(self) // self.runs, 'problem')} × {counted(self.runs, 'run')}>"
@@ -393,6 +416,12 @@ class Results(Sequence[Result]):
             "Stopped by": ", ".join(np.unique(self.arrays["stop_reasons"])),
         }
         return html_table(repr(self).strip("<>"), rows)
+
+
+def flat_settings(settings: dict[str, dict[str, Any]] | None) -> dict[str, Any]:
+    """For a table's row: ``{"local_search.steps": 50, ...}``."""
+    by_role = (settings or {}).items()
+    return {f"{role}.{name}": value for role, own in by_role for name, value in own.items() if name != "name"}
 
 
 def check_result_path(path: str | Path) -> str:
@@ -444,6 +473,7 @@ def load_result(path: str | Path) -> Result:
         fields.update(
             columns=columns,
             unit=stored.get("unit"),
+            settings=stored.get("settings"),
             evaluations=stored.get("evaluations"),
             improved_when_cut=bool(stored.get("improved_when_cut")),
             objectives=tuple(map(_number, stored.get("objectives", ()))) or None,
@@ -454,6 +484,12 @@ def load_result(path: str | Path) -> Result:
             history=np.array(fields["history"], np.int64 if whole else np.float64),
             labels=dict(labels) if Names(columns).is_mapping else list(labels),
         )
+        if gains := stored.get("gains"):
+            types = {"session": np.int64, "seconds": np.float64, "cost": fields["history"].dtype}
+            fields["gains"] = {name: np.array(gains[name], kind) for name, kind in types.items()}
+        if others := stored.get("alternatives"):
+            fields["alternatives"] = as_permutations("alternatives", others, len(others[0])).astype(np.int64)
+            fields["alternative_costs"] = np.array(stored["alternative_costs"], fields["history"].dtype)
         if fields["statistics"]:
             series = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
             fields["statistics"] = series | {"best": fields["history"]}

@@ -55,6 +55,8 @@ class Run:
     sessions_to_best: int = 0  # the first whose entry in the history is the best score
     history: list[Array] = dataclasses.field(default_factory=list)  # scores, chunk by chunk
     statistics: list[Array] = dataclasses.field(default_factory=list)
+    start_score: int = WORST
+    clock: tuple[tuple[int, float], ...] = ()  # the sessions and the seconds around each chunk with a gain
     unproved: int = WORST  # the last score for which a proof was sought
     last_call: tuple[int, int] = 0, 0  # the ledger's count, and the session that raised it
     cut: bool = False
@@ -131,7 +133,10 @@ class Run:
         """Add some sessions to the history, with the best score after each."""
         if not len(scores):
             return
-        if not self.history or scores[-1] < self.history[-1][-1]:
+        is_gain = not self.history or scores[-1] < self.history[-1][-1]
+        if is_gain or self.sessions_to_best > self.clock[-1][0]:
+            self.clock += ((self.sessions, self.seconds),)
+        if is_gain:
             self.sessions_to_best = self.sessions + 1 + int((scores > scores[-1]).sum())
         self.history.append(scores)
         self.statistics.append(statistics)
@@ -176,6 +181,18 @@ class Run:
         if hidden <= _NEGLIGIBLE * abs(self.best_score) or result.optimal or result.cost == 0:
             return 0
         return float(hidden * abs(scale.unit))
+
+    def _gains(self, scores: Array, cost: float) -> dict[str, Array]:
+        """From the best score after each session, and the answer's cost."""
+        scores = np.concatenate([[self.start_score], scores, [self.best_score]])
+        sessions = np.flatnonzero(scores < np.minimum.accumulate(np.append(WORST, scores[:-1])))
+        sessions = sessions if len(sessions) else np.zeros(1, np.int64)
+        earlier = [point for point in self.clock if point[0] < sessions[-1]]
+        known = np.array([*earlier, (sessions[-1], self.seconds_to_best)])
+        seconds = np.interp(sessions, known[:, 0], known[:, 1])
+        costs = np.append(self.problem.scale.costs(scores[sessions[:-1]]), cost)
+        costs = (np.fmin if self.problem.maximize else np.fmax)(costs, cost)
+        return {"session": sessions, "seconds": seconds, "cost": costs}
 
     def result(self, statistics: bool, compile_seconds: float) -> Result:
         """The run as the user sees it."""
@@ -224,6 +241,8 @@ class Run:
             improved_when_cut=self.best_score < int(from_words(self.group.best_score)),
             columns=problem.names.columns,
             evaluations=self.evaluations,
+            settings={role: part.as_stated() for role, part in method.operators.items()},
+            gains=self._gains(scores, cost),
             problem=self.given or problem,
             state=make_state(problem, problem.mark, method, self.group, np.int32(DONE)),
         )
@@ -264,6 +283,8 @@ class Run:
         """Take the best idea and the session count from a group on the host."""
         self.group, self.sessions = group, int(group.session)
         self.found(np.asarray(group.best_idea), int(from_words(group.best_score)))
+        if not self.sessions:
+            self.start_score = self.best_score
 
     def found(self, idea: Array, score: int) -> None:
         """Take a new best idea. Scores may be rounded, so only its exact cost can meet the target."""

@@ -12,6 +12,7 @@ from rtgo_jax.core import process
 from rtgo_jax.core.budget import GRACE
 from rtgo_jax.core.ledger import Ledger
 from rtgo_jax.driver import batch_checkpoint
+from rtgo_jax.driver.alternatives import with_alternatives
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.hosts import Hosts
 from rtgo_jax.driver.options import Options
@@ -44,6 +45,8 @@ def search(runs: list[Run], options: Options) -> list[Result]:
         i: (run.blur(result), result.cost) for i, (run, result) in enumerate(zip(runs, results, strict=True))
     }
     _warn(len(runs), sum(result.no_time_to_improve for result in results), blurs)
+    if count := options.alternatives:
+        return [with_alternatives(run, result, count) for run, result in zip(runs, results, strict=True)]
     return results
 
 

@@ -65,6 +65,7 @@ def solve(
     statistics: bool = False,
     checkpoint: str | Path | None = None,
     checkpoint_every: float = 10.0,
+    alternatives: int | None = None,
 ) -> Result:
     """Search for the best permutation. Ctrl-C ends the search and returns the best answer so far.
 
@@ -115,6 +116,9 @@ def solve(
         Record the best cost, the mean cost and the diversity after each session.
     checkpoint : path, optional
         A file to resume from if it exists, and to save to every `checkpoint_every` seconds and at the end.
+    alternatives : int, optional
+        Also give up to so many different good permutations, best first. Finding them takes some tenths of a
+        second after the search. If one of them beats the search's answer, it becomes the answer.
 
     Returns
     -------
@@ -156,6 +160,7 @@ def solve_many(
     statistics: bool = False,
     checkpoint: str | Path | None = None,
     checkpoint_every: float = 10.0,
+    alternatives: int | None = None,
 ) -> Results:
     """Solve problems of any kinds and sizes together, each `runs` times.
 
@@ -196,10 +201,10 @@ def solve_many(
 
 
 def _suits_arrays(options: Options, initial: object) -> bool:
-    """A function of the user's own needs whole problems, and arrays cannot leave out a warm start."""
+    """Alternatives and the user's own functions need whole problems. Arrays cannot leave out a warm start."""
     if isinstance(initial, list | tuple) and any(entry is None for entry in initial):
         return False
-    return not options.planner.has_functions
+    return not (options.planner.has_functions or options.alternatives)
 
 
 def _plan_runs(

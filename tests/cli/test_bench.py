@@ -11,8 +11,8 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.cli.journal import open_journal
 from rtgo_jax.files.catalog import example
+from rtgo_jax.studies.journal import open_journal
 
 QUICK = "--method", "paper", "--sessions", 2, "--agents", 4
 

@@ -1,0 +1,1 @@
+"""Studies: problems × settings × seeds, kept in a journal, with their statistics."""
