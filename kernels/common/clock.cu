@@ -14,3 +14,8 @@ RTGO_KERNEL read_status(const uint32_t* control, const int32_t* result, int32_t*
   if (!rtgo::enter(control, result, status)) return;
   *status = rtgo::has_passed(control[0]) ? RTGO_CUT : RTGO_DONE;
 }
+
+RTGO_KERNEL read_ticks_left(const uint32_t* control, const int32_t* result, int32_t* left) {
+  if (!rtgo::enter(control, result, left)) return;
+  *left = control[0] - rtgo::now();
+}

@@ -19,24 +19,35 @@ from rtgo_jax.cli import card_report, gpu_trial
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.solving import solve
-from rtgo_jax.errors import MissingExtraError
+from rtgo_jax.errors import InputError, MissingExtraError
+from rtgo_jax.files.loading import load
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 from rtgo_jax.table.selection import cpu_backend
 
 
 def main(arguments: argparse.Namespace) -> int:
+    if arguments.time_limit is not None and arguments.problem is None:
+        raise InputError(
+            "--time-limit is for the plan of a problem, as in: rtgo doctor ta051 --time-limit 10"
+        )
     if arguments.gpu is not None:
-        return _absent_card(arguments.gpu, arguments.json)
+        return _absent_card(arguments)
+    problem = arguments.problem and load(arguments.problem)
     card, about_gpu = _usable_card()
-    fields = _installation(card, about_gpu)
+    fields = _installation(card, about_gpu, arguments.threads)
     if not arguments.json:
         print_fields(fields)
-    rows = gpu_trial.run(card) if card else _cpu_checks()
+    report: dict[str, Any] = {name.lower().replace(" ", ""): value for name, value in fields.items()}
+    if problem:
+        report["plan"] = card_report.Weighing(problem, card, arguments.time_limit, arguments.threads).report()
+    rows = report["checks"] = gpu_trial.run(card, problem, arguments.time_limit) if card else _cpu_checks()
     if arguments.json:
-        report = {name.lower().replace(" ", ""): value for name, value in fields.items()}
-        print(json.dumps(report | {"checks": rows}))
-    elif card:
+        print(json.dumps(report))
+        return int(gpu_trial.faults(rows) > 0)
+    if problem:
+        card_report.show_plan(report["plan"])
+    if card:
         gpu_trial.show(rows)
     else:
         for row in rows:
@@ -44,11 +55,15 @@ def main(arguments: argparse.Namespace) -> int:
     return int(gpu_trial.faults(rows) > 0)
 
 
-def _absent_card(name: str, as_json: bool) -> int:
+def _absent_card(arguments: argparse.Namespace) -> int:
     if jax.config.jax_platforms != "cpu":  # type: ignore[attr-defined]
         jax.config.update("jax_platforms", "cpu")  # or the CUDA plugin would look for a GPU, and give up
-    report = card_report.gather(name)
-    if as_json:
+    if arguments.problem is None:
+        report = card_report.gather(arguments.gpu)
+    else:
+        problem = load(arguments.problem)
+        report = card_report.for_problem(arguments.gpu, problem, arguments.time_limit, arguments.threads)
+    if arguments.json:
         print(json.dumps(report))
     else:
         card_report.show(report)
@@ -67,7 +82,7 @@ def _usable_card() -> tuple[cards.Card | None, str | None]:
     return card, f"{card.name}, {card.multiprocessors} multiprocessors, {versions}"
 
 
-def _installation(card: cards.Card | None, about_gpu: str | None) -> dict[str, Any]:
+def _installation(card: cards.Card | None, about_gpu: str | None, threads: int | None) -> dict[str, Any]:
     kernels = native.kernels()
     built = f"none: {kernels.fault}"
     if not kernels.fault:
@@ -79,7 +94,7 @@ def _installation(card: cards.Card | None, about_gpu: str | None) -> dict[str, A
         "GPU": about_gpu,
         "Back end": cpu_backend().name + ", or cuda where that should be faster" * bool(card),
         "Kernels": built,
-        "Threads": machine.thread_count(),
+        "Threads": machine.thread_count(threads),
         "Memory": f"a budget of {machine.memory_budget(machine.default_device()) / 1e9:.1f} GB",
     }
 

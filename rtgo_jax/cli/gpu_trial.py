@@ -1,27 +1,27 @@
-"""``rtgo doctor`` on a GPU: compare the back ends' bits, and time them on a group that fills the card."""
+"""``rtgo doctor`` on a GPU: compare the back ends' bits and times, at real sizes and on a full card."""
 
 from __future__ import annotations
 
 import functools
-import time
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.cuda.cards import Card
+from rtgo_jax.cli.card_report import USUAL, Weighing
 from rtgo_jax.cli.layout import print_table
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.solving import solve
+from rtgo_jax.files.loading import load
 from rtgo_jax.flowshop import FlowShop
-from rtgo_jax.qap import QAP
-from rtgo_jax.table.placement import agents_to_fill
+from rtgo_jax.table.forecast import agents_to_fill
 from rtgo_jax.table.selection import cpu_backend
 
-_SESSIONS = 3
-_LAST_START = 40.0  # seconds after which no further trial begins, so that all end within about a minute
+Case = tuple[Problem, dict[str, Any]]
+
+_LARGE = "ta111"  # its beams take most of a multiprocessor's shared memory
+_SESSIONS = 2
+_TIME_LIMIT = 4.0  # for which the default is sized, unless the user gives one
 
 
 def bits(result: Result) -> tuple[object, ...]:
@@ -30,58 +30,60 @@ def bits(result: Result) -> tuple[object, ...]:
     return result.cost, result.history.tolist(), result.state.permutations.tolist()
 
 
-def typical_problems() -> tuple[FlowShop, QAP]:
-    """A flowshop of 50 jobs on 20 machines, and a symmetric QAP of 100."""
-    rng = np.random.default_rng(0)
-    matrices = rng.integers(0, 50, (2, 100, 100))
-    return FlowShop(rng.integers(1, 100, (50, 20))), QAP(*(matrices + matrices.transpose(0, 2, 1)))
+def default_case(problem: Problem, card: Card, time_limit: float) -> Case:
+    """The options that give the default method's plan for a card on any back end."""
+    weighing = Weighing(problem, card, time_limit, None)
+    plan = (weighing.offer or weighing.on_cpu).plan
+    return problem, {"method": "auto", "agents": plan.agents, "effort": plan.effort}
 
 
-def _trials(card: Card) -> Iterator[tuple[Problem, dict[str, Any], str]]:
-    """Each case runs first on the CPU kernels. The JAX back end comes last, as it compiles the longest."""
-    problems = typical_problems()
-    cases: list[tuple[Problem, dict[str, Any]]] = []
-    for problem in problems:
-        search = problem.paper_method().local_search
-        cases.append(
-            (problem, {"method": "paper", "agents": agents_to_fill(problem, search, Cuda(card=card), 1)})
-        )
-    small = {"method": "auto", "agents": 9, "effort": 1e-4}
-    for case in [*cases, (FlowShop.sample(), small), (QAP.sample(), small)]:
-        for backend in (cpu_backend().name, "cuda"):
-            yield *case, backend
-    if cpu_backend().name != "jax":
-        yield from ((*case, "jax") for case in cases)
+def paper_case(problem: Problem, card: Card) -> Case:
+    """The paper's method, with a group that fills a card."""
+    search = problem.paper_method().local_search
+    return problem, {"method": "paper", "agents": agents_to_fill(problem, search, card)}
 
 
-def run(card: Card) -> list[dict[str, Any]]:
-    """A row for each trial. Its `bits` are "same" as the case's first, "DIFFERENT", "FAILED" or "skipped"."""
-    began = time.perf_counter()
-    expected: dict[tuple[str, str], object] = {}
-    rows = []
-    for problem, options, backend in _trials(card):
-        row = {"problem": f"{problem.kind} {problem.n}", **options, "backend": backend, "bits": "skipped"}
-        rows.append(row)
-        if time.perf_counter() > began + _LAST_START:
-            continue
+def _trials(card: Card, problem: Problem | None, time_limit: float) -> Iterator[tuple[Case, list[str]]]:
+    """Each case, and its back ends. JAX waits for the host at every step, so it gets a small one."""
+    both = [cpu_backend().name, "cuda"]
+    for each in [problem] if problem else map(load, (*USUAL, _LARGE)):
+        yield default_case(each, card, time_limit), both
+    if problem is None:
+        yield from ((paper_case(load(name), card), both) for name in USUAL)
+        yield (FlowShop.sample(), {"method": "paper", "agents": 9}), [both[0], "jax"]
+
+
+def compare(case: Case, backends: list[str], sessions: int = _SESSIONS) -> Iterator[dict[str, Any]]:
+    """A row for each back end. Its `bits` are the "same" as the first one's, "DIFFERENT" or "FAILED"."""
+    (problem, options), expected = case, None
+    for backend in backends:
+        row = {"problem": f"{problem.kind} {problem.n}", **options, "backend": backend}
         search = functools.partial(
-            solve, problem, sessions=_SESSIONS, backend=backend, progress=False, **options
+            solve, problem, sessions=sessions, backend=backend, progress=False, **options
         )
         try:
-            first, again = search(), search()
+            first = search()
+            again = first if backend == "native" else search()  # a race would show as a difference
         except Exception as error:  # the report is most needed when something fails
-            row |= {"bits": "FAILED", "error": f"{type(error).__name__}: {error}"}
+            yield row | {"bits": "FAILED", "error": f"{type(error).__name__}: {error}"}
             continue
-        reference = expected.setdefault((problem.kind, options["method"]), bits(first))
-        row["bits"] = "same" if bits(first) == bits(again) == reference else "DIFFERENT"
-        row["seconds_per_session"] = again.seconds / max(again.sessions, 1)
-        row["compile_seconds"] = first.compile_seconds
-    return rows
+        expected = expected or bits(first)
+        yield row | {
+            "bits": "same" if bits(first) == bits(again) == expected else "DIFFERENT",
+            "seconds": again.seconds,
+            "seconds_per_session": again.seconds / max(again.sessions, 1),
+            "compile_seconds": first.compile_seconds,
+        }
+
+
+def run(card: Card, problem: Problem | None, time_limit: float | None) -> list[dict[str, Any]]:
+    """The rows of all trials: those of one problem, or of the usual ones."""
+    return [row for trial in _trials(card, problem, time_limit or _TIME_LIMIT) for row in compare(*trial)]
 
 
 def faults(rows: list[dict[str, Any]]) -> int:
     """The trials that went wrong."""
-    return sum(row["bits"] not in ("same", "skipped") for row in rows)
+    return sum(row["bits"] != "same" for row in rows)
 
 
 def show(rows: list[dict[str, Any]]) -> None:
@@ -89,9 +91,9 @@ def show(rows: list[dict[str, Any]]) -> None:
         trial = [f"{row['problem']}, {row['method']}", f"{row['agents']:,}", row["backend"], row["bits"]]
         if "compile_seconds" not in row:
             return [*trial, None, None]
-        return [*trial, f"{1000 * row['seconds_per_session']:,.2f}", f"{row['compile_seconds']:.1f}"]
+        return [*trial, f"{1000 * row['seconds']:,.1f}", f"{row['compile_seconds']:.1f}"]
 
     print()
-    print_table(["Trial", "Agents", "Back end", "Bits", "ms a session", "Compile, s"], map(cells, rows))
+    print_table(["Trial", "Agents", "Back end", "Bits", "Search, ms", "Compile, s"], map(cells, rows))
     for error in dict.fromkeys(row["error"] for row in rows if "error" in row):
         print(f"\n{error}")

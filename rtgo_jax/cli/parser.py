@@ -210,6 +210,12 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
 
 def _add_doctor(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
+        "problem", nargs="?", metavar="PROBLEM", help="show the plan for this instance or file"
+    )
+    for name in ("time_limit", "threads"):
+        kind, metavar, text = SEARCH[name]
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+    parser.add_argument(
         "--gpu",
         metavar="T4|A100|H100",
         help="compile for this card, which need not be there, and report on it",

@@ -11,14 +11,15 @@ import stat
 import tempfile
 from pathlib import Path
 
-import platformdirs
-
 _MOST_FILES = 512  # of one kind
 
 
 def folder(kind: str) -> Path:
     """Where one kind of code is kept: under ``RTGO_CACHE``, or else in the user's cache."""
-    root = os.environ.get("RTGO_CACHE") or platformdirs.user_cache_dir("rtgo_jax")
+    if not (root := os.environ.get("RTGO_CACHE")):
+        import platformdirs  # only now, so that a clone runs where it is missing
+
+        root = platformdirs.user_cache_dir("rtgo_jax")
     return Path(root).expanduser() / kind
 
 

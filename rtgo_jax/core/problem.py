@@ -26,6 +26,7 @@ from rtgo_jax.core.reduction import NoReduction, Reduction
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.core.traced_data import TracedForm
 from rtgo_jax.core.varying import program
+from rtgo_jax.core.work import Work
 from rtgo_jax.display import html_table
 from rtgo_jax.errors import InputError, WrongScoreError
 
@@ -120,6 +121,10 @@ class Problem(Searchable):
     def default_method(self, given: Given) -> Choice:
         """The best method of this release, from the data and what the user has chosen."""
         return self.paper_method().with_given(given)
+
+    def card_work(self, operator: Operator) -> list[Work]:
+        """The work of an operator's large CUDA launches. With none, ``backend="auto"`` keeps to the CPU."""
+        return []
 
     def lowest_score(self) -> int | None:
         """A score that no permutation can beat in the user's own numbers, if one is cheap to prove."""

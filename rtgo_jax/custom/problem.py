@@ -21,7 +21,8 @@ from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
 from rtgo_jax.core.traced_data import TracedForm
-from rtgo_jax.custom import budgets, defaults, host, traced
+from rtgo_jax.core.work import Work
+from rtgo_jax.custom import budgets, card_work, defaults, host, traced
 from rtgo_jax.custom.annealing import Annealing
 from rtgo_jax.custom.deltas.derive import derive
 from rtgo_jax.custom.function import Function, TracedValueError, of_ideas
@@ -206,6 +207,9 @@ class Custom(Problem):
         if isinstance(self.tensors, HostTensors):
             return host.choose(self.tensors.length, given)
         return budgets.fitted(self.tensors, given)
+
+    def card_work(self, operator: Operator) -> list[Work]:
+        return [] if isinstance(self.tensors, HostTensors) else card_work.launches(self.tensors, operator)
 
     def check_operator(self, operator: Operator) -> None:
         if isinstance(operator, Annealing if self.tensors.calls_python else Learning):

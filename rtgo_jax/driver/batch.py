@@ -27,7 +27,7 @@ from rtgo_jax.driver.programs import Chunk, Layout, Tree
 from rtgo_jax.driver.run import Run
 from rtgo_jax.table import memory
 from rtgo_jax.table.group import Group
-from rtgo_jax.table.selection import device_for
+from rtgo_jax.table.selection import cpu_backend, device_for, for_problem
 from rtgo_jax.table.start import Parameters
 
 
@@ -111,7 +111,12 @@ class Batch:
     def __init__(
         self, runs: list[Run], options: Options, devices: tuple[Device, ...], device: Device, memory: int
     ) -> None:
-        self.runs, first, method = runs, runs[0].problem, runs[0].plan.method
+        self.runs, self._options = runs, options
+        self._lay_out(devices, device, memory)
+
+    def _lay_out(self, devices: tuple[Device, ...], device: Device, memory: int) -> None:
+        runs, options, self.device = self.runs, self._options, device
+        first, method = runs[0].problem, runs[0].plan.method
         self._seen = [run.problem for run in runs]
         if not method.own:
             tensors = first.tensors.batched([problem.tensors for problem in self._seen])
@@ -134,6 +139,23 @@ class Batch:
         self._groups: Group | None = None  # on the devices
         self._is_compiled = self._was_abandoned = False
         self.pace = 0.0  # seconds for a session, lately
+
+    def leave_card(self) -> None:
+        """Go on with the CPU, from the groups that the host has."""
+        self.fetch_groups()
+        backend = for_problem(cpu_backend(), self.runs[0].given or self.runs[0].problem)
+        for run in self.runs:
+            run.plan = run.plan.on(backend)
+        for placed in ("_problems", "_starts", "_begin", "_advance"):
+            vars(self).pop(placed, None)
+        cpu = machine.cpu_device() or self.device
+        self._lay_out((cpu,), cpu, self._options.memory or machine.memory_budget(cpu))
+
+    @property
+    def allowed(self) -> tuple[float, ...] | None:
+        """The seconds for the start and for a session, on a card that is on trial."""
+        each = self.runs[0].plan.allowed
+        return each and tuple(self.rows * seconds for seconds in each)
 
     @property
     def size(self) -> int:
@@ -217,13 +239,14 @@ class Batch:
         """A card's driver compiles a program as it first runs. So run each, for one agent and no time."""
         layout, rows = self._layout, self.rows
         parameters, initial = self._starts
-        parameters = parameters._replace(agents=layout.hand_over(np.ones(rows, np.int32)))
+        one_agent: Any = layout.hand_over(np.ones(rows, np.int32))
+        parameters = parameters._replace(agents=one_agent)
         if needs_start and self.method.starts_in_kernels:
             starts = self._problems, parameters, initial
             jax.block_until_ready(self._begin.compiled()(starts, self._control(0, 0)))
         ideas = np.tile(np.arange(self._length, dtype=np.int32), (rows, layout.seats, 1))
         scores, zeros = to_words(np.full(ideas.shape[:2], WORST)), np.zeros(rows, np.int32)
-        fields = layout.hand_over((ideas, scores, ideas[:, 0], scores[:, 0], zeros, zeros))
+        fields: Any = layout.hand_over((ideas, scores, ideas[:, 0], scores[:, 0], zeros, zeros))
         runs = self._problems, Group(*fields, *parameters), *self._ends()
         sessions = int(self.method.served)  # code beside the kernels could not be cut
         jax.block_until_ready(self._advance.compiled()(runs, self._control(0, 0, sessions)))

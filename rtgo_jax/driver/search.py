@@ -14,6 +14,7 @@ from rtgo_jax.core.ledger import Ledger
 from rtgo_jax.driver import batch_checkpoint
 from rtgo_jax.driver.alternatives import with_alternatives
 from rtgo_jax.driver.batch import Batch, form_batches
+from rtgo_jax.driver.fallback import Trial, or_leaving_the_card
 from rtgo_jax.driver.hosts import Hosts
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.piece_results import PieceResults
@@ -68,7 +69,8 @@ def search_pieces(batches: list[PieceBatch], runs: int, options: Options) -> Res
 def _searched(runs: Sequence[Run], batches: Sequence[Batch], options: Options) -> Iterator[None]:
     """Search. A signal in the block that follows does not lose the answers."""
     if not batches[0].runs[0].starts_on_host:  # after that there may be nothing left to search for
-        batches[0].compile()  # until now Ctrl-C raises, as there is no answer to keep
+        with or_leaving_the_card(batches[0]):
+            batches[0].compile()  # until now Ctrl-C raises, as there is no answer to keep
     backends = {batch.method.backend for batch in batches}
     with Stopper(options.budget, backends, saves=options.checkpoint is not None) as stopper:
         Search(runs, batches, options, stopper).drive()
@@ -102,7 +104,7 @@ class Search:
     ) -> None:
         self.runs, self.batches, self.size = runs, batches, sum(batch.size for batch in batches)
         self.options, self.stopper, self.budget = options, stopper, options.budget
-        self.hosts = Hosts(options.devices, runs)
+        self.hosts, self.trial = Hosts(options.devices, runs), Trial(stopper, self.budget)
         title = (runs[0].problem.name or "") if self.size == 1 else f"{self.size:,} runs"
         self.bar = Bar(options.progress, title)
         self.budget.begin_search()
@@ -139,8 +141,7 @@ class Search:
         else:
             outcome, is_too_late = None, isinstance(batch, PieceBatch) and self.budget.is_overdrawn
             if not ((self.stopper.reason or is_too_late) and self.hosts.is_one):
-                task = batch.begin_task(self.stopper.slot, self.budget.left + GRACE)
-                outcome = self._run(batch, task, self.budget.limit)
+                outcome = self._work(batch, batch.begin_task, self.budget.limit)
             batch.begun(outcome, self.budget.spent - began)
             batch.runs[0].read_ledger()
         self.cut_starts |= {id(run) for run in batch.runs if run.cut}
@@ -203,7 +204,7 @@ class Search:
             if reason:
                 return reason
             began = self.budget.spent
-            chunk = self._run(batch, batch.advance_task(self.stopper.slot, left + GRACE, count), deadline)
+            chunk = self._work(batch, batch.advance_task, deadline, count)
             batch.advanced(chunk, self.budget.spent - began)
             batch.runs[0].read_ledger()
             if chunk is None:
@@ -229,6 +230,21 @@ class Search:
             if not prove():
                 self.seconds_for_proofs -= self.budget.spent - began
         return batch.waiting > 0
+
+    def _work(
+        self, batch: Batch, task_for: Callable[..., Callable[[], Outcome]], deadline: float, *sessions: int
+    ) -> Outcome | None:
+        """The start, or so many sessions. If a card on trial lets them down, the CPU does them."""
+
+        def task(seconds: float) -> Callable[[], Outcome]:
+            return task_for(self.stopper.slot, seconds, *sessions)
+
+        if batch.allowed:
+            start, session = batch.allowed
+            with or_leaving_the_card(batch):
+                return self.trial.run(batch, task, deadline, sessions[0] * session if sessions else start)
+        self.stopper.add(batch.method.backend)  # it is new if the batch has left a card
+        return self._run(batch, task(deadline - self.budget.spent + GRACE), deadline)
 
     def _run(self, batch: Batch, task: Callable[[], Outcome], deadline: float) -> Outcome | None:
         """Work that may not stop when told to is not awaited after a signal, and some not past the limit.

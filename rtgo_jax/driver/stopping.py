@@ -48,7 +48,7 @@ class Stopper:
     def __init__(self, budget: Budget, backends: Iterable[Backend], saves: bool) -> None:
         self.reason: str | None = None
         self.slot = next(_slots)
-        self._budget, self._backends, self._saves = budget, list(backends), saves
+        self._budget, self._backends, self._saves = budget, set(backends), saves
         self._signalled = math.inf  # on the wall clock, which goes on while a program compiles
 
     def __enter__(self) -> Self:
@@ -73,17 +73,27 @@ class Stopper:
         self._signalled = min(self._signalled, now())
         return insists
 
+    def add(self, backend: Backend) -> None:
+        """From now on, stop this one's kernels too."""
+        self._backends.add(backend)
+
     def _set_flag(self, value: bool) -> None:
         for backend in self._backends:
             backend.set_stop(self.slot, value)
 
     def run(
-        self, task: Callable[[], Outcome], deadline: float, *, may_abandon: bool, keeps_limit: bool = False
+        self,
+        task: Callable[[], Outcome],
+        deadline: float,
+        *,
+        may_abandon: bool,
+        keeps_limit: bool = False,
+        give_up_at: float = math.inf,
     ) -> Outcome | None:
         """The result of `task`, whose kernels are cut after `deadline` or a signal.
 
         If it `may_abandon` a task that does not end, it does so after a signal, and gives None. With
-        `keeps_limit`, it does so past the budget's limit too.
+        `keeps_limit`, it does so past the budget's limit too. It always does so at `give_up_at`.
         """
         budget, x64 = self._budget, jax.enable_x64.value
         limit = max(budget.limit, budget.spent) if keeps_limit else math.inf  # a late start gets its chance
@@ -100,7 +110,8 @@ class Stopper:
             since_signal = now() - self._signalled
             if max(budget.spent - deadline, since_signal) >= GRACE:
                 self._set_flag(True)
-            if may_abandon and max(budget.spent - limit, since_signal) >= _ABANDON_AFTER:
+            is_overdue = may_abandon and max(budget.spent - limit, since_signal) >= _ABANDON_AFTER
+            if (is_overdue or budget.spent >= give_up_at) and not outcome.done():
                 _abandoned.add(outcome)
                 outcome.add_done_callback(_abandoned.discard)
                 self.slot = next(_slots)  # the old one stays set

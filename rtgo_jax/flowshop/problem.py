@@ -23,9 +23,10 @@ from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.traced_data import TracedForm, is_traced, refuse_options, traced_matrix
+from rtgo_jax.core.work import Work
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
-from rtgo_jax.flowshop import defaults, plain, traced
+from rtgo_jax.flowshop import card_work, defaults, plain, traced
 from rtgo_jax.flowshop.batch import ShopBatch
 from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.cuda import combine, none
@@ -336,6 +337,9 @@ class FlowShop(Problem):
         if isinstance(self.tensors, VariantTensors):
             return variant_defaults.choose(self.tensors, given)
         return defaults.choose(self.tensors, given)
+
+    def card_work(self, operator: Operator) -> list[Work]:
+        return card_work.launches(self.tensors, operator) if isinstance(self.tensors, FlowShopTensors) else []
 
     def schedule(self, permutation: ArrayLike) -> Schedule:
         """When each operation starts and ends."""

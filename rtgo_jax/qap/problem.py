@@ -27,13 +27,15 @@ from rtgo_jax.core.inputs import (
 )
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.names import Names
+from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.permutations import is_traced
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
 from rtgo_jax.core.traced_data import TracedForm, refuse_options
+from rtgo_jax.core.work import Work
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
-from rtgo_jax.qap import costs, defaults, graph_defaults, objective, traced
+from rtgo_jax.qap import card_work, costs, defaults, graph_defaults, objective, traced
 from rtgo_jax.qap.annealing import Annealing
 from rtgo_jax.qap.batch import QapBatch, check_shapes
 from rtgo_jax.qap.blocks import Blocks
@@ -249,6 +251,9 @@ class QAP(Problem):
 
     def default_method(self, given: Given) -> Choice:
         return graph_defaults.choose(self.tensors, given)
+
+    def card_work(self, operator: Operator) -> list[Work]:
+        return card_work.launches(self.tensors, operator)
 
     @functools.cached_property
     def _few_flows(self) -> costs.Entries | None:

@@ -1,94 +1,154 @@
-"""Whether a search should run on a GPU, and how many agents fill one."""
+"""Whether ``backend="auto"`` takes a GPU: the best plan for the card against the best for the CPU."""
 
 from __future__ import annotations
 
-import dataclasses
+import collections
 import math
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
-import jax
-import numpy as np
-
-from rtgo_jax.backends.backend import Backend, Request
-from rtgo_jax.backends.cuda import cards, estimate
+from rtgo_jax.backends import machine
+from rtgo_jax.backends.backend import Backend
+from rtgo_jax.backends.cuda import cards
 from rtgo_jax.backends.cuda.backend import Cuda
-from rtgo_jax.backends.cuda.launch import Kernel, kernels_of
+from rtgo_jax.backends.cuda.cards import Card
 from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.core.budget import compiling
-from rtgo_jax.core.operator import Operator
+from rtgo_jax.backends.speed import Speed, measured
 from rtgo_jax.core.problem import Problem
-from rtgo_jax.table import selfcheck
+from rtgo_jax.table import card_timing, forecast, selfcheck
 from rtgo_jax.table.plan import Plan
-from rtgo_jax.table.roles import NoSearch
-from rtgo_jax.table.sbx import NO_SBX
 from rtgo_jax.table.selection import for_problem, stays_on_jax
 
-_MOST_AGENTS = 2**16
-_STEP_SECONDS = 1e-10  # about the least that a core takes for one step of a search, for each of its numbers
-_MARGIN = 2  # a card's speed is only estimated, so it must promise this many times that of the CPU
+COMPILE_SECONDS = 4.0
+"""What a process is assumed to spend on the programs for a card, and on checking them."""
+
+_MARGIN = 1.25  # the least speed-up that is worth a move
+_SHORT_LIMIT = 0.1  # as for which the cores are timed, where no plan depends on that
+
+_forgone: dict[Hashable, float] = collections.defaultdict(float)
 
 
-def gpu_for(problem: Problem, plan: Plan, device: Device, runs: int, cores: int, insist: bool) -> Cuda | None:
-    """The back end that ``backend="auto"`` should take in place of the plan's own, if there is one.
+class Offer(NamedTuple):
+    """What a card would make of a search."""
 
-    With `insist`, the user has chosen the device, and its speed is not weighed.
-    """
+    plan: Plan
+    speedup: float  # the CPU's time to as good an answer, over the card's; 0 if that is not known
+    seconds: float  # on the card
+    times: forecast.Seconds | None = None
+
+    @property
+    def saving(self) -> float:
+        """Seconds."""
+        return (self.speedup - 1) * self.seconds if self.speedup >= _MARGIN else 0.0
+
+    def verdict(self, compile_seconds: float) -> tuple[bool, str]:
+        """Whether to take it, and why."""
+        if not self.speedup:
+            return False, "the time of this search on a card cannot be estimated"
+        pace = f"the card should be {self.speedup:.2g} times as fast as the CPU"
+        if not self.saving:
+            return False, f"{pace}, and must promise {_MARGIN}"
+        pays = self.saving > compile_seconds
+        balance = (
+            f"saves {self.saving:.3g} s, {'and' if pays else 'but'} compiling takes {compile_seconds:.2g} s"
+        )
+        return pays, f"{pace}. That {balance}"
+
+
+Propose = Callable[[float], Offer]
+"""Makes the best offer for a card of some slowness. See card_timing.py."""
+
+
+def usable_card(device: Device) -> Card | None:
+    """The card of a device, unless it has none, or one that is too old or has failed."""
     try:
         card = cards.card_of(device)
     except CudaError as error:
         selfcheck.warn_once(device, error)
         return None
-    if card is None or stays_on_jax(problem, plan.name):
+    return None if card is None or selfcheck.is_distrusted(device) else card
+
+
+def backend_on(card: Card, problem: Problem, plan: Plan) -> Backend | None:
+    """What would run a plan's search on a card, if anything can."""
+    if stays_on_jax(problem, plan.name):
         return None
     backend = for_problem(Cuda(card=card), problem)
-    if not isinstance(backend, Cuda):
-        return None
-    if insist or not plan.method.backend.runs_on_threads:
-        return backend
-    return backend if _is_faster(problem, plan, backend, runs, cores) else None
+    return backend if backend.runs_on_card else None
 
 
-def moved(plan: Plan, backend: Backend) -> Plan:
-    """The same search on another back end."""
-    return plan._replace(method=dataclasses.replace(plan.method, backend=backend))
+def cpu_speed(threads: int | None) -> Speed:
+    """That of so many threads, if each gets a core."""
+    threads = machine.thread_count(threads)
+    return Speed(measured(threads, _SHORT_LIMIT).core, threads)
 
 
-def agents_to_fill(problem: Problem, search: Operator, backend: Cuda, runs: int) -> int:
-    """The agents that each of a batch's runs needs, for its local search to keep the whole card busy."""
-    agents = 32
-    for _ in range(3):  # the threads that an agent gets may depend on the size of the group
-        fullness = estimate.fullness(backend.card, _main_kernel(problem, search, backend, agents), runs)
-        agents = min(math.ceil(agents / fullness), _MOST_AGENTS)
-    return agents
+def same_search(
+    problem: Problem,
+    plan: Plan,
+    runs: int,
+    card: Card,
+    speed: Speed,
+    sessions: float,
+    limit: float = math.inf,
+) -> Propose:
+    """The offers of a card for a plan that must stay as it is. It ends by its sessions or by the limit."""
+
+    def propose(slowness: float) -> Offer:
+        if not forecast.is_known(problem, plan):
+            return Offer(plan, 0, 0)
+        on_card = forecast.on_card(problem, plan, runs, card, slowness)
+        on_cpu = forecast.on_cpu(problem, plan, runs, speed)
+        count = min(sessions, max(1, (limit - on_card.start) / on_card.session))
+        seconds = on_card.of(count)
+        return Offer(plan, on_cpu.of(count) / seconds if seconds else 0, min(seconds, limit), on_card)
+
+    return propose
 
 
-def _is_faster(problem: Problem, plan: Plan, backend: Cuda, runs: int, cores: int) -> bool:
-    """Whether a session should end sooner on the GPU.
+def accepted(problem: Problem, propose: Propose, card: Card, device: Device, insist: bool) -> Offer | None:
+    """The offer that has paid its way, passed the self-check and been timed. A failure warns.
 
-    JAX code between launches would wait for the host, and a generated kernel has one thread for each agent.
+    With `insist`, the card is taken however slow it is.
     """
-    search = plan.method.local_search
-    if not plan.method.served or isinstance(search, NoSearch) or backend.generates:
-        return False
-    searches = runs * plan.agents
-    tensors: Any = problem.tensors
-    steps = search.known("steps", 1) if hasattr(search, "steps") else tensors.length
-    work = searches * steps * _STEP_SECONDS * math.prod(tensors.numbers.shape[-3:-1])
-    kernel = _main_kernel(problem, search, backend, plan.agents)
-    on_gpu = work / estimate.launch_cores(backend.card, kernel, runs) + estimate.SESSION_OVERHEAD
-    return _MARGIN * on_gpu < work / min(cores, searches)
+    offer = weighed(problem, propose, card)
+    debt = 0 if selfcheck.has_passed(problem, offer.plan, device) else COMPILE_SECONDS
+    # Short searches may come one after another. Once the card would have paid for itself, it is taken.
+    kind = device, type(problem), problem.n, offer.plan.method.without_settings()
+    if not (insist or offer.verdict(max(0, debt - _forgone[kind]))[0]):
+        _forgone[kind] += offer.saving
+        return None
+    try:
+        selfcheck.check(problem, offer.plan, card, device)
+        offer = timed(problem, propose, card, device)
+    except Exception as error:
+        selfcheck.warn_once(device, error)
+        return None
+    return offer if insist or offer.verdict(0)[0] else None
 
 
-def _main_kernel(problem: Problem, operator: Operator, backend: Cuda, agents: int) -> Kernel:
-    """An operator's launch with the most threads."""
-    keys = jax.ShapeDtypeStruct((agents,), np.uint32)
-    ideas = jax.ShapeDtypeStruct((agents, problem.tensors.length), np.int32)
-    request = Request(agents, 0, jax.numpy.zeros(2, np.int32))
+def weighed(problem: Problem, propose: Propose, card: Card) -> Offer:
+    """The offer by what is known of the card so far. Nothing is compiled or run."""
+    offer = propose(1.0)
+    slowness = card_timing.kept(problem, offer.plan, card)
+    return propose(slowness) if slowness else offer
 
-    def run(keys: jax.Array, ideas: jax.Array) -> Any:
-        return backend.new_ideas(problem, NO_SBX, operator, request, (keys, ideas, ideas))
 
-    with compiling():
-        kernels = kernels_of(run, keys, ideas)
-    return max(kernels, key=lambda kernel: kernel.grid * kernel.block)
+def timed(problem: Problem, propose: Propose, card: Card, device: Device) -> Offer:
+    """The offer once the card has been timed, if it can be."""
+    offer = propose(1.0)
+    if not offer.times or not problem.on_host:
+        return offer
+    plan = offer.plan
+    return propose(card_timing.kept(problem, plan, card) or card_timing.measure(problem, plan, card, device))
+
+
+def for_own_loop(problem: Problem, plan: Plan, device: Device) -> Plan:
+    """The plan for `init`, on the faster device. The user's loop is taken to be long."""
+    card = usable_card(device)
+    if card is None or (backend := backend_on(card, problem, plan)) is None:
+        return plan
+    propose = same_search(problem, plan.on(backend), 1, card, cpu_speed(None), sessions=10**9)
+    offer = accepted(problem, propose, card, device, insist=not plan.method.backend.runs_on_threads)
+    return offer.plan if offer else plan

@@ -56,6 +56,13 @@ class Plan(NamedTuple):
     effort: float | None
     patience: int | None = None  # see Choice
     serial: float = 0.0
+    allowed: tuple[float, float] | None = (
+        None  # seconds for a run's start and session on a card that is on trial
+    )
+
+    def on(self, backend: Backend) -> Plan:
+        """The same search on another back end."""
+        return self._replace(method=dataclasses.replace(self.method, backend=backend), allowed=None)
 
     def parameters(self, seed: object) -> Parameters:
         """Those of a group that follows this plan."""

@@ -13,7 +13,6 @@ from jax.typing import ArrayLike
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Request
-from rtgo_jax.backends.machine import Device
 from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.hashing import is_permutation, places
 from rtgo_jax.core.jax_settings import public_call
@@ -22,11 +21,11 @@ from rtgo_jax.core.problem import Problem, check_problem, for_search, searched, 
 from rtgo_jax.core.reduction import NoReduction, Reduction
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
-from rtgo_jax.table import faults, placement, selfcheck
+from rtgo_jax.table import faults, placement
 from rtgo_jax.table.group import Group, improves, session, with_best_of
 from rtgo_jax.table.ideas import scored
 from rtgo_jax.table.method import Method
-from rtgo_jax.table.plan import Part, Plan, Planner, warm_start
+from rtgo_jax.table.plan import Part, Planner, warm_start
 from rtgo_jax.table.renewal import Renewal
 from rtgo_jax.table.selection import choose_backend, device_for, running_on
 from rtgo_jax.table.start import Parameters, gather
@@ -61,7 +60,7 @@ def init(
         plan = planner.plan(problem, choose_backend(backend, problem, device, method), effort)
         plan = plan._replace(seats=plan.agents)
         if backend == "auto":
-            plan = _on_the_faster_device(problem, plan, device)
+            plan = placement.for_own_loop(problem, plan, device)
         plan = plan.fitted(problem.tensors, device_for(plan.method.backend, device), None)
         ideas = None
         if (initial := problem.warm_start(initial)) is not None:
@@ -130,14 +129,6 @@ def stack(problems: Sequence[Problem]) -> Problem:
         return stacked(checked)
     except ValueError as error:
         raise InputError("stack needs problems of one kind and shape; solve_many takes any mix") from error
-
-
-def _on_the_faster_device(problem: Problem, plan: Plan, device: Device) -> Plan:
-    backend = placement.gpu_for(problem, plan, device, runs=1, cores=machine.thread_count(), insist=False)
-    if backend is None:
-        return plan
-    on_gpu = placement.moved(plan, backend)
-    return on_gpu if selfcheck.passes(problem, on_gpu, backend, device) else plan
 
 
 def _seen(problem: Problem, method: Method) -> Problem:

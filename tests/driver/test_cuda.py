@@ -1,5 +1,6 @@
 """Whole searches on the CUDA back end, in simulation: their bits, their limits and their launches."""
 
+import dataclasses
 import signal
 import threading
 
@@ -12,11 +13,11 @@ from simulator import needs_cards, needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends.cuda import cards, wheels
-from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.core import budget
 from rtgo_jax.driver import batch
 from rtgo_jax.driver.dry_run import DryRun
 from rtgo_jax.errors import MissingExtraError
+from rtgo_jax.table import card_timing
 
 pytestmark = [needs_simulator, support.needs_native]
 
@@ -159,14 +160,14 @@ def test_ctrl_c_does_not_wait_for_a_launch(gpu, monkeypatch, task, cut_short):
 
 @pytest.mark.parametrize("backend", ["cuda", "auto"])
 def test_a_timed_search_fills_the_card_and_can_be_repeated(monkeypatch, backend):
-    """The search ends after its first session, and a slow card keeps that short."""
-    monkeypatch.setattr(Cuda, "speed", lambda *_: 1e-7)
+    """The search ends after its first session, and a card that is known to be slow keeps that short."""
+    monkeypatch.setattr(card_timing, "kept", lambda *_: 1e5)
     options = {"time_limit": 1000, "callback": lambda _: True, "backend": backend, "devices": 1}
-    with simulated_gpu(instruction_time=0) as gpu:
+    with simulated_gpu(dataclasses.replace(cards.T4, multiprocessors=2), instruction_time=0) as gpu:
         timed = rtgo.solve(QAP, **options)
         search = [launch for launch in gpu.launches if "tabu" in launch.name][-1]
-    assert (timed.backend, timed.sessions, timed.effort) == ("cuda", 1, pytest.approx(1e-4))
-    assert search.grid[0] * search.block[0] >= cards.T4.multiprocessors * 512
+    assert (timed.backend, timed.sessions, timed.agents) == ("cuda", 1, 16)
+    assert search.grid[0] * search.block[0] >= 2 * 256
     recorded = {"sessions": timed.sessions, "effort": timed.effort, "agents": timed.agents}
     assert support.bits(rtgo.solve(QAP, backend="native", **recorded)) == support.bits(timed)
 

@@ -22,7 +22,7 @@ from typing import cast
 from jax import Array
 
 from rtgo_jax.backends.backend import Backend, Combination, Function, Ideas, Request, Rows
-from rtgo_jax.backends.cuda import clock, estimate, table
+from rtgo_jax.backends.cuda import clock, table
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import Card
 from rtgo_jax.core.operator import Operator
@@ -43,8 +43,7 @@ class Cuda(Backend):
         return cast(Function, table.TWINS.get(function.__name__, function))
 
     def speed(self, cores: int, seconds: float) -> float:
-        # A beam keeps one multiprocessor busy, and only a long search has beams for all of them.
-        return min(estimate.card_cores(self.card) / 2, max(2, seconds / 2), 16)
+        return cores / 2  # until the driver sizes the search for the card
 
     def stop_word(self, slot: int, seconds: float) -> int:
         return clock.ticks(seconds)

@@ -34,3 +34,9 @@ def status_after(control: Any, result: Array) -> Array:
     """CUT if the deadline has passed once `result` is there, since its kernel may then have seen that too."""
     kernel = Kernel("common/clock.cu", "read_status", _DEFINES, grid=1, block=1)
     return launch(kernel, jax.ShapeDtypeStruct((), jnp.int32), control, result)
+
+
+def ticks_left(control: Array, result: Array) -> Array:
+    """Until the deadline, once `result` is there. It may be one too many."""
+    kernel = Kernel("common/clock.cu", "read_ticks_left", _DEFINES, grid=1, block=1)
+    return launch(kernel, jax.ShapeDtypeStruct((), jnp.int32), control, result)

@@ -40,7 +40,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive, subjaxprs
 from jax.interpreters import batching, mlir
 
-from rtgo_jax.backends.cuda.cards import GRID_LIMITS, THREADS_PER_BLOCK, Card
+from rtgo_jax.backends.cuda.cards import GRID_LIMITS, THREADS_PER_BLOCK
 from rtgo_jax.backends.cuda.compiler import Defines, compile_source
 from rtgo_jax.backends.cuda.configuration import TARGET, Configuration
 from rtgo_jax.backends.cuda.wheels import CudaError
@@ -121,17 +121,13 @@ def launch(kernel: Kernel, result_shapes: Any, *arrays: Any, aliases: Mapping[in
     return jax.tree.unflatten(structure, launch_p.bind(*operands, binding=binding))
 
 
-def kernels_of(function: Callable[..., Any], *arguments: Any) -> list[Kernel]:
-    """What a function would launch. It is only traced."""
-    return [step.params["binding"].kernel for step in _launches(jax.make_jaxpr(function)(*arguments).jaxpr)]
-
-
-def compile_all(card: Card, function: Callable[..., Any], *arguments: Any) -> None:
-    """Compile what a function would launch, and raise if that fails or does not fit the card."""
-    for step in _launches(jax.make_jaxpr(function)(*arguments).jaxpr):
-        ready = configuration(step.params["binding"], [array.aval for array in (*step.invars, *step.outvars)])
-        if ready.shared_bytes > card.shared_per_block:
-            raise CudaError(f"{ready.name} needs more shared memory than the {card.name} has")
+def configurations_of(function: Callable[..., Any], *arguments: Any) -> list[Configuration]:
+    """Compile the distinct kernels that a function would launch. It is only traced."""
+    steps = _launches(jax.make_jaxpr(function)(*arguments).jaxpr)
+    arrays = [
+        (step.params["binding"], [each.aval for each in (*step.invars, *step.outvars)]) for step in steps
+    ]
+    return list(dict.fromkeys(configuration(*each) for each in arrays))
 
 
 def _launches(program: Any) -> Iterator[Any]:

@@ -57,7 +57,12 @@ def _tiling(card: Card, tensors: QapTensors, agents: int) -> _Tiling:
     small_block = round_up(_tiles(divide_up(length, 2)), WARP)
     spare_threads = agents * small_block <= card.multiprocessors * BUSY_THREADS // 2
     edge = 2 if tensors.wide or (spare_threads and small_block <= BUSY_THREADS // 2) else 4
-    span = divide_up(length, edge)
+    return tiling_with(edge, tensors)
+
+
+def tiling_with(edge: int, tensors: QapTensors) -> _Tiling:
+    """That with tiles of so many facilities each way."""
+    span = divide_up(tensors.length, edge)
     rounds = divide_up(_tiles(span), BUSY_THREADS)
     in_registers = rounds <= (3 if tensors.wide else 2)
     return _Tiling(edge, span, sizing.block_size(_tiles(span)), in_registers)

@@ -15,9 +15,6 @@ from rtgo_jax import FlowShop, InputError
 from rtgo_jax.core.choice import Given
 from rtgo_jax.flowshop import Annealing, Beam, Forward, Segments, Tabu
 from rtgo_jax.flowshop.variants.bounds import horizon
-from rtgo_jax.table import placement, selfcheck
-from rtgo_jax.table.plan import Planner
-from rtgo_jax.table.selection import cpu_backend
 
 ALL = {"objective": "tardiness", "waiting": "blocking", "zero": "skip", "setups": "each", "release": True}
 SMALL = {"effort": 1e-4, "agents": 5, "sessions": 3}
@@ -178,12 +175,10 @@ def test_the_sample_that_checks_a_gpu_runs_the_same_kernels():
 @pytest.mark.simulator
 def test_auto_takes_a_gpu_only_if_told_to_and_checks_it_on_the_variant():
     problem = variant(7, 3, 1, **ALL)
-    plan = Planner("paper", 10**5).plan(problem, cpu_backend())
+    options = {"method": "paper", "agents": 5, "sessions": 1}
     with support.machine_for("cuda"):
-        device = jax.devices()[0]
-        assert placement.gpu_for(problem, plan, device, 1, 2, insist=False) is None
-        card = placement.gpu_for(problem, plan, device, 1, 2, insist=True)
-        assert selfcheck.passes(problem, Planner("auto", 5).plan(problem, card, 1e-4), card, device)
+        assert rtgo.solve(problem, **options | {"agents": 10**4}).backend == "native"
+        assert rtgo.solve(problem, devices=1, **options).backend == "cuda"
 
 
 @needs_native

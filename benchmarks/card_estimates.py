@@ -1,8 +1,7 @@
-"""What the CUDA kernels cost, found without a GPU, and the most that a card could make of them.
+"""The parts of card.py that need no card: what the CUDA kernels cost, and what a card should make of them.
 
 Instructions and transactions are counted in the simulator, registers by ptxas, and launches in XLA's
-programs. Only the CPU kernels are timed. A ceiling is a card's rate of issue over the count, so it is a bound
-and no measurement. This needs ``pip install ".[test,cards]"``.
+programs. ``launches`` needs ``pip install ".[cards]"``, and ``counts`` needs ``".[test]"``.
 """
 
 from __future__ import annotations
@@ -12,16 +11,14 @@ import functools
 import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
 os.environ["JAX_PLATFORMS"] = "cpu"
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import jax
 import numpy as np
-from common import instance, quietly, run_parts, table, timed
+from common import Journal, instance, run_parts, table
 from jax import lax
 from simulator import simulated_gpu
 
@@ -30,9 +27,12 @@ from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import COMBINE, Request
 from rtgo_jax.backends.cuda import cards, inspection
 from rtgo_jax.backends.cuda.backend import Cuda
+from rtgo_jax.backends.speed import REFERENCE
+from rtgo_jax.cli.card_report import Weighing
 from rtgo_jax.core.hashing import fork
 from rtgo_jax.driver.dry_run import DryRun
 from rtgo_jax.flowshop.sizes import SCOUT_RATIO
+from rtgo_jax.table import placement
 from rtgo_jax.table.roles import NoSearch, Start
 from rtgo_jax.table.sbx import NO_SBX
 from rtgo_jax.table.selection import cpu_backend
@@ -57,6 +57,12 @@ CASES = [
     Case("random-100", rtgo.qap.Tabu(steps=1000), "tabu step", 4),
     Case("random-100", rtgo.qap.Ejection(steps=4000), "ejection", 4),
     Case("ta081", rtgo.flowshop.Beam(width=256, scouts=8, beams=2), "beam node", 8),
+]
+
+ESTIMATES = [
+    (["ta051", "ta052", "ta053", "ta054"], 1, 0.25),
+    (["tai60a", "tai80a", "tai100a"], 1, 0.25),
+    (["ta081", "ta083"], 1, 0.5),
 ]
 
 
@@ -92,19 +98,6 @@ def units(case: Case, problem: Any, operator: Any, keys: Any, ideas: Any) -> int
         return problem.n * int(operator.apply(problem.tensors, fork(keys, 1), ideas).sum())
 
 
-def cpu_seconds(problem: Any, operator: Any, keys: Any, ideas: Any) -> float:
-    """The best of five timings of one call, repeated in a batch that keeps all threads busy for 0.2 s."""
-    batch = jax.jit(jax.vmap(functools.partial(run, cpu_backend(), problem, operator)))
-
-    def each(copies: int) -> float:
-        rows = [np.stack([part] * copies) for part in (keys, ideas)]
-        batch(*rows).block_until_ready()
-        return quietly(lambda: timed(lambda: batch(*rows).block_until_ready())[0]) / copies
-
-    copies = 8 * max(1, round(0.2 / each(8) / 8))
-    return min(each(copies) for _ in range(5))
-
-
 class Counts(NamedTuple):
     """For one unit of a case's work."""
 
@@ -127,31 +120,71 @@ def simulated(case: Case) -> Counts:
     (problem, operator, *rows), work = prepared(case)
     with simulated_gpu(SLICE) as gpu:
         found = jax.jit(functools.partial(run, Cuda(card=SLICE), problem, operator))(*rows)
-        launches = gpu.launches
+        done = gpu.launches
     if not np.array_equal(found, run(cpu_backend(), problem, operator, *rows)):
         sys.exit(f"{case}: the CUDA kernels and the CPU kernels disagree")
-    return Counts(*(sum(getattr(launch, name) for launch in launches) / work for name in Counts._fields))
+    return Counts(*(sum(getattr(launch, name) for launch in done) / work for name in Counts._fields))
 
 
 def counts() -> str:
     rows = []
     for case in CASES:
-        counted = (f"{count:,.0f}" for count in simulated(case))
-        rows.append([f"{case.unit}, {case.instance}", *counted, *resources(*prepared(case)[0][:2])])
-    header = ["Work", "Warp instructions", "Sectors", "Wavefronts", "Registers", "Spills", "Occupancy"]
+        (problem, operator, *_), work = prepared(case)
+        forecast = (
+            sum(each.instructions * each.tasks_for(case.agents) for each in problem.card_work(operator))
+            / work
+        )
+        instructions, *traffic = simulated(case)
+        counted = (f"{count:,.0f}" for count in (instructions, forecast, *traffic))
+        rows.append([f"{case.unit}, {case.instance}", *counted, *resources(problem, operator)])
+    header = [
+        "Work",
+        "Warp instructions",
+        "Forecast",
+        "Sectors",
+        "Wavefronts",
+        "Registers",
+        "Spills",
+        "Occupancy",
+    ]
     return table(header, rows)
 
 
-def ceilings() -> str:
-    rows = []
-    for case in CASES:
-        call, work = prepared(case)
-        instructions, rate = simulated(case).instructions, work / cpu_seconds(*call)
-        bounds = [f"{card.issue_rate / instructions / rate:.0f}×" for card in cards.CARDS.values()]
-        core_rate = instructions * rate / machine.thread_count()
-        rows.append([f"{case.unit}, {case.instance}", f"{rate:,.0f}", f"{core_rate / 1e9:.1f}", *bounds])
-    header = ["Work", "CPU kernels, a second", "10⁹ warp instructions for one core's second"]
-    return table([*header, *(f"Ceiling, {name}" for name in cards.CARDS)], rows)
+def estimates() -> str:
+    """The CPU kernels run each plan for the sessions that are forecast. It is slow, and resumes."""
+    journal, rows = Journal("card_estimates"), []
+
+    def cells(names: list[str], seeds: int, card: cards.Card | None, limit: float) -> list[str]:
+        gaps = []
+        for name in names:
+            problem = instance(name)
+            with mock.patch.object(placement, "cpu_speed", return_value=REFERENCE):
+                report = Weighing(problem, card, limit, None).report()
+            plan = report["card" if card else "cpu"]
+            sizes = {
+                "agents": plan["agents"],
+                "effort": plan["effort"],
+                "sessions": plan["estimated_sessions"],
+            }
+            for seed in range(seeds):
+                search = functools.partial(rtgo.solve, problem, seed=seed, progress=False, **sizes)
+                gaps.append(journal.get(f"{name} {sizes} {seed}", lambda search=search: search().gap))
+        shape = (
+            [f"{sizes['agents']:,} × {sizes['sessions']}", f"{report['estimated_speedup']:.1f}"]
+            if card
+            else []
+        )
+        return [f"{np.mean(gaps):.3f}", *shape]
+
+    for names, seeds, limit in ESTIMATES:
+        row = [", ".join(names) + f" ({seeds} seeds)" * (seeds > 1), limit]
+        for card, seconds in ((None, limit), (None, 4 * limit), (cards.T4, limit), (cards.H100, limit)):
+            row += cells(names, seeds, card, seconds)
+        rows.append(row)
+    on_cards = [
+        column for name in ("T4", "H100") for column in (name, "Agents × sessions", "Forecast speed-up")
+    ]
+    return table(["Instances", "Seconds", "2 cores", "2 cores, 4 times as long", *on_cards], rows)
 
 
 def resources(problem: Any, operator: Any) -> list[str]:
@@ -172,7 +205,7 @@ def open_loops(work: Any) -> Iterator[Any]:
         yield from open_loops(trip)
 
 
-def sessions() -> str:
+def launches() -> str:
     """The JAX back end's loops depend on the data, so for it only its largest innermost loop is given."""
     rows = []
     for name in ("ta051", "random-100"):
@@ -198,4 +231,4 @@ def sessions() -> str:
 
 
 if __name__ == "__main__":
-    run_parts({"counts": counts, "sessions": sessions, "ceilings": ceilings}, sys.argv[1:])
+    run_parts({"counts": counts, "launches": launches, "estimates": estimates}, sys.argv[1:])
