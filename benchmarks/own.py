@@ -2,6 +2,7 @@
 
     python benchmarks/own.py FOLDER                      # all families, at 5 s
     python benchmarks/own.py FOLDER tours --seconds 1    # a quick look at one
+    python benchmarks/own.py FOLDER --evaluations        # whole evaluations a second, on one core
 
 FOLDER holds ``yardstick/annealer.py``, ``yardstick/objectives.py`` and ``instances/``, which are no part of
 this project. The annealer needs Numba, and runs on one thread. We get the costs as they are, with no hints.
@@ -11,16 +12,19 @@ from __future__ import annotations
 
 import argparse
 import csv
+import functools
 import importlib
 import re
 import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from common import hardware, table, timed
 
 import rtgo_jax as rtgo
+from rtgo_jax import compiler
 
 FAMILIES = {
     "tours": r".*\.atsp",
@@ -30,6 +34,7 @@ FAMILIES = {
     "rows": r"H\d.*|AKV.*|sko.*",
     "hybrid": r"hfs.*",
 }
+EVALUATED = "ftv170.atsp", "N-be75eec_150", "wt100_038.txt", "sko100_1", "hfs281.txt"
 
 
 class Outcome(NamedTuple):
@@ -67,6 +72,44 @@ def compare(annealer: Any, costs: Any, name: str, seconds: float, runs: int) -> 
     )
 
 
+def whole_evaluations(annealer: Any, costs: Any, name: str) -> list[str]:
+    """Ours and Numba's in turn, each after an exchange, so that neither can be moved out of its loop."""
+    import numba
+
+    objective = annealer.read(name)
+    n, data, cost = objective.n, objective.data.astype("int32"), costs[objective.kind]
+    orders = np.random.default_rng(0).permuted(np.tile(np.arange(n), (16, 1)), axis=1)
+    steps = 20_000 if objective.kind in ("tour", "tardiness") else 300
+
+    def one(data: Any, order: Any) -> Any:
+        def step(k: Any, state: Any) -> Any:
+            (order, total), i, j = state, k % n, (7 * k + 3) % n
+            order = order.at[i].set(order[j]).at[j].set(order[i])
+            return order, total + cost(order, data)
+
+        return jax.lax.fori_loop(0, steps, step, (order.clip(0, n - 1), 0))[1]
+
+    @numba.njit
+    def theirs(cost: Any, data: Any, orders: Any) -> Any:
+        totals = np.zeros(len(orders), np.int64)
+        for row, order in enumerate(orders.copy()):
+            for k in range(steps):
+                i, j = k % n, (7 * k + 3) % n
+                order[i], order[j] = order[j], order[i]
+                totals[row] += cost(order, data)
+        return totals
+
+    ours = jax.jit(functools.partial(compiler.for_agents, one, active=16, control=(0, 1), target="cpu"))
+    calls = lambda: np.asarray(ours(data, orders)), lambda: theirs(objective.cost, objective.data, orders)
+    assert np.array_equal(*(call().astype(np.int32) for call in calls))
+    rates = 16 * steps / np.array([[timed(call)[0] for call in calls] for _ in range(9)])
+    return [
+        name,
+        *(f"{rate:,.0f}" for rate in np.median(rates, 0)),
+        f"{np.median(rates[:, 0] / rates[:, 1]):.2f}",
+    ]
+
+
 def target(family: str, annealer_gap: float) -> float:
     """The mean gap that a family should reach."""
     if family == "hybrid":
@@ -85,11 +128,15 @@ def main() -> None:
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(FAMILIES))
     parser.add_argument("--seconds", type=float, default=5)
     parser.add_argument("--runs", type=int, default=1)
+    parser.add_argument("--evaluations", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.families) - set(FAMILIES):
         parser.error(f"no such family: {', '.join(unknown)}. Choose from {', '.join(FAMILIES)}")
     sys.path.append(str(arguments.folder / "yardstick"))
     annealer, costs = importlib.import_module("annealer"), importlib.import_module("objectives").COSTS
+    if arguments.evaluations:
+        rows = [whole_evaluations(annealer, costs, name) for name in EVALUATED]
+        return print(hardware(), table(["Instance", "A second", "Numba's", "Ratio"], rows), sep="\n\n")
     lists = [arguments.folder / "instances" / part / "reference.csv" for part in ("own", "hybrid")]
     names = [row["name"] for path in lists for row in csv.DictReader(path.read_text().splitlines())]
 

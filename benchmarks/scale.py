@@ -181,8 +181,9 @@ def signals() -> str:
         ("random-800x60", "auto", None, "native"),
         ("random-20x5", "paper", 10**6, "native"),
         ("random-200x20", "paper", None, "jax"),
+        ("Custom random-150x30", "paper", None, "native"),
     ]:
-        solve = functools.partial(rtgo.solve, instance(name), method, count, backend=backend)
+        solve = functools.partial(rtgo.solve, limited_problem(name), method, count, backend=backend)
         solve(sessions=0)
         began = time.perf_counter()
         threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()

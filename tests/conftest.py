@@ -37,21 +37,25 @@ if "XLA_FLAGS" not in os.environ:
     if importlib.metadata.version("jaxlib").startswith("0.10."):
         os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 
+CHEAP = "tests/cli/", "tests/files/", "tests/plot/", "tests/test_layout.py"
+
 
 def pytest_addoption(parser):
     parser.addoption("--cases", type=int, help="run at most so many cases of each test, always the same ones")
+    parser.addoption("--other-cases", type=int, help="run those that --cases leaves out")
 
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
-    """For the runs of .ci/run that repeat tests under other conditions."""
-    if not (most := config.getoption("cases")):
+    """Most cases compile programs of their own. The cheap ones do not, and all run."""
+    if not (most := config.getoption("cases") or config.getoption("other_cases")):
         return
     counts, chosen = collections.Counter(), set()
     for item in sorted(items, key=lambda item: zlib.crc32(item.nodeid.encode())):
         test = item.nodeid.partition("[")[0]
         counts[test] += 1
-        if counts[test] <= most:
+        is_first = counts[test] <= most or test.startswith(CHEAP)
+        if is_first == bool(config.getoption("cases")):
             chosen.add(item)
     config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
     items[:] = [item for item in items if item in chosen]

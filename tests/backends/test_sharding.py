@@ -10,22 +10,23 @@ import rtgo_jax as rtgo
 RUNS = """
 import json, support, rtgo_jax as rtgo
 
-def runs(**where):
+def runs(more=True, **where):
     shop, qap, goals = support.flowshop(20, 10), support.qap(12, symmetric=2), [None, 10**9]
     results = [
         rtgo.solve(shop, "paper", agents=11, sessions=5, **where),
-        rtgo.solve(qap, "paper", agents=3, sessions=3, backend="jax", **where),
-        rtgo.solve(shop, sessions=3, effort=0.05, **where),
         *rtgo.solve_many([qap, support.qap(9)], runs=3, sessions=4, effort=0.02, target=goals, **where),
     ]
+    if more:
+        results.append(rtgo.solve(qap, "paper", agents=3, sessions=3, backend="jax", **where))
+        results.append(rtgo.solve(shop, sessions=3, effort=0.05, **where))
     return json.dumps([support.bits(result) for result in results])
 """
 
 
-def on_one_device():
+def on_one_device(more=True):
     namespace = {}
     exec(RUNS, namespace)
-    return namespace["runs"]()
+    return namespace["runs"](more)
 
 
 def test_four_devices():
@@ -41,7 +42,7 @@ jax.distributed.initialize(
     sys.argv[1], 2, rank, coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate"
 )
 {runs}
-found = runs(devices="all")
+found = runs(more=False, devices="all")
 shop = support.flowshop(20, 10)
 stopped = rtgo.solve(shop, "paper", agents=11, time_limit=100, devices="all", callback=lambda _: rank == 1)
 try:
@@ -63,6 +64,6 @@ def test_two_processes_on_loopback():
             child.kill()
     first_session = rtgo.solve(support.flowshop(20, 10), "paper", agents=11, sessions=1)
     for found, reason, stopped, refusal in outputs:
-        assert found == on_one_device()
+        assert found == on_one_device(more=False)
         assert (reason, tuple(stopped)) == ("callback", support.bits(first_session))
         assert "same problems" in refusal

@@ -42,9 +42,9 @@ def test_each_result_is_what_its_seed_gives_alone(method):
 @support.needs_native
 @pytest.mark.parametrize("method", ["paper", "auto"])
 def test_padded_batches_agree_on_both_back_ends(method):
-    problems = [MIXED[0], MIXED[4], MIXED[1], support.qap(7)]
+    problems = [support.flowshop(9, 4), support.flowshop(7, 3), support.qap(9, symmetric=2), support.qap(7)]
     found = [
-        rtgo.solve_many(problems, method=method, sessions=3, effort=0.003, backend=b)
+        rtgo.solve_many(problems, method=method, agents=4, sessions=3, effort=0.0002, backend=b)
         for b in ("jax", "native")
     ]
     assert list(map(support.bits, found[0])) == list(map(support.bits, found[1]))

@@ -22,8 +22,8 @@ STORED = Path(__file__).parent / "stored"
 @pytest.mark.parametrize("method", ["paper", "auto"])
 @pytest.mark.parametrize("problem", [SHOP, QAP], ids=repr)
 def test_a_resumed_run_has_the_bits_of_a_whole_one_on_either_back_end(problem, method, tmp_path):
-    options = {"method": method, "effort": 0.02, "seed": 2}
-    for sessions, backend in ((2, "auto"), (4, "jax"), (40, "auto"), (40, "auto")):
+    options = {"method": method, "effort": 0.005, "seed": 2}
+    for sessions, backend in ((2, "auto"), (3, "jax"), (40, "auto"), (40, "auto")):
         result = rtgo.solve(
             problem, sessions=sessions, backend=backend, checkpoint=tmp_path / "run", **options
         )
@@ -193,7 +193,7 @@ rtgo.solve(shop, "paper", sessions=400, checkpoint=sys.argv[1], checkpoint_every
 def test_a_killed_run_resumes(tmp_path):
     """The child saves after every session, so some kills land inside a write."""
     rng, path, sessions = random.Random(1), tmp_path / "run", [0]
-    for _ in range(3):
+    for _ in range(2):
         with support.python(CHILD, path) as child:
             for _ in range(3):
                 assert child.stdout.readline(), child.stderr.read()

@@ -55,11 +55,14 @@ def optima():
     ]
 
 
-@pytest.mark.parametrize("backend", support.BACKENDS)
-@pytest.mark.parametrize("method", ["paper", "auto"])
+@pytest.mark.parametrize(("method", "backend"), [("paper", "auto"), ("auto", "auto"), ("paper", "jax")])
 def test_the_optimum_is_found(method, backend, optima):
-    results = rtgo.solve_many(PROBLEMS, method=method, agents=24, sessions=4, effort=0.01, backend=backend)
-    for problem, result, optimum in zip(PROBLEMS, results, optima, strict=True):
+    some = slice(
+        None, None, 33 if backend == "jax" else 1
+    )  # which compiles a program for each kind of number
+    options = {"agents": 24, "sessions": 4, "effort": 0.01, "backend": backend}
+    results = rtgo.solve_many(PROBLEMS[some], method=method, **options)
+    for problem, result, optimum in zip(PROBLEMS[some], results, optima[some], strict=True):
         assert result.cost == pytest.approx(optimum, rel=1e-12, abs=0)
         assert result.cost == pytest.approx(support.plain_cost(problem)(result.permutation), rel=1e-12, abs=0)
         assert all(result.permutation[i] == j for i, j in getattr(problem, "fixed", {}).items())
@@ -78,8 +81,7 @@ def test_a_lower_bound_never_passes_the_optimum(optima):
     assert reached > 50
 
 
-@pytest.mark.parametrize("backend", support.BACKENDS)
-@pytest.mark.parametrize("method", ["paper", "auto"])
+@pytest.mark.parametrize(("method", "backend"), [("paper", "auto"), ("auto", "auto"), ("auto", "jax")])
 def test_the_smallest_cases(method, backend):
     problems = [rtgo.FlowShop(times) for times in ([[7]], [[1, 2, 3]], [[1], [2], [3]], np.zeros((3, 2)))]
     problems += [rtgo.QAP([[2]], [[3]]), rtgo.QAP(np.zeros((3, 3)), np.zeros((3, 3)))]

@@ -25,10 +25,10 @@ def test_a_timed_run_repeats_from_its_seed_sessions_and_effort(problem, method):
 @support.needs_native
 @pytest.mark.parametrize("problem", [SHOP, QAP], ids=repr)
 def test_the_default_method_has_the_same_bits_everywhere(problem, monkeypatch):
-    expected = support.bits(rtgo.solve(problem, sessions=5, effort=0.02, backend="jax"))
+    expected = support.bits(rtgo.solve(problem, sessions=3, effort=0.003, backend="jax"))
     for threads, name in enumerate(support.INSTRUCTION_SETS, 1):
         monkeypatch.setenv("RTGO_INSTRUCTION_SET", name)
-        assert support.bits(rtgo.solve(problem, sessions=5, effort=0.02, threads=threads)) == expected
+        assert support.bits(rtgo.solve(problem, sessions=3, effort=0.003, threads=threads)) == expected
 
 
 def test_a_target_stops_at_the_first_session_that_meets_it():

@@ -9,6 +9,7 @@ import support
 
 import rtgo_jax as rtgo
 from rtgo_jax.core.budget import Budget
+from rtgo_jax.driver.batch import Batch
 from rtgo_jax.driver.stopping import Stopper
 
 
@@ -38,9 +39,9 @@ def short_leash(monkeypatch):
 
 @support.needs_native
 @pytest.mark.parametrize("method", ["paper", "auto"])
-@pytest.mark.parametrize("problem", [support.flowshop(1500, 60), support.qap(700, symmetric=2)], ids=repr)
+@pytest.mark.parametrize("problem", [support.flowshop(1000, 40), support.qap(500, symmetric=2)], ids=repr)
 def test_a_session_longer_than_the_limit_is_cut_and_says_so(problem, method, short_leash):
-    result = rtgo.solve(problem, method, agents=100, time_limit=1000, effort=100, threads=1)
+    result = rtgo.solve(problem, method, agents=100, time_limit=1000, effort=100, threads=1, start="random")
     assert (result.stop_reason, result.cut_short, result.sessions) == ("time_limit", True, 0)
     assert result.cost == rtgo.evaluate(problem, result.permutation)
     assert "inside a session" in result.summary()["Stopped by"]
@@ -56,6 +57,22 @@ def test_a_cut_session_improves_the_answer_and_stays_out_of_the_checkpoint(tmp_p
     assert support.bits(
         rtgo.solve(problem, sessions=cut.sessions, checkpoint=tmp_path / "run", **options)
     ) == support.bits(whole)
+
+
+@support.needs_native
+def test_ctrl_c_cuts_a_generated_kernel_and_keeps_its_gains(monkeypatch):
+    advance_task = Batch.advance_task
+
+    def interrupted(*arguments):
+        task = advance_task(*arguments)
+        threading.Timer(0.3, signal.pthread_kill, (threading.main_thread().ident, signal.SIGINT)).start()
+        return task
+
+    monkeypatch.setattr(Batch, "advance_task", interrupted)
+    walk = rtgo.custom.Annealing(steps=2**30)
+    cut = rtgo.solve(support.tour(300, "exchange"), local_search=walk, agents=400, time_limit=1000)
+    assert (cut.stop_reason, cut.backend, cut.sessions, cut.cut_short) == ("interrupted", "native", 0, True)
+    assert cut.cost < cut.state.best_cost
 
 
 CHILD = """

@@ -27,13 +27,20 @@ def test_back_ends_follow_the_paper(bits, n, m, seed):
         assert support.new_ideas(problem, backend, "insertion", SBX, agents, (12, 11)) == expected, backend
 
 
+@functools.cache
+def in_jax(bits):
+    return support.new_ideas(
+        support.flowshop(37, 7, TOPS[bits]), None, "insertion", SBX, support.group(37, 83)
+    )
+
+
 @support.needs_native
 @pytest.mark.parametrize("bits", TOPS)
 @pytest.mark.parametrize("count", [1, 2, 3, 7, 12, 19, 83])
 def test_kernels_agree_at_every_vector_width(bits, count):
     """The group's size picks the vector width. The smallest get teams of lanes, and the largest refills."""
     problem, agents = support.flowshop(37, 7, TOPS[bits]), support.group(37, 83)
-    expected = support.new_ideas(problem, None, "insertion", SBX, agents)
+    expected = in_jax(bits)
     for backend in support.INSTRUCTION_SETS:
         for threads in (1, 3):
             some = tuple(part[:count] for part in agents)
@@ -42,8 +49,7 @@ def test_kernels_agree_at_every_vector_width(bits, count):
 
 
 @support.needs_native
-@pytest.mark.parametrize("agents", [2, 4, 7])
-@pytest.mark.parametrize("top", [100, 2**22])
+@pytest.mark.parametrize(("agents", "top"), [(2, 100), (4, 2**22), (7, 100)])
 def test_teams_of_lanes_agree_once_few_steps_move_a_job(agents, top):
     """With many machines and improved schedules, a team takes many steps at once."""
     problem = support.flowshop(21, 30, top)

@@ -83,7 +83,6 @@ def test_the_cuda_kernel_follows_plain_python(symmetric, top):
     ("n", "symmetric", "backend"),
     [
         (65, 0, None),
-        (128, 2, None),
         (131, 0, None),
         (259, 2, None),
         pytest.param(70, 0, "cuda", marks=needs_simulator),

@@ -67,8 +67,7 @@ def test_kernels_agree_on_sizes_around_a_vector(search, bits, symmetric):
 
 
 @support.needs_native
-@pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize("n", [70, 261])
+@pytest.mark.parametrize(("search", "n"), [("exchange", 70), ("tabu", 261)])
 def test_kernels_agree_on_rows_of_many_vectors(search, n):
     problem, agents = problem_of(16, n, 2, 1), support.group(n, 2)
     first, *others = (

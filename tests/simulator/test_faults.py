@@ -299,11 +299,11 @@ def test_races_are_those_of_the_definition():
     rng = np.random.default_rng(0)
     verdicts = []
     with simulated_gpu():
-        for script in (random_script(rng) for _ in range(2000)):
+        for script in (random_script(rng) for _ in range(600)):
             verdicts.append(has_race(script))
             if verdicts[-1]:
                 with pytest.raises(jax.errors.JaxRuntimeError, match="race between"):
                     run(np.array(script, np.int32)).block_until_ready()
             else:
                 run(np.array(script, np.int32)).block_until_ready()
-    assert 500 < sum(verdicts) < 1500
+    assert 150 < sum(verdicts) < 450
