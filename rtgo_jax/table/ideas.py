@@ -77,7 +77,8 @@ def _on_one_device(
         children, status = sbx.for_each(problem, backend, request, keys, base, social)
         base = jnp.where(request.perturbation == COMBINE, children, base)
         sbx, request = NO_SBX, request._replace(perturbation=jnp.maximum(request.perturbation, 0))
-    if isinstance(search, Own) or not backend.serves(search):
+    # A search that takes the parents needs SBX beside it, wherever it runs.
+    if isinstance(search, Own) or not (backend.serves(search) or search.takes_parents):
         base, _, combined = backend.new_ideas(problem, sbx, NoSearch(), request, (keys, base, social))
         sbx, request, status = NO_SBX, request._replace(perturbation=0), jnp.maximum(status, combined)
     if isinstance(search, Own):

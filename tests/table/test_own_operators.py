@@ -287,3 +287,21 @@ def test_a_result_can_leave_its_process():
     assert rtgo.step(SHOP, copy.deepcopy(result).state).session == 2
     with pytest.raises(rtgo.InputError, match="does not survive pickling"):
         rtgo.step(SHOP, sent.state)
+
+
+class TakesSocial(rtgo.extend.LocalSearch):
+    name = "social"
+    takes_parents = True
+
+    def apply_one(self, tensors, key, idea, base, social):
+        return social
+
+
+@support.needs_native
+def test_an_operator_without_kernels_gets_its_parents_on_every_back_end():
+    start = rtgo.solve(SHOP, "paper", 6, 0)
+    found = [
+        rtgo.solve(SHOP, "paper", 6, 2, local_search=TakesSocial(), backend=b) for b in ("jax", "native")
+    ]
+    assert support.bits(found[0]) == support.bits(found[1])
+    assert {*map(tuple, found[1].state.permutations)} < {*map(tuple, start.state.permutations)}
