@@ -3,10 +3,10 @@
 #include "common/device.cuh"
 
 // A thread for each word of the control vector. The lowest bit keeps a deadline from being 0.
-RTGO_KERNEL set_deadline(const uint32_t* control, uint32_t* armed) {
-  if (!rtgo::enter(control, armed)) return;
+RTGO_KERNEL set_deadline(const uint32_t* control, uint32_t* with_deadline) {
+  if (!rtgo::enter(control, with_deadline)) return;
   const uint32_t word = control[threadIdx.x];
-  armed[threadIdx.x] = threadIdx.x == 0 && word ? (rtgo::now() + word) | 1 : word;
+  with_deadline[threadIdx.x] = threadIdx.x == 0 && word ? (rtgo::now() + word) | 1 : word;
 }
 
 // `result` is not read. As an operand, it puts this launch after the one that made it.

@@ -59,7 +59,7 @@ class Frame:
     ) -> None:
         self.writer, self.code, self.program, self.protected = writer, writer.code, program, protected
         pairs = zip(program.inputs, inputs, strict=True)
-        self.live = {value: self.settled(array) for value, array in pairs if value in program.last_use}
+        self.live = {value: self.computed(array) for value, array in pairs if value in program.last_use}
 
     def run(self) -> list[Array]:
         last_use = self.program.last_use
@@ -86,7 +86,7 @@ class Frame:
         results = _PURE[step.name](self.code, step, *operands)
         return results if isinstance(results, list) else [results]
 
-    def settled(self, array: Array) -> Array:
+    def computed(self, array: Array) -> Array:
         """A single number is computed at once, so that it depends on no memory."""
         if array.size == 1 and (array.height or array.sources):
             return full(array.shape, self.code.only(array))
@@ -94,7 +94,7 @@ class Frame:
 
     def _kept(self, step: Step, operands: list[Array], value: Value, array: Array) -> Array:
         if array.size <= 1 or array.buffer:
-            return self.settled(array)
+            return self.computed(array)
         if array.height <= _MOST_HEIGHT and (value not in self.writer.reread or self.code.is_cheap(array)):
             return array
         for case in operands[1:] if step.name == "select_n" else ():

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rtgo_jax.core import inputs
 from rtgo_jax.core.hashing import first_true, inverse, places
 
 State = tuple[Array, ...]
+Table = inputs.Array  # inside a trace, its twin in JAX
 
 
 class Constraints(NamedTuple):
     """At least one of `before` and `allowed` is there."""
 
-    before: Any  # bool [n, n], closed under transitivity: value a stands before value b
-    pairs: Any  # int32 [E, 2]: entries of `before` from which the others follow
-    allowed: Any  # bool [n, n]: position k may hold value v
-    example: Any  # int32 [n]: an idea that keeps them
+    before: Table | None  # bool [n, n], closed under transitivity: value a stands before value b
+    pairs: Table | None  # int32 [E, 2]: entries of `before` from which the others follow
+    allowed: Table | None  # bool [n, n]: position k may hold value v
+    example: Table  # int32 [n]: an idea that keeps them
 
     def hold(self, idea: Array) -> Array:
         """Whether an idea ``[n]`` keeps them."""

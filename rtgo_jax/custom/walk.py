@@ -206,11 +206,11 @@ def tried(
     """
     old = walker.order
     new = move.over_places(lambda k, new: new.with_item(k, at(old.items, move.source(k))), walker.trial)
-    settles = []
+    updates = []
     for part, memory in zip(terrain.parts, walker.memories, strict=True):
-        more, settle = (0, None) if part.looks_ahead else part.change(terrain.cost, memory, old, new, move)
+        more, update = (0, None) if part.looks_ahead else part.change(terrain.cost, memory, old, new, move)
         change += more
-        settles.append(settle)
+        updates.append(update)
     is_made, excess, seconds = is_covered(change, allowance), walker.excess + change, walker.seconds
     is_best = is_made & ~(excess > 0)
     if (tie_breaker := terrain.tie_breaker) is not None:
@@ -218,7 +218,7 @@ def tried(
         is_made &= (change != 0) | ~(second > seconds[0])
         is_best &= is_made & ((excess != 0) | ~(second > seconds[1]))
         seconds = jnp.where(is_made, second, seconds[0]), jnp.where(is_best, second, seconds[1])
-    memories = tuple(settle(is_made) if settle else () for settle in settles)
+    memories = tuple(update(is_made) if update else () for update in updates)
 
     def agree(place: Array, orders: tuple[Order, Order]) -> tuple[Order, Order]:
         item = jnp.where(is_made, at(orders[1].items, place), at(orders[0].items, place))

@@ -1,6 +1,6 @@
 """The policies of SBX, for one agent, with masks. The twin of kernels/common/sbx.h.
 
-A child starts as the base idea. `filled` marks the positions that are settled, and each policy
+A child starts as the base idea. `filled` marks the positions that are decided, and each policy
 fills more of them. Padding counts as filled from the start.
 """
 

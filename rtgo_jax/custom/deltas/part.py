@@ -11,7 +11,7 @@ from jax import Array
 from rtgo_jax.custom.deltas.graph import Graph
 from rtgo_jax.custom.deltas.moves import Move, Order
 
-Settle = Callable[[Array], Any]
+Update = Callable[[Array], Any]
 """From whether the move was made to the part's next memory."""
 
 
@@ -37,7 +37,7 @@ class Part:
         """What it keeps about the present order."""
         return ()
 
-    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Settle]:
+    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Update]:
         """By how much the move raises this part of the cost."""
         raise NotImplementedError
 

@@ -17,7 +17,7 @@ from rtgo_jax.core.hashing import host_fork
 from rtgo_jax.custom.deltas.elements import Elements, Index
 from rtgo_jax.custom.deltas.graph import Graph, Node
 from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL, RUNS, Move, Order, at
-from rtgo_jax.custom.deltas.part import Cost, Part, Settle
+from rtgo_jax.custom.deltas.part import Cost, Part, Update
 from rtgo_jax.custom.deltas.sums import Study, weighed
 
 NEAR = 16
@@ -64,7 +64,7 @@ class Links(Part):
     def usual_work(self, n: int) -> float:
         return 30
 
-    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Settle]:
+    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Update]:
         n, (kind, first, middle, end) = len(old.items), move
 
         def item(place: Any) -> Array:
@@ -133,7 +133,7 @@ class Pairs(Part):
     def usual_work(self, n: int) -> float:
         return n / 2
 
-    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Settle]:
+    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Update]:
         last, partners_from = move.passing()
 
         def add_partners(place: Array, total: Array) -> Array:

@@ -17,7 +17,7 @@ from rtgo_jax.core.tensors import static
 from rtgo_jax.custom.deltas.elements import Elements, Index, grid, inserted, look_up, unravel
 from rtgo_jax.custom.deltas.graph import Node
 from rtgo_jax.custom.deltas.moves import Move, Order, at, put
-from rtgo_jax.custom.deltas.part import Cost, Part, Settle, difference
+from rtgo_jax.custom.deltas.part import Cost, Part, Update, difference
 from rtgo_jax.custom.deltas.sums import Slot, Study
 
 _SPARSE = 1 / 6  # of the terms have a weight, at most, where a list of those beats whole rows
@@ -134,7 +134,7 @@ class Terms(Part):
 
         return Elements(cost.graph, cost.data, self.tables, read, jnp)
 
-    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Settle]:
+    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Update]:
         node, stride = cost.graph.nodes[self.node], self._stride(move)
         (old_sums, new_sums), zero = memory, jnp.zeros((), cost.dtype)
         if self.running:
@@ -158,7 +158,7 @@ class Terms(Part):
                 total += readers.total(subject, node.shape, functools.partial(change_in, slot), zero)
             return total
 
-        def settle(is_made: Array) -> Any:
+        def update(is_made: Array) -> Any:
             def agree(place: Array, sides: Any) -> Any:
                 kept = [jnp.where(is_made, at(b, place), at(a, place)) for a, b in zip(*sides, strict=True)]
                 return tuple([put(a, place, b) for a, b in zip(side, kept, strict=True)] for side in sides)
@@ -166,7 +166,7 @@ class Terms(Part):
             return move.over_places(agree, (old_sums, new_sums), stride) if self.running else memory
 
         with jax.numpy_rank_promotion("allow"):
-            return move.over_places(add_readers, zero, stride), settle
+            return move.over_places(add_readers, zero, stride), update
 
     def _summed(self, cost: Cost, order: Order, place: Array, sums: list[Array]) -> list[Array]:
         """The cumulative sums with their next place."""

@@ -18,7 +18,7 @@ from rtgo_jax.core.tensors import static
 from rtgo_jax.custom.deltas.elements import Obstacle
 from rtgo_jax.custom.deltas.graph import Graph, Node, results_of
 from rtgo_jax.custom.deltas.moves import Move, Order, at, put
-from rtgo_jax.custom.deltas.part import Cost, Part, Settle, difference
+from rtgo_jax.custom.deltas.part import Cost, Part, Update, difference
 from rtgo_jax.custom.deltas.sums import Sum
 
 _LAG = 1  # places by which a scan's step may read ahead of its number
@@ -62,7 +62,7 @@ class Whole(Part):
     def memory(self, cost: Cost, order: Order) -> Any:
         return self.value(cost, order.items)
 
-    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Settle]:
+    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Update]:
         value = self.value(cost, new.items)
         return difference(value, memory, cost.dtype), lambda is_made: jnp.where(is_made, value, memory)
 
@@ -143,7 +143,7 @@ class Rest(Part):
 
         return self.whole.value(cost, items, run), tried
 
-    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Settle]:
+    def change(self, cost: Cost, memory: Any, old: Order, new: Order, move: Move) -> tuple[Array, Update]:
         (before, kept, tried), scan = memory, _Scan(cost.graph.nodes[self.scan])
         first = jnp.maximum(move.first - _LAG, 0)
         value, tried = self._value(cost, new.items, first, kept, tried)
@@ -156,12 +156,12 @@ class Rest(Part):
 
             return lax.fori_loop(first, jnp.where(is_due, scan.length, first), copy, targets)
 
-        def settle(is_made: Array) -> Any:
+        def update(is_made: Array) -> Any:
             now = copied(tried, kept, is_made)
             outputs = copied(now[scan.carried :], tried[scan.carried :], ~is_made)  # all of these are read
             return jnp.where(is_made, value, before), now, tried[: scan.carried] + outputs
 
-        return difference(value, before, cost.dtype), settle
+        return difference(value, before, cost.dtype), update
 
 
 def loops_over_numbers(graph: Graph) -> bool:
