@@ -59,11 +59,7 @@ CASES = [
     Case("ta081", rtgo.flowshop.Beam(width=256, scouts=8, beams=2), "beam node", 8),
 ]
 
-ESTIMATES = [
-    (["ta051", "ta052", "ta053", "ta054"], 1, 0.25),
-    (["tai60a", "tai80a", "tai100a"], 1, 0.25),
-    (["ta081", "ta083"], 1, 0.5),
-]
+ESTIMATES = [("ta051", "ta054"), ("ta081", "ta088"), ("tai80a", "tai100a"), ("ta101",)]
 
 
 def children(problem: Any, agents: int) -> tuple[Any, Any]:
@@ -151,40 +147,30 @@ def counts() -> str:
 
 
 def estimates() -> str:
-    """The CPU kernels run each plan for the sessions that are forecast. It is slow, and resumes."""
-    journal, rows = Journal("card_estimates"), []
+    """The CPU kernels run each plan for the sessions that are forecast for 1 s. It is slow, and resumes."""
+    journal = Journal("card_estimates")
 
-    def cells(names: list[str], seeds: int, card: cards.Card | None, limit: float) -> list[str]:
-        gaps = []
-        for name in names:
-            problem = instance(name)
-            with mock.patch.object(placement, "cpu_speed", return_value=REFERENCE):
-                report = Weighing(problem, card, limit, None).report()
-            plan = report["card" if card else "cpu"]
-            sizes = {
-                "agents": plan["agents"],
-                "effort": plan["effort"],
-                "sessions": plan["estimated_sessions"],
-            }
-            for seed in range(seeds):
-                search = functools.partial(rtgo.solve, problem, seed=seed, progress=False, **sizes)
-                gaps.append(journal.get(f"{name} {sizes} {seed}", lambda search=search: search().gap))
-        shape = (
-            [f"{sizes['agents']:,} × {sizes['sessions']}", f"{report['estimated_speedup']:.1f}"]
-            if card
-            else []
-        )
-        return [f"{np.mean(gaps):.3f}", *shape]
+    def gap(name: str, plan: dict[str, Any], seed: int) -> float:
+        sizes = {"agents": plan["agents"], "effort": plan["effort"], "sessions": plan["estimated_sessions"]}
+        search = functools.partial(rtgo.solve, instance(name), seed=seed, progress=False, **sizes)
+        return journal.get(f"{name} {sizes} {seed}", lambda: search().gap)
 
-    for names, seeds, limit in ESTIMATES:
-        row = [", ".join(names) + f" ({seeds} seeds)" * (seeds > 1), limit]
-        for card, seconds in ((None, limit), (None, 4 * limit), (cards.T4, limit), (cards.H100, limit)):
-            row += cells(names, seeds, card, seconds)
-        rows.append(row)
-    on_cards = [
-        column for name in ("T4", "H100") for column in (name, "Agents × sessions", "Forecast speed-up")
-    ]
-    return table(["Instances", "Seconds", "2 cores", "2 cores, 4 times as long", *on_cards], rows)
+    def cell(names: tuple[str, ...], card: cards.Card | None, limit: float, seeds: int = 1) -> str:
+        with mock.patch.object(placement, "cpu_speed", return_value=REFERENCE):
+            reports = [Weighing(instance(name), card, limit, None).report() for name in names]
+        plans = [report["card" if card else "cpu"] for report in reports]
+        gaps = [gap(*pair, seed) for pair in zip(names, plans, strict=True) for seed in range(seeds)]
+        speedup = f", {reports[-1]['estimated_speedup']:.1f}×" if card else ""
+        return f"{np.mean(gaps):.3f} ({plans[-1]['agents']:,} × {plans[-1]['estimated_sessions']}{speedup})"
+
+    columns = {
+        "2 cores, 1 s": (None, 1, 3),
+        "2 cores, 4 s": (None, 4),
+        "T4, 1 s": (cards.T4, 1),
+        "H100, 1 s": (cards.H100, 1),
+    }
+    rows = [[", ".join(names), *(cell(names, *column) for column in columns.values())] for names in ESTIMATES]
+    return table(["Instances", *columns], rows)
 
 
 def resources(problem: Any, operator: Any) -> list[str]:

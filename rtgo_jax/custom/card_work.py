@@ -9,7 +9,7 @@ from rtgo_jax.custom import defaults
 from rtgo_jax.custom.annealing import Annealing
 from rtgo_jax.custom.tensors import CustomTensors
 
-_INSTRUCTIONS = 5e10  # of a warp, for one second of a core's moves in each lane; the lanes seldom agree
+_INSTRUCTIONS = 1.1e11  # of a warp, for a second of a core's moves in each lane, as the lanes seldom agree
 
 
 def launches(tensors: CustomTensors, operator: Operator) -> list[Work]:

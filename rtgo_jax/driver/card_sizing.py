@@ -23,6 +23,7 @@ _EFFORTS = [float(f"{2.0**power:.2g}") for power in range(-20, 20)]  # few, as a
 _SESSIONS = 25  # so that an error of a fifth leaves 20
 _START_SHARE = 0.3  # of the time, at most
 _CROWDING = 0.2  # work in k times as many agents as the method would like is worth k ** -_CROWDING as much
+_THREAD_CROWDING = 0.5  # the same for a generated kernel, whose agents each get a thousandth of a core
 _ONE_CORE = Speed(1.0, 1.0)
 
 
@@ -58,7 +59,8 @@ class CardSizing:
             return Offer(plan, 0, self.seconds)
         liked = self.planner.plan(self.problem, self.backend, worth)
         on_cpu = self.seconds * self.speed.core * self.speed.cores / 2 / self.runs
-        speedup = worth / on_cpu * min(1, liked.agents / plan.agents) ** _CROWDING
+        crowding = _THREAD_CROWDING if self.backend.generates else _CROWDING
+        speedup = worth / on_cpu * min(1, liked.agents / plan.agents) ** crowding
         if _recipe(liked) != _recipe(plan):  # the sessions are too short for the better one
             speedup *= math.sqrt(min(1, effort / worth))
         return Offer(plan, speedup, self.seconds, times)
