@@ -1,6 +1,6 @@
 """Generated kernels: beside those that are written by hand, and how long a new cost waits for one.
 
-python benchmarks/generated.py [by_hand] [scans] [waiting]
+python benchmarks/generated.py [by_hand] [simulated] [scans] [waiting]
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -53,8 +54,32 @@ def by_hand() -> str:
         assert {result.backend for result in pairs[0]} == {"native"}
         ratio = np.median([made.seconds / written.seconds for written, made in pairs])
         rows.append([name, type(operator).__name__, f"{ratio:.1f}"])
-        print(*rows[-1], file=sys.stderr)
     return table(["Instance", "Operator", "Generated kernel's time over the written one's"], rows)
+
+
+def simulated() -> str:
+    """The same on a simulated T4, which counts and does not time."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from simulator import simulated_gpu
+
+    def counts(name: str, role: str, operator: Any) -> list[int]:
+        with simulated_gpu("T4") as gpu:
+            rtgo.solve(instance(name), "paper", 32, int(role != "start"), backend="cuda", **{role: operator})
+        return max([launch.instructions, launch.depth, launch.sectors] for launch in gpu.launches)
+
+    rows = []
+    for name, role, operator in [
+        ("random-30x10", "start", flowshop.Neh()),
+        ("random-30x10", "local_search", flowshop.Insertion()),
+        ("random-30x10", "local_search", flowshop.Tabu(steps=10)),
+        ("random-40", "local_search", qap.Exchange()),
+        ("random-40", "local_search", qap.Tabu(steps=40)),
+        ("random-40", "local_search", qap.Ejection(steps=100)),
+        ("sparse-100", "local_search", qap.Annealing(steps=2000)),
+    ]:
+        ratios = np.divide(counts(name, role, generated(operator)), counts(name, role, operator))
+        rows.append([name, type(operator).__name__, *(f"{ratio:.1f}" for ratio in ratios)])
+    return table(["Instance", "Operator", "Instructions, generated over written", "Depth", "Sectors"], rows)
 
 
 def makespan(order: jax.Array, times: jax.Array) -> jax.Array:
@@ -117,4 +142,4 @@ def waiting() -> str:
 
 
 if __name__ == "__main__":
-    run_parts({"by_hand": by_hand, "scans": scans, "waiting": waiting}, sys.argv[1:])
+    run_parts({"by_hand": by_hand, "simulated": simulated, "scans": scans, "waiting": waiting}, sys.argv[1:])
