@@ -197,23 +197,16 @@ def launches() -> str:
     for name in ("ta051", "random-100"):
         for method in ("paper", "auto"):
             problem, row = instance(name), [name, method]
-            for card in ("T4", "A100"):
-                runs = (
-                    DryRun(card, problem, method),
-                    DryRun(card, problem, method, 10**6),
-                    DryRun(card, problem, method, runs=100),
-                )
-                works = [work for each in runs for work in (each.session_in_solve(), each.session_in_step())]
-                row.append(f"{max(work.launches for work in works)}, {max(work.waits for work in works)}")
+            runs = [DryRun("T4", problem, method, *sizes) for sizes in ((), (10**6,), (None, 100))]
+            works = [work for each in runs for work in (each.session_in_solve(), each.session_in_step())]
+            row.append(f"{max(work.launches for work in works)}, {max(work.waits for work in works)}")
             state = jax.eval_shape(functools.partial(rtgo.init, problem, method=method, backend="jax"))
-            work = inspection.inspect_program("A100", rtgo.step, problem, state).work
+            work = inspection.inspect_program("T4", rtgo.step, problem, state).work
             trip = max(
                 (loop for loop in open_loops(work) if not loop.open_loops), key=lambda loop: loop.launches
             )
             rows.append([*row, f"{trip.launches}, {trip.waits}"])
-    return table(
-        ["Instance", "Method", "cuda, T4", "cuda, A100", "jax, A100: one trip of an inner loop"], rows
-    )
+    return table(["Instance", "Method", "cuda", "jax: one trip of an inner loop"], rows)
 
 
 if __name__ == "__main__":

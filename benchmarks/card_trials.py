@@ -88,7 +88,7 @@ class Trials:
             ),
             "paper, ta051": paper(shop, 10_000),
             "paper, tai100a": paper(instance("tai100a"), 10_000),
-            "paper from NEH, random-1200x60": paper(instance("random-1200x60"), 8, start=flowshop.Neh()),
+            "paper from NEH, wide-1000x60": paper(instance("wide-1000x60"), 8, start=flowshop.Neh()),
             "tabu in 32 bits, wide-100x20": paper(
                 instance("wide-100x20"), 300, local_search=flowshop.Tabu(50)
             ),

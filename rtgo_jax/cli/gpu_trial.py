@@ -6,6 +6,8 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from rtgo_jax.backends.cuda.cards import Card
 from rtgo_jax.cli.card_report import USUAL, Weighing
 from rtgo_jax.cli.layout import print_table
@@ -27,7 +29,7 @@ _TIME_LIMIT = 4.0  # for which the default is sized, unless the user gives one
 def bits(result: Result) -> tuple[object, ...]:
     """What every back end must agree on."""
     assert result.state is not None
-    return result.cost, result.history.tolist(), result.state.permutations.tolist()
+    return result.cost, result.history.tolist(), np.asarray(result.state.permutations).tobytes()
 
 
 def default_case(problem: Problem, card: Card, time_limit: float) -> Case:

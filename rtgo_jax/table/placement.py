@@ -122,10 +122,13 @@ def accepted(problem: Problem, propose: Propose, card: Card, device: Device, ins
     try:
         selfcheck.check(problem, offer.plan, card, device)
         offer = timed(problem, propose, card, device)
+        if not (insist or offer.saving):
+            return None
+        selfcheck.check(problem, offer.plan, card, device)  # the timing may have changed its sizes
     except Exception as error:
         selfcheck.warn_once(device, error)
         return None
-    return offer if insist or offer.verdict(0)[0] else None
+    return offer
 
 
 def weighed(problem: Problem, propose: Propose, card: Card) -> Offer:

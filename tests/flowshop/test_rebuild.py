@@ -10,6 +10,7 @@ from simulator import needs_simulator
 
 import rtgo_jax as rtgo
 from rtgo_jax.backends.backend import COMBINE
+from rtgo_jax.flowshop.cuda import rebuild as cuda
 
 SBX = "U/O/-"
 SETTINGS = {"width": 5, "chance": 0.75, "steps": 0}
@@ -59,6 +60,18 @@ def test_back_ends_agree_on_wide_beams_and_lopsided_shops(backend):
         assert found == support.new_ideas(
             problem, support.INSTRUCTION_SETS[0], *arguments, threads=1, **settings
         )
+
+
+@needs_simulator
+@support.needs_native
+def test_the_lists_of_a_large_queue_hold_every_agent(monkeypatch):
+    monkeypatch.setattr(cuda, "_SORTED", 4)
+    arguments = "rebuild", SBX, support.group(12, 11)
+    found, expected = (
+        support.new_ideas(support.flowshop(12, 6), backend, *arguments, width=3, steps=0)
+        for backend in ("cuda", support.INSTRUCTION_SETS[0])
+    )
+    assert found == expected
 
 
 @support.needs_native

@@ -85,7 +85,7 @@ def test_the_cuda_kernel_follows_plain_python(symmetric, top):
         (65, 0, None),
         (131, 0, None),
         (259, 2, None),
-        pytest.param(70, 0, "cuda", marks=needs_simulator),
+        pytest.param(131, 0, "cuda", marks=needs_simulator),
     ],
 )
 def test_sizes_beyond_one_vector_one_block_or_one_warp(n, symmetric, backend):
@@ -95,11 +95,13 @@ def test_sizes_beyond_one_vector_one_block_or_one_warp(n, symmetric, backend):
         assert support.new_ideas(problem, name, "ejection", SBX, agents, steps=150) == expected
 
 
-def test_a_symmetric_problem_walks_alike_in_a_batch_with_another():
+@pytest.mark.parametrize("backend", ["jax", pytest.param("cuda", marks=needs_simulator)])
+def test_a_symmetric_problem_walks_alike_in_a_batch_with_another(backend):
     problems = [problem_of(12, 2, 100, 0), problem_of(12, 0, 100, 1)]
-    options = {"local_search": rtgo.qap.Ejection(40), "sessions": 2, "agents": 4, "backend": "jax"}
-    together = rtgo.solve_many(problems, effort=1, **options)[0]
-    alone = rtgo.solve(problems[0], seed=together.seed, effort=1, **options)
+    options = {"local_search": rtgo.qap.Ejection(40), "sessions": 2, "agents": 4, "effort": 1}
+    with support.machine_for(backend):
+        together = rtgo.solve_many(problems, backend=backend, **options)[0]
+    alone = rtgo.solve(problems[0], seed=together.seed, backend="jax", **options)
     assert support.bits(together) == support.bits(alone)
 
 
