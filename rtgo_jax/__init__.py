@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rtgo_jax.core.problem import Problem
     from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
+    from rtgo_jax.driver.replanning import replan
     from rtgo_jax.driver.result import Match, Result, Results, load_result
     from rtgo_jax.driver.solving import solve, solve_many
     from rtgo_jax.errors import InputError, NoKernelWarning, ReadWarning, RoundingWarning, WrongScoreError
@@ -64,6 +65,7 @@ __all__ = [
     "plot",
     "qap",
     "quadratic_assignment",
+    "replan",
     "solve",
     "solve_many",
     "stack",
@@ -79,6 +81,7 @@ _HOMES = {
     "core.problem": ("Problem",),
     "custom": ("Custom",),
     "driver.progress": ("Progress",),
+    "driver.replanning": ("replan",),
     "driver.result": ("Match", "Result", "Results", "load_result"),
     "driver.solving": ("solve", "solve_many"),
     "errors": ("InputError", "NoKernelWarning", "ReadWarning", "RoundingWarning", "WrongScoreError"),

@@ -17,7 +17,7 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files.answers import is_typed_numbers, read_answer
 from rtgo_jax.files.guesses import reported
 from rtgo_jax.flowshop import FlowShop, Schedule
-from rtgo_jax.flowshop.schedule import worded
+from rtgo_jax.flowshop.measures import worded
 from rtgo_jax.qap import QAP
 
 
@@ -42,7 +42,9 @@ def main(arguments: argparse.Namespace) -> int:
         print(json.dumps(verdict._asdict() | facts | measures))
     else:
         numbering = f"from {solution.base}" if answer.is_numbered else None
-        cost = with_unit(verdict.cost, getattr(problem, "unit", None))
+        cost = with_unit(
+            verdict.cost, schedule.unit if schedule and schedule.objective != "late_jobs" else None
+        )
         print_fields({"Read": problem.note, "Numbering": numbering, "Cost": cost})
         if schedule:
             objective = schedule.objective.replace("_", " ")
@@ -63,4 +65,4 @@ def _write(problem: FlowShop | QAP, permutation: tuple[int, ...], arguments: arg
         draw = functools.partial(assignments.draw_assignment, problem, np.array(permutation))
         saving.save_drawing(draw, arguments.plot)
     else:
-        saving.save(problem.schedule(permutation), arguments.plot)
+        saving.save(problem.schedule(permutation), arguments.plot, colour=arguments.colour)

@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import datetime
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from rtgo_jax.cli.outputs import refuse_overwriting
 from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.core.inputs import Labels
+from rtgo_jax.driver.replanning import replan
+from rtgo_jax.driver.result import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.loading import load
+from rtgo_jax.files.sheets import dates
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 from rtgo_jax.table.plan import named_operators
 
 
 def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop | QAP:
-    """Load the problem, and apply --maximize and --fixed."""
+    """Load the problem, and apply --replan, --maximize and --fixed."""
     problem = load(arguments.problem, second, **reading_options(arguments))
+    if (arguments.replan is None) != (arguments.now is None):
+        raise InputError(
+            "--replan RESULT.json and --now go together: the plan so far, and from when to plan again"
+        )
+    if arguments.replan is not None:
+        problem = replan(load_result(arguments.replan), cast(FlowShop, problem), _now(arguments))
     if not arguments.maximize and not arguments.fixed:
         return problem
     if not isinstance(problem, QAP):
@@ -33,6 +44,14 @@ def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop 
         for name in ("linear", "facilities", "locations", "coordinates", "name", "note")
     }
     return QAP(problem.flow, problem.distance, fixed=fixed, maximize=arguments.maximize, **kept)
+
+
+def _now(arguments: argparse.Namespace) -> float | datetime.date:
+    """A time since the start, or a date in any form that a table may have."""
+    if not dates.is_date(text := arguments.now.strip()):
+        with contextlib.suppress(ValueError):
+            return float(text)
+    return dates.read_dates([text], arguments.dates, lambda _: "--now", [arguments.plan_start or ""])[0]
 
 
 def check_start(arguments: argparse.Namespace) -> None:

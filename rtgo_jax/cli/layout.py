@@ -9,7 +9,7 @@ def print_fields(fields: Mapping[str, object]) -> None:
     """A line for each name and its value, except for None."""
     for name, value in fields.items():
         if value is not None:
-            print(f"{name + ':':<13}{value}")
+            print(f"{name + ':':<12} {value}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -21,7 +21,7 @@ def refuse_overwriting(inputs: Iterable[str | None], outputs: Iterable[str | Non
         taken.add(target)
 
 
-def result_writers(paths: Iterable[str], picture: str | None) -> list[Writer]:
+def result_writers(paths: Iterable[str], picture: str | None, colour: str = "job") -> list[Writer]:
     """What writes a result to each path, and draws it. The paths are checked now, before the search."""
     writers: list[Writer] = []
     for path in paths:
@@ -31,7 +31,7 @@ def result_writers(paths: Iterable[str], picture: str | None) -> list[Writer]:
         from rtgo_jax import plot
 
         plot.check_picture_path(picture)
-        writers.append(functools.partial(plot.save, path=picture))
+        writers.append(functools.partial(plot.save, path=picture, colour=colour))
     return writers
 
 

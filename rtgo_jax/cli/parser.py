@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import rtgo_jax
 from rtgo_jax.cli.graph_options import add_graph_options
-from rtgo_jax.files.options import OPTIONS, READING_OPTIONS, SHOP_OPTIONS
+from rtgo_jax.files.options import OPTIONS, READING_OPTIONS, REPEATED, SHOP_OPTIONS
 
 
 def _number(text: str) -> int | float:
@@ -77,8 +77,9 @@ def _add_shop(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(plan_start=None)
     for option in SHOP_OPTIONS:
         metavar = "|".join(option.choices) if option.choices else "COLUMN"
-        if option.name == "setups":
-            group.add_argument(option.flag, action="append", metavar="SHEET|FILE", help=option.help)
+        if option.name in REPEATED:
+            metavar = "SHEET|FILE" if option.name == "setups" else "TEXT"
+            group.add_argument(option.flag, action="append", metavar=metavar, help=option.help)
         elif option.name != "start":
             group.add_argument(option.flag, metavar=metavar, help=option.help)
         elif parser.get_default("seed") is None:  # else the search has this flag
@@ -99,6 +100,13 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
             group.add_argument(option.flag, action="extend", type=_names, help=option.help)
         else:
             group.add_argument(option.flag, metavar=metavar, help=option.help)
+
+
+def _add_plan(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a flowshop's plan")
+    group.add_argument("--replan", metavar="RESULT.json", help="keep what this plan has begun before --now")
+    group.add_argument("--now", metavar="DATE|TIME", help="from when to plan again")
+    group.add_argument("--colour", choices=["job", "family"], default="job", help="of the bars in --plot")
 
 
 def _add_qap(parser: argparse.ArgumentParser) -> None:
@@ -131,6 +139,7 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
     output.add_argument(
         "--statistics", action="store_true", help="add best, mean and diversity by session to JSON"
     )
+    _add_plan(parser)
     _add_qap(parser)
     _add_reading(parser)
 
@@ -166,6 +175,7 @@ def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--schedule", metavar="FILE", help="a flowshop's operations: .csv, .tsv or .xlsx")
     parser.add_argument("--plot", metavar="FILE", help="a Gantt chart or an assignment: .png, .svg or .pdf")
+    _add_plan(parser)
     _add_qap(parser)
     _add_reading(parser)
 
@@ -250,8 +260,9 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `load`."""
     options = given(arguments, *(option.name for option in OPTIONS if option.name != "start"))
-    if len(options.get("setups", ())) == 1:  # which may be several, between commas
-        options["setups"] = options["setups"][0]
+    for name in REPEATED:
+        if len(options.get(name, ())) == 1:  # which may be several, between commas
+            options[name] = options[name][0]
     if arguments.strict:
         options["strict"] = True
     return options | ({} if arguments.plan_start is None else {"start": arguments.plan_start})

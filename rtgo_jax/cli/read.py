@@ -10,6 +10,7 @@ from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.cli.read_graphs import is_about_graphs, read_graphs
 from rtgo_jax.files.loading import read
 from rtgo_jax.files.mapping import Reading
+from rtgo_jax.files.options import REPEATED
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -46,6 +47,6 @@ def _flags(reading: Reading, arguments: argparse.Namespace) -> list[str]:
     flags: list[str] = []
     for name, values in options.items():
         flag = "--" + name.replace("_", "-")
-        for value in values if name == "setups" else [",".join(values)]:
+        for value in values if name in REPEATED else [",".join(values)]:
             flags += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
     return flags

@@ -45,7 +45,9 @@ def main(arguments: argparse.Namespace) -> int:
 def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Writer]:
     """Check every output path before the search."""
     check_outputs(arguments, [*arguments.output, arguments.checkpoint])
-    writers = result_writers(arguments.output, arguments.plot)
+    writers = result_writers(arguments.output, arguments.plot, arguments.colour)
+    if arguments.colour == "family" and not getattr(problem, "families", None):
+        raise InputError("--colour family needs a flowshop whose jobs have families")
     if arguments.schedule is not None:
         if not isinstance(problem, FlowShop):
             raise InputError("--schedule is for a flowshop; use --output for an assignment")

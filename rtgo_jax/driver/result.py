@@ -25,14 +25,16 @@ from rtgo_jax.core.writing import (
 from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import FlowShop
-from rtgo_jax.flowshop.schedule import MEASURES, Schedule, worded
+from rtgo_jax.flowshop.measures import MEASURES, compared, worded
+from rtgo_jax.flowshop.plants.replanning import Issued
+from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.table.state import State
 
 FORMAT = "rtgo-result"
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
-_NOT_STORED = ("problem", "state", "measures", "rules")
+_NOT_STORED = ("problem", "state", "measures", "rules", "baselines", "issued")
 _OPTIONAL = (
     "unit",
     "improved_when_cut",
@@ -62,7 +64,7 @@ class Result:
     cost : int or float
         Evaluated on the problem's own numbers.
     objectives : pair or None
-        For a `Custom` whose function gives a pair: the cost, and the number that settles ties.
+        Where there are two: the cost, and the number that settles ties.
     permutation : ndarray, ``[n]``
     labels : list or dict
         The answer in the user's names: the jobs in order, or ``{facility: location}``.
@@ -97,9 +99,9 @@ class Result:
         The problem, and the group after its last whole session. None in a result read from a file.
     unit : str or None
         The unit of the cost, such as "min", if the problem has one.
-    objective, makespan, flow_time, tardiness, late_jobs
-        For a flowshop: what the cost is, the value of each objective, and the jobs that are late. The
-        last two need due dates. None where it does not apply, and in a file from an earlier release.
+    objective, makespan, flow_time, tardiness, max_tardiness, setup_time, late_jobs
+        For a flowshop: what the cost is, the value of each objective, and the jobs that are late.
+        None where it does not apply, and in a file from an earlier release.
     rules : list of str
         What sets a flowshop's cost apart from the plain makespan, such as "no waiting".
     """
@@ -163,7 +165,20 @@ class Result:
         """Those of a flowshop's schedule, or else nothing."""
         if not isinstance(self.problem, FlowShop):
             return {}
-        return self.schedule().measures() | {self.problem.objective_name: self.cost}
+        name = self.problem.objective_name
+        return self.schedule().measures() | ({} if name == "late_jobs" else {name: self.cost})
+
+    @functools.cached_property
+    def baselines(self) -> dict[str, dict[str, Any]]:
+        """The `measures` of the given order and of earliest due date first, unless the shop is only times."""
+        shop = self.problem
+        is_plan = isinstance(shop, FlowShop) and (shop.rules or shop.jobs or shop.due is not None)
+        return self.schedule().baselines() if is_plan else {}
+
+    @functools.cached_property
+    def issued(self) -> Issued | None:
+        """What `replan` needs of a flowshop's plan. A file keeps it if the jobs have names, or in a plant."""
+        return self.schedule().issued() if isinstance(self.problem, FlowShop) else None
 
     @functools.cached_property
     def rules(self) -> list[str]:
@@ -186,16 +201,23 @@ class Result:
         return self.measures.get("tardiness")
 
     @property
+    def max_tardiness(self) -> float | None:
+        return self.measures.get("max_tardiness")
+
+    @property
+    def setup_time(self) -> float | None:
+        return self.measures.get("setup_time")
+
+    @property
     def late_jobs(self) -> list[Hashable] | None:
         return self.measures.get("late_jobs")
 
     def _totals(self) -> dict[str, Any]:
         """For tables. A makespan problem without due dates needs no more than its cost."""
-        if self.objectives:
-            return {"second_objective": self.objectives[1]}
+        second = {"second_objective": self.objectives[1]} if self.objectives else {}
         if self.objective in (None, "makespan") and self.tardiness is None:
-            return {}
-        return {name: self.measures[name] for name in MEASURES[:4]}
+            return second
+        return {name: self.measures[name] for name in MEASURES[:4]} | second
 
     def schedule(self) -> Schedule:
         """Each operation's start and end, for a flowshop."""
@@ -213,6 +235,12 @@ class Result:
             del fields["columns"]
         if self.rules:
             fields["rules"] = self.rules
+        if self.baselines:
+            fields["baselines"] = self.baselines
+        shop = self.problem
+        is_kept = shop.jobs or shop.works.is_needed if isinstance(shop, FlowShop) else shop is None
+        if is_kept and self.issued:
+            fields["plan"] = self.issued.to_dict()
         if isinstance(self.labels, dict):
             fields["labels"] = list(self.labels.items())
         return {"format": FORMAT, "format_version": VERSION, "gap": self.gap} | _plain(fields | self.measures)
@@ -244,10 +272,15 @@ class Result:
             return [f"{facility} → {location}" for facility, location in self.labels.items()]
         return list(map(str, self.labels))
 
+    @property
+    def _cost_unit(self) -> str | None:
+        name = getattr(self.problem, "objective_name", None) or self.objective
+        return None if name == "late_jobs" else self.unit
+
     def summary(self) -> dict[str, str]:
         """The main facts, worded for people."""
         cost = f"{self.cost:.12g}" if isinstance(self.cost, float) else str(self.cost)
-        rows = {"Cost": with_unit(cost, self.unit) + " (optimal)" * self.optimal}
+        rows = {"Cost": with_unit(cost, self._cost_unit) + " (optimal)" * self.optimal}
         if self.objectives:
             rows["Second objective"] = f"{self.objectives[1]:.12g}"
         if self.best_known is not None:
@@ -255,6 +288,7 @@ class Result:
             rows["Gap"] = f"{gap} to the best known, {self.best_known}"
         if self.measures:
             rows |= {"Objective": str(self.objective).replace("_", " ")} | worded(self.measures, self.unit)
+            rows |= compared(self.measures, self.baselines, self.unit)
         rows["Time"] = (
             f"{self.seconds:.2f} s, best after {self.seconds_to_best:.2f} s, "
             f"and {self.compile_seconds:.2f} s to compile"
@@ -272,7 +306,7 @@ class Result:
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap={self.gap:.3f}%"
-        cost = with_unit(self.cost, self.unit)
+        cost = with_unit(self.cost, self._cost_unit)
         reason = repr(self.stop_reason) + ", no time to improve" * self.no_time_to_improve
         return f"<Result cost={cost}{gap}, sessions={self.sessions}, stop_reason={reason}>"
 
@@ -453,6 +487,14 @@ def _label(stored: Any) -> Any:
     return tuple(map(_label, stored)) if isinstance(stored, list) else stored
 
 
+def _measures(stored: dict[str, Any]) -> dict[str, Any]:
+    """Earlier releases stored only the first six."""
+    measures = {name: stored[name] for name in MEASURES[:6]} | {
+        name: stored.get(name) for name in MEASURES[6:]
+    }
+    return measures | {"late_jobs": (late := measures["late_jobs"]) and list(_label(late))}
+
+
 def load_result(path: str | Path) -> Result:
     """Read a result that `Result.save` or ``rtgo solve`` wrote as JSON. A `Match` comes back as one."""
     if Path(path).suffix.lower() in SUFFIXES[1:]:
@@ -499,9 +541,11 @@ def load_result(path: str | Path) -> Result:
             result = Match(**fields, **counts, directed=stored["directed"])
         vars(result)["rules"] = list(map(str, stored.get("rules", ())))
         if "objective" in stored:
-            measures = {name: stored[name] for name in MEASURES}
-            late = measures["late_jobs"]
-            vars(result)["measures"] = measures | {"late_jobs": late and list(_label(late))}
+            vars(result)["measures"] = _measures(stored)
+            vars(result)["baselines"] = {
+                name: _measures(each) for name, each in stored.get("baselines", {}).items()
+            }
+            vars(result)["issued"] = Issued.from_dict(stored["plan"]) if "plan" in stored else None
         return result
     except (OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it has no field {error}" if isinstance(error, KeyError) else error

@@ -22,6 +22,7 @@ from rtgo_jax.driver.progress import Progress
 from rtgo_jax.driver.result import Result, Results
 from rtgo_jax.driver.run import Run, prepare
 from rtgo_jax.driver.search import search, search_pieces
+from rtgo_jax.driver.sequel import with_sequels
 from rtgo_jax.driver.signals import end_if_terminated
 from rtgo_jax.errors import InputError, whole_number
 from rtgo_jax.table.plan import Part, Planner
@@ -130,7 +131,7 @@ def solve(
         options = checked_options(arguments, budget)
         run = prepare(check_problem(problem), options, seed_number(seed), initial, target, 1)
         resume([run], options)
-        return search([run], options)[0]
+        return with_sequels(search([run], options), options)[0]
 
 
 def solve_many(
@@ -197,7 +198,7 @@ def solve_many(
         if not planned:
             return Results([], runs)
         resume(planned, options)
-        return Results(search(planned, options), runs)
+        return Results(with_sequels(search(planned, options), options), runs)
 
 
 def _suits_arrays(options: Options, initial: object) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.plants import read_plant
 from rtgo_jax.files.setups import read_setups
 from rtgo_jax.files.sheets.facts import NOUNS
 from rtgo_jax.files.sheets.moments import read_start
@@ -27,10 +29,21 @@ def make_flowshop(found: Found, name: str, settings: Settings, best_known: int |
     keywords = _keywords(found, name, settings)
     size = f"{counted(len(times), 'job')} × {counted(times.shape[1], 'machine')}"
     size += f" ({shorten(machines, _MOST_NAMED)})" if machines else ""
-    note = ", ".join([size, *[f"times in {unit}"] * bool(unit), *found.remarks])
+    note = ", ".join([size, *[f"times in {unit}"] * bool(unit), *found.remarks, *_in_series(machines or ())])
     problem = FlowShop(times, jobs=jobs, machines=machines, unit=unit, name=name, note=note, **keywords)
     problem.best_known = best_known if problem.is_plain else None
+    problem.details = found.details
     return problem
+
+
+def _in_series(machines: tuple[str, ...]) -> list[str]:
+    """A remark on columns such as CNC 1 and CNC 2, which among other names may be meant as one stage."""
+    stems = [re.sub(r"\W*\d+$", "", name) for name in machines]
+    return [
+        f"{first} and {second} run in series (for one stage: one column, and {say('parallel', f'{stem}=2')})"
+        for first, second, stem, same in zip(machines, machines[1:], stems, stems[1:], strict=False)
+        if stem == same and len(stem) > 1 and first.endswith("1") and len(set(stems)) > 1
+    ]
 
 
 def _is_by_job(setups: Any, families: tuple[str, ...]) -> bool:
@@ -46,7 +59,8 @@ def _is_by_job(setups: Any, families: tuple[str, ...]) -> bool:
 
 def _keywords(found: Found, name: str, settings: Settings) -> dict[str, Any]:
     keywords = found.facts
-    for option in ("objective", "waiting", "zero"):
+    keywords |= {"objective": settings.objectives} if settings.objectives else {}
+    for option in ("waiting", "zero"):
         if value := getattr(settings, option):
             keywords[option] = value
     for option in (*NOUNS, "setups"):
@@ -65,8 +79,10 @@ def _keywords(found: Found, name: str, settings: Settings) -> dict[str, Any]:
         keywords["families"] = None if _is_by_job(keywords.get("setups"), families) else families
     if settings.setups is None or settings.setup_names:
         keywords |= read_setups(found, name, settings)
-    if keywords.get("objective") == "tardiness" and "due" not in keywords:
+    if (settings.needs_due or keywords.get("objective") == "tardiness") and "due" not in keywords:
         remedy = f"Head their column 'Due', or name it with {say('due', 'NAME')}"
         remedy = remedy if found.is_table else "Use a table with a column 'Due', or in Python give due"
-        raise InputError(f"the objective tardiness needs due dates, and none were found. {remedy}")
+        objective = ",".join(settings.objectives) or "tardiness"
+        raise InputError(f"the objective {objective} needs due dates, and none were found. {remedy}")
+    keywords |= read_plant(found, keywords.get("families"), settings)
     return keywords | {"start": read_start(settings, found.date_cells)}

@@ -39,8 +39,10 @@ class Found:
         The times come from a table; were converted to `unit`; are written like 0:12:00.
     date_cells : list of str
         The due and release times as they are written.
-    setup_sheets : dict
-        The sheets of its workbook that hold set-ups.
+    setup_sheets, plant_sheets : dict
+        The sheets of its workbook that hold set-ups, and those for a plant's options.
+    details : dict
+        The jobs' other columns, by heading.
     books, layouts : list
         All cells that were opened, and where the tables that were read lie in them.
     stated : list of pairs
@@ -60,6 +62,8 @@ class Found:
     has_clock_times: bool = False
     date_cells: list[str] = dataclasses.field(default_factory=list)
     setup_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
+    plant_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
+    details: dict[str, list[object]] = dataclasses.field(default_factory=dict)
     books: list[Book] = dataclasses.field(default_factory=list)
     layouts: list[Layout] = dataclasses.field(default_factory=list)
     stated: list[tuple[str, str]] = dataclasses.field(default_factory=list)

@@ -16,7 +16,7 @@ import numpy as np
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import catalog, download
+from rtgo_jax.files import catalog, download, plants
 from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
 from rtgo_jax.files.benchmarks import benchmark_parts
 from rtgo_jax.files.books import Book
@@ -102,6 +102,9 @@ def load(
         The column, if its heading does not show it. False leaves it out. Other values go to `FlowShop`.
     setups : str, path, sequence of these, False or array_like, optional
         The sheets or files of set-up times. By default, the sheets that are named after set-ups.
+    parallel, shifts, downtime, before, first_setups : optional
+        As for `FlowShop`, or as text like the command line's. They add to a plant's sheets, and False
+        leaves a sheet out.
     dates : {"dmy", "mdy", "ymd", "no"}, optional
         The order of day, month and year in a date such as 03/04/26 or 260302. "no" keeps numbers.
     midnight : {"start", "end"}, optional
@@ -230,8 +233,13 @@ def _read_text(path: Path, text: str, settings: Settings) -> Found:
 def _workbook_parts(path: Path, raw: bytes, settings: Settings) -> list[Part]:
     """The instances of a workbook. Its sheets of set-ups belong to its flowshops, and are none themselves."""
     book = Book.of_workbook(path, raw, settings.sheet, settings)
-    wanted = wanted_sheets(book.titles, settings)
-    beside = wanted + titled_sheets(book.titles, settings)
+    plant = _plant_sheets(book, raw, settings)
+    titles = [title for title in book.titles if title not in plant]
+    book.grids = {title: grid for title, grid in book.grids.items() if title not in plant}
+    if plant and not settings.shop_options:
+        settings = dataclasses.replace(settings, objective="makespan", is_shop_implied=True)
+    wanted = wanted_sheets(titles, settings)
+    beside = wanted + titled_sheets(titles, settings)
     rest = {title: grid for title, grid in book.grids.items() if title not in beside}
     parts = sheet_parts(book, book.grids, settings)
     if not beside or settings.kind == "qap" or not any(NUMBER in grid.kinds for grid in rest.values()):
@@ -245,7 +253,7 @@ def _workbook_parts(path: Path, raw: bytes, settings: Settings) -> list[Part]:
 
     def with_setups(part: Part) -> Found:
         found = part.read()
-        found.books = [book]
+        found.books, found.plant_sheets = [book], plant
         if wanted and (settings.shop_options or found.is_table):
             if unopened := [title for title in wanted if title not in book.grids]:
                 book.grids |= open_workbook(raw, unopened)[0]
@@ -255,6 +263,16 @@ def _workbook_parts(path: Path, raw: bytes, settings: Settings) -> list[Part]:
         return found
 
     return [Part(part.name, functools.partial(with_setups, part)) for part in parts]
+
+
+def _plant_sheets(book: Book, raw: bytes, settings: Settings) -> dict[str, Grid]:
+    """Those with a plant's title and headings, unless an option has another use for them."""
+    taken = {name.casefold() for name in (*settings.sheet, *settings.ignored_in("sheet"))}
+    titles = [title for title in book.titles if plants.option_of(title) and title.casefold() not in taken]
+    if not titles or len(book.titles) == 1 or settings.kind == "qap":
+        return {}
+    grids = open_workbook(raw, titles, days=True)[0]
+    return {title: grid for title, grid in grids.items() if plants.header_row(title, grid) is not None}
 
 
 def _refuse_table_options(settings: Settings) -> None:
@@ -277,6 +295,7 @@ def _choose(parts: list[Part], instance: str | None) -> Part:
         + f"Choose one, as in {say('instance', names[0])}"
         + (f". If two sheets are one QAP, set {say('sheet', ','.join(names))}" if len(names) == 2 else "")
         + (f". If a sheet holds set-ups, set {say('setups', names[1])}" if len(names) == 2 else "")
+        + "".join(map(plants.advice, names))
     )
 
 

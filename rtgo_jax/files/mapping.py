@@ -14,7 +14,7 @@ import numpy as np
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
+from rtgo_jax.files import plants, units
 from rtgo_jax.files.books import Book
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.guesses import guess
@@ -69,6 +69,9 @@ def account_for(problem: FlowShop | QAP, found: Found, settings: Settings) -> Re
 def _role_of_sheet(book: Book, title: str, found: Found, settings: Settings) -> str:
     """The role of a sheet that was not read."""
     grid, key = book.grids.get(title), f"sheet:{typable(title)}"
+    if title in found.plant_sheets:
+        option = str(plants.option_of(title))
+        return IGNORED if str(getattr(settings, option)) == "no" else option.replace("_", " ")
     if title in book.instances:
         return "another instance"
     if grid and not grid.numbers:
@@ -89,7 +92,7 @@ def _role_of_sheet(book: Book, title: str, found: Found, settings: Settings) -> 
     elif grid and not words.role(title) and not _is_table(grid) and not grid.distinct_cells() & _names(found):
         return "notes"
     found.stated.append(("ignore", key))
-    guess(f"{book.place(title)} is not read, and may change the answer. {remedy}")
+    guess(f"{book.place(title)} is not read, and may change the answer{plants.advice(title)}. {remedy}")
     return UNREAD
 
 

@@ -69,7 +69,10 @@ class _Reading:
 class _Shop:
     """An option of the type Any is text, or else data for FlowShop."""
 
-    objective: str | None = _option("what to minimise (default: makespan)", "makespan flow_time tardiness")
+    objective: str | None = _option(
+        "what to minimise (default: makespan); or two with a comma, of which the second settles ties",
+        "makespan flow_time tardiness late_jobs max_tardiness setup_time",
+    )
     due: Any = _option("the column of due dates, if its heading does not show it; or no")
     weights: Any = _option("the column of weights, likewise")
     release: Any = _option("the column of release times, likewise")
@@ -80,6 +83,11 @@ class _Shop:
     start: Any = _option('the date and time at which the plan starts, such as "2026-03-02 06:00"')
     dates: str | None = _option("the order in a date such as 03/04/26; no for numbers", "dmy mdy ymd no")
     midnight: str | None = _option("whether a due date at 00:00 is the start or end of its day", "start end")
+    parallel: Any = _option("each stage's number of machines, such as CNC=2,Paint=3 or 1,2,3; or no")
+    shifts: Any = _option('weekly hours, such as "Mon-Fri 06:00-22:00" or "CNC=Mon-Sat 06:00-22:00"; or no')
+    downtime: Any = _option('such as "CNC 2=2026-03-03 08:00..2026-03-03 12:00"; or no')
+    before: Any = _option("two orders A,B, of which A enters the line first; or no")
+    first_setups: Any = _option("the set-up of a machine's first job, such as White=10,Black=25; or no")
 
 
 READING_OPTIONS, SHOP_OPTIONS = (
@@ -89,9 +97,11 @@ READING_OPTIONS, SHOP_OPTIONS = (
 OPTIONS = (*READING_OPTIONS, *SHOP_OPTIONS)
 TABLES = "sheet", "setups", "flow", "distance", "linear"  # a key of `ignore` may begin with one, and a colon
 
-_MAY_BE_DATA = "due", "weights", "release", "families", "setups", "start"
+REPEATED = "setups", "parallel", "shifts", "downtime", "before", "first_setups"  # on the command line
+
+_MAY_BE_DATA = "due", "weights", "release", "families", "start", *REPEATED
 _SPELLINGS = {
-    "objective": {"flow-time": "flow_time", "flowtime": "flow_time"},
+    "objective": {"flowtime": "flow_time"},
     "waiting": {"no": "none", "no-wait": "none", "no_wait": "none"},
     "decimal": {".": "point", ",": "comma"},
     "clock": {"hh:mm": "h:mm", "mm:ss": "m:ss"},
@@ -105,6 +115,7 @@ _SPELLINGS = {
 class Settings(_Reading, _Shop):
     """Checked options. None, or an empty tuple, leaves the matter to the file's own evidence."""
 
+    second_objective: str | None = None
     is_shop_implied: bool = False  # the options for a shop follow from the file, and not from the user
 
     def ignored_in(self, table: str) -> tuple[str, ...]:
@@ -115,6 +126,16 @@ class Settings(_Reading, _Shop):
             for head, sign, tail in split
         ]
         return tuple(key.strip() for head, key in keys if head == table)
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        """None, one or two."""
+        return tuple(filter(None, [self.objective, self.second_objective]))
+
+    @property
+    def needs_due(self) -> bool:
+        """Whether due dates change the cost."""
+        return bool({"tardiness", "late_jobs", "max_tardiness"} & set(self.objectives))
 
     @property
     def shop_options(self) -> list[str]:
@@ -143,6 +164,9 @@ def check_options(given: Mapping[str, Any]) -> Settings:
             is_word = isinstance(value, numbers.Integral | os.PathLike)
             checked[name] = "no" if value is False else str(value) if is_word else value
             continue
+        if name == "objective":
+            checked |= _objectives(value, choices or ())
+            continue
         if isinstance(value, bool) and name in ("header", "names", "mirror", "operations", "dates"):
             value = "yes" if value else "no"
         if getattr(Settings, name) == ():
@@ -167,6 +191,15 @@ def check_options(given: Mapping[str, Any]) -> Settings:
         except (LookupError, ValueError) as error:
             raise InputError(f"{settings.encoding!r} is not an encoding; try utf-8 or cp1252") from error
     return settings
+
+
+def _objectives(given: object, choices: tuple[str, ...]) -> dict[str, str]:
+    listed = given if isinstance(given, list | tuple) else str(given).split(",")
+    if len(listed) not in (1, 2):
+        raise InputError(f"objective takes one name, or two of which the second settles ties, not {given!r}")
+    names = [str(name).strip().lower().replace("-", "_") for name in listed]
+    names = [one_of("objective", _SPELLINGS["objective"].get(name, name), choices) for name in names]
+    return dict(zip(("objective", "second_objective"), names, strict=False))
 
 
 def say(name: str, *values: str) -> str:

@@ -52,7 +52,7 @@ def add_section(found: Found, keyword: str, values: Array, widths: Sequence[int]
             continue
         if (column == _NOT_GIVEN).any():
             raise InputError(f"some jobs have {_NOT_GIVEN} for their {name}, and others do not")
-        is_for_tardiness = name == "weights" and settings.objective not in (None, "tardiness")
+        is_for_tardiness = name == "weights" and settings.objective and "tardiness" not in settings.objectives
         if name == "earliness weights" or is_for_tardiness:
             found.remarks.append(f"ignored the {name} in Reldue, which are for another objective")
         else:

@@ -1,10 +1,10 @@
-"""Dates as times since a plan's start, and back. The clock runs day and night."""
+"""Dates as times since a plan's start, and back."""
 
 from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,13 @@ def unit_length(unit: str | None, needed_by: str) -> datetime.timedelta:
     found = "" if unit is None else f", not {unit!r}"
     raise InputError(
         f"{needed_by} needs the unit of the times: set unit to one of {', '.join(_LENGTHS)}{found}"
+    )
+
+
+def without_unit(name: object) -> str:
+    """A machine's name, where that is a heading such as "Cut (min)"."""
+    return re.sub(
+        rf"(?<=\S) *[(\[]({'|'.join([*_LENGTHS, *_SPELT_OUT])})s?\.?[)\]]$", "", str(name), flags=re.I
     )
 
 
@@ -80,17 +87,20 @@ def as_times(name: str, source: Any, start: datetime.datetime | None, unit: str 
     entries = list(source)
     if not any(isinstance(entry, _DATED + _TIMED) for entry in entries):
         return source
-    numbers = [_as_time(name, entry, start, unit) for entry in entries]
+    numbers = [as_time(name, entry, start, unit, end_of_day=name == "due") for entry in entries]
     return type(source)(numbers, index=source.index) if hasattr(source, "iloc") else numbers
 
 
-def _as_time(name: str, entry: object, start: datetime.datetime | None, unit: str | None) -> object:
+def as_time(
+    name: str, entry: Any, start: datetime.datetime | None, unit: str | None, *, end_of_day: bool = False
+) -> Any:
+    """A date or a duration as a number. Anything else is handed back."""
     if name == "release" and (entry is None or str(entry) == "NaT"):  # as an empty cell in a table
         return 0
     if isinstance(entry, np.timedelta64):
         entry = entry.astype("m8[us]").item()
     if isinstance(entry, _DATED):
-        moment = as_moment(f"each entry of {name} that is no number", entry, end_of_day=name == "due")
+        moment = as_moment(f"each entry of {name} that is no number", entry, end_of_day=end_of_day)
         if start is None:
             raise InputError(
                 f"{name} holds dates, so the plan needs a start, such as start='2026-03-02 06:00'"
@@ -104,6 +114,22 @@ def _as_time(name: str, entry: object, start: datetime.datetime | None, unit: st
         return entry
     length = unit_length(unit, f"a duration in {name}")
     return entry / length if entry % length else entry // length
+
+
+def whole_days(source: Any) -> Any:
+    """In the form of `due`, 1 for each date that has no time. None if there is none."""
+    if getattr(getattr(source, "dtype", None), "kind", "O") in "biuf" or not isinstance(source, Iterable):
+        return None
+    entries = list(source.values() if isinstance(source, Mapping) else source)
+    marks = [
+        isinstance(entry, _DATED) and as_moment("due", entry) != as_moment("due", entry, end_of_day=True)
+        for entry in entries
+    ]
+    if not any(marks):
+        return None
+    if hasattr(source, "iloc"):
+        return type(source)(marks, index=source.index)  # type: ignore[call-arg, attr-defined]
+    return dict(zip(source, marks, strict=True)) if isinstance(source, Mapping) else marks
 
 
 def _universal(moment: datetime.datetime) -> datetime.datetime:

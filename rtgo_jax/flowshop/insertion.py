@@ -14,9 +14,12 @@ from rtgo_jax.core.hashing import below, fork, places, random_order
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.flowshop.cuda import insertion as cuda
 from rtgo_jax.flowshop.objective import makespans, spans_by_diagonal, spans_by_machine
+from rtgo_jax.flowshop.plants.model import scores_of
+from rtgo_jax.flowshop.plants.tensors import PlantTensors
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.flowshop.variants import moves
 from rtgo_jax.flowshop.variants.tensors import VariantTensors
+from rtgo_jax.table.insertion import insertion_search
 from rtgo_jax.table.roles import LocalSearch
 
 BestPlaces = Callable[[Array, Array], tuple[Array, Array]]
@@ -33,12 +36,16 @@ class Insertion(LocalSearch):
     kernels = Kernels("flowshop/insertion", cuda.run)
     can_be_cut = False
 
-    def apply_one(self, tensors: VariantTensors, key: Array, idea: Array) -> Array:
-        """For a variant. A plain flowshop's kernels are all written by hand."""
+    def apply_one(self, tensors: VariantTensors | PlantTensors, key: Array, idea: Array) -> Array:
+        """For a variant or a plant. A plain flowshop's kernels are all written by hand."""
+        if isinstance(tensors, PlantTensors):
+            return insertion_search(functools.partial(scores_of, tensors), key, idea)
         return moves.insertion_search(tensors, key, idea)
 
-    def apply(self, tensors: FlowShopTensors | VariantTensors, keys: Array, ideas: Array) -> Array:
-        if isinstance(tensors, VariantTensors):
+    def apply(
+        self, tensors: FlowShopTensors | VariantTensors | PlantTensors, keys: Array, ideas: Array
+    ) -> Array:
+        if not isinstance(tensors, FlowShopTensors):
             return self.apply_to_each(tensors, keys, ideas)
         on_cpu = functools.partial(improve_with, spans_by_diagonal, min(len(ideas), _CPU_LANES))
         elsewhere = functools.partial(improve_with, spans_by_machine, len(ideas))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 import functools
-import math
 import re
-from collections.abc import Hashable, Iterable
+import types
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -22,6 +23,7 @@ from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.rules import Rules as Precedences
 from rtgo_jax.core.traced_data import TracedForm, is_traced, refuse_options, traced_matrix
 from rtgo_jax.core.work import Work
 from rtgo_jax.display import counted
@@ -30,26 +32,32 @@ from rtgo_jax.flowshop import card_work, defaults, plain, traced
 from rtgo_jax.flowshop.batch import ShopBatch
 from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.cuda import combine, none
-from rtgo_jax.flowshop.dates import as_start, as_times
+from rtgo_jax.flowshop.dates import as_start, as_times, whole_days
 from rtgo_jax.flowshop.families import as_families, by_job
 from rtgo_jax.flowshop.insertion import Insertion
-from rtgo_jax.flowshop.limits import MAX_SETUPS, check_flowshop_size
+from rtgo_jax.flowshop.limits import check_flowshop_size
 from rtgo_jax.flowshop.neh import Neh
 from rtgo_jax.flowshop.objective import last_by_job, last_completions, makespans
+from rtgo_jax.flowshop.plants import defaults as plant_defaults
+from rtgo_jax.flowshop.plants import model, orders
+from rtgo_jax.flowshop.plants.annealing import Dispatching, Resequencing
+from rtgo_jax.flowshop.plants.calendars import as_calendars
+from rtgo_jax.flowshop.plants.options import Works, as_first_setups, as_objectives, as_parallel
+from rtgo_jax.flowshop.plants.plant import Plant
+from rtgo_jax.flowshop.plants.tensors import PlantTensors
 from rtgo_jax.flowshop.proof import none_shorter
 from rtgo_jax.flowshop.rebuild import Rebuild
 from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.setups import Setups
 from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import bounds, packing, recurrence, samples, scaling, timetable
+from rtgo_jax.flowshop.variants import bounds, carried, packing, recurrence, samples, scaling, timetable
 from rtgo_jax.flowshop.variants import defaults as variant_defaults
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.clock import clock_for
 from rtgo_jax.flowshop.variants.forward import Forward
 from rtgo_jax.flowshop.variants.segments import Segments
 from rtgo_jax.flowshop.variants.shop import (
-    OBJECTIVES,
     WAITING,
     ZERO,
     Rules,
@@ -66,7 +74,7 @@ _NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|to
 
 
 class FlowShop(Problem):
-    """Order jobs that pass through the same machines, for the least makespan, flow time or tardiness.
+    """Order jobs that pass through the same machines, for the least makespan, tardiness or other cost.
 
     In a permutation ``p``, ``p[k]`` is the job in place ``k``. The options combine freely.
 
@@ -75,15 +83,16 @@ class FlowShop(Problem):
     times : array_like, ``[jobs, machines]``
         Processing times, zero or more. A DataFrame's labels become the names. They may be traced, in a
         shop with no other rules.
-    objective : {"makespan", "flow_time", "tardiness"}
-        The last completion; the sum of weight × (completion − release); or the sum of
-        weight × max(0, completion − due). The attribute `objective_name` holds it.
+    objective : {"makespan", "flow_time", "tardiness", "late_jobs", "max_tardiness", "setup_time"}, or a pair
+        The last completion; the sum of weight × (completion − release); the sum of
+        weight × max(0, completion − due); the number of late jobs; the longest delay; or the sum of all
+        set-ups. The second of a pair settles ties. The attribute `objective_name` holds the first.
     due, weights, release : array_like, ``[jobs]``, optional
         A Series or a mapping goes by the jobs' names. No job starts before its release. With a `start`,
         `due` and `release` may be dates. A job that is due on a day with no time may take all that day.
     setups : array_like, ``[machines, jobs, jobs]`` or ``[jobs, jobs]``, optional
-        From the row's job to the column's. A machine's first job needs none, and a machine is set up
-        as soon as the job before has left it. Also ``{(from, to): time}``, or ``{machine: table}`` for
+        From the row's job to the column's. A machine is set up as soon as the job before has left it.
+        Also ``{(from, to): time}``, or ``{machine: table}`` for
         the machines that need any.
     families : sequence, optional
         Each job's product family. `setups` then go from family to family, as DataFrames or mappings.
@@ -94,23 +103,43 @@ class FlowShop(Problem):
         is ready.
     zero : {"visit", "skip"}
         Whether a job with time 0 still queues at that machine, or passes by and needs no set-up.
+    parallel : sequence or mapping, optional
+        Each stage's number of identical machines. Jobs may then overtake after the first stage.
+    shifts : str or mapping, optional
+        Weekly working hours, such as "Mon-Fri 06:00-22:00", for all machines or by machine. They need a
+        `start`. Work pauses outside them, and goes on afterwards.
+    downtime : mapping, optional
+        ``{machine: [(from, to), ...]}`` in numbers or dates. ``(machine, station)`` names one, from 1.
+    before : pairs, optional
+        With ``(a, b)``, the job a enters the line before the job b.
+    first_setups : array_like or mapping, optional
+        Each job's or family's set-up when it is a machine's first, on the machines that have set-ups.
+        Also ``{machine: times}``.
     jobs, machines : sequence, optional
         Names.
     unit : str, optional
         The unit of the times, such as "min". Results and schedules show it.
     name, best_known, note : optional
         Shown with the problem and its results. The search never sees them.
+
+    Attributes
+    ----------
+    details : dict
+        By heading, a cell for each job, for a plan's workbook. `load` puts a table's other columns here.
     """
 
     kind = "flowshop"
-    operators = Annealing, Beam, Forward, Insertion, Neh, Rebuild, Segments, Tabu
+    operators = Annealing, Beam, Dispatching, Forward, Insertion, Neh, Rebuild, Resequencing, Segments, Tabu
     _defined_by = "n", "maximize", "times", "due", "weights", "release", "setups"
-    tensors: FlowShopTensors | VariantTensors
+    _defined_by += "parallel", "shifts", "downtime", "before", "first_setups"  # type: ignore[assignment]
+    tensors: FlowShopTensors | VariantTensors | PlantTensors
+    details: Mapping[str, Sequence[object]] = types.MappingProxyType({})
     due: Array | None = None
     weights: Array | None = None
     release: Array | None = None
     families: Labels | None = None
     start: datetime.datetime | None = None
+    _plant: Plant | None = None
     # Many set-ups by family, or on some machines only, are held as the parts of `Setups`.
     _setup_tables: Array | None = None
     _setup_families: Array | None = None
@@ -123,7 +152,7 @@ class FlowShop(Problem):
         self,
         times: Any,
         *,
-        objective: str = "makespan",
+        objective: str | Sequence[str] = "makespan",
         due: Any = None,
         weights: Any = None,
         release: Any = None,
@@ -132,6 +161,11 @@ class FlowShop(Problem):
         zero: str = "visit",
         families: Iterable[Hashable] | None = None,
         start: datetime.date | np.datetime64 | str | None = None,
+        parallel: Any = None,
+        shifts: Any = None,
+        downtime: Any = None,
+        before: Iterable[Any] | None = None,
+        first_setups: Any = None,
         jobs: Iterable[Hashable] | None = None,
         machines: Iterable[Hashable] | None = None,
         unit: str | None = None,
@@ -165,24 +199,44 @@ class FlowShop(Problem):
         self.unit = unit
         self.name, self.best_known, self.note = name, best_known, note
 
-        self._rules = Rules(
-            one_of("objective", objective, OBJECTIVES),
-            one_of("waiting", waiting, WAITING),
-            one_of("zero", zero, ZERO),
-        )
-        if objective == "tardiness" and due is None:
-            raise InputError("objective='tardiness' needs due dates: give due, with one for each job")
-        self.start = as_start(start, unit)
+        objectives, stages = as_objectives(objective, due is not None), self.machines or range(self.m)
+        self._rules = Rules(objectives[0], one_of("waiting", waiting, WAITING), one_of("zero", zero, ZERO))
+        self.start, given_due = as_start(start, unit), due
         due, release = as_times("due", due, self.start, unit), as_times("release", release, self.start, unit)
         self.families = as_families(families, self.jobs, self.n)
-        setups = by_job(setups, self.families, self.jobs or range(self.n), self.machines or range(self.m))
+        setups = by_job(setups, self.families, self.jobs or range(self.n), stages)
         self.due = as_job_numbers("due", due, self.jobs, self.n, signed=True)
+        self.due_days = as_job_numbers("due", whole_days(given_due), self.jobs, self.n)
         self.weights = as_job_numbers("weights", weights, self.jobs, self.n)
         self.release = as_job_numbers("release", release, self.jobs, self.n)
         self._keep(as_setups(setups, self.jobs, self.machines, self.n, self.m))
-        self._shop = self._shop_under(self._rules).essential()
-        self.whole = self._shop.is_whole
         self.names = Names(("place", "job"), self.jobs)
+        self._precedences = Precedences(self.n, self.names, None, before)
+        self.before, self.shifts, self.downtime = self._precedences.pairs, shifts, downtime
+        self.parallel = as_parallel(parallel, stages)
+        self.first_setups = as_first_setups(
+            first_setups, self.names, self.families, stages, self._setups, self.n
+        )
+        calendars = as_calendars(shifts, downtime, stages, self.parallel or [1] * self.m, self.start, unit)
+        self._take(
+            Works(objectives, calendars, self.before, self.first_setups, self.families, self.start, unit)
+        )
+
+    def with_works(self, **changes: Any) -> Self:
+        """A copy with other objectives, or with work that has begun."""
+        twin = copy.copy(self)
+        del twin.scale  # so that it may be made anew
+        twin.best_known = None
+        twin._take(self.works._replace(**changes))
+        return twin
+
+    def _take(self, works: Works) -> None:
+        self.works, self._shop = works, self.as_given.essential()
+        self._plant = Plant(self.as_given, works) if works.is_needed else None
+        self.whole = self._plant.scale.whole if self._plant else self._shop.is_whole
+        if self._plant:
+            super().__init__(self._plant.tensors, self._plant.scale)
+            return
         tensors: FlowShopTensors | VariantTensors
         if self._shop.is_plain:
             tensors, scale = plain.to_tensors(self.times)
@@ -212,6 +266,11 @@ class FlowShop(Problem):
         return Shop(rules, self.times, self.release, self._setups, self.due, self.weights)
 
     @property
+    def as_given(self) -> Shop:
+        """All its numbers, whether or not they change the cost."""
+        return self._shop_under(self._rules)
+
+    @property
     def _setups(self) -> Setups | None:
         if self._setup_tables is not None:
             return Setups(self._setup_tables, self._setup_families, self._setup_planes)
@@ -228,7 +287,7 @@ class FlowShop(Problem):
     @property
     def has_setups(self) -> bool:
         """Whether any were given."""
-        return self._setups is not None
+        return self._setups is not None or self.first_setups is not None
 
     @property
     def m(self) -> int:
@@ -237,7 +296,7 @@ class FlowShop(Problem):
 
     @property
     def objective_name(self) -> str:
-        """What is minimised: "makespan", "flow_time" or "tardiness"."""
+        """What is minimised: "makespan", for instance. Of a pair, the first."""
         return self._rules.objective
 
     @property
@@ -258,7 +317,7 @@ class FlowShop(Problem):
     @property
     def rules(self) -> list[str]:
         """In words, what sets its cost apart from the plain makespan, such as "no waiting"."""
-        return self._shop.features()
+        return (self._plant or self._shop).features()
 
     @property
     def _cells(self) -> int:
@@ -272,33 +331,42 @@ class FlowShop(Problem):
     def _arrays_for_jax(self) -> dict[str, Array]:
         if self.is_plain:
             return {"times": self._for_jax(self.times)}
-        shop, setups = self._shop, self._setups
-        given = {
-            name: part for name, part in self._shop_under(self._rules).numbers.items() if name in shop.numbers
-        }
-        if "due" in given and self.whole:  # a date past every completion must not force a wider type
-            given["due"] = np.minimum(given["due"], max(2**31 - 1, int(bounds.horizon(shop))))
-        dtype = np.result_type(*map(self._for_jax, given.values()))
-        arrays = {name: part.astype(dtype) for name, part in given.items()}
-        if "release" in given and shop.rules.objective != "makespan":
-            rests = {name: _rounded_off(given[name], dtype) for name in ("release", "due") if name in given}
-            common = rests["release"][given["release"].argmin()]
-            arrays |= {f"_{name}_rest": (rest - common).astype(dtype) for name, rest in rests.items()}
-        if "setups" in given and setups is not None and setups.is_indexed:
-            index = {"_setup_families": setups.families, "_setup_planes": setups.planes}
-            arrays["_setup_tables"] = arrays.pop("setups")
-            arrays |= {name: part for name, part in index.items() if part is not None}
-        return arrays
+        if self._plant:
+            return {}
+        return carried.arrays_for_jax(self._shop, self.as_given, self._for_jax)
 
     def check_operator(self, operator: Operator) -> None:
         check_suits(operator, self.tensors)
 
+    def check_constraints(self, name: str, permutations: Array) -> None:
+        self._precedences.check(name, permutations)
+
+    def usual_orders(self) -> dict[str, Array]:
+        """The jobs as they were given, and by their due dates, as far as `before` allows."""
+        keys = {"given order": np.arange(self.n), "earliest due date": self.due}
+        return {
+            name: orders.by_key(key, self.tensors.constraints)
+            for name, key in keys.items()
+            if key is not None
+        }
+
+    def warm_start(self, initial: object) -> object:
+        """The result of a shop with other jobs is carried over by their names."""
+        labels = getattr(initial, "labels", None)
+        if not self.on_host or not self.jobs or not isinstance(labels, list):
+            return initial
+        return orders.by_names(labels, self.jobs, self.tensors.constraints, initial)
+
     def objective(self, ideas: jax.Array) -> jax.Array:
+        if isinstance(self.tensors, PlantTensors):
+            return model.scores_of(self.tensors, ideas)
         if isinstance(self.tensors, VariantTensors):
             return scores.of(recurrence.costs(recurrence.shop_of(self.tensors), ideas))
         return makespans(self.tensors, ideas)
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
+        if isinstance(self.tensors, PlantTensors):
+            return model.costs_of(self.tensors, permutations, self.units[0])
         if isinstance(self.tensors, VariantTensors):
             rules, *parts = self._shop_under(self.tensors.rules)
             shop = Shop(rules, *jax.tree.map(jax.numpy.asarray, parts))
@@ -324,7 +392,9 @@ class FlowShop(Problem):
         return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
 
     @property
-    def kernels(self) -> ProblemKernels:
+    def kernels(self) -> ProblemKernels | None:
+        if isinstance(self.tensors, PlantTensors):
+            return None
         if isinstance(self.tensors, VariantTensors):
             like = self.tensors.rules, self.tensors.form
             return ProblemKernels(Kernels("flowshop/none"), None, _variant_sample, like)
@@ -334,6 +404,8 @@ class FlowShop(Problem):
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
+        if isinstance(self.tensors, PlantTensors):
+            return plant_defaults.choose(self.tensors, given)
         if isinstance(self.tensors, VariantTensors):
             return variant_defaults.choose(self.tensors, given)
         return defaults.choose(self.tensors, given)
@@ -356,6 +428,8 @@ class FlowShop(Problem):
         checked = self.check_permutations("permutation", permutation)
         if checked.ndim != 1:
             raise InputError(f"a timetable takes one permutation, not an array of shape {checked.shape}")
+        if self._plant:
+            return self._plant.timetable(checked)
         if not self.is_plain:
             return timetable.timetable(self._shop, self._clock, checked)
         return plain.timetable(self.times, checked)
@@ -365,6 +439,8 @@ class FlowShop(Problem):
 
         They are Python's own numbers, whose sums cannot overflow.
         """
+        if self._plant:
+            return self._plant.delays(permutation, moments).astype(object)
         if moments is not None and (clock := clock_for(self._shop._replace(due=moments))):
             return timetable.delays(self._shop, clock, permutation[None], moments)[0].astype(object)
         ends = self.completions(permutation[None])[0, :, -1]
@@ -373,50 +449,50 @@ class FlowShop(Problem):
 
     def decimals(self) -> int | None:
         """The places to which a variant's tables round its times. That takes off only noise."""
-        return None if self.is_plain else self._shop_under(self._rules).decimals()
+        if self._plant:
+            return self._plant.decimals()
+        return None if self.is_plain else self.as_given.decimals()
 
     def completions(self, permutations: Array) -> Array:
         """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
+        if self._plant:
+            return np.stack([self._plant.timetable(order).ends for order in permutations])
         if not self.is_plain:
             return timetable.ends(self._shop, self._clock, permutations)
         return plain.completions(self.times, permutations)
 
     def costs(self, permutations: Array) -> Array:
+        if self._plant:
+            return self._plant.costs(permutations)
         if not self.is_plain:
             return timetable.costs(self._shop, self._clock, permutations)
         return self.completions(permutations)[:, -1, -1].copy()
+
+    def objectives(self, permutation: Array) -> tuple[float, ...] | None:
+        return self._plant.values(permutation) if self._plant and len(self.works.objectives) == 2 else None
+
+    def compile_costs(self) -> None:
+        if self._plant:
+            self._plant.compile()
 
     def proves_optimal(self, score: int) -> bool:
         return self.is_plain and not self.scale.error and none_shorter(self.integer_times, score)
 
     def lowest_score(self) -> int | None:
         if not self.is_plain:
-            return self._lowest
+            return self._plant.lowest if self._plant else self._lowest
         return None if self.scale.error else plain.lowest_makespan(self.integer_times)
 
     def describe(self) -> str:
-        size = f"{counted(self.n, 'job')} × {counted(self.m, 'machine')}"
+        noun = "stage" if max(self.works.stations) > 1 else "machine"
+        size = f"{counted(self.n, 'job')} × {counted(self.m, noun)}"
         return ", ".join(["flowshop", size, *self.rules])
 
     def _definition(self) -> Iterable[ArrayLike]:
-        if self.is_plain:
-            return [self.times]
-        shop, setups, index = self._shop, self._shop.setups, list[Array]()
-        if setups is not None and setups.is_indexed:
-            if math.prod(setups.shape_by_job) <= MAX_SETUPS:  # the same shop could be given from job to job
-                shop = shop._replace(setups=setups.by_job().essential())
-            else:
-                index = [np.zeros(0) if part is None else part for part in (setups.families, setups.planes)]
-        words = " ".join([*shop.rules, *shop.numbers])
-        return [np.frombuffer(words.encode(), np.uint8), *shop.numbers.values(), *index]
+        if self._plant:
+            return [*carried.definition(self._plant.shop), *self.works.definition()]
+        return [self.times] if self.is_plain else carried.definition(self._shop)
 
 
 def _variant_sample(rules: Rules, form: Form) -> FlowShop:
     return FlowShop(**samples.sample_arguments(rules, form))
-
-
-def _rounded_off(values: Array, dtype: np.dtype[np.generic]) -> Array:
-    """What is lost as JAX takes values in its form of that type."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        held = values.astype(dtype).astype(jax.dtypes.canonicalize_dtype(dtype))
-        return np.where(np.isfinite(held), values - held.astype(values.dtype), 0)

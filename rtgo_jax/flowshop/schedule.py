@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 from rtgo_jax.core.inputs import Array, Labels
 from rtgo_jax.core.names import Answer
 from rtgo_jax.core.problem import check_problem
-from rtgo_jax.core.writing import write_table
-from rtgo_jax.display import counted, data_frame, html_table, shorten, with_unit
+from rtgo_jax.core.writing import Heading, Sheet, check_table_path, write_sheets, write_table
+from rtgo_jax.display import data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
-from rtgo_jax.flowshop.dates import date_of
+from rtgo_jax.flowshop.dates import date_of, without_unit
+from rtgo_jax.flowshop.measures import MEASURES, worded
+from rtgo_jax.flowshop.plants.options import Works
+from rtgo_jax.flowshop.plants.replanning import FIELDS, Issued
 from rtgo_jax.flowshop.variants.timetable import Timetable
-
-MEASURES = "objective", "makespan", "flow_time", "tardiness", "late_jobs", "weighted"
-"""The keys of `Schedule.measures`."""
+from rtgo_jax.flowshop.workbook import Load, Row, Sheets, Station
 
 _DATED = "start", "end", "setup_start", "release", "due"
 
@@ -28,7 +29,12 @@ _DATED = "start", "end", "setup_start", "release", "due"
 class Timetabled(Protocol):
     """What a schedule reads of its flowshop."""
 
+    times: Array
     machines: Labels | None
+    parallel: tuple[int, ...] | None
+    works: Works
+    details: Mapping[str, Sequence[object]]
+    due_days: Array | None
     families: Labels | None
     due: Array | None
     release: Array | None
@@ -46,6 +52,7 @@ class Timetabled(Protocol):
     def timetable(self, permutation: Array) -> Timetable: ...
     def delays(self, permutation: Array, moments: Array | None) -> Array: ...
     def decimals(self) -> int | None: ...
+    def usual_orders(self) -> dict[str, Array]: ...
 
 
 class Schedule:
@@ -54,15 +61,17 @@ class Schedule:
     Attributes
     ----------
     jobs, machines : list
-        Names, or else indices. The jobs are in the order in which they run.
+        Names, or else indices. The jobs are in the order of the permutation.
     starts, ends, leaves, setup_starts, setup_ends : ndarray, ``[place, machine]``
         A job leaves later than it ends while it blocks the machine.
+    setups, stations : ndarray, ``[place, machine]``
+        The working time of each set-up, and which of its stage's machines does the operation, from 1.
     visits : ndarray, ``[place, machine]``
         False where a job skips the machine. Tables have no row for that.
     completions, due, release, late : ndarray, ``[place]``
         When each job is complete, due and released, and whether it is late. None if that is not known.
-    makespan, flow_time, tardiness : int or float
-        The sums are weighted if the problem has weights. Without due dates, `tardiness` is None.
+    makespan, flow_time, tardiness, max_tardiness, setup_time : int or float
+        The second and third are weighted if the problem has weights. None without due dates or set-ups.
     late_jobs : list
     columns : tuple of str
         Those of `rows`: place, job, machine, start, end, and more for what else the problem has.
@@ -70,6 +79,8 @@ class Schedule:
         The unit of the times, if the problem has one. Tables then have a column for it.
     start : datetime or None
         The moment that is time zero.
+    now : float or None
+        In a replan, the time from which it plans.
     """
 
     columns: tuple[str, ...] = ("place", "job", "machine", "start", "end")
@@ -83,6 +94,9 @@ class Schedule:
             raise InputError(
                 f"a schedule takes one permutation, not an array of shape {self.permutation.shape}"
             )
+        checked.check_constraints("the order", self.permutation)
+        self._problem, works = problem, problem.works
+        self.now = works.begun and works.begun.now
         self.jobs = list(problem.labels(self.permutation))
         self.unit, self.start = problem.unit, problem.start
         self.objective, self.waiting = problem.objective_name, problem.waiting
@@ -90,6 +104,8 @@ class Schedule:
         self.machines = list(problem.machines or range(table.ends.shape[1]))
         self.starts, self.ends, self.leaves = table.starts, table.ends, table.leaves
         self.setup_starts, self.setup_ends, self.visits = table.setup_starts, table.setup_ends, table.visits
+        self.setups = table.setup_ends - table.setup_starts if table.setups is None else table.setups
+        self.stations = self.visits * 1 if table.stations is None else table.stations + 1
         self._decimals = problem.decimals()
         self._has_setups = problem.has_setups
         self.families = problem.families and [problem.families[job] for job in self.permutation]
@@ -101,13 +117,16 @@ class Schedule:
         self.flow_time = self._total(problem.delays(self.permutation, problem.release))
         self.late: Array | None = None
         self.tardiness: float | None = None
+        self.max_tardiness: float | None = None
+        self.setup_time = self._rounded(self.setups.sum(keepdims=True)).item() if self._has_setups else None
         self.late_jobs: list[Hashable] = []
         if self.due is not None:
             self._delays = problem.delays(self.permutation, problem.due)
             self.late = self._delays > 0
             self.tardiness = self._total(self._delays)
+            self.max_tardiness = self._delays.max()
             self.late_jobs = [job for job, late in zip(self.jobs, self.late, strict=True) if late]
-        self.columns += tuple(self._more_columns())
+        self.columns = self.columns[:3] + tuple(self._cells())
 
     def _in_order(self, numbers: Array | None) -> Array | None:
         return None if numbers is None else numbers[self.permutation]
@@ -120,7 +139,32 @@ class Schedule:
         late_jobs = None if self.due is None else self.late_jobs
         weighted = self._weights is not None and bool((self._weights != 1).any())
         values = self.objective, self.makespan, self.flow_time, self.tardiness, late_jobs, weighted
-        return dict(zip(MEASURES, values, strict=True))
+        return dict(zip(MEASURES, (*values, self.max_tardiness, self.setup_time), strict=True))
+
+    def baselines(self) -> dict[str, dict[str, Any]]:
+        """The `measures` of the jobs in their given order, and of earliest due date first."""
+        orders = self._problem.usual_orders()
+        return {name: Schedule(self._problem, order).measures() for name, order in orders.items()}
+
+    def all_stations(self) -> list[Station]:
+        """Stage by stage. Where there are several, each has its number behind the stage's name."""
+        return [
+            Station(without_unit(machine) + f" {number}" * (count > 1), machine, stage, number)
+            for stage, (machine, count) in enumerate(
+                zip(self.machines, self._problem.works.stations, strict=True)
+            )
+            for number in range(1, count + 1)
+        ]
+
+    def time_off(self, station: Station) -> Array:
+        """The spans ``[count, 2]`` up to the makespan in which a station does not work."""
+        calendar = self._problem.works.calendars[station.stage][station.number - 1]
+        return calendar.time_off(self.makespan, self.start, self.unit).clip(0, self.makespan)
+
+    def issued(self) -> Issued:
+        """What a replan needs of it."""
+        times = {name: getattr(self, name) for name in FIELDS} | {"stations": self.stations - 1}
+        return Issued(self.jobs, self.families or None, self.machines, self.unit, self.start, times)
 
     def date(self, time: float) -> datetime.datetime:
         """A time of this schedule as a date and time."""
@@ -128,13 +172,14 @@ class Schedule:
             raise InputError("this schedule has no dates: give its problem a start")
         return date_of(time, self.start, self.unit)
 
-    def _more_columns(self) -> dict[str, Array]:
-        """By name, each ``[place, machine]`` or ``[place, 1]``. Dates are still numbers here."""
-        more: dict[str, Array] = {}
+    def _cells(self) -> dict[str, Array]:
+        """The columns behind the machine, each ``[place, machine]`` or ``[place, 1]``. Dates are numbers."""
+        more = {} if self._problem.parallel is None else {"station": self.stations}
+        more |= {"start": self.starts, "end": self.ends}
         if self.families:
             more["family"] = np.fromiter(self.families, object)[:, None]
         if self._has_setups:
-            more |= {"setup_start": self.setup_starts, "setup": self.setup_ends - self.setup_starts}
+            more |= {"setup_start": self.setup_starts, "setup": self.setups}
         if self.waiting == "blocking":
             more["blocked"] = self.leaves - self.ends
         if self.release is not None:
@@ -142,28 +187,36 @@ class Schedule:
         if self.due is not None and self.late is not None:
             more |= {"due": self.due[:, None], "late": self.late[:, None], "late_by": self._delays[:, None]}
         if self.start is not None:
-            times = {"start": self.starts, "end": self.ends} | more
-            more |= {f"{name}_date": times[name] for name in _DATED if name in times}
+            more |= {f"{name}_date": more[name] for name in _DATED if name in more}
         return more
 
     def rows(self) -> Iterator[tuple[object, ...]]:
         """One tuple of `columns` for each operation."""
-        parts = {"start": self.starts, "end": self.ends} | self._more_columns()
-        parts = {name: part if name == "family" else self._rounded(part) for name, part in parts.items()}
-        parts = {name: np.broadcast_to(part, self.ends.shape) for name, part in parts.items()}
-        for place, job in enumerate(self.jobs):
-            line = {name: part[place].tolist() for name, part in parts.items()}
-            line |= {name: list(map(self.date, line[name])) for name in line if name.endswith("_date")}
-            if self._has_setups:  # where there is none, it has no start
-                for name in line.keys() & {"setup_start", "setup_start_date"}:
-                    line[name] = [
-                        at if time else None for at, time in zip(line[name], line["setup"], strict=True)
-                    ]
+        for place, (job, line) in enumerate(zip(self.jobs, self._lines(), strict=True)):
             for machine, visits, *cells in zip(
                 self.machines, self.visits[place], *line.values(), strict=True
             ):
                 if visits:
                     yield place, job, machine, *cells
+
+    def _lines(self) -> Iterator[dict[str, list[Any]]]:
+        """For each job, its `_cells` on every machine."""
+        parts = {
+            name: part if name == "family" else self._rounded(part) for name, part in self._cells().items()
+        }
+        parts = {name: np.broadcast_to(part, self.ends.shape) for name, part in parts.items()}
+        days = self._in_order(self._problem.due_days)
+        for place in range(len(self.jobs)):
+            line = {name: part[place].tolist() for name, part in parts.items()}
+            line |= {name: list(map(self.date, line[name])) for name in line if name.endswith("_date")}
+            if days is not None and days[place]:
+                line["due_date"] = [end - datetime.timedelta(seconds=1) for end in line["due_date"]]
+            if self._has_setups:  # where there is none, it has no start
+                for name in line.keys() & {"setup_start", "setup_start_date"}:
+                    line[name] = [
+                        at if time else None for at, time in zip(line[name], line["setup"], strict=True)
+                    ]
+            yield line
 
     def _rounded(self, times: Array) -> Array:
         """0.1 + 0.2 is 0.3 in a table."""
@@ -173,11 +226,17 @@ class Schedule:
         cells = [round(cell, self._decimals) if isinstance(cell, float) else cell for cell in cells]
         return np.array(cells, object).reshape(times.shape)
 
+    @property
+    def has_critical_path(self) -> bool:
+        return self.waiting == "free" and not self._problem.works.features()
+
     def critical_path(self) -> list[tuple[int, int]]:
         """A chain of operations ``(place, machine)`` from time zero, or a release, to the makespan.
 
-        Its only gaps are set-ups. There is no such chain unless jobs may wait freely.
+        Its only gaps are set-ups. There is no such chain unless jobs may wait freely, nor in a plant.
         """
+        if features := self._problem.works.features():
+            raise InputError(f"a plant's schedule ({', '.join(features)}) has no critical path")
         if self.waiting != "free":
             raise InputError(f"a schedule with waiting={self.waiting!r} has no critical path")
         place = len(self.jobs) - 1 - int(self.completions[::-1].argmax())
@@ -204,8 +263,40 @@ class Schedule:
         return data_frame(list(rows), columns=header)
 
     def save(self, path: str | Path) -> None:
-        """Write the operations to a .csv, .tsv or .xlsx file."""
-        write_table(path, *self._table())
+        """Write the operations to a .csv, .tsv or .xlsx file.
+
+        With dates, due dates or a plant's options, a workbook also has a summary, the orders, and a list for
+        each machine.
+        """
+        header, rows = self._table()
+        is_plan = self.start or self.due is not None or self._problem.works.is_needed
+        if check_table_path(path) == ".xlsx" and is_plan:
+            write_sheets(path, [Sheet("Operations", [Heading(header), *rows]), *self._sheets().all()])
+        else:
+            write_table(path, header, rows)
+
+    def _sheets(self) -> Sheets:
+        orders: list[Row] = []
+        for place, line in enumerate(self._lines()):
+            order = {name: cells[self.visits[place].argmax()] for name, cells in line.items()}
+            order |= {
+                name.replace("end", "complete"): line[name][-1] for name in line.keys() & {"end", "end_date"}
+            }
+            weight = None if self._weights is None else self._weights[place]
+            orders.append(order | {"job": self.jobs[place], "weight": weight})
+        loads = {}
+        for station in self.all_stations():
+            own = self.stations[:, station.stage] == station.number
+            work, setups = (
+                part[own, station.stage].sum().item()
+                for part in (self._problem.times[self.permutation], self.setups)
+            )
+            loads[station] = Load(work, setups, self.makespan - np.diff(self.time_off(station)).sum().item())
+        details = {
+            name: [cells[job] for job in self.permutation] for name, cells in self._problem.details.items()
+        }
+        operations = [dict(zip(self.columns, row, strict=True)) for row in self.rows()]
+        return Sheets(operations, orders, details, loads, self.measures(), self.baselines(), self.unit)
 
     def __repr__(self) -> str:
         return f"<schedule with makespan {with_unit(self.makespan, self.unit)}: {shorten(self.jobs, 10)}>"
@@ -213,16 +304,3 @@ class Schedule:
     def _repr_html_(self) -> str:
         rows = {"Order": shorten(self.jobs), "Machines": shorten(self.machines)}
         return html_table("Schedule", worded(self.measures(), self.unit) | rows)
-
-
-def worded(measures: Mapping[str, Any], unit: str | None) -> dict[str, str]:
-    """`Schedule.measures` for people."""
-    rows = {}
-    for name in ("makespan", "flow_time", "tardiness"):
-        if (value := measures[name]) is not None:
-            shown = with_unit(f"{value:.12g}" if isinstance(value, float) else value, unit)
-            is_weighted = measures["weighted"] and name != "makespan"
-            rows[name.replace("_", " ").capitalize()] = shown + ", weighted" * is_weighted
-    if (late := measures["late_jobs"]) is not None:
-        rows["Late"] = f"{counted(len(late), 'job')}: {shorten(late)}" if late else "no job"
-    return rows

@@ -1,4 +1,4 @@
-"""What a Gantt chart shows beside the work: set-ups, blocked time, due dates and the calendar."""
+"""What a Gantt chart shows beside the work: set-ups, blocked time, time off, due dates and the calendar."""
 
 from __future__ import annotations
 
@@ -12,20 +12,34 @@ from matplotlib.collections import PolyCollection
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.dates import unit_length
 from rtgo_jax.flowshop.schedule import Schedule
-from rtgo_jax.plot.lettering import MOST_NAMES, distinct
+from rtgo_jax.plot.lettering import distinct
 
 LATE = "#c1121f"
+
+MOST_NAMES = 64
 
 _ROWS_PER_JOB = 0.36
 
 
+def rows_of(schedule: Schedule) -> Array:
+    """Each operation's row ``[place, machine]``. There is one for each station."""
+    firsts = np.flatnonzero([station.number == 1 for station in schedule.all_stations()])
+    return firsts[None] + np.maximum(schedule.stations - 1, 0)
+
+
 def add_bars(
-    ax: Axes, starts: Array, ends: Array, shown: Array, colours: Any, half: float = 0.4, **style: Any
+    ax: Axes,
+    row: Array,
+    starts: Array,
+    ends: Array,
+    shown: Array,
+    colours: Any,
+    half: float = 0.4,
+    **style: Any,
 ) -> None:
     """Bars for those of the times ``[place, machine]`` that are `shown`."""
     if not shown.any():
         return
-    row = np.indices(shown.shape)[1]
     corners = [(starts, row - half), (ends, row - half), (ends, row + half), (starts, row + half)]
     boxes: Any = np.array(corners).transpose(2, 3, 0, 1)[shown]
     faces = colours if isinstance(colours, str) else colours[shown]
@@ -34,27 +48,50 @@ def add_bars(
 
 def draw_waits(ax: Axes, schedule: Schedule, colours: Array) -> None:
     """Set-ups as narrow dark bars, and blocked time hatched in the colour of the job."""
-    setups = schedule.setup_starts, schedule.setup_ends
-    add_bars(ax, *setups, setups[1] > setups[0], "dimgrey", half=0.22, linewidths=0, label="set-up")
+    rows, setups = rows_of(schedule), (schedule.setup_starts, schedule.setup_ends)
+    add_bars(ax, rows, *setups, schedule.setups > 0, "dimgrey", half=0.22, linewidths=0, label="set-up")
     blocked = schedule.leaves > schedule.ends
     style: dict[str, Any] = {"hatch": "/////", "linewidths": 0, "label": "blocked"}
-    add_bars(ax, schedule.ends, schedule.leaves, blocked, "none", edgecolors=colours[blocked], **style)
+    add_bars(ax, rows, schedule.ends, schedule.leaves, blocked, "none", edgecolors=colours[blocked], **style)
 
 
-def due_rows(schedule: Schedule) -> float:
-    """The height of the due dates below the machines, in rows."""
+def draw_time_off(ax: Axes, schedule: Schedule) -> None:
+    """A shade over each station's time off, which hides the work that pauses there; and a replan's `now`."""
+    spans = [
+        (row, *span) for row, one in enumerate(schedule.all_stations()) for span in schedule.time_off(one)
+    ]
+    rows, begins, ends = np.reshape(spans, (-1, 3)).T[..., None]
+    add_bars(
+        ax,
+        rows,
+        begins,
+        ends,
+        ends > begins,
+        "#e6e6e6",
+        0.5,
+        linewidths=0,
+        alpha=0.9,
+        zorder=2,
+        label="time off",
+    )
+    if schedule.now is not None:
+        ax.axvline(schedule.now, color="black", linestyle="--", linewidth=1.2, zorder=5, label="now")
+
+
+def due_rows(schedule: Schedule, stretch: float = 1) -> float:
+    """The height of the due dates below the machines, in rows that are `stretch` times the usual height."""
     if schedule.due is None:
         return 0
     n = len(schedule.jobs)
-    return 0.5 + _ROWS_PER_JOB * n if n <= MOST_NAMES else 7
+    return 0.5 + (_ROWS_PER_JOB * n if n <= MOST_NAMES else 6.5) / stretch
 
 
-def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array) -> None:
+def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array, height: float) -> None:
     """A line for each job, from its completion to its due date. An arrow points to one outside the chart."""
     assert schedule.due is not None
     assert schedule.late is not None
-    (n, m), late, done = schedule.ends.shape, schedule.late, schedule.completions
-    rows = m - 0.25 + (np.arange(n) + 0.5) * (due_rows(schedule) - 0.5) / n
+    n, m, late, done = len(schedule.jobs), len(schedule.all_stations()), schedule.late, schedule.completions
+    rows = m - 0.25 + (np.argsort(np.argsort(done, kind="stable")) + 0.5) * (height - 0.5) / n
     due = np.clip(schedule.due, 0, schedule.makespan)
     is_roomy = n <= MOST_NAMES
     size = 26 if is_roomy else 6
@@ -111,7 +148,9 @@ def mark_dates(ax: Axes, schedule: Schedule) -> None:
     days = unit_length(schedule.unit, "start").total_seconds() / 86400
     conversions: Any = (lambda time: zero + time * days), (lambda number: (number - zero) / days)
     below = ax.secondary_xaxis("bottom", functions=conversions)
-    locator: Any = dates.AutoDateLocator(start.tzinfo, minticks=4, maxticks=12)
+    locator: Any = dates.AutoDateLocator(
+        start.tzinfo, minticks=4, maxticks=max(12, round(1.2 * ax.bbox.width / ax.figure.dpi))
+    )
     below.xaxis.set_major_locator(locator)
     below.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, start.tzinfo, show_offset=False))
     below.set_xlabel(f"From {start:%Y-%m-%d %H:%M %Z}".strip())

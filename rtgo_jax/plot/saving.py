@@ -31,11 +31,14 @@ def check_picture_path(path: str | Path) -> str:
     return suffix[1:]
 
 
-def save(result: Result | Schedule, path: str | Path) -> None:
-    """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence."""
+def save(result: Result | Schedule, path: str | Path, *, colour: str = "job") -> None:
+    """Write the fitting picture: a Gantt chart, an assignment, a matching, or else the convergence.
+
+    A Gantt chart's bars have the `colour` of their "job" or of their "family".
+    """
     if isinstance(result, Schedule) or result.kind == "flowshop":
         schedule = result if isinstance(result, Schedule) else result.schedule()
-        save_drawing(functools.partial(gantt, result), path, gantt_size(schedule))
+        save_drawing(functools.partial(gantt, result, colour=colour), path, gantt_size(schedule))
     elif isinstance(result, Match):
         save_drawing(functools.partial(matching, result), path)
     else:

@@ -95,7 +95,8 @@ class Reader:
         if is_harmless or key.casefold() in map(str.casefold, self.settings.ignore):
             return IGNORED
         self.layout.guesses.append(
-            f"{message}. If these are the first set-ups, before a machine's first job, they are not counted. "
+            f"{message}. If these are the first set-ups, before a machine's first job, they are not counted: "
+            "list those on a sheet 'First setups', or give first_setups. "
             f"To leave them out, set {say('ignore', key)}"
         )
         return UNREAD

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import datetime
 import re
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import units
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import BLANKS, Array, shown
+from rtgo_jax.files.numerals import BLANKS, STORED, Array, parse_row, shown, unmarked
 from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.sheets import dates, vocabulary, words
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
@@ -120,8 +122,8 @@ def take_lines(layout: Layout, lines: dict[str, list[Line]]) -> None:
 
 def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings) -> None:
     """Read the lines that were taken, now that the jobs are known. One that changes no cost may be unfit."""
-    objective = settings.objective or "makespan"
-    needed = {"due": objective == "tardiness", "weights": objective != "makespan", "release": True}
+    is_sum = bool({"flow_time", "tardiness"} & set(settings.objectives))
+    needed = {"due": settings.needs_due, "weights": is_sum, "release": True}
     for line in (*lines.get("due", ()), *lines.get("release", ())):
         found.date_cells += _of_jobs(layout, line, False).cells()
     may_leave_out = settings.is_shop_implied or not settings.shop_options
@@ -148,12 +150,26 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
             if fact != "families" and found.is_table:
                 layout.state(fact, keys[0])
     found.family_line = next(iter(found.groupings), None)
-    if layout.machines_in == "columns" and settings.families is None:
-        for column in sorted(set(layout.used_columns()) - set(layout.columns)):
-            if _agrees(layout, column):
-                found.groupings[layout.title(column)] = tuple(
-                    _of_jobs(layout, Line(False, column), False).cells()
-                )
+    others = set(layout.used_columns()) - set(layout.columns) if layout.machines_in == "columns" else ()
+    for column in (column for column in sorted(others) if _agrees(layout, column)):
+        cells = tuple(_of_jobs(layout, Line(False, column), False).cells())
+        if settings.families is None:
+            found.groupings[layout.title(column)] = cells
+        if column != layout.name_column and cells != found.names[0]:
+            heading = layout.heading(column)
+            found.details[layout.title(column) if heading in (*found.details, "") else heading] = list(
+                map(_value, cells)
+            )
+
+
+def _value(cell: str) -> object:
+    """For showing: a workbook's number or date stays one. Text such as 007 does not become one."""
+    if cell.startswith(STORED) or re.fullmatch(r"0|-?[1-9]\d{0,14}", cell):
+        return parse_row([cell]).item()
+    with contextlib.suppress(ValueError):
+        if re.fullmatch(r"\d{4}-\d\d-\d\d( [\d:]{8})?", cell):
+            return (datetime.datetime if " " in cell else datetime.date).fromisoformat(cell)
+    return unmarked(cell) or None
 
 
 def _add_fact(

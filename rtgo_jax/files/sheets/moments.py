@@ -52,7 +52,7 @@ def read_moments(fact: str, own: Layout, line: Line, settings: Settings, found: 
                 f"the numbers in {title} lie long after all work could end, so they may stand for dates. "
                 f"Write dates like 2026-03-02. If they are times since the start, set {say('dates', 'no')}"
             )
-        if doubt and (fact == "release" or settings.objective == "tardiness"):
+        if doubt and (fact == "release" or settings.needs_due):
             own.doubt(doubt, "dates", "no")
         return numbers
     if start is None:
@@ -113,8 +113,9 @@ def _settle_midnight(
     timed = {moment for moment in moments if isinstance(moment, datetime.datetime)}
     at_midnight = {moment for moment in timed if moment.time() == datetime.time()}
     if settings.midnight == "end":
-        return [moment + datetime.timedelta(days=moment in at_midnight) for moment in moments]
-    if 2 * len(at_midnight) > len(timed) and settings.midnight is None and settings.objective == "tardiness":
+        ends = {day: day + datetime.timedelta(days=1) if day.tzinfo else day.date() for day in at_midnight}
+        return [ends.get(moment, moment) for moment in moments]  # type: ignore[call-overload]
+    if 2 * len(at_midnight) > len(timed) and settings.midnight is None and settings.needs_due:
         message = (
             f"{title} has times of 00:00, so jobs are due as their day begins. "
             f"For the end of that day, or to confirm this, set {say('midnight', 'end', 'start')}"

@@ -16,7 +16,8 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.limits import check_setups_size
 from rtgo_jax.flowshop.setups import EitherArray, Setups
 
-OBJECTIVES = "makespan", "flow_time", "tardiness"
+OBJECTIVES = "makespan", "flow_time", "tardiness", "late_jobs", "max_tardiness", "setup_time"
+LATENESS = "tardiness", "late_jobs", "max_tardiness"  # which need due dates, and are 0 if no job is late
 WAITING = "free", "none", "blocking"
 ZERO = "visit", "skip"
 
@@ -101,7 +102,7 @@ class Shop(NamedTuple):
             self.times,
             self.release if self.release is not None and self.release.any() else None,
             self.setups and self.setups.essential(),
-            self.due if objective == "tardiness" else None,
+            self.due if objective in LATENESS else None,
             self.weights if weighted else None,
         )
 

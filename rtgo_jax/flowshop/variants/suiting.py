@@ -7,6 +7,8 @@ from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.insertion import Insertion
 from rtgo_jax.flowshop.neh import Neh
+from rtgo_jax.flowshop.plants.annealing import Dispatching, Resequencing
+from rtgo_jax.flowshop.plants.tensors import PlantTensors
 from rtgo_jax.flowshop.variants import tours
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.forward import Forward
@@ -17,9 +19,16 @@ from rtgo_jax.table.roles import Start
 
 def check_suits(operator: Operator, tensors: Tensors) -> None:
     """Refuse a flowshop's operator that would misread these tensors. One that is not named here is plain."""
-    if operator.kind is None or isinstance(operator, Insertion | Neh):
+    if operator.kind is None or isinstance(operator, Insertion):
         return
     name, is_start = f"flowshop.{type(operator).__name__}", isinstance(operator, Start)
+    if (for_plants := isinstance(operator, Dispatching | Resequencing)) != isinstance(tensors, PlantTensors):
+        instead = "Dispatching" if is_start else "Resequencing or Insertion"
+        raise InputError(
+            f"{name} is for plants only" if for_plants else f"{name} is not for plants: take {instead}"
+        )
+    if for_plants or isinstance(operator, Neh):
+        return
     for_variants = isinstance(operator, Annealing | Forward | Segments)
     if not isinstance(tensors, VariantTensors):
         if for_variants:

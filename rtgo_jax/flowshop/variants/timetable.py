@@ -27,12 +27,15 @@ class Timetable(NamedTuple):
     setup_starts: Array  # when the job before left the machine
     setup_ends: Array  # equal to `setup_starts` if there is no set-up
     visits: Array  # False where the job skips the machine
+    stations: Array | None = None  # from 0; None if each stage has one
+    setups: Array | None = None  # their working time; None if they never pause
 
 
 def timetable(shop: Shop, clock: Clock | None, permutation: Array) -> Timetable:
     """The timetable of one checked permutation ``[n]``."""
-    *moments, visits = map(np.concatenate, zip(*_rows(shop, clock, permutation[None]), strict=True))
-    return Timetable._make([*(_as_times(shop, clock, part) for part in moments), visits])
+    columns = list(zip(*_rows(shop, clock, permutation[None]), strict=True))
+    starts, ends, leaves, left, ready = (_as_times(shop, clock, np.concatenate(part)) for part in columns[:5])
+    return Timetable(starts, ends, leaves, left, ready, np.concatenate(columns[5]))
 
 
 def ends(shop: Shop, clock: Clock | None, permutations: Array) -> Array:

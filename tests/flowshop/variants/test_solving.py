@@ -123,9 +123,10 @@ def test_times_that_just_fit_16_bits_do_not_wrap(options):
 
 
 @needs_native
-def test_a_search_ends_once_no_job_is_late():
+def test_a_search_of_ones_own_choice_ends_once_no_job_is_late():
     times = support.flowshop(6, 3).times
-    result = rtgo.solve(FlowShop(times, objective="tardiness", due=[10**6] * 6), sessions=10**6)
+    problem = FlowShop(times, objective="tardiness", due=[10**6] * 6)
+    result = rtgo.solve(problem, sessions=10**6, local_search="annealing")
     assert (result.cost, result.sessions) == (0, 0)
 
 

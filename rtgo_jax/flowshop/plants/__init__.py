@@ -1,0 +1,1 @@
+"""Plants: flowshops with parallel machines, working hours, precedences, further objectives or begun work."""
