@@ -30,8 +30,9 @@ struct Job {
     i64 offset = 0;
     for (i64 axis = own.rank - 1; axis >= 0; bytes *= own.dims[axis--]) {
       if (axis >= batch.rank - 2) continue;
-      offset += run % batch.dims[axis] % own.dims[axis] * bytes;
-      run /= batch.dims[axis];
+      const i64 outer = axis ? run / batch.dims[axis] : 0;  // a division takes as long as a small agent
+      if (own.dims[axis] > 1) offset += (run - outer * batch.dims[axis]) * bytes;
+      run = outer;
     }
     return static_cast<char*>(own.data) + offset;
   }
@@ -53,7 +54,7 @@ void work(void* given) {
   char* arrays[kArrays];
   for (i64 first, run = -1; (first = __atomic_fetch_add(&job.taken, share, __ATOMIC_RELAXED)) < total;) {
     for (i64 task = first; task < smaller(first + share, total); ++task) {
-      if (run != task / job.agents) {
+      if (run < 0 || task >= (run + 1) * job.agents) {
         run = task / job.agents;
         words = job.words(run);
         for (int i = 0; i < kArrays; ++i) arrays[i] = job.of_run(i + 1, kSizes[i], run);

@@ -71,6 +71,7 @@ class Problem(Searchable):
 
     kind: ClassVar[str]
     operators: ClassVar[tuple[type[Operator], ...]] = ()  # those that can be chosen by name
+    wide_type: ClassVar[type] = np.float64  # in which no cost of traced int32 data wraps
     name: str | None = None
     best_known: float | None = None
     note: str | None = None

@@ -45,13 +45,15 @@ def last_by_job(times: Array, order: Array) -> Array:
     """The makespan of one schedule, in the plain double loop. For a generated kernel."""
 
     def operation(end: Array, machine: tuple[Array, Array]) -> tuple[Array, Array]:
-        end = jnp.maximum(end, machine[0]) + machine[1]
+        free, time = machine
+        end = jnp.where(end > free, end, free) + time  # one instruction, and NaN stays on its machine
         return end, end
 
     def job(ends: Array, number: Array) -> tuple[Array, None]:
         return lax.scan(operation, jnp.zeros((), times.dtype), (ends, times[number]))[1], None
 
-    return lax.scan(job, jnp.zeros_like(times[0]), order)[0][-1]
+    ends = lax.scan(job, jnp.zeros_like(times[0]), order)[0]
+    return jnp.where(jnp.isnan(ends).any(), ends.max(), ends[-1])
 
 
 def last_by_machine(times: Array, orders: Array) -> Array:

@@ -130,6 +130,7 @@ class FlowShop(Problem):
 
     kind = "flowshop"
     operators = Annealing, Beam, Dispatching, Forward, Insertion, Neh, Rebuild, Resequencing, Segments, Tabu
+    wide_type = np.int64
     _defined_by = "n", "maximize", "times", "due", "weights", "release", "setups"
     _defined_by += "parallel", "shifts", "downtime", "before", "first_setups"  # type: ignore[assignment]
     tensors: FlowShopTensors | VariantTensors | PlantTensors

@@ -148,9 +148,10 @@ def _guarded(problem: Problem, permutations: Array, costs_of: Callable[[Problem,
     found = found.astype(whole.dtype)
     if problem._arrays:
         with jax.enable_x64(True):
-            widened = copy.copy(problem)
-            vars(widened).update(jax.tree.map(lambda array: array.astype(np.float64), problem._arrays))
+            widened, wide = copy.copy(problem), problem.wide_type if whole.bits == 32 else np.float64
+            vars(widened).update(jax.tree.map(lambda array: array.astype(wide), problem._arrays))
             rough = costs_of(widened, permutations)
-            held = rough.astype(whole.dtype)  # exact in 32 bits, and at the type's ends beyond
-            found = held if whole.bits == 32 else jnp.where(jnp.abs(rough) < 2.0**62, found, held)
+            end = jnp.where(rough < 0, whole.dtype.type(whole.min), whole.dtype.type(whole.max))
+            found = rough.astype(whole.dtype) if whole.bits == 32 else found
+            found = jnp.where(jnp.abs(rough) < min(whole.max, 2**62), found, end)
     return jnp.where(is_answer, found, whole.max)
