@@ -74,19 +74,7 @@ class ByteOrder {
     if constexpr (Capacity > 0) masks_[from / 16 * kStride + i] = kNothing, masks_[to / 16 * kStride + i] = to % 16;
   }
   // Lane l gets table[at[l]], or zero for `kNothing`.
-  static Bytes from_sixteen(const int8_t* table, Bytes at) {
-#if defined(__AVX2__)
-    const __m128i entries = _mm_loadu_si128(reinterpret_cast<const __m128i*>(table));
-#endif
-#if defined(__AVX512BW__)
-    return Bytes(_mm512_shuffle_epi8(_mm512_maskz_broadcast_i32x4(0xffff, entries), __m512i(at)));
-#elif defined(__AVX2__)
-    return Bytes(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), __m256i(at)));
-#else
-    for (int l = 0; l < kLanes<Bytes>; ++l) at[l] = at[l] < 0 ? 0 : table[at[l]];
-    return at;
-#endif
-  }
+  static Bytes from_sixteen(const int8_t* table, Bytes at) { return pick_bytes(table, at); }
 
   const int count_;
   Array<uint16_t, Capacity> places_;

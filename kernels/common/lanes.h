@@ -321,6 +321,23 @@ inline V load_blocks(From from) {
 #endif
 }
 
+// Each byte of `picks` gets that one of the 16 bytes at `from`, or zero if it is negative. SSE2 has no such shuffle.
+template <class V>
+inline V pick_bytes(const void* from, V picks) {
+#if defined(__AVX2__)
+  const __m128i bytes = _mm_loadu_si128(static_cast<const __m128i*>(from));
+#endif
+#if defined(__AVX512BW__)
+  return V(_mm512_shuffle_epi8(_mm512_maskz_broadcast_i32x4(0xffff, bytes), __m512i(picks)));
+#elif defined(__AVX2__)
+  return V(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(bytes), __m256i(picks)));
+#else
+  auto at = Lanes<int8_t>(picks);
+  for (int l = 0; l < kWidest; ++l) at[l] = at[l] < 0 ? 0 : static_cast<const int8_t*>(from)[at[l]];
+  return V(at);
+#endif
+}
+
 // In each block of 16 bytes, a and b take turns with the lanes of their low (0) or high (1) halves.
 template <class V>
 inline V interleave(int half, V a, V b) {

@@ -9,12 +9,34 @@
 #include <thread>
 #include <vector>
 
+#if defined(__linux__)
+#include <sched.h>
+#endif
+
 namespace rtgo {
 namespace {
 
+// Linux may wake a helper on the caller's core, and leave both there for a second while another core idles.
+#if defined(__linux__)
+int present_core() { return sched_getcpu(); }
+void leave_core(int core, int threads) {
+  cpu_set_t allowed;
+  if (core < 0 || core != present_core() || sched_getaffinity(0, sizeof allowed, &allowed)) return;
+  if (CPU_COUNT(&allowed) < threads) return;
+  cpu_set_t others = allowed;
+  CPU_CLR(core, &others);
+  if (!sched_setaffinity(0, sizeof others, &others)) sched_setaffinity(0, sizeof allowed, &allowed);
+}
+#else
+int present_core() { return -1; }
+void leave_core(int, int) {}
+#endif
+
 struct Job {
   const std::function<void()>& work;
-  int vacancies;
+  const int threads;
+  int vacancies = threads - 1;
+  const int core = present_core();  // the caller's
   std::atomic<int> helpers{0};
   std::exception_ptr error{};
 };
@@ -43,7 +65,7 @@ class Pool {
   // Yielding hands the core to any other work that wants it.
   template <class Ready>
   std::unique_lock<std::mutex> await(std::condition_variable& signal, Ready ready) {
-    const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(200);
+    const auto until = std::chrono::steady_clock::now() + std::chrono::milliseconds(1);
     std::unique_lock lock(mutex_, std::defer_lock);
     while (!(ready() && lock.try_lock()) && std::chrono::steady_clock::now() < until) std::this_thread::yield();
     if (!lock) lock.lock();
@@ -69,6 +91,7 @@ class Pool {
       ++job.helpers;
       if (--job.vacancies == 0) close(job);
       lock.unlock();
+      leave_core(job.core, job.threads);
       attempt(job);
       lock.lock();
       --job.helpers;
@@ -89,7 +112,7 @@ class Pool {
 void in_parallel(int threads, const std::function<void()>& work) {
   if (threads <= 1) return work();
   static Pool& pool = *new Pool;  // never destroyed: its threads outlive main
-  Job job{work, threads - 1};
+  Job job{work, threads};
   pool.run(job);
 }
 

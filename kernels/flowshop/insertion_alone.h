@@ -9,6 +9,7 @@
 #include <cassert>
 
 #include "common/sbx.h"
+#include "flowshop/insertion_round.h"
 #include "flowshop/objective.h"
 
 namespace rtgo::flowshop {
@@ -58,8 +59,6 @@ class InsertionAlone {
   }
 
  private:
-  static T& lane(V& v, int l) { return reinterpret_cast<T*>(&v)[l]; }
-
   void take_up(const int32_t* idea) {
     const int depth = depth_;
     std::fill(left_.begin(), left_.end(), V{});

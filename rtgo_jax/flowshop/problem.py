@@ -174,7 +174,7 @@ class FlowShop(Problem):
         best_known: float | None = None,
         note: str | None = None,
     ) -> None:
-        if is_traced((times, due, weights, release, setups)):
+        if is_traced((times, due, weights, release, setups, first_setups)):
             refuse_options(FlowShop, locals(), ("times",))
             times = traced_matrix("times", times, check_flowshop_size)
             self._hold(len(times), {"times": times})

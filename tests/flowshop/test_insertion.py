@@ -49,9 +49,9 @@ def test_kernels_agree_at_every_vector_width(bits, count):
 
 
 @support.needs_native
-@pytest.mark.parametrize(("agents", "top"), [(2, 100), (4, 2**22), (7, 100)])
+@pytest.mark.parametrize(("agents", "top"), [(2, 100), (4, 2**22), (19, 100), (7, 2**50)])
 def test_teams_of_lanes_agree_once_few_steps_move_a_job(agents, top):
-    """With many machines and improved schedules, a team takes many steps at once."""
+    """With many machines and improved schedules, a team takes many steps at once. Seats are refilled."""
     problem = support.flowshop(21, 30, top)
     expected = support.bits(support.rtgo.solve(problem, "paper", agents, 12, backend="jax"))
     for threads in (1, 2):
