@@ -54,7 +54,7 @@ class Trials:
         flowshop, qap, n = rtgo.flowshop, rtgo.qap, self.size(150, 9)
 
         def default(problem: Any) -> Trial:
-            return lambda: self._compared(gpu_trial.default_case(problem, self.card, self.size(2, 0.002)))
+            return lambda: self._compared(gpu_trial.default_case(problem, self.card, self.size(4, 0.002)))
 
         def paper(problem: Any, agents: int, **options: Any) -> Trial:
             case = problem, {"method": "paper", "agents": self.size(agents, 9), **options}
@@ -155,7 +155,7 @@ class Trials:
                 yield {"auto_at_seconds": 10} | {name: plan[name] for name in names}
 
         names = self.size(["ta051", "tai100a", "ta081", "ta111"], ["tai100a"])
-        return {name: functools.partial(compared, self.problem(name), self.size(2, 0.5)) for name in names}
+        return {name: functools.partial(compared, self.problem(name), self.size(3, 0.5)) for name in names}
 
     def limits(self) -> dict[str, Trial]:
         """The last of each has a session that takes seconds."""

@@ -17,6 +17,7 @@ from rtgo_jax.core.budget import GRACE, Budget
 from rtgo_jax.driver.batch import Batch
 from rtgo_jax.driver.programs import Chunk
 from rtgo_jax.driver.stopping import Stopper
+from rtgo_jax.errors import InputError
 from rtgo_jax.table import selfcheck
 
 Outcome = TypeVar("Outcome")
@@ -30,8 +31,8 @@ def or_leaving_the_card(batch: Batch) -> Iterator[None]:
     """A fault of a card on trial ends this block, and moves the batch."""
     try:
         yield
-    except (CudaError, jax.errors.JaxRuntimeError) as cause:
-        if not batch.allowed:
+    except Exception as cause:  # JAX reports a failed launch with several types, ValueError among them
+        if not batch.allowed or isinstance(cause, InputError):
             raise
         selfcheck.warn_once(batch.device, cause)
         batch.leave_card()

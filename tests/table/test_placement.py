@@ -189,15 +189,17 @@ def test_a_run_that_the_card_lets_down_goes_on_with_the_cpu(eager, monkeypatch, 
     assert list(map(support.bits, found)) == list(map(support.bits, rtgo.solve_many(problems, **options)))
 
 
-def test_a_card_that_hangs_is_not_awaited(eager, monkeypatch):
+@pytest.mark.parametrize("hangs", [True, False])
+def test_a_start_that_hangs_or_raises_any_error_is_made_on_the_cpu(eager, monkeypatch, hangs):
     monkeypatch.setattr(fallback, "_PATIENCE", 0)
     monkeypatch.setattr(card_timing, "kept", lambda *_: 1.0)
     returned, begin_task = threading.Event(), Batch.begin_task
+    task, cause = (returned.wait, "slower than the CPU") if hangs else (lambda: int("lost"), "lost")
     monkeypatch.setattr(
-        Batch, "begin_task", lambda batch, *more: returned.wait if batch.allowed else begin_task(batch, *more)
+        Batch, "begin_task", lambda batch, *more: task if batch.allowed else begin_task(batch, *more)
     )
     try:
-        with simulated_gpu(), pytest.warns(RuntimeWarning, match="slower than the CPU"):
+        with simulated_gpu(), pytest.warns(RuntimeWarning, match=cause):
             found = rtgo.solve(QAP, **PAPER)
     finally:
         returned.set()
