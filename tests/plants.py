@@ -15,7 +15,7 @@ HOURS = {
     "Mon-Sat 06:00-12:00 13:00-18:00": lambda day, hour: (day < 6) & (hour >= 6) & (hour < 18) & (hour != 12),
     "Mon-Sun 22:00-08:00": lambda day, hour: (hour >= 22) | (hour < 8),
 }
-_MINUTES = 400_000
+_MINUTES = 60_000
 
 
 class Works:

@@ -58,24 +58,32 @@ class Resequencing(LocalSearch):
     boldness : float, optional
         The share of the moves for the worse that are made at first. The temperature follows from it, and
         it falls to zero over the steps.
+    keep : float, optional
+        The share of walks that begin at one of the parents, and not at the child that SBX made.
     """
 
     name = "resequencing"
     kind = "flowshop"
+    takes_parents = True
 
     steps: int = count(0, MOST_STEPS)
     boldness: float = share()
+    keep: float = share()
 
     def completed(self, tensors: Tensors) -> Self:
-        return self.filled(steps=20 * tensors.length**2, boldness=0.05)
+        return self.filled(steps=20 * tensors.length**2, boldness=0.05, keep=0)
 
-    def apply(self, tensors: PlantTensors, keys: Array, ideas: Array) -> Array:
-        return lax.map(lambda row: self.apply_one(tensors, *row), (keys, ideas))
+    def apply(self, tensors: PlantTensors, keys: Array, ideas: Array, *parents: Array) -> Array:
+        return lax.map(lambda row: self.apply_one(tensors, *row), (keys, ideas, *parents))
 
-    def apply_one(self, tensors: PlantTensors, key: Array, idea: Array) -> Array:
+    def apply_one(self, tensors: PlantTensors, key: Array, idea: Array, *parents: Array) -> Array:
         model, goal, n = Model(tensors), tensors.goal, tensors.length
         if n == 1:
             return idea
+        if parents:
+            luck = fork(key, -2)
+            keeps = (luck >> 16).astype(jnp.int32) < out_of_whole(self.keep)
+            idea = jnp.where(keeps, jnp.where(luck & 1 == 0, *parents), idea)
         width, trials = (lanes.LANES, 1) if tensors.is_bare else (1, len(model.disciplines))
         pace = jnp.clip(2**16 // jnp.maximum(self.steps, 1), 2, 64)  # of the heat
 

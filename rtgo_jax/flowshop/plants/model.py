@@ -135,6 +135,13 @@ class Model:
             floor, queue = lax.fori_loop(jnp.int32(0), either(m, n), inner, state)
             if self.tensors.waiting != "free":
                 floor = self._without_buffers(floor, at(queue.jobs, outer))
+            if self._may_break_before:  # a job that enters further down must not hold up a station there
+                ready = lax.cond(
+                    discipline.queueing == IN_TURN,
+                    lambda: floor.ready,
+                    lambda: jnp.where(self.tensors.entries == outer + 1, jnp.maximum(floor.ready, self._gates(floor)), floor.ready),
+                )
+                floor = floor._replace(ready=ready)
             return floor, queue.for_next_stage(floor.ready, either(0, n)) if self.tensors.overtakes else queue
 
         start = empty, Queue(order, jnp.int32(0))

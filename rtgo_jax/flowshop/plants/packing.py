@@ -25,10 +25,11 @@ from rtgo_jax.flowshop.setups import Setups
 from rtgo_jax.flowshop.variants.shop import OBJECTIVES, Shop
 
 _SUMS = {"flow_time", "tardiness"}
+_FIRST_OF_ALL = -(2**12)  # as a density
 _SCORE_BITS = 62
 _TIME_BITS = 44  # of the horizon
 _SUM_BITS = 56  # of the horizon times the weights, which leaves room for a search's guides
-_WEIGHT_BITS = 20  # of their sum, if they are not whole
+_WEIGHT_BITS = 24  # of their sum, if they are not whole
 _FEWEST_TIE_BITS = 24
 _MOST_WINDOWS = 2**24
 
@@ -65,12 +66,10 @@ def pack(shop: Shop, works: Works) -> Packed:
         else setups.planes % (len(setups.stacked) + 1)
     )
     entries = np.where(
-        is_passed.all(axis=1) | (begun.kept.any(axis=1) if begun else False), m, is_passed.argmin(axis=1)
+        is_passed.all(axis=1) | (begun.kept.any(axis=1) if begun else False), -1, is_passed.argmin(axis=1)
     )
-    for job in (
-        job for job in works.pairs[:, 0] if 0 < entries[job] < m
-    ):  # it must not keep others out for long
-        times.latest[entries[job], job] = times.density[entries[job], job] = 0
+    leaders = [job for job in works.pairs[:, 0] if entries[job] > 0]  # which must not keep others out
+    times.density[entries[leaders], leaders] = _FIRST_OF_ALL
     old = begun.order if begun else np.arange(n)
     settled = old[is_passed[old].all(axis=1)] if begun else old[:0]
     constraints = Rules(n, Names(), None, _with_settled(works.pairs, settled, n)).constraints()
@@ -89,7 +88,7 @@ def pack(shop: Shop, works: Works) -> Packed:
         goal,
         stations,
         *(part.astype(np.int32) for part in (families, tables, entries)),
-        earlier=_earlier(works.pairs, entries < m),
+        earlier=_earlier(works.pairs, entries >= 0),
         rules=np.stack([orders.by_key(key, constraints) for key in keys]).astype(np.int32),
         settled=np.int32(len(settled)),
         waiting=shop.rules.waiting,
@@ -242,7 +241,7 @@ def _earlier(pairs: Array, enters: Array) -> Array | None:
     for absent in np.flatnonzero(~enters).tolist():
         lists = [jobs - {absent} | lists[absent] if absent in jobs else jobs for jobs in lists]
         lists[absent] = set()
-    most = 1 + max(map(len, lists))
+    most = 1 << max(2, *map(len, lists)).bit_length()
     return np.array(
         [[*sorted(jobs), *[job] * (most - len(jobs))] for job, jobs in enumerate(lists)], np.int32
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import jax
 import numpy as np
 
@@ -47,8 +49,9 @@ class Plant:
 
     def _run(self, order: Array) -> tuple[Log, Array]:
         """The operations and the completions, by job and in ticks."""
+        tensors = dataclasses.replace(self.tensors, constraints=None, has_small_costs=False)  # fewer programs
         with public_call(), jax.core.eval_context(), jax.default_device(machine.cpu_device()):
-            log, complete = _planned(self.tensors, order.astype(np.int32))
+            log, complete = _planned(tensors, order.astype(np.int32))
         return Log(*from_words(log)), from_words(complete)
 
     def compile(self) -> None:

@@ -66,7 +66,7 @@ class PlantTensors(Tensors):
     stations: EitherArray  # [m] how many each stage has
     families: EitherArray  # [n] each job's row and column in the changeovers
     tables: EitherArray  # [m] each stage's table of changeovers
-    entries: EitherArray  # [n] the stage at which each job enters the line, or m if it has already
+    entries: EitherArray  # [n] the stage at which each job enters the line, or -1 if it has or never does
     earlier: EitherArray  # None, or [n, most] the jobs that enter before each, and then the job itself
     rules: EitherArray  # [rules, n] the orders of some dispatching rules
     settled: EitherArray  # how many jobs have nothing left to plan; they lead every order

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
+from rtgo_jax.core.integers import from_words
 from rtgo_jax.flowshop.limits import MAX_JOBS
 from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO
 from rtgo_jax.flowshop.variants.annealing import Annealing
@@ -15,11 +16,12 @@ from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
 from rtgo_jax.flowshop.variants.forward import Forward
 from rtgo_jax.flowshop.variants.segments import Segments
 from rtgo_jax.flowshop.variants.shop import Rules
-from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
+from rtgo_jax.flowshop.variants.tensors import Column, Form, VariantTensors
 from rtgo_jax.table.renewal import Renewal
 
 _LEVEL_NODES = 3  # preparing a level of a beam takes as long as this many nodes
 _INSERTION_PASSES = 4
+_WAITING = 1.35  # a job's time in a good schedule, over its work
 _FAR, _REACH = 400, 127  # among more jobs, places beyond this reach are not worth their time
 
 
@@ -47,8 +49,19 @@ def _recipe(tensors: VariantTensors) -> Recipe:
     if tensors.rules == Rules("flow_time"):  # where beams leave little to find
         search = Annealing(temperature=0.03, block=block, reach=reach)
         return Recipe(search, 8, 30, (10, 200), 0.7 if n > 30 else 0.2)
-    search = Annealing(temperature=0.09, block=block, reach=reach)
+    search = Annealing(temperature=0.09 * math.sqrt(min(1, _late_share(tensors) / 0.6)), block=block, reach=reach)
     return Recipe(search, 8, 24, (40, 400), 0.15 if tensors.rules.objective == "tardiness" else 0.3)
+
+
+def _late_share(tensors: VariantTensors) -> float:
+    """About what share of the jobs a good order has late. A move costs only as much as it delays those."""
+    if tensors.rules[:2] != ("tardiness", "free"):  # the estimate knows no other
+        return 1
+    rows = from_words(tensors.numbers[0, :, : Column.TIMES]).astype(float)
+    rows = rows[rows[:, Column.DUE].argsort(kind="stable")]
+    pace = rows[0, Column.PACE] * 2 ** rows[0, Column.TIME_SHIFT]
+    complete = np.maximum(pace * np.arange(len(rows)), rows[:, Column.RELEASE]) + _WAITING * rows[:, Column.WORK]
+    return float((((complete > rows[:, Column.DUE]) & (rows[:, Column.WEIGHT] > 0)).sum() + 1) / len(rows))
 
 
 def _has_delays(form: Form) -> bool:
