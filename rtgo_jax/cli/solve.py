@@ -5,13 +5,18 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from collections.abc import Iterable
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.cli.inputs import check_outputs, check_start, read_problem
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.cli.outputs import Writer, result_writers, show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.core.writing import check_table_path
-from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.result import Result, load_result
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.answers import read_answer
@@ -29,8 +34,7 @@ def main(arguments: argparse.Namespace) -> int:
     )
     if arguments.initial:
         with reported(arguments.strict):
-            answers = [read_answer(source, problem) for source in arguments.initial]
-        options["initial"] = [answer.verdict(problem).permutation for answer in answers]
+            options["initial"] = [order for source in arguments.initial for order in _starts(source, problem)]
     if arguments.json:
         print(f"Read {problem.note}", file=sys.stderr)
     else:
@@ -40,6 +44,15 @@ def main(arguments: argparse.Namespace) -> int:
     result = solve(problem, **options)
     show_and_write(result, lambda: _show(result, problem, arguments.json), writers)
     return 0
+
+
+def _starts(source: str, problem: FlowShop | QAP) -> Iterable[ArrayLike]:
+    """A solution. The saved result of a shop with other jobs is carried over by their names."""
+    if source.lower().endswith(".json") and isinstance(problem, FlowShop) and problem.jobs:
+        saved = load_result(source)
+        if (orders := problem.warm_start(saved)) is not saved:
+            return np.atleast_2d(cast(ArrayLike, orders))
+    return [read_answer(source, problem).verdict(problem).permutation]
 
 
 def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Writer]:

@@ -152,6 +152,8 @@ def mark_dates(ax: Axes, schedule: Schedule) -> None:
         start.tzinfo, minticks=4, maxticks=max(12, round(1.2 * ax.bbox.width / ax.figure.dpi))
     )
     below.xaxis.set_major_locator(locator)
-    below.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, start.tzinfo, show_offset=False))
+    labels: Any = dates.ConciseDateFormatter(locator, start.tzinfo, show_offset=False)
+    labels.formats[2] = labels.zero_formats[2] = labels.zero_formats[3] = "%a %d %b"
+    below.xaxis.set_major_formatter(labels)
     below.set_xlabel(f"From {start:%Y-%m-%d %H:%M %Z}".strip())
     ax.set(xticks=[], xlabel="")

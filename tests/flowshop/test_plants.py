@@ -78,7 +78,9 @@ def test_without_parallel_machines_a_plan_is_that_of_a_plain_loop():
     free = [order for order in orders if list(order).index(1) == N - 1][:20]  # job 1 need not wait for job 0
     options["times"][1, 0], options["release"][:2] = 0, 0
     problem, works = FlowShop(**options), plants.Works(options)
-    assert rtgo.evaluate(problem, free).tolist() == [plants.in_turn(works, order)["tardiness"] for order in free]
+    assert rtgo.evaluate(problem, free).tolist() == [
+        plants.in_turn(works, order)["tardiness"] for order in free
+    ]
 
 
 @needs_native
@@ -140,7 +142,9 @@ def test_work_pauses_and_a_job_that_fills_a_shift_ends_within_it():
 
 
 def test_shifts_follow_the_wall_clock_and_may_pass_midnight():
-    start = datetime.datetime(2026, 3, 28, 12, tzinfo=zoneinfo.ZoneInfo("Europe/Berlin"))  # that night is short
+    start = datetime.datetime(
+        2026, 3, 28, 12, tzinfo=zoneinfo.ZoneInfo("Europe/Berlin")
+    )  # that night is short
     nights = Calendar(as_week("shifts", "Sat, Sun 22:00-06:00"))
     assert nights.time_off(40, start, "h").tolist() == [[0, 10], [17, 33]]
     assert as_week("shifts", "Fri-Mon 08:00-09:00 10:00-11:00") == as_week(
@@ -209,7 +213,11 @@ def assert_kept(old, new, now):
             assert all(row[name] == before[key][name] for name in ("station", "start", "end", "setup"))
         else:
             assert row["start"] >= now
-            assert not row["setup"] or row["setup_start"] >= now or row["setup_start"] == before[key]["setup_start"]
+            assert (
+                not row["setup"]
+                or row["setup_start"] >= now
+                or row["setup_start"] == before[key]["setup_start"]
+            )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -229,7 +237,12 @@ def line(times, **options):
     setups = {"Paint": {("x", "y"): 3, ("y", "x"): 3}}
     families = ["y" if job == "Rush" else "x" for job in times]
     return FlowShop(
-        list(times.values()), jobs=list(times), machines=["Cut", "Paint"], families=families, setups=setups, **options
+        list(times.values()),
+        jobs=list(times),
+        machines=["Cut", "Paint"],
+        families=families,
+        setups=setups,
+        **options,
     )
 
 
@@ -271,3 +284,14 @@ def test_initial_takes_the_result_of_other_jobs_by_their_names():
     starts = [[job for job in changed.labels(order) if job != "R"] for order in changed.warm_start(old)]
     assert starts == [old.labels] * 4
     assert rtgo.solve(changed, initial=old).cost == 12
+
+
+@needs_native
+def test_a_saved_result_can_be_replanned(tmp_path):
+    problem = FlowShop([[5, 1], [1, 5], [3, 3]], jobs=list("ABC"), **DATED)
+    (result := rtgo.solve(problem)).save(tmp_path / "plan.json")
+    saved = rtgo.load_result(tmp_path / "plan.json")
+    assert saved.summary()["Given order"] == "makespan 14 min → 10 min (28.6% better)"
+    again, twin = (rtgo.replan(each, problem, "2026-03-02 06:02") for each in (result, saved))
+    assert again.fingerprint() == twin.fingerprint()
+    assert again.works.begun.kept.tolist() == [[False, False], [True, True], [True, False]]

@@ -24,7 +24,9 @@ def step_seconds(tensors: PlantTensors) -> float:
         return 1e-9 * (150 + n * (15 + m * (4 + 0.3 * tensors.stations.max())))
     offer = 3 + (2 if times.changeovers is not None else 0)
     offer *= 1 if times.windows is None else 2
-    return 1e-9 * (100 + n * (10 + m * (30 + n / 5 if tensors.overtakes else 3) + offer * tensors.stations.sum()))
+    return 1e-9 * (
+        100 + n * (10 + m * (30 + n / 5 if tensors.overtakes else 3) + offer * tensors.stations.sum())
+    )
 
 
 def choose(tensors: PlantTensors, given: Given) -> Choice:
@@ -37,7 +39,9 @@ def choose(tensors: PlantTensors, given: Given) -> Choice:
     steps = round(np.clip(moves / agents / _FEWEST_SESSIONS, 1, min(longest, MOST_STEPS)))
     search = given.local_search or Resequencing()
     if isinstance(search, Resequencing):
-        search = search.filled(steps=steps, boldness=0.05 if tensors.is_bare else 0.03, keep=1 if steps < longest else 1 / 4)
+        search = search.filled(
+            steps=steps, boldness=0.05 if tensors.is_bare else 0.03, keep=1 if steps < longest else 1 / 4
+        )
         steps = max(1, search.known("steps", steps))
     sessions, waits = max(1, round(moves / agents / steps)), patience(enough / 4, agents * steps)
     start = given.start or Dispatching()

@@ -139,7 +139,11 @@ class Model:
                 ready = lax.cond(
                     discipline.queueing == IN_TURN,
                     lambda: floor.ready,
-                    lambda: jnp.where(self.tensors.entries == outer + 1, jnp.maximum(floor.ready, self._gates(floor)), floor.ready),
+                    lambda: jnp.where(
+                        self.tensors.entries == outer + 1,
+                        jnp.maximum(floor.ready, self._gates(floor)),
+                        floor.ready,
+                    ),
                 )
                 floor = floor._replace(ready=ready)
             return floor, queue.for_next_stage(floor.ready, either(0, n)) if self.tensors.overtakes else queue

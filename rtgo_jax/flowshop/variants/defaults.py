@@ -49,7 +49,9 @@ def _recipe(tensors: VariantTensors) -> Recipe:
     if tensors.rules == Rules("flow_time"):  # where beams leave little to find
         search = Annealing(temperature=0.03, block=block, reach=reach)
         return Recipe(search, 8, 30, (10, 200), 0.7 if n > 30 else 0.2)
-    search = Annealing(temperature=0.09 * math.sqrt(min(1, _late_share(tensors) / 0.6)), block=block, reach=reach)
+    search = Annealing(
+        temperature=0.09 * math.sqrt(min(1, _late_share(tensors) / 0.6)), block=block, reach=reach
+    )
     return Recipe(search, 8, 24, (40, 400), 0.15 if tensors.rules.objective == "tardiness" else 0.3)
 
 
@@ -60,7 +62,9 @@ def _late_share(tensors: VariantTensors) -> float:
     rows = from_words(tensors.numbers[0, :, : Column.TIMES]).astype(float)
     rows = rows[rows[:, Column.DUE].argsort(kind="stable")]
     pace = rows[0, Column.PACE] * 2 ** rows[0, Column.TIME_SHIFT]
-    complete = np.maximum(pace * np.arange(len(rows)), rows[:, Column.RELEASE]) + _WAITING * rows[:, Column.WORK]
+    complete = (
+        np.maximum(pace * np.arange(len(rows)), rows[:, Column.RELEASE]) + _WAITING * rows[:, Column.WORK]
+    )
     return float((((complete > rows[:, Column.DUE]) & (rows[:, Column.WEIGHT] > 0)).sum() + 1) / len(rows))
 
 
