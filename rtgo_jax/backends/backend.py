@@ -86,8 +86,8 @@ class Backend(abc.ABC):
         return function
 
     @abc.abstractmethod
-    def speed(self, cores: int, seconds: float) -> float:
-        """The effort that one second of so many reference cores is worth, in a search of so many seconds."""
+    def speed(self, cores: int) -> float:
+        """The effort that one second of so many reference cores is worth."""
 
     def load(self) -> object:
         """Load what its programs call, as one from the disk needs. Gives what identifies that code.

@@ -121,7 +121,7 @@ class Native(Backend):
 
     instruction_set: str
 
-    def speed(self, cores: int, seconds: float) -> float:
+    def speed(self, cores: int) -> float:
         return cores / 2
 
     def load(self) -> object:

@@ -50,7 +50,7 @@ class Pure(Backend):
     def load(self) -> object:
         return self.name
 
-    def speed(self, cores: int, seconds: float) -> float:
+    def speed(self, cores: int) -> float:
         return 1 / JAX_SLOWDOWN
 
     def new_ideas(

@@ -37,7 +37,7 @@ def plan_for_budget(
             return _for_cores(planner, problem, backend, seconds, options.speed, runs_in_call)
         if not backend.runs_on_card and options.local_device.platform == "cpu":
             seconds *= _jax_slowness(options.speed, machine.thread_count(options.threads))
-    return planner.plan(problem, backend, seconds * backend.speed(2, seconds))
+    return planner.plan(problem, backend, seconds * backend.speed(2))
 
 
 def _jax_slowness(speed: Speed, threads: int) -> float:
@@ -52,7 +52,7 @@ def _for_cores(
     """The largest plan that the cores can work through side by side."""
 
     def plan_on(cores: float) -> Plan:
-        effort = seconds * backend.speed(1, seconds) * speed.core * cores
+        effort = seconds * backend.speed(1) * speed.core * cores
         return planner.plan(problem, backend, float(f"{effort:.2g}"))
 
     cores = speed.cores

@@ -42,7 +42,7 @@ class Cuda(Backend):
     def fused(self, function: Function) -> Function:
         return cast(Function, table.TWINS.get(function.__name__, function))
 
-    def speed(self, cores: int, seconds: float) -> float:
+    def speed(self, cores: int) -> float:
         return cores / 2  # until the driver sizes the search for the card
 
     def stop_word(self, slot: int, seconds: float) -> int:
