@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.qap.costs import side_by_side
 
 MARGIN = 1 + 2**-20  # for bounds that are summed in floats
 _CHUNK = 2**17  # entries that are summed at once
@@ -58,7 +59,7 @@ def highest_product(first: Array, second: Array) -> Fraction:
 
 def lowest_product(first: Array, second: Array, count: int) -> int:
     """The least sum of products over all pairings of `count` integers of each. The others must be zeros."""
-    a, b = rising(first), rising(second)
+    a, b = side_by_side(rising, (first, second))
     count = min(count, len(a) + len(b))  # further zeros would only meet each other
     a, b = (
         np.insert(each, np.count_nonzero(each < 0), np.zeros(count - len(each), each.dtype))

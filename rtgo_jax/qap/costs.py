@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.process import in_background
+
+Outcome = TypeVar("Outcome")
 
 _STRIP = 64  # rows
+_LARGE = 2**20  # entries
 
 
 class Entries(NamedTuple):
@@ -35,6 +40,16 @@ def row_strips(n: int) -> Iterator[slice]:
     """The rows of a matrix, a few at a time."""
     for first in range(0, n, _STRIP):
         yield slice(first, first + _STRIP)
+
+
+def side_by_side(
+    work: Callable[..., Outcome], matrices: Sequence[Array], *more: Iterable[object]
+) -> list[Outcome]:
+    """As ``map``. Large matrices get a thread each, as making a problem of them counts in a time limit."""
+    calls = [functools.partial(work, *arguments) for arguments in zip(matrices, *more, strict=False)]
+    if matrices[0].size < _LARGE:
+        return [call() for call in calls]
+    return [future.result() for future in list(map(in_background, calls))]
 
 
 def _placed(distance: Array, places: Array, strip: slice) -> Array:

@@ -15,7 +15,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import Scale, to_words
 from rtgo_jax.core.reduction import Reduction
 from rtgo_jax.qap import bounds
-from rtgo_jax.qap.costs import row_strips
+from rtgo_jax.qap.costs import row_strips, side_by_side
 from rtgo_jax.qap.precision import COST_LIMIT, cost_bound, to_integers
 from rtgo_jax.qap.tensors import QapTensors
 
@@ -37,7 +37,7 @@ def search_form(
     n, k = len(distance), len(flow)
     planes = _empty_planes(n)
     if all(matrix.dtype.kind == "i" for matrix in (flow, distance, linear) if matrix is not None):
-        planes[0, :k, :k], planes[1] = flow, distance
+        side_by_side(np.copyto, (planes[0, :k, :k], planes[1]), (flow, distance))
         flow, distance = planes[:2]
     else:
         flow, distance = (np.asarray(each, np.result_type(each, np.int64)) for each in (flow, distance))
@@ -54,7 +54,7 @@ def search_form(
         lowest += bounds.lowest_product(own_flows, own_distances, n) if is_proof else 0
         c += np.outer(own_flows, own_distances)
 
-    a_symmetric, b_symmetric = is_symmetric(a), is_symmetric(b)
+    a_symmetric, b_symmetric = side_by_side(is_symmetric, (a, b))
     if a_symmetric != b_symmetric and max(cost_bound(a, b, c), *map(bounds.top, (a, b))) < COST_LIMIT // 2:
         planes[int(a_symmetric)] += planes[int(a_symmetric)].T
         c *= 2
@@ -69,7 +69,7 @@ def search_form(
     if changed and not scale.error:  # neither bound is always the higher, but only the first holds for copies
         lowest = max(lowest, bounds.lowest_sum(a, b, c))
 
-    ranges = [(int(matrix.min()), int(matrix.max())) for matrix in planes]
+    ranges = side_by_side(lambda matrix: (int(matrix.min()), int(matrix.max())), list(planes))
     spread, symmetric = max(high - low for low, high in ranges[:2]), a_symmetric and b_symmetric
     bits = _narrowest_bits(a, b, ranges, spread, symmetric)
     traits = np.array([len(a), bits, symmetric, any(ranges[2]), spread < 2**31], np.int32)

@@ -6,6 +6,7 @@ permutations the best: an outlier shrinks only while it still outweighs all the 
 
 from __future__ import annotations
 
+import functools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 from rtgo_jax.core.assignment import assignment_with_prices
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.qap import bounds
+from rtgo_jax.qap.costs import side_by_side
 
 FAR = 2**10
 """A number that is so many times the others, or their differences, is an outlier or an offset."""
@@ -42,7 +44,7 @@ class Terms(NamedTuple):
 
     def sizes(self) -> list[Array]:
         """The rising sizes of the flows, and of the distances, that are not zero."""
-        return [bounds.rising(matrix, sizes=True) for matrix in (self.flow, self.distance)]
+        return side_by_side(functools.partial(bounds.rising, sizes=True), self[:2])
 
     def quadratic_range(self) -> float:
         """No two permutations' quadratic terms differ by more."""

@@ -13,7 +13,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import Scale, power_of_two, quantise, scale_exactly
 from rtgo_jax.errors import InputError
 from rtgo_jax.qap import bounds, outliers
-from rtgo_jax.qap.costs import row_strips
+from rtgo_jax.qap.costs import row_strips, side_by_side
 
 COST_LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 bits
 _BITS = 60  # of the largest cost, after rounding
@@ -74,7 +74,7 @@ def to_integers(
 
     unit = power_of_two((bound or Fraction(1)) / 2**_BITS)
     steps, is_exact = _shared(unit, sizes, exact[:2])
-    totals = [_quantise(*each) for each in zip(terms[:2], steps, planes, strict=False)]
+    totals = side_by_side(_quantise, terms[:2], steps, planes)
     if terms.linear.any():
         _quantise(terms.linear, unit, planes[2])
         planes[2] *= flow_sign

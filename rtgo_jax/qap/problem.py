@@ -109,7 +109,8 @@ class QAP(Problem):
             self._hold(len(arrays["flow"]), arrays)
             return
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
-        self.compact = compact_copy(flows.values), compact_copy(distances.values)
+        flow, distance = costs.side_by_side(compact_copy, (flows.values, distances.values))
+        self.compact = flow, distance
         k, self.n = map(len, self.compact)
         check_shapes({"flow": flows.values.shape, "distance": distances.values.shape}, maximize)
         self.facilities = as_labels("facilities", facilities, flows.rows, k)
