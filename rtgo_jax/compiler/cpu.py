@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import ctypes
 import functools
 import os
@@ -11,7 +13,8 @@ import shutil
 import subprocess
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +28,7 @@ from rtgo_jax.backends.cuda.compiler import kernels_folder
 from rtgo_jax.compiler.scalars import BITS, UnsupportedError
 from rtgo_jax.compiler.source import Source
 from rtgo_jax.core import cache
+from rtgo_jax.core.process import in_background
 
 OPTIONS = [
     "-std=c++17",
@@ -41,6 +45,8 @@ _INSTRUCTIONS = {
 }
 _lock = threading.Lock()
 _loaded: dict[str, ctypes.CDLL] = {}
+_made: dict[str, Future[None]] = {}
+_is_aside = contextvars.ContextVar("is_aside", default=False)
 
 
 def run(
@@ -108,13 +114,36 @@ def toolchain(instruction_set: str) -> tuple[list[str], object]:
     return command, (program.st_size, program.st_mtime, cache.processor(), _headers())
 
 
+@contextlib.contextmanager
+def compiling_aside() -> Iterator[None]:
+    """Let a trace go on while its kernels compile. Call `await_kernels` before XLA compiles the program."""
+    token = _is_aside.set(True)
+    try:
+        yield
+    finally:
+        _is_aside.reset(token)
+
+
+def await_kernels(program: jax.stages.Lowered) -> None:
+    """If this raises `UnsupportedError`, trace again: the cause is then known in time, and JAX steps in."""
+    for key in kernels_in(program.as_text()) if _made else ():
+        _made[key].result()
+
+
 def _register(text: str, instruction_set: str) -> str:
     """The name under which XLA finds the kernel."""
     command, facts = toolchain(instruction_set)
     key = cache.key_of(text, command, facts)
+
+    def make() -> None:
+        code = cache.load("cpu", key) or _compile(key, command, text)
+        with _lock:
+            _connect(key, code, instruction_set)
+
     with _lock:
-        if key not in _loaded:
-            _connect(key, cache.load("cpu", key) or _compile(key, command, text), instruction_set)
+        made = _made[key] = _made.get(key) or in_background(make)
+    if made.done() or not _is_aside.get():
+        made.result()
     return f"rtgo_{key}"
 
 
@@ -132,6 +161,8 @@ def restore(key: str) -> bool:
 
 
 def _connect(key: str, code: bytes, instruction_set: str) -> None:
+    if key in _loaded:
+        return
     library, host = _load(code), native.library(instruction_set)
     library.rtgo_connect(host.rtgo_in_parallel, host.rtgo_stop_flag)
     jax.ffi.register_ffi_target(f"rtgo_{key}", jax.ffi.pycapsule(library.rtgo_agents), platform="cpu")

@@ -17,6 +17,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
 from rtgo_jax.compiler import cpu
+from rtgo_jax.compiler.scalars import UnsupportedError
 from rtgo_jax.core import cache, mappings
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.jax_settings import own_settings
@@ -44,9 +45,12 @@ class Program:
         with compiling():
             try:
                 return self.start_compiling().result()
-            except Exception:
+            except Exception as error:
                 _compile.cache_clear()  # the cause may pass, as when a device was full
-                raise
+                if not isinstance(error, UnsupportedError):
+                    raise
+        jax.clear_caches()  # no trace may still call the kernel that failed
+        return self.compiled()
 
 
 @functools.lru_cache(maxsize=256)
@@ -58,9 +62,11 @@ def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x6
         ready.set_result(stored)
         return ready
     arguments = [jax.ShapeDtypeStruct(*leaf, sharding=layout.placement) for leaf in shapes.leaves]
-    lowered = jitted(function, layout).lower(*jax.tree.unflatten(shapes.tree, arguments))
+    with cpu.compiling_aside():
+        lowered = jitted(function, layout).lower(*jax.tree.unflatten(shapes.tree, arguments))
 
     def work() -> Compiled:
+        cpu.await_kernels(lowered)
         with jax.enable_x64(x64), own_settings():
             compiled = lowered.compile(_flags(layout))
         if key:

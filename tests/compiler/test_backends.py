@@ -49,6 +49,17 @@ def test_no_kernel_spills_on_a_t4():
     assert {kernel.spilled_bytes for kernel in DryRun("T4", problem, "auto").kernels()} == {0}
 
 
+def test_a_search_goes_on_in_jax_if_the_compiler_fails(monkeypatch):
+    problem = support.tour(11, "exchange")
+    expected = support.bits(rtgo.solve(problem, **PAPER))
+    monkeypatch.setenv("RTGO_CXXFLAGS", "-fno-such-flag")
+    compiling._compile.cache_clear()
+    with pytest.warns(rtgo.NoKernelWarning, match="no-such-flag") as caught:
+        assert support.bits(rtgo.solve(problem, **PAPER)) == expected
+    compiling._compile.cache_clear()
+    assert len(caught) == 1
+
+
 def test_a_cost_that_gets_no_kernel_runs_on_jax():
     def cost(order, weights):
         return jnp.abs(jnp.fft.fft(weights[order]))[1]
