@@ -28,15 +28,14 @@ PLANTS = runpy.run_path(str(Path(__file__).resolve().parents[1] / "tests" / "pla
 
 
 def with_pyjobshop(times: Any, parallel: list[int], seconds: float) -> float:
-    """The makespan of its usual model, on CP-SAT: a task for each operation, and a mode for each machine."""
+    """The makespan on CP-SAT. A stage is one resource with a capacity, as the machines are alike."""
     model = importlib.import_module("pyjobshop").Model()
-    stages = [[model.add_machine() for _ in range(count)] for count in parallel]
+    stages = [model.add_renewable(capacity=count) for count in parallel]
     for row in times.tolist():
         job = model.add_job()
         tasks = [model.add_task(job=job) for _ in stages]
         for task, stage, time in zip(tasks, stages, row, strict=True):
-            for station in stage:
-                model.add_mode(task, station, time)
+            model.add_mode(task, stage, time, demands=[1])
         for first, second in itertools.pairwise(tasks):
             model.add_end_before_start(first, second)
     return float(model.solve(time_limit=seconds, display=False, num_workers=machine.thread_count()).objective)

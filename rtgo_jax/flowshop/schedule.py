@@ -21,7 +21,7 @@ from rtgo_jax.flowshop.measures import MEASURES, worded
 from rtgo_jax.flowshop.plants.options import Works
 from rtgo_jax.flowshop.plants.replanning import FIELDS, Issued
 from rtgo_jax.flowshop.variants.timetable import Timetable
-from rtgo_jax.flowshop.workbook import Load, Row, Sheets, Station
+from rtgo_jax.flowshop.workbook import END_OF_DAY, Load, Row, Sheets, Station
 
 _DATED = "start", "end", "setup_start", "release", "due"
 
@@ -172,6 +172,14 @@ class Schedule:
             raise InputError("this schedule has no dates: give its problem a start")
         return date_of(time, self.start, self.unit)
 
+    def due_date(self, place: int) -> datetime.date:
+        """When the job in a place is due: a date alone if it may take all that day, or else a datetime."""
+        if self.due is None:
+            raise InputError("this schedule has no due dates")
+        moment, days = self.date(self.due[place].item()), self._problem.due_days
+        is_day = days is not None and days[self.permutation[place]]
+        return moment.date() - datetime.timedelta(days=1) if is_day else moment
+
     def _cells(self) -> dict[str, Array]:
         """The columns behind the machine, each ``[place, machine]`` or ``[place, 1]``. Dates are numbers."""
         more = {} if self._problem.parallel is None else {"station": self.stations}
@@ -205,12 +213,11 @@ class Schedule:
             name: part if name == "family" else self._rounded(part) for name, part in self._cells().items()
         }
         parts = {name: np.broadcast_to(part, self.ends.shape) for name, part in parts.items()}
-        days = self._in_order(self._problem.due_days)
         for place in range(len(self.jobs)):
             line = {name: part[place].tolist() for name, part in parts.items()}
             line |= {name: list(map(self.date, line[name])) for name in line if name.endswith("_date")}
-            if days is not None and days[place]:
-                line["due_date"] = [end - datetime.timedelta(seconds=1) for end in line["due_date"]]
+            if "due_date" in line and not isinstance(day := self.due_date(place), datetime.datetime):
+                line["due_date"] = [datetime.datetime.combine(day, END_OF_DAY)] * len(self.machines)
             if self._has_setups:  # where there is none, it has no start
                 for name in line.keys() & {"setup_start", "setup_start_date"}:
                     line[name] = [

@@ -12,7 +12,7 @@ from rtgo_jax.flowshop.measures import WORDS, Measures, is_weighted, saving, val
 Row = dict[str, Any]
 
 _OWN = "Order", "Family", "Weight", "Release", "Due", "Start", "Complete", "Late"  # the orders' headings
-_END_OF_DAY = datetime.time(23, 59, 59)  # in the operations, for a job that may take all of its due day
+END_OF_DAY = datetime.time(23, 59, 59)  # in the operations, for a job that may take all of its due day
 
 
 class Station(NamedTuple):
@@ -107,7 +107,7 @@ class Sheets(NamedTuple):
 
 def _moment(row: Row, name: str) -> object:
     """As a date if it has one. A day that is due as a whole has no time."""
-    if name == "due" and "due_date" in row and row["due_date"].time() == _END_OF_DAY:
+    if name == "due" and "due_date" in row and row["due_date"].time() == END_OF_DAY:
         return row["due_date"].date()
     return _local(row[f"{name}_date"]) if row.get(f"{name}_date") else row.get(name)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -129,7 +130,7 @@ def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array, height: float) 
         low, high = sorted((due[k], done[k]))
         is_after = schedule.makespan - high > low
         ax.annotate(
-            name,
+            name + _due_text(schedule, k),
             (high if is_after else low, rows[k]),
             (6 if is_after else -6, 0),
             textcoords="offset points",
@@ -138,6 +139,13 @@ def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array, height: float) 
             fontsize=7,
             color=LATE if late[k] else "dimgrey",
         )
+
+
+def _due_text(schedule: Schedule, place: int) -> str:
+    if schedule.start is None:
+        return ""
+    due = schedule.due_date(place)
+    return f", due {due.day} {due:%b}" + (f" {due:%H:%M}" if isinstance(due, datetime.datetime) else "")
 
 
 def mark_dates(ax: Axes, schedule: Schedule) -> None:
