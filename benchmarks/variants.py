@@ -4,8 +4,9 @@
     python benchmarks/variants.py gaps                     # 4 instances of each variant at 10 s: 4 minutes
     python benchmarks/variants.py gaps --count 12 --only blocking,setups
     python benchmarks/variants.py gaps --effort 10         # fixed work, for a machine that is busy
+    python benchmarks/variants.py few_late                 # tardiness under 10,000: 2 minutes
 
-`gaps` reads ``variants/best_known.csv`` and the files that it names from the folder in RTGO_DATA.
+`gaps` and `few_late` read ``variants/best_known.csv`` and the files that it names from the folder in RTGO_DATA.
 """
 
 from __future__ import annotations
@@ -84,6 +85,19 @@ def gaps(arguments: argparse.Namespace) -> str:
         each = ", ".join(f"{name} {gap:.2f}" for name, gap in found.items())
         lines.append([variant, f"{np.mean(list(found.values())):.2f}", each])
     return table(["Variant", "Mean gap, %", "Instances"], lines)
+
+
+def few_late(arguments: argparse.Namespace) -> str:
+    """Where the tardiness is small, sums say more than gaps."""
+    folder, found = Path(os.environ["RTGO_DATA"], "variants"), {}
+    limit = {"effort": arguments.effort} if arguments.effort else {"time_limit": arguments.seconds}
+    for row in csv.DictReader((folder / "best_known.csv").read_text().splitlines()):
+        if row["variant"] == "tardiness" and 0 < int(row["best_known"]) < LEAST_TARDINESS:
+            result = rtgo.solve(rtgo.load(folder / row["file"]), seed=arguments.seed, **limit)
+            found[row["name"]] = result.cost, int(row["best_known"])
+    ours, best = found["Sum"] = np.sum(list(found.values()), axis=0)
+    lines = [[name, *map(str, pair)] for name, pair in found.items()]
+    return table(["Instance", "Tardiness", "Table's"], lines) + f"\n{100 * (ours / best - 1):.2f}% above"
 
 
 @functools.cache
@@ -173,7 +187,7 @@ def speed(arguments: argparse.Namespace) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=["gaps", "speed"])
+    parser.add_argument("part", choices=["gaps", "few_late", "speed"])
     parser.add_argument("--only", type=lambda names: names.split(","), default=list(OPTIONS))
     parser.add_argument("--count", type=int, default=4, help="instances of each variant")
     parser.add_argument("--seconds", type=float, default=10)
@@ -181,7 +195,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     print(hardware(), end="\n\n")
-    print({"gaps": gaps, "speed": speed}[arguments.part](arguments))
+    print({"gaps": gaps, "few_late": few_late, "speed": speed}[arguments.part](arguments))
 
 
 if __name__ == "__main__":

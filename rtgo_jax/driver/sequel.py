@@ -35,7 +35,10 @@ def with_sequels(results: list[Result], options: Options) -> list[Result]:
             runs.append(prepare(shop, options, results[i].seed, results[i].permutation, None, len(sequels)))
             if options.sessions is not None:  # which may be huge, and count on an end at no tardiness
                 runs[-1].limit = min(options.sessions - results[i].sessions, runs[-1].plan.sessions)
-        seconds = dict(zip(sequels, search(runs, options), strict=True))
+        try:
+            seconds = dict(zip(sequels, search(runs, options), strict=True))
+        except KeyboardInterrupt:  # while it compiles, which must not lose the answers
+            return [dataclasses.replace(result, stop_reason="interrupted") for result in results]
     return [_joined(first, seconds[i]) if i in seconds else first for i, first in enumerate(results)]
 
 

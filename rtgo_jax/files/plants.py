@@ -112,7 +112,7 @@ def _option_rows(name: str, texts: Sequence[str]) -> Iterator[Row]:
 
 def read_plant(found: Found, families: Sequence[Hashable] | None, settings: Settings) -> dict[str, Any]:
     """FlowShop's keywords. An option adds to its sheet, or replaces what that says of the same machine."""
-    reader, keywords = _Reader(found, families, settings), {}
+    reader, keywords = _Reader(found, families, settings), dict[str, Any]()
     for name, form in FORMS.items():
         given, parts = getattr(settings, name), []
         if isinstance(given, str) and given == "no":
@@ -155,7 +155,7 @@ class _Reader:
             raise InputError(
                 f"{numerals.shown(cell)} may be either of two numbers. Set {say('decimal', *marks)}"
             )
-        return values.pop()  # type: ignore[no-any-return]
+        return values.pop()
 
     def _stations(self, cells: dict[str, str]) -> list[Hashable]:
         """The keys that a row names. "CNC 2" is a station of CNC, unless a machine has that name."""

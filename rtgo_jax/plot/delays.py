@@ -99,8 +99,8 @@ def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array, height: float) 
     ax.axhline(m - 0.45, color="black", linewidth=0.6)
     for jobs, colour, width, label in ((~late, "silver", 1, "time to spare"), (late, LATE, 2, "late")):
         if jobs.any():
-            width = width if is_roomy else min(1, 100 / n)
-            ax.hlines(rows[jobs], due[jobs], done[jobs], colour, linewidth=width, label=label)
+            line = width if is_roomy else min(1, 100 / n)
+            ax.hlines(rows[jobs], due[jobs], done[jobs], colour, linewidth=line, label=label)
     ax.scatter(
         done,
         rows,

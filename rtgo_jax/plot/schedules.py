@@ -131,7 +131,7 @@ def _by_family(ax: Axes, schedule: Schedule) -> Array:
     """The jobs' colours, which get a legend. Families go by their names, so that a replan looks alike."""
     families = sorted(set(schedule.families or ()), key=str)
     palette = _COLOURS[np.arange(len(families)) % len(_COLOURS)]
-    paints = [_PAINTS.get(str(family).lower()) for family in families]
+    paints = [_PAINTS.get(str(family).lower(), "") for family in families]
     if all(paints):
         palette = to_rgba_array(paints)
     for name, face in zip(distinct(families), palette, strict=True) if len(families) <= len(_COLOURS) else ():

@@ -83,7 +83,7 @@ class Resequencing(LocalSearch):
         if parents:
             luck = fork(key, -2)
             keeps = (luck >> 16).astype(jnp.int32) < out_of_whole(self.keep)
-            idea = jnp.where(keeps, jnp.where(luck & 1 == 0, *parents), idea)
+            idea = jnp.where(keeps, jnp.where(luck & 1 == 0, parents[0], parents[1]), idea)
         width, trials = (lanes.LANES, 1) if tensors.is_bare else (1, len(model.disciplines))
         pace = jnp.clip(2**16 // jnp.maximum(self.steps, 1), 2, 64)  # of the heat
 

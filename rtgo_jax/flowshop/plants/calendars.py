@@ -85,7 +85,7 @@ def as_week(name: str, source: object) -> Week:
         raise InputError(
             f"{name} must be text {_EXAMPLE}, a list of such, or {{machine: text}}, not {source!r}"
         )
-    text = re.sub("[\u2013\u2014]", "-", "; ".join(parts)).strip().lower()
+    text = re.sub("[\u2013\u2014]", "-", "; ".join(map(str, parts))).strip().lower()
     if not text:
         raise InputError(f"{name} is empty, so nothing would ever be done. Give hours {_EXAMPLE}")
     shifts: list[tuple[int, int, str]] = []

@@ -18,6 +18,7 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, inverse, places
 from rtgo_jax.flowshop.plants.queues import BY_PRICE, DISCIPLINES, IN_TURN, Discipline, Queue, urgency
 from rtgo_jax.flowshop.plants.tensors import ATTEMPTS, FINE, PASSED, PlantTensors, at, put
+from rtgo_jax.flowshop.setups import EitherArray
 from rtgo_jax.flowshop.variants.shop import OBJECTIVES
 
 NEVER = 2**63 - 1
@@ -27,12 +28,12 @@ NEVER = 2**63 - 1
 class Log(NamedTuple):
     """Each operation ``[n, m]``. One that is passed has no station, and takes no time."""
 
-    station: Array
-    setup_start: Array
-    setup_end: Array
-    setup: Array
-    start: Array
-    end: Array
+    station: EitherArray
+    setup_start: EitherArray
+    setup_end: EitherArray
+    setup: EitherArray
+    start: EitherArray
+    end: EitherArray
 
 
 class Floor(NamedTuple):

@@ -17,7 +17,7 @@ _MOST_JOBS = 2_000  # for a rule that takes n * n steps
 def by_key(key: Array, constraints: Constraints | None) -> Array:
     """The jobs by rising key. One that would come too early waits for those that must stand before it."""
     order = np.argsort(key, kind="stable")
-    if constraints is None:
+    if constraints is None or constraints.before is None:
         return order
     place = np.argsort(order)
     earliest = np.maximum(place, np.where(constraints.before, place[:, None], 0).max(axis=0))

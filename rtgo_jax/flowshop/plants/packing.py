@@ -87,7 +87,9 @@ def pack(shop: Shop, works: Works) -> Packed:
         jax.tree.map(to_words if is_long else lambda part: part.astype(np.int32), times),
         goal,
         stations,
-        *(part.astype(np.int32) for part in (families, tables, entries)),
+        families.astype(np.int32),
+        tables.astype(np.int32),
+        entries.astype(np.int32),
         earlier=_earlier(works.pairs, entries >= 0),
         rules=np.stack([orders.by_key(key, constraints) for key in keys]).astype(np.int32),
         settled=np.int32(len(settled)),
@@ -130,8 +132,8 @@ def _in_ticks(shop: Shop, works: Works) -> _Ticks:
             "these times differ too much in size for a plant. Round them to the decimals that matter, "
             "and forbid a set-up with a time that is just longer than a whole schedule"
         )
-    given = [*shop.time_numbers.values(), *[works.first_setups] * (works.first_setups is not None)]
-    is_whole = rate == 1 and all(part.dtype.kind == "i" for part in given)
+    given = [*shop.time_numbers.values(), works.first_setups]
+    is_whole = rate == 1 and all(part is None or part.dtype.kind == "i" for part in given)
     spent = int(in_ticks(works.begun.times["setups"][works.begun.kept], rate).sum()) if works.begun else 0
     span = math.ceil(reach * rate) + n * m + spent
     scale = Scale(Fraction(1, rate), largest=reach, exact_costs=True, whole=is_whole)
@@ -166,7 +168,7 @@ def _numbers(shop: Shop, works: Works, horizon: float) -> Times:
     first = np.zeros((m, n), np.int64) if works.first_setups is None else works.first_setups
     openings, head_starts = np.broadcast_to(first[:, None], (m, k, n)), np.zeros((m, k, n), np.int64)
     if begun:
-        last, after, longest = begun.last[..., None], 0, 0
+        last, after, longest = begun.last[..., None], 0 * openings, 0 * openings
         if shop.setups is not None:
             after = shop.setups.between(np.arange(m)[:, None, None], last.clip(0), np.arange(n)[None, None])
             longest = shop.setups.longest().T[:, None]

@@ -88,7 +88,7 @@ class Plant:
                 return (spans if shop.weights is None else spans * shop.weights).sum()
             return (spans > 0).sum() if name == "late_jobs" else spans.max()
 
-        return tuple(value(name).item() for name in self.works.objectives)  # type: ignore[misc]
+        return tuple(value(name).item() for name in self.works.objectives)
 
     def costs(self, orders: Array) -> Array:
         """The first objectives ``[N]`` of checked orders ``[N, n]``."""

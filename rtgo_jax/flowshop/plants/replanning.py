@@ -149,7 +149,6 @@ def _end(calendar: Calendar, works: Works, start: float, end: float, work: float
 def _check_kept(
     begun: Begun, shop: Shop, works: Works, jobs: Sequence[Hashable], machines: Sequence[Hashable]
 ) -> None:
-    has_begun = begun.kept.any(axis=1)
     is_behind = np.maximum.accumulate(begun.kept[:, ::-1], axis=1)[:, ::-1]
     for job, stage in np.argwhere(
         is_behind & ~begun.kept & ((shop.times > 0) | (shop.rules.zero == "visit"))
@@ -159,5 +158,5 @@ def _check_kept(
         )
     entered = np.where(begun.kept, begun.times["starts"], np.inf).min(axis=1)
     for a, b in works.pairs.tolist():
-        if has_begun[b] and entered[a] > entered[b] and shop.times[a].any():
+        if begun.kept[b].any() and entered[a] > entered[b] and shop.times[a].any():
             raise InputError(f"{jobs[a]!r} must enter the line before {jobs[b]!r}, which has begun already")

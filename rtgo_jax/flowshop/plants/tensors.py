@@ -98,7 +98,7 @@ class PlantTensors(Tensors):
         return 64 * self.length * (self.length if self.constraints else 8 + self.stations.shape[-1])
 
 
-def at(array: jax.Array, *index: Any) -> jax.Array:
+def at(array: EitherArray, *index: Any) -> jax.Array:
     """``array[index]``, for an index that is in range."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
