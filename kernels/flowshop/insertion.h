@@ -154,7 +154,7 @@ class InsertionSearch {
   template <int Count, bool Outermost>
   void try_block(int first) {
     const V* const rows = block_times(first, Count);
-    const auto times_at = [=](int i) { return [=](int k) { return rows[i * Count + k]; }; };
+    const auto times_at = [=](size_t i) { return [row = rows + i * Count](int k) { return row[k]; }; };
     try_every_place<Count, Outermost>(n_, times_at, &held_[first], &tails_[size_t(first) * n_], edges_.data());
   }
 

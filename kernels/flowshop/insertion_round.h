@@ -20,10 +20,10 @@ struct Edge {
 
 // Taillard's evaluation on a block: head + job + tail, at every place. `times_at(i)(k)` is for place i, machine k.
 template <int Count, bool Outermost, class V, class Times>
-inline void try_every_place(int places, Times times_at, const V* job, const V* tails, Edge<V>* edges) {
+inline void try_every_place(size_t places, Times times_at, const V* job, const V* tails, Edge<V>* edges) {
   V held[Count], head[Count] = {};
   for (int k = 0; k < Count; ++k) held[k] = job[k];
-  for (int i = 0; i < places; ++i, tails += Count) {
+  for (size_t i = 0; i < places; ++i, tails += Count) {
     const auto time = times_at(i);
     V schedule{}, inserted{}, span{};
     if (!Outermost) schedule = edges[i].schedule, inserted = edges[i].inserted, span = edges[i].span;

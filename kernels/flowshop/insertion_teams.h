@@ -18,7 +18,7 @@ template <class T>
 class InsertionInTeams {
   using V = Lanes<T>;
   using Alone = InsertionAlone<V>;
-  static constexpr int kCount = kLanes<V>, kSeats = 16 / sizeof(T), kBlock = 5;
+  static constexpr int kCount = kLanes<V>, kSeats = 16 / sizeof(T), kBlock = 4;
 
  public:
   // It holds at most `share` agents at a time, and leaves the others to the other threads.
@@ -75,7 +75,7 @@ class InsertionInTeams {
     for (int i = 0, n = n_, m = m_; i < n; ++i) {
       const T* const times = shop_.times(idea[i]);
       T* const cells = row(i) + seat;
-      for (int j = 0; j < m; ++j) cells[j * kSeats] = times[j];
+      for (size_t j = 0; j < size_t(m); ++j) cells[j * kSeats] = times[j];
       places_[seat * n + idea[i]] = i;
     }
     search.makespan = T(shop_.makespan(idea)), search.pass = -1;
@@ -120,7 +120,8 @@ class InsertionInTeams {
         lane(picks, l) = T(0x0706050403020100 + seat * sizeof(T) * 0x0101010101010101);
         lane(from, l) = T(place), lane(steps, l) = T(step), tie_keys[l] = searches_[seat].tie_key;
         const T* const times = row(place) + seat;
-        for (int j = 0; j < m; ++j) lane(held[j], l) = times[j * kSeats];
+#pragma GCC unroll 4
+        for (size_t j = 0; j < size_t(m); ++j) lane(held[j], l) = times[j * kSeats];
       }
     }
     find_spans(picks, from);
@@ -144,9 +145,9 @@ class InsertionInTeams {
     const int m = m_, places = n_ + 1, last = (m - 1) / kBlock * kBlock;
     Edge<V>* const edges = edges_.data();
     const auto times_in = [&](int first) {
-      return [=, cells = row(0) + first * kSeats, stride = stride_](int i) {
+      return [=, cells = row(0) + first * kSeats, stride = size_t(stride_)](size_t i) {
         const V own = picks | V(from == T(i));
-        return [=](int k) { return pick_bytes(cells + size_t(i) * stride + k * kSeats, own); };
+        return [own, row = cells + i * stride](int k) { return pick_bytes(row + k * kSeats, own); };
       };
     };
     const auto tails_in = [&](int first) { return &tails_[size_t(first) * places]; };
@@ -165,10 +166,11 @@ class InsertionInTeams {
   void find_tails(Times times_at, V* tails) {
     Edge<V>* const edges = edges_.data();
     V tail[Count] = {};
-    for (int i = n_ - 1; i >= 0; --i) {
+    for (size_t i = n_; i-- > 0;) {
+      V* const own = tails + i * Count;
       const auto time = times_at(i);
       V later = Outermost ? V{} : edges[i].schedule;
-      for (int k = Count - 1; k >= 0; --k) tails[i * Count + k] = later = tail[k] = max(tail[k], later) + time(k);
+      for (int k = Count - 1; k >= 0; --k) own[k] = later = tail[k] = max(tail[k], later) + time(k);
       edges[i].schedule = later;
     }
   }
@@ -176,9 +178,9 @@ class InsertionInTeams {
   void move(int seat, int from, int to) {
     V seats{};
     for (int l = 0; l < kCount; ++l) seats[l] = T(l % kSeats);
-    const auto copy = [&, is_own = seats == T(seat), stride = stride_](int source, int target) {
+    const auto copy = [&, is_own = seats == T(seat), stride = size_t(stride_)](int source, int target) {
       T *const given = row(source), *const cells = row(target);
-      for (int j = 0; j < stride; j += kCount) store(cells + j, is_own ? load<V>(given + j) : load<V>(cells + j));
+      for (size_t j = 0; j < stride; j += kCount) store(cells + j, is_own ? load<V>(given + j) : load<V>(cells + j));
     };
     int32_t *const idea = searches_[seat].agent.idea, *const places = &places_[seat * n_];
     const int job = idea[from], way = to > from ? 1 : -1;
