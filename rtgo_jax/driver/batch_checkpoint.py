@@ -51,6 +51,7 @@ def _entry(run: Run, is_whole: bool) -> tuple[Facts, Arrays]:
         "ideas": group.ideas,
         "scores": from_words(group.scores),
         "best_ideas": group.best_idea,
+        "start_scores": run.start_scores,
         "sessions": group.session,
         "stale": group.stale,
         "seconds": run.own_seconds,
@@ -131,3 +132,4 @@ def _restore(piece: Piece, facts: Facts, arrays: Arrays) -> None:
     piece.own_seconds[:], piece.own_seconds_to_best[:] = arrays["seconds"], arrays["seconds_to_best"]
     piece.seconds = facts["seconds"]
     piece.adopt(Group(*fields + list(piece.parameters())))
+    piece.start_scores[:] = arrays["start_scores"]

@@ -61,7 +61,7 @@ class Piece(Run):
         self.stretch = 1.0  # from its own seconds to those of the whole batch
         self.count = count = len(wanted.indices)
         self.best_ideas = np.zeros((count, problems.n), np.int32)
-        self.best_scores, self.unproved_scores = np.full((2, count), WORST)
+        self.best_scores, self.start_scores, self.unproved_scores = np.full((3, count), WORST)
         self.counts, self.counts_to_best = np.zeros((2, count), np.int64)  # of sessions
         self.own_seconds, self.own_seconds_to_best = np.zeros((2, count))  # since the start
         self.were_cut = np.zeros(count, bool)
@@ -175,6 +175,7 @@ class Piece(Run):
         self.keep(group)
         self.counts = np.array(group.session, np.int64)
         self.found_all(np.asarray(group.best_idea), from_words(group.best_score))
+        self.start_scores = self.best_scores.copy()
 
     def keep(self, group: Group) -> None:
         """Hold the runs' groups in little memory, without empty seats."""
@@ -294,6 +295,7 @@ class Piece(Run):
             group=group.replace(ideas=group.ideas.astype(np.int32)),
             best_idea=self.best_ideas[row],
             best_score=int(self.best_scores[row]),
+            start_score=int(self.start_scores[row]),
             history=[],
             statistics=[],
             cut=bool(self.were_cut[row]),
@@ -305,8 +307,8 @@ class Piece(Run):
         history = np.repeat(gains.scores[own], np.diff(gains.sessions[own], append=count + 1))
         known, unknown = statistics[rows == row], np.full((count, 2), np.nan, np.float32)
         run.record(history, np.concatenate([unknown[len(known) :], known]))
-        at_gains = (self.seconds + gains.seconds[own]) * self.stretch
-        run.clock = tuple(zip(gains.sessions[own].tolist(), at_gains.tolist(), strict=True))
+        at_gains = (self.seconds + np.append(0, gains.seconds[own])) * self.stretch
+        run.clock = tuple(zip([0, *gains.sessions[own].tolist()], at_gains.tolist(), strict=True))
         return run
 
     def result_of(self, row: int, statistics: bool, compile_seconds: float) -> Result:

@@ -15,6 +15,7 @@ def runs(more=True, **where):
     results = [
         rtgo.solve(shop, "paper", agents=11, sessions=5, **where),
         *rtgo.solve_many([qap, support.qap(9)], runs=3, sessions=4, effort=0.02, target=goals, **where),
+        *rtgo.solve_many(rtgo.FlowShop.batch([shop.times + k for k in range(9)]), 1, "paper", 11, 2, **where),
     ]
     if more:
         results.append(rtgo.solve(qap, "paper", agents=3, sessions=3, backend="jax", **where))

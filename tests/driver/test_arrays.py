@@ -2,7 +2,9 @@
 
 import itertools
 import pickle
+import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -120,6 +122,8 @@ def test_each_result_is_what_its_seed_gives_alone(case, options):
     for i, result in enumerate(results):
         single = rtgo.solve(result.problem, seed=3 + i % 2, **options)
         assert facts(result) == facts(single)
+        assert result.gains["cost"].tolist() == single.gains["cost"].tolist()
+        assert result.gains["session"].tolist() == single.gains["session"].tolist()
         assert result.cost == results.costs[i] == table["cost"][i]
         assert result.stop_reason == table["stop_reason"][i]
         for name in single.statistics or ():
@@ -229,6 +233,18 @@ def test_a_checkpoint_of_other_work_is_refused_and_kept(tmp_path):
     path.write_bytes(saved[:999] + bytes(200) + saved[1199:])
     with pytest.raises(rtgo.InputError, match="is damaged"):
         rtgo.solve_many(problems, **PAPER, sessions=2, checkpoint=path)
+
+
+@pytest.mark.parametrize("form", ["arrays", "list"])
+def test_a_stored_checkpoint_goes_on(form, tmp_path):
+    """Each was written after 2 sessions. Never write these anew."""
+    numbers = np.sqrt(np.arange(2 * 6 * N * N).reshape(2, 6, N, N) ** 3 % 101)
+    problems = rtgo.QAP.batch(*numbers) if form == "arrays" else list(map(rtgo.QAP, *numbers))
+    shutil.copy(Path(__file__).parent / "stored" / f"checkpoint_{form}_v1.npz", tmp_path / "run")
+    with pytest.raises(rtgo.InputError, match="already run 2"):
+        rtgo.solve_many(problems, **PAPER, sessions=1, checkpoint=tmp_path / "run")
+    resumed = rtgo.solve_many(problems, **PAPER, sessions=4, checkpoint=tmp_path / "run")
+    assert list(map(facts, resumed)) == list(map(facts, rtgo.solve_many(problems, **PAPER, sessions=4)))
 
 
 def changed(array, value):
