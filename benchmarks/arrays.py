@@ -59,7 +59,7 @@ def overhead() -> str:
 
 
 def yardstick() -> str:
-    """Our time includes making the batch and its results. The baseline solves every 20th shop."""
+    """Our time includes making the batch and its results. The baseline solves every 50th shop."""
     times = np.random.default_rng(0).integers(1, 100, (10_000, 20, 10))
 
     def ours(sessions: int) -> Any:
@@ -68,10 +68,10 @@ def yardstick() -> str:
         ).costs
 
     def one_round(sessions: int) -> list[float]:
-        theirs = [baseline(rtgo.FlowShop(part), agents=30, sessions=sessions) for part in times[::20]]
+        theirs = [baseline(rtgo.FlowShop(part), agents=30, sessions=sessions) for part in times[::50]]
         seconds, costs = timed(ours, sessions)
-        total = 20 * sum(run.seconds for run in theirs)
-        return [total, seconds, total / seconds, np.mean([run.cost for run in theirs]), costs[::20].mean()]
+        total = 50 * sum(run.seconds for run in theirs)
+        return [total, seconds, total / seconds, np.mean([run.cost for run in theirs]), costs[::50].mean()]
 
     ours(0)
     found = np.median([one_round(20) for _ in range(3)], axis=0)

@@ -20,7 +20,7 @@ from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
-from rtgo_jax.core.traced_data import TracedForm
+from rtgo_jax.core.traced_data import TracedForm, is_traced
 from rtgo_jax.core.work import Work
 from rtgo_jax.custom import budgets, card_work, defaults, host, traced
 from rtgo_jax.custom.annealing import Annealing
@@ -106,6 +106,8 @@ class Custom(Problem):
         reduction, constraints = rules.reduction(), rules.constraints()
         length = len(reduction.free) if reduction else self.n
         if host:
+            if is_traced(data):
+                raise InputError("with host=True, data cannot be traced: make the problem outside jit")
             self.function_digest, self.note = "host", "A move is evaluated by a call of the Python function."
             super().__init__(
                 HostTensors(np.int32(0), length, self.moves, constraints), HostScale(), reduction

@@ -141,6 +141,7 @@ def test_integer_costs_never_wrap(x64):
         (lambda x: rtgo.QAP(x, x[1:, 1:]), "only 5 locations"),
         (lambda x: rtgo.QAP(x, DISTANCE * np.nan), "distance must be finite"),
         (lambda x: rtgo.QAP.batch(x[None], x), "jax.vmap"),
+        (lambda x: rtgo.Custom(tour, N, x, host=True), "cannot be traced"),
         (lambda x: rtgo.solve(rtgo.FlowShop(x)), "only init, step"),
     ],
 )
