@@ -6,7 +6,7 @@
     python benchmarks/variants.py gaps --effort 10         # fixed work, for a machine that is busy
     python benchmarks/variants.py few_late                 # tardiness under 10,000: 2 minutes
 
-`gaps` and `few_late` read ``variants/best_known.csv`` and the files that it names from the folder in RTGO_DATA.
+`gaps` and `few_late` read ``variants/best_known.csv`` and its files from the folder in RTGO_DATA.
 """
 
 from __future__ import annotations

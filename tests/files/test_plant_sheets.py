@@ -39,8 +39,11 @@ def test_the_sheets_say_what_the_options_and_their_text_do(tmp_path):
     shifts, pack = "Mon-Fri 06:00-22:00", "Mon-Fri 08:00-12:00 12:30-22:00"
     as_data = {
         "parallel": [1, 2, 1, 1, 1],
-        "shifts": dict.fromkeys(problem.machines, shifts) | {"Pack": pack},
-        "downtime": {("CNC", 2): [(3000, 3240)], "Paint": [("2026-03-05 06:00", "2026-03-05 08:00")]},
+        "shifts": dict.fromkeys(problem.machines, shifts) | {"Pack (min)": pack},
+        "downtime": {
+            ("CNC (min)", 2): [(3000, 3240)],
+            "Paint (min)": [("2026-03-05 06:00", "2026-03-05 08:00")],
+        },
         "before": pairs,
         "first_setups": {"White": 10, "Red": 20, "Blue": 20, "Black": 20},
     }
@@ -66,10 +69,10 @@ def test_an_option_adds_to_its_sheet_or_leaves_it_out():
     ("title", "row", "message"),
     [
         ("Machines", ["Oven", 2], "'Machines', row 7: 'Oven' is not one of the machines"),
-        ("Machines", ["CNC", 3], "'CNC' has a count already"),
-        ("Shifts", ["Pack", "Mon", "21:00", "23:00"], "'Pack' has shifts that overlap"),
+        ("Machines", ["CNC", 3], "has a count already"),
+        ("Shifts", ["Pack", "Mon", "21:00", "23:00"], "Pack.* has shifts that overlap"),
         ("Shifts", ["Pack", "Sat", "08:00"], "row 5 has no To"),
-        ("Downtime", ["CNC", 3, 0, 60], "station 3 of 'CNC', which has 2 stations"),
+        ("Downtime", ["CNC", 3, 0, 60], "station 3 of 'CNC.*, which has 2 stations"),
         ("Downtime", ["CNC", None, "soon", 60], "row 4: From is 'soon', which is no date"),
         ("Predecessors", ["A101", "A999"], "'A999' is not one of the orders"),
         ("Predecessors", ["A101", "A101"], "cycle"),
@@ -123,7 +126,7 @@ def test_the_workbook_for_the_shop_floor(schedule, tmp_path):
     assert summary.keys() >= set(schedule.late_jobs) > set()
 
     days, minutes = divmod(schedule.makespan, 24 * 60)
-    work, available = sum(order["Cut"] for order in orders.values()), 16 * 60 * min(days, 5) + minutes
+    work, available = sum(order["Cut (min)"] for order in orders.values()), 16 * 60 * min(days, 5) + minutes
     assert summary["Cut"][:4] == (work, 0, available, round(100 * work / available, 1))
     ours, as_given, better, by_due_date, _ = summary["Weighted tardiness (min)"]
     assert (ours, by_due_date, better) == (schedule.tardiness, ours, round(100 - 100 * ours / as_given, 1))
@@ -147,13 +150,14 @@ def test_the_command_replans_from_a_saved_result(schedule, tmp_path, capsys):
     (tmp_path / "old.json").write_text(
         json.dumps(old | {"plan": schedule.issued().to_dict() | {"times": times}})
     )
-    rush = ["RUSH", "Lid", "Red", *["30 min"] * 5, datetime.date(2026, 3, 3), 9]
+    rush = ["RUSH", "Lid", "Red", *[30] * 5, datetime.date(2026, 3, 3), 9]
     path = changed(tmp_path, lambda book: book["Orders"].append(rush))
     words = "--replan", tmp_path / "old.json", "--now", "3.3.2026 10:00", "--schedule", tmp_path / "new.xlsx"
     assert main(list(map(str, ["evaluate", path, ",".join(["RUSH", *schedule.jobs]), *FLAGS, *words]))) == 0
     rows = {row[1:3]: row[3:6] for row in openpyxl.load_workbook(tmp_path / "new.xlsx").active.values}
     begun = {row[1:3]: row[3:6] for row in schedule.rows() if row[4] < 1680}
     assert {key: row for key, row in rows.items() if key[0] != "job" and row[1] < 1680} == begun
-    assert rows["RUSH", "Cut"][1] == max(1680, *(end for key, (*_, end) in begun.items() if key[1] == "Cut"))
+    cut = schedule.machines[0]
+    assert rows["RUSH", cut][1] == max(1680, *(end for key, (*_, end) in begun.items() if key[1] == cut))
     assert main(["solve", str(path), *FLAGS, "--now", "5"]) == 2
     assert "go together" in capsys.readouterr().err
