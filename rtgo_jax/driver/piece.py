@@ -16,7 +16,7 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, from_words, to_words
 from rtgo_jax.core.problem import for_search
 from rtgo_jax.driver.result import Result
-from rtgo_jax.driver.run import _NEGLIGIBLE, _NOISE, Run
+from rtgo_jax.driver.run import NEGLIGIBLE, NOISE, Run
 from rtgo_jax.table.group import Group
 from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.start import Parameters, gather_on_host
@@ -195,7 +195,7 @@ class Piece(Run):
             )
             is_met = costs >= targets if self.problems.maximize else costs <= targets
             if not self.problems.whole:
-                is_met |= np.isclose(costs, targets, _NOISE, 0)
+                is_met |= np.isclose(costs, targets, NOISE, 0)
             self.target_scores[rows[~is_met]] = scores[rows[~is_met]] - 1
         self.sessions, self.cut = int(self.counts.max()), bool(self.were_cut.any())
         self._known.clear()
@@ -270,7 +270,7 @@ class Piece(Run):
             return np.flatnonzero(costs * (1 / self.units).astype(np.int64) != self.best_scores)
         slack = self.errors * np.abs(self.units) + forms.largest[indices] / 1e11
         agrees = np.abs(costs - (self.best_scores + self.offsets) * self.units) <= slack
-        is_fine = (2 * self.errors <= _NEGLIGIBLE * np.abs(self.best_scores)) | (costs == 0)
+        is_fine = (2 * self.errors <= NEGLIGIBLE * np.abs(self.best_scores)) | (costs == 0)
         return np.flatnonzero(~(agrees & is_fine & forms.is_ordinary[indices]))
 
     def run_of(self, row: int) -> Run:

@@ -28,8 +28,8 @@ from rtgo_jax.table.state import make_state
 NO_LIMIT = 2**31 - 1
 
 _MOST_IDLE = 30  # sessions without a new permutation, after which a budget of calls is given up
-_NEGLIGIBLE = 1e-3  # of a score, for the most that rounding could move it
-_NOISE = 1e-14  # of a float cost, by which it may miss its target
+NEGLIGIBLE = 1e-3  # of a score, for the most that rounding could move it
+NOISE = 1e-14  # of a float cost, by which it may miss its target
 
 
 @dataclasses.dataclass
@@ -176,9 +176,9 @@ class Run:
         hidden = 2 * scale.resolution
         if scale.resolution < scale.error:  # the answer itself may pay for an outlier
             cost, _ = self.evaluated(self.best_idea)
-            noise = abs(scale.nearest_score(cost * (1 + _NOISE)) - scale.nearest_score(cost))
+            noise = abs(scale.nearest_score(cost * (1 + NOISE)) - scale.nearest_score(cost))
             hidden = max(hidden, abs(scale.nearest_score(cost) - self.best_score) - noise)
-        if hidden <= _NEGLIGIBLE * abs(self.best_score) or result.optimal or result.cost == 0:
+        if hidden <= NEGLIGIBLE * abs(self.best_score) or result.optimal or result.cost == 0:
             return 0
         return float(hidden * abs(scale.unit))
 
@@ -293,7 +293,7 @@ class Run:
             return
         cost, _ = self.evaluated(idea)
         is_met = cost >= self.target if self.problem.maximize else cost <= self.target
-        is_noise = isinstance(cost, float) and math.isclose(cost, self.target, rel_tol=_NOISE)
+        is_noise = isinstance(cost, float) and math.isclose(cost, self.target, rel_tol=NOISE)
         if not is_met and not is_noise:
             self.target_score = score - 1
 
