@@ -59,7 +59,7 @@ CASES = [
     Case("ta081", rtgo.flowshop.Beam(width=256, scouts=8, beams=2), "beam node", 8),
 ]
 
-ESTIMATES = [("ta051", "ta054"), ("ta081", "ta088"), ("tai80a", "tai100a"), ("ta101",)]
+ESTIMATES = [("ta051", "ta054"), ("ta081", "ta088"), ("tai80a", "tai100a")]
 
 
 def children(problem: Any, agents: int) -> tuple[Any, Any]:
