@@ -1,10 +1,13 @@
 """Time and peak memory of `load` on a file of each format, and on one ten times larger.
 
-Run from the checkout: python -m benchmarks.reading
+Run from the checkout: python -m benchmarks.reading [--memory]
+Tracing the memory takes many minutes.
 """
 
+import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from pathlib import Path
 
@@ -36,36 +39,39 @@ def qap(path: Path, scale: int) -> None:
     np.savetxt(path, np.random.default_rng(0).integers(0, 100, (2 * n, n)), "%d", header=str(n), comments="")
 
 
-def measure(path: Path) -> tuple[float, float]:
-    """The least processor time of three loads in seconds, and the peak of allocated memory in MB."""
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        load(path)
-        seconds.append(time.process_time() - start)
+def seconds(path: Path) -> float:
+    """The least processor time of three loads."""
+    return min(timeit.repeat(lambda: load(path), timer=time.process_time, repeat=3, number=1))
+
+
+def megabytes(path: Path) -> float:
+    """The peak of allocated memory."""
     tracemalloc.start()
     load(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(seconds), peak / 1e6
+    return peak / 1e6
 
 
 def main() -> None:
     """Print a Markdown table."""
-    print("| File | Size, MB | Seconds | Ratio | Peak memory, MB | Ratio |\n" + "| --- " * 6 + "|")
+    heading, measure = ("Peak memory, MB", megabytes) if "--memory" in sys.argv else ("Seconds", seconds)
+    print(f"| File | Size, MB | {heading} | Ratio |\n" + "| --- " * 4 + "|")
     for name in ("integers.csv", "decimal_commas.csv", "sheet.xlsx", "bare.txt", "arrays.npz", "qaplib.dat"):
         figures = []
         for scale in (1, 10):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, name)
                 (qap if name == "qaplib.dat" else flowshop)(path, scale)
-                figures.append((path.stat().st_size / 1e6, *measure(path)))
-        (size, seconds, peak), (size10, seconds10, peak10) = figures
-        print(
-            f"| `{name}` | {size:.2f} → {size10:.1f} | {seconds:.3f} → {seconds10:.3f} "
-            f"| {seconds10 / seconds:.1f} | {peak:.1f} → {peak10:.1f} | {peak10 / peak:.1f} |",
-            flush=True,
+                figures.append((path.stat().st_size / 1e6, measure(path)))
+        (size, small), (size10, large) = figures
+        cells = (
+            f"`{name}`",
+            f"{size:.2f} → {size10:.1f}",
+            f"{small:.3f} → {large:.3f}",
+            f"{large / small:.1f}",
         )
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
