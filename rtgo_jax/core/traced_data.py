@@ -70,13 +70,13 @@ def traced_matrix(name: str, source: Any, check_size: Callable[[int, int], None]
     if jnp.iscomplexobj(matrix):
         raise InputError(f"{name} must hold real numbers, not {matrix.dtype}")
     check_size(*matrix.shape)
-    matrix = settled(matrix)
+    matrix = computed_once(matrix)
     if matrix.dtype.itemsize >= 4:
         return matrix
     return matrix.astype(np.float32 if jnp.issubdtype(matrix.dtype, jnp.floating) else np.int32)
 
 
-def settled(data: Any) -> Any:
+def computed_once(data: Any) -> Any:
     """The same values. XLA might else compute them anew for each use, and round them differently."""
     return jax.lax.optimization_barrier(data)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from rtgo_jax.core.constraints import Constraints
 from rtgo_jax.core.reduction import Reduction
-from rtgo_jax.core.traced_data import TracedForm, settled
+from rtgo_jax.core.traced_data import TracedForm, computed_once
 from rtgo_jax.custom import function
 from rtgo_jax.custom.deltas.derive import whole_evaluations
 from rtgo_jax.custom.tensors import CustomTensors, WithClosure
@@ -27,7 +27,7 @@ def tensors_of(
     """Deltas would need the data's values, so each move is evaluated whole."""
     data = jax.tree.map(function.leaf_in_jax, data)
     opened, closure = function.trace_cost(cost_fn, n, data)
-    data = WithClosure(*settled((closure, data)))
+    data = WithClosure(*computed_once((closure, data)))
     whole, _ = function.trace_cost(lambda p, both: opened(both.closure, p, both.data), n, data)
     searched, length = function.of_ideas(whole, reduction, data), len(reduction.free) if reduction else n
     deltas = whole_evaluations(searched, length, data)
