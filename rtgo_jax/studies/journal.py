@@ -87,9 +87,9 @@ def _parsed(line: bytes, fields: tuple[str, ...]) -> Record | None:
 
 def _whole_lines(content: bytes) -> bytes:
     """A kill can leave half a line, which is a run not finished. An editor may drop only the last break."""
-    before, line_break, last = content.rpartition(b"\n")
-    is_ours = line_break or _BEGINNING.startswith(last[: len(_BEGINNING)])
-    return before + line_break if is_ours and not _parsed(last, _RUN_FIELDS) else content
+    end = 1 + max(content.rfind(b"\n"), content.rfind(b"\r"))
+    is_ours = end or _BEGINNING.startswith(content[: len(_BEGINNING)])
+    return content[:end] if is_ours and not _parsed(content[end:], _RUN_FIELDS) else content
 
 
 def _runs_in(path: object, content: bytes) -> Iterator[Record]:

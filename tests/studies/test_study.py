@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import signal
 from pathlib import Path
 
@@ -115,9 +114,11 @@ def test_bad_input_names_its_cause_and_leaves_no_file(problems, settings, cause,
     assert not list(tmp_path.iterdir())
 
 
-def test_a_study_goes_on_from_the_first_journal_of_rtgo_bench(tmp_path):
-    path = shutil.copy(Path(__file__).parents[1] / "cli" / "stored" / "bench_v1.jsonl", tmp_path)
-    stored = [json.loads(line) for line in Path(path).read_text().splitlines()[1:]]
+@pytest.mark.parametrize("line_break", [b"\n", b"\r\n", b"\r"])
+def test_a_study_goes_on_from_the_first_journal_of_rtgo_bench(line_break, tmp_path):
+    content = (Path(__file__).parents[1] / "cli" / "stored" / "bench_v1.jsonl").read_bytes()
+    (path := tmp_path / "runs.jsonl").write_bytes(content.replace(b"\n", line_break))
+    stored = list(map(json.loads, content.splitlines()[1:]))
     study = rtgo.study("ta001", runs=3, path=path, agents=4, **QUICK)
     assert all(old.items() <= run.items() for old, run in zip(stored, study.runs[:2], strict=True))
     times = study.summary(within=1.5).loc["default"]
