@@ -209,7 +209,7 @@ def test_gantt_shows_set_ups_blocked_time_and_who_is_late(ax):
     assert spans["set-up"] == [(3, 5), (9, 11)]
     assert (spans["blocked"], spans["late"], spans["time to spare"]) == ([(6, 11)], [(12, 15)], [(10, 9)])
     assert ax.get_title() == "Makespan 15 h, 1 of 2 jobs late"
-    assert "Mar-03" in [label.get_text() for label in ax.child_axes[0].get_xticklabels()]
+    assert "Tue 03 Mar" in [label.get_text() for label in ax.child_axes[0].get_xticklabels()]
 
 
 def test_a_ribbon_leads_to_the_first_machine_that_a_job_visits(ax):
