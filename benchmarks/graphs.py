@@ -219,11 +219,8 @@ def similarities(n: int) -> Any:
 
 
 def limits() -> str:
-    """The whole call from the user's own data, less the time to compile.
-
-    Each follows a pause, in which a virtual machine's host takes back the memory that is free.
-    """
-    seconds_allowed = 0.01, 1, 2, 3
+    """The whole call from the user's own data, less the time to compile."""
+    seconds_allowed = 1, 2, 3
     cases: dict[str, Callable[[], Any]] = {
         "sparse, 4,000": large_graphs,
         "dense integers, 2,000": lambda: unrelated(2000),
@@ -237,7 +234,7 @@ def limits() -> str:
         first, second, *_ = cases[name]()
         row = [name]
         for limit in seconds_allowed:
-            time.sleep(10)
+            time.sleep(1)
             seconds, result = timed(rtgo.match_graphs, first, second, time_limit=limit, progress=False)
             row.append(f"{seconds - result.compile_seconds:.1f}" + " (says so)" * result.no_time_to_improve)
         rows.append(row)

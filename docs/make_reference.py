@@ -22,6 +22,9 @@ MEMBERS = {
     "Result": ("gap", "schedule", "to_dict", "to_dataframe", "save", "summary"),
     "Results": ("to_dataframe", "save"),
     "Schedule": ("rows", "critical_path", "to_dataframe", "save"),
+    "FlowShop": ("batch", "schedule"),
+    "QAP": ("batch",),
+    "Study": ("to_dataframe", "summary", "compare"),
     "State": ("permutations", "costs", "best_permutation", "best_cost", "session"),
 }
 
@@ -64,10 +67,12 @@ def section(name: str, value: Any) -> Iterator[str]:
     yield f"## {name}"
     is_made_by_users = name not in (
         "Match",
+        "Problems",
         "Progress",
         "Result",
         "Results",
         "State",
+        "Study",
         "extend.Tensors",
     ) and not name.endswith(("Error", "Warning"))
     if is_made_by_users:

@@ -278,7 +278,10 @@ class Schedule:
         header, rows = self._table()
         is_plan = self.start or self.due is not None or self._problem.works.is_needed
         if check_table_path(path) == ".xlsx" and is_plan:
-            write_sheets(path, [Sheet("Operations", [Heading(header), *rows]), *self._sheets().all()])
+            title = (
+                "Operations" if self._problem.works.is_needed else "Sheet1"
+            )  # programs read it by that name
+            write_sheets(path, [Sheet(title, [Heading(header), *rows]), *self._sheets().all()])
         else:
             write_table(path, header, rows)
 
