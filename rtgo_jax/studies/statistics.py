@@ -20,7 +20,7 @@ from rtgo_jax.studies.journal import Record
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_NOT_RECORDED = "history", "labels", "statistics", "format", "format_version"
+_NOT_RECORDED = "history", "labels", "statistics", "plan", "baselines", "format", "format_version"
 _NOT_IN_TABLES = {
     "instance",
     "name",
