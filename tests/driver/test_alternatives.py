@@ -69,8 +69,8 @@ def test_gains_are_the_steps_of_the_history_in_the_order_of_time(way, tmp_path):
         result = rtgo.solve(problem, **options)
     sessions, seconds, costs = result.gains.values()
     steps, firsts = np.unique(-result.history, return_index=True)
-    assert [*zip(sessions, costs, strict=True)][way == "alone" :] == [*zip(firsts + 1, -steps, strict=True)]
+    assert [*zip(sessions, costs, strict=True)][way != "resumed" :] == [*zip(firsts + 1, -steps, strict=True)]
     assert (np.diff(seconds, prepend=0) > 0).all()
     assert seconds[-1] == result.seconds_to_best < result.seconds
-    if way == "alone":
+    if way != "resumed":
         assert costs[0] == rtgo.solve(problem, **options | {"sessions": 0}).cost
