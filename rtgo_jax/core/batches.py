@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_matrix, as_permutations
-from rtgo_jax.core.integers import WORST, Scale, from_words, narrowest_type, to_words
+from rtgo_jax.core.integers import WORST, Scale, from_words, narrowest_type, to_words, two_to
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.reduction import NoReduction
 from rtgo_jax.core.tensors import IntegerTensors
@@ -302,7 +302,7 @@ def matrix_tops(matrices: Any) -> Any:
 def in_steps(matrices: Any, exponents: Any) -> Any:
     """Floats ``[..., rows, columns]`` in int64, where each matrix counts steps of two to its exponent."""
     xp = matrices.__array_namespace__()
-    return xp.round(matrices * xp.ldexp(np.float64(1), -exponents)[..., None, None]).astype(np.int64)
+    return xp.round(matrices * two_to(-exponents)[..., None, None]).astype(np.int64)
 
 
 def is_moderate(tops: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.inputs import AnyArray, Array
 
 WORST = 2**63 - 1
 """The score of an agent that has no idea. Every real score is lower."""
@@ -125,6 +125,18 @@ def quantise(values: Array, unit: Fraction) -> Array:
     if (rest := unit / Fraction(2) ** exponent) != 1:
         scaled /= float(rest)
     return np.asarray(np.rint(scaled), np.int64)
+
+
+# JAX may lower its own frexp and ldexp later, and then without 64 bits. These two serve NumPy as well.
+def binary_exponent(sizes: AnyArray) -> AnyArray:
+    """That of ``frexp`` in int32, for floats from 2**-1022 up, and 0 for 0."""
+    bits = sizes.astype(np.float64).view(np.int64)
+    return ((bits >> np.int64(52)).astype(np.int32) - 1022) * (sizes != 0).astype(np.int32)
+
+
+def two_to(exponents: AnyArray) -> AnyArray:
+    """In float64, whose range it does not leave."""
+    return ((exponents.clip(-1022, 1023) + 1023).astype(np.int64) << np.int64(52)).view(np.float64)
 
 
 def power_of_two(least: Fraction) -> Fraction:

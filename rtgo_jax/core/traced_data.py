@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from rtgo_jax.core.inputs import Array, as_matrix
+from rtgo_jax.core.integers import two_to
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.errors import InputError
 
@@ -83,5 +84,5 @@ def computed_once(data: Any) -> Any:
 
 def unit_of(exponent: jax.Array, largest: jax.Array, dtype: Any) -> tuple[jax.Array, jax.Array]:
     """Two to the `exponent` in float32, and whether that and costs of this type stay finite."""
-    unit = jnp.ldexp(np.float64(1), exponent).astype(np.float32)
+    unit = two_to(exponent).astype(np.float32)
     return unit, jnp.isfinite(unit) & (largest < float(jnp.finfo(dtype).max))

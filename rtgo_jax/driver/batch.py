@@ -247,7 +247,7 @@ class Batch:
         ideas = np.tile(np.arange(self._length, dtype=np.int32), (rows, layout.seats, 1))
         scores, zeros = to_words(np.full(ideas.shape[:2], WORST)), np.zeros(rows, np.int32)
         fields: Any = layout.hand_over((ideas, scores, ideas[:, 0], scores[:, 0], zeros, zeros))
-        runs = self._problems, Group(*[*fields, *parameters]), *self._ends()
+        runs = self._problems, Group(*fields + tuple(parameters)), *self._ends()
         sessions = int(self.method.served)  # code beside the kernels could not be cut
         jax.block_until_ready(self._advance.compiled()(runs, self._control(0, 0, sessions)))
 

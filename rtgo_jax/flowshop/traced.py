@@ -8,6 +8,7 @@ import numpy as np
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.batches import in_steps, is_moderate, matrix_tops
+from rtgo_jax.core.integers import binary_exponent
 from rtgo_jax.core.traced_data import TracedForm, unit_of
 from rtgo_jax.flowshop import stacked
 from rtgo_jax.flowshop.tensors import FlowShopTensors
@@ -19,7 +20,7 @@ def form(times: jax.Array) -> TracedForm:
     with jax.enable_x64(True):
         largest = stacked.longest_makespans(times)
         if jnp.issubdtype(times.dtype, jnp.floating):
-            exponent = jnp.frexp(largest)[1] - (stacked.WIDE_BITS if bits == 64 else stacked.NARROW_BITS)
+            exponent = binary_exponent(largest) - (stacked.WIDE_BITS if bits == 64 else stacked.NARROW_BITS)
             integers = in_steps(times.astype(np.float64), exponent)
             unit, is_usable = unit_of(exponent, largest, times.dtype)
             is_usable &= is_moderate(matrix_tops(times))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtgo_jax.core.batches import in_steps, matrix_tops
+from rtgo_jax.core.integers import binary_exponent
 from rtgo_jax.qap import bounds
 
 BITS = 59
@@ -27,7 +28,7 @@ def rounded(matrices: list[Any]) -> tuple[list[Any], Any]:
     """Flow, distance and linear in int64, and the exponent of the power of two that a score stands for."""
     xp, size = matrices[0].__array_namespace__(), (matrices[0].shape[-1] - 1).bit_length()
     tops = [matrix_tops(matrix) for matrix in matrices]
-    flow, distance, linear = (xp.frexp(top)[1] for top in tops)
+    flow, distance, linear = map(binary_exponent, tops)
     is_quadratic = (tops[0] > 0) & (tops[1] > 0)
     highest = xp.maximum(
         xp.where(is_quadratic, flow + distance + 2 * size, _NOTHING),
