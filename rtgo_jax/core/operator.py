@@ -55,6 +55,7 @@ class Operator:
     kernels: ClassVar[Kernels | None] = None
     is_for_one_agent: ClassVar[bool] = False  # it defines `apply_one`, from which a kernel can be generated
     can_be_cut: ClassVar[bool] = True  # JAX then runs that on a clock
+    branches: ClassVar[bool] = False  # JAX then takes the agents in turn, since vmap would run every branch
     takes_parents: ClassVar[bool] = False  # after SBX, `apply` also gets the base and the social ideas
     shapes: ClassVar[tuple[str, ...]] = ()  # fields that shape the program, unless its kernels are generic
 
@@ -125,6 +126,8 @@ class Operator:
 
     def apply_to_each(self, tensors: Any, *rows: jax.Array) -> jax.Array:
         """The `apply` of an operator that defines only `apply_one`."""
+        if self.branches:
+            return jax.lax.map(lambda row: self.apply_one(tensors, *row), rows)
         return jax.vmap(functools.partial(self.apply_one, tensors))(*rows)
 
     def filled(self, **defaults: Any) -> Self:

@@ -43,6 +43,7 @@ class Annealing(LocalSearch):
 
     name = "annealing"
     kind = "custom"
+    branches = True
     takes_parents = True
 
     steps: Any = count(0, MOST_STEPS)
@@ -51,9 +52,6 @@ class Annealing(LocalSearch):
 
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=min(20 * tensors.length**2, MOST_STEPS), temperature=1 / 2, keep=0)
-
-    def apply(self, tensors: CustomTensors, keys: Array, ideas: Array, *parents: Array) -> Array:
-        return lax.map(lambda row: self.apply_one(tensors, *row), (keys, ideas, *parents))
 
     def apply_one(self, tensors: CustomTensors, key: Array, idea: Array, *parents: Array) -> Array:
         """One agent's walk, from its child ``[n]`` and perhaps the base and the social idea."""

@@ -64,6 +64,7 @@ class Resequencing(LocalSearch):
 
     name = "resequencing"
     kind = "flowshop"
+    branches = True
     takes_parents = True
 
     steps: int = count(0, MOST_STEPS)
@@ -72,9 +73,6 @@ class Resequencing(LocalSearch):
 
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=20 * tensors.length**2, boldness=0.05, keep=0)
-
-    def apply(self, tensors: PlantTensors, keys: Array, ideas: Array, *parents: Array) -> Array:
-        return lax.map(lambda row: self.apply_one(tensors, *row), (keys, ideas, *parents))
 
     def apply_one(self, tensors: PlantTensors, key: Array, idea: Array, *parents: Array) -> Array:
         model, goal, n = Model(tensors), tensors.goal, tensors.length
