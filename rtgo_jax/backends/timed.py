@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import abc
 import dataclasses
-from typing import Any
+import functools
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -12,7 +11,6 @@ from jax import Array, lax
 from rtgo_jax.backends import native, timer
 from rtgo_jax.backends.backend import CUT, Backend, Combination, Ideas, Request, Rows, parents_for
 from rtgo_jax.backends.pure import Pure
-from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.core.one_agent import Runner, run_by
@@ -20,29 +18,9 @@ from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Searchable
 
 
-class Stoppable(abc.ABC):
-    """A local search whose loops run on a timer."""
-
-    @abc.abstractmethod
-    def apply_until(self, timer: Timer, tensors: Any, keys: Array, ideas: Array) -> tuple[Array, Timer]:
-        """As `apply`. Once the timer expires, each agent hands in the idea that it has reached."""
-
-    def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
-        return self.apply_until(timer.NO_TIMER, tensors, keys, ideas)[0]
-
-
-def _runs_on_timer(search: Operator) -> bool:
-    """Whether a local search asks for the time: as a `Stoppable`, or by `should_stop`."""
-    definer = next(kind for kind in type(search).__mro__ if "apply" in vars(kind))
-    return definer is Stoppable or (search.is_for_one_agent and search.can_be_cut)
-
-
-def _apply_until(timer: Timer, search: Operator, tensors: Any, *rows: Array) -> tuple[Array, Timer]:
-    if isinstance(search, Stoppable) and not search.is_for_one_agent:
-        return search.apply_until(timer, tensors, *rows)
-    with run_by(Runner(lambda after: timer.read(after).expired)):
-        ideas = search.apply(tensors, *rows)
-    return ideas, timer.read(ideas[0, 0])
+def _can_be_cut(search: Operator) -> bool:
+    """Whether a local search asks `should_stop`."""
+    return search.is_for_one_agent and search.can_be_cut
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -68,33 +46,36 @@ class Timed(Pure):
     def new_ideas(
         self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
-        if not _runs_on_timer(search):
+        if not _can_be_cut(search):
             return super().new_ideas(problem, sbx, search, request, rows)
         base = rows[1]
         tile = min(self.tile, len(base))
+        has_expired = functools.partial(timer.has_expired, self.clock, request.control[0])
 
-        def one_tile(loop: tuple[Array, Array, Array, Timer]) -> tuple[Array, Array, Array, Timer]:
-            first, ideas, found, timer = loop
+        def one_tile(loop: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+            first, ideas, found, _ = loop
             parts = (lax.dynamic_slice_in_dim(part, first, tile) for part in (*rows, ideas, found))
             keys, own, social, earlier, earlier_scores = parts
             with problem.tensors.arithmetic():
                 children = sbx.children(problem, request.perturbation, fork(keys, 0), own, social)
                 parents = parents_for(search, request, children, own, social)
-                new, timer = _apply_until(timer, search, problem.tensors, fork(keys, 1), children, *parents)
+                with run_by(Runner(has_expired)):
+                    new = search.apply(problem.tensors, fork(keys, 1), children, *parents)
                 new_scores = problem.objective(new)
             # The last tile is moved back to fit. If it is cut, it must not undo the work of the one before.
             keeps = scores.less(earlier_scores, new_scores)[:, None]
             ideas = lax.dynamic_update_slice_in_dim(ideas, jnp.where(keeps, earlier, new), first, 0)
             new_scores = jnp.where(keeps, earlier_scores, new_scores)
-            return first + tile, ideas, lax.dynamic_update_slice_in_dim(found, new_scores, first, 0), timer
+            found = lax.dynamic_update_slice_in_dim(found, new_scores, first, 0)
+            return first + tile, ideas, found, has_expired(new[0, 0])
 
         unscored = jnp.broadcast_to(scores.WORST, (len(base), 2))
-        start = jnp.int32(0), base, unscored, Timer.started(self.clock, request.control[0], rows[0][0])
-        _, ideas, found, last = lax.while_loop(
-            lambda loop: (loop[0] < request.active) & ~loop[3].expired, one_tile, start
+        start = jnp.int32(0), base, unscored, has_expired(rows[0][0])
+        _, ideas, found, is_cut = lax.while_loop(
+            lambda loop: (loop[0] < request.active) & ~loop[3], one_tile, start
         )
         active = places(len(base)) < request.active
-        status = last.expired * jnp.int32(CUT)
+        status = is_cut * jnp.int32(CUT)
         return Ideas(jnp.where(active[:, None], ideas, base), scores.or_worst(active, found), status)
 
 
@@ -102,7 +83,7 @@ def with_clock(
     backend: Backend, problem: Searchable, search: Operator, platform: str, has_limit: bool
 ) -> Backend:
     """The back end of a run that the driver may stop. JAX gets a clock if the work can be long."""
-    if not isinstance(backend, Pure) or (problem.kernels and not _runs_on_timer(search)):
+    if not isinstance(backend, Pure) or (problem.kernels and not _can_be_cut(search)):
         return backend
     if platform == "cpu" and not native.kernels().fault:
         clock = native.instruction_set()

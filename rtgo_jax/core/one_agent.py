@@ -55,3 +55,12 @@ def until_stopped(first: int, end: ArrayLike, step: Callable[[Array, State], Sta
         return (loop[0] < end) & ~should_stop(loop[0])
 
     return lax.while_loop(goes_on, lambda loop: (loop[0] + 1, step(*loop)), (jnp.int32(first), state))[1]
+
+
+def in_stretches(end: Array, length: int, step: Callable[[Array, State], State], state: State) -> State:
+    """`until_stopped` from 0, for steps that take less time than asking. It asks once in `length` steps."""
+
+    def stretch(number: Array, state: State) -> State:
+        return lax.fori_loop(number * length, jnp.minimum((number + 1) * length, end), step, state)
+
+    return until_stopped(0, (end + length - 1) // length, stretch, state)

@@ -8,18 +8,16 @@ finds no neighbour, draws from all locations. In the kernels a step costs the tw
 from __future__ import annotations
 
 import dataclasses
-import functools
+from collections.abc import Callable
 from typing import Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rtgo_jax.backends.timed import Stoppable
-from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork, inverse
 from rtgo_jax.core.kernels import Kernels
+from rtgo_jax.core.one_agent import in_stretches
 from rtgo_jax.core.operator import count, out_of_whole, share
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap import objective
@@ -32,7 +30,7 @@ _STEPS_BETWEEN_CLOCKS = 256
 
 
 @dataclasses.dataclass(frozen=True)
-class Annealing(Stoppable, LocalSearch):
+class Annealing(LocalSearch):
     """Simulated annealing on swaps that match an edge, for sparse matrices. It gives its last assignment.
 
     Parameters
@@ -54,20 +52,30 @@ class Annealing(Stoppable, LocalSearch):
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=100 * tensors.length, temperature=1 / 4)
 
-    def apply_until(
-        self, timer: Timer, tensors: QapTensors, keys: Array, ideas: Array
-    ) -> tuple[Array, Timer]:
-        ranks = [_neighbour_ranks(matrix) for matrix in scores.numbers(tensors)[:2]]
+    def apply_one(self, tensors: QapTensors, key: Array, idea: Array) -> Array:
         steps = jnp.asarray(self.steps, jnp.int32)
+        stage_length = jnp.maximum(1, (steps + _STAGES - 1) // _STAGES)
+        temperature = jnp.asarray(out_of_whole(self.temperature), jnp.int32)
+        flow, distance, _ = scores.numbers(tensors)
+        flow_ranks, distance_ranks = _neighbour_ranks(flow), _neighbour_ranks(distance)
+        n, delta = jnp.asarray(tensors.size), _delta_in(tensors)
 
-        def stretch(state: tuple[Array, Array]) -> tuple[Array, Array]:
-            first, ideas = state
-            last = jnp.minimum(first + _STEPS_BETWEEN_CLOCKS, steps)
-            anneal = functools.partial(_anneal, tensors, self, ranks, first, last)
-            return last, jax.vmap(anneal)(keys, ideas)
+        def move(step: Array, places: tuple[Array, Array]) -> tuple[Array, Array]:
+            x, at = places
+            picks, luck = fork(key, 2 * step), fork(key, 2 * step + 1)
+            r = step % n
+            k, has_edge = _neighbour(flow_ranks[r], picks & 0xFFFF)
+            near, has_place = _neighbour(distance_ranks[x[k]], picks >> 16)
+            guided = has_edge & has_place & (luck & 7 != 0)
+            here, there = x[r], jnp.where(guided, near, _pick(picks >> 16, n))
+            s = at[there]
+            worth = jnp.abs(flow[r, k] * distance[there, x[k]]) + jnp.abs(flow[k, r] * distance[x[k], there])
+            heat = temperature * (_STAGES - 1 - step // stage_length) // _STAGES
+            made = delta(x, r, s) <= _allowance(jnp.where(guided, worth, 0), heat, luck >> 16)
+            s, there = jnp.where(made, s, r), jnp.where(made, there, here)
+            return x.at[r].set(there).at[s].set(here), at.at[there].set(r).at[here].set(s)
 
-        (_, annealed), timer = timer.repeat(lambda state: state[0] < steps, stretch, (jnp.int32(0), ideas))
-        return annealed, timer
+        return in_stretches(steps, _STEPS_BETWEEN_CLOCKS, move, (idea, inverse(idea)))[0]
 
 
 def _neighbour_ranks(matrix: Array) -> Array:
@@ -95,21 +103,10 @@ def _allowance(worth: Array, heat: Array, bits: Array) -> Array:
     return (worth >> 8) * part + ((worth & 255) * part >> 8)
 
 
-def _anneal(
-    tensors: QapTensors,
-    search: Annealing,
-    ranks: list[Array],
-    first: Array,
-    last: Array,
-    key: Array,
-    idea: Array,
-) -> Array:
-    """One agent's steps from `first` up to `last`."""
+def _delta_in(tensors: QapTensors) -> Callable[[Array, Array, Array], Array]:
+    """The change in the cost of x if r and s swap. The matrices are prepared once, outside the loop."""
     flow, distance, linear = scores.numbers(tensors)
     sides = objective.sides(tensors)
-    n, steps = jnp.asarray(tensors.size), jnp.asarray(search.steps, jnp.int32)
-    stage_length = jnp.maximum(1, (steps + _STAGES - 1) // _STAGES)
-    temperature = jnp.asarray(out_of_whole(search.temperature), jnp.int32)
 
     def delta(x: Array, r: Array, s: Array) -> Array:
         here, there = x[r], x[s]
@@ -117,19 +114,4 @@ def _anneal(
         pair = (flow[r, s] + flow[s, r]) * (distance[here, there] + distance[there, here])
         return edges + pair + linear[r, there] + linear[s, here] - linear[r, here] - linear[s, there]
 
-    def move(step: Array, places: tuple[Array, Array]) -> tuple[Array, Array]:
-        x, at = places
-        picks, luck = fork(key, 2 * step), fork(key, 2 * step + 1)
-        r = step % n
-        k, has_edge = _neighbour(ranks[0][r], picks & 0xFFFF)
-        near, has_place = _neighbour(ranks[1][x[k]], picks >> 16)
-        guided = has_edge & has_place & (luck & 7 != 0)
-        here, there = x[r], jnp.where(guided, near, _pick(picks >> 16, n))
-        s = at[there]
-        worth = jnp.abs(flow[r, k] * distance[there, x[k]]) + jnp.abs(flow[k, r] * distance[x[k], there])
-        heat = temperature * (_STAGES - 1 - step // stage_length) // _STAGES
-        made = delta(x, r, s) <= _allowance(jnp.where(guided, worth, 0), heat, luck >> 16)
-        s, there = jnp.where(made, s, r), jnp.where(made, there, here)
-        return x.at[r].set(there).at[s].set(here), at.at[there].set(r).at[here].set(s)
-
-    return lax.fori_loop(first, last, move, (idea, inverse(idea)))[0]
+    return delta

@@ -14,14 +14,12 @@ import dataclasses
 import functools
 from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from rtgo_jax.backends.timed import Stoppable
-from rtgo_jax.backends.timer import Timer
 from rtgo_jax.core.hashing import below, fork, inverse, places
 from rtgo_jax.core.kernels import Kernels
+from rtgo_jax.core.one_agent import in_stretches
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.qap.cuda import ejection as cuda
@@ -30,11 +28,11 @@ from rtgo_jax.qap.tensors import QapTensors
 from rtgo_jax.table.roles import LocalSearch
 
 _NO_MOVE = 2**15 - 1
-_STEPS_BETWEEN_CLOCKS = 64
+_ENTRIES_BETWEEN_CLOCKS = 2**20  # of a matrix, which each step reads whole
 
 
 @dataclasses.dataclass(frozen=True)
-class Ejection(Stoppable, LocalSearch):
+class Ejection(LocalSearch):
     """Tabu search that moves one facility at a time, for dense matrices without structure.
 
     It walks on a copy of the matrices that is rounded to seven bits or fewer, and gives the first of that
@@ -58,24 +56,16 @@ class Ejection(Stoppable, LocalSearch):
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=20 * tensors.length, tenure=round(0.9 * tensors.length**0.5))
 
-    def apply_until(
-        self, timer: Timer, tensors: QapTensors, keys: Array, ideas: Array
-    ) -> tuple[Array, Timer]:
+    def apply_one(self, tensors: QapTensors, key: Array, idea: Array) -> Array:
         numbers, size = rounded(tensors), jnp.asarray(tensors.size)
         steps = jnp.where(size > 1, jnp.asarray(self.steps, jnp.int32), 0)
 
-        def advance(step: Array, walks: Walk) -> Walk:
-            waits = jnp.minimum(1 + below(fork(keys, step + 1), self.tenure), size - 2)
-            return jax.vmap(functools.partial(_move, numbers, size))(waits, walks)
+        def advance(step: Array, walk: Walk) -> Walk:
+            wait = jnp.minimum(1 + below(fork(key, step + 1), self.tenure), size - 2)
+            return _move(numbers, size, wait, walk)
 
-        def stretch(state: tuple[Array, Walk]) -> tuple[Array, Walk]:
-            first, walks = state
-            last = jnp.minimum(first + _STEPS_BETWEEN_CLOCKS, steps)
-            return last, lax.fori_loop(first, last, advance, walks)
-
-        walks = jax.vmap(functools.partial(_begin, numbers))(ideas, below(fork(keys, 0), size))
-        (_, walks), timer = timer.repeat(lambda state: state[0] < steps, stretch, (jnp.int32(0), walks))
-        return walks.best, timer
+        start = _begin(numbers, idea, below(fork(key, 0), size))
+        return in_stretches(steps, 1 + _ENTRIES_BETWEEN_CLOCKS // tensors.length**2, advance, start).best
 
 
 class Walk(NamedTuple):
