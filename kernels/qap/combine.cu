@@ -1,4 +1,4 @@
-// SBX and the perturbation for the QAP. Its launch is in rtgo_jax/qap/cuda/combine.py.
+// SBX and the perturbation for the QAP. Its launch is in rtgo_jax/qap/cuda/ideas.py.
 #include "common/sbx.cuh"
 #include "qap/objective.cuh"
 
@@ -9,7 +9,7 @@ struct Judge {
   static constexpr int kAtOnce = 1;
 
   __device__ void hold(int, const sbx::Item* trial) { child = trial; }
-  __device__ int64_t score() const { return warp_score<RTGO_LENGTH, RTGO_BITS>(numbers, n, child); }
+  __device__ int64_t score() const { return score_of_rows<RTGO_LENGTH, RTGO_BITS>(numbers, n, child, 0, 1); }
 
   const int64_t* numbers;
   int n;

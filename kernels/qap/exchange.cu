@@ -8,6 +8,7 @@
 // For one r, the first term is a product of the distances with a vector, and the second one of the flows. After a
 // swap only the second is computed anew: the others are brought up to date in O(n).
 #include "common/hashing.h"
+#include "common/workspace.cuh"
 #include "qap/packed.cuh"
 #include "qap/team.cuh"
 
@@ -22,7 +23,7 @@ constexpr int kNoTurn = 0x7FFFFFFF;
 
 // What the threads of a team tell each other.
 template <class Entry>
-struct Workspace {
+struct Board {
   uint4 flows[kSides][Packed<Entry>::kDepth];      // of r, by location
   uint4 distances[kSides][Packed<Entry>::kDepth];  // from x[r], by facility
   Word there[kLength];                             // H(r, l), or hashes while an order is drawn
@@ -42,12 +43,12 @@ struct Problem {
 template <class Entry>
 class ExchangeSearch {
  public:
-  ExchangeSearch(const Problem& problem, const Packed<Entry>& packed, Workspace<Entry>& work)
-      : problem_(problem), packed_(packed), work_(work) {
+  ExchangeSearch(const Problem& problem, const Packed<Entry>& packed, Board<Entry>& board)
+      : problem_(problem), packed_(packed), board_(board) {
     // A vector's last chunk may reach past the last facility.
     if (Searchers::member() < kSides) {
-      work_.flows[Searchers::member()][Packed<Entry>::kDepth - 1] = uint4{};
-      work_.distances[Searchers::member()][Packed<Entry>::kDepth - 1] = uint4{};
+      board_.flows[Searchers::member()][Packed<Entry>::kDepth - 1] = uint4{};
+      board_.distances[Searchers::member()][Packed<Entry>::kDepth - 1] = uint4{};
     }
   }
 
@@ -58,7 +59,7 @@ class ExchangeSearch {
     for (int sweep = 0; sweep < 2; ++sweep) {
       draw_orders(fork(key, 2 * sweep), fork(key, 2 * sweep + 1));
 #pragma unroll 1
-      for (int row = 0; row < problem_.size && !Searchers::out_of_time(settings); ++row) visit(work_.rows[row]);
+      for (int row = 0; row < problem_.size && !Searchers::out_of_time(settings); ++row) visit(board_.rows[row]);
     }
     for_each([&](int c, int k) { idea[k] = location_[c]; });
   }
@@ -81,13 +82,13 @@ class ExchangeSearch {
   __device__ __forceinline__ void survey(const int32_t* idea) {
     for_each([&](int c, int k) {
       location_[c] = idea[k];
-      work_.x[k] = location_[c];
+      board_.x[k] = location_[c];
       share_[c] = 0;
     });
     Searchers::sync();
 #pragma unroll 2
     for (int i = 0; i < kLength; ++i) {
-      const int at = work_.x[i];
+      const int at = board_.x[i];
       for_each([&](int c, int) {
 #pragma unroll
         for (int side = 0; side < kSides; ++side)
@@ -109,10 +110,10 @@ class ExchangeSearch {
       ranks[c] = 0;
     }
     Searchers::sync();
-    for_each([&](int c, int k) { work_.there[k] = hashes[c]; });
+    for_each([&](int c, int k) { board_.there[k] = hashes[c]; });
     Searchers::sync();
     for (int i = 0; i < problem_.size; ++i) {
-      const uint32_t other = uint32_t(work_.there[i]);
+      const uint32_t other = uint32_t(board_.there[i]);
 #pragma unroll
       for (int c = 0; c < kEach; ++c) ranks[c] += other < hashes[c];
     }
@@ -122,7 +123,7 @@ class ExchangeSearch {
     int ranks[kEach];
     rank(row_key, ranks);
     for_each([&](int c, int k) {
-      if (k < problem_.size) work_.rows[ranks[c]] = k;
+      if (k < problem_.size) board_.rows[ranks[c]] = k;
     });
     rank(column_key, ranks);
     for_each([&](int c, int k) { turn_[c] = k < problem_.size ? ranks[c] << 16 | k : -1; });
@@ -130,12 +131,12 @@ class ExchangeSearch {
 
   // Makes the improving swaps of facility r in turn.
   __device__ __forceinline__ void visit(int r) {
-    int at = work_.x[r];
+    int at = board_.x[r];
     for_each([&](int c, int k) {
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
-        entries(work_.flows[side])[location_[c]] = Entry(flow(side, r, c));
-        entries(work_.distances[side])[k] = Entry(packed_.entry(side, kDistance, at, location_[c]));
+        entries(board_.flows[side])[location_[c]] = Entry(flow(side, r, c));
+        entries(board_.distances[side])[k] = Entry(packed_.entry(side, kDistance, at, location_[c]));
       }
     });
     Searchers::sync();
@@ -154,19 +155,19 @@ class ExchangeSearch {
   // Here a thread's numbers stand for locations, so that neighbours read neighbouring rows.
   __device__ __forceinline__ void find_there(int r) {
     Word there[kEach] = {};
-    packed_.template multiply<TEAM>(kDistance, Searchers::member(), work_.flows, there);
+    packed_.template multiply<TEAM>(kDistance, Searchers::member(), board_.flows, there);
     if (problem_.has_linear) for_each([&](int c, int l) { there[c] += Word(problem_.linear[r * kLength + l]); });
-    for_each([&](int c, int l) { work_.there[l] = there[c]; });
+    for_each([&](int c, int l) { board_.there[l] = there[c]; });
   }
 
   __device__ __forceinline__ void find_here(int at) {
-    packed_.template multiply<TEAM>(kFlow, Searchers::member(), work_.distances, here_);
+    packed_.template multiply<TEAM>(kFlow, Searchers::member(), board_.distances, here_);
     if (problem_.has_linear) for_each([&](int c, int k) { here_[c] += problem_.arrivals[at * kLength + k]; });
   }
 
   // The first turn after `passed` whose swap improves.
   __device__ __forceinline__ int next_improving(int r, int at, int passed) {
-    const Word own_share = work_.there[at];
+    const Word own_share = board_.there[at];
     int first = kNoTurn;
     for_each([&](int c, int k) {
       Word flows = 2 * problem_.least_flow;
@@ -174,9 +175,9 @@ class ExchangeSearch {
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
         flows += kWeight * flow(side, r, c);
-        distances += kWeight * Word(entries(work_.distances[side])[k]);
+        distances += kWeight * Word(entries(board_.distances[side])[k]);
       }
-      const Delta delta = Delta(work_.there[location_[c]] + here_[c] - own_share - share_[c] + flows * distances);
+      const Delta delta = Delta(board_.there[location_[c]] + here_[c] - own_share - share_[c] + flows * distances);
       if (delta < 0 && turn_[c] > passed) first = min(first, turn_[c]);
     });
     return Searchers::lowest(first);
@@ -185,27 +186,27 @@ class ExchangeSearch {
   // Moves r from the location `from` to that of s, and returns it. Each H(i, x[j]) grows by u[i] * v[j] for each
   // side, where u is the difference of the two facilities' flows, and v that of their new distances.
   __device__ __forceinline__ int swap(int r, int from, int s) {
-    const int to = work_.x[s];
+    const int to = board_.x[s];
     Word u_of_r[kSides];
 #pragma unroll
     for (int side = 0; side < kSides; ++side) u_of_r[side] = -problem_.least_flow - packed_.entry(side, kFlow, s, r);
     Searchers::sync();
     for_each([&](int c, int k) {
       location_[c] = k == r ? to : k == s ? from : location_[c];
-      work_.x[k] = location_[c];
-      Word there = work_.there[location_[c]];
+      board_.x[k] = location_[c];
+      Word there = board_.there[location_[c]];
       Word share = k == r ? there : k == s ? here_[c] : share_[c];
 #pragma unroll
       for (int side = 0; side < kSides; ++side) {
         const Word distance = packed_.entry(side, kDistance, to, location_[c]);
         const Word u = flow(side, r, c) - flow(side, s, c);
         const Word v = kWeight * (distance - packed_.entry(side, kDistance, from, location_[c]));
-        entries(work_.distances[side])[k] = Entry(distance);
+        entries(board_.distances[side])[k] = Entry(distance);
         share += u * v;
         there += u_of_r[side] * v;
       }
       share_[c] = share;
-      work_.there[location_[c]] = there;
+      board_.there[location_[c]] = there;
     });
     Searchers::sync();
     return to;
@@ -213,7 +214,7 @@ class ExchangeSearch {
 
   const Problem problem_;
   const Packed<Entry>& packed_;
-  Workspace<Entry>& work_;
+  Board<Entry>& board_;
 
   // For each facility k of this thread:
   int location_[kEach] = {};
@@ -222,42 +223,30 @@ class ExchangeSearch {
   Word here_[kEach] = {};   // H(k, x[r])
 };
 
-// Shared memory has the workspaces if they fit, and then the matrices if they fit too.
-template <class Entry, class Serve>
-__device__ __forceinline__ void search_with(const Problem& problem, const uint4* chunks, uint4* scratch, Serve serve) {
-  extern __shared__ uint4 shared[];
-  constexpr int kWorkBytes = Searchers::kInBlock * sizeof(Workspace<Entry>);
-  constexpr bool kWorkIsShared = kWorkBytes <= SHARED_BYTES;
-  static_assert(kWorkIsShared || kWorkBytes <= SCRATCH_BYTES);
-  uint4* const work = kWorkIsShared ? shared : scratch + blockIdx.x * (SCRATCH_BYTES / 16);
-  if constexpr (kWorkBytes + sizeof(Packed<Entry>) <= SHARED_BYTES) {
-    uint4* const copy = shared + kWorkBytes / 16;
-    for (int i = threadIdx.x; i < Packed<Entry>::kChunks; i += RTGO_BLOCK) copy[i] = chunks[i];
-    __syncthreads();
-    chunks = copy;
-  }
-  const Packed<Entry>& packed = *reinterpret_cast<const Packed<Entry>*>(chunks);
-  ExchangeSearch<Entry> search(problem, packed, reinterpret_cast<Workspace<Entry>*>(work)[Searchers::in_block()]);
-  serve(search);
-}
-
 }  // namespace
 
 // The ideas begin as the children, in the same memory.
-RTGO_SEARCH_KERNEL qap_exchange(const int64_t* numbers, const Traits* traits, const Settings* settings,
-                                const Packing* packing, const uint4* chunks, const Word* arrivals,
-                                const uint32_t* keys, const int32_t* children, int32_t* ideas, int64_t* scores,
-                                uint4* scratch) {
+RTGO_RESIDENT_KERNEL qap_exchange(const int64_t* numbers, const Traits* traits, const Settings* settings,
+                                  const Packing* packing, const uint4* chunks, const Word* arrivals,
+                                  const uint32_t* keys, const int32_t* children, int32_t* ideas, int64_t* scores,
+                                  uint4* scratch) {
   if (!enter(numbers, traits, settings, packing, chunks, arrivals, keys, children, ideas, scores, scratch)) return;
   const Settings asked = *settings;
   const int64_t* const linear = numbers + kLinear * kLength * kLength;
   const Problem problem = {
       traits->size, traits->has_linear != 0, linear, arrivals, Word(packing->least[0]), Word(packing->least[1]),
   };
-  const auto serve = [&](auto& search) {
+  const auto serve = [&](const auto& packed, auto* boards) {
+    __syncthreads();  // the matrices may have been copied
+    ExchangeSearch search(problem, packed, boards[Searchers::in_block()]);
     Searchers::serve(numbers, problem.size, asked.request.active, ideas, scores,
                      [&](int agent, int32_t* idea) { search.improve(asked, fork(keys[agent], 1), idea); });
   };
-  if (packing->narrow) search_with<Narrow>(problem, chunks, scratch, serve);
-  else search_with<Broad>(problem, chunks, scratch, serve);
+  const Workspace space(scratch);
+  if (packing->narrow)
+    serve(space.table<NARROW_MATRICES>(*reinterpret_cast<const Packed<Narrow>*>(chunks)),
+          space.array<Board<Narrow>, NARROW_BOARDS>());
+  else
+    serve(space.table<BROAD_MATRICES>(*reinterpret_cast<const Packed<Broad>*>(chunks)),
+          space.array<Board<Broad>, BROAD_BOARDS>());
 }

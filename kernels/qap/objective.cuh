@@ -1,7 +1,7 @@
 // A QAP's cost, on a GPU. The twin of `costs` in rtgo_jax/qap/objective.py.
 #pragma once
 
-#include <cstdint>
+#include "common/warp.cuh"
 
 namespace rtgo::qap {
 
@@ -11,9 +11,8 @@ template <int kLength, int kBits, class Item>
 __device__ __forceinline__ uint64_t score_of_rows(const int64_t* numbers, int size, const Item* x, int first,
                                                   int step) {
   constexpr int kPlane = kLength * kLength;
-  const int lane = threadIdx.x % 32;
   uint64_t sum = 0;
-  for (int j = lane; j < size; j += 32) {
+  for (int j = warp::lane(); j < size; j += warp::kLanes) {
     const int64_t* const flows = numbers + j;
     const int64_t* const distances = numbers + kPlane + x[j];
     if (first == 0) sum += distances[kPlane + j * kLength];  // the linear term
@@ -24,14 +23,7 @@ __device__ __forceinline__ uint64_t score_of_rows(const int64_t* numbers, int si
       sum += kBits < 64 ? uint64_t(int64_t(int32_t(flow)) * int32_t(distance)) : uint64_t(flow) * uint64_t(distance);
     }
   }
-  for (int apart = 16; apart; apart /= 2) sum += __shfl_xor_sync(~0u, sum, apart);
-  return sum;
-}
-
-// The score of a permutation in shared or global memory. All lanes of a warp call it, and get it.
-template <int kLength, int kBits, class Item>
-__device__ __forceinline__ int64_t warp_score(const int64_t* numbers, int size, const Item* x) {
-  return int64_t(score_of_rows<kLength, kBits>(numbers, size, x, 0, 1));
+  return warp::sum(sum);
 }
 
 }  // namespace rtgo::qap

@@ -12,11 +12,11 @@ constexpr int kWarps = RTGO_BLOCK / 32;
 
 __device__ Delta block_min(Delta value) {
   __shared__ Delta of_warp[kWarps];
-  value = warp_min(value);
+  value = warp::lowest(value);
   __syncthreads();
   if (threadIdx.x % 32 == 0) of_warp[threadIdx.x / 32] = value;
   __syncthreads();
-  return warp_min(of_warp[threadIdx.x % kWarps]);
+  return warp::lowest(of_warp[threadIdx.x % kWarps]);
 }
 
 // Every block reads all entries, since the blocks of one launch cannot wait for each other.

@@ -8,8 +8,8 @@
 
 namespace rtgo::qap {
 
-using Narrow = Integers<kBits / 2>::Unsigned;
-using Broad = Integers<kBits>::Unsigned;
+using Narrow = NARROW;
+using Broad = BROAD;
 
 // What packed.cu has found out about the entries.
 struct Packing {

@@ -8,6 +8,7 @@
 // Whole deltas would have to be computed anew for the two facilities that have moved, from all of both matrices.
 // Halves need not: each follows from one old half in O(1), so a step reads only two rows of each matrix.
 #include "common/hashing.h"
+#include "common/workspace.cuh"
 #include "qap/pairs.cuh"
 #include "qap/team.cuh"
 
@@ -65,10 +66,10 @@ __device__ int tenure(uint32_t bits, uint32_t longest) { return ((bits * bits >>
 
 class TabuSearch {
  public:
-  TabuSearch(const Tables& tables, const Settings& settings, int size, Vectors& vectors, Bans& bans,
-             Pairs::Memory& memory, Returns& returns)
-      : tables_(tables), settings_(settings), size_(size), vectors_(vectors), bans_(bans), returns_(returns),
-        pairs_(memory, size) {}
+  TabuSearch(const Tables& tables, const Settings& settings, int size, const Workspace& space)
+      : tables_(tables), settings_(settings), size_(size), vectors_(*space.array<Vectors, RTGO_VECTORS>()),
+        bans_(*space.array<Bans, RTGO_BANS>()), returns_(*space.array<Returns, RTGO_RETURNS>()),
+        pairs_(*space.array<Pairs::Memory, RTGO_PAIRS>(), size) {}
 
   // Leaves the best assignment of the walk in `idea`.
   __device__ __forceinline__ void improve(uint32_t key, int32_t* idea) {
@@ -124,7 +125,7 @@ class TabuSearch {
 
   // The first of the best of all threads' moves.
   static Move elect(Move own) {
-    const Delta in_warp = warp_min(own.delta);
+    const Delta in_warp = warp::lowest(own.delta);
     if (threadIdx.x % 32 == 0) atomicMin(&elected().delta, in_warp);
     Walkers::sync();
     const Delta least = elected().delta;
@@ -322,42 +323,14 @@ class TabuSearch {
   Pairs pairs_;
 };
 
-// A block's arrays lie one after the other, each in shared memory if it still fits there, and otherwise in scratch.
-template <class T, class Before>
-struct Placed {
-  static constexpr int kBytes = divide_up(sizeof(T), 16) * 16;
-  static constexpr bool kIsShared = Before::kShared + kBytes <= SHARED_BYTES;
-  static constexpr int kShared = Before::kShared + (kIsShared ? kBytes : 0);
-  static constexpr int kScratch = Before::kScratch + (kIsShared ? 0 : kBytes);
-  static_assert(kScratch <= SCRATCH_BYTES);
-
-  static T& in(uint4* shared, uint4* scratch) {
-    return *reinterpret_cast<T*>(kIsShared ? shared + Before::kShared / 16 : scratch + Before::kScratch / 16);
-  }
-};
-
-struct Nothing {
-  static constexpr int kShared = 0;
-  static constexpr int kScratch = 0;
-};
-
-using PlacedVectors = Placed<Vectors, Nothing>;
-using PlacedPairs = Placed<Pairs::Memory, PlacedVectors>;
-using PlacedBans = Placed<Bans, PlacedPairs>;
-using PlacedReturns = Placed<Returns, PlacedBans>;
-
 }  // namespace
 
 // The ideas begin as the children, in the same memory.
-RTGO_SEARCH_KERNEL qap_tabu(const int64_t* numbers, const Traits* traits, const Settings* settings,
-                            const Tables* tables, const uint32_t* keys, const int32_t* children, int32_t* ideas,
-                            int64_t* scores, uint4* scratch) {
+RTGO_RESIDENT_KERNEL qap_tabu(const int64_t* numbers, const Traits* traits, const Settings* settings,
+                              const Tables* tables, const uint32_t* keys, const int32_t* children, int32_t* ideas,
+                              int64_t* scores, uint4* scratch) {
   if (!enter(numbers, traits, settings, tables, keys, children, ideas, scores, scratch)) return;
-  extern __shared__ uint4 shared[];
-  scratch += int64_t(blockIdx.x) * (SCRATCH_BYTES / 16);
-  TabuSearch search(*tables, *settings, traits->size, PlacedVectors::in(shared, scratch),
-                    PlacedBans::in(shared, scratch), PlacedPairs::in(shared, scratch),
-                    PlacedReturns::in(shared, scratch));
+  TabuSearch search(*tables, *settings, traits->size, Workspace(scratch));
   Walkers::serve(numbers, traits->size, settings->request.active, ideas, scores,
                  [&](int agent, int32_t* idea) { search.improve(fork(keys[agent], 1), idea); });
 }

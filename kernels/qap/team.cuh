@@ -2,26 +2,16 @@
 #pragma once
 
 #include "common/call.cuh"
+#include "common/warp.cuh"
 #include "qap/form.cuh"
 #include "qap/objective.cuh"
 
-// The registers are shared out for the blocks that shared memory is sized for. Left alone, ptxas aims at more.
-#define RTGO_SEARCH_KERNEL extern "C" __global__ void __launch_bounds__(RTGO_BLOCK, BUSY_BLOCKS)
-
 namespace rtgo::qap {
-
-template <class T>
-__device__ __forceinline__ T warp_min(T value) {
-#pragma unroll
-  for (int apart = 16; apart; apart /= 2) value = min(value, __shfl_xor_sync(~0u, value, apart));
-  return value;
-}
 
 // All threads of a team call these together.
 template <int kSize>
 struct Team {
   static_assert(kSize == 32 || kSize == RTGO_BLOCK);
-  static constexpr int kThreads = kSize;
   static constexpr int kWarps = kSize / 32;
   static constexpr int kInBlock = RTGO_BLOCK / kSize;
 
@@ -43,7 +33,7 @@ struct Team {
 
   // A `sync` must lie between two calls.
   static int lowest(int value) {
-    value = warp_min(value);
+    value = warp::lowest(value);
     if constexpr (kWarps > 1) {
       __shared__ int of_warp[kWarps];
       if (threadIdx.x % 32 == 0) of_warp[threadIdx.x / 32] = value;
@@ -72,10 +62,10 @@ struct Team {
 
   // Calls improve(agent, idea) for this team's active agents, and scores all of its agents.
   // The ideas are changed in place.
-  template <class Improve>
-  static void serve(const int64_t* numbers, int size, int active, int32_t* ideas, int64_t* scores, Improve improve) {
+  template <class Item, class Improve>
+  static void serve(const int64_t* numbers, int size, int active, Item* ideas, int64_t* scores, Improve improve) {
     for (int agent = in_grid(); agent < AGENTS; agent += count()) {
-      int32_t* const idea = ideas + int64_t(agent) * kLength;
+      Item* const idea = ideas + int64_t(agent) * kLength;
       if (agent < active) {
         improve(agent, idea);
         store_score(numbers, size, idea, scores[agent]);

@@ -7,7 +7,7 @@ from rtgo_jax.backends.cuda.sizes import divide_up
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.work import Work
 from rtgo_jax.qap import defaults
-from rtgo_jax.qap.cuda import ejection, sizing, tabu
+from rtgo_jax.qap.cuda import ejection, launching, tabu
 from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.tabu import Tabu
@@ -23,14 +23,16 @@ def launches(tensors: QapTensors, operator: Operator) -> list[Work]:
     if type(operator) is Tabu:
         return [_move(tensors).times(n / 3 + operator.known("steps", n))]  # all deltas come first
     if type(operator) is Exchange:
-        instructions = (2000 + 0.17 * n**3) * sizing.sides(tensors) * tensors.bits / 16
+        instructions = (2000 + 0.17 * n**3) * launching.sides(tensors) * tensors.bits / 16
         return [Work(instructions / 2.5e9, instructions, instructions, WARP)]
     return []
 
 
 def _ejection(tensors: QapTensors) -> Work:
     n, threads = tensors.length, ejection.block_for(tensors.length)
-    depth = 110 + divide_up(n, threads) * (50 + 5.6 * divide_up(n, sizing.CHUNK) * sizing.sides(tensors))
+    depth = 110 + divide_up(n, threads) * (
+        50 + 5.6 * divide_up(n, launching.CHUNK) * launching.sides(tensors)
+    )
     seconds = defaults.ejection_seconds(tensors)
     return Work(seconds, depth * threads / WARP, depth, threads, ejection.RESIDENT_THREADS)
 

@@ -40,7 +40,7 @@ from rtgo_jax.qap.annealing import Annealing
 from rtgo_jax.qap.batch import QapBatch, check_shapes
 from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.compact import SMALL, compact_copy, widened
-from rtgo_jax.qap.cuda import combine, none
+from rtgo_jax.qap.cuda.ideas import combined, scored
 from rtgo_jax.qap.ejection import Ejection
 from rtgo_jax.qap.exchange import Exchange
 from rtgo_jax.qap.form import search_form
@@ -207,7 +207,7 @@ class QAP(Problem):
 
     @property
     def kernels(self) -> ProblemKernels:
-        return ProblemKernels(Kernels("qap/none", none.run), combine.run, QAP.sample)
+        return ProblemKernels(Kernels("qap/none", scored), combined, QAP.sample)
 
     def _arrays_for_jax(self) -> dict[str, Array]:
         """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""

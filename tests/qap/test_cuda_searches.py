@@ -80,14 +80,16 @@ def search_batch(search, runs, agents, deadline=0):
     length = max(run.problem.n for run in runs)
     tensors = QapTensors.batched([run.problem.tensors for run in runs])
     backend = support.backend_named("cuda")
-    blank = support.operator_named(runs[0].problem, "local_search", search, {}).without_settings(
+    operator = support.operator_named(runs[0].problem, "local_search", search, {}).without_settings(
         generic=False
     )
 
     def one(tensors, active, settings, keys, ideas):
         request = Request(active, 0, np.array([deadline, 1], np.int32))
         problem = for_search(runs[0].problem, tensors)
-        return backend.new_ideas(problem, None, blank.with_settings(settings), request, (keys, ideas, ideas))
+        return backend.new_ideas(
+            problem, None, operator.with_settings(settings), request, (keys, ideas, ideas)
+        )
 
     elements = []
     for run, own in zip(runs, tensors, strict=True):
@@ -172,14 +174,14 @@ PATHS = {
     "none by a block": Path("none", 131, 32, False, cards.T4, 3, 256, 0),
     "exchange by warps, matrices shared": Path("exchange", 37, 16, True, CROWDED, 17, 512, 13_344),
     "exchange by warps, broad entries global": Path("exchange", 71, 32, False, CROWDED, 17, 512, 59_328),
-    "exchange by a block": Path("exchange", 33, 32, True, cards.T4, 3, 64, 5_712),
+    "exchange by a block": Path("exchange", 33, 32, True, cards.T4, 3, 64, 5_728),
     "exchange by a block, three for a thread": Path("exchange", 131, 16, True, CROWDED, 7, 64, 1_600),
     "exchange by a block, all global": Path("exchange", 35, 64, False, TINY, 3, 64, 0),
-    "tabu, small tiles": Path("tabu", 33, 32, True, cards.T4, 3, 160, 12_864),
+    "tabu, small tiles": Path("tabu", 33, 32, True, cards.T4, 3, 160, 12_896),
     "tabu, large tiles": Path("tabu", 47, 32, False, CROWDED, 3, 96, 7_488),
     "tabu, two tiles for a thread": Path("tabu", 127, 16, True, cards.T4, 2, 512, 39_936),
-    "tabu, wide tiles": Path("tabu", 65, 64, False, cards.T4, 2, 512, 49_776),
-    "tabu, pairs in shared memory": Path("tabu", 111, 64, True, cards.A100, 2, 512, 129_936),
+    "tabu, wide tiles": Path("tabu", 65, 64, False, cards.T4, 2, 512, 49_824),
+    "tabu, pairs in shared memory": Path("tabu", 111, 64, True, cards.A100, 2, 512, 129_952),
     "tabu, all global": Path("tabu", 181, 16, False, TINY, 2, 512, 0),
 }
 
@@ -199,7 +201,13 @@ def test_a_team_takes_one_agent_after_another(search):
     launch = check_batch(
         search, [Run(problem_of("shorts", 13, False, linear=True), 37)], 41, CROWDED, by_cpu_kernels
     )
-    assert launch.grid[0] * launch.block[0] == 512
+    assert launch.grid[0] * launch.block[0] <= CROWDED.threads_per_multiprocessor < 37 * cards.WARP
+
+
+@support.needs_native
+def test_the_runs_of_a_batch_share_the_room_for_scratch():
+    card = dataclasses.replace(TINY, memory_bytes=2**17)  # an eighth holds the scratch of nine blocks
+    assert check_batch("exchange", unlike_runs(35, 64, False), 3, card, by_cpu_kernels).grid[:2] == (1, 8)
 
 
 @pytest.mark.parametrize("bits", [16, 32, 64])

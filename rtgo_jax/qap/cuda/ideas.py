@@ -1,4 +1,4 @@
-"""The launch of kernels/qap/none.cu."""
+"""The launches of kernels/qap/combine.cu and kernels/qap/none.cu."""
 
 from __future__ import annotations
 
@@ -8,18 +8,25 @@ from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
 from rtgo_jax.backends.cuda.sizes import divide_up, words
-from rtgo_jax.qap.cuda import sizing
+from rtgo_jax.qap.cuda import launching
+from rtgo_jax.table import cuda_sbx
 
 _BLOCK = 256
 _LONGEST_FOR_A_WARP = 128
 
 
-def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
+def combined(call: Call, keys: Array, base: Array, social: Array) -> Array:
+    """Each agent's child ``[N, n]``, or its base idea perturbed."""
+    judge = cuda_sbx.Judge("qap/combine.cu", {"RTGO_BITS": call.tensors.bits})
+    return cuda_sbx.combine(judge, call, keys, base, social)
+
+
+def scored(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """The children ``[N, n]`` as they are, and their scores ``[N, 2]``."""
     agents, length = children.shape
     team = WARP if length <= _LONGEST_FOR_A_WARP else _BLOCK
     grid = divide_up(agents * team, _BLOCK)
-    defines = sizing.form_defines(call) | {"AGENTS": agents, "TEAM": team}
+    defines = launching.form_defines(call) | {"AGENTS": agents, "TEAM": team}
     kernel = Kernel("qap/none.cu", "qap_none", defines, grid, _BLOCK)
     operands = call.tensors.numbers, call.tensors.traits, call.words, children
     return children, launch(kernel, words(agents, 2), *operands)
