@@ -47,5 +47,4 @@ def replan(
         raise InputError(
             "jobs have been removed, and without names nothing shows which: give both problems jobs"
         )
-    names = shop.jobs or range(shop.n), shop.families, shop.machines or range(shop.m)
-    return shop.with_works(begun=begun_at(now, old, shop.as_given, shop.works, names))
+    return shop.with_works(begun=begun_at(now, old, shop.line.given, shop.works))

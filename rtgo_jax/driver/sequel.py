@@ -15,7 +15,7 @@ from rtgo_jax.driver.run import prepare
 from rtgo_jax.driver.search import search
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop import FlowShop
-from rtgo_jax.flowshop.variants.shop import LATENESS
+from rtgo_jax.flowshop.shop import LATENESS
 
 
 def with_sequels(results: list[Result], options: Options) -> list[Result]:

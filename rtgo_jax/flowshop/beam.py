@@ -14,12 +14,12 @@ from jax import Array, lax
 
 from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.core.kernels import Kernels
-from rtgo_jax.core.operator import Operator, count
-from rtgo_jax.core.tensors import IntegerTensors, Tensors
-from rtgo_jax.errors import InputError
+from rtgo_jax.core.operator import count
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop import beam_search
 from rtgo_jax.flowshop.cuda import beam as cuda
 from rtgo_jax.flowshop.guide import NEVER, NO_CEILING, Shop, coarse_shop
+from rtgo_jax.flowshop.limits import check_width
 from rtgo_jax.flowshop.sizes import MOST_BEAMS, SCOUT_RATIO
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.table.roles import Start
@@ -59,7 +59,7 @@ class Beam(Start):
 
     def completed(self, tensors: Tensors) -> Self:
         beam = self.filled(width=64, scouts=8, beams=2, kept=2 * MOST_BEAMS)
-        check_width(beam, beam.width, tensors)
+        check_width("Beam", beam.width, most_width(tensors))
         return beam
 
     @property
@@ -75,14 +75,10 @@ class Beam(Start):
         return _deal(tensors, self, keys, ideas) if self.width else ideas
 
 
-def check_width(operator: Operator, width: int, tensors: Tensors) -> None:
-    """Refuse a beam whose nodes could not be numbered."""
-    assert isinstance(tensors, IntegerTensors)
-    if width > (most := 2**27 // max(tensors.numbers.shape[-3:-1])):
-        raise InputError(
-            f"width of {type(operator).__name__} can be at most {most:,} for a shop of this size, "
-            f"not {width:,}"
-        )
+def most_width(tensors: Tensors) -> int:
+    """That of a beam whose nodes can be numbered."""
+    assert isinstance(tensors, FlowShopTensors)
+    return 2**27 // max(tensors.length, tensors.width)
 
 
 def _ranking(spans: Array) -> Array:

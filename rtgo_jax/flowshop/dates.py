@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import datetime
+import math
+import numbers
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.options import Table, frozen
+
+Entry = float | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64 | None
+"""What may stand for a time."""
 
 _LENGTHS = {
     "ms": datetime.timedelta(milliseconds=1),
@@ -37,9 +42,8 @@ def unit_length(unit: str | None, needed_by: str) -> datetime.timedelta:
 
 def without_unit(name: object) -> str:
     """A machine's name, where that is a heading such as "Cut (min)"."""
-    return re.sub(
-        rf"(?<=\S) *[(\[]({'|'.join([*_LENGTHS, *_SPELT_OUT])})s?\.?[)\]]$", "", str(name), flags=re.I
-    )
+    units = "|".join([*_LENGTHS, *_SPELT_OUT])
+    return re.sub(rf"(?<=\S) *[(\[]({units})s?\.?[)\]]$", "", str(name), flags=re.I)
 
 
 def as_moment(name: str, value: object, *, end_of_day: bool = False) -> datetime.datetime:
@@ -76,24 +80,30 @@ def as_start(start: object, unit: str | None) -> datetime.datetime | None:
     return moment
 
 
-def as_times(name: str, source: Any, start: datetime.datetime | None, unit: str | None) -> Any:
-    """`due` or `release` with its dates and durations as numbers. Anything else is left to other checks."""
-    if isinstance(source, Mapping):
-        return dict(zip(source, as_times(name, list(source.values()), start, unit), strict=True))
-    if not isinstance(source, list | tuple) and len(getattr(source, "shape", ())) != 1:
-        return source
-    if getattr(getattr(source, "dtype", None), "kind", "O") in "biuf":
-        return source
-    entries = list(source)
-    if not any(isinstance(entry, _DATED + _TIMED) for entry in entries):
-        return source
-    numbers = [as_time(name, entry, start, unit, end_of_day=name == "due") for entry in entries]
-    return type(source)(numbers, index=source.index) if hasattr(source, "iloc") else numbers
+def as_times(name: str, entries: Table, start: datetime.datetime | None, unit: str | None) -> Table:
+    """The `due` or `release` of each job, with dates and durations as numbers. Other checks see the rest."""
+    if not any(isinstance(entry, _DATED + _TIMED) for entry in _objects(entries)):
+        return entries
+    return [as_time(name, entry, start, unit, end_of_day=name == "due") for entry in entries]
+
+
+def whole_days(entries: Table) -> Array | None:
+    """For the `due` of each job, 1 if it is a date that has no time. None if there is none."""
+    marks = [
+        isinstance(entry, _DATED) and as_moment("due", entry) != as_moment("due", entry, end_of_day=True)
+        for entry in _objects(entries)
+    ]
+    return frozen(np.array(marks, np.int64)) if any(marks) else None
+
+
+def _objects(entries: Table) -> Table:
+    """An array of plain numbers need not be looked through."""
+    return () if getattr(getattr(entries, "dtype", None), "kind", "O") in "biuf" else entries
 
 
 def as_time(
-    name: str, entry: Any, start: datetime.datetime | None, unit: str | None, *, end_of_day: bool = False
-) -> Any:
+    name: str, entry: Entry, start: datetime.datetime | None, unit: str | None, *, end_of_day: bool = False
+) -> Entry:
     """A date or a duration as a number. Anything else is handed back."""
     if name == "release" and (entry is None or str(entry) == "NaT"):  # as an empty cell in a table
         return 0
@@ -116,20 +126,12 @@ def as_time(
     return entry / length if entry % length else entry // length
 
 
-def whole_days(source: Any) -> Any:
-    """In the form of `due`, 1 for each date that has no time. None if there is none."""
-    if getattr(getattr(source, "dtype", None), "kind", "O") in "biuf" or not isinstance(source, Iterable):
-        return None
-    entries = list(source.values() if isinstance(source, Mapping) else source)
-    marks = [
-        isinstance(entry, _DATED) and as_moment("due", entry) != as_moment("due", entry, end_of_day=True)
-        for entry in entries
-    ]
-    if not any(marks):
-        return None
-    if hasattr(source, "iloc"):
-        return type(source)(marks, index=source.index)  # type: ignore[call-arg, attr-defined]
-    return dict(zip(source, marks, strict=True)) if isinstance(source, Mapping) else marks
+def finite_time(
+    name: str, entry: Entry, start: datetime.datetime | None, unit: str | None, *, end_of_day: bool = False
+) -> float | None:
+    """A date, a duration or a finite number as a float. None for anything else."""
+    time = as_time(name, entry, start, unit, end_of_day=end_of_day)
+    return float(time) if isinstance(time, numbers.Real) and math.isfinite(time) else None
 
 
 def _universal(moment: datetime.datetime) -> datetime.datetime:

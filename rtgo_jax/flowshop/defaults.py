@@ -138,10 +138,8 @@ def _walking(tensors: FlowShopTensors, search: Operator, seconds: float) -> _Sea
     else:  # the insertion search needs agents to fill its lanes
         each, fewest = 2e-5 + 4e-10 * n * n * m * tensors.bits / 16, 32
     each *= 1 if search.has_kernels else JAX_SLOWDOWN
-    searches = _searches(tensors, seconds, each)
-    return _Search(
-        search, each, fewest * int(np.clip(round(searches / _SESSIONS / fewest), 1, SEATS // fewest))
-    )
+    groups = round(_searches(tensors, seconds, each) / _SESSIONS / fewest)
+    return _Search(search, each, fewest * int(np.clip(groups, 1, SEATS // fewest)))
 
 
 def choose(tensors: FlowShopTensors, given: Given) -> Choice:

@@ -10,20 +10,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.core import scores
-from rtgo_jax.core.hashing import below, fork, places, random_order
+from rtgo_jax.core.hashing import fork, places, random_order
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.flowshop.cuda import insertion as cuda
-from rtgo_jax.flowshop.objective import makespans, spans_by_diagonal, spans_by_machine
-from rtgo_jax.flowshop.plants.model import scores_of
+from rtgo_jax.flowshop.objective import best_place, makespans, spans_by_diagonal, spans_by_machine
+from rtgo_jax.flowshop.plants import model
 from rtgo_jax.flowshop.plants.tensors import PlantTensors
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import moves
+from rtgo_jax.flowshop.variants import recurrence
 from rtgo_jax.flowshop.variants.tensors import VariantTensors
 from rtgo_jax.table.insertion import insertion_search
 from rtgo_jax.table.roles import LocalSearch
 
-BestPlaces = Callable[[Array, Array], tuple[Array, Array]]
-"""From the rest ``[n - 1, N]`` and a job ``[N]`` to its best places ``[n, N]`` and their score ``[N, 2]``."""
+Form = Callable[[Array, Array, Array], Array]
+"""Of Taillard's evaluation: from times, the rest ``[n - 1, N]`` and a job ``[N]`` to spans ``[n, N]``."""
 
 _CPU_LANES = 64
 
@@ -39,8 +39,8 @@ class Insertion(LocalSearch):
     def apply_one(self, tensors: VariantTensors | PlantTensors, key: Array, idea: Array) -> Array:
         """For a variant or a plant. A plain flowshop's kernels are all written by hand."""
         if isinstance(tensors, PlantTensors):
-            return insertion_search(functools.partial(scores_of, tensors), key, idea)
-        return moves.insertion_search(tensors, key, idea)
+            return insertion_search(functools.partial(model.scores_of, tensors), key, idea)
+        return insertion_search(functools.partial(recurrence.scores_of, tensors), key, idea)
 
     def apply(
         self, tensors: FlowShopTensors | VariantTensors | PlantTensors, keys: Array, ideas: Array
@@ -52,46 +52,14 @@ class Insertion(LocalSearch):
         return lax.platform_dependent(tensors, keys, ideas, cpu=on_cpu, default=elsewhere)
 
 
-def improve_with(
-    form: Callable[[Array, Array, Array], Array],
-    lanes: int,
-    tensors: FlowShopTensors,
-    keys: Array,
-    ideas: Array,
-) -> Array:
-    """Improve schedules with one form of Taillard's evaluation."""
-    times = scores.numbers(tensors)[0]
-    times = times.astype(jnp.uint16) if tensors.bits == 16 else times
-
-    def best_places(rest: Array, job: Array) -> tuple[Array, Array]:
-        spans = form(times, rest, job)
-        spans = jnp.where(places(len(times))[:, None] < tensors.size, spans, jnp.iinfo(spans.dtype).max)
-        best = spans.min(axis=0)
-        return spans == best[None], scores.of(best)
-
-    return search(best_places, lanes, tensors.size, keys, ideas, makespans(tensors, ideas))
-
-
-def best_insert(best_places: BestPlaces, bits: Array, orders: Array, job: Array) -> tuple[Array, Array]:
-    """Move each agent's `job` to one of its best places, at random. `orders` is ``[n, N]``."""
-    place, job_row = places(len(orders))[:, None], job[None]
-    source = jnp.where(orders == job_row, place, 0).max(axis=0, keepdims=True)
-    rest = jnp.where(place[:-1] < source, orders[:-1], orders[1:])
-    best, score = best_places(rest, job)
-    seen = jnp.cumsum(best, axis=0, dtype=jnp.int32)
-    target = (seen <= below(bits, seen[-1])[None]).sum(axis=0, dtype=jnp.int32, keepdims=True)
-    before, after = jnp.concatenate([rest, job_row]), jnp.concatenate([job_row, rest])
-    return jnp.where(place < target, before, jnp.where(place == target, job_row, after)), score
-
-
-def search(
-    best_places: BestPlaces, lanes: int, size: Array | int, keys: Array, ideas: Array, costs: Array
-) -> Array:
+def improve_with(form: Form, lanes: int, tensors: FlowShopTensors, keys: Array, ideas: Array) -> Array:
     """Repeat passes over all jobs, in random order, until a pass brings no improvement.
 
     Agents need different numbers of passes, so each round takes `lanes` of those that are still improving.
     """
-    count, length = ideas.shape
+    (count, length), size, times = ideas.shape, tensors.size, scores.numbers(tensors)[0]
+    times = times.astype(jnp.uint16) if tensors.bits == 16 else times
+    move = functools.partial(_best_insert, form, times, size)
 
     def one_pass(state: tuple[Array, ...]) -> tuple[Array, ...]:
         ideas, costs, passes, improving = state
@@ -102,11 +70,30 @@ def search(
         order, after = lax.fori_loop(
             jnp.int32(0),
             jnp.int32(size),
-            lambda step, now: best_insert(best_places, fork(ties, step), now[0], jobs[step]),
+            lambda step, now: move(fork(ties, step), now[0], jobs[step]),
             (order.T, before),
         )
         news = order.T, after, done + 1, scores.less(after, before)
         return tuple(part.at[chosen].set(new, mode="drop") for part, new in zip(state, news, strict=True))
 
-    start: tuple[Array, ...] = ideas, costs, jnp.zeros(count, jnp.int32), jnp.ones(count, bool)
+    start: tuple[Array, ...] = (
+        ideas,
+        makespans(tensors, ideas),
+        jnp.zeros(count, jnp.int32),
+        jnp.ones(count, bool),
+    )
     return lax.while_loop(lambda state: state[3].any(), one_pass, start)[0]
+
+
+def _best_insert(
+    form: Form, times: Array, size: Array, bits: Array, orders: Array, job: Array
+) -> tuple[Array, Array]:
+    """Move each agent's `job` to one of its best places, at random. `orders` is ``[n, N]``."""
+    place, job_row = places(len(orders))[:, None], job[None]
+    source = jnp.where(orders == job_row, place, 0).max(axis=0, keepdims=True)
+    rest = jnp.where(place[:-1] < source, orders[:-1], orders[1:])
+    target, span = best_place(form(times, rest, job), place < size, bits)
+    before, after = jnp.concatenate([rest, job_row]), jnp.concatenate([job_row, rest])
+    return jnp.where(
+        place < target[None], before, jnp.where(place == target[None], job_row, after)
+    ), scores.of(span)

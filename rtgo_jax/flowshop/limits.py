@@ -23,3 +23,9 @@ def check_setups_size(count: int) -> None:
     """Refuse more set-up times than a search could hold."""
     if count > MAX_SETUPS:
         raise InputError(f"{count:,} set-up times are too many: the limit is {MAX_SETUPS:,}")
+
+
+def check_width(name: str, width: int, most: int) -> None:
+    """Refuse a beam whose nodes could not be numbered."""
+    if width > most:
+        raise InputError(f"width of {name} can be at most {most:,} for a shop of this size, not {width:,}")

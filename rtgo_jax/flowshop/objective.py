@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.core import scores
-from rtgo_jax.core.hashing import places
+from rtgo_jax.core.hashing import below, places
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 
 
@@ -84,6 +84,14 @@ def _diagonals(times: Array, orders: Array) -> Callable[[Array], Array]:
         return table.at[cells].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     return diagonal
+
+
+def best_place(costs: Array, allowed: Array, bits: Array) -> tuple[Array, Array]:
+    """For costs ``[n, ...]``, one of the `allowed` places where they are least, at random, and that cost."""
+    costs = jnp.where(allowed, costs, jnp.iinfo(costs.dtype).max)
+    least = costs.min(axis=0)
+    seen = jnp.cumsum(costs == least[None], axis=0, dtype=jnp.int32)
+    return (seen <= below(bits, seen[-1])[None]).sum(axis=0, dtype=jnp.int32), least
 
 
 def spans_by_machine(times: Array, rest: Array, job: Array) -> Array:

@@ -1,8 +1,9 @@
-"""The makespan problem of the times alone, on the host: its tensors, exact completions and bounds."""
+"""The plain flowshop, whose cost is the makespan of the times alone."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -10,23 +11,62 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, Scale, power_of_two, quantise, scale_exactly, to_words
 from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop import defaults
+from rtgo_jax.flowshop.beam import Beam
+from rtgo_jax.flowshop.insertion import Insertion
+from rtgo_jax.flowshop.line import Line
 from rtgo_jax.flowshop.magnitudes import detail
+from rtgo_jax.flowshop.neh import Neh
+from rtgo_jax.flowshop.objective import makespans
+from rtgo_jax.flowshop.plants.works import Works
+from rtgo_jax.flowshop.rebuild import Rebuild
+from rtgo_jax.flowshop.shop import Shop
+from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 from rtgo_jax.flowshop.variants.timetable import Timetable
 
 
-def to_tensors(times: Array) -> tuple[FlowShopTensors, Scale]:
-    """The times ``[n, m]`` in the integers of the search, and what its scores stand for."""
-    integers, scale = _to_integers(times)
-    bound = _longest_makespan(integers)
-    if bound >= WORST:
-        raise InputError(
-            f"these times allow a makespan of up to {bound:.3g}, which 64 bits cannot hold. "
-            "Use a larger unit, or pass them as floats"
+class Plain(Line[FlowShopTensors]):
+    """It may have been given options that change no cost."""
+
+    serves = "the plain makespan"
+    operators = Beam, Neh, Tabu, Insertion, Rebuild
+    scores = staticmethod(makespans)
+    choose = staticmethod(defaults.choose)
+
+    def __init__(self, given: Shop, works: Works) -> None:
+        super().__init__(given, works)
+        integers, scale = _to_integers(given.times)
+        if (bound := _longest_makespan(integers)) >= WORST:
+            raise InputError(
+                f"these times allow a makespan of up to {bound:.3g}, which 64 bits cannot hold. "
+                "Use a larger unit, or pass them as floats"
+            )
+        bits = 16 if bound < 2**16 - 1 else 32 if bound < 2**31 - 1 else 64
+        traits = np.array([*integers.shape, bits], np.int32)
+        self.tensors = FlowShopTensors(to_words(integers[None]), traits, bits)
+        self.scale = scale._replace(
+            largest=float(_longest_makespan(given.times)), whole=self.essential.is_whole
         )
-    bits = 16 if bound < 2**16 - 1 else 32 if bound < 2**31 - 1 else 64
-    tensors = FlowShopTensors(to_words(integers[None]), np.array([*times.shape, bits], np.int32), bits)
-    return tensors, scale._replace(largest=float(_longest_makespan(times)))
+
+    def completions(self, orders: Array) -> Array:
+        return completions_in_order(self.given.times[orders])
+
+    def costs(self, orders: Array) -> Array:
+        return self.completions(orders)[:, -1, -1].copy()
+
+    def timetable(self, order: Array) -> Timetable:
+        ends = self.completions(order[None])[0]
+        padded = np.pad(ends, ((1, 0), (1, 0)))
+        left = padded[:-1, 1:]
+        starts = np.maximum(left, padded[1:, :-1])
+        return Timetable(starts, ends, ends, left, left, np.ones(ends.shape, bool))
+
+    def definition(self) -> list[Array]:
+        return [self.given.times]
+
+    def arrays_for_jax(self, in_safe_type: Callable[[Array], Array]) -> dict[str, Array]:
+        return {"times": in_safe_type(self.given.times)}
 
 
 def _longest_makespan(times: Array) -> float:
@@ -47,11 +87,6 @@ def _to_integers(times: Array) -> tuple[Array, Scale]:
     return quantise(times, unit), Scale(unit, error=sum(times.shape) // 2)
 
 
-def completions(times: Array, permutations: Array) -> Array:
-    """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
-    return completions_in_order(times[permutations])
-
-
 def completions_in_order(times: Array) -> Array:
     """When each operation ends, from the times ``[N, place, machine]`` of some schedules."""
     count, n, m = times.shape
@@ -67,22 +102,11 @@ def completions_in_order(times: Array) -> Array:
     return ends[1:, 1:].transpose(2, 0, 1)
 
 
-def timetable(times: Array, permutation: Array) -> Timetable:
-    """The timetable of one checked permutation ``[n]``."""
-    ends = completions(times, permutation[None])[0]
-    padded = np.pad(ends, ((1, 0), (1, 0)))
-    left = padded[:-1, 1:]
-    starts = np.maximum(left, padded[1:, :-1])
-    return Timetable(starts, ends, ends, left, left, np.ones(ends.shape, bool))
-
-
-def lowest_makespan(times: Array) -> int:
-    """The longest job, or a machine's work between the quickest arrival and departure of two jobs."""
-    return int(lowest_makespans(times[None])[0])
-
-
 def lowest_makespans(times: Array) -> Array:
-    """The `lowest_makespan` of each of the times ``[K, n, m]``."""
+    """For each of the times ``[K, n, m]``, a makespan that no order beats.
+
+    It is the longest job, or a machine's work between the quickest arrival and departure of two jobs.
+    """
     times = np.ascontiguousarray(times.transpose(1, 2, 0))  # so that NumPy's loops are long
     through = times.cumsum(axis=1)
     longest_job = through[:, -1].max(axis=0)

@@ -11,14 +11,13 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtgo_jax.core import scores
 from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, Labels, as_labels, as_matrix, refuse_cells
-from rtgo_jax.core.integers import Scale
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.names import Names
 from rtgo_jax.core.operator import Operator
@@ -28,48 +27,32 @@ from rtgo_jax.core.traced_data import TracedForm, is_traced, refuse_options, tra
 from rtgo_jax.core.work import Work
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, one_of
-from rtgo_jax.flowshop import card_work, defaults, plain, traced
-from rtgo_jax.flowshop.batch import ShopBatch
-from rtgo_jax.flowshop.beam import Beam
+from rtgo_jax.flowshop import batch, card_work, defaults, plain
 from rtgo_jax.flowshop.cuda import combine, none
 from rtgo_jax.flowshop.dates import as_start, as_times, whole_days
-from rtgo_jax.flowshop.families import as_families, by_job
-from rtgo_jax.flowshop.insertion import Insertion
+from rtgo_jax.flowshop.families import as_families, as_first_setups, as_setups
 from rtgo_jax.flowshop.limits import check_flowshop_size
-from rtgo_jax.flowshop.neh import Neh
-from rtgo_jax.flowshop.objective import last_by_job, last_completions, makespans
-from rtgo_jax.flowshop.plants import defaults as plant_defaults
+from rtgo_jax.flowshop.line import Line
+from rtgo_jax.flowshop.objective import last_by_job, last_completions
+from rtgo_jax.flowshop.options import Table, as_job_numbers, as_objectives, as_parallel, frozen, in_job_order
+from rtgo_jax.flowshop.plain import Plain
 from rtgo_jax.flowshop.plants import model, orders
-from rtgo_jax.flowshop.plants.annealing import Dispatching, Resequencing
 from rtgo_jax.flowshop.plants.calendars import as_calendars
-from rtgo_jax.flowshop.plants.options import Works, as_first_setups, as_objectives, as_parallel
 from rtgo_jax.flowshop.plants.plant import Plant
 from rtgo_jax.flowshop.plants.tensors import PlantTensors
+from rtgo_jax.flowshop.plants.works import Begun, Works
 from rtgo_jax.flowshop.proof import none_shorter
-from rtgo_jax.flowshop.rebuild import Rebuild
 from rtgo_jax.flowshop.schedule import Schedule
-from rtgo_jax.flowshop.setups import Setups
-from rtgo_jax.flowshop.tabu import Tabu
+from rtgo_jax.flowshop.setups import EitherArray, Setups
+from rtgo_jax.flowshop.shop import WAITING, ZERO, Rules, Shop
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import bounds, carried, packing, recurrence, samples, scaling, timetable
-from rtgo_jax.flowshop.variants import defaults as variant_defaults
-from rtgo_jax.flowshop.variants.annealing import Annealing
-from rtgo_jax.flowshop.variants.clock import clock_for
-from rtgo_jax.flowshop.variants.forward import Forward
-from rtgo_jax.flowshop.variants.segments import Segments
-from rtgo_jax.flowshop.variants.shop import (
-    WAITING,
-    ZERO,
-    Rules,
-    Shop,
-    as_job_numbers,
-    as_setups,
-    frozen,
-)
-from rtgo_jax.flowshop.variants.suiting import check_suits
+from rtgo_jax.flowshop.variants import recurrence, segments
 from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
 from rtgo_jax.flowshop.variants.timetable import Timetable
+from rtgo_jax.flowshop.variants.variant import Variant
+from rtgo_jax.table.roles import Start
 
+_KINDS: dict[type, type[Line[Any]]] = {FlowShopTensors: Plain, VariantTensors: Variant, PlantTensors: Plant}
 _NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|totals?"
 
 
@@ -129,44 +112,44 @@ class FlowShop(Problem):
     """
 
     kind = "flowshop"
-    operators = Annealing, Beam, Dispatching, Forward, Insertion, Neh, Rebuild, Resequencing, Segments, Tabu
+    operators = tuple(
+        sorted({*Plain.operators, *Variant.operators, *Plant.operators}, key=lambda each: each.__name__)
+    )
     wide_type = np.int64
     _defined_by = "n", "maximize", "times", "due", "weights", "release", "setups"
     _defined_by += "parallel", "shifts", "downtime", "before", "first_setups"  # type: ignore[assignment]
     tensors: FlowShopTensors | VariantTensors | PlantTensors
+    line: Plain | Variant | Plant
     details: Mapping[str, Sequence[object]] = types.MappingProxyType({})
     due: Array | None = None
+    due_days: Array | None = None  # 1 where a job may take all of the day on which it is due
     weights: Array | None = None
     release: Array | None = None
     families: Labels | None = None
     start: datetime.datetime | None = None
-    _plant: Plant | None = None
-    # Many set-ups by family, or on some machines only, are held as the parts of `Setups`.
-    _setup_tables: Array | None = None
-    _setup_families: Array | None = None
-    _setup_planes: Array | None = None
+    _setups: Setups | None = None
     # In a copy that JAX has made: what its floats have rounded off.
     _release_rest: jax.Array | None = None
     _due_rest: jax.Array | None = None
 
     def __init__(
         self,
-        times: Any,
+        times: Table,
         *,
         objective: str | Sequence[str] = "makespan",
-        due: Any = None,
-        weights: Any = None,
-        release: Any = None,
-        setups: Any = None,
+        due: Table = None,
+        weights: Table = None,
+        release: Table = None,
+        setups: Table = None,
         waiting: str = "free",
         zero: str = "visit",
         families: Iterable[Hashable] | None = None,
         start: datetime.date | np.datetime64 | str | None = None,
-        parallel: Any = None,
-        shifts: Any = None,
-        downtime: Any = None,
-        before: Iterable[Any] | None = None,
-        first_setups: Any = None,
+        parallel: Table = None,
+        shifts: Table = None,
+        downtime: Table = None,
+        before: Iterable[Sequence[Hashable]] | None = None,
+        first_setups: Table = None,
         jobs: Iterable[Hashable] | None = None,
         machines: Iterable[Hashable] | None = None,
         unit: str | None = None,
@@ -190,10 +173,9 @@ class FlowShop(Problem):
             if isinstance(label, str) and label in (matrix.columns or ()) and machines is None:
                 raise InputError(f"the column {label!r} is no machine, but times still has it: drop it there")
         refuse_cells("times", matrix, matrix.values < 0, "must not be negative")
-        self.times = matrix.values
-        self.times.flags.writeable = False
-        self.n = len(self.times)
-        self.jobs = as_labels("jobs", jobs, matrix.rows, self.n)
+        self.times = frozen(matrix.values)
+        self.n = n = len(self.times)
+        self.jobs = jobs = as_labels("jobs", jobs, matrix.rows, n)
         self.machines = as_labels("machines", machines, matrix.columns, self.m)
         if unit is not None and not isinstance(unit, str):
             raise InputError(f"unit must be text such as 'min', not {unit!r}")
@@ -201,94 +183,65 @@ class FlowShop(Problem):
         self.name, self.best_known, self.note = name, best_known, note
 
         objectives, stages = as_objectives(objective, due is not None), self.machines or range(self.m)
-        self._rules = Rules(objectives[0], one_of("waiting", waiting, WAITING), one_of("zero", zero, ZERO))
-        self.start, given_due = as_start(start, unit), due
-        due, release = as_times("due", due, self.start, unit), as_times("release", release, self.start, unit)
-        self.families = as_families(families, self.jobs, self.n)
-        setups = by_job(setups, self.families, self.jobs or range(self.n), stages)
-        self.due = as_job_numbers("due", due, self.jobs, self.n, signed=True)
-        self.due_days = as_job_numbers("due", whole_days(given_due), self.jobs, self.n)
-        self.weights = as_job_numbers("weights", weights, self.jobs, self.n)
-        self.release = as_job_numbers("release", release, self.jobs, self.n)
-        self._keep(as_setups(setups, self.jobs, self.machines, self.n, self.m))
-        self.names = Names(("place", "job"), self.jobs)
-        self._precedences = Precedences(self.n, self.names, None, before)
+        rules = Rules(objectives[0], one_of("waiting", waiting, WAITING), one_of("zero", zero, ZERO))
+        self.start = start = as_start(start, unit)
+        if due is not None:
+            due = in_job_order("due", due, jobs, n)
+            self.due = as_job_numbers("due", as_times("due", due, start, unit), jobs, n)
+            self.due_days = whole_days(due)
+        if weights is not None:
+            self.weights = as_job_numbers("weights", weights, jobs, n)
+        if release is not None:
+            release = in_job_order("release", release, jobs, n)
+            self.release = as_job_numbers("release", as_times("release", release, start, unit), jobs, n)
+        self.families = families = as_families(families, jobs, n)
+        self._setups = as_setups(setups, families, jobs, stages, n)
+        self.first_setups = as_first_setups(first_setups, families, jobs, stages, n, self._setups)
+        self.names = Names(("place", "job"), jobs)
+        self._precedences = Precedences(n, self.names, None, before)
         self.before, self.shifts, self.downtime = self._precedences.pairs, shifts, downtime
         self.parallel = as_parallel(parallel, stages)
-        self.first_setups = as_first_setups(
-            first_setups, self.names, self.families, stages, self._setups, self.n
-        )
-        calendars = as_calendars(shifts, downtime, stages, self.parallel or [1] * self.m, self.start, unit)
-        self._take(
-            Works(objectives, calendars, self.before, self.first_setups, self.families, self.start, unit)
-        )
-
-    def with_works(self, **changes: Any) -> Self:
-        """A copy with other objectives, or with work that has begun."""
-        twin = copy.copy(self)
-        del twin.scale  # so that it may be made anew
-        twin.best_known = None
-        twin._take(self.works._replace(**changes))
-        return twin
-
-    def _take(self, works: Works) -> None:
-        self.works, self._shop = works, self.as_given.essential()
-        self._plant = Plant(self.as_given, works) if works.is_needed else None
-        self.whole = self._plant.scale.whole if self._plant else self._shop.is_whole
-        if self._plant:
-            super().__init__(self._plant.tensors, self._plant.scale)
-            return
-        tensors: FlowShopTensors | VariantTensors
-        if self._shop.is_plain:
-            tensors, scale = plain.to_tensors(self.times)
-        else:
-            tensors, scale = self._variant_tensors()
-        super().__init__(tensors, scale._replace(whole=self.whole))
-
-    @classmethod
-    def batch(cls, times: Any) -> Problems[Self]:
-        """Make many plain flowshops at once from their times ``[K, jobs, machines]``, for `solve_many`."""
-        return ShopBatch(cls, times)
-
-    def _keep(self, setups: Setups | None) -> None:
-        if setups is not None and setups.is_indexed:
-            self._setup_tables, self._setup_families, self._setup_planes = setups
-        elif setups is not None:
-            self.setups = frozen(setups.tables)
-
-    def _variant_tensors(self) -> tuple[VariantTensors, Scale]:
-        scaling.check_fits(self._shop)
-        self._clock = clock_for(self._shop)
-        scaled, scale = scaling.to_integers(self._shop, self._clock)
-        self._lowest = None if scale.error else bounds.lowest_score(scaled)
-        return packing.pack(scaled, self._shop.rules, fills_bits=self._clock is not None), scale
+        calendars = as_calendars(shifts, downtime, stages, self.parallel or [1] * self.m, start, unit)
+        named = jobs or range(n), stages, families
+        works = Works(objectives, calendars, self.before, self.first_setups, *named, start, unit)
+        self._take(self._shop_under(rules), works)
 
     def _shop_under(self, rules: Rules) -> Shop:
         return Shop(rules, self.times, self.release, self._setups, self.due, self.weights)
 
-    @property
-    def as_given(self) -> Shop:
-        """All its numbers, whether or not they change the cost."""
-        return self._shop_under(self._rules)
+    def _take(self, given: Shop, works: Works) -> None:
+        if works.is_needed:
+            self.line = Plant(given, works)
+        else:
+            self.line = Plain(given, works) if given.essential().is_plain else Variant(given, works)
+        self.works, self.whole = works, self.line.scale.whole
+        super().__init__(self.line.tensors, self.line.scale)
 
-    @property
-    def _setups(self) -> Setups | None:
-        if self._setup_tables is not None:
-            return Setups(self._setup_tables, self._setup_families, self._setup_planes)
-        return None if self.setups is None else Setups(self.setups)
+    def with_works(self, objectives: tuple[str, ...] = (), begun: Begun | None = None) -> Self:
+        """A copy with other objectives, or with work that has begun."""
+        works, twin = self.works, copy.copy(self)
+        del twin.scale  # so that it may be made anew
+        twin.best_known = None
+        twin._take(
+            self.line.given,
+            works._replace(objectives=objectives or works.objectives, begun=begun or works.begun),
+        )
+        return twin
+
+    @classmethod
+    def batch(cls, times: ArrayLike) -> Problems[Self]:
+        """Make many plain flowshops at once from their times ``[K, jobs, machines]``, for `solve_many`."""
+        return batch.ShopBatch(cls, times)
+
+    # What it is.
 
     @functools.cached_property
     def setups(self) -> Array | None:
         """From job to job: ``[jobs, jobs]`` or ``[machines, jobs, jobs]``. Many are written out on demand."""
-        if self._setup_tables is None:
+        if self._setups is None:
             return None
-        tables = Setups(self._setup_tables, self._setup_families, self._setup_planes).by_job().tables
+        tables = self._setups.by_job().tables
         return frozen(tables) if self.on_host else tables
-
-    @property
-    def has_setups(self) -> bool:
-        """Whether any were given."""
-        return self._setups is not None or self.first_setups is not None
 
     @property
     def m(self) -> int:
@@ -298,17 +251,17 @@ class FlowShop(Problem):
     @property
     def objective_name(self) -> str:
         """What is minimised: "makespan", for instance. Of a pair, the first."""
-        return self._rules.objective
+        return self.line.given.rules.objective
 
     @property
     def waiting(self) -> str:
         """Between machines: "free", "none" or "blocking"."""
-        return self._rules.waiting
+        return self.line.given.rules.waiting
 
     @property
     def zero(self) -> str:
         """What a time of 0 means: "visit" or "skip"."""
-        return self._rules.zero
+        return self.line.given.rules.zero
 
     @property
     def is_plain(self) -> bool:
@@ -318,79 +271,81 @@ class FlowShop(Problem):
     @property
     def rules(self) -> list[str]:
         """In words, what sets its cost apart from the plain makespan, such as "no waiting"."""
-        return (self._plant or self._shop).features()
-
-    @property
-    def _cells(self) -> int:
-        return self.n * self.m
+        return self.line.features()
 
     @property
     def dimensions(self) -> str:
         """Its size as tables of instances write it."""
         return f"{self.n}x{self.m}"
 
-    def _arrays_for_jax(self) -> dict[str, Array]:
-        if self.is_plain:
-            return {"times": self._for_jax(self.times)}
-        if self._plant:
-            return {}
-        return carried.arrays_for_jax(self._shop, self.as_given, self._for_jax)
+    def describe(self) -> str:
+        noun = "stage" if max(self.works.stations) > 1 else "machine"
+        size = f"{counted(self.n, 'job')} × {counted(self.m, noun)}"
+        return ", ".join(["flowshop", size, *self.rules])
 
-    def check_operator(self, operator: Operator) -> None:
-        check_suits(operator, self.tensors)
+    def _definition(self) -> Iterable[ArrayLike]:
+        return self.line.definition()
+
+    # Orders in the user's own numbers.
+
+    def schedule(self, permutation: ArrayLike) -> Schedule:
+        """When each operation starts and ends."""
+        return Schedule(self, permutation)
+
+    def timetable(self, permutation: ArrayLike) -> Timetable:
+        """When each operation and each set-up of one permutation starts and ends."""
+        checked = self.check_permutations("permutation", permutation)
+        if checked.ndim != 1:
+            raise InputError(f"a timetable takes one permutation, not an array of shape {checked.shape}")
+        return self.line.timetable(checked)
+
+    def completions(self, permutations: Array) -> Array:
+        """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
+        return self.line.completions(permutations)
+
+    def costs(self, permutations: Array) -> Array:
+        return self.line.costs(permutations)
+
+    @property
+    def _cells(self) -> int:
+        return self.n * self.m
+
+    def objectives(self, permutation: Array) -> tuple[float, ...] | None:
+        if isinstance(self.line, Plant) and len(self.works.objectives) == 2:
+            return self.line.values(permutation)
+        return None
+
+    def compile_costs(self) -> None:
+        if isinstance(self.line, Plant):
+            self.line.compile()
 
     def check_constraints(self, name: str, permutations: Array) -> None:
         self._precedences.check(name, permutations)
 
     def usual_orders(self) -> dict[str, Array]:
         """The jobs as they were given, and by their due dates, as far as `before` allows."""
-        keys = {"given order": np.arange(self.n), "earliest due date": self.due}
-        return {
-            name: orders.by_key(key, self.tensors.constraints)
-            for name, key in keys.items()
-            if key is not None
-        }
+        usual = {"given order": orders.by_key(np.arange(self.n), self.tensors.constraints)}
+        if self.due is not None:
+            usual["earliest due date"] = orders.by_key(self.due, self.tensors.constraints)
+        return usual
 
     def warm_start(self, initial: object) -> object:
         """The result of a shop with other jobs is carried over by their names."""
         labels = getattr(initial, "labels", None)
         if not self.on_host or not self.jobs or not isinstance(labels, list):
             return initial
-        return orders.by_names(labels, self.jobs, self.tensors.constraints, initial)
+        carried = orders.by_names(labels, self.jobs, self.tensors.constraints)
+        return initial if carried is None else carried
+
+    # The search.
+
+    @property
+    def _kind(self) -> type[Line[Any]]:
+        """A shop of traced times is plain, and has no tensors until a search needs them."""
+        return _KINDS.get(type(self.tensors), Plain)
 
     def objective(self, ideas: jax.Array) -> jax.Array:
-        if isinstance(self.tensors, PlantTensors):
-            return model.scores_of(self.tensors, ideas)
-        if isinstance(self.tensors, VariantTensors):
-            return scores.of(recurrence.costs(recurrence.shop_of(self.tensors), ideas))
-        return makespans(self.tensors, ideas)
-
-    def traced_costs(self, permutations: jax.Array) -> jax.Array:
-        if isinstance(self.tensors, PlantTensors):
-            return model.costs_of(self.tensors, permutations, self.units[0])
-        if isinstance(self.tensors, VariantTensors):
-            rules, *parts = self._shop_under(self.tensors.rules)
-            shop = Shop(rules, *jax.tree.map(jax.numpy.asarray, parts))
-            if self._release_rest is not None:
-                shop = recurrence.counted_from_first_release(shop, self._release_rest, self._due_rest)
-            return recurrence.costs(shop, permutations)
-        return last_completions(jax.numpy.asarray(self.times), permutations)
-
-    def traced_cost(self, permutation: jax.Array) -> jax.Array:
-        if self.tensors is None or self.is_plain:
-            return last_by_job(jax.numpy.asarray(self.times), permutation)
-        return super().traced_cost(permutation)
-
-    def _traced_form(self) -> TracedForm:
-        return traced.form(jax.numpy.asarray(self.times))
-
-    def traced_method(self, given: Given) -> Choice:
-        return defaults.TRACED.with_given(given)
-
-    @classmethod
-    def sample(cls) -> FlowShop:
-        """A small problem, on which the kernels are checked."""
-        return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
+        return self._kind.scores(self.tensors, ideas)
 
     @property
     def kernels(self) -> ProblemKernels | None:
@@ -401,99 +356,93 @@ class FlowShop(Problem):
             return ProblemKernels(Kernels("flowshop/none"), None, _variant_sample, like)
         return ProblemKernels(Kernels("flowshop/none", none.run), combine.run, FlowShop.sample)
 
+    @classmethod
+    def sample(cls) -> FlowShop:
+        """A small problem, on which the kernels are checked."""
+        return FlowShop(np.random.default_rng(0).integers(1, 100, (21, 13)))
+
     def paper_method(self) -> Choice:
         return defaults.PAPER
 
     def default_method(self, given: Given) -> Choice:
-        if isinstance(self.tensors, PlantTensors):
-            return plant_defaults.choose(self.tensors, given)
-        if isinstance(self.tensors, VariantTensors):
-            return variant_defaults.choose(self.tensors, given)
-        return defaults.choose(self.tensors, given)
+        return self._kind.choose(self.tensors, given)
+
+    def check_operator(self, operator: Operator) -> None:
+        """One of the user's own that is meant for flowshops is taken to read plain tensors."""
+        kind, name = self._kind, f"flowshop.{type(operator).__name__}"
+        served = [each for each in _KINDS.values() if isinstance(operator, each.operators)] or [Plain]
+        if operator.kind is not None and kind not in served:
+            others = [
+                each for each in kind.operators if issubclass(each, Start) == isinstance(operator, Start)
+            ]
+            raise InputError(
+                f"{name} is for {' and '.join(each.serves for each in served)}, not for {kind.serves}: "
+                f"take {' or '.join(each.__name__ for each in others[:2])}"
+            )
+        if isinstance(operator, segments.Segments):
+            segments.check_is_tour(self.tensors)
 
     def card_work(self, operator: Operator) -> list[Work]:
         return card_work.launches(self.tensors, operator) if isinstance(self.tensors, FlowShopTensors) else []
 
-    def schedule(self, permutation: ArrayLike) -> Schedule:
-        """When each operation starts and ends."""
-        return Schedule(self, permutation)
-
     @property
     def integer_times(self) -> Array:
-        """The times ``[n, m]`` as the search sees them."""
+        """The times ``[n, m]`` of a plain shop as the search sees them."""
         assert isinstance(self.tensors, FlowShopTensors)
         return self.tensors.host_times
-
-    def timetable(self, permutation: ArrayLike) -> Timetable:
-        """When each operation and each set-up of one permutation starts and ends."""
-        checked = self.check_permutations("permutation", permutation)
-        if checked.ndim != 1:
-            raise InputError(f"a timetable takes one permutation, not an array of shape {checked.shape}")
-        if self._plant:
-            return self._plant.timetable(checked)
-        if not self.is_plain:
-            return timetable.timetable(self._shop, self._clock, checked)
-        return plain.timetable(self.times, checked)
-
-    def delays(self, permutation: Array, moments: Array | None) -> Array:
-        """How long after its moment ``[n]``, or after time zero, the job in each place is complete, or 0.
-
-        They are Python's own numbers, whose sums cannot overflow.
-        """
-        if self._plant:
-            return self._plant.delays(permutation, moments).astype(object)
-        if moments is not None and (clock := clock_for(self._shop._replace(due=moments))):
-            return timetable.delays(self._shop, clock, permutation[None], moments)[0].astype(object)
-        ends = self.completions(permutation[None])[0, :, -1]
-        ends = ends.astype(object if ends.dtype.kind == "i" else float)
-        return (ends if moments is None else timetable.time_after(ends, moments[permutation])).astype(object)
-
-    def decimals(self) -> int | None:
-        """The places to which a variant's tables round its times. That takes off only noise."""
-        if self._plant:
-            return self._plant.decimals()
-        return None if self.is_plain else self.as_given.decimals()
-
-    def completions(self, permutations: Array) -> Array:
-        """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
-        if self._plant:
-            return np.stack([self._plant.timetable(order).ends for order in permutations])
-        if not self.is_plain:
-            return timetable.ends(self._shop, self._clock, permutations)
-        return plain.completions(self.times, permutations)
-
-    def costs(self, permutations: Array) -> Array:
-        if self._plant:
-            return self._plant.costs(permutations)
-        if not self.is_plain:
-            return timetable.costs(self._shop, self._clock, permutations)
-        return self.completions(permutations)[:, -1, -1].copy()
-
-    def objectives(self, permutation: Array) -> tuple[float, ...] | None:
-        return self._plant.values(permutation) if self._plant and len(self.works.objectives) == 2 else None
-
-    def compile_costs(self) -> None:
-        if self._plant:
-            self._plant.compile()
 
     def proves_optimal(self, score: int) -> bool:
         return self.is_plain and not self.scale.error and none_shorter(self.integer_times, score)
 
     def lowest_score(self) -> int | None:
-        if not self.is_plain:
-            return self._plant.lowest if self._plant else self._lowest
-        return None if self.scale.error else plain.lowest_makespan(self.integer_times)
+        if self.is_plain and not self.scale.error:  # on demand, since a batch may give it other integers
+            return int(plain.lowest_makespans(self.integer_times[None])[0])
+        return self.line.lowest
 
-    def describe(self) -> str:
-        noun = "stage" if max(self.works.stations) > 1 else "machine"
-        size = f"{counted(self.n, 'job')} × {counted(self.m, noun)}"
-        return ", ".join(["flowshop", size, *self.rules])
+    # Inside JAX.
 
-    def _definition(self) -> Iterable[ArrayLike]:
-        if self._plant:
-            return [*carried.definition(self._plant.shop), *self.works.definition()]
-        return [self.times] if self.is_plain else carried.definition(self._shop)
+    def _arrays_for_jax(self) -> dict[str, EitherArray]:
+        return self.line.arrays_for_jax(self._for_jax)
+
+    def traced_costs(self, permutations: jax.Array) -> jax.Array:
+        if isinstance(self.tensors, PlantTensors):
+            return model.costs_of(self.tensors, permutations, self.units[0])
+        if not isinstance(self.tensors, VariantTensors):
+            return last_completions(jnp.asarray(self.times), permutations)
+        rules, *parts = self._shop_under(self.tensors.rules)
+        shop = Shop(rules, *jax.tree.map(jnp.asarray, parts))
+        if self._release_rest is not None:
+            shop = recurrence.counted_from_first_release(shop, self._release_rest, self._due_rest)
+        return recurrence.costs(shop, permutations)
+
+    def traced_cost(self, permutation: jax.Array) -> jax.Array:
+        if self._kind is Plain:
+            return last_by_job(jnp.asarray(self.times), permutation)
+        return super().traced_cost(permutation)
+
+    def _traced_form(self) -> TracedForm:
+        return batch.traced_form(jnp.asarray(self.times))
+
+    def traced_method(self, given: Given) -> Choice:
+        return defaults.TRACED.with_given(given)
 
 
 def _variant_sample(rules: Rules, form: Form) -> FlowShop:
-    return FlowShop(**samples.sample_arguments(rules, form))
+    """A small shop that runs the same kernels, for checking them on a GPU."""
+    rng, n, m = np.random.default_rng(0), 11, 4
+    setups = Setups(rng.integers(0, 50, (m, n, n) if form.planes > 1 else (n, n))) if form.planes else None
+    families = np.arange(n, dtype=np.int32) % 3
+    if form.families and form.planes == 1:
+        setups = Setups(rng.integers(0, 50, (3, 3)), families)
+    elif form.families:
+        setups = Setups(rng.integers(0, 50, (2, 3, 3)), families, np.array([-1, 0, -1, 1], np.int32))
+    return FlowShop(
+        rng.integers(-20, 100, (n, m)).clip(0),
+        due=rng.integers(0, 500, n),
+        weights=rng.integers(1, 5, n),
+        release=1 + rng.integers(0, 200, n) * form.released,
+        setups=setups,
+        objective=rules.objective,
+        waiting=rules.waiting,
+        zero=rules.zero,
+    )

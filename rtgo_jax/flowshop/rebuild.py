@@ -19,9 +19,10 @@ from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count, out_of_whole, share
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop import beam_search
-from rtgo_jax.flowshop.beam import check_width
+from rtgo_jax.flowshop.beam import most_width
 from rtgo_jax.flowshop.cuda import rebuild as cuda
 from rtgo_jax.flowshop.guide import Shop, coarse_shop, divided
+from rtgo_jax.flowshop.limits import check_width
 from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 
@@ -54,7 +55,7 @@ class Rebuild(Tabu):
 
     def completed(self, tensors: Tensors) -> Self:
         rebuild = super().completed(tensors).filled(width=64, chance=1.0)
-        check_width(rebuild, rebuild.width, tensors)
+        check_width("Rebuild", rebuild.width, most_width(tensors))
         return rebuild
 
     def apply(self, tensors: FlowShopTensors, keys: Array, ideas: Array, *parents: Array) -> Array:

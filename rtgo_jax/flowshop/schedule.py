@@ -10,17 +10,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtgo_jax.core.inputs import Array, Labels
-from rtgo_jax.core.names import Answer
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.problem import check_problem
 from rtgo_jax.core.writing import Heading, Sheet, check_table_path, write_sheets, write_table
 from rtgo_jax.display import data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.dates import date_of, without_unit
+from rtgo_jax.flowshop.line import Line
 from rtgo_jax.flowshop.measures import MEASURES, worded
-from rtgo_jax.flowshop.plants.options import Works
 from rtgo_jax.flowshop.plants.replanning import FIELDS, Issued
-from rtgo_jax.flowshop.variants.timetable import Timetable
 from rtgo_jax.flowshop.workbook import END_OF_DAY, Load, Row, Sheets, Station
 
 _DATED = "start", "end", "setup_start", "release", "due"
@@ -29,29 +27,12 @@ _DATED = "start", "end", "setup_start", "release", "due"
 class Timetabled(Protocol):
     """What a schedule reads of its flowshop."""
 
-    times: Array
-    machines: Labels | None
     parallel: tuple[int, ...] | None
-    works: Works
     details: Mapping[str, Sequence[object]]
     due_days: Array | None
-    families: Labels | None
-    due: Array | None
-    release: Array | None
-    weights: Array | None
-    unit: str | None
-    start: datetime.datetime | None
 
     @property
-    def objective_name(self) -> str: ...
-    @property
-    def waiting(self) -> str: ...
-    @property
-    def has_setups(self) -> bool: ...
-    def labels(self, permutation: Array) -> Answer: ...
-    def timetable(self, permutation: Array) -> Timetable: ...
-    def delays(self, permutation: Array, moments: Array | None) -> Array: ...
-    def decimals(self) -> int | None: ...
+    def line(self) -> Line[Any]: ...
     def usual_orders(self) -> dict[str, Array]: ...
 
 
@@ -89,39 +70,34 @@ class Schedule:
         checked = check_problem(problem)
         if checked.kind != "flowshop":
             raise InputError(f"only a flowshop has a schedule, not a {checked.describe()}")
-        self.permutation = checked.check_permutations("permutation", permutation)
-        if self.permutation.ndim != 1:
-            raise InputError(
-                f"a schedule takes one permutation, not an array of shape {self.permutation.shape}"
-            )
-        checked.check_constraints("the order", self.permutation)
-        self._problem, works = problem, problem.works
-        self.now = works.begun and works.begun.now
-        self.jobs = list(problem.labels(self.permutation))
-        self.unit, self.start = problem.unit, problem.start
-        self.objective, self.waiting = problem.objective_name, problem.waiting
-        table = problem.timetable(self.permutation)
-        self.machines = list(problem.machines or range(table.ends.shape[1]))
+        self.permutation = order = checked.check_permutations("permutation", permutation)
+        if order.ndim != 1:
+            raise InputError(f"a schedule takes one permutation, not an array of shape {order.shape}")
+        checked.check_constraints("the order", order)
+        line, shop, works = problem.line, problem.line.given, problem.line.works
+        self._problem, self._works, self._decimals = problem, works, line.decimals()
+        self.jobs, self.machines = [works.jobs[job] for job in order], list(works.machines)
+        self.families = works.families and [works.families[job] for job in order]
+        self.unit, self.start, self.now = works.unit, works.start, works.begun and works.begun.now
+        self.objective, self.waiting = shop.rules.objective, shop.rules.waiting
+        table = line.timetable(order)
         self.starts, self.ends, self.leaves = table.starts, table.ends, table.leaves
         self.setup_starts, self.setup_ends, self.visits = table.setup_starts, table.setup_ends, table.visits
         self.setups = table.setup_ends - table.setup_starts if table.setups is None else table.setups
         self.stations = self.visits * 1 if table.stations is None else table.stations + 1
-        self._decimals = problem.decimals()
-        self._has_setups = problem.has_setups
-        self.families = problem.families and [problem.families[job] for job in self.permutation]
-        self.due, self.release = self._in_order(problem.due), self._in_order(problem.release)
-        self._weights = self._in_order(problem.weights)
+        self._has_setups = shop.setups is not None or works.first_setups is not None
+        self.due, self.release, self._weights = map(self._in_order, (shop.due, shop.release, shop.weights))
 
         self.completions = self.ends[:, -1]
         self.makespan = self.completions.max().item()
-        self.flow_time = self._total(problem.delays(self.permutation, problem.release))
+        self.flow_time = self._total(line.delays(order, shop.release))
         self.late: Array | None = None
         self.tardiness: float | None = None
         self.max_tardiness: float | None = None
         self.setup_time = self._rounded(self.setups.sum(keepdims=True)).item() if self._has_setups else None
         self.late_jobs: list[Hashable] = []
         if self.due is not None:
-            self._delays = problem.delays(self.permutation, problem.due)
+            self._delays = line.delays(order, shop.due)
             self.late = self._delays > 0
             self.tardiness = self._total(self._delays)
             self.max_tardiness = self._delays.max()
@@ -137,7 +113,7 @@ class Schedule:
     def measures(self) -> dict[str, Any]:
         """The objective's name, the value of each objective, the late jobs, and whether sums are weighted."""
         late_jobs = None if self.due is None else self.late_jobs
-        weighted = self._weights is not None and bool((self._weights != 1).any())
+        weighted = self._problem.line.given.is_weighted
         values = self.objective, self.makespan, self.flow_time, self.tardiness, late_jobs, weighted
         return dict(zip(MEASURES, (*values, self.max_tardiness, self.setup_time), strict=True))
 
@@ -150,15 +126,13 @@ class Schedule:
         """Stage by stage. Where there are several, each has its number behind the stage's name."""
         return [
             Station(without_unit(machine) + f" {number}" * (count > 1), machine, stage, number)
-            for stage, (machine, count) in enumerate(
-                zip(self.machines, self._problem.works.stations, strict=True)
-            )
+            for stage, (machine, count) in enumerate(zip(self.machines, self._works.stations, strict=True))
             for number in range(1, count + 1)
         ]
 
     def time_off(self, station: Station) -> Array:
         """The spans ``[count, 2]`` up to the makespan in which a station does not work."""
-        calendar = self._problem.works.calendars[station.stage][station.number - 1]
+        calendar = self._works.calendars[station.stage][station.number - 1]
         return calendar.time_off(self.makespan, self.start, self.unit).clip(0, self.makespan)
 
     def issued(self) -> Issued:
@@ -235,14 +209,14 @@ class Schedule:
 
     @property
     def has_critical_path(self) -> bool:
-        return self.waiting == "free" and not self._problem.works.features()
+        return self.waiting == "free" and not self._works.features()
 
     def critical_path(self) -> list[tuple[int, int]]:
         """A chain of operations ``(place, machine)`` from time zero, or a release, to the makespan.
 
         Its only gaps are set-ups. There is no such chain unless jobs may wait freely, nor in a plant.
         """
-        if features := self._problem.works.features():
+        if features := self._works.features():
             raise InputError(f"a plant's schedule ({', '.join(features)}) has no critical path")
         if self.waiting != "free":
             raise InputError(f"a schedule with waiting={self.waiting!r} has no critical path")
@@ -276,11 +250,9 @@ class Schedule:
         each machine.
         """
         header, rows = self._table()
-        is_plan = self.start or self.due is not None or self._problem.works.is_needed
+        is_plan = self.start or self.due is not None or self._works.is_needed
         if check_table_path(path) == ".xlsx" and is_plan:
-            title = (
-                "Operations" if self._problem.works.is_needed else "Sheet1"
-            )  # programs read it by that name
+            title = "Operations" if self._works.is_needed else "Sheet1"  # programs read it by that name
             write_sheets(path, [Sheet(title, [Heading(header), *rows]), *self._sheets().all()])
         else:
             write_table(path, header, rows)
@@ -299,7 +271,7 @@ class Schedule:
             own = self.stations[:, station.stage] == station.number
             work, setups = (
                 part[own, station.stage].sum().item()
-                for part in (self._problem.times[self.permutation], self.setups)
+                for part in (self._problem.line.given.times[self.permutation], self.setups)
             )
             loads[station] = Load(work, setups, self.makespan - np.diff(self.time_off(station)).sum().item())
         details = {

@@ -61,9 +61,9 @@ class Setups(NamedTuple):
         longest: Array = self.stacked.max(axis=1).T
         if self.families is not None:
             longest = longest[self.families]
-        return (
-            longest if self.planes is None else np.where(self.planes[None] >= 0, longest[:, self.planes], 0)
-        )
+        if self.planes is None:
+            return longest
+        return np.where(self.planes[None] >= 0, longest[:, self.planes], 0)
 
     def pairs(self) -> Array:
         """How many pairs of two different jobs each entry ``[k, k]`` of a table stands for."""
@@ -72,6 +72,4 @@ class Setups(NamedTuple):
 
     def _family_sizes(self) -> Array:
         count = self.tables.shape[-1]
-        return (
-            np.ones(count, np.int64) if self.families is None else np.bincount(self.families, minlength=count)
-        )
+        return np.bincount(np.arange(count) if self.families is None else self.families, minlength=count)

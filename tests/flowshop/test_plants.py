@@ -19,7 +19,7 @@ from rtgo_jax import FlowShop, InputError
 from rtgo_jax.flowshop import Resequencing
 from rtgo_jax.flowshop.plants import lanes
 from rtgo_jax.flowshop.plants.calendars import Calendar, as_week
-from rtgo_jax.flowshop.variants.shop import OBJECTIVES
+from rtgo_jax.flowshop.shop import OBJECTIVES
 
 N, M = 6, 3
 ORDERS = np.array(list(itertools.permutations(range(N))))
@@ -123,7 +123,7 @@ def test_lanes_give_the_makespans_of_stages_that_take_jobs_as_they_arrive():
         return arrivals[-1][0]
 
     tensors = FlowShop(times, parallel=parallel).tensors
-    assert tensors.is_bare
+    assert tensors.suits_lanes
     assert jax.jit(lanes.last_ends)(tensors, orders.T).max(axis=0).tolist() == list(map(makespan, orders))
 
 

@@ -21,7 +21,7 @@ inline int coarse(long long value, int shift, int cap) {
 enum Waiting { kFree, kNoWait, kBlocking };
 
 // By how much a move may raise the cost: an exponential variate, whose mean falls to nothing over the steps.
-// The twin of rtgo_jax/flowshop/variants/cooling.py.
+// Its twin is in rtgo_jax/flowshop/variants/annealing.py.
 inline long long allowance(unsigned bits, long long heat, int temperature, int step, int steps) {
   const unsigned draw = (bits >> 16) + 1;
   int octave = 0;

@@ -1,4 +1,4 @@
-// The searches that move one block after another. The twins of rtgo_jax/flowshop/variants/{moves,annealing}.py.
+// The searches that move one block after another: the twins of `Insertion`, `Neh` and `Annealing` for variants.
 //
 // Each is taken apart into `propose`, which is false at its end, and `take_answer`, so that lanes can hold many.
 #pragma once

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop.plants import lanes
 from rtgo_jax.flowshop.plants.model import NEVER, Model, whole
 from rtgo_jax.flowshop.plants.tensors import FINE, PlantTensors, at
-from rtgo_jax.flowshop.variants.shop import OBJECTIVES
+from rtgo_jax.flowshop.shop import OBJECTIVES
 from rtgo_jax.table.roles import LocalSearch, Start
 
 MOST_STEPS = 2**30
@@ -82,51 +83,43 @@ class Resequencing(LocalSearch):
             luck = fork(key, -2)
             keeps = (luck >> 16).astype(jnp.int32) < out_of_whole(self.keep)
             idea = jnp.where(keeps, jnp.where(luck & 1 == 0, parents[0], parents[1]), idea)
-        width, trials = (lanes.LANES, 1) if tensors.is_bare else (1, len(model.disciplines))
+        width, trials = (lanes.LANES, 1) if tensors.suits_lanes else (1, len(model.disciplines))
+        judge = functools.partial(_in_lanes if tensors.suits_lanes else _whole, model)
+        steps, prefers_second = self.steps + trials, below(fork(key, -1), 3) == 0
         pace = jnp.clip(2**16 // jnp.maximum(self.steps, 1), 2, 64)  # of the heat
 
         def step(number: Array, walk: _Walk) -> _Walk:
             """The first steps only try the disciplines, and the walk keeps to the best."""
             bits, is_trial = fork(key, number), number < trials
-            sources = _sources(n, tensors.settled, fork(bits, places(width)))
+            sources = _sources(n, tensors.finished, fork(bits, places(width)))
             orders = at(walk.order, jnp.where(is_trial, places(n)[:, None], sources))
             discipline = jnp.where(is_trial, number, walk.discipline)
-            scores, guides = (
-                _in_lanes(tensors, orders) if tensors.is_bare else _whole(model, orders, discipline)
-            )
+            scores, guides = judge(orders, discipline)
             lane = first_true(guides[0] == guides[0].min())
             new = walk._replace(order=orders[:, lane], score=at(scores, lane), guides=guides[:, lane])
             new = new._replace(discipline=discipline)
 
-            first, gain = (
-                walk.score >> goal.tie_bits,
-                (walk.score >> goal.tie_bits) - (new.score >> goal.tie_bits),
-            )
-            settles = (goal.tie_bits > 0) & (would_settle | (first << goal.cuts[0] <= whole(goal.floor)))
-            rise = at(new.guides - walk.guides, settles.astype(jnp.int32))
-            is_ruled = is_trial | (new.score == NEVER) | settles & (gain != 0)
+            first = walk.score >> goal.tie_bits
+            is_at_floor = first << goal.cuts[0] <= whole(goal.floor)
+            on_second = (goal.tie_bits > 0) & (prefers_second | is_at_floor)
+            rise = at(new.guides - walk.guides, on_second.astype(jnp.int32))
+            is_ruled = is_trial | (new.score == NEVER) | on_second & (new.score >> goal.tie_bits != first)
             is_bold = _level(rise) <= walk.heat + _surprise(fork(bits, -1))
             is_made = jnp.where(is_ruled, new.score < walk.score, (rise <= 0) | is_bold)
 
-            left = lax.div(
-                (self.steps + trials - number).astype(jnp.int64) * 256, self.steps + jnp.int64(trials)
-            )
+            left = lax.div((steps - number).astype(jnp.int64) * 256, jnp.int64(steps))
             wanted = out_of_whole(self.boldness) * left * left >> 16
             heat = walk.heat + jnp.where(~is_ruled & (rise > 0), pace * (wanted - WHOLE * is_bold), 0)
-            heat = jnp.where(
-                is_trial & is_made, _level(new.guides[0] >> 6) - _level(jnp.int32(n)) + _ONE, heat
-            )
+            first_heat = _level(new.guides[0] >> 6) - _level(jnp.int32(n)) + _ONE
+            heat = jnp.where(is_trial & is_made, first_heat, heat)
             heat = jnp.clip(heat, _ONE - 4 * _OCTAVE, _ONE + 64 * _OCTAVE).astype(jnp.int32)
-            best = lax.cond(
-                new.score < walk.lowest, lambda: (new.order, new.score), lambda: (walk.best, walk.lowest)
-            )
-            return lax.cond(is_made, lambda: new, lambda: walk)._replace(
-                heat=heat, best=best[0], lowest=best[1]
-            )
+            is_best = new.score < walk.lowest
+            best, lowest = lax.cond(is_best, lambda: (new.order, new.score), lambda: (walk.best, walk.lowest))
+            return lax.cond(is_made, lambda: new, lambda: walk)._replace(heat=heat, best=best, lowest=lowest)
 
-        would_settle, never, zero = below(fork(key, -1), 3) == 0, jnp.int64(NEVER), jnp.int32(0)
+        never, zero = jnp.int64(NEVER), jnp.int32(0)
         start = _Walk(idea, never, jnp.zeros(2, jnp.int64), zero, zero, idea, never)
-        return until_stopped(0, self.steps + trials, step, start).best
+        return until_stopped(0, steps, step, start).best
 
 
 class _Walk(NamedTuple):
@@ -141,13 +134,13 @@ class _Walk(NamedTuple):
     lowest: Array
 
 
-def _sources(n: int, settled: Array, bits: Array) -> Array:
+def _sources(n: int, finished: Array, bits: Array) -> Array:
     """A move for each lane, as the old places of the jobs ``[n, lanes]``.
 
     It exchanges two jobs, or moves one or a short block. Half of the moves are near.
     """
     choice = fork(bits, 0)
-    choices = jnp.maximum(n - settled, 2)
+    choices = jnp.maximum(n - finished, 2)
     width = 2 + below(bits, jnp.minimum(jnp.where(choice & 1 == 0, _NEAR, n), choices - 1))
     first = n - choices + below(fork(bits, 1), choices - width + 1)
     block = jnp.minimum(jnp.where(choice & 6 == 0, 2 + below(choice, _LONGEST_BLOCK - 1), 1), width - 1)
@@ -176,19 +169,18 @@ def _whole(model: Model, orders: Array, discipline: Array) -> tuple[Array, Array
             "late_jobs": 256 * values["late_jobs"] + lax.div(256 * jnp.minimum(late, long).sum(), long),
             "max_tardiness": FINE * values["max_tardiness"] + FINE * late.sum() // model.n,
         }
-        return model.score(floor), at(
-            jnp.stack([guides[name] for name in OBJECTIVES]), tensors.goal.objectives
-        )
+        stacked = jnp.stack([guides[name] for name in OBJECTIVES])
+        return model.score(floor), at(stacked, tensors.goal.objectives)
 
     is_allowed = tensors.constraints.hold(order) if tensors.constraints else True
     score, guides = lax.cond(is_allowed, judged, lambda: (jnp.int64(NEVER), jnp.zeros(2, jnp.int64)))
     return score[None], guides[:, None]
 
 
-def _in_lanes(tensors: PlantTensors, orders: Array) -> tuple[Array, Array]:
-    """The same for orders ``[n, lanes]`` in a bare plant."""
-    ends = lanes.last_ends(tensors, orders).astype(jnp.int64)
-    return ends.max(axis=0), jnp.stack([_tilted(ends.max(axis=0), ends.sum(axis=0), tensors)] * 2)
+def _in_lanes(model: Model, orders: Array, discipline: Array) -> tuple[Array, Array]:
+    """The same for orders ``[n, lanes]`` in a plant that suits lanes. It has one discipline."""
+    ends = lanes.last_ends(model.tensors, orders).astype(jnp.int64)
+    return ends.max(axis=0), jnp.stack([_tilted(ends.max(axis=0), ends.sum(axis=0), model.tensors)] * 2)
 
 
 def _tilted(makespan: Array, total: Array, tensors: PlantTensors) -> Array:

@@ -6,9 +6,9 @@ import numpy as np
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.plants.calendars import week_length
-from rtgo_jax.flowshop.plants.options import Works
 from rtgo_jax.flowshop.plants.tensors import ATTEMPTS, MOST_THRIFT, Times
-from rtgo_jax.flowshop.variants.shop import Shop
+from rtgo_jax.flowshop.plants.works import Works
+from rtgo_jax.flowshop.shop import Shop
 
 
 def horizon(shop: Shop, works: Works) -> float:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import itertools
 import math
-import numbers
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -13,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.display import counted, shorten
+from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
-from rtgo_jax.flowshop.dates import as_time, unit_length
+from rtgo_jax.flowshop.dates import finite_time, unit_length
+from rtgo_jax.flowshop.options import Table, refuse_strays
 
 DAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
 DAY = 24 * 60
@@ -72,9 +72,8 @@ def _between_shifts(shifts: Week, until: float, start: datetime.datetime, unit: 
     if start.tzinfo is None:
         seconds = edges * 60 - (start - monday).total_seconds()
     else:
-        seconds = (
-            np.array([(monday + edge * minute).timestamp() for edge in edges.tolist()]) - start.timestamp()
-        )
+        moments = [monday + edge * minute for edge in edges.tolist()]
+        seconds = np.array([moment.timestamp() for moment in moments]) - start.timestamp()
     return np.reshape(seconds / length.total_seconds(), (-1, 2))
 
 
@@ -125,8 +124,8 @@ def _days(name: str, text: str) -> list[int]:
 
 
 def as_calendars(
-    shifts: object,
-    downtime: object,
+    shifts: Table,
+    downtime: Table,
     machines: Sequence[Hashable],
     stations: Sequence[int],
     start: datetime.datetime | None,
@@ -155,15 +154,13 @@ def as_calendars(
 
 
 def _stations(
-    name: str, key: Hashable, machines: Sequence[Hashable], stations: Sequence[int]
+    name: str, key: Table, machines: Sequence[Hashable], stations: Sequence[int]
 ) -> tuple[int, Iterable[int]]:
     """The stage that a key names, and its stations from 0."""
     if key in machines:
         return machines.index(key), range(stations[machines.index(key)])
     if not isinstance(key, tuple) or len(key) != 2 or key[0] not in machines:
-        raise InputError(
-            f"{name} has an entry for {key!r}, which is not one of the machines ({shorten(machines)})"
-        )
+        refuse_strays(name, [key], machines, "machines")
     stage = machines.index(key[0])
     if key[1] not in range(1, stations[stage] + 1):
         raise InputError(
@@ -174,7 +171,7 @@ def _stations(
 
 
 def _spans(
-    name: str, listed: object, start: datetime.datetime | None, unit: str | None
+    name: str, listed: Table, start: datetime.datetime | None, unit: str | None
 ) -> tuple[tuple[float, float], ...]:
     """A day without a time is off as a whole, at either end."""
     pairs = list(listed) if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]
@@ -182,12 +179,12 @@ def _spans(
     for pair in pairs:
         if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
             raise InputError(f"{name} must be a list of pairs (from, to), but has {pair!r}")
-        begin, end = (as_time(name, pair[side], start, unit, end_of_day=side == 1) for side in (0, 1))
-        if not all(isinstance(time, numbers.Real) and math.isfinite(time) for time in (begin, end)):
+        begin, end = (finite_time(name, pair[side], start, unit, end_of_day=side == 1) for side in (0, 1))
+        if begin is None or end is None:
             raise InputError(f"{name} must hold dates or finite numbers, but has {pair!r}")
         if end <= begin:
             raise InputError(
                 f"{name} has a span from {pair[0]} to {pair[1]}, which does not end after it begins"
             )
-        spans.append((float(begin), float(end)))
+        spans.append((begin, end))
     return tuple(spans)

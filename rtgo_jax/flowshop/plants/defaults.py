@@ -20,13 +20,12 @@ _ENOUGH = 50  # and for each job, in a run without limits
 def step_seconds(tensors: PlantTensors) -> float:
     """The time of a step of `Resequencing`. It is counted from the sizes, so that a seed repeats."""
     n, m, times = tensors.length, len(tensors.stations), tensors.packed
-    if tensors.is_bare:
+    if tensors.suits_lanes:
         return 1e-9 * (150 + n * (15 + m * (4 + 0.3 * tensors.stations.max())))
     offer = 3 + (2 if times.changeovers is not None else 0)
     offer *= 1 if times.windows is None else 2
-    return 1e-9 * (
-        100 + n * (10 + m * (30 + n / 5 if tensors.overtakes else 3) + offer * tensors.stations.sum())
-    )
+    queueing = 30 + n / 5 if tensors.overtakes else 3
+    return 1e-9 * (100 + n * (10 + m * queueing + offer * tensors.stations.sum()))
 
 
 def choose(tensors: PlantTensors, given: Given) -> Choice:
@@ -39,12 +38,9 @@ def choose(tensors: PlantTensors, given: Given) -> Choice:
     steps = round(np.clip(moves / agents / _FEWEST_SESSIONS, 1, min(longest, MOST_STEPS)))
     search = given.local_search or Resequencing()
     if isinstance(search, Resequencing):
-        search = search.filled(
-            steps=steps, boldness=0.05 if tensors.is_bare else 0.03, keep=1 if steps < longest else 1 / 4
-        )
+        boldness = 0.05 if tensors.suits_lanes else 0.03
+        search = search.filled(steps=steps, boldness=boldness, keep=1 if steps < longest else 1 / 4)
         steps = max(1, search.known("steps", steps))
     sessions, waits = max(1, round(moves / agents / steps)), patience(enough / 4, agents * steps)
-    start = given.start or Dispatching()
-    return Choice(
-        "2P/O/-", search, agents, sessions, start, Renewal(10, 1 / 2), effort, _SEATS, patience=waits
-    )
+    start, renewal = given.start or Dispatching(), Renewal(10, 1 / 2)
+    return Choice("2P/O/-", search, agents, sessions, start, renewal, effort, _SEATS, patience=waits)

@@ -7,7 +7,8 @@ early as can be. An order's plan is the best that any discipline makes of it.
 from __future__ import annotations
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +17,14 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import first_true, inverse, places
+from rtgo_jax.core.integers import two_to
 from rtgo_jax.flowshop.plants.queues import BY_PRICE, DISCIPLINES, IN_TURN, Discipline, Queue, urgency
 from rtgo_jax.flowshop.plants.tensors import ATTEMPTS, FINE, PASSED, PlantTensors, at, put
 from rtgo_jax.flowshop.setups import EitherArray
-from rtgo_jax.flowshop.variants.shop import OBJECTIVES
+from rtgo_jax.flowshop.shop import OBJECTIVES
+
+State = TypeVar("State")
+Station = tuple[Array, Array]  # its stage, and its number there
 
 NEVER = 2**63 - 1
 """The score of a plan that breaks `before`."""
@@ -28,12 +33,12 @@ NEVER = 2**63 - 1
 class Log(NamedTuple):
     """Each operation ``[n, m]``. One that is passed has no station, and takes no time."""
 
-    station: EitherArray
-    setup_start: EitherArray
-    setup_end: EitherArray
-    setup: EitherArray
-    start: EitherArray
-    end: EitherArray
+    stations: EitherArray
+    setup_starts: EitherArray
+    setup_ends: EitherArray
+    setups: EitherArray
+    starts: EitherArray
+    ends: EitherArray
 
 
 class Floor(NamedTuple):
@@ -45,7 +50,7 @@ class Floor(NamedTuple):
     ready: Array  # [n] when each job's last operation ended
     entered: Array  # [n] when its first began; until then, when it may
     setup_time: Array
-    log: Any  # a Log, if one is kept
+    log: Log | None
 
 
 class Offer(NamedTuple):
@@ -70,9 +75,8 @@ class Model:
 
     def best_score(self, order: Array) -> Array:
         """That of an order ``[n]``."""
-        return lax.map(
-            lambda number: self.score(self.plan(order, number)), places(len(self.disciplines))
-        ).min()
+        numbers = places(len(self.disciplines))
+        return lax.map(lambda number: self.score(self.plan(order, number)), numbers).min()
 
     def best_plan(self, order: Array) -> Floor:
         """The plan that has this score. Of several, it is the first with the shortest makespan."""
@@ -95,12 +99,8 @@ class Model:
             attempts, gates, _ = state
             floor = self._attempt(order, number, self._empty()._replace(entered=gates))
             needed = self._gates(floor)
-            is_done = (needed == floor.entered).all()
-            return (
-                jnp.where(is_done, ATTEMPTS, attempts + 1),
-                jnp.where(needed > floor.entered, needed, gates),
-                floor,
-            )
+            attempts = jnp.where((needed == floor.entered).all(), ATTEMPTS, attempts + 1)
+            return attempts, jnp.where(needed > floor.entered, needed, gates), floor
 
         start = jnp.int32(0), jnp.zeros_like(self.times.ready), self._empty()
         return lax.while_loop(lambda state: state[0] < ATTEMPTS, again, start)[2]
@@ -112,6 +112,9 @@ class Model:
     def _gates(self, floor: Floor) -> Array:
         """The last entry of each job and of those that must enter before it."""
         return at(floor.entered, self.tensors.earlier).max(axis=1)
+
+    def _held_at_gates(self, floor: Floor, stage: Array, ready: Array) -> Array:
+        return jnp.where(self.tensors.entries == stage, jnp.maximum(ready, self._gates(floor)), ready)
 
     def _attempt(self, order: Array, number: Array, empty: Floor) -> Floor:
         """`IN_TURN` goes job by job, and the others stage by stage. One loop serves both, to compile less."""
@@ -126,9 +129,7 @@ class Model:
             stage = jnp.clip(either(inner, outer), 0, m - 1)
             if self.tensors.overtakes:
                 choose = functools.partial(self._with_next, floor, ranks, discipline, stage, place)
-                queue = lax.cond(
-                    (discipline.queueing == BY_PRICE) & (stage > 0), choose, lambda same: same, queue
-                )
+                queue = _only_if((discipline.queueing == BY_PRICE) & (stage > 0), choose, queue)
             return self._operate(floor, at(queue.jobs, place), stage, discipline.thrift), queue
 
         def sweep(outer: Array, state: tuple[Floor, Queue]) -> tuple[Floor, Queue]:
@@ -137,16 +138,8 @@ class Model:
             if self.tensors.waiting != "free":
                 floor = self._without_buffers(floor, at(queue.jobs, outer))
             if self._may_break_before:  # a job that enters further down must not hold up a station there
-                ready = lax.cond(
-                    discipline.queueing == IN_TURN,
-                    lambda: floor.ready,
-                    lambda: jnp.where(
-                        self.tensors.entries == outer + 1,
-                        jnp.maximum(floor.ready, self._gates(floor)),
-                        floor.ready,
-                    ),
-                )
-                floor = floor._replace(ready=ready)
+                hold = functools.partial(self._held_at_gates, floor, outer + 1)
+                floor = floor._replace(ready=_only_if(discipline.queueing != IN_TURN, hold, floor.ready))
             return floor, queue.for_next_stage(floor.ready, either(0, n)) if self.tensors.overtakes else queue
 
         start = empty, Queue(order, jnp.int32(0))
@@ -154,29 +147,29 @@ class Model:
 
     def _empty(self) -> Floor:
         times, zeros = self.times, jnp.zeros((self.n, self.m), self.times.work.dtype)
-        log = Log(jnp.full(zeros.shape, -1, jnp.int32), *[zeros] * 5) if self.logs else ()
+        log = Log(jnp.full(zeros.shape, -1, jnp.int32), *[zeros] * 5) if self.logs else None
         first = jnp.zeros(times.free.shape, jnp.int32)
         return Floor(times.free, first - 1, first, times.ready, jnp.zeros_like(times.ready), zeros[0, 0], log)
 
     def _without_buffers(self, floor: Floor, job: Array) -> Floor:
         """Back along a job's route: it leaves each station as its next operation starts."""
 
-        def leave(state: tuple[Floor, Array], stage: Array) -> tuple[tuple[Floor, Array], None]:
-            def visit(floor: Floor, onward: Array) -> tuple[Floor, Array]:
-                log, entered, here = floor.log, floor.entered, (job, stage)
-                start = at(log.start, *here)
-                if self.tensors.waiting == "none":  # it is no later for doing all its waiting first
-                    start = onward - at(self.times.work, stage, job)
-                    log = log._replace(start=put(log.start, here, start), end=put(log.end, here, onward))
-                    entered = put(entered, job, start)
-                free = put(floor.free, (stage, at(log.station, *here)), onward)
-                return floor._replace(free=free, entered=entered, log=log), start
+        def leave(stage: Array, state: tuple[Floor, Array]) -> tuple[Floor, Array]:
+            (floor, onward), here = state, (job, stage)
+            assert floor.log is not None
+            log, entered, start = floor.log, floor.entered, at(floor.log.starts, *here)
+            if self.tensors.waiting == "none":  # it is no later for doing all its waiting first
+                start = onward - at(self.times.work, stage, job)
+                log = log._replace(starts=put(log.starts, here, start), ends=put(log.ends, here, onward))
+                entered = put(entered, job, start)
+            free = put(floor.free, (stage, at(log.stations, *here)), onward)
+            return floor._replace(free=free, entered=entered, log=log), start
 
-            return lax.cond(
-                at(self.times.work, stage, job) == PASSED, lambda *same: same, visit, *state
-            ), None
+        def step(state: tuple[Floor, Array], stage: Array) -> tuple[tuple[Floor, Array], None]:
+            visits = at(self.times.work, stage, job) != PASSED
+            return _only_if(visits, functools.partial(leave, stage), state), None
 
-        return lax.scan(leave, (floor, at(floor.ready, job)), places(self.m), reverse=True)[0][0]
+        return lax.scan(step, (floor, at(floor.ready, job)), places(self.m), reverse=True)[0][0]
 
     def _with_next(
         self, floor: Floor, ranks: Array, discipline: Discipline, stage: Array, place: Array, queue: Queue
@@ -188,28 +181,24 @@ class Model:
         step = jnp.where(foresees, 0, FINE * times.pace.astype(jnp.int64))
 
         def more(job: Array) -> Array:
-            price = lax.cond(
-                foresees, lambda: urgency(times, discipline.foresight, stage, job, now), lambda: step * 0
-            )
+            by_urgency = functools.partial(urgency, times, discipline.foresight, stage, job, now)
+            price = lax.cond(foresees, by_urgency, lambda: step * 0)
             if times.changeovers is None:
                 return price
-            return price + discipline.reach * times.setups_in_pace * self._setup(floor, here, job)[1].astype(
-                jnp.int64
-            )
+            setup = self._setup(floor, here, job)[1].astype(jnp.int64)
+            return price + discipline.reach * times.setups_in_pace * setup
 
         queue = queue.with_arrivals(place, now, floor.ready, ranks)
         return queue.with_cheapest(place, lambda job: step * at(ranks, job), more)
 
-    def _operate(self, floor: Floor, job: Array, stage: Array, thrift: Array) -> Floor:
+    def _operate(self, floor: Floor, job: Array, stage: Array, thrift: Array | int) -> Floor:
         """The plant after one more operation, unless the job passes the stage."""
         tensors, work = self.tensors, at(self.times.work, stage, job)
 
         def visit(floor: Floor) -> Floor:
             arrival, enters = at(floor.ready, job), at(tensors.entries, job) == stage
             if tensors.earlier is not None:
-                gate = lax.cond(
-                    enters, lambda: at(floor.entered, at(tensors.earlier, job)).max(), lambda: arrival
-                )
+                gate = _only_if(enters, lambda _: at(floor.entered, at(tensors.earlier, job)).max(), arrival)
                 arrival = jnp.maximum(arrival, gate)
             station, setup, setup_end, end, window = self._best_offer(floor, job, stage, arrival, thrift)
             ready = jnp.maximum(setup_end, arrival)
@@ -220,8 +209,8 @@ class Model:
                 return self._after(here, at(floor.window, *here), ready, tick)[0] - tick
 
             if tensors.earlier is not None:
-                entered = lax.cond(enters, lambda: put(entered, job, start_of(work, ready)), lambda: entered)
-            if self.logs:
+                entered = _only_if(enters, lambda old: put(old, job, start_of(work, ready)), entered)
+            if log is not None:
                 setup_start = start_of(setup, at(floor.free, *here))
                 row = Log(station, setup_start, setup_end, setup, start_of(work, ready), end)
                 log = jax.tree.map(lambda column, cell: put(column, (job, stage), cell), log, row)
@@ -235,16 +224,15 @@ class Model:
                 log,
             )
 
-        return lax.cond(work == PASSED, lambda same: same, visit, floor)
+        return _only_if(work != PASSED, visit, floor)
 
-    def _setup(self, floor: Floor, here: tuple[Array, Array], job: Array) -> tuple[Array, Array]:
+    def _setup(self, floor: Floor, here: Station, job: Array) -> tuple[Array, Array]:
         """The set-up of a station for a job, and how much of it is still to do."""
         tensors, times, last = self.tensors, self.times, at(floor.last, *here)
 
         def opening() -> tuple[Array, Array]:
-            return at(times.openings, *here, job), at(times.openings, *here, job) - at(
-                times.head_starts, *here, job
-            )
+            time = at(times.openings, *here, job)
+            return time, time - at(times.head_starts, *here, job)
 
         def changeover() -> tuple[Array, Array]:
             time = at(times.changeovers, at(tensors.tables, here[0]), last, at(tensors.families, job))
@@ -252,7 +240,9 @@ class Model:
 
         return lax.cond(last < 0, opening, changeover)
 
-    def _best_offer(self, floor: Floor, job: Array, stage: Array, arrival: Array, thrift: Array) -> Offer:
+    def _best_offer(
+        self, floor: Floor, job: Array, stage: Array, arrival: Array, thrift: Array | int
+    ) -> Offer:
         """Of equal ones, that with the shortest set-up. If the set-ups are the objective, they come first."""
         tensors, times = self.tensors, self.times
         setups_lead = tensors.goal.objectives[0] == OBJECTIVES.index("setup_time")
@@ -276,13 +266,10 @@ class Model:
         first, zero = jnp.int32(0), jnp.zeros_like(arrival)
         if times.free.shape[1] == 1:
             return offer(first)
-        return lax.fori_loop(
-            first, at(tensors.stations, stage), better, Offer(first, zero, zero, zero, first)
-        )
+        none_yet = Offer(first, zero, zero, zero, first)
+        return lax.fori_loop(first, at(tensors.stations, stage), better, none_yet)
 
-    def _after(
-        self, here: tuple[Array, Array], window: Array, time: Array, work: Array
-    ) -> tuple[Array, Array]:
+    def _after(self, here: Station, window: Array, time: Array, work: Array) -> tuple[Array, Array]:
         """When a station has done some work that it may begin at `time`, and its window then."""
         if (windows := self.times.windows) is None:
             return time + work, window
@@ -325,6 +312,11 @@ class Model:
         return jnp.where((self._gates(floor) == floor.entered).all(), score, NEVER)
 
 
+def _only_if(condition: Array | bool, change: Callable[[State], State], state: State) -> State:
+    """A real branch in a kernel."""
+    return lax.cond(condition, change, lambda same: same, state)
+
+
 def whole(words: Array) -> Array:
     """Pairs of words as int64."""
     return scores.narrow(jnp.asarray(words), jnp.int64)
@@ -343,5 +335,5 @@ def costs_of(tensors: PlantTensors, orders: Array, unit: Array) -> Array:
     """The first objectives ``[N]`` of orders ``[N, n]``, if one step of a score stands for `unit`."""
     found, bits = scores_of(tensors, orders), jnp.asarray(tensors.goal.tie_bits)
     with tensors.arithmetic():
-        first = scores.of(whole(found) >> bits)
-    return first[:, 0] if tensors.has_small_costs else scores.approximate(first) * jnp.ldexp(unit, bits)
+        first, step = scores.of(whole(found) >> bits), unit * two_to(bits).astype(jnp.float32)
+    return first[:, 0] if tensors.has_small_costs else scores.approximate(first) * step

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtgo_jax.core.constraints import Constraints
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.flowshop.plants.queues import DISCIPLINES
+from rtgo_jax.flowshop.plants.queues import DISCIPLINES, Discipline
 from rtgo_jax.flowshop.plants.tensors import FINE, PASSED, Times
 
 _MOST_JOBS = 2_000  # for a rule that takes n * n steps
@@ -35,12 +35,12 @@ def places_among(names: Sequence[Hashable], known: Sequence[Hashable]) -> Array:
 
 
 def by_names(
-    labels: Sequence[Hashable], jobs: Sequence[Hashable], constraints: Constraints | None, otherwise: object
-) -> object:
+    labels: Sequence[Hashable], jobs: Sequence[Hashable], constraints: Constraints | None
+) -> Array | None:
     """Orders of the jobs that follow the labels, with new jobs at several places; if any label is a job."""
     found = places_among(labels, jobs)
     if not len(old := found[found >= 0]) or set(labels) == set(range(len(labels))):
-        return otherwise
+        return None
     if len(old) == len(jobs):
         return old
     places = np.unique(np.linspace(0, len(old), 16).astype(int))
@@ -83,28 +83,29 @@ def by_urgency(times: Times, families: Array, table: int, shares: list[float]) -
 
     That is by the apparent tardiness cost with set-ups (ATCS), with each of the disciplines' scales.
     """
-    n, keys = len(families), []
-    for discipline in (each for each in DISCIPLINES if each.foresight and n <= _MOST_JOBS):
-        free, last, key = times.free[0, : len(shares)].astype(float), [-1] * len(shares), np.full(n, -1)
-        for place in range(n):
-            station = int(free.argmin())
-            now, setups = max(free[station], times.ready[key < 0].min()), np.zeros(n)
-            if times.changeovers is not None:
-                setups = (
-                    times.openings[0, station]
-                    if last[station] < 0
-                    else times.changeovers[table, last[station], families]
-                )
-            prices = FINE * np.maximum(times.latest[0] - now, 0) + setups * float(
-                discipline.reach * times.setups_in_pace
+    disciplines = [each for each in DISCIPLINES if each.foresight and len(families) <= _MOST_JOBS]
+    return [_as_taken(times, families, table, shares, each) for each in disciplines]
+
+
+def _as_taken(
+    times: Times, families: Array, table: int, shares: list[float], discipline: Discipline
+) -> Array:
+    n, setup_price = len(families), float(discipline.reach * times.setups_in_pace)
+    free, last, key = times.free[0, : len(shares)].astype(float), [-1] * len(shares), np.full(n, -1)
+    for place in range(n):
+        station = int(free.argmin())
+        now, setups = max(free[station], times.ready[key < 0].min()), np.zeros(n)
+        if times.changeovers is not None:
+            is_first = last[station] < 0
+            setups = (
+                times.openings[0, station] if is_first else times.changeovers[table, last[station], families]
             )
-            prices += discipline.foresight * float(times.pace) * times.density[0]
-            prices[times.work[0] == PASSED] = -1
-            key[job := np.where((key < 0) & (times.ready <= now), prices, np.inf).argmin()] = place
-            if times.work[0, job] != PASSED:
-                free[station], last[station] = (
-                    now + (setups[job] + times.work[0, job]) / shares[station],
-                    families[job],
-                )
-        keys.append(key)
-    return keys
+        prices = FINE * np.maximum(times.latest[0] - now, 0) + setups * setup_price
+        prices += discipline.foresight * float(times.pace) * times.density[0]
+        prices[times.work[0] == PASSED] = -1
+        job = np.where((key < 0) & (times.ready <= now), prices, np.inf).argmin()
+        key[job] = place
+        if times.work[0, job] != PASSED:
+            free[station] = now + (setups[job] + times.work[0, job]) / shares[station]
+            last[station] = families[job]
+    return key

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -21,12 +21,10 @@ BY_PRICE = 2
 class Discipline(NamedTuple):
     """How stages choose their jobs, and jobs their stations."""
 
-    queueing: Any
-    reach: Any = 0  # the price of a usual set-up
-    thrift: Any = 0  # a job takes the station where its end, plus so many times its set-up, is least
-    foresight: Any = (
-        0  # with any, urgency takes the order's place: the apparent tardiness cost, in logarithms
-    )
+    queueing: Array | int
+    reach: Array | int = 0  # the price of a usual set-up
+    thrift: Array | int = 0  # a job takes the station where its end, plus so many times its set-up, is least
+    foresight: Array | int = 0  # with any, the apparent tardiness cost takes the order's place
 
 
 DISCIPLINES = (
@@ -79,7 +77,7 @@ class Queue(NamedTuple):
         return Queue(jobs, jnp.int32(0))
 
 
-def urgency(times: Times, foresight: Array, stage: Array, job: Array, now: Array) -> Array:
+def urgency(times: Times, foresight: Array | int, stage: Array, job: Array, now: Array) -> Array:
     """A job's price, in ticks times `FINE`: its slack, and the logarithm of its time over its weight."""
     slack = jnp.maximum(at(times.latest, stage, job) - now, 0).astype(jnp.int64)
     return FINE * slack + foresight * at(times.density, stage, job).astype(jnp.int64) * times.pace

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import datetime
-import math
-import numbers
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +11,11 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.flowshop.dates import as_time
+from rtgo_jax.flowshop.dates import Entry, finite_time
 from rtgo_jax.flowshop.plants.calendars import Calendar
-from rtgo_jax.flowshop.plants.options import Begun, Works
 from rtgo_jax.flowshop.plants.orders import places_among
-from rtgo_jax.flowshop.variants.shop import Shop
+from rtgo_jax.flowshop.plants.works import Begun, Works
+from rtgo_jax.flowshop.shop import Shop
 
 FIELDS = "stations", "setup_starts", "setup_ends", "setups", "starts", "ends", "leaves"
 
@@ -40,9 +38,8 @@ class Issued(NamedTuple):
     def from_dict(cls, stored: dict[str, Any]) -> Issued:
         """The inverse of `to_dict`. Raises ValueError, TypeError or KeyError if it is damaged."""
         jobs, machines, families = (stored[name] for name in ("jobs", "machines", "families"))
-        times = {
-            name: np.array(stored["times"][name], float).reshape(len(jobs), len(machines)) for name in FIELDS
-        }
+        shape = len(jobs), len(machines)
+        times = {name: np.array(stored["times"][name], float).reshape(shape) for name in FIELDS}
         if not all(np.isfinite(part).all() for part in times.values()) or len(families or jobs) != len(jobs):
             raise ValueError("its plan is incomplete")
         times = {name: part if (part % 1).any() else part.astype(np.int64) for name, part in times.items()}
@@ -50,21 +47,12 @@ class Issued(NamedTuple):
         return cls(jobs, families, machines, stored["unit"], start, times)
 
 
-def begun_at(
-    now: object,
-    old: Issued,
-    shop: Shop,
-    works: Works,
-    names: tuple[Sequence[Hashable], Sequence[Hashable] | None, Sequence[Hashable]],
-) -> Begun:
-    """What is kept of the `old` plan in a shop whose jobs, families and machines have these `names`."""
-    jobs, families, machines = names
-    _check_alike(old, works, machines)
-    moment, (n, m) = _as_now(now, works), shop.times.shape
-    place, times = (
-        places_among(old.jobs, jobs),
-        {name: part.astype(float) for name, part in old.times.items()},
-    )
+def begun_at(now: Entry, old: Issued, shop: Shop, works: Works) -> Begun:
+    """What is kept of the `old` plan in a changed shop."""
+    _check_alike(old, works)
+    moment, (n, m), families = _as_now(now, works), shop.times.shape, works.families
+    place = places_among(old.jobs, works.jobs)
+    times = {name: part.astype(float) for name, part in old.times.items()}
     if (place < 0).all():
         raise InputError(f"none of the old plan's jobs ({shorten(old.jobs, 5)}) is in the changed problem")
     stations = old.times["stations"]
@@ -106,11 +94,12 @@ def begun_at(
 
     times = {name: by_job(part) for name, part in (times | {"stations": stations}).items()}
     begun = Begun(moment, place[place >= 0], by_job(kept), times, free, last, by_job(head_starts))
-    _check_kept(begun, shop, works, jobs, machines)
+    _check_kept(begun, shop, works)
     return begun
 
 
-def _check_alike(old: Issued, works: Works, machines: Sequence[Hashable]) -> None:
+def _check_alike(old: Issued, works: Works) -> None:
+    machines = works.machines
     if places_among(old.machines, machines).tolist() != list(range(len(machines))):
         raise InputError(
             f"the old plan has the machines {shorten(old.machines)}, but now they are {shorten(machines)}"
@@ -123,22 +112,20 @@ def _check_alike(old: Issued, works: Works, machines: Sequence[Hashable]) -> Non
             )
 
 
-def _as_now(now: object, works: Works) -> float:
-    moment = as_time("now", now, works.start, works.unit)
-    if not isinstance(moment, numbers.Real) or isinstance(moment, bool) or not math.isfinite(moment):
+def _as_now(now: Entry, works: Works) -> float:
+    moment = finite_time("now", now, works.start, works.unit)
+    if moment is None or isinstance(now, bool):
         raise InputError(
             f"now must be a date such as '2026-03-03 10:00', or a time since the start, not {now!r}"
         )
-    if float(moment) < 0:
+    if moment < 0:
         raise InputError(f"now is {now}, which is before the plan's start, {works.start or 0}")
-    return float(moment)
+    return moment
 
 
 def _end(calendar: Calendar, works: Works, start: float, end: float, work: float) -> float:
     """That of an operation under way. It stays, unless its time or its station's hours have changed."""
-    while not math.isclose(
-        lack := work - calendar.worked(start, end, works.start, works.unit), 0, abs_tol=1e-9 * end
-    ):
+    while abs(lack := work - calendar.worked(start, end, works.start, works.unit)) > 1e-9 * end:
         end = start if lack < 0 else end + lack
         for begin, back in calendar.time_off(end, works.start, works.unit)[-1:]:
             if lack > 0 and begin < end < back:
@@ -146,13 +133,11 @@ def _end(calendar: Calendar, works: Works, start: float, end: float, work: float
     return end
 
 
-def _check_kept(
-    begun: Begun, shop: Shop, works: Works, jobs: Sequence[Hashable], machines: Sequence[Hashable]
-) -> None:
+def _check_kept(begun: Begun, shop: Shop, works: Works) -> None:
+    jobs, machines = works.jobs, works.machines
     is_behind = np.maximum.accumulate(begun.kept[:, ::-1], axis=1)[:, ::-1]
-    for job, stage in np.argwhere(
-        is_behind & ~begun.kept & ((shop.times > 0) | (shop.rules.zero == "visit"))
-    ):
+    visits = (shop.times > 0) | (shop.rules.zero == "visit")
+    for job, stage in np.argwhere(is_behind & ~begun.kept & visits):
         raise InputError(
             f"{jobs[job]!r} now visits {machines[stage]!r}, but in the old plan it has passed that"
         )

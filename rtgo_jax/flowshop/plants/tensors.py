@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.constraints import Constraints
@@ -69,11 +70,11 @@ class PlantTensors(Tensors):
     entries: EitherArray  # [n] the stage at which each job enters the line, or -1 if it has or never does
     earlier: EitherArray  # None, or [n, most] the jobs that enter before each, and then the job itself
     rules: EitherArray  # [rules, n] the orders of some dispatching rules
-    settled: EitherArray  # how many jobs have nothing left to plan; they lead every order
+    finished: EitherArray  # how many jobs have nothing left to plan; they lead every order
     waiting: str = static()
     has_small_costs: bool = static()  # they are whole numbers, which int32 holds
     is_long: bool = static()  # its times need 64 bits
-    is_bare: bool = static()  # it has parallel machines and nothing else, so that lanes.py can serve
+    suits_lanes: bool = static()  # it has parallel machines and nothing else, so that lanes.py can serve
     constraints: Constraints | None = None
 
     @property
@@ -98,11 +99,11 @@ class PlantTensors(Tensors):
         return 64 * self.length * (self.length if self.constraints else 8 + self.stations.shape[-1])
 
 
-def at(array: EitherArray, *index: Any) -> jax.Array:
+def at(array: EitherArray, *index: ArrayLike) -> jax.Array:
     """``array[index]``, for an index that is in range."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def put(array: jax.Array, index: Any, value: Any) -> jax.Array:
+def put(array: jax.Array, index: ArrayLike | tuple[ArrayLike, ...], value: ArrayLike) -> jax.Array:
     """The array with a new value at an index that is in range."""
     return array.at[index].set(value, mode="clip", wrap_negative_indices=False)

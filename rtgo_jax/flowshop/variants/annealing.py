@@ -6,19 +6,21 @@ import dataclasses
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from rtgo_jax.core.hashing import below, fork, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.one_agent import until_stopped
-from rtgo_jax.core.operator import count, share
+from rtgo_jax.core.operator import count, out_of_whole, share
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.flowshop.limits import MAX_JOBS
-from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
-from rtgo_jax.flowshop.variants.moves import best_move
+from rtgo_jax.flowshop.objective import best_place
+from rtgo_jax.flowshop.shop import Shop
 from rtgo_jax.flowshop.variants.recurrence import column, costs, shop_of
 from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
 from rtgo_jax.table.roles import LocalSearch
+
+MOST_STEPS = 2**23 - 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,3 +81,38 @@ class _Walk(NamedTuple):
     cost: Array
     best: Array
     lowest: Array
+
+
+def best_move(
+    shop: Shop,
+    order: Array,
+    source: Array,
+    block: Array | int,
+    allowed: Array,
+    bits: Array,
+    count: Array | None = None,
+) -> tuple[Array, Array]:
+    """Move `block` jobs from `source` to one of the best `allowed` places ``[n]``. Gives order and cost.
+
+    Each move is evaluated whole, on the first `count` jobs or on all.
+    """
+    place, target = places(len(order))[None], places(len(order))[:, None]
+    rest = jnp.where(place < target, place, place - block)
+    origin = jnp.where(rest < source, rest, rest + block)
+    origin = jnp.where((place >= target) & (place < target + block), place - target + source, origin)
+    orders = order.at[origin].get(mode="clip")
+    chosen, cost = best_place(costs(shop, orders, count), allowed, bits)
+    return orders[chosen], cost
+
+
+def allowance(bits: Array, heat: Array, temperature: Array | float, step: Array, steps: Array | int) -> Array:
+    """By how much a move may raise the cost. The twin of `allowance` in kernels/flowshop/variants/rules.h.
+
+    It is an exponential variate, whose mean falls from about ``1.4 * temperature * heat`` to nothing.
+    """
+    draw = (bits >> 16).astype(jnp.int32) + 1
+    octave = 31 - lax.clz(draw)
+    variate = (16 - octave) * 256 - ((draw << 8 >> octave) - 256)  # -log2, straight between octaves
+    mean = out_of_whole(temperature) * ((steps - step) * 256 // steps) >> 9
+    share = (mean * variate >> 12).astype(heat.dtype)
+    return (heat >> 11) * share + ((heat & 2047) * share >> 11)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtgo_jax.flowshop.variants.shop import Shop
+from rtgo_jax.flowshop.shop import Shop
 
 
 def longest_work(shop: Shop) -> float:

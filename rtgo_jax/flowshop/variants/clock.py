@@ -10,8 +10,8 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import exact_power
 from rtgo_jax.flowshop.magnitudes import detail, usual
+from rtgo_jax.flowshop.shop import Shop
 from rtgo_jax.flowshop.variants.bounds import horizon, longest_overdue
-from rtgo_jax.flowshop.variants.shop import Shop
 
 NOISE = 1e-12
 """Of sums of floats, as a share of the sum."""

@@ -10,12 +10,10 @@ import numpy as np
 from rtgo_jax.core.choice import JAX_SLOWDOWN, SEATS, Choice, Given, default_effort, patience
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.flowshop.limits import MAX_JOBS
-from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO
-from rtgo_jax.flowshop.variants.annealing import Annealing
-from rtgo_jax.flowshop.variants.cooling import MOST_STEPS
-from rtgo_jax.flowshop.variants.forward import Forward
+from rtgo_jax.flowshop.shop import Rules
+from rtgo_jax.flowshop.variants.annealing import MOST_STEPS, Annealing
+from rtgo_jax.flowshop.variants.forward import SCOUT_RATIO, Forward
 from rtgo_jax.flowshop.variants.segments import Segments
-from rtgo_jax.flowshop.variants.shop import Rules
 from rtgo_jax.flowshop.variants.tensors import Column, Form, VariantTensors
 from rtgo_jax.table.renewal import Renewal
 
@@ -49,9 +47,8 @@ def _recipe(tensors: VariantTensors) -> Recipe:
     if tensors.rules == Rules("flow_time"):  # where beams leave little to find
         search = Annealing(temperature=0.03, block=block, reach=reach)
         return Recipe(search, 8, 30, (10, 200), 0.7 if n > 30 else 0.2)
-    search = Annealing(
-        temperature=0.09 * math.sqrt(min(1, _late_share(tensors) / 0.6)), block=block, reach=reach
-    )
+    temperature = 0.09 * math.sqrt(min(1, _late_share(tensors) / 0.6))
+    search = Annealing(temperature=temperature, block=block, reach=reach)
     return Recipe(search, 8, 24, (40, 400), 0.15 if tensors.rules.objective == "tardiness" else 0.3)
 
 
@@ -62,9 +59,8 @@ def _late_share(tensors: VariantTensors) -> float:
     rows = from_words(tensors.numbers[0, :, : Column.TIMES]).astype(float)
     rows = rows[rows[:, Column.DUE].argsort(kind="stable")]
     pace = rows[0, Column.PACE] * 2 ** rows[0, Column.TIME_SHIFT]
-    complete = (
-        np.maximum(pace * np.arange(len(rows)), rows[:, Column.RELEASE]) + _WAITING * rows[:, Column.WORK]
-    )
+    starts = np.maximum(pace * np.arange(len(rows)), rows[:, Column.RELEASE])
+    complete = starts + _WAITING * rows[:, Column.WORK]
     return float((((complete > rows[:, Column.DUE]) & (rows[:, Column.WEIGHT] > 0)).sum() + 1) / len(rows))
 
 
@@ -110,14 +106,13 @@ def _beams(tensors: VariantTensors, start: Forward, seconds: float) -> tuple[For
     nodes = min(seconds / level, n**3)  # on one level, over all beams
     scouts = int(np.clip(nodes / (2 + 2 * _LEVEL_NODES), 1, 64))
     beams = 2 * int(np.clip(math.sqrt(nodes) / 200, 1, 32)) if scouts > 3 else 0
-    full_widths = scouts / FORWARD_SCOUT_RATIO + beams + 0.5
+    full_widths = scouts / SCOUT_RATIO + beams + 0.5
     width = (nodes - _LEVEL_NODES * (scouts + beams)) / full_widths if beams else 1
     most = min(2**23 // n, 2**21 // (tensors.form.machines + 8))  # some 50 MB for each thread
     start = start.filled(width=int(np.clip(width, 1, most)), scouts=scouts, beams=beams)
-    narrow = -(-start.width // FORWARD_SCOUT_RATIO)
-    return start, level * (
-        start.scouts * (narrow + _LEVEL_NODES) + start.beams * (start.width + _LEVEL_NODES)
-    )
+    narrow = -(-start.width // SCOUT_RATIO)
+    nodes = start.scouts * (narrow + _LEVEL_NODES) + start.beams * (start.width + _LEVEL_NODES)
+    return start, level * nodes
 
 
 def choose(tensors: VariantTensors, given: Given) -> Choice:
@@ -154,6 +149,5 @@ def choose(tensors: VariantTensors, given: Given) -> Choice:
     choice = Choice(sbx, search, agents, sessions, start, Renewal(30, 1 / 4), effort, SEATS)
     waits = patience(_patience_seconds(n, m), seconds * agents / searches)
     width = start.known("width", 0) if isinstance(start, Forward) else 0
-    return choice._replace(
-        patience=waits, serial=width * (1 + 1 / FORWARD_SCOUT_RATIO) * n * node_seconds(tensors)
-    )
+    serial = width * (1 + 1 / SCOUT_RATIO) * n * node_seconds(tensors)
+    return choice._replace(patience=waits, serial=serial)

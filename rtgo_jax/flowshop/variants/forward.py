@@ -16,8 +16,8 @@ from rtgo_jax.core.hashing import below, first_true, fork, places
 from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.operator import count
 from rtgo_jax.core.tensors import Tensors
-from rtgo_jax.errors import InputError
-from rtgo_jax.flowshop.sizes import FORWARD_SCOUT_RATIO, twin_slots
+from rtgo_jax.flowshop.limits import check_width
+from rtgo_jax.flowshop.shop import Shop
 from rtgo_jax.flowshop.variants.recurrence import (
     Front,
     add_job,
@@ -27,9 +27,11 @@ from rtgo_jax.flowshop.variants.recurrence import (
     shop_of,
     with_job,
 )
-from rtgo_jax.flowshop.variants.shop import Shop
 from rtgo_jax.flowshop.variants.tensors import COARSE_CAPS, Column, VariantTensors
 from rtgo_jax.table.roles import Start
+
+SCOUT_RATIO = 32
+"""A scout is this many times narrower than a wide beam."""
 
 _MOST_NODES = 2**26  # of one beam, over all levels or all machines
 _DEAD = 2**31 - 1
@@ -63,15 +65,12 @@ class Forward(Start):
     def completed(self, tensors: Tensors) -> Self:
         assert isinstance(tensors, VariantTensors)
         start = self.filled(width=64, scouts=8, beams=2)
-        if start.width > (most := _MOST_NODES // max(tensors.length, tensors.form.machines)):
-            raise InputError(
-                f"width of Forward can be at most {most:,} for a shop of this size, not {start.width:,}"
-            )
+        check_width("Forward", start.width, _MOST_NODES // max(tensors.length, tensors.form.machines))
         return start
 
     def apply(self, tensors: VariantTensors, keys: Array, ideas: Array) -> Array:
         coarse, guides = _coarse(tensors), fork(keys[0], places(self.scouts))
-        orders = lax.map(lambda key: _beam(coarse, key, -(-self.width // FORWARD_SCOUT_RATIO)), guides)
+        orders = lax.map(lambda key: _beam(coarse, key, -(-self.width // SCOUT_RATIO)), guides)
         ranks = lax.sort((costs(shop_of(tensors), orders), places(self.scouts)), num_keys=2)[1]
         orders = orders[ranks]
         if self.beams:
@@ -182,7 +181,7 @@ def _children(
     """The next level and its guides. Of children with the same jobs and last two, the best is kept."""
     parents = jax.tree.map(lambda part: part[..., parent], nodes)
     hashes, index = fork(fork(parents.jobs, parents.last), job), places(len(job))
-    slots = twin_slots(len(job))
+    slots = 1 << (2 * len(job) - 1).bit_length()  # of the table that finds nodes with the same jobs
     slot, table = (hashes & slots - 1).astype(jnp.int32), jnp.full(slots, _DEAD, jnp.int32)
     leads = guides == table.at[slot].min(guides)[slot]
     holder = table.at[slot].min(jnp.where(leads, index, _DEAD))[slot]

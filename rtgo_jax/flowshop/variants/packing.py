@@ -10,10 +10,10 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import to_words
 from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
 from rtgo_jax.flowshop.setups import Setups
+from rtgo_jax.flowshop.shop import WAITING, Rules, Shop
 from rtgo_jax.flowshop.variants import tours
 from rtgo_jax.flowshop.variants.bounds import horizon, largest_cost
 from rtgo_jax.flowshop.variants.scaling import HEADROOM
-from rtgo_jax.flowshop.variants.shop import WAITING, Rules, Shop
 from rtgo_jax.flowshop.variants.tensors import COARSE_CAPS, Column, Form, Index, VariantTensors
 
 

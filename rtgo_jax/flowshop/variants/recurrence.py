@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import DTypeLike
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import places
 from rtgo_jax.flowshop.setups import EitherArray, Setups
-from rtgo_jax.flowshop.variants.shop import WAITING, ZERO, Rules, Shop
+from rtgo_jax.flowshop.shop import WAITING, ZERO, Rules, Shop
 from rtgo_jax.flowshop.variants.tensors import Column, Form, Index, VariantTensors
 
 
@@ -27,11 +26,8 @@ class Front(NamedTuple):
 
 def column(tensors: VariantTensors, which: int) -> Array:
     """One number ``[n]`` of each job."""
-    return scores.narrow(jnp.asarray(tensors.numbers)[0, :, int(which)], _integers(tensors))
-
-
-def _integers(tensors: VariantTensors) -> DTypeLike:
-    return jnp.int64 if tensors.wide else jnp.int32
+    words = jnp.asarray(tensors.numbers)[0, :, int(which)]
+    return scores.narrow(words, jnp.int64 if tensors.wide else jnp.int32)
 
 
 def shop_of(tensors: VariantTensors) -> Shop:
@@ -104,9 +100,8 @@ def add_job(shop: Shop, front: Front, job: Array) -> tuple[Front, Array]:
     leaves = starts + times
     if shop.rules.waiting == "blocking":
         leaves = lax.scan(hold, complete, (visits, starts), reverse=True)[1]
-    return Front(
-        jnp.where(visits, leaves, front.left), jnp.where(visits, job[None], front.previous)
-    ), complete
+    left, previous = jnp.where(visits, leaves, front.left), jnp.where(visits, job[None], front.previous)
+    return Front(left, previous), complete
 
 
 def with_job(shop: Shop, cost: Array, job: Array, complete: Array) -> Array:
@@ -130,3 +125,8 @@ def costs(shop: Shop, orders: Array, count: Array | int | None = None) -> Array:
 
     start = empty_front(shop, (agents,)), jnp.zeros(agents, shop.times.dtype)
     return lax.scan(step, start, (places(n), orders.T))[0][1]
+
+
+def scores_of(tensors: VariantTensors, ideas: Array) -> Array:
+    """The scores ``[N, 2]`` of orders ``[N, n]``."""
+    return scores.of(costs(shop_of(tensors), ideas))

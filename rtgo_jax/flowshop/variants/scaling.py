@@ -11,9 +11,9 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, Scale, power_of_two, quantise, scale_exactly
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, detail, usual
+from rtgo_jax.flowshop.shop import Shop
 from rtgo_jax.flowshop.variants import bounds
 from rtgo_jax.flowshop.variants.clock import NOISE, Clock
-from rtgo_jax.flowshop.variants.shop import Shop
 
 HEADROOM = 8
 """The searches add up a few costs. So many times the largest cost must fit."""

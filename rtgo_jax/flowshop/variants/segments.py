@@ -14,9 +14,11 @@ from rtgo_jax.core.kernels import Kernels
 from rtgo_jax.core.one_agent import until_stopped
 from rtgo_jax.core.operator import count, share
 from rtgo_jax.core.tensors import Tensors
-from rtgo_jax.flowshop.variants.cooling import MOST_STEPS, allowance
+from rtgo_jax.errors import InputError
+from rtgo_jax.flowshop.variants.annealing import MOST_STEPS, allowance
 from rtgo_jax.flowshop.variants.recurrence import column, shop_of
 from rtgo_jax.flowshop.variants.tensors import Column, VariantTensors
+from rtgo_jax.flowshop.variants.tours import MOST_JOBS
 from rtgo_jax.table.roles import LocalSearch
 
 
@@ -60,6 +62,15 @@ class Segments(LocalSearch):
 
         tour = jnp.concatenate([jnp.full(1, n, jnp.int32), idea])
         return _from(until_stopped(0, self.steps, turn, (tour, 0 * heat, tour))[2], n)[1:]
+
+
+def check_is_tour(tensors: Tensors) -> None:
+    """Refuse a shop that `Segments` cannot serve."""
+    if not isinstance(tensors, VariantTensors) or not tensors.form.neighbours:
+        raise InputError(
+            "Segments needs the makespan with waiting='none', no release times, no skipped machines, "
+            f"and 2 to {MOST_JOBS:,} jobs (fewer with over 40 machines): take Annealing"
+        )
 
 
 def _cities(tensors: VariantTensors) -> tuple[Array, Array]:

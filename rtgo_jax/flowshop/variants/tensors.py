@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import jax
 
 from rtgo_jax.core.tensors import IntegerTensors, static
-from rtgo_jax.flowshop.variants.shop import Rules
+from rtgo_jax.flowshop.shop import Rules
 
 COARSE_CAPS = {"times": 2**16, "setups": 2**16, "release": 2**29, "due": 2**29, "weights": 2**12}
 """A beam cuts its coarse numbers down to these, which only outliers pass. The twins are in rules.h."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
+from rtgo_jax.flowshop.shop import Shop
 from rtgo_jax.flowshop.variants.clock import NOISE, Clock
-from rtgo_jax.flowshop.variants.shop import Shop
 
 
 class Timetable(NamedTuple):
@@ -31,30 +31,9 @@ class Timetable(NamedTuple):
     setups: Array | None = None  # their working time; None if they never pause
 
 
-def timetable(shop: Shop, clock: Clock | None, permutation: Array) -> Timetable:
-    """The timetable of one checked permutation ``[n]``."""
-    columns = list(zip(*_rows(shop, clock, permutation[None]), strict=True))
-    starts, ends, leaves, left, ready = (_as_times(shop, clock, np.concatenate(part)) for part in columns[:5])
-    return Timetable(starts, ends, leaves, left, ready, np.concatenate(columns[5]))
-
-
-def ends(shop: Shop, clock: Clock | None, permutations: Array) -> Array:
-    """When each operation ends: ``[N, n]`` to ``[N, place, machine]``."""
-    return np.stack([_as_times(shop, clock, row.ends) for row in _rows(shop, clock, permutations)], axis=1)
-
-
-def costs(shop: Shop, clock: Clock | None, permutations: Array) -> Array:
-    """The costs ``[N]`` of checked permutations ``[N, n]``."""
-    if shop.rules.objective == "makespan":
-        return delays(shop, clock, permutations, None).max(axis=1)
-    since = shop.due if shop.rules.objective == "tardiness" else shop.release
-    late = delays(shop, clock, permutations, since)
-    return (late if shop.weights is None else late * shop.weights[permutations]).sum(axis=1)
-
-
 def delays(shop: Shop, clock: Clock | None, permutations: Array, moments: Array | None) -> Array:
     """The `time_after` each job's moment ``[n]``, or after time zero, as ``[N, place]``."""
-    complete = np.stack([row.ends[:, -1].copy() for row in _rows(shop, clock, permutations)], axis=1)
+    complete = np.stack([row.ends[:, -1].copy() for row in rows(shop, clock, permutations)], axis=1)
     if clock is None:
         return complete if moments is None else time_after(complete, moments[permutations])
     if moments is None:
@@ -71,19 +50,14 @@ def time_after(completions: Array, moments: Array) -> Array:
     return np.where(spans > NOISE * completions, spans, 0)
 
 
-def _dtype(shop: Shop) -> np.dtype[np.generic]:
+def time_type(shop: Shop) -> np.dtype[np.generic]:
+    """That of its operations' starts and ends."""
     return np.result_type(*shop._replace(due=None).time_numbers.values())
 
 
-def _as_times(shop: Shop, clock: Clock | None, moments: Array) -> Array:
-    if clock is None:
-        return moments
-    return (moments // clock.rate).astype(np.int64) if _dtype(shop).kind == "i" else clock.times(moments)
-
-
-def _rows(shop: Shop, clock: Clock | None, permutations: Array) -> Iterator[Timetable]:
+def rows(shop: Shop, clock: Clock | None, permutations: Array) -> Iterator[Timetable]:
     """Place by place, the operations ``[N, machine]`` of all permutations."""
-    dtype = _dtype(shop)
+    dtype = time_type(shop)
     counted = clock.ticks if clock else lambda times: times.astype(dtype)
     shape, machines = (len(permutations), shop.times.shape[1]), np.arange(shop.times.shape[1])[None]
     all_times = counted(shop.times)
@@ -97,12 +71,17 @@ def _rows(shop: Shop, clock: Clock | None, permutations: Array) -> Iterator[Time
             setups = shop.setups.between(machines, previous, jobs[:, None])
             ready = left + counted(np.where(visits & (previous >= 0), setups, 0))
         starts, ends = _operations(shop.rules.waiting, times, release[:, None], np.where(visits, ready, 0))
-        leaves = ends
-        if shop.rules.waiting == "blocking":  # until it starts on the next machine that it visits
-            onward = np.column_stack([np.where(visits, starts, ends[:, -1:])[:, 1:], ends[:, -1]])
-            leaves = np.where(visits, np.minimum.accumulate(onward[:, ::-1], axis=1)[:, ::-1], ends)
+        leaves = leaving(shop, starts, ends, visits)
         yield Timetable(starts, ends, leaves, left, ready, visits)
         left, previous = np.where(visits, leaves, left), np.where(visits, jobs[:, None], previous)
+
+
+def leaving(shop: Shop, starts: Array, ends: Array, visits: Array) -> Array:
+    """When jobs leave machines ``[jobs, machine]``. One that blocks stays until it starts on its next."""
+    if shop.rules.waiting != "blocking":
+        return ends
+    onward = np.column_stack([np.where(visits, starts, ends[:, -1:])[:, 1:], ends[:, -1]])
+    return np.where(visits, np.minimum.accumulate(onward[:, ::-1], axis=1)[:, ::-1], ends)
 
 
 def _operations(waiting: str, times: Array, release: Array, ready: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from rtgo_jax.core.assignment import assignment_with_prices
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.flowshop.magnitudes import OUTLIER_RATIO, usual
 from rtgo_jax.flowshop.setups import Setups
-from rtgo_jax.flowshop.variants.shop import Shop
+from rtgo_jax.flowshop.shop import Shop
 
 NEIGHBOURS = 16
 MOST_JOBS = 2500

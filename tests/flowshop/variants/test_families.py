@@ -34,7 +34,12 @@ def twins(n, m, seed, top=20, setups="each", **options):
     if setups == "each":
         given = {i: tables[i] for i in served}
         written = np.stack([tables[i][of_job][:, of_job] * (i in served) for i in range(m)])
-    rest = {"due": base.due, "weights": base.weights, "release": base.release, **base._rules._asdict()}
+    rest = {
+        "due": base.due,
+        "weights": base.weights,
+        "release": base.release,
+        **base.line.given.rules._asdict(),
+    }
     return (
         rtgo.FlowShop(base.times, setups=given, families=of_job if by_family else None, **rest),
         rtgo.FlowShop(base.times, setups=written, **rest),

@@ -24,7 +24,7 @@ def test_every_combination_has_the_costs_and_timetable_of_plain_python():
         costs = rtgo.evaluate(problem, ORDERS)
         assert costs.tolist() == list(map(plain, ORDERS.tolist())), name
         assert problem.scale.costs(np.array(problem.lowest_score())) <= costs.min(), name
-        assert problem.completions(ORDERS).max() <= horizon(problem._shop), name
+        assert problem.completions(ORDERS).max() <= horizon(problem.line.essential), name
 
         order = ORDERS[seed % len(ORDERS)]
         table = problem.timetable(order)
@@ -88,6 +88,7 @@ def test_labelled_numbers_follow_the_names_of_the_jobs():
     assert (problem.due.tolist(), problem.weights.tolist()) == ([7, 8, 9], [1, 2, 3])
     assert problem.setups.tolist() == [[0, 4, 3], [6, 0, 5], [1, 2, 0]]
     assert not problem.due.flags.writeable
+    assert FlowShop(TIMES, weights=pd.Index([3, 1, 2])).weights.tolist() == [3, 1, 2]
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_scores_stand_for_the_costs_of_any_numbers(objective):
 def test_times_that_just_fit_16_bits_do_not_wrap(options):
     problems = (variant(9, 3, 0, top, **options) for top in range(9000, 0, -100))
     problem = next(problem for problem in problems if problem.tensors.bits == 16)
-    assert horizon(problem._shop) > 60_000
+    assert horizon(problem.line.essential) > 60_000
     agents = support.group(9, 3)
     expected = support.expected_ideas(problem, reference.insertion_search, "U/O/-", agents)
     for name in support.INSTRUCTION_SETS:
@@ -133,7 +133,7 @@ def test_a_search_of_ones_own_choice_ends_once_no_job_is_late():
 @pytest.mark.parametrize(
     ("options", "choice", "message"),
     [
-        ({"waiting": "blocking"}, {"local_search": Tabu()}, "Tabu knows only the plain makespan"),
+        ({"waiting": "blocking"}, {"local_search": Tabu()}, "Tabu is for the plain makespan, not for var"),
         ({"waiting": "blocking"}, {"local_search": "tabu"}, "take Annealing or Insertion"),
         ({"objective": "flow_time"}, {"start": Beam()}, "take Forward or Neh"),
         ({"waiting": "none", "release": True}, {"local_search": Segments()}, "no release times"),
