@@ -6,33 +6,39 @@ import contextlib
 import functools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Primitive, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Primitive
 from jax.typing import ArrayLike
 
 from rtgo_jax.backends.backend import Target
 from rtgo_jax.backends.pure import in_tiles
 from rtgo_jax.compiler import cpu, cuda, source
-from rtgo_jax.compiler.scalars import CallsKernelsError, UnsupportedError
+from rtgo_jax.compiler.expansions import as_keys
+from rtgo_jax.compiler.scalars import CallsKernelsError, UnsupportedError, is_key
+from rtgo_jax.compiler.traces import shape_of
 from rtgo_jax.core.one_agent import Runner, run_by
 from rtgo_jax.errors import NoKernelWarning
 
+Shared = TypeVar("Shared")
+Row = TypeVar("Row")
+Result = TypeVar("Result")
+
 
 def for_agents(
-    function: Callable[[Any, Any], Any],
-    shared: Any,
-    rows: Any,
+    function: Callable[[Shared, Row], Result],
+    shared: Shared,
+    rows: Row,
     *,
     active: ArrayLike,
     control: ArrayLike,
     target: Target,
     tile: int | None = None,
-) -> Any:
+) -> Result:
     """The equal of ``jax.vmap(function, (None, 0))(shared, rows)``, for the first `active` rows.
 
     It may be called inside ``jit``, ``scan`` and ``vmap``. It has 64-bit types if it is called under
@@ -76,56 +82,44 @@ def for_agents(
     return jax.tree.map(functools.partial(keep, jnp.arange(agents) < active), found)
 
 
-def can_compile(function: Callable[..., Any], arguments: Any, target: Target) -> bool:
-    """Whether a kernel can be made of a function, for arguments of these shapes. If not, it warns."""
+def has_compiler(target: Target) -> bool:
+    """Whether this machine can make kernels for the target now. If not, it warns."""
     with _warning_if_unsupported():
         if target == "cpu":
             cpu.check()
+        return True
+    return False
+
+
+def can_compile(function: Callable[..., Array], *arguments: object) -> bool:
+    """Whether a kernel can be written of a function, for arguments of these shapes. If not, it warns."""
+    with _warning_if_unsupported():
         jax.eval_shape(lambda *given: source.write(_trace(function, *given)[0]).constants, *arguments)
         return True
     return False
 
 
-def _trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+def _trace(function: Callable[..., Result], *arguments: object) -> tuple[ClosedJaxpr, Result]:
     with run_by(Runner(lambda _: _should_stop.bind(), is_kernel=True)):
         return jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
 
 
 def _in_kernel(
-    target: Target, closed: Any, words: Array, common: list[Array], own: list[Array]
+    target: Target, closed: ClosedJaxpr, words: Array, common: list[Array], own: list[Array]
 ) -> list[Array]:
-    if any(_is_key(aval) for aval in (*closed.in_avals, *closed.out_avals)):
-        closed, kinds = _with_key_data(closed)
-        results = _in_kernel(target, closed, words, _key_data(common), _key_data(own))
-        return _as_keys(results, kinds)
-    written = source.write(closed, common)
-    operands = [*common, *own, *map(jnp.asarray, written.constants)]
-    shapes = [jax.ShapeDtypeStruct((len(own[0]), *aval.shape), aval.dtype) for aval in closed.out_avals]
-    is_row = [len(common) <= place < len(common) + len(own) for place in range(len(operands))]
+    """Random keys travel as their words."""
+    written, agents = source.write(closed, common), len(own[0])
+    operands = _key_data([words, *common, *own, *map(jnp.asarray, written.constants)])
+    shapes = [
+        jax.ShapeDtypeStruct((agents, *row.shape), row.dtype) for row in map(shape_of, closed.jaxpr.outvars)
+    ]
     run = cpu.run if target == "cpu" else cuda.run
-    return run(written, is_row + [True] * len(shapes), words, operands, shapes)
+    results = run(written, agents, operands, jax.eval_shape(_key_data, shapes))
+    return [as_keys(x) if is_key(shape.dtype) else x for x, shape in zip(results, shapes, strict=True)]
 
 
-def _is_key(array: Any) -> bool:
-    return jnp.issubdtype(array.dtype, jax.dtypes.prng_key)
-
-
-def _key_data(arrays: list[Any]) -> list[Any]:
-    return [jax.random.key_data(array) if _is_key(array) else array for array in arrays]
-
-
-def _as_keys(arrays: Any, avals: Any) -> list[Any]:
-    pairs = zip(arrays, avals, strict=True)
-    return [jax.random.wrap_key_data(x, impl=aval.dtype._impl) if _is_key(aval) else x for x, aval in pairs]
-
-
-def _with_key_data(closed: Any) -> tuple[Any, Any]:
-    """A trace that takes and gives the words of random keys, and the types of the results."""
-
-    def in_words(*arrays: Array) -> list[Array]:
-        return _key_data(jaxpr_as_fun(closed)(*_as_keys(arrays, closed.in_avals)))
-
-    return jax.make_jaxpr(in_words)(*jax.eval_shape(_key_data, closed.in_avals)), closed.out_avals
+def _key_data(arrays: list[Array]) -> list[Array]:
+    return [jax.random.key_data(array) if is_key(array.dtype) else array for array in arrays]
 
 
 @contextlib.contextmanager

@@ -110,7 +110,7 @@ class Arrays(Arithmetic):
         """What a buffer holds now."""
         known = bounds or LIMITS[buffer.type]
         if buffer.size == 1:
-            return full(shape, self.read(f"{buffer.name}[0]", buffer.type, known))
+            return full(shape, self.load(buffer, ZERO, known))
         version = Scalar(self.name("version"), "i32", LIMITS["i32"], self.depth)
 
         def element(index: Index) -> Scalar:
@@ -124,6 +124,10 @@ class Arrays(Arithmetic):
 
         return Array(shape, buffer.type, element, frozenset([buffer]), buffer, known)
 
+    def load(self, buffer: Buffer, place: Scalar = ZERO, bounds: Range | None = None) -> Scalar:
+        """The value that one element has at this very point."""
+        return self.read(f"{buffer.name}[{place.text}]", buffer.type, bounds)
+
     def write(self, buffer: Buffer, place: Scalar, value: Scalar) -> None:
         """Set one element."""
         self.say(f"{buffer.name}[{place.text}] = {value.text};")
@@ -134,10 +138,7 @@ class Arrays(Arithmetic):
             for index in itertools.product(*map(range, shape)):
                 body([constant(i) for i in index])
         else:
-            self.loop(ZERO, constant(shape[0]), lambda i: self._inner(i, shape[1:], body))
-
-    def _inner(self, i: Scalar, shape: Sequence[int], body: Callable[[Index], None]) -> None:
-        self.each(shape, lambda rest: body([i, *rest]))
+            self.loop(ZERO, constant(shape[0]), lambda i: self.each(shape[1:], lambda rest: body([i, *rest])))
 
     def loop(self, start: Scalar, end: Scalar, body: Callable[[Scalar], None], splits: int = 2) -> None:
         """Run `body` for a range of numbers, but for the steps at either end in which it does nothing.
@@ -206,6 +207,18 @@ class Arrays(Arithmetic):
 
         self.each(array.shape, body)
         return union(*ranges) if ranges else (0, 0)
+
+    def paste(self, buffer: Buffer, shape: Shape, part: Array, first: Index) -> list[Range]:
+        """Write a part of an array of this shape, from the index `first` on. Gives the ranges written."""
+        ranges = []
+
+        def put(index: Index) -> None:
+            ranges.append((value := self.at(part, index)).bounds)
+            place = [self.add(start, i) for start, i in zip(first, index, strict=True)]
+            self.write(buffer, self.address(shape, place), value)
+
+        self.each(part.shape, put)
+        return ranges
 
     def copy(self, array: Array) -> Array:
         """An array in new memory."""

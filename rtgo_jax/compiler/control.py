@@ -11,9 +11,10 @@ from rtgo_jax.compiler.arithmetic import TRUE
 from rtgo_jax.compiler.arrays import Array, Buffer, Index, full
 from rtgo_jax.compiler.frames import Frame, sources
 from rtgo_jax.compiler.indexing import moved
-from rtgo_jax.compiler.program import Program, Step, Value, loop_counts
+from rtgo_jax.compiler.program import Program, Step, Value
 from rtgo_jax.compiler.reductions import merged
 from rtgo_jax.compiler.scalars import LIMITS, Range, Scalar, constant, union
+from rtgo_jax.compiler.traces import loop_counts
 
 
 def _origins(program: Program, value: Value) -> Iterator[tuple[int, int]]:
@@ -30,7 +31,7 @@ def _origins(program: Program, value: Value) -> Iterator[tuple[int, int]]:
         if step.name == "cond":
             earlier = [step.inputs[1 + place] for place in _branch_origins(step, output)]
         elif step.name in ("scan", "while"):
-            constants, carried = loop_counts(step)
+            constants, carried = loop_counts(step.params)
             earlier = [step.inputs[constants + output]] if output < carried else []
         else:
             earlier = step.inputs
@@ -114,7 +115,7 @@ def _widened(old: Range, new: Range, type: str, attempt: int) -> Range:
 
 def _while(frame: Frame, step: Step, *operands: Array) -> list[Array]:
     code, (test, advance) = frame.code, step.bodies
-    constants, for_test = loop_counts(step)[0], step.params["cond_nconsts"]
+    constants, for_test = loop_counts(step.params)[0], step.params["cond_nconsts"]
 
     def body(carried: list[Array], fixed: list[Array]) -> list[Array]:
         (going,) = frame.writer.run(test, [*fixed[:for_test], *carried], sources([*fixed, *carried]))
@@ -128,21 +129,15 @@ def _while(frame: Frame, step: Step, *operands: Array) -> list[Array]:
 def _stride(body: Program, before: Value, after: Value) -> int | None:
     """The constant that a loop adds to a carried integer, if that is all it does to it."""
     step = body.makers.get(after)
-    if (
-        step
-        and step.name == "add"
-        and step.inputs[0] is before
-        and before.type[0] == "i"
-        and not before.shape
-    ):
-        data = step.inputs[1].data
-        return int(data) if isinstance(data, np.ndarray) else None
-    return None
+    if not step or step.name != "add" or step.inputs[0] is not before:
+        return None
+    data = step.inputs[1].data
+    return int(data) if isinstance(data, np.ndarray) and before.type[0] == "i" and not before.shape else None
 
 
 def _scan(frame: Frame, step: Step, *operands: Array) -> list[Array]:
     code, (program,), length = frame.code, step.bodies, step.params["length"]
-    constants, count = loop_counts(step)
+    constants, count = loop_counts(step.params)
     initial = operands[constants : constants + count]
     if not length:
         return [*initial, *(full(value.shape, constant(0, value.type)) for value in step.outputs[count:])]

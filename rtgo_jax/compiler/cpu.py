@@ -13,60 +13,47 @@ import shutil
 import subprocess
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from rtgo_jax.backends import native
 from rtgo_jax.backends.cuda.compiler import kernels_folder
 from rtgo_jax.compiler.scalars import BITS, UnsupportedError
-from rtgo_jax.compiler.source import Source
+from rtgo_jax.compiler.source import Shapes, Source
 from rtgo_jax.core import cache
+from rtgo_jax.core.context import set_to
 from rtgo_jax.core.process import in_background
 
-OPTIONS = [
-    "-std=c++17",
-    "-O3",
-    "-ffp-contract=off",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-    "-fno-exceptions",
-]
+_OPTIONS = "-std=c++17 -O3 -ffp-contract=off -fno-math-errno -fno-trapping-math -fno-exceptions -shared -fPIC"
 _INSTRUCTIONS = {
     "portable": [],
     "avx2": ["-mavx2"],
     "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl"],
 }
 _lock = threading.Lock()
-_loaded: dict[str, ctypes.CDLL] = {}
-_made: dict[str, Future[None]] = {}
+_kernels: dict[str, Future[ctypes.CDLL]] = {}
 _is_aside = contextvars.ContextVar("is_aside", default=False)
 
 
-def run(
-    source: Source,
-    is_row: Sequence[bool],
-    words: Array,
-    operands: Sequence[Array],
-    shapes: Sequence[jax.ShapeDtypeStruct],
-) -> list[Array]:
-    """Call the kernel. `is_row` says which parameters have the agents on their first axis."""
+def run(source: Source, agents: int, operands: Sequence[Array], shapes: Shapes) -> list[Array]:
+    """Call the kernel. The first operand holds the stop slot, the threads and the active agents."""
     check()
-    target = _register(_text(source, is_row), native.instruction_set())
-    agents = jax.ShapeDtypeStruct((len(operands[is_row.index(True)]), 0), jnp.int32)
-    results = jax.eval_shape(lambda *arrays: [_narrow(array) for array in arrays], *shapes, agents)
+    target = _register(_text(source))
+    empty = jax.ShapeDtypeStruct((agents, 0), jnp.int32)
+    results = jax.eval_shape(lambda *arrays: list(map(_narrow, arrays)), *shapes, empty)
 
-    def in_batch(arrays: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
+    def in_batch(arrays: Sequence[Array]) -> list[jax.ShapeDtypeStruct]:
         batch = np.broadcast_shapes(*(array.shape[: arrays[0].ndim - 1] for array in arrays))
         return [jax.ShapeDtypeStruct(batch + result.shape, result.dtype) for result in results]
 
-    found = native.call(target, in_batch, words, *map(_narrow, operands))
+    found = native.call(target, in_batch, *map(_narrow, operands))
     return [_as_type(array, shape.dtype) for array, shape in zip(found, shapes, strict=False)]
 
 
@@ -75,7 +62,7 @@ def _narrow(array: Array) -> Array:
     return _as_type(array, jnp.uint32) if array.dtype.itemsize == 8 else array
 
 
-def _as_type(array: Array, dtype: Any) -> Array:
+def _as_type(array: Array, dtype: DTypeLike) -> Array:
     if array.dtype == dtype:
         return array
     with jax.enable_x64():
@@ -95,11 +82,11 @@ def _headers() -> list[str]:
     return [(kernels_folder() / name).read_text("utf-8").replace("#pragma once", "") for name in names]
 
 
-def _text(source: Source, is_row: Sequence[bool]) -> str:
+def _text(source: Source) -> str:
     interface, prelude, handler = _headers()
     arguments = [
-        f"({parameter.type}*)arrays[{place}] + row * {parameter.size * own}"
-        for place, (parameter, own) in enumerate(zip(source.parameters, is_row, strict=True))
+        f"({parameter.type}*)arrays[{place}] + row * {source.stride(parameter)}"
+        for place, parameter in enumerate(source.parameters)
     ]
     sizes = ", ".join(str(min(BITS[parameter.type] // 8, 4)) for parameter in source.parameters)
     macros = f"#define RTGO_ROWS {', '.join(arguments)}\n#define RTGO_SIZES {sizes}"
@@ -108,65 +95,59 @@ def _text(source: Source, is_row: Sequence[bool]) -> str:
 
 def toolchain(instruction_set: str) -> tuple[list[str], object]:
     """The command that makes a library, and all else that decides what it makes of a source."""
-    command = [*_compiler(), *OPTIONS, *_INSTRUCTIONS[instruction_set], "-shared", "-fPIC"]
+    command = [*_compiler(), *shlex.split(_OPTIONS), *_INSTRUCTIONS[instruction_set]]
     command += shlex.split(os.environ.get("RTGO_CXXFLAGS", ""))
     program = os.stat(command[0])
     return command, (program.st_size, program.st_mtime, cache.processor(), _headers())
 
 
-@contextlib.contextmanager
-def compiling_aside() -> Iterator[None]:
+def compiling_aside() -> contextlib.AbstractContextManager[None]:
     """Let a trace go on while its kernels compile. Call `await_kernels` before XLA compiles the program."""
-    token = _is_aside.set(True)
-    try:
-        yield
-    finally:
-        _is_aside.reset(token)
+    return set_to(_is_aside, True)
 
 
-def await_kernels(program: jax.stages.Lowered) -> None:
-    """If this raises `UnsupportedError`, trace again: the cause is then known in time, and JAX steps in."""
-    for key in kernels_in(program.as_text()) if _made else ():
-        _made[key].result()
+def await_kernels(program: jax.stages.Lowered) -> list[str]:
+    """The keys of the generated kernels that a program calls, once they are ready.
+
+    If this raises `UnsupportedError`, trace again: the cause is then known in time, and JAX steps in.
+    """
+    keys = sorted(set(re.findall(r"\brtgo_([0-9a-f]{64})\b", program.as_text()))) if _kernels else []
+    for key in keys:
+        _kernels[key].result()
+    return keys
 
 
-def _register(text: str, instruction_set: str) -> str:
-    """The name under which XLA finds the kernel."""
-    command, facts = toolchain(instruction_set)
+def _register(text: str) -> str:
+    """The name under which XLA finds the kernel. One that failed is tried again, as the cause may pass."""
+    command, facts = toolchain(native.instruction_set())
     key = cache.key_of(text, command, facts)
 
-    def make() -> None:
-        code = cache.load("cpu", key) or _compile(key, command, text)
-        with _lock:
-            _connect(key, code, instruction_set)
+    def make() -> ctypes.CDLL:
+        return _connect(key, cache.load("cpu", key) or _compile(key, command, text))
 
     with _lock:
-        made = _made[key] = _made.get(key) or in_background(make)
-    if made.done() or not _is_aside.get():
-        made.result()
+        kernel = _kernels.get(key)
+        has_failed = kernel is not None and kernel.done() and kernel.exception()
+        if kernel is None or has_failed:
+            kernel = _kernels[key] = in_background(make)
+    if has_failed or not _is_aside.get():
+        kernel.result()
     return f"rtgo_{key}"
-
-
-def kernels_in(program: str) -> list[str]:
-    """The keys of the generated kernels that a program's text calls."""
-    return sorted(set(re.findall(r"\brtgo_([0-9a-f]{64})\b", program)))
 
 
 def restore(key: str) -> bool:
     """Whether a kernel is ready for a stored program to call, if need be from the disk."""
     with _lock:
-        if key not in _loaded and (library := cache.load("cpu", key)):
-            _connect(key, library, native.instruction_set())
-        return key in _loaded
+        if key not in _kernels and (code := cache.load("cpu", key)):
+            _kernels[key] = in_background(functools.partial(_connect, key, code))
+    return key in _kernels and not _kernels[key].exception()
 
 
-def _connect(key: str, code: bytes, instruction_set: str) -> None:
-    if key in _loaded:
-        return
-    library, host = _load(code), native.library(instruction_set)
+def _connect(key: str, code: bytes) -> ctypes.CDLL:
+    library, host = _load(code), native.library(native.instruction_set())
     library.rtgo_connect(host.rtgo_in_parallel, host.rtgo_stop_flag)
     jax.ffi.register_ffi_target(f"rtgo_{key}", jax.ffi.pycapsule(library.rtgo_agents), platform="cpu")
-    _loaded[key] = library
+    return library
 
 
 def _compiler() -> list[str]:

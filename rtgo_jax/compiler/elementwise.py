@@ -3,48 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from rtgo_jax.compiler.arithmetic import Arithmetic
 from rtgo_jax.compiler.arrays import ZERO, Array, Arrays, Index, lazy
 from rtgo_jax.compiler.program import Step
 from rtgo_jax.compiler.scalars import BITS, Scalar, constant
 
-_LIBRARY = [
-    *(
-        "sqrt",
-        "cbrt",
-        "floor",
-        "ceil",
-        "exp2",
-        "log2",
-        "expm1",
-        "log1p",
-        "erf",
-        "erfc",
-        "lgamma",
-        "nextafter",
-    ),
-    *(
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "atan2",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-    ),
-]
-
-
-def _library(name: str) -> Callable[..., Scalar]:
-    return lambda code, *operands: code.math(name, *operands)
+_LIBRARY = {
+    *("sqrt", "cbrt", "floor", "ceil", "nextafter"),
+    *("exp2", "log2", "expm1", "log1p", "erf", "erfc", "lgamma"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+}
 
 
 def _sign(code: Arithmetic, x: Scalar) -> Scalar:
@@ -76,7 +46,6 @@ def _power(code: Arithmetic, x: Scalar, y: int) -> Scalar:
 _PLAIN: dict[str, Callable[..., Scalar]] = {
     **{name: getattr(Arithmetic, name) for name in ("add", "sub", "mul", "div", "rem", "neg", "abs")},
     **{name: getattr(Arithmetic, name) for name in ("max", "min", "xor", "shift_left")},
-    **{name: _library(name) for name in _LIBRARY},
     "add_any": Arithmetic.add,
     "and": Arithmetic.both,
     "or": Arithmetic.either,
@@ -105,12 +74,13 @@ _PLAIN: dict[str, Callable[..., Scalar]] = {
     "rsqrt": lambda code, x: _reciprocal(code, code.math("sqrt", x)),
     "logistic": lambda code, x: _reciprocal(code, code.add(code.call("exponential", code.neg(x)), 1)),
 }
-NAMES = {*_PLAIN, "convert_element_type", "integer_pow", "round", "select_n", "threefry2x32"}
+NAMES = {*_PLAIN, *_LIBRARY, "convert_element_type", "integer_pow", "round", "select_n", "threefry2x32"}
 
 
 def _apply(code: Arithmetic, step: Step, output: int, operands: list[Scalar]) -> Scalar:
-    params: dict[str, Any] = step.params
-    type = step.outputs[output].type
+    params, type = step.params, step.outputs[output].type
+    if step.name in _LIBRARY:
+        return code.math(step.name, *operands)
     match step.name:
         case "convert_element_type":
             return code.convert(operands[0], type)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.core import JaxprEqn
 from jax.extend.random import threefry_prng_impl as threefry
 
 from rtgo_jax.compiler.scalars import UnsupportedError
+from rtgo_jax.compiler.traces import Params
 
 Shape = tuple[int, ...]
+Expansion = Callable[..., Array | list[Array]]
+"""Takes a primitive's operands, and those of its parameters that it names, or all as `params`."""
 
 
 def _for_each(function: Callable[..., Array], rank: int) -> Callable[..., Array]:
@@ -23,30 +27,31 @@ def _for_each(function: Callable[..., Array], rank: int) -> Callable[..., Array]
     return function
 
 
-def _keys(words: Array) -> Array:
+def as_keys(words: Array) -> Array:
+    """The only kind of random key that a kernel knows."""
     return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
-def _seed(seeds: Array, **_: Any) -> Array:
-    return _keys(_for_each(threefry.seed, seeds.ndim)(seeds))
+def _seed(seeds: Array) -> Array:
+    return as_keys(_for_each(threefry.seed, seeds.ndim)(seeds))
 
 
-def _split(keys: Array, *, shape: Shape, **_: Any) -> Array:
-    return _keys(_for_each(lambda key: threefry.split(key, shape), keys.ndim)(jax.random.key_data(keys)))
+def _split(keys: Array, *, shape: Shape) -> Array:
+    return as_keys(_for_each(lambda key: threefry.split(key, shape), keys.ndim)(jax.random.key_data(keys)))
 
 
-def _fold_in(keys: Array, numbers: Array, **_: Any) -> Array:
+def _fold_in(keys: Array, numbers: Array) -> Array:
     shape = jnp.broadcast_shapes(keys.shape, numbers.shape)
     words = jnp.broadcast_to(jax.random.key_data(keys), (*shape, 2))
-    return _keys(_for_each(threefry.fold_in, len(shape))(words, jnp.broadcast_to(numbers, shape)))
+    return as_keys(_for_each(threefry.fold_in, len(shape))(words, jnp.broadcast_to(numbers, shape)))
 
 
-def _bits(keys: Array, *, bit_width: int, shape: Shape, **_: Any) -> Array:
+def _bits(keys: Array, *, bit_width: int, shape: Shape) -> Array:
     draw = _for_each(lambda key: threefry.random_bits(key, bit_width, shape), keys.ndim)
     return draw(jax.random.key_data(keys))
 
 
-def _top_k(values: Array, *, k: int, axis: int = -1, **_: Any) -> list[Array]:
+def _top_k(values: Array, *, k: int, axis: int = -1) -> list[Array]:
     axis %= values.ndim
     falling = -values if jnp.issubdtype(values.dtype, jnp.floating) else ~values
     places = lax.broadcasted_iota(jnp.int32, values.shape, axis)
@@ -67,9 +72,16 @@ def _tile(part: Array, *, reps: tuple[int, ...]) -> Array:
     return copies.reshape([count * length for count, length in zip(reps, part.shape, strict=True)])
 
 
-def _windows(x: Array, neutral: float, sizes: Shape, strides: Shape, padding: Any, dilations: Any) -> Array:
+def _windows(
+    x: Array,
+    neutral: float,
+    sizes: Shape,
+    strides: Shape,
+    padding: Sequence[Shape],
+    dilations: Sequence[Shape],
+) -> Array:
     """All windows of an array, on twice its axes: first a window's place, and then the place within it."""
-    gaps = [(*ends, step - 1) for ends, step in zip(padding, dilations[0], strict=True)]
+    gaps = [(low, high, step - 1) for (low, high), step in zip(padding, dilations[0], strict=True)]
     padded = lax.pad(x, jnp.asarray(neutral, x.dtype), gaps)
     spans = [(size - 1) * step + 1 for size, step in zip(sizes, dilations[1], strict=True)]
     counts = [
@@ -82,7 +94,7 @@ def _windows(x: Array, neutral: float, sizes: Shape, strides: Shape, padding: An
     return padded[tuple(places[axis] + places[x.ndim + axis] for axis in range(x.ndim))]
 
 
-def _reduce_window(reduce: Callable[..., Array], sign: int, x: Array, **params: Any) -> Array:
+def _reduce_window(reduce: Callable[..., Array], sign: int, x: Array, *, params: Params) -> Array:
     """`sign` is that of the infinity that changes nothing."""
     limits = (
         (-math.inf, math.inf) if x.dtype.kind == "f" else (jnp.iinfo(x.dtype).min, jnp.iinfo(x.dtype).max)
@@ -93,7 +105,7 @@ def _reduce_window(reduce: Callable[..., Array], sign: int, x: Array, **params: 
     return reduce(windows, tuple(range(x.ndim, 2 * x.ndim)))
 
 
-def _convolve(x: Array, weights: Array, **params: Any) -> Array:
+def _convolve(x: Array, weights: Array, *, params: Params) -> Array:
     if params["feature_group_count"] * params["batch_group_count"] > 1:
         raise UnsupportedError("it uses a convolution in groups")
     axes, weight_axes, result_axes = params["dimension_numbers"]
@@ -106,7 +118,7 @@ def _convolve(x: Array, weights: Array, **params: Any) -> Array:
     return jnp.moveaxis(jnp.moveaxis(result, -1, 1), range(x.ndim), result_axes)
 
 
-EXPANSIONS: dict[str, Callable[..., Any]] = {
+_EXPANSIONS: dict[str, Expansion] = {
     "random_seed": _seed,
     "random_split": _split,
     "random_fold_in": _fold_in,
@@ -115,7 +127,7 @@ EXPANSIONS: dict[str, Callable[..., Any]] = {
     "stack": _stack,
     "unstack": _unstack,
     "tile": _tile,
-    "polynomial": lambda x, *factors, **_: functools.reduce(lambda sum, c: sum * x + c, factors[::-1], 0 * x),
+    "polynomial": lambda x, *factors: functools.reduce(lambda sum, c: sum * x + c, factors[::-1], 0 * x),
     "one_minus_square": lambda x: (1 - x) * (1 + x),
     "fmuladd": lambda a, b, c: a * b + c,
     "reduce_window_sum": functools.partial(_reduce_window, lax.reduce_sum, 0),
@@ -124,3 +136,14 @@ EXPANSIONS: dict[str, Callable[..., Any]] = {
     "conv_general_dilated": _convolve,
     "cumlogsumexp": lambda x, axis, reverse: lax.associative_scan(jnp.logaddexp, x, reverse, axis),
 }
+
+
+def expansion_of(equation: JaxprEqn) -> Expansion | None:
+    """The function of an equation's operands that stands for it, if there is one."""
+    primitive, params = equation.primitive, equation.params
+    if primitive.name == "call_hi_primitive":
+        return functools.partial(primitive.to_lojax, **params)
+    if (function := _EXPANSIONS.get(primitive.name)) is None:
+        return None
+    offered, wanted = params | {"params": params}, inspect.signature(function).parameters
+    return functools.partial(function, **{name: offered[name] for name in wanted if name in offered})

@@ -7,7 +7,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from rtgo_jax.compiler.arithmetic import TRUE
 from rtgo_jax.compiler.arrays import UNROLLED, ZERO, Array, Arrays, Buffer, Index, Shape, full, lazy
@@ -23,8 +22,14 @@ def moved(code: Arrays, x: Array, shape: Sequence[int], source: Callable[[Index]
     return lazy(shape, x.type, lambda index: code.at(x, source(index)), x)
 
 
-def reshaped(code: Arrays, x: Array, shape: Shape) -> Array:
-    """The same elements in row-major order."""
+def _transposed(code: Arrays, x: Array, order: Sequence[int]) -> Array:
+    back = [list(order).index(axis) for axis in range(len(order))]
+    return moved(code, x, [x.shape[axis] for axis in order], lambda index: [index[axis] for axis in back])
+
+
+def _reshape(code: Arrays, step: Step, x: Array) -> Array:
+    shape, order = step.outputs[0].shape, step.name == "reshape" and step.params["dimensions"]
+    x = _transposed(code, x, order) if order else x
     if x.buffer:
         return code.view(x.buffer, shape, x.bounds)
 
@@ -36,17 +41,6 @@ def reshaped(code: Arrays, x: Array, shape: Shape) -> Array:
         return [code.rem(code.div(place, math.prod(x.shape[a + 1 :])), n) for a, n in enumerate(x.shape)]
 
     return moved(code, x, shape, source)
-
-
-def transposed(code: Arrays, x: Array, order: Sequence[int]) -> Array:
-    """The axes in another order."""
-    back = [list(order).index(axis) for axis in range(len(order))]
-    return moved(code, x, [x.shape[axis] for axis in order], lambda index: [index[axis] for axis in back])
-
-
-def _reshape(code: Arrays, step: Step, x: Array) -> Array:
-    order = step.params["dimensions"] if step.name == "reshape" else None
-    return reshaped(code, transposed(code, x, order) if order else x, step.outputs[0].shape)
 
 
 def _broadcast(code: Arrays, step: Step, x: Array) -> Array:
@@ -88,12 +82,14 @@ def _slice(code: Arrays, step: Step, x: Array) -> Array:
     return _window(code, x, step.outputs[0].shape, starts, step.params["strides"])
 
 
+def _along(axis: int, place: int, shape: Shape) -> Index:
+    return [constant(place * (each == axis)) for each in range(len(shape))]
+
+
 def _split(code: Arrays, step: Step, x: Array) -> list[Array]:
     axis, starts = step.params["axis"], itertools.accumulate(step.params["sizes"], initial=0)
-    return [
-        _window(code, x, part.shape, [constant(start * (a == axis)) for a in range(len(x.shape))])
-        for part, start in zip(step.outputs, starts, strict=False)
-    ]
+    parts = zip(step.outputs, starts, strict=False)
+    return [_window(code, x, part.shape, _along(axis, start, x.shape)) for part, start in parts]
 
 
 def clamped(code: Arrays, starts: Sequence[Array], whole: Shape, part: Shape) -> Index:
@@ -124,25 +120,16 @@ def _concatenate(code: Arrays, step: Step, *operands: Array) -> Array:
     whole = lazy(result.shape, result.type, element, *parts)
     if len(parts) <= UNROLLED:
         return whole
-    buffer = code.allocate(result.type, result.size)
-    ranges = []
-
-    def put(part: Array, start: int, index: Index) -> None:
-        ranges.append((value := code.at(part, index)).bounds)
-        place = [*index[:axis], code.add(index[axis], start), *index[axis + 1 :]]
-        code.write(buffer, code.address(result.shape, place), value)
-
+    buffer, ranges = code.allocate(result.type, result.size), []
     for part, start in zip(parts, starts, strict=False):
-        code.each(part.shape, functools.partial(put, part, start))
+        ranges += code.paste(buffer, result.shape, part, _along(axis, start, result.shape))
     return code.view(buffer, result.shape, union(*ranges))
 
 
 def _pad(code: Arrays, step: Step, x: Array, padding: Array) -> Array:
     def element(index: Index) -> Scalar:
-        inside, source = TRUE, []
-        for i, length, (before, _, between) in zip(
-            index, x.shape, step.params["padding_config"], strict=True
-        ):
+        inside, source, widths = TRUE, [], step.params["padding_config"]
+        for i, length, (before, _, between) in zip(index, x.shape, widths, strict=True):
             place, stride = code.sub(i, int(before)), int(between) + 1
             inside = code.both(inside, _is_within(code, place, (length - 1) * stride))
             inside = code.both(inside, code.equal(code.rem(place, stride), 0))
@@ -190,11 +177,10 @@ class Windows:
 
 
 def _gather(code: Arrays, step: Step, x: Array, starts: Array) -> Array:
-    params: dict[str, Any] = step.params
+    params = step.params
     windows, shape = Windows(*params["dimension_numbers"]), step.outputs[0].shape
-    filling = (
-        -1 if hasattr(params["fill_value"], "_impl") else params["fill_value"]
-    )  # a random key's is all ones
+    # A random key's filling is all ones.
+    filling = -1 if hasattr(params["fill_value"], "_impl") else params["fill_value"]
 
     def element(index: Index) -> Scalar:
         place, inside = windows.locate(code, x.shape, shape, starts, index)
@@ -205,42 +191,28 @@ def _gather(code: Arrays, step: Step, x: Array, starts: Array) -> Array:
     return lazy(shape, x.type, element, x, starts)
 
 
-def _joined(code: Arrays, x: Array, type: str, order: Sequence[int]) -> Array:
-    """Wide numbers from the words on the last axis. The `order` begins with the lowest word."""
-    wide, bits = f"u{BITS[type]}", BITS[x.type]
-
-    def element(index: Index) -> Scalar:
-        whole = constant(0, wide)
-        for rank, place in enumerate(order):
-            word = code.bit_cast(code.at(x, [*index, constant(place)]), f"u{bits}")
-            whole = code.either(whole, code.shift_left(code.convert(word, wide), rank * bits))
-        return code.bit_cast(whole, type)
-
-    return lazy(x.shape[:-1], type, element, x)
-
-
-def _in_words(code: Arrays, x: Array, type: str, order: Sequence[int]) -> Array:
-    """The reverse of `_joined`."""
-
-    def element(index: Index) -> Scalar:
-        whole = code.bit_cast(code.at(x, index[:-1]), f"u{BITS[x.type]}")
-        rank = code.sub(constant(order[0]), index[-1]) if order[0] else index[-1]
-        word = code.shift_right(whole, code.convert(code.mul(rank, BITS[type]), whole.type))
-        return code.bit_cast(code.convert(word, f"u{BITS[type]}"), type)
-
-    return lazy((*x.shape, len(order)), type, element, x)
-
-
 def _bit_cast(code: Arrays, step: Step, x: Array) -> Array:
-    type = step.outputs[0].type
-    if BITS[type] > BITS[x.type] and x.buffer and not x.buffer.writable:
-        wide = Buffer(f"((const {type}*){x.buffer.name})", type, step.outputs[0].size, writable=False)
-        return code.view(wide, x.shape[:-1])
-    if BITS[type] > BITS[x.type]:
-        return _joined(code, x, type, range(x.shape[-1]))
-    if BITS[type] < BITS[x.type]:
-        return _in_words(code, x, type, range(step.outputs[0].shape[-1]))
-    return lazy(x.shape, type, lambda index: code.bit_cast(code.at(x, index), type), x)
+    """Between types of two widths, the narrow words of a number lie on the last axis, the lowest first."""
+    shape, type = step.outputs[0].shape, step.outputs[0].type
+    bits, word_type = BITS[x.type], f"u{BITS[type]}"
+    if BITS[type] > bits and x.buffer and not x.buffer.writable:
+        wide = Buffer(f"((const {type}*){x.buffer.name})", type, math.prod(shape), writable=False)
+        return code.view(wide, shape)
+
+    def joined(index: Index) -> Scalar:
+        whole = constant(0, word_type)
+        for rank in range(x.shape[-1]):
+            word = code.bit_cast(code.at(x, [*index, constant(rank)]), f"u{bits}")
+            whole = code.either(whole, code.shift_left(code.convert(word, word_type), rank * bits))
+        return whole
+
+    def parted(index: Index) -> Scalar:
+        whole = code.bit_cast(code.at(x, index[:-1]), f"u{bits}")
+        word = code.shift_right(whole, code.convert(code.mul(index[-1], BITS[type]), whole.type))
+        return code.convert(word, word_type)
+
+    read = joined if BITS[type] > bits else parted if BITS[type] < bits else functools.partial(code.at, x)
+    return lazy(shape, type, lambda index: code.bit_cast(read(index), type), x)
 
 
 def _zeros(code: Arrays, step: Step) -> Array:
@@ -250,7 +222,7 @@ def _zeros(code: Arrays, step: Step) -> Array:
 VIEWS: dict[str, Rule] = {
     "reshape": _reshape,
     "squeeze": _reshape,
-    "transpose": lambda code, step, x: transposed(code, x, step.params["permutation"]),
+    "transpose": lambda code, step, x: _transposed(code, x, step.params["permutation"]),
     "broadcast_in_dim": _broadcast,
     "iota": _iota,
     "iota_2x32_shape": _iota_in_words,
@@ -262,8 +234,8 @@ VIEWS: dict[str, Rule] = {
     "split": _split,
     "dynamic_slice": _dynamic_slice,
     "bitcast_convert_type": _bit_cast,
-    "random_wrap": lambda code, _, x: _joined(code, x, "u64", (1, 0)),
-    "random_unwrap": lambda code, _, x: _in_words(code, x, "u32", (1, 0)),
+    "random_wrap": _bit_cast,
+    "random_unwrap": _bit_cast,
 }
 """Those whose elements cost no more to read than their operand's."""
 

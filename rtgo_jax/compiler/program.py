@@ -7,21 +7,19 @@ import dataclasses
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
-from jax.extend.core import Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 from jax.interpreters.partial_eval import dce_jaxpr
+from jax.typing import ArrayLike
 
-from rtgo_jax.compiler.expansions import EXPANSIONS
+from rtgo_jax.compiler.expansions import expansion_of
 from rtgo_jax.compiler.scalars import CallsKernelsError, type_of
+from rtgo_jax.compiler.traces import Params, follow, loop_counts, opened, results_of, shape_of
+from rtgo_jax.core.inputs import Array as HostArray
 
-_CALLS = {
-    *("jit", "closed_call", "core_call", "eval_jaxpr", "remat2", "checkpoint"),
-    *("custom_jvp_call", "custom_vjp_call", "custom_vmap_call"),
-}
 _IDENTITIES = {
     *("copy", "copy_p", "stop_gradient", "optimization_barrier", "name", "device_put", "random_clone"),
     *("stage", "pvary", "sharding_constraint", "reshard", "mesh_cast", "rtgo_forget_varying"),
@@ -45,8 +43,8 @@ class Value:
 
     shape: tuple[int, ...]
     type: str
-    data: Any = None
-    outside: Callable[[], Any] | None = None
+    data: jax.Array | HostArray | None = None
+    outside: Callable[[], ArrayLike] | None = None
 
     @property
     def size(self) -> int:
@@ -60,7 +58,7 @@ class Step:
     name: str
     inputs: list[Value]
     outputs: list[Value]
-    params: dict[str, Any]
+    params: Params
     bodies: list[Program]
 
 
@@ -78,27 +76,26 @@ class Program:
         self.makers = {value: step for step in self.steps for value in step.outputs}
 
 
-def read(closed: Any, shared: Sequence[Any]) -> Program:
-    """The program of a closed jaxpr, whose first inputs are the `shared` arrays."""
+def read(closed: ClosedJaxpr, shared: Sequence[jax.Array]) -> Program:
+    """The program of a trace, whose first inputs are the `shared` arrays."""
     jaxpr, _ = dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars), instantiate=True)
-    return _program(jaxpr, closed.consts, [_value(jax.typeof(array), array) for array in shared])
+    return _program(ClosedJaxpr(jaxpr, closed.consts), [_value(array, array) for array in shared])
 
 
-def _value(aval: Any, data: Any = None) -> Value:
-    return Value(tuple(aval.shape), type_of(aval.dtype), data, None if data is None else lambda: data)
+def _value(form: jax.ShapeDtypeStruct | jax.Array, data: ArrayLike | None = None) -> Value:
+    if data is None:
+        return Value(form.shape, type_of(form.dtype))
+    array = data if isinstance(data, jax.Array) else np.asarray(data, form.dtype)
+    return Value(form.shape, type_of(form.dtype), array, lambda: array)
 
 
-def _opened(jaxpr: Any) -> tuple[Any, Sequence[Any]]:
-    return getattr(jaxpr, "jaxpr", jaxpr), getattr(jaxpr, "consts", ())
-
-
-def _program(jaxpr: Any, constants: Sequence[Any], fixed: Sequence[Value]) -> Program:
+def _program(trace: Jaxpr | ClosedJaxpr, fixed: Sequence[Value]) -> Program:
     """The first inputs always get the `fixed` values."""
-    inputs = [_value(variable.aval) for variable in jaxpr.invars]
+    inputs = [_value(shape_of(variable)) for variable in opened(trace).invars]
     for value, given in zip(inputs, fixed, strict=False):
         value.outside = given.outside
     steps: list[Step] = []
-    outputs = _inline(jaxpr, constants, inputs, steps)
+    outputs = _inline(trace, inputs, steps)
     return Program(inputs, _updates_last(_needed(steps, outputs)), outputs)
 
 
@@ -124,64 +121,59 @@ def _updates_last(steps: list[Step]) -> list[Step]:
     return [*ordered, *waiting.values()]
 
 
-def _inline(jaxpr: Any, constants: Sequence[Any], inputs: Sequence[Value], steps: list[Step]) -> list[Value]:
-    """Add the steps of a jaxpr, and give its outputs."""
-    values = dict(zip(jaxpr.invars, inputs, strict=True))
-    values |= {name: _value(name.aval, data) for name, data in zip(jaxpr.constvars, constants, strict=True)}
+def _inline(trace: Jaxpr | ClosedJaxpr, inputs: Sequence[Value], steps: list[Step]) -> list[Value]:
+    """Add the steps of a trace, and give its outputs."""
 
-    def value_of(atom: Any) -> Value:
-        return _value(atom.aval, np.asarray(atom.val)) if isinstance(atom, Literal) else values[atom]
-
-    for equation in jaxpr.eqns:
+    def apply(equation: JaxprEqn, operands: list[Value]) -> list[Value]:
         name, params = equation.primitive.name, equation.params
-        operands = [value_of(atom) for atom in equation.invars]
-        if name in _IDENTITIES or (
-            name == "convert_element_type" and operands[0].type == type_of(params["new_dtype"])
-        ):
-            results = operands
-        elif name in _CALLS:
-            inner = params.get("jaxpr") or params.get("call_jaxpr") or params["call"]
-            results = _inline(*_opened(inner), operands, steps)
-        elif name in EXPANSIONS or name == "call_hi_primitive":
-            expansion = EXPANSIONS.get(name) or equation.primitive.to_lojax
-            results = _inline(*_opened(_expanded(expansion, equation)), operands, steps)
-        elif params.get("branches_platforms"):
-            platforms = params["branches_platforms"]
+        keeps_type = name == "convert_element_type" and operands[0].type == type_of(params["new_dtype"])
+        if name in _IDENTITIES or keeps_type:
+            return operands
+        if expansion := expansion_of(equation):
+            with equation.ctx.manager, _precision_of(equation):
+                expanded = jax.make_jaxpr(expansion)(*map(shape_of, equation.invars))
+            return _inline(expanded, operands, steps)
+        if platforms := params.get("branches_platforms"):
             chosen = next((i for i, names in enumerate(platforms) if names is None or "cpu" in names), -1)
-            results = _inline(*_opened(params["branches"][chosen]), operands[1:], steps)
-        else:
-            results = _add_step(equation, operands, steps)
-        values.update(zip(equation.outvars, results, strict=True))
-    return [value_of(atom) for atom in jaxpr.outvars]
+            return _inline(params["branches"][chosen], operands[1:], steps)
+        return _add_step(equation, operands, steps)
+
+    return follow(trace, inputs, _value, apply)
 
 
-def _add_step(equation: Any, operands: list[Value], steps: list[Step]) -> list[Value]:
+def _add_step(equation: JaxprEqn, operands: list[Value], steps: list[Step]) -> list[Value]:
     """Long work that is the same for all agents is left to XLA, which does it once."""
-    if equation.primitive.name in ("ffi_call", "cuda_launch"):
+    name, forms = equation.primitive.name, list(map(shape_of, equation.outvars))
+    if name in ("ffi_call", "cuda_launch"):
         raise CallsKernelsError
-    step = Step(equation.primitive.name, operands, [], equation.params, [])
-    step.outputs = [_value(variable.aval) for variable in equation.outvars]
-    if all(value.outside for value in operands) and step.name not in _STAYING and not equation.effects:
-        compute = functools.cache(functools.partial(_compute_outside, equation, operands))
-        if step.name.startswith(_LONG) and max(value.size for value in operands) > _SHORT:
-            return [_value(variable.aval, x) for variable, x in zip(equation.outvars, compute(), strict=True)]
+    step = Step(name, operands, list(map(_value, forms)), equation.params, [])
+
+    @functools.cache
+    def outside() -> list[jax.Array]:
+        arrays = [value.outside() for value in operands if value.outside]
+        with _precision_of(equation):
+            return results_of(equation, arrays)
+
+    if all(value.outside for value in operands) and name not in _STAYING and not equation.effects:
+        if name.startswith(_LONG) and max(value.size for value in operands) > _SHORT:
+            return list(map(_value, forms, outside()))
         for place, value in enumerate(step.outputs):
-            value.outside = functools.partial(lambda place: compute()[place], place)
-    step.bodies = [_program(*_opened(jaxpr), fixed) for jaxpr, fixed in _bodies(step)]
+            value.outside = functools.partial(lambda place: outside()[place], place)
+    step.bodies = [_program(*body) for body in _bodies(step)]
     steps.append(step)
     return step.outputs
 
 
-def _bodies(step: Step) -> list[tuple[Any, list[Value]]]:
+def _bodies(step: Step) -> list[tuple[Jaxpr | ClosedJaxpr, list[Value]]]:
     """The jaxprs in a step, each with the inputs that are the same whenever it runs."""
     params = step.params
     match step.name:
         case "cond":
             return [(branch, step.inputs[1:]) for branch in params["branches"]]
         case "scan":
-            return [(params["jaxpr"], step.inputs[: loop_counts(step)[0]])]
+            return [(params["jaxpr"], step.inputs[: loop_counts(step.params)[0]])]
         case "while":
-            middle, end = params["cond_nconsts"], loop_counts(step)[0]
+            middle, end = params["cond_nconsts"], loop_counts(step.params)[0]
             return [
                 (params["cond_jaxpr"], step.inputs[:middle]),
                 (params["body_jaxpr"], step.inputs[middle:end]),
@@ -189,34 +181,9 @@ def _bodies(step: Step) -> list[tuple[Any, list[Value]]]:
     return [(params["jaxpr"], [])] if step.name == "reduce" else []
 
 
-def _compute_outside(equation: Any, operands: list[Value]) -> list[Any]:
-    arrays = [value.outside() for value in operands if value.outside]
-    with _settings_of(equation):
-        results = equation.primitive.bind(*arrays, **equation.params)
-    return list(results) if equation.primitive.multiple_results else [results]
-
-
-@contextlib.contextmanager
-def _settings_of(equation: Any) -> Iterator[None]:
-    types = [atom.aval.dtype for atom in (*equation.invars, *equation.outvars)]
-    with equation.ctx.manager, jax.enable_x64(any(t in (np.int64, np.uint64, np.float64) for t in types)):
-        yield
-
-
-def _expanded(function: Callable[..., Any], equation: Any) -> Any:
-    shapes = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in equation.invars]
-    with _settings_of(equation):
-        return jax.make_jaxpr(lambda *operands: function(*operands, **equation.params))(*shapes)
-
-
-def loop_counts(step: Step) -> tuple[int, int]:
-    """How many inputs of a loop are constants, and how many after those are carried."""
-    if "ft_in" in step.params:  # a scan, from JAX 0.12 on
-        constants, carried, _ = step.params["ft_in"].unpack()
-        return len(constants), len(carried)
-    if step.name == "scan":
-        return step.params["num_consts"], step.params["num_carry"]
-    return len(step.inputs) - len(step.outputs), len(step.outputs)
+def _precision_of(equation: JaxprEqn) -> contextlib.AbstractContextManager[None]:
+    types = [shape_of(atom).dtype for atom in [*equation.invars, *equation.outvars]]
+    return jax.enable_x64(any(each in (np.int64, np.uint64, np.float64) for each in types))
 
 
 def reread(program: Program, elementwise: set[str], views: set[str], found: set[Value]) -> list[float]:
@@ -251,10 +218,10 @@ def reread(program: Program, elementwise: set[str], views: set[str], found: set[
         elif step.name == "cond":
             counts[1:] = [max(each) for each in zip(*inner, strict=True)]
         elif step.name in ("scan", "while"):
-            constants, _ = loop_counts(step)
+            constants, carried = loop_counts(step.params)
             counts[:constants] = [math.inf] * constants
             if step.name == "scan":
-                first = sum(loop_counts(step))
+                first = constants + carried
                 counts[first:] = [count * step.params["length"] for count in inner[0][first:]]
         for place, (value, count) in enumerate(zip(step.inputs, counts, strict=True)):
             reads[value][step, place] = count

@@ -41,7 +41,7 @@ class _Total:
         self.seen.append(value.bounds)
         if value.text != self.neutral.text:
             self.code.scopes[-1].is_chain = True
-            before = self.code.read(f"{self.buffer.name}[0]", self.type)
+            before = self.code.load(self.buffer)
             self.code.write(self.buffer, ZERO, COMBINE[self.kind](self.code, before, value))
 
     def value(self) -> Scalar:
@@ -52,7 +52,7 @@ class _Total:
                 (min(low, 0) * self.count, max(high, 0) * self.count) if self.kind == "sum" else (low, high)
             )
         known = bounds if bounds and fits(bounds, self.type) else None
-        return self.code.read(f"{self.buffer.name}[0]", self.type, known)
+        return self.code.load(self.buffer, ZERO, known)
 
 
 def merged(kept: Index, inner: Index, axes: Sequence[int]) -> Index:
@@ -89,9 +89,7 @@ def _fold(
         rank = len(result.shape) - 1
         kept = [*index[:rank], index[-1]]
         place, value = code.address(result.shape, kept), term(kept, index[rank:-1])
-        code.write(
-            buffer, place, COMBINE[kind](code, code.read(f"{buffer.name}[{place.text}]", result.type), value)
-        )
+        code.write(buffer, place, COMBINE[kind](code, code.load(buffer, place), value))
 
     code.each([*result.shape[:-1], *lengths, result.shape[-1]], take)
     return code.view(buffer, result.shape)
@@ -134,14 +132,14 @@ def _arg_extreme(code: Arrays, step: Step, x: Array) -> Array:
 
         def compare(inner: Index) -> None:
             place = code.add(inner[0], 1)
-            new, old = code.at(x, merged(kept, [place], [axis])), code.read(f"{best.name}[0]", x.type)
+            new, old = code.at(x, merged(kept, [place], [axis])), code.load(best)
             stays = code.at_most(old, new) if step.name == "argmin" else code.at_most(new, old)
             stays = code.either(stays, code.invert(code.equal(old, old)))
-            code.write(where, ZERO, code.select(stays, code.read(f"{where.name}[0]", "i32"), place))
+            code.write(where, ZERO, code.select(stays, code.load(where), place))
             code.write(best, ZERO, (code.min if step.name == "argmin" else code.max)(old, new))
 
         code.each([x.shape[axis] - 1], compare)
-        return code.convert(code.read(f"{where.name}[0]", "i32", (0, x.shape[axis] - 1)), result.type)
+        return code.convert(code.load(where, ZERO, (0, x.shape[axis] - 1)), result.type)
 
     return _stored(code, result.shape, result.type, element)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.typing import DTypeLike
 
 Range = tuple[Any, Any]
 """The least and the greatest value. They are infinite for a float that is not a constant."""
@@ -27,9 +28,14 @@ class CallsKernelsError(UnsupportedError):
     """The function calls kernels, which a kernel cannot do."""
 
 
-def type_of(dtype: Any) -> str:
-    """The name of a type in the generated text. A random key is its two words, the first on top."""
-    if not isinstance(dtype, np.dtype) and jax.numpy.issubdtype(dtype, jax.dtypes.prng_key):
+def is_key(dtype: DTypeLike) -> bool:
+    """Whether it is the type of random keys."""
+    return not isinstance(dtype, np.dtype) and jax.numpy.issubdtype(dtype, jax.dtypes.prng_key)
+
+
+def type_of(dtype: DTypeLike) -> str:
+    """The name of a type in the generated text. A random key is its two words, as they lie in memory."""
+    if is_key(dtype):
         name = "u64" if str(dtype) == "key<fry>" else ""
     else:
         dtype = np.dtype(dtype)
@@ -111,14 +117,14 @@ class Scalar:
         return list(found.values())
 
 
-def constant(number: Any, type: str = "i32") -> Scalar:
+def constant(number: float, type: str = "i32") -> Scalar:
     """A literal. An integer wraps around."""
     if type[0] == "f":
         with np.errstate(over="ignore"):
-            number = np.array(number).astype(f"float{BITS[type]}")
-        if np.isfinite(number):
-            return Scalar(f"{type}({float(number)!r})", type, (float(number), float(number)))
-        word = int(number.view(f"uint{BITS[type]}"))
+            rounded = np.array(number).astype(f"float{BITS[type]}")
+        if np.isfinite(rounded):
+            return Scalar(f"{type}({float(rounded)!r})", type, (float(rounded), float(rounded)))
+        word = int(rounded.view(f"uint{BITS[type]}"))
         return Scalar(f"bit_cast<{type}>(u{BITS[type]}({word}ull))", type, LIMITS[type])
     low, high = LIMITS[type]
     number = (int(number) - low) % (high - low + 1) + low

@@ -6,15 +6,18 @@ import dataclasses
 import functools
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.core import ClosedJaxpr
+from jax.typing import ArrayLike
 
 from rtgo_jax.compiler import control, elementwise, indexing, program, updates
 from rtgo_jax.compiler.arrays import UNROLLED, Array, Arrays, Buffer, full, lazy
 from rtgo_jax.compiler.frames import Writer
-from rtgo_jax.compiler.scalars import BITS, UnsupportedError, constant
+from rtgo_jax.compiler.scalars import BITS, UnsupportedError, constant, is_key
+
+Shapes = Sequence[jax.ShapeDtypeStruct]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,17 +28,24 @@ class Source:
     ----------
     parameters
         One agent's arrays: the trace's inputs, then the `constants`, then its outputs.
+    rows
+        The parameters that have the agents on their first axis. All agents share the others.
     space
         At least the bytes of ``Space``, for one agent.
     """
 
     text: str
     parameters: list[Buffer]
-    constants: list[Any]
+    constants: list[ArrayLike]
+    rows: list[Buffer]
     space: int
 
+    def stride(self, parameter: Buffer) -> int:
+        """The numbers from one agent's array to the next agent's."""
+        return parameter.size if parameter in self.rows else 0
 
-def write(closed: Any, shared: Sequence[Any] = ()) -> Source:
+
+def write(closed: ClosedJaxpr, shared: Sequence[jax.Array] = ()) -> Source:
     """The source of a closed jaxpr whose first inputs are `shared`. No name in it enters the text."""
     try:
         return _write(closed, shared)
@@ -45,10 +55,10 @@ def write(closed: Any, shared: Sequence[Any] = ()) -> Source:
         raise UnsupportedError(f"the compiler failed on it with {error!r}") from error
 
 
-def _write(closed: Any, shared: Sequence[Any]) -> Source:
+def _write(closed: ClosedJaxpr, shared: Sequence[jax.Array]) -> Source:
     main, code = program.read(closed, shared), Arrays()
     parameters: list[Buffer] = []
-    constants: list[Any] = []
+    constants: list[ArrayLike] = []
 
     def parameter(value: program.Value, writable: bool = False) -> Buffer:
         if value.size >= 2**31:
@@ -58,11 +68,13 @@ def _write(closed: Any, shared: Sequence[Any]) -> Source:
 
     @functools.cache
     def passed(value: program.Value) -> Buffer:
+        assert value.data is not None
         constants.append(value.data)
         return parameter(value)
 
     def array_of(value: program.Value) -> Array:
-        if isinstance(value.data, jax.core.Tracer) or not value.size:
+        is_opaque = isinstance(value.data, jax.Array) and is_key(value.data.dtype)
+        if isinstance(value.data, jax.core.Tracer) or is_opaque or not value.size:
             return code.view(passed(value), value.shape)
         numbers = np.asarray(value.data).ravel()
         if value.size == 1:
@@ -81,11 +93,14 @@ def _write(closed: Any, shared: Sequence[Any]) -> Source:
     program.reread(main, elementwise.NAMES, set(indexing.VIEWS), reread)
     inputs = [code.view(parameter(value), value.shape) for value in main.inputs]
     results = Writer(code, control.RULES | updates.RULES, array_of, reread).run(main, inputs, ())
-    code.assign([parameter(value, writable=True) for value in main.outputs], results)
-    return _source(code, parameters, constants)
+    outputs = [parameter(value, writable=True) for value in main.outputs]
+    code.assign(outputs, results)
+    text, space = _text(code, parameters, outputs)
+    return Source(text, parameters, constants, parameters[len(shared) : len(inputs)] + outputs, space)
 
 
-def _source(code: Arrays, parameters: list[Buffer], constants: list[Any]) -> Source:
+def _text(code: Arrays, parameters: list[Buffer], outputs: list[Buffer]) -> tuple[str, int]:
+    """With the bytes of ``Space``."""
     body = code.text()
     used = set(re.findall(r"\b(?:s\.)?b\d+", body))
     buffers = [buffer for buffer in code.buffers if buffer.name in used]
@@ -98,15 +113,10 @@ def _source(code: Arrays, parameters: list[Buffer], constants: list[Any]) -> Sou
         f"RTGO_AGENT void agent({', '.join(pointers)}, Space& __restrict__ s, Stop stop, bool is_active) {{",
         *(f"  {b.type} {b.name}[{max(b.size, 1)}];" for b in buffers if not b.name.startswith("s.")),
         "  if (!is_active) {",
-        *(
-            f"    clear({parameter.name}, {parameter.size});"
-            for parameter in parameters
-            if parameter.writable
-        ),
+        *(f"    clear({output.name}, {output.size});" for output in outputs),
         "    return;",
         "  }",
         body,
         "}",
     ]
-    space = sum(buffer.size * BITS[buffer.type] // 8 + 8 for buffer in large)
-    return Source("\n".join(lines), parameters, constants, space)
+    return "\n".join(lines), sum(buffer.size * BITS[buffer.type] // 8 + 8 for buffer in large)

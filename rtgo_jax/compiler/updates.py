@@ -25,15 +25,7 @@ def _update_slice(frame: Frame, _: Step, x: Array, part: Array, *starts: Array) 
     code = frame.code
     first = clamped(code, starts, x.shape, part.shape)
     buffer, bounds, (part,) = frame.own(x, [part])
-    ranges = [bounds]
-
-    def put(index: Index) -> None:
-        ranges.append((value := code.at(part, index)).bounds)
-        place = [code.add(start, i) for start, i in zip(first, index, strict=True)]
-        code.write(buffer, code.address(x.shape, place), value)
-
-    code.each(part.shape, put)
-    return [code.view(buffer, x.shape, union(*ranges))]
+    return [code.view(buffer, x.shape, union(bounds, *code.paste(buffer, x.shape, part, first)))]
 
 
 def _scatter(frame: Frame, step: Step, x: Array, starts: Array, updates: Array) -> list[Array]:
@@ -52,7 +44,7 @@ def _scatter(frame: Frame, step: Step, x: Array, starts: Array, updates: Array) 
         ranges.append(value.bounds if combine in (None, Arithmetic.min, Arithmetic.max) else LIMITS[x.type])
         with code.when(TRUE if step.params["mode"].name == "CLIP" else inside):
             if combine:
-                value = combine(code, code.read(f"{buffer.name}[{address.text}]", x.type), value)
+                value = combine(code, code.load(buffer, address), value)
             code.write(buffer, address, value)
 
     code.each(updates.shape, put)

@@ -10,9 +10,11 @@ import functools
 import gc
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import jax
+
+Function = TypeVar("Function")
 
 _OUR_SHARE = 1 / 8  # of the mappings that are free
 _DANGER = 3 / 4  # of all
@@ -21,9 +23,10 @@ _caches: list[Callable[[], object]] = []
 _fewest: int | None = None  # mappings, when we held no program
 
 
-def droppable(function: Any) -> None:
+def droppable(function: Function) -> Function:
     """Register a function that keeps programs: one under ``jax.jit``, or under ``functools.lru_cache``."""
-    _caches.append(getattr(function, "cache_clear", None) or function.clear_cache)
+    _caches.append(getattr(function, "cache_clear" if hasattr(function, "cache_clear") else "clear_cache"))
+    return function
 
 
 def make_room() -> None:

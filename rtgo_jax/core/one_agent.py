@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from rtgo_jax.core.context import set_to
 
 State = TypeVar("State")
 
@@ -25,14 +27,9 @@ _WITHOUT_CLOCK = Runner(lambda _: jnp.zeros((), bool))
 _runner = contextvars.ContextVar("runner", default=_WITHOUT_CLOCK)
 
 
-@contextlib.contextmanager
-def run_by(runner: Runner) -> Iterator[None]:
+def run_by(runner: Runner) -> contextlib.AbstractContextManager[None]:
     """The context in which to trace such a function. It must not be jitted, as JAX would keep the answers."""
-    token = _runner.set(runner)
-    try:
-        yield
-    finally:
-        _runner.reset(token)
+    return set_to(_runner, runner)
 
 
 def should_stop(after: ArrayLike = 0) -> Array:

@@ -6,7 +6,6 @@ either: it leaves out large constants and callbacks. So the whole trace is copie
 
 from __future__ import annotations
 
-import contextlib
 import contextvars
 import hashlib
 import re
@@ -17,6 +16,7 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive
 
+from rtgo_jax.core.context import set_to
 from rtgo_jax.core.varying import as_alike, as_varying, automatic_axes
 from rtgo_jax.errors import InputError
 
@@ -90,19 +90,10 @@ def is_tracing_a_function() -> bool:
     return _is_tracing.get()
 
 
-@contextlib.contextmanager
-def _tracing_a_function() -> Iterator[None]:
-    token = _is_tracing.set(True)
-    try:
-        yield
-    finally:
-        _is_tracing.reset(token)
-
-
 def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Traced, tuple[Any, ...]]:
     """Trace a function. Also gives its closure: the values of an outer trace that it refers to."""
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, _in_jax(leaf.dtype)), arguments)
-    with automatic_axes(), _tracing_a_function():
+    with automatic_axes(), set_to(_is_tracing, True):
         first, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*shapes)
     if any(isinstance(constant, jax.Ref) for constant in first.consts):
         raise InputError("it refers to a mutable jax.Ref, and must be a pure function")

@@ -14,7 +14,7 @@ from typing import Any
 import jax
 import jaxlib.version
 from jax.experimental import serialize_executable
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled
 
 from rtgo_jax.compiler import cpu
 from rtgo_jax.compiler.scalars import UnsupportedError
@@ -53,6 +53,7 @@ class Program:
         return self.compiled()
 
 
+@mappings.droppable
 @functools.lru_cache(maxsize=256)
 def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> Future[Compiled]:
     mappings.make_room()
@@ -66,17 +67,14 @@ def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x6
         lowered = jitted(function, layout).lower(*jax.tree.unflatten(shapes.tree, arguments))
 
     def work() -> Compiled:
-        cpu.await_kernels(lowered)
+        kernels = cpu.await_kernels(lowered)
         with jax.enable_x64(x64), own_settings():
             compiled = lowered.compile(_flags(layout))
-        if key:
-            _store(key, layout, lowered, compiled)
+        if key and (kernels or not layout.method.backend.generates):  # a missing kernel may be made next time
+            _store(key, compiled, kernels)
         return compiled
 
     return in_background(work)
-
-
-mappings.droppable(_compile)
 
 
 def _flags(layout: Layout) -> dict[str, Any]:
@@ -121,11 +119,7 @@ def _load(key: str, layout: Layout, shapes: Structure) -> Compiled | None:
     return None
 
 
-def _store(key: str, layout: Layout, lowered: Lowered, compiled: Compiled) -> None:
-    """A program whose kernel could not be made is not kept, since the cause may pass."""
-    generates = layout.method.backend.generates
-    kernels = cpu.kernels_in(lowered.as_text()) if generates else []
+def _store(key: str, compiled: Compiled, kernels: list[str]) -> None:
     with contextlib.suppress(Exception):  # not every program can be serialised
         code, _, out_tree = serialize_executable.serialize(compiled)
-        if kernels or not generates:
-            cache.store("programs", key, pickle.dumps((code, out_tree, kernels)))
+        cache.store("programs", key, pickle.dumps((code, out_tree, kernels)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ from jax import Array
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend, Request
+from rtgo_jax.core.context import set_to
 from rtgo_jax.core.hashing import fork, is_permutation, places, random_order
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
@@ -29,14 +29,9 @@ from rtgo_jax.table.selection import choose_backend, for_problem, runner_for, ru
 _enclosing: contextvars.ContextVar[tuple[Backend, int]] = contextvars.ContextVar("enclosing")
 
 
-@contextlib.contextmanager
-def enclosed_by(backend: Backend, threads: int) -> Iterator[None]:
+def enclosed_by(backend: Backend, threads: int) -> contextlib.AbstractContextManager[None]:
     """Run the built-in operators that a user's function calls as the search around it is run."""
-    token = _enclosing.set((backend, threads))
-    try:
-        yield
-    finally:
-        _enclosing.reset(token)
+    return set_to(_enclosing, (backend, threads))
 
 
 def check_suits(operator: Operator, problem: Problem) -> None:

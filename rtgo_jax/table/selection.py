@@ -10,12 +10,12 @@ import jax
 import numpy as np
 
 from rtgo_jax.backends import machine, native
-from rtgo_jax.backends.backend import Backend, Target
+from rtgo_jax.backends.backend import Backend
 from rtgo_jax.backends.cuda import cards, wheels
 from rtgo_jax.backends.cuda.backend import Cuda
 from rtgo_jax.backends.machine import Device
 from rtgo_jax.backends.pure import Pure
-from rtgo_jax.compiler.agents import can_compile
+from rtgo_jax.compiler.agents import can_compile, has_compiler
 from rtgo_jax.compiler.backends import generated
 from rtgo_jax.core.budget import compiling
 from rtgo_jax.core.operator import Operator
@@ -56,11 +56,11 @@ def for_problem(backend: Backend, problem: Searchable) -> Backend:
     if backend.target == "jax" or (kernels and (kernels.combine or backend.target == "cpu")):
         return backend
     seen = for_search(problem) if isinstance(problem, Problem) else problem
-    return generated(backend) if _can_generate(structure(seen), backend.target) else Pure()
+    return generated(backend) if has_compiler(backend.target) and _can_generate(structure(seen)) else Pure()
 
 
 @functools.lru_cache(maxsize=256)
-def _can_generate(shapes: Structure, target: Target) -> bool:
+def _can_generate(shapes: Structure) -> bool:
     problem = jax.tree.unflatten(shapes.tree, [jax.ShapeDtypeStruct(*leaf) for leaf in shapes.leaves])
     ideas = jax.ShapeDtypeStruct((1, problem.tensors.length), np.int32)
 
@@ -69,7 +69,7 @@ def _can_generate(shapes: Structure, target: Target) -> bool:
             return problem.objective(ideas)
 
     with compiling():
-        return can_compile(score, (problem, ideas), target)
+        return can_compile(score, problem, ideas)
 
 
 def runner_for(backend: Backend, operator: Operator) -> Backend:

@@ -126,6 +126,29 @@ def test_jax_steps_in_with_one_warning(function, variables, cause, monkeypatch):
     assert len(caught) == 1
 
 
+def test_a_kernel_that_failed_is_made_once_the_cause_has_passed(tmp_path, monkeypatch):
+    monkeypatch.setenv("RTGO_CXXFLAGS", f"-include {tmp_path / 'late.h'}")
+
+    def calls_a_kernel():
+        return "ffi_call" in str(jax.make_jaxpr(lambda rows: run(doubled, (), rows))(ROWS[0]))
+
+    with pytest.warns(NoKernelWarning, match="late.h"):
+        assert not calls_a_kernel()
+    (tmp_path / "late.h").touch()
+    assert calls_a_kernel()
+
+
+def test_random_keys_may_be_arguments_constants_and_results():
+    keys = jax.random.split(jax.random.key(0), 7)
+    constant = keys[5]
+
+    def function(shared, key):
+        return jax.random.split(key), jax.random.fold_in(shared, jax.random.bits(constant))
+
+    found, expected = run(function, keys[6], keys[:5]), jax.vmap(function, (None, 0))(keys[6], keys[:5])
+    assert_same(*jax.tree.map(jax.random.key_data, (found, expected)))
+
+
 def text_of(function, *arguments):
     return source.write(jax.make_jaxpr(function)(*arguments)).text
 
@@ -164,11 +187,11 @@ def test_a_mask_on_the_index_shortens_the_loop():
 
 def test_the_disk_serves_other_processes_and_never_a_damaged_kernel(tmp_path, monkeypatch):
     monkeypatch.setenv("RTGO_CACHE", str(tmp_path))
-    monkeypatch.setattr(cpu, "_loaded", {})
+    monkeypatch.setattr(cpu, "_kernels", {})
     assert run(lambda _, row: 77 * row, (), np.int32([1]), active=1) == 77
     (path,) = (tmp_path / "cpu").iterdir()
     program = f"from rtgo_jax.compiler import cpu; assert cpu.restore({path.name!r})"
     subprocess.run([sys.executable, "-c", program], check=True)
     path.write_bytes(path.read_bytes()[:-1])
-    cpu._loaded.clear()
+    cpu._kernels.clear()
     assert not cpu.restore(path.name)

@@ -11,6 +11,7 @@ import rtgo_jax as rtgo
 from rtgo_jax.compiler import agents, source
 from rtgo_jax.driver import compiling
 from rtgo_jax.driver.dry_run import DryRun
+from rtgo_jax.table import selection
 
 pytestmark = support.needs_native
 
@@ -58,6 +59,16 @@ def test_a_search_goes_on_in_jax_if_the_compiler_fails(monkeypatch):
         assert support.bits(rtgo.solve(problem, **PAPER)) == expected
     compiling._compile.cache_clear()
     assert len(caught) == 1
+
+
+def test_a_compiler_that_is_named_later_is_used(monkeypatch):
+    problem = support.tour(11, "exchange")
+    agents._warn_once.cache_clear()
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    with pytest.warns(rtgo.NoKernelWarning, match="no C.. compiler"):
+        assert selection.for_problem(selection.cpu_backend(), problem).name == "jax"
+    monkeypatch.undo()
+    assert selection.for_problem(selection.cpu_backend(), problem).name == "native"
 
 
 def test_a_cost_that_gets_no_kernel_runs_on_jax():
