@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import jax
@@ -26,6 +27,11 @@ def cpu_device() -> Device | None:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
         return None
+
+
+def local_device(devices: Iterable[Device]) -> Device:
+    """The first that belongs to this process."""
+    return next(device for device in devices if device.process_index == jax.process_index())
 
 
 def has_accelerator() -> bool:

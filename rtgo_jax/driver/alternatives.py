@@ -19,7 +19,6 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import from_words
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.result import Result
-from rtgo_jax.driver.run import Run
 from rtgo_jax.errors import InputError
 
 _CELLS = 2**25  # that are worked through for one run, in about a fifth of a second
@@ -27,10 +26,9 @@ _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4, 4096
 _TIES = 64  # of which the one least like those already taken is chosen
 
 
-def with_alternatives(run: Run, result: Result, count: int) -> Result:
+def with_alternatives(problem: Problem, result: Result, count: int) -> Result:
     """The result with up to `count` alternatives. One that beats its answer becomes the answer."""
-    problem = run.problem
-    taken = list(itertools.islice(_best_first(run, result.permutation, count), count))
+    taken = list(itertools.islice(_best_first(problem, result, count), count))
     sign = -1 if problem.maximize else 1
     taken.sort(key=lambda each: (sign * each[0], problem.objectives(each[1])))
     costs, permutations = map(np.array, zip(*taken, strict=True))
@@ -44,18 +42,19 @@ def with_alternatives(run: Run, result: Result, count: int) -> Result:
     return dataclasses.replace(result, alternatives=permutations, alternative_costs=costs)
 
 
-def _best_first(run: Run, answer: Array, count: int) -> Iterator[tuple[float, Array]]:
+def _best_first(problem: Problem, result: Result, count: int) -> Iterator[tuple[float, Array]]:
     """Different permutations that keep the constraints, with their costs. The first is the answer."""
-    problem, taken = run.problem, [answer]
+    answer = result.permutation
+    taken = [answer]
     candidates = _Candidates(problem, answer)
     yield problem.costs(answer[None]).item(), answer
     width = int(np.clip(_CELLS // (problem._cells * (count + 1)), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
     if problem.ledger:  # no further call is in the budget
         candidates.add(problem.ledger.lowest(_MOST_NEIGHBOURS))
     else:
-        assert run.group is not None
-        leaders = np.argsort(from_words(run.group.scores), kind="stable")[:width]
-        candidates.add(problem.reduction.expand(np.asarray(run.group.ideas)[leaders]))
+        assert result.state is not None
+        leaders = np.argsort(from_words(result.state.group.scores), kind="stable")[:width]
+        candidates.add(problem.reduction.expand(np.asarray(result.state.group.ideas)[leaders]))
     moves = _moves(problem.tensors.length, width)
     while True:
         if len(moves) and not problem.ledger:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import jax
 import numpy as np
@@ -24,11 +23,14 @@ from rtgo_jax.driver import programs
 from rtgo_jax.driver.compiling import Program, is_built_in
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.programs import Chunk, Layout, Tree
+from rtgo_jax.driver.record import Record
 from rtgo_jax.driver.run import Run
+from rtgo_jax.driver.runs import Runs, lengthened, padded
 from rtgo_jax.table import memory
 from rtgo_jax.table.group import Group
+from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.selection import cpu_backend, device_for, for_problem
-from rtgo_jax.table.start import Parameters
+from rtgo_jax.table.start import Parameters, gather_on_host
 
 
 def _family(run: Run) -> Hashable:
@@ -42,15 +44,19 @@ def _family(run: Run) -> Hashable:
         method.without_settings(),
         run.plan.seats,
         None if run.initial is None else len(run.initial),
+        run.past is None,
     )
 
 
 def form_batches(runs: list[Run], options: Options) -> list[Batch]:
     """Sort runs into batches, and refuse them if they cannot fit in memory together."""
-    places = collections.defaultdict(list)
-    for run in runs:
-        places[devices_for(run, options)].append(run)
-    return [batch for devices, own in places.items() for batch in _batches_on(devices, own, options)]
+    places: dict[tuple[tuple[Device, ...], Hashable], list[int]] = collections.defaultdict(list)
+    for place, run in enumerate(runs):
+        places[devices_for(run, options), _family(run)].append(place)
+    families: dict[tuple[Device, ...], list[Runs]] = collections.defaultdict(list)
+    for (devices, _), own in places.items():
+        families[devices].append(Runs([runs[place] for place in own], np.array(own)))
+    return [batch for devices, own in families.items() for batch in _batches_on(devices, own, options)]
 
 
 def devices_for(run: Run, options: Options) -> tuple[Device, ...]:
@@ -59,26 +65,15 @@ def devices_for(run: Run, options: Options) -> tuple[Device, ...]:
     return options.devices if device is options.local_device else (device,)
 
 
-def local_device(devices: tuple[Device, ...]) -> Device:
-    """The first that belongs to this process."""
-    return next(device for device in devices if device.process_index == jax.process_index())
-
-
-def _batches_on(devices: tuple[Device, ...], runs: list[Run], options: Options) -> list[Batch]:
-    families = collections.defaultdict(list)
-    for run in runs:
-        families[_family(run)].append(run)
-    local = local_device(devices)
+def _batches_on(devices: tuple[Device, ...], families: list[Runs], options: Options) -> list[Batch]:
+    local = machine.local_device(devices)
     budget = machine.memory_budget(local) if options.memory is None else options.memory
     if local.platform == "cpu":  # CPU devices each hold the state, in the same memory
         budget //= sum(device.process_index == local.process_index for device in devices)
-    needs = [sum(map(bytes_of, family)) for family in families.values()]
+    needs = [sum(map(bytes_of, family.planned)) for family in families]
     spare = budget - sum(needs)  # batches work one after another, so each may use all that is spare
     shares = [need + spare if spare > 0 else budget * need // sum(needs) for need in needs]
-    return [
-        Batch(family, options, devices, local, share)
-        for family, share in zip(families.values(), shares, strict=True)
-    ]
+    return [Batch(family, options, devices, share) for family, share in zip(families, shares, strict=True)]
 
 
 def bytes_of(run: Run) -> int:
@@ -86,47 +81,28 @@ def bytes_of(run: Run) -> int:
     return run.plan.seats * memory.state_bytes(run.problem.n) + memory.problem_bytes(run.problem.tensors)
 
 
-def _is_proved(run: Run) -> bool:
-    run.seek_proof()
-    return bool(run.finished)
-
-
-def _stack(trees: list[Tree]) -> Tree:
-    if len(trees) == 1:  # a view, as a large problem takes long to copy
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[None], trees[0])
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
-
-
-def _padded(ideas: Array, rows: int, length: int) -> Array:
-    padded = np.tile(np.arange(length, dtype=np.int32), (rows, 1))
-    padded[: len(ideas), : ideas.shape[1]] = ideas
-    return padded
-
-
 class Batch:
-    """The device's side of some runs. Only finished work is ever copied into them."""
+    """The device's side of some runs. Copies of the last fill any spare rows, and get no sessions."""
 
-    waits_to_start = False  # until its turn
-
-    def __init__(
-        self, runs: list[Run], options: Options, devices: tuple[Device, ...], device: Device, memory: int
-    ) -> None:
+    def __init__(self, runs: Runs, options: Options, devices: tuple[Device, ...], memory: int) -> None:
         self.runs, self._options = runs, options
-        self._lay_out(devices, device, memory)
+        self._lay_out(devices, memory)
+        self.record = Record(runs)
 
-    def _lay_out(self, devices: tuple[Device, ...], device: Device, memory: int) -> None:
-        runs, options, self.device = self.runs, self._options, device
-        first, method = runs[0].problem, runs[0].plan.method
-        self._seen = [run.problem for run in runs]
+    def _lay_out(self, devices: tuple[Device, ...], memory: int) -> None:
+        runs, options = self.runs, self._options
+        self.device = device = machine.local_device(devices)
+        first, method = runs.model.problem, runs.model.plan.method
+        self._seen = [run.problem for run in runs.planned]
         if not method.own:
             tensors = first.tensors.batched([problem.tensors for problem in self._seen])
             self._seen = [for_search(first, part.generic() if method.generic else part) for part in tensors]
         self._length = self._seen[0].tensors.length
-        plan = runs[0].plan.fitted(self._seen[0].tensors, device, memory, self.rows)
-        for run in runs:
+        plan = runs.model.plan.fitted(self._seen[0].tensors, device, memory, runs.rows)
+        for run in runs.planned:
             run.plan = run.plan._replace(method=run.plan.method.on(tile=plan.method.backend.tile))
 
-        method = plan.method.on(shards=len(devices) if self.rows < len(devices) else 1).without_settings()
+        method = plan.method.on(shards=len(devices) if runs.rows < len(devices) else 1).without_settings()
         backend = with_clock(
             method.backend, first, method.local_search, device.platform, options.budget.is_timed
         )
@@ -143,70 +119,65 @@ class Batch:
     def leave_card(self) -> None:
         """Go on with the CPU, from the groups that the host has."""
         self.fetch_groups()
-        backend = for_problem(cpu_backend(), self.runs[0].given or self.runs[0].problem)
-        for run in self.runs:
+        backend = for_problem(cpu_backend(), self.runs.model.given)
+        for run in self.runs.planned:
             run.plan = run.plan.on(backend)
-        for placed in ("_problems", "_starts", "_begin", "_advance"):
-            vars(self).pop(placed, None)
+        self._forget("_problems", "_starts", "_begin", "_advance")
         cpu = machine.cpu_device() or self.device
-        self._lay_out((cpu,), cpu, self._options.memory or machine.memory_budget(cpu))
+        self._lay_out((cpu,), self._options.memory or machine.memory_budget(cpu))
+
+    def _forget(self, *cached: str) -> None:
+        for name in cached:
+            vars(self).pop(name, None)
 
     @property
     def allowed(self) -> tuple[float, ...] | None:
         """The seconds for the start and for a session, on a card that is on trial."""
-        each = self.runs[0].plan.allowed
-        return each and tuple(self.rows * seconds for seconds in each)
-
-    @property
-    def size(self) -> int:
-        """The number of runs."""
-        return len(self.runs)
-
-    @property
-    def rows(self) -> int:
-        """The length of the runs' axis."""
-        return self.size
-
-    @property
-    def waiting(self) -> int:
-        """The runs that need more sessions."""
-        return sum(not run.finished for run in self.runs)
-
-    @property
-    def sessions(self) -> int:
-        """Those of all runs together."""
-        return sum(run.sessions for run in self.runs)
-
-    def runs_done(self, may_wake: bool) -> float:
-        """Each unfinished run counts with its share, and so does a settled one if it `may_wake`."""
-        open_ended = (None, "settled") if may_wake else (None,)
-        return sum(run.share_done if run.finished in open_ended else 1 for run in self.runs)
-
-    def proofs(self) -> Iterator[Callable[[], bool]]:
-        """Attempts to prove a run optimal. Each tells whether the run has finished."""
-        return (functools.partial(_is_proved, run) for run in self.runs)
+        each = self.runs.model.plan.allowed
+        return each and tuple(self.runs.rows * seconds for seconds in each)
 
     @property
     def is_spent(self) -> bool:
         """Whether some work was cut or abandoned, so that no session may follow."""
-        return self._was_abandoned or any(run.cut for run in self.runs)
+        return self._was_abandoned or bool(self.record.were_cut.any())
+
+    @property
+    def starts_on_host(self) -> bool:
+        """Whether the runs still need their groups, and get them from `start_on_host`."""
+        return self.record.group is None and isinstance(self.method.start, HostStart)
+
+    # The programs and their arguments.
+
+    def _filled(self, tree: Tree) -> Tree:
+        """Up to the programs' rows."""
+        if len(self.runs) == self.runs.rows:
+            return tree
+        return jax.tree.map(lambda part: part.take(np.arange(self.runs.rows), axis=0, mode="clip"), tree)
+
+    def _fetched(self, tree: Tree) -> Tree:
+        """The runs' own rows, on the host."""
+        return jax.tree.map(lambda part: np.asarray(part)[: len(self.runs)], tree)
 
     @functools.cached_property
     def _problems(self) -> Problem:
-        return jax.block_until_ready(self._layout.place(_stack(self._seen)))
+        return jax.block_until_ready(self._layout.place(self._filled(self.runs.problems(self._seen))))
 
     @functools.cached_property
     def _starts(self) -> tuple[Parameters, Array | None]:
         """What `begin` gets beside the problems."""
-        parameters = _stack([run.plan.parameters(run.seed) for run in self.runs])
-        warm = [run.problem.reduction.reduce(run.initial) for run in self.runs if run.initial is not None]
-        initial = np.stack([_padded(ideas, len(ideas), self._length) for ideas in warm]) if warm else None
-        return self._layout.hand_over((parameters, initial))
+        initial = self.runs.initial()
+        initial = None if initial is None else lengthened(initial, self._length)
+        return self._layout.hand_over(self._filled((self.runs.parameters(), initial)))
 
     def _ends(self) -> tuple[Array, Array]:
         """The score and the session at which each run pauses."""
-        goals = to_words(np.array([run.goal for run in self.runs]))
-        return self._layout.hand_over((goals, np.array([run.pauses_at for run in self.runs], np.int32)))
+        pauses = np.zeros(self.runs.rows, np.int32)
+        pauses[: len(self.runs)] = self.record.pauses
+        return self._layout.hand_over((to_words(self._filled(self.record.goals)), pauses))
+
+    def _control(self, slot: int, seconds: float, *more: int) -> Array:
+        stop_word = self.method.backend.stop_word(slot, seconds)
+        return self._layout.hand_over(np.array([stop_word, self._threads, *more], np.int32))
 
     @functools.cached_property
     def _begin(self) -> Program:
@@ -214,20 +185,22 @@ class Batch:
 
     @functools.cached_property
     def _advance(self) -> Program:
-        runs, seats, n = self.rows, self._layout.seats, self._length
+        seats, n = self._layout.seats, self._length
         shapes = (seats, n), (seats, 2), (n,), (2,), (), ()
-        fields: list[Any] = [jax.ShapeDtypeStruct((runs, *shape), np.int32) for shape in shapes]
-        arguments = self._problems, Group(*fields + list(self._starts[0])), *self._ends()
+        fields = (jax.ShapeDtypeStruct((self.runs.rows, *shape), np.int32) for shape in shapes)
+        arguments = self._problems, Group.of(*fields, *self._starts[0]), *self._ends()
         return Program(programs.advance, self._layout, arguments, np.zeros(3, np.int32))
 
     def compile(self) -> None:
         """Compile side by side all that the runs will need, so that none of it competes with their search."""
-        needs_start = self.runs[0].group is None
+        if self._is_compiled:
+            return
+        needs_start = self.record.group is None
         needed = [self._advance, self._begin] if needs_start else [self._advance]
         for program in needed:
             program.start_compiling()
         with compiling():
-            for problem in {id(run.problem): run.problem for run in self.runs}.values():
+            for problem in {id(run.problem): run.problem for run in self.runs.planned}.values():
                 problem.compile_costs()
             for program in needed:
                 program.compiled()
@@ -237,111 +210,114 @@ class Batch:
 
     def _load_kernels(self, needs_start: bool) -> None:
         """A card's driver compiles a program as it first runs. So run each, for one agent and no time."""
-        layout, rows = self._layout, self.rows
+        layout, rows = self._layout, self.runs.rows
         parameters, initial = self._starts
-        one_agent: Any = layout.hand_over(np.ones(rows, np.int32))
-        parameters = parameters._replace(agents=one_agent)
+        one_agent = jax.tree.map(lambda agents: np.ones(agents.shape, np.int32), parameters.agents)
+        parameters = parameters._replace(agents=layout.hand_over(one_agent))
         if needs_start and self.method.starts_in_kernels:
             starts = self._problems, parameters, initial
             jax.block_until_ready(self._begin.compiled()(starts, self._control(0, 0)))
         ideas = np.tile(np.arange(self._length, dtype=np.int32), (rows, layout.seats, 1))
         scores, zeros = to_words(np.full(ideas.shape[:2], WORST)), np.zeros(rows, np.int32)
-        fields: Any = layout.hand_over((ideas, scores, ideas[:, 0], scores[:, 0], zeros, zeros))
-        runs = self._problems, Group(*fields + tuple(parameters)), *self._ends()
+        fields = layout.hand_over((ideas, scores, ideas[:, 0], scores[:, 0], zeros, zeros))
+        runs = self._problems, Group.of(*fields, *parameters), *self._ends()
         sessions = int(self.method.served)  # code beside the kernels could not be cut
         jax.block_until_ready(self._advance.compiled()(runs, self._control(0, 0, sessions)))
 
-    def _seated(self, run: Run) -> Group:
-        assert run.group is not None
-        group, seats = run.group, self._layout.seats
-        empty = to_words(np.full(seats - len(group.ideas), WORST))
-        return group.replace(
-            ideas=_padded(np.asarray(group.ideas), seats, self._length),
-            scores=np.concatenate([group.scores, empty]),
-            best_idea=_padded(np.asarray(group.best_idea)[None], 1, self._length)[0],
-        )
+    # The start.
 
-    def _all_seated(self) -> Group:
-        return _stack([self._seated(run) for run in self.runs])
-
-    def _control(self, slot: int, seconds: float, *more: int) -> Array:
-        stop_word = self.method.backend.stop_word(slot, seconds)
-        return self._layout.hand_over(np.array([stop_word, self._threads, *more], np.int32))
+    def start_on_host(self, stopped: Callable[[], bool]) -> None:
+        """Gather the groups without a program, each until it meets its goal."""
+        runs, record, budget = self.runs, self.record, self._options.budget
+        # A checkpoint may be resumed without the target, and must then hold the whole start.
+        goals = record.bounds if self._options.checkpoint else record.goals
+        groups, were_cut, seconds = [], np.ones(len(runs), bool), np.zeros(len(runs))
+        for row, goal in enumerate(goals.tolist()):
+            if runs.is_piece and row and stopped():
+                break
+            began = budget.spent
+            group, were_cut[row] = _gathered_on_host(runs[row], stopped, goal)
+            groups.append(group)
+            seconds[row] = budget.spent - began
+        group = runs.joined(groups)
+        if len(groups) < len(runs):
+            parts = group, record.as_given()
+            group = jax.tree.map(lambda own, rest: np.concatenate([own, rest[len(own) :]]), *parts)
+        record.begun(group, were_cut, seconds.sum() if runs.is_piece else seconds)
 
     def begin_task(self, slot: int, seconds: float) -> Callable[[], tuple[Group, jax.Array]]:
         """The work of gathering the groups, to be cut after `seconds`. Hand its outcome to `begun`."""
-        if not self._is_compiled:
-            self.compile()
+        self.compile()
         runs = self._problems, *self._starts
         return functools.partial(self._begin.compiled(), runs, self._control(slot, seconds))
 
-    def _cuts(self, statuses: jax.Array) -> list[bool]:
-        """Which runs were cut. Raises if an operator of the user's own has failed."""
-        self.method.check(np.asarray(statuses).max())
-        return (np.asarray(statuses) == CUT).tolist()
-
     def begun(self, outcome: tuple[Group, jax.Array] | None, seconds: float) -> None:
         """Record a start that took `seconds`. None stands for one that was abandoned."""
-        for run in self.runs:
-            run.seconds = run.seconds_to_best = seconds
-            if outcome is None:
-                run.start_as_given()
         if outcome is None:
-            return
-        self._groups, statuses = outcome
-        self.fetch_groups()
-        for run, was_cut in zip(self.runs, self._cuts(statuses), strict=True):
-            assert run.group is not None
-            run.adopt(run.group)
-            run.cut = was_cut
+            return self.record.begun(self.record.as_given(), True, seconds)
+        were_cut, self._groups = self._cuts(outcome[1]), outcome[0]
+        self.record.begun(self._fetched(self._groups), were_cut, seconds)
+
+    def _cuts(self, statuses: jax.Array) -> Array:
+        """Which runs were cut. Raises if an operator of the user's own has failed."""
+        self.method.check(np.asarray(statuses).max())
+        return np.asarray(self._fetched(statuses) == CUT)
+
+    # The sessions.
 
     def advance_task(self, slot: int, seconds: float, sessions: int) -> Callable[[], Chunk]:
         """Up to `sessions` sessions, to be cut after `seconds`. Hand the outcome to `advanced`."""
-        if not self._is_compiled:
-            self.compile()
+        self.compile()
         if self._groups is None:
-            self._groups = self._layout.place(self._all_seated())
+            assert self.record.group is not None
+            seated = padded(self.record.group, self._layout.seats, self._length)
+            self._groups = self._layout.place(self._filled(seated))
         runs = self._problems, self._groups, *self._ends()
         return functools.partial(self._advance.compiled(), runs, self._control(slot, seconds, sessions))
 
     def advanced(self, chunk: Chunk | None, seconds: float) -> None:
         """Record a chunk that took `seconds`. None stands for one that was abandoned."""
+        record = self.record
         if chunk is None:
             self._was_abandoned = True
-            for run in self.runs:
-                run.seconds += seconds * (not run.finished)
-            return
-        cuts = self._cuts(chunk.status)
-        self._groups = chunk.group
-        counts = (np.asarray(chunk.group.session) - [run.sessions for run in self.runs]).tolist()
-        history, best_scores = from_words(chunk.history), from_words(chunk.best_score).tolist()
-        ideas = np.asarray(chunk.best_idea)
-        unknown = np.broadcast_to(np.float32(np.nan), (*history.shape, 2))
-        statistics = unknown if chunk.statistics is None else np.asarray(chunk.statistics)
-        each = seconds / max(1, max(counts) + any(cuts))  # sessions in a chunk are taken to be equally long
-        for i, (run, count) in enumerate(zip(self.runs, counts, strict=True)):
-            if best_scores[i] < run.best_score:
-                run.found(ideas[i], best_scores[i])
-                sessions_to_best = 1 + int((history[i, :count] > run.best_score).sum())
-                run.seconds_to_best = run.seconds + each * sessions_to_best
-            run.record(history[i, :count].copy(), statistics[i, :count].copy())
-            run.seconds += each * (count + cuts[i])
-            run.cut |= cuts[i]
-        self.pace = seconds / max(1, *counts)
-
-    def rest(self) -> None:
-        """End a turn."""
-        self.fetch_groups()
+            record.seconds += seconds * (record.reasons == "")
+        else:
+            were_cut, self._groups = self._cuts(chunk.status), chunk.group
+            counts = np.asarray(self._fetched(chunk.group.session)) - record.sessions
+            most = int(counts.max())
+            each = seconds / max(1, most + int(were_cut.any()))  # a chunk's sessions count as equally long
+            by_session = self._fetched((chunk.history, chunk.statistics))
+            history, statistics = jax.tree.map(lambda part: part[:, :most], by_session)
+            ideas, scores = map(np.asarray, self._fetched((chunk.best_idea, chunk.best_score)))
+            record.add_sessions(counts, from_words(history), statistics, each)
+            record.add_best(ideas, from_words(scores), were_cut, each)
+            self.pace = seconds / max(1, most)
+        record.read_ledger()
 
     def fetch_groups(self) -> None:
-        """Give each run its group, without empty seats or padding."""
-        if self._groups is None:  # they never left the host
-            return
-        leaves, tree = jax.tree.flatten(self._groups)
-        leaves = [np.asarray(leaf) for leaf in leaves]
-        for i, run in enumerate(self.runs):
-            group = jax.tree.unflatten(tree, [leaf[i] for leaf in leaves])
-            agents, n = run.plan.agents, run.problem.tensors.length
-            run.group = group.replace(
-                ideas=group.ideas[:agents, :n], scores=group.scores[:agents], best_idea=group.best_idea[:n]
-            )
+        """Give them to the record."""
+        if self._groups is not None:  # else they never left the host
+            self.record.keep(self._fetched(self._groups))
+
+    def rest(self) -> None:
+        """End a turn. A piece leaves the device to the next."""
+        self.fetch_groups()
+        if self.runs.is_piece and self.record.group:
+            self._groups = None
+            self._forget("_problems", "_starts")
+            self.record.compact()
+            _ = self.record.best_costs  # now, while a time limit still counts it
+
+
+def _gathered_on_host(run: Run, stopped: Callable[[], bool], goal: int) -> tuple[Group, bool]:
+    """A run's first group, and whether it was cut."""
+    start, was_cut = run.plan.method.start, False
+    assert isinstance(start, HostStart)
+
+    def is_cut() -> bool:
+        nonlocal was_cut
+        was_cut = was_cut or stopped()
+        return was_cut
+
+    initial = None if run.initial is None else run.problem.reduction.reduce(run.initial)
+    return gather_on_host(run.problem, start, run.plan.parameters(run.seed), initial, is_cut, goal), was_cut

@@ -5,61 +5,75 @@ from __future__ import annotations
 import collections
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+import jax
 import numpy as np
 
 from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.inputs import as_permutations
 from rtgo_jax.core.integers import from_words, to_words
+from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver import checkpoint
+from rtgo_jax.driver.batch import Batch
 from rtgo_jax.driver.checkpoint import ARRAY_FORMAT, FORMAT, FORMATS, LIST_FORMAT, Arrays, Facts, Objection
 from rtgo_jax.driver.options import Options
-from rtgo_jax.driver.piece import Gains, Piece
-from rtgo_jax.driver.pieces import Cohort, PieceBatch, cut_into_pieces
+from rtgo_jax.driver.pieces import Cohort, Piece, cut_into_pieces
+from rtgo_jax.driver.record import Record
 from rtgo_jax.driver.run import Run
 from rtgo_jax.table.group import Group
 
-
-def _format_for(runs: Sequence[Run]) -> str:
-    return ARRAY_FORMAT if isinstance(runs[0], Piece) else LIST_FORMAT if len(runs) > 1 else FORMAT
+_GAINS = "gain_rows", "gain_sessions", "gain_scores", "gain_seconds"
 
 
-def save(path: str | Path, runs: Sequence[Run], are_whole: list[bool]) -> None:
+def save(path: str | Path, records: Sequence[Record]) -> None:
     """The runs that have not had a whole start will begin anew."""
-    form = _format_for(runs)
-    if not any(are_whole):
+    if records[0].runs.is_piece:
+        form, entries = ARRAY_FORMAT, list(map(_piece_entry, records))
+    else:
+        rows = {place: (record, row) for record in records for row, place in enumerate(record.runs.places)}
+        form, entries = _list_format(len(rows)), [_run_entry(*rows[place]) for place in sorted(rows)]
+    if not any(arrays for _, arrays in entries):
         return
     if form == FORMAT:
-        return checkpoint.write(path, *checkpoint.contents(runs[0]))
-    entries = list(map(_entry, runs, are_whole))
+        return checkpoint.write(path, *entries[0])
     facts = {"format": form, "version": FORMATS[form][1], "entries": [facts for facts, _ in entries]}
     arrays = {f"{i}/{name}": array for i, (_, own) in enumerate(entries) for name, array in own.items()}
     checkpoint.write(path, facts, arrays)
 
 
-def _entry(run: Run, is_whole: bool) -> tuple[Facts, Arrays]:
-    if not isinstance(run, Piece):
-        return checkpoint.contents(run) if is_whole else ({}, {})
-    facts = checkpoint.plan_facts(run.model) | {"batch": run.problems.fingerprint, "runs": run.count}
-    facts |= {"sessions": run.sessions, "seconds": run.seconds}
-    if not is_whole or run.group is None:
+def _list_format(runs: int) -> str:
+    return LIST_FORMAT if runs > 1 else FORMAT
+
+
+def _run_entry(record: Record, row: int) -> tuple[Facts, Arrays]:
+    if record.group is None or record.cut_starts[row]:
+        return {}, {}
+    return checkpoint.contents(record.runs[row], record.past(row))
+
+
+def _piece_entry(record: Record) -> tuple[Facts, Arrays]:
+    """Its seconds count from the end of the start."""
+    piece, group, start = record.runs, record.group, float(record.start_seconds[0])
+    facts = checkpoint.plan_facts(piece.model) | {"batch": piece.fingerprint(), "runs": len(piece)}
+    facts |= {"sessions": int(record.sessions.max()), "seconds": start}
+    if group is None or record.cut_starts.any():
         return facts, {}
-    group, (gains, (measured, statistics)) = run.group, run.joined()
-    arrays: dict[str, Any] = {
-        "places": run.wanted.places,
-        "ideas": group.ideas,
+    (*gains, seconds), (measured, statistics) = record.gains.columns(), record.statistics.columns()
+    arrays = {
+        "places": piece.places,
+        "ideas": group.ideas.astype(np.min_scalar_type(piece.length - 1)),
         "scores": from_words(group.scores),
         "best_ideas": group.best_idea,
-        "start_scores": run.start_scores,
+        "start_scores": record.start_scores,
         "sessions": group.session,
         "stale": group.stale,
-        "seconds": run.own_seconds,
-        "seconds_to_best": run.own_seconds_to_best,
+        "seconds": record.seconds - start,
+        "seconds_to_best": record.seconds_to_best - start,
         "measured": measured,
         "statistics": statistics,
+        **dict(zip(_GAINS, [*gains, seconds - start], strict=True)),
     }
-    return facts, arrays | {f"gain_{name}": values for name, values in gains._asdict().items()}
+    return facts, jax.tree.map(np.asarray, arrays)
 
 
 def _entries(facts: Facts, arrays: Arrays) -> list[tuple[Facts, Arrays]]:
@@ -74,7 +88,7 @@ def _entries(facts: Facts, arrays: Arrays) -> list[tuple[Facts, Arrays]]:
 
 def resume(runs: list[Run], options: Options) -> None:
     """Continue the runs from the options' checkpoint, if there is one."""
-    if stored := checkpoint.stored(options, _format_for(runs)):
+    if stored := checkpoint.stored(options, _list_format(len(runs))):
         with checkpoint.refusing(options):
             entries = _entries(*stored)
             if len(entries) != len(runs):
@@ -82,7 +96,7 @@ def resume(runs: list[Run], options: Options) -> None:
             for i, (run, (facts, arrays)) in enumerate(zip(runs, entries, strict=True)):
                 try:
                     if facts:
-                        checkpoint.resume(run, options, facts, arrays, len(runs))
+                        checkpoint.resume(run, options, facts, arrays)
                 except Objection as objection:
                     raise Objection(f"{objection}{f', in run {i}' * (len(runs) > 1)}") from None
     for run in runs:
@@ -90,7 +104,7 @@ def resume(runs: list[Run], options: Options) -> None:
             checkpoint.sign(run)
 
 
-def resumed_pieces(problems: Problems[Any], cohorts: list[Cohort], options: Options) -> list[PieceBatch]:
+def resumed_pieces(problems: Problems[Problem], cohorts: list[Cohort], options: Options) -> list[Batch]:
     """The cohorts' pieces, as far as the options' checkpoint has brought them, if there is one."""
     for cohort in cohorts:
         checkpoint.sign(cohort.model)
@@ -106,30 +120,35 @@ def resumed_pieces(problems: Problems[Any], cohorts: list[Cohort], options: Opti
         for cohort in cohorts:
             first = cohort.model.problem.fingerprint()
             own = [facts for facts, _ in entries if facts["problem"] == first] or [entries[0][0]]
-            checkpoint.resume_plan(cohort.model, options, max(own, key=lambda facts: facts["sessions"]), runs)
+            checkpoint.resume_plan(cohort.model, options, max(own, key=lambda facts: facts["sessions"]))
             cohort.size = own[0]["runs"]
     batches = cut_into_pieces(problems, cohorts, options)
     with checkpoint.refusing(options):
         for batch, (facts, arrays) in zip(batches, entries, strict=True):
             if arrays:
-                _restore(batch.piece, facts, arrays)
+                _restore(batch.record, facts, arrays)
     return batches
 
 
-def _restore(piece: Piece, facts: Facts, arrays: Arrays) -> None:
-    problems, indices, seated = piece.problems, piece.wanted.indices, (piece.count, piece.plan.agents)
-    ideas, best = (as_permutations(name, arrays[name], problems.n) for name in ("ideas", "best_ideas"))
-    if not np.array_equal(arrays["places"], piece.wanted.places) or ideas.shape[:-1] != seated:
+def _restore(record: Record, facts: Facts, arrays: Arrays) -> None:
+    piece, start = record.runs, facts["seconds"]
+    assert isinstance(piece, Piece)
+    batch, indices, seated = piece.batch, piece.wanted.indices, (len(piece), piece.agents)
+    ideas, best = (as_permutations(name, arrays[name], batch.n) for name in ("ideas", "best_ideas"))
+    if not np.array_equal(arrays["places"], piece.places) or ideas.shape[:-1] != seated:
         raise ValueError("its pieces are not those of these runs")
-    if (problems.scores(indices, ideas[:, 0]) != arrays["scores"].reshape(seated)[:, 0]).any():
+    if (batch.scores(indices, ideas[:, 0]) != arrays["scores"].reshape(seated)[:, 0]).any():
         raise ValueError("its scores are not those of its ideas")
-    counts = (arrays[name].astype(np.int32).reshape(piece.count) for name in ("sessions", "stale"))
-    scores = map(to_words, (arrays["scores"], problems.scores(indices, best)))
-    fields: list[Any] = [ideas, next(scores), best, next(scores), *counts]
-    gains = Gains(*(arrays[f"gain_{name}"] for name in Gains._fields))
-    np.maximum.at(piece.counts_to_best, gains.rows, gains.sessions)
-    piece.gains, piece.measures = [gains], [(arrays["measured"], arrays["statistics"])]
-    piece.own_seconds[:], piece.own_seconds_to_best[:] = arrays["seconds"], arrays["seconds_to_best"]
-    piece.seconds = facts["seconds"]
-    piece.adopt(Group(*fields + list(piece.parameters())))
-    piece.start_scores[:] = arrays["start_scores"]
+    *gains, seconds = (arrays[name] for name in _GAINS)
+    record.gains.add(*gains, start + seconds)
+    record.statistics.add(arrays["measured"], arrays["statistics"])
+    record.start_seconds[:] = start
+    record.seconds[:], record.seconds_to_best[:] = (
+        start + arrays["seconds"],
+        start + arrays["seconds_to_best"],
+    )
+    scores, best_scores = to_words(arrays["scores"]), to_words(batch.scores(indices, best))
+    counts = (arrays[name].astype(np.int32).reshape(len(piece)) for name in ("sessions", "stale"))
+    record.adopt(Group.of(ideas, scores, best, best_scores, *counts, *piece.parameters()))
+    record.start_scores[:] = arrays["start_scores"]
+    record.compact()

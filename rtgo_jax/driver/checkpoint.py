@@ -20,7 +20,7 @@ from rtgo_jax.core.writing import check_writable, open_atomically
 from rtgo_jax.driver import stored_method
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.rescoring import rescore
-from rtgo_jax.driver.run import NO_LIMIT, Run, may_settle
+from rtgo_jax.driver.run import Past, Run
 from rtgo_jax.errors import InputError
 from rtgo_jax.table.start import seat
 
@@ -45,8 +45,8 @@ def plan_facts(run: Run) -> Facts:
     """What is solved, and how."""
     plan = run.plan
     return {
-        "problem": run.problem.fingerprint(),
-        "description": repr(run.problem).strip("<>"),
+        "problem": run.given.fingerprint(),
+        "description": repr(run.given).strip("<>"),
         "seed": run.seed,
         "method": plan.name,
         "agents": plan.agents,
@@ -58,29 +58,28 @@ def plan_facts(run: Run) -> Facts:
     }
 
 
-def contents(run: Run) -> tuple[Facts, Arrays]:
+def contents(run: Run, past: Past) -> tuple[Facts, Arrays]:
     """All that a checkpoint holds of a run."""
-    group = run.group
-    assert group is not None
+    group = past.group
     facts = {
         "format": FORMAT,
         "version": VERSION,
         **plan_facts(run),
         "sessions": int(group.session),
-        "evaluations": run.evaluations,
+        "evaluations": run.evaluations(int(group.session)),
         "stale": int(group.stale),
         "best_score": int(from_words(group.best_score)),
         "unit": float(run.problem.scale.unit),
         "best_cost": run.evaluated(np.asarray(group.best_idea))[0],
-        "seconds": run.seconds,
-        "seconds_to_best": run.seconds_to_best,
+        "seconds": past.seconds,
+        "seconds_to_best": past.seconds_to_best,
     }
     return facts, {
         "ideas": np.asarray(group.ideas, np.int16),
         "scores": from_words(group.scores),
         "best_idea": np.asarray(group.best_idea, np.int16),
-        "history": np.concatenate([np.zeros(0, np.int64), *run.history]),
-        "statistics": np.concatenate([np.zeros((0, 2), np.float32), *run.statistics]),
+        "history": past.history,
+        "statistics": past.statistics,
     }
 
 
@@ -142,18 +141,20 @@ def sign(run: Run) -> None:
     run.signatures = stored_method.signatures(run.problem, run.plan.method, run.plan.agents)
 
 
-def resume(run: Run, options: Options, facts: Facts, arrays: Arrays, runs_in_call: int) -> None:
+def resume(run: Run, options: Options, facts: Facts, arrays: Arrays) -> None:
     """Continue a run from its `contents`."""
     if facts["version"] == 1:
         facts |= stored_method.from_version_1(facts)
-    resume_plan(run, options, facts, runs_in_call)
+    resume_plan(run, options, facts)
     _check_arrays(run, facts, arrays)
     if objection := _align_scores(run.problem, facts, arrays):
         raise Objection(objection)
-    _restore(run, facts, arrays)
+    run.past = _past(run, facts, arrays)
+    if ledger := run.problem.ledger:
+        ledger.count = facts["evaluations"]  # the calls that checked the stored ideas only repeated some
 
 
-def resume_plan(run: Run, options: Options, facts: Facts, runs_in_call: int) -> None:
+def resume_plan(run: Run, options: Options, facts: Facts) -> None:
     """Give a run the plan in its `plan_facts`, unless the options ask for another."""
     if objection := _objection(run, options, facts):
         raise Objection(objection)
@@ -167,12 +168,9 @@ def resume_plan(run: Run, options: Options, facts: Facts, runs_in_call: int) -> 
         effort=facts["effort"],
         patience=facts.get("patience"),  # a run from an earlier release never settles
     )
-    run.patience = run.plan.patience if may_settle(options, runs_in_call) else None
-    if options.sessions is None and run.limit != NO_LIMIT:
-        run.limit = run.plan.sessions
 
 
-def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
+def _objection(run: Run, options: Options, facts: Facts) -> str | None:
     if facts["problem"] != run.problem.fingerprint():
         return f"is from another problem ({facts['description']})"
     plan, planner = run.plan, options.planner
@@ -197,7 +195,7 @@ def _objection(run: Run, options: Options, facts: dict[str, Any]) -> str | None:
     return None
 
 
-def _check_arrays(run: Run, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
+def _check_arrays(run: Run, facts: Facts, arrays: Arrays) -> None:
     agents, n, sessions = facts["agents"], run.problem.tensors.length, facts["sessions"]
     shapes = {"ideas": (agents, n), "scores": (agents,), "best_idea": (n,)}
     for name, shape in (shapes | {"history": (sessions,), "statistics": (sessions, 2)}).items():
@@ -207,7 +205,7 @@ def _check_arrays(run: Run, facts: dict[str, Any], arrays: dict[str, Array]) -> 
         arrays[name] = as_permutations(name, arrays[name], n)
 
 
-def _align_scores(problem: Problem, facts: dict[str, Any], arrays: dict[str, Array]) -> str | None:
+def _align_scores(problem: Problem, facts: Facts, arrays: Arrays) -> str | None:
     """See that the stored scores stand for their ideas' costs, or object.
 
     If they do not, a cost function has changed. Numbers cannot have, so this release scales them otherwise.
@@ -230,14 +228,12 @@ def _align_scores(problem: Problem, facts: dict[str, Any], arrays: dict[str, Arr
     return None
 
 
-def _restore(run: Run, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
-    run.record(arrays["history"], arrays["statistics"])
-    group = seat(run.plan.parameters(run.seed), (arrays["ideas"], to_words(arrays["scores"])))
-    counts = {"session": np.int32(facts["sessions"]), "stale": np.int32(facts["stale"])}
-    run.adopt(
-        group.replace(best_idea=arrays["best_idea"], best_score=to_words(facts["best_score"]), **counts)
+def _past(run: Run, facts: Facts, arrays: Arrays) -> Past:
+    group = seat(run.plan.parameters(run.seed), (arrays["ideas"], to_words(arrays["scores"]))).replace(
+        best_idea=arrays["best_idea"],
+        best_score=to_words(facts["best_score"]),
+        session=np.int32(facts["sessions"]),
+        stale=np.int32(facts["stale"]),
     )
-    if ledger := run.problem.ledger:
-        ledger.count = facts["evaluations"]  # the calls that checked the stored ideas only repeated some
-        run.read_ledger()
-    run.seconds, run.seconds_to_best = facts["seconds"], facts["seconds_to_best"]
+    seconds = float(facts["seconds"]), float(facts["seconds_to_best"])
+    return Past(group, arrays["history"].astype(np.int64), arrays["statistics"].astype(np.float32), *seconds)

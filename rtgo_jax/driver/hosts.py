@@ -10,8 +10,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from rtgo_jax.backends.machine import Device
-from rtgo_jax.driver.piece import Piece
-from rtgo_jax.driver.run import Run
+from rtgo_jax.driver.record import Record
 from rtgo_jax.errors import InputError
 
 _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
@@ -20,11 +19,11 @@ _REASONS = (None, "time_limit", "callback", "interrupted", "terminated")
 class Hosts:
     """Those that own some devices. Making this checks that all were given the same runs."""
 
-    def __init__(self, devices: Sequence[Device], runs: Sequence[Run]) -> None:
+    def __init__(self, devices: Sequence[Device], records: Sequence[Record]) -> None:
         self.is_one = len({device.process_index for device in devices}) == 1
         self.writes_here = self.is_one or jax.process_index() == 0
         if not self.is_one:
-            digests = multihost_utils.process_allgather(np.frombuffer(_digest(runs), np.uint8))
+            digests = multihost_utils.process_allgather(np.frombuffer(_digest(records), np.uint8))
             if (digests != digests[:1]).any():
                 raise InputError(
                     "every process must be given the same problems, options, seed and checkpoint"
@@ -38,12 +37,13 @@ class Hosts:
         return int(votes[:, 0].min()), _REASONS[votes[:, 1].max()]
 
 
-def _digest(runs: Sequence[Run]) -> bytes:
+def _digest(records: Sequence[Record]) -> bytes:
     digest = hashlib.sha256()
-    for run in runs:
-        initial = None if run.initial is None else run.initial.tolist()
-        solved = run.fingerprint() if isinstance(run, Piece) else run.problem.fingerprint()
-        operators = [(str(part), part.settings()) for part in run.plan.method.operators.values()]
-        facts = operators, run.plan.agents, run.seed, run.rests_at, run.goal, run.sessions, initial
-        digest.update(repr((solved, facts)).encode())
+    for record in records:
+        runs = record.runs
+        operators = list(map(str, runs.model.plan.method.operators.values()))
+        digest.update(repr((runs.fingerprint(), operators)).encode())
+        numbers = runs.places, runs.parameters(), runs.initial(), record.goals, record.limits, record.sessions
+        for array in jax.tree.leaves(numbers):
+            digest.update(np.asarray(array).tobytes())
     return digest.digest()

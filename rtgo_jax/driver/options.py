@@ -70,8 +70,7 @@ class Options:
 
     @property
     def local_device(self) -> Device:
-        """The first of the devices that belongs to this process."""
-        return next(device for device in self.devices if device.process_index == jax.process_index())
+        return machine.local_device(self.devices)
 
 
 def check_target(target: Any) -> float | None:

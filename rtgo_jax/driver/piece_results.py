@@ -2,49 +2,51 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-from typing import Any, overload
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.driver.piece import Piece
-from rtgo_jax.driver.result import Result, Results
+from rtgo_jax.driver.finishing import NEGLIGIBLE, finish
+from rtgo_jax.driver.pieces import Piece
+from rtgo_jax.driver.record import Record
+from rtgo_jax.driver.result import Result, Results, Row
 
 
 class PieceResults(Results):
     """They are held as arrays, and each `Result` is made when it is asked for."""
 
-    def __init__(self, pieces: list[Piece], runs: int, statistics: bool, compile_seconds: float) -> None:
-        self._pieces, self.runs, self._options = pieces, runs, (statistics, compile_seconds)
-        self._order = np.argsort(np.concatenate([piece.wanted.places for piece in pieces]))
-        self._firsts = np.cumsum([0, *(piece.count for piece in pieces)])
-        longest = [piece.seconds + piece.own_seconds.max() for piece in pieces]
-        for piece, own in zip(pieces, longest, strict=True):  # as though all had run side by side
-            piece.stretch = sum(longest) / own if own else 1
+    def __init__(self, records: list[Record], runs: int, statistics: bool, compile_seconds: float) -> None:
+        self._records, self.runs, self._options = records, runs, (statistics, compile_seconds)
+        self._order = np.argsort(np.concatenate([record.runs.places for record in records]))
+        self._firsts = np.cumsum([0, *(len(record.runs) for record in records)])
+        longest = [float(record.seconds.max()) for record in records]
+        self._stretches = [sum(longest) / own if own else 1 for own in longest]  # as if all ran side by side
 
     def __len__(self) -> int:
         return len(self._order)
 
-    @overload
-    def __getitem__(self, index: int) -> Result: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Result]: ...
-    def __getitem__(self, index: int | slice) -> Result | list[Result]:
-        if isinstance(index, slice):
-            return [self[place] for place in range(len(self))[index]]
-        row = int(self._order[range(len(self))[index]])
-        number = int(self._firsts.searchsorted(row, "right")) - 1
-        return self._pieces[number].result_of(row - int(self._firsts[number]), *self._options)
+    def _result(self, place: int) -> Result:
+        row = int(self._order[place])
+        piece = int(self._firsts.searchsorted(row, "right")) - 1
+        result, _ = finish(self._records[piece], row - int(self._firsts[piece]), *self._options)
+        stretch, gains = self._stretches[piece], result.gains or {}
+        return dataclasses.replace(
+            result,
+            seconds=stretch * result.seconds,
+            seconds_to_best=stretch * result.seconds_to_best,
+            gains=gains | {"seconds": stretch * gains["seconds"]},
+        )
 
     @functools.cached_property
     def arrays(self) -> dict[str, Array]:
-        parts = list(map(_arrays_of, self._pieces))
+        parts = list(map(_arrays_of, self._records, self._stretches))
         return {name: np.concatenate([part[name] for part in parts])[self._order] for name in parts[0]}
 
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[Row]:
         """What does not differ from run to run comes from the first run of each piece."""
-        shared = [Results([piece.result_of(0, *self._options)])._rows()[0] for piece in self._pieces]
+        shared = [Results([self[record.runs.places[0]]])._rows()[0] for record in self._records]
         numbers = self._firsts.searchsorted(self._order, "right") - 1
         places = np.arange(len(self))
         columns = {"problem": places // self.runs, "run": places % self.runs}
@@ -59,17 +61,36 @@ class PieceResults(Results):
         return []
 
 
-def _arrays_of(piece: Piece) -> dict[str, Array]:
-    costs, permutations = piece.answers()
-    seconds, seconds_to_best = piece.times()
+def doubtful(record: Record) -> Array:
+    """The rows whose scores may not stand for their costs, or be too coarse. `finish` can tell."""
+    assert isinstance(record.runs, Piece)
+    batch, indices = record.runs.batch, record.runs.wanted.indices
+    costs, scores = record.best_costs, record.best_scores
+    units, errors = batch.units[indices], batch.forms.errors[indices]
+    if batch.whole:
+        return np.flatnonzero(costs * (1 / units).astype(np.int64) != scores)
+    slack = errors * np.abs(units) + batch.forms.largest[indices] / 1e11
+    agrees = np.abs(costs - (scores + batch.offsets[indices]) * units) <= slack
+    is_fine = (2 * errors <= NEGLIGIBLE * np.abs(scores)) | (costs == 0)
+    return np.flatnonzero(~(agrees & is_fine & batch.forms.is_ordinary[indices]))
+
+
+def _arrays_of(record: Record, stretch: float) -> dict[str, Array]:
+    piece, costs, permutations = record.runs, record.best_costs, record.best_ideas
+    assert isinstance(piece, Piece)
+    if (initial := piece.initial()) is not None:  # as in `Run.or_initial`
+        given = piece.costs(np.arange(len(piece)), initial[:, 0])
+        is_better = given > costs if piece.batch.maximize else given < costs
+        costs = np.where(is_better, given, costs)
+        permutations = np.where(is_better[:, None], initial[:, 0], permutations)
     return {
         "permutations": permutations.astype(np.int64),
         "costs": costs,
-        "optimal": piece.best_scores <= piece.bounds,
-        "stop_reasons": piece.stop_reasons,
-        "cut_short": piece.were_cut,
-        "sessions": piece.counts,
+        "optimal": record.best_scores <= record.bounds,
+        "stop_reasons": record.stop_reasons,
+        "cut_short": record.were_cut,
+        "sessions": record.sessions,
         "seeds": piece.wanted.seeds,
-        "seconds": seconds,
-        "seconds_to_best": seconds_to_best,
+        "seconds": stretch * record.seconds,
+        "seconds_to_best": stretch * record.seconds_to_best,
     }

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -15,22 +13,98 @@ from rtgo_jax.backends import machine
 from rtgo_jax.backends.machine import Device
 from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.core.integers import WORST, from_words, to_words
+from rtgo_jax.core.integers import WORST
 from rtgo_jax.core.problem import Problem, for_search
-from rtgo_jax.driver.batch import Batch, bytes_of, devices_for, local_device
+from rtgo_jax.core.tensors import IntegerTensors
+from rtgo_jax.driver.batch import Batch, bytes_of, devices_for
 from rtgo_jax.driver.options import Options, check_target
-from rtgo_jax.driver.piece import WORTH_PYTHON, Piece, Wanted
 from rtgo_jax.driver.placement import place
-from rtgo_jax.driver.programs import CHUNK, Chunk, Tree
+from rtgo_jax.driver.programs import CHUNK
 from rtgo_jax.driver.run import Run, prepare
+from rtgo_jax.driver.runs import Runs
 from rtgo_jax.errors import InputError
-from rtgo_jax.table.group import Group
+from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.roles import RandomStart
 from rtgo_jax.table.start import Parameters
 
+_WORTH_PYTHON = 0.05  # the effort from which each instance may get a start or a proof in Python
 _CPU_BYTES, _CARD_BYTES = 2**26, 2**30  # of a piece, on each device
 _FILL_ANY_CARD = 2**11  # runs
 _MOST_KEPT = 2**28  # bytes of groups that only a result's `state` would read
+
+
+class Wanted(NamedTuple):
+    """What is asked of each of R runs."""
+
+    places: Array  # among the results
+    indices: Array  # of their instances
+    seeds: Array  # uint64
+    initial: Array | None  # [R, k, n], best first
+    targets: Array | None  # costs, with NaN for none
+
+
+class Piece(Runs):
+    """Runs of a batch of arrays that have one plan. Only asking for one of them takes work in Python."""
+
+    is_piece = True
+
+    def __init__(self, model: Run, batch: Problems[Problem], wanted: Wanted, rows: int, keeps_groups: bool):
+        super().__init__([model], wanted.places)
+        self.batch, self.wanted, self.rows, self.keeps_groups = batch, wanted, rows, keeps_groups
+        self.seeks_proofs = (model.plan.effort or 0) >= _WORTH_PYTHON
+
+    def __getitem__(self, row: int) -> Run:
+        _, indices, seeds, initial, targets = self.wanted
+        problem = self.batch[indices[row]]
+        return dataclasses.replace(
+            self.model,
+            problem=problem,
+            given=problem,
+            seed=int(seeds[row]),
+            initial=None if initial is None else initial[row].astype(np.int64),
+            target=None if targets is None or np.isnan(targets[row]) else targets[row].item(),
+        )
+
+    def bounds(self) -> Array:
+        return self.batch.forms.lowest[self.wanted.indices]
+
+    def targets(self) -> tuple[Array, Array]:
+        batch, indices = self.batch, self.wanted.indices
+        costs = np.full(len(self), np.nan) if self.wanted.targets is None else self.wanted.targets
+        scores = costs / batch.units[indices]
+        highest = np.floor(
+            scores + np.abs(scores) / 1e13 + batch.forms.errors[indices] - batch.offsets[indices]
+        )
+        clipped = np.nan_to_num(highest).clip(-(2**63) + 2**10, 2**63 - 2**10).astype(np.int64)
+        return costs, np.where(np.isnan(highest), -WORST, clipped)
+
+    def costs(self, rows: Array, ideas: Array) -> Array:
+        return self.batch.costs(self.wanted.indices[rows], ideas)
+
+    def proves_optimal(self, row: int, score: int) -> bool:
+        return self.batch.proves_optimal(self.wanted.indices[row], score)
+
+    def fingerprint(self) -> str:
+        return self.batch.fingerprint
+
+    def problems(self, seen: list[Problem]) -> Problem:
+        like, indices = seen[0].tensors, self.wanted.indices
+        assert isinstance(like, IntegerTensors)
+        numbers, traits = self.batch.numbers(indices), self.batch.forms.traits[indices]
+        return for_search(seen[0], dataclasses.replace(like, numbers=numbers, traits=traits))
+
+    def parameters(self) -> Parameters:
+        shared = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(self), 0), self.model.plan.parameters(0))
+        return shared._replace(seed=self.wanted.seeds.astype("<u8")[:, None].view("<u4"))
+
+    def initial(self) -> Array | None:
+        return self.wanted.initial
+
+    def as_given(self) -> tuple[Array, Array]:
+        ideas = np.tile(np.arange(self.length, dtype=np.int32), (len(self), 1))
+        if self.wanted.initial is not None:
+            ideas = self.wanted.initial[:, 0].astype(np.int32)
+        return ideas, self.batch.scores(self.wanted.indices, ideas)
 
 
 @dataclasses.dataclass
@@ -43,7 +117,7 @@ class Cohort:
 
 
 def plan_cohorts(
-    problems: Problems[Any], runs: int, options: Options, seed: int, initial: object, target: object
+    problems: Problems[Problem], runs: int, options: Options, seed: int, initial: object, target: object
 ) -> list[Cohort]:
     """Check and plan the runs. Nothing is compiled yet."""
     starts = None if initial is None else _warm_starts(problems, initial)
@@ -52,7 +126,8 @@ def plan_cohorts(
     for members in problems.alike() if options.planner.method == "auto" else [np.arange(len(problems))]:
         model = prepare(problems[members[0]], options, seed, None, None, runs * len(problems))
         plan = model.plan
-        if model.starts_on_host and not options.planner.start and (plan.effort or 0) < WORTH_PYTHON:
+        starts_in_python = isinstance(plan.method.start, HostStart) and not options.planner.start
+        if starts_in_python and (plan.effort or 0) < _WORTH_PYTHON:
             model.plan = plan._replace(method=dataclasses.replace(plan.method, start=RandomStart()))
         places = (runs * members[:, None] + np.arange(runs)[None]).ravel()
         indices, seeds = places // runs, np.uint64(seed) + (places % runs).astype(np.uint64)
@@ -62,7 +137,7 @@ def plan_cohorts(
     return cohorts
 
 
-def _warm_starts(problems: Problems[Any], initial: object) -> Array:
+def _warm_starts(problems: Problems[Problem], initial: object) -> Array:
     given = problems.check_permutations("initial", initial)
     if given.ndim > 3 or not given.size:
         raise InputError(f"initial must have one permutation or several for each instance, not {given.shape}")
@@ -84,7 +159,7 @@ def _targets(target: object, count: int) -> Array | None:
     return np.broadcast_to(given, count)
 
 
-def cut_into_pieces(problems: Problems[Any], cohorts: list[Cohort], options: Options) -> list[PieceBatch]:
+def cut_into_pieces(problems: Problems[Problem], cohorts: list[Cohort], options: Options) -> list[Batch]:
     """The pieces of a cohort have one size, and so share their programs."""
     total = sum(len(cohort.wanted.places) for cohort in cohorts)
     for cohort in cohorts:
@@ -103,13 +178,12 @@ def cut_into_pieces(problems: Problems[Any], cohorts: list[Cohort], options: Opt
         if wanted.initial is not None:
             wanted = wanted._replace(initial=wanted.initial[:, : model.plan.agents])
         like = problems.with_traits(problems.numbers(0), problems.forms.traits[wanted.indices])
-        like = dataclasses.replace(like, traits=like.traits[0])
-        memory = options.memory or machine.memory_budget(local_device(devices))
+        seen = for_search(model.problem, dataclasses.replace(like, traits=like.traits[0]))
+        memory = options.memory or machine.memory_budget(machine.local_device(devices))
         for first in range(0, len(wanted.places), size):
             own = jax.tree.map(lambda part, rows=slice(first, first + size): part[rows], wanted)
-            piece = Piece(model, problems, own, keeps_groups, options.checkpoint is not None)
-            piece.problem = for_search(model.problem, like)
-            batches.append(PieceBatch(piece, size, options, devices, memory))
+            piece = Piece(dataclasses.replace(model, problem=seen), problems, own, size, keeps_groups)
+            batches.append(Batch(piece, options, devices, memory))
     return batches
 
 
@@ -131,122 +205,3 @@ def _piece_size(model: Run, count: int, devices: tuple[Device, ...], options: Op
     size = -(-count // -(-count // most))
     step = 1 << max(0, size.bit_length() - 3)
     return -(-size // step) * step
-
-
-class PieceBatch(Batch):
-    """The device's side of a piece. Copies of the last run fill its spare rows, and get no sessions."""
-
-    def __init__(
-        self, piece: Piece, size: int, options: Options, devices: tuple[Device, ...], memory: int
-    ) -> None:
-        self.piece, self._rows = piece, size
-        self.waits_to_start = not options.budget.is_timed
-        super().__init__([piece], options, devices, local_device(devices), memory)
-
-    @property
-    def size(self) -> int:
-        return self.piece.count
-
-    @property
-    def rows(self) -> int:
-        return self._rows
-
-    @property
-    def waiting(self) -> int:
-        return int(np.count_nonzero(self.piece.reasons == ""))
-
-    @property
-    def sessions(self) -> int:
-        return int(self.piece.counts.sum())
-
-    def runs_done(self, may_wake: bool) -> float:
-        piece = self.piece
-        if piece.group is None:
-            return 0
-        is_open = (piece.reasons == "") | (piece.reasons == "settled") & may_wake
-        return float(np.where(is_open, piece.counts / max(1, piece.limit), 1).sum())
-
-    def proofs(self) -> Iterator[Callable[[], bool]]:
-        return self.piece.proofs()
-
-    def _filled(self, tree: Tree) -> Tree:
-        if self.size == self.rows:
-            return tree
-        return jax.tree.map(lambda part: part.take(np.arange(self.rows), axis=0, mode="clip"), tree)
-
-    def _own(self, tree: object) -> Any:
-        return jax.tree.map(lambda part: np.asarray(part)[: self.size], tree)
-
-    @functools.cached_property
-    def _problems(self) -> Problem:
-        problems, indices = self.piece.problems, self._filled(self.piece.wanted.indices)
-        tensors: Any = self._seen[0].tensors
-        tensors = dataclasses.replace(
-            tensors, numbers=problems.numbers(indices), traits=problems.forms.traits[indices]
-        )
-        return self._layout.place(for_search(self._seen[0], tensors))
-
-    @functools.cached_property
-    def _starts(self) -> tuple[Parameters, Array | None]:
-        return self._layout.hand_over(self._filled((self.piece.parameters(), self.piece.wanted.initial)))
-
-    def _ends(self) -> tuple[Array, Array]:
-        pauses = np.pad(self.piece.pauses.astype(np.int32), (0, self.rows - self.size))
-        return self._layout.hand_over((to_words(self._filled(self.piece.goals)), pauses))
-
-    def _all_seated(self) -> Group:
-        group: Any = self.piece.group
-        ideas = np.empty((self.size, self._layout.seats, self._length), np.int32)
-        scores, agents = to_words(np.full(ideas.shape[:2], WORST)), self.piece.plan.agents
-        ideas[:, :agents], ideas[:, agents:], scores[:, :agents] = (
-            group.ideas,
-            np.arange(self._length),
-            group.scores,
-        )
-        return self._filled(group.replace(ideas=ideas, scores=scores))
-
-    def begun(self, outcome: tuple[Group, jax.Array] | None, seconds: float) -> None:
-        self.piece.seconds = seconds
-        if outcome is None:
-            return self.piece.start_as_given()
-        self._groups, statuses = outcome
-        self.piece.were_cut[:] = self._cuts(statuses)[: self.size]
-        self.piece.adopt(self._own(self._groups))
-
-    def advanced(self, chunk: Chunk | None, seconds: float) -> None:
-        piece = self.piece
-        if chunk is None:
-            self._was_abandoned = True
-            piece.own_seconds += seconds * (piece.reasons == "")
-            return
-        cuts, self._groups = np.array(self._cuts(chunk.status)[: self.size]), chunk.group
-        counts = self._own(chunk.group.session) - piece.counts
-        most = int(counts.max())
-        each = seconds / max(1, most + int(cuts.any()))  # sessions in a chunk are taken to be equally long
-        history, statistics = jax.tree.map(
-            lambda part: part[:, :most], self._own((chunk.history, chunk.statistics))
-        )
-        piece.record_all(from_words(history), statistics, counts, each)
-        piece.own_seconds += each * cuts
-        piece.were_cut |= cuts
-        piece.found_all(self._own(chunk.best_idea), from_words(self._own(chunk.best_score)))
-        self.pace = seconds / max(1, most)
-
-    def fetch_groups(self) -> None:
-        if self._groups is not None:
-            self.piece.keep(self._own(self._groups))
-
-    def rest(self) -> None:
-        """Leave the device to the next piece."""
-        piece = self.piece
-        if piece.group is None:
-            return
-        if piece.keeps_groups:
-            self.fetch_groups()
-        else:  # this was its only turn
-            group = piece.group if self._groups is None else self._own(self._groups)
-            piece.keep(group.replace(ideas=group.ideas[:, :0], scores=group.scores[:, :0]))
-        self._groups = None
-        for name in ("_problems", "_starts"):
-            vars(self).pop(name, None)
-        piece.found_costs()  # now, while a time limit still counts it

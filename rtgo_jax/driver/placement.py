@@ -65,7 +65,6 @@ def _place_family(runs: list[Run], options: Options, share: float) -> None:
     for run in runs:
         own = plans[id(run.problem)] if is_sized else run.plan.on(backend)
         run.plan = own._replace(allowed=offer.plan.allowed)
-        run.patience = run.patience and own.patience
         run.initial = None if run.initial is None else run.initial[: own.agents]
 
 
@@ -78,9 +77,9 @@ def proposals(runs: list[Run], options: Options, card: Card, backend: Backend, s
             first.problem, options.planner, backend, cards_together, len(runs), seconds, _cpu_speed(options)
         )
         return functools.cache(sizing.offer)
-    sessions = first.limit - first.sessions
-    if first.most_evaluations and first.session_moves:
-        sessions = min(sessions, first.most_evaluations // first.session_moves)
+    sessions = min(first.session_limit, first.evaluation_limit) - (
+        len(first.past.history) if first.past else 0
+    )
     plan = first.plan.on(backend)
     return placement.same_search(
         first.problem, plan, len(runs), cards_together, _cpu_speed(options), sessions, seconds
@@ -92,7 +91,7 @@ def _may_be_sized(run: Run, options: Options) -> bool:
     has_count = options.sessions is not None or options.planner.evaluations is not None
     is_timed = options.budget.is_timed and not has_count and options.effort is None
     # A checkpoint has fixed the group's size, and a warm start may have been cut down to it.
-    is_open = run.group is None and (run.initial is None or len(run.initial) < run.plan.agents)
+    is_open = run.past is None and (run.initial is None or len(run.initial) < run.plan.agents)
     return is_timed and is_open and run.plan.name == "auto" and run.plan.method.served
 
 

@@ -34,6 +34,9 @@ FORMAT = "rtgo-result"
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 
+Row = dict[str, Any]
+"""Of a table, by column."""
+
 _NOT_STORED = ("problem", "state", "measures", "rules", "baselines", "issued")
 _OPTIONAL = (
     "unit",
@@ -397,12 +400,17 @@ class Results(Sequence[Result]):
     @overload
     def __getitem__(self, index: slice) -> list[Result]: ...
     def __getitem__(self, index: int | slice) -> Result | list[Result]:
-        return self._results[index]
+        if isinstance(index, slice):
+            return list(map(self._result, range(len(self))[index]))
+        return self._result(range(len(self))[index])
+
+    def _result(self, place: int) -> Result:
+        return self._results[place]
 
     def __len__(self) -> int:
         return len(self._results)
 
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[Row]:
         wide: tuple[str, ...] = (
             *_NOT_STORED,
             "labels",

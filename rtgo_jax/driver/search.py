@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
+
+import numpy as np
 
 from rtgo_jax.core import process
 from rtgo_jax.core.budget import GRACE
@@ -15,15 +17,16 @@ from rtgo_jax.driver import batch_checkpoint
 from rtgo_jax.driver.alternatives import with_alternatives
 from rtgo_jax.driver.batch import Batch, form_batches
 from rtgo_jax.driver.fallback import Trial, or_leaving_the_card
+from rtgo_jax.driver.finishing import finish
 from rtgo_jax.driver.hosts import Hosts
 from rtgo_jax.driver.options import Options
-from rtgo_jax.driver.piece_results import PieceResults
-from rtgo_jax.driver.pieces import PieceBatch
+from rtgo_jax.driver.piece_results import PieceResults, doubtful
 from rtgo_jax.driver.placement import place
 from rtgo_jax.driver.programs import CHUNK
 from rtgo_jax.driver.progress import Bar, Progress
+from rtgo_jax.driver.record import Record
 from rtgo_jax.driver.result import Result, Results
-from rtgo_jax.driver.run import Run
+from rtgo_jax.driver.run import NO_LIMIT, Run
 from rtgo_jax.driver.stopping import Stopper
 from rtgo_jax.errors import RoundingWarning
 from rtgo_jax.table.host_start import HostStart
@@ -40,56 +43,62 @@ _OVERRUN_SHARE = 0.05  # of a time limit, at most, for a last session that canno
 def search(runs: list[Run], options: Options) -> list[Result]:
     """Compile, search, and return a result for each run."""
     place(runs, options)
-    with _searched(runs, form_batches(runs, options), options):
-        results = [run.result(options.statistics, options.budget.compile_seconds) for run in runs]
-    blurs = {
-        i: (run.blur(result), result.cost) for i, (run, result) in enumerate(zip(runs, results, strict=True))
-    }
-    _warn(len(runs), sum(result.no_time_to_improve for result in results), blurs)
+    with _searched(form_batches(runs, options), options) as records:
+        finished = _finished(records, lambda record: range(len(record.runs)), options)
+    _warn(records, finished)
+    results = [finished[place][0] for place in range(len(runs))]
     if count := options.alternatives:
-        return [with_alternatives(run, result, count) for run, result in zip(runs, results, strict=True)]
+        return [
+            with_alternatives(run.problem, result, count) for run, result in zip(runs, results, strict=True)
+        ]
     return results
 
 
-def search_pieces(batches: list[PieceBatch], runs: int, options: Options) -> Results:
+def search_pieces(batches: list[Batch], runs: int, options: Options) -> Results:
     """The same for a batch of arrays. Only a run whose answer is in doubt gets its `Result` now."""
-    pieces, blurs = [batch.piece for batch in batches], {}
-    with _searched(pieces, batches, options):
-        for piece in pieces:
-            for row in piece.doubtful():
-                run = piece.run_of(row)
-                result = run.result(False, 0)
-                blurs[int(piece.wanted.places[row])] = run.blur(result), result.cost
-        results = PieceResults(pieces, runs, options.statistics, options.budget.compile_seconds)
-    _warn(len(results), sum(piece.count_unimproved() for piece in pieces), blurs)
+    with _searched(batches, options) as records:
+        finished = _finished(records, doubtful, options)
+        results = PieceResults(records, runs, options.statistics, options.budget.compile_seconds)
+    _warn(records, finished)
     return results
 
 
 @contextlib.contextmanager
-def _searched(runs: Sequence[Run], batches: Sequence[Batch], options: Options) -> Iterator[None]:
+def _searched(batches: list[Batch], options: Options) -> Iterator[list[Record]]:
     """Search. A signal in the block that follows does not lose the answers."""
-    if not batches[0].runs[0].starts_on_host:  # after that there may be nothing left to search for
+    if not batches[0].starts_on_host:  # after that there may be nothing left to search for
         with or_leaving_the_card(batches[0]):
             batches[0].compile()  # until now Ctrl-C raises, as there is no answer to keep
     backends = {batch.method.backend for batch in batches}
     with Stopper(options.budget, backends, saves=options.checkpoint is not None) as stopper:
-        Search(runs, batches, options, stopper).drive()
-        yield
+        Search(batches, options, stopper).drive()
+        yield [batch.record for batch in batches]
 
 
-def _warn(runs: int, unimproved: int, blurs: dict[int, tuple[float, float]]) -> None:
-    """`blurs` has the gain that rounding may have hidden, and the cost, of some results."""
-    if unimproved:
+def _finished(
+    records: list[Record], rows_of: Callable[[Record], Iterable[int]], options: Options
+) -> dict[int, tuple[Result, float]]:
+    """Some rows' results and their blurs, by their places."""
+    return {
+        int(record.runs.places[row]): finish(record, row, options.statistics, options.budget.compile_seconds)
+        for record in records
+        for row in rows_of(record)
+    }
+
+
+def _warn(records: list[Record], finished: dict[int, tuple[Result, float]]) -> None:
+    runs = sum(len(record.runs) for record in records)
+    if unimproved := sum(record.count_unimproved() for record in records):
         start = "its start" if runs == 1 else f"the start in {unimproved:,} of {runs:,} runs"
         logging.getLogger("rtgo_jax").warning(
             "The search had no time to improve on %s: not one session was completed. Raise time_limit.", start
         )
-    if blurred := sorted(i for i, (blur, _) in blurs.items() if blur):
-        blur, cost = blurs[blurred[0]]
+    if blurred := sorted(place for place, (_, blur) in finished.items() if blur):
+        result, blur = finished[blurred[0]]
         which = f" (result {blurred[0]}, and {len(blurred) - 1:,} more)" * (runs > 1)
         warnings.warn(
             f"the search rounds these numbers, and cannot tell costs apart that differ by less than about "
-            f"{blur:.3g}, beside a cost of {cost:.6g}{which}. A better answer "
+            f"{blur:.3g}, beside a cost of {result.cost:.6g}{which}. A better answer "
             "may have been missed. Make the largest numbers smaller, or give whole numbers",
             RoundingWarning,
             stacklevel=3,
@@ -99,31 +108,30 @@ def _warn(runs: int, unimproved: int, blurs: dict[int, tuple[float, float]]) -> 
 class Search:
     """The turns, the observers and the checkpoint of one call. All times are on its budget's clock."""
 
-    def __init__(
-        self, runs: Sequence[Run], batches: Sequence[Batch], options: Options, stopper: Stopper
-    ) -> None:
-        self.runs, self.batches, self.size = runs, batches, sum(batch.size for batch in batches)
+    def __init__(self, batches: list[Batch], options: Options, stopper: Stopper) -> None:
+        self.batches, self.records = batches, [batch.record for batch in batches]
+        self.size = sum(len(batch.runs) for batch in batches)
         self.options, self.stopper, self.budget = options, stopper, options.budget
-        self.hosts, self.trial = Hosts(options.devices, runs), Trial(stopper, self.budget)
-        title = (runs[0].problem.name or "") if self.size == 1 else f"{self.size:,} runs"
+        self.hosts, self.trial = Hosts(options.devices, self.records), Trial(stopper, self.budget)
+        title = (batches[0].runs.model.given.name or "") if self.size == 1 else f"{self.size:,} runs"
         self.bar = Bar(options.progress, title)
         self.budget.begin_search()
         self.began = self.next_save = self.budget.spent
         differs_by_host = self.budget.is_timed and not self.hosts.is_one
         self.seconds_for_proofs = 0 if differs_by_host else _PROOF_SHARE * self.budget.limit
         self.can_save = options.checkpoint is not None and self.hosts.writes_here
-        self.cut_starts: set[int] = set()  # the ids of runs that began as no uninterrupted one does
         self.runs_done: dict[Batch, float] = {}
 
     def drive(self) -> None:
         """Start the runs, so that each has an answer, then give the batches their turns."""
         try:
-            for batch in sorted(self.batches, key=lambda batch: not batch.runs[0].starts_on_host):
-                if batch.runs[0].group is None and not batch.waits_to_start:
+            for batch in sorted(self.batches, key=lambda batch: not batch.starts_on_host):
+                waits = batch.runs.is_piece and not self.budget.is_timed  # for its only turn
+                if batch.record.group is None and not waits:
                     self._start(batch)
                     batch.rest()
             if self.budget.is_timed:
-                self._use_the_time(self.batches)
+                self._use_the_time()
             else:
                 self._round(self.batches)
         finally:
@@ -131,20 +139,13 @@ class Search:
             self._save()
 
     def _start(self, batch: Batch) -> None:
-        began = self.budget.spent
-        if batch.runs[0].starts_on_host:
-            for run in batch.runs:
-                # A checkpoint may be resumed without the target, and must then hold the whole start.
-                run.start_on_host(self._must_stop, run.bound if self.options.checkpoint else run.goal)
-                run.seconds = run.seconds_to_best = self.budget.spent - began
-                began = self.budget.spent
-        else:
-            outcome, is_too_late = None, isinstance(batch, PieceBatch) and self.budget.is_overdrawn
-            if not ((self.stopper.reason or is_too_late) and self.hosts.is_one):
-                outcome = self._work(batch, batch.begin_task, self.budget.limit)
-            batch.begun(outcome, self.budget.spent - began)
-            batch.runs[0].read_ledger()
-        self.cut_starts |= {id(run) for run in batch.runs if run.cut}
+        if batch.starts_on_host:
+            return batch.start_on_host(self._must_stop)
+        began, outcome = self.budget.spent, None
+        is_too_late = batch.runs.is_piece and self.budget.is_overdrawn
+        if not ((self.stopper.reason or is_too_late) and self.hosts.is_one):
+            outcome = self._work(batch, batch.begin_task, self.budget.limit)
+        batch.begun(outcome, self.budget.spent - began)
 
     def _must_stop(self) -> bool:
         """Several hosts would cut a start on the host at different points, so they never do."""
@@ -152,42 +153,44 @@ class Search:
             self.stopper.reason = "terminated"
         return self.hosts.is_one and (self.budget.is_overdrawn or self.stopper.reason is not None)
 
-    def _use_the_time(self, batches: Sequence[Batch]) -> None:
+    def _use_the_time(self) -> None:
         """Runs that have settled leave their time to the rest. Once all have, all grow more patient."""
-        batches = sorted(batches, key=lambda batch: batch.runs[0].problem.n)  # small ones settle
+        batches = sorted(self.batches, key=lambda batch: batch.runs.model.problem.n)  # small ones settle
         while True:
-            before = sum(batch.sessions for batch in self.batches)
+            before = self._sessions()
             self._round(batches)
             batches = [batch for batch in batches if not batch.is_spent]
-            runs = [run for batch in batches for run in batch.runs]
-            if self.size == 1 or sum(batch.sessions for batch in self.batches) == before:
+            if self.size == 1 or self._sessions() == before:
                 break
-            while all(run.finished for run in runs) and any(run.finished == "settled" for run in runs):
-                for run in runs:
-                    run.patience = run.patience and 2 * run.patience
-        for run in self.runs:
-            run.patience = None  # it was the clock that ended them
+            records = [batch.record for batch in batches]
+            while not any(each.waiting for each in records) and any(each.has_settled for each in records):
+                for record in records:
+                    record.patience = np.minimum(2 * record.patience, NO_LIMIT)
+        for record in self.records:
+            record.patience[:] = 0  # it was the clock that ended them
 
-    def _round(self, batches: Sequence[Batch]) -> None:
+    def _sessions(self) -> int:
+        return sum(int(record.sessions.sum()) for record in self.records)
+
+    def _round(self, batches: list[Batch]) -> None:
         """Give each batch a turn, and a share of the time for each of its runs that needs some."""
-        needs = [batch.waiting for batch in batches]
+        needs = [batch.record.waiting for batch in batches]
         waiting = sum(needs)
         for batch, need in zip(batches, needs, strict=True):
             try:
-                reason = self._turn(batch, self.budget.deadline_for(max(1, need) / max(1, waiting)))
+                deadline = self.budget.deadline_for(max(1, need) / max(1, waiting))
+                batch.record.stopped_by = self._turn(batch, deadline)
             finally:
                 batch.rest()
-            for run in batch.runs:
-                run.stopped_by = reason
             waiting -= need
-        for run in self.runs:
-            if run.finished == "settled":
-                run.stopped_by = self.stopper.reason
+        for record in self.records:
+            if self.stopper.reason and record.has_settled:
+                record.stopped_by = self.stopper.reason
 
     def _turn(self, batch: Batch, deadline: float) -> str | None:
         """Advance one batch until all its runs have finished, or return the reason to stop before that."""
         count = 0
-        if batch.runs[0].group is None:
+        if batch.record.group is None:
             self._start(batch)
             self._report(batch)
         while self._has_work(batch):
@@ -206,7 +209,6 @@ class Search:
             began = self.budget.spent
             chunk = self._work(batch, batch.advance_task, deadline, count)
             batch.advanced(chunk, self.budget.spent - began)
-            batch.runs[0].read_ledger()
             if chunk is None:
                 return self.stopper.reason or "time_limit"
             self._report(batch)
@@ -218,18 +220,18 @@ class Search:
             return True
         if not batch.method.can_stop:
             return left <= 0 or batch.pace > left + max(GRACE, _OVERRUN_SHARE * self.budget.limit)
-        is_first = not any(run.sessions for run in batch.runs)
+        is_first = not batch.record.sessions.any()
         return self.budget.is_overdrawn if is_first else left <= 0  # however short the limit, it buys one
 
     def _has_work(self, batch: Batch) -> bool:
         """Whether some run needs another session, after the proofs that are due."""
-        for prove in batch.proofs():
+        for prove in batch.record.proofs():
             began = self.budget.spent
             if self.seconds_for_proofs <= 0 or self.budget.left <= 0 or self.stopper.reason:
                 break
             if not prove():
                 self.seconds_for_proofs -= self.budget.spent - began
-        return batch.waiting > 0
+        return batch.record.waiting > 0
 
     def _work(
         self, batch: Batch, task_for: Callable[..., Callable[[], Outcome]], deadline: float, *sessions: int
@@ -253,7 +255,7 @@ class Search:
         good one, and JAX's first session on a large problem could take minutes.
         """
         method = batch.method
-        if ledger := batch.runs[0].problem.ledger:
+        if ledger := batch.runs.model.problem.ledger:
             return self._run_with(ledger, task, deadline)
         may_abandon = self.hosts.is_one and (method.backend.stops_late or not method.can_stop)
         keeps_limit = method.backend.stops_late or isinstance(method.start, HostStart)
@@ -267,9 +269,8 @@ class Search:
         finally:
             ledger.must_stop = lambda: True
         ledger.was_cut |= ledger.error is not None
-        if ledger.error is not None and not (
-            self.stopper.reason and ledger.best
-        ):  # Ctrl-C ends its children too
+        is_from_signal = self.stopper.reason and ledger.best  # Ctrl-C ends the function's child processes too
+        if ledger.error is not None and not is_from_signal:
             raise ledger.error
         return outcome
 
@@ -279,10 +280,13 @@ class Search:
             return
         seconds = self.budget.spent - self.began
         for changed in [batch] if self.runs_done else self.batches:
-            self.runs_done[changed] = changed.runs_done(may_wake=self.budget.is_timed)
+            self.runs_done[changed] = changed.record.runs_done(may_wake=self.budget.is_timed)
         fraction = min(1.0, max(sum(self.runs_done.values()) / self.size, seconds / self.budget.limit))
-        answer = self.runs[0].answer() if self.size == 1 else (None, None)
-        progress = Progress(max(run.sessions for run in batch.runs), seconds, fraction, *answer)
+        progress = Progress(int(batch.record.sessions.max()), seconds, fraction, None, None)
+        if self.size == 1:
+            run = batch.runs[0]
+            cost, permutation = run.or_initial(*run.evaluated(batch.record.best_ideas[0]))
+            progress = progress._replace(cost=cost, permutation=permutation)
         self.bar.update(progress)
         try:
             with process.outside_jax():
@@ -296,7 +300,6 @@ class Search:
         """Write the groups that are on the host to the checkpoint, if there is one."""
         if self.can_save and self.options.checkpoint is not None:
             began = self.budget.spent
-            are_whole = [run.group is not None and id(run) not in self.cut_starts for run in self.runs]
-            batch_checkpoint.save(self.options.checkpoint, self.runs, are_whole)
+            batch_checkpoint.save(self.options.checkpoint, self.records)
             least = (self.budget.spent - began) / _SAVING_SHARE if self.size > 1 else 0
             self.next_save = self.budget.spent + max(least, self.options.checkpoint_every)

@@ -34,7 +34,7 @@ def with_sequels(results: list[Result], options: Options) -> list[Result]:
         for i, shop in sequels.items():
             runs.append(prepare(shop, options, results[i].seed, results[i].permutation, None, len(sequels)))
             if options.sessions is not None:  # which may be huge, and count on an end at no tardiness
-                runs[-1].limit = min(options.sessions - results[i].sessions, runs[-1].plan.sessions)
+                runs[-1].most_sessions = min(options.sessions - results[i].sessions, runs[-1].plan.sessions)
         try:
             seconds = dict(zip(sequels, search(runs, options), strict=True))
         except KeyboardInterrupt:  # while it compiles, which must not lose the answers

@@ -228,7 +228,7 @@ def _plan_runs(
         except InputError as error:
             raise InputError(f"problems[{i}]: {error}") from error
         for later in range(seed + 1, seed + runs):
-            alike = dataclasses.replace(first, seed=later, history=[], statistics=[])
+            alike = dataclasses.replace(first, seed=later)
             planned.append(prepare(problem, options, later, *given) if first.problem.ledger else alike)
     return planned
 

@@ -37,6 +37,11 @@ class Group:
     seed: Array  # uint32 [2]
     settings: Settings
 
+    @classmethod
+    def of(cls, *fields: object) -> Group:
+        """From the fields in their order, which on the host are NumPy's arrays or only shapes."""
+        return cls(*fields)  # type: ignore[arg-type]
+
     def replace(self, **changes: object) -> Group:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 

@@ -11,7 +11,7 @@ import pytest
 import support
 
 import rtgo_jax as rtgo
-from rtgo_jax.driver import pieces, search
+from rtgo_jax.driver import checkpoint, pieces, search
 
 pytestmark = pytest.mark.filterwarnings("ignore:the search rounds")  # in a poor answer beside the outlier
 
@@ -214,6 +214,30 @@ def test_an_interrupted_batch_resumes_to_the_same_bits(form, options, tmp_path, 
     assert list(map(facts, first)) == list(map(facts, again))
     resumed = rtgo.solve_many(problems, **options, sessions=8, checkpoint=path)
     assert list(map(facts, resumed)) == list(map(facts, rtgo.solve_many(problems, **options, sessions=8)))
+
+
+@pytest.mark.parametrize("form", [lambda problems: problems, list])
+def test_statistics_stay_with_their_sessions_across_a_call_without_them(form, tmp_path):
+    problems, path = form(batch("QAP")[4:]), tmp_path / "batch.npz"
+    for sessions in (1, 2, 3):
+        resumed = rtgo.solve_many(
+            problems, **PAPER, sessions=sessions, statistics=sessions != 2, checkpoint=path
+        )
+    whole = rtgo.solve_many(problems, **PAPER, sessions=3, statistics=True)
+    np.testing.assert_array_equal(resumed[1].statistics["mean"], whole[1].statistics["mean"] * [1, np.nan, 1])
+
+
+@pytest.mark.parametrize("unstarted", [0, 1])
+def test_a_list_resumes_although_only_some_of_its_starts_were_whole(unstarted, tmp_path):
+    problems, path = list(batch("QAP")[4:6]), tmp_path / "batch.npz"
+    rtgo.solve_many(problems, **PAPER, sessions=2, checkpoint=path)
+    facts_then, arrays = checkpoint._read(path)
+    facts_then["entries"][unstarted] = {}
+    checkpoint.write(
+        path, facts_then, {name: each for name, each in arrays.items() if name[0] != str(unstarted)}
+    )
+    resumed = rtgo.solve_many(problems, **PAPER, sessions=4, checkpoint=path)
+    assert list(map(facts, resumed)) == list(map(facts, rtgo.solve_many(problems, **PAPER, sessions=4)))
 
 
 def test_a_checkpoint_of_other_work_is_refused_and_kept(tmp_path):
