@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,6 @@ from rtgo_jax.core import scores
 from rtgo_jax.core.hashing import fork
 from rtgo_jax.core.operator import count, out_of_whole, share
 from rtgo_jax.core.tensors import Tensors
-from rtgo_jax.custom.deltas.part import Cost
 from rtgo_jax.custom.tensors import CustomTensors
 from rtgo_jax.custom.walk import OCTAVE, Terrain, walk
 from rtgo_jax.table.roles import LocalSearch
@@ -46,9 +45,9 @@ class Annealing(LocalSearch):
     branches = True
     takes_parents = True
 
-    steps: Any = count(0, MOST_STEPS)
-    temperature: Any = share()
-    keep: Any = share()
+    steps: int = count(0, MOST_STEPS)
+    temperature: float = share()
+    keep: float = share()
 
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=min(20 * tensors.length**2, MOST_STEPS), temperature=1 / 2, keep=0)
@@ -67,7 +66,7 @@ class Annealing(LocalSearch):
             if parents:  # a child must not melt
                 warmth -= jnp.where(keeps, 0, _OCTAVES * OCTAVE)
             steps = jnp.asarray(self.steps, jnp.int32)
-            best = walk(terrain_of(tensors), key, start, steps, warmth).best
+            best = walk(Terrain.of(tensors), key, start, steps, warmth).best
             return jnp.where(scores.less(score, tensors.scores(best[None])[0]), start, best)
 
 
@@ -81,11 +80,3 @@ def _start(tensors: CustomTensors, keeps: Array, ideas: Array) -> tuple[Array, A
     is_diluted = scores.less(base, child) & scores.less(child, social)
     chosen = jnp.where(keeps | is_diluted, 1 + scores.less(social, base), 0)
     return ideas[chosen], found[chosen]
-
-
-def terrain_of(tensors: CustomTensors) -> Terrain:
-    """What a walk needs of the tensors."""
-    data, deltas = tensors.data(), tensors.deltas()
-    has_second = len(jax.tree.leaves(tensors.cost_fn.output)) == 2
-    tie_breaker = (lambda idea: tensors.cost_fn(idea, data)[1]) if has_second else None
-    return Terrain(Cost(deltas.graph, data), deltas.parts, tensors.before, tensors.allowed, tie_breaker)

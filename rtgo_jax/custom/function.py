@@ -7,7 +7,7 @@ import functools
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,17 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.reduction import Reduction
 from rtgo_jax.core.traced import Traced, trace
+from rtgo_jax.core.traced_data import computed_once, is_traced
 from rtgo_jax.errors import InputError, WrongScoreError
+
+CostFunction = Callable[[Any, Any], Any]
+
+
+class WithClosure(NamedTuple):
+    """Traced data, and the traced values that the function refers to."""
+
+    closure: tuple[jax.Array, ...]
+    data: Any
 
 
 class Function:
@@ -28,22 +38,36 @@ class Function:
     ----------
     traced : Traced
     data, narrow : pytree
-        The user's data as it was given, and in the search's precision.
+        The user's data as it was given, and in the search's precision. If the data or a value that the
+        function refers to is traced, `narrow` is a `WithClosure`, and nothing can be evaluated on the host.
     """
 
-    def __init__(self, cost_fn: Callable[[Any, Any], Any], n: int, data: Any) -> None:
+    def __init__(self, cost_fn: CostFunction, n: int, data: Any) -> None:
         self.cost_fn, self.n = cost_fn, n
-        self.data = jax.tree.map(_host_leaf, data)
+        self.data = jax.tree.map(_own_leaf, data)
         self.narrow = jax.tree.map(_narrow_leaf, self.data)
-        self.traced, closure = trace_cost(cost_fn, n, self.narrow)
-        if closure:
-            raise TracedValueError
-        self.score_type = score_type_of(self.traced)
+        self.traced, closure = _trace_cost(cost_fn, n, self.narrow)
         self._outputs = _outputs(self.traced.output)
         self._exact = self.traced, self.narrow
-        if not self.traced.is_random:  # jax.random would draw other numbers in 64 bits
+        if closure or is_traced(self.data):
+            self.narrow, opened = WithClosure(*computed_once((closure, self.narrow))), self.traced
+            self.traced, _ = _trace_cost(lambda p, both: opened(both.closure, p, both.data), n, self.narrow)
+        elif not self.traced.is_random:  # jax.random would draw other numbers in 64 bits
             with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
-                self._exact = trace_cost(cost_fn, n, self.data)[0], self.data
+                self._exact = _trace_cost(cost_fn, n, self.data)[0], self.data
+
+    def of_ideas(self, reduction: Reduction | None) -> Traced:
+        """The function of the free items alone."""
+        if reduction is None:
+            return self.traced
+        k = len(reduction.free)
+        template = reduction.expand(np.arange(k))
+
+        def of_idea(idea: jax.Array, data: Any) -> jax.Array:
+            values = jnp.asarray(reduction.values[:k])[idea]
+            return self.traced(jnp.asarray(template).at[reduction.free].set(values), data)
+
+        return _trace_cost(of_idea, k, self.narrow)[0]
 
     def objectives(self, permutations: Array) -> list[Array]:
         """Each objective ``[N]`` of permutations ``[N, n]``."""
@@ -57,7 +81,7 @@ class Function:
 
     def _evaluated(self, permutations: Array, traced: Traced, data: Any) -> list[Array]:
         with public_call(), jax.enable_x64(traced.x64):
-            values = jax.tree.leaves(_each(traced, id(self.cost_fn), permutations.astype(np.int32), data))
+            values = _each(traced, id(self.cost_fn), permutations.astype(np.int32), data)
         types = [np.int64 if each.dtype.kind in "biu" else np.float64 for each in self._outputs]
         return [np.asarray(*each) for each in zip(values, types, strict=True)]
 
@@ -88,7 +112,7 @@ class Function:
         """Floats may have been rounded, and summed in another order."""
         if isinstance(claimed, int) or not math.isfinite(claimed):
             return bool(np.array_equal(claimed, value, equal_nan=True))
-        types = self._outputs[0].dtype, self.score_type.removesuffix(" pair")
+        types = self._outputs[0].dtype, score_type_of(self.traced).removesuffix(" pair")
         precision = max(float(jnp.finfo(each).eps) for each in types) ** 0.5
         if abs(claimed - value) <= precision * abs(claimed):
             return True
@@ -98,11 +122,7 @@ class Function:
         return bool(abs(claimed - value) <= precision * size)
 
 
-class TracedValueError(Exception):
-    """The data is traced, or the function refers to a traced value."""
-
-
-def trace_cost(cost_fn: Callable[[Any, Any], Any], n: int, data: Any) -> tuple[Traced, tuple[Any, ...]]:
+def _trace_cost(cost_fn: CostFunction, n: int, data: Any) -> tuple[Traced, tuple[jax.Array, ...]]:
     """The function's trace, and the traced values that it refers to."""
     try:
         with public_call():
@@ -124,44 +144,21 @@ def score_type_of(traced: Traced) -> str:
     return "int64" if dtype.kind in "biu" else "float64" if dtype.itemsize == 8 else "float32"
 
 
-def of_ideas(traced: Traced, reduction: Reduction | None, data: Any) -> Traced:
-    """The function of the free items alone."""
-    if reduction is None:
-        return traced
-    k = len(reduction.free)
-    template = reduction.expand(np.arange(k))
-
-    def of_idea(idea: jax.Array, data: Any) -> Any:
-        values = jnp.asarray(reduction.values[:k])[idea]
-        return traced(jnp.asarray(template).at[reduction.free].set(values), data)
-
-    return trace_cost(of_idea, k, data)[0]
-
-
-def leaf_in_jax(leaf: Any) -> Any:
-    """One of some data that is partly traced."""
-    if isinstance(leaf, jax.core.Tracer) and not jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
-        return leaf
-    return _narrow_leaf(_host_leaf(leaf))
-
-
+@mappings.droppable
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def _each(cost_fn: Traced, owner: int, permutations: Array, data: Any) -> Any:
+def _each(cost_fn: Traced, owner: int, permutations: Array, data: Any) -> list[jax.Array]:
     """Each `owner` compiles its own program, so that the check of an answer does not share the search's."""
     mappings.make_room()
-    return jax.vmap(cost_fn, (0, None))(permutations, data)
+    return jax.tree.leaves(jax.vmap(cost_fn, (0, None))(permutations, data))
 
 
-mappings.droppable(_each)
-
-
-def _host_leaf(leaf: Any) -> Array:
+def _own_leaf(leaf: Any) -> Array | jax.Array:
     if isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
         raise InputError(
             "data cannot hold a typed key: pass jax.random.key_data(key), and wrap it in cost_fn"
         )
     if isinstance(leaf, jax.core.Tracer):
-        raise TracedValueError
+        return leaf
     array = np.array(leaf)
     if array.dtype.kind not in "biufc":
         raise InputError(
@@ -172,7 +169,9 @@ def _host_leaf(leaf: Any) -> Array:
     return array
 
 
-def _narrow_leaf(leaf: Array) -> Array:
+def _narrow_leaf(leaf: Array | jax.Array) -> Array | jax.Array:
+    if isinstance(leaf, jax.Array):
+        return leaf
     with np.errstate(over="ignore"):
         narrow = leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype))
     lost = np.isfinite(leaf) & ~np.isfinite(narrow) if leaf.dtype.kind in "fc" else narrow != leaf

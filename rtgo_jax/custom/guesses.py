@@ -49,9 +49,8 @@ class Model(abc.ABC):
         error, variance = self._update(pair, change)
         square = error * error / (variance + _NOISE)
         if self._unit:
-            surprise = (
-                2.5 * math.log1p(square / self._unit / 4) + math.log(self._unit * (variance + _NOISE)) / 2
-            )
+            surprise = 2.5 * math.log1p(square / self._unit / 4)
+            surprise += math.log(self._unit * (variance + _NOISE)) / 2
             self.credit -= surprise + self.credit / _MEMORY
             square = min(square, 10 * self._unit) + 1e-3 * self._unit
         self._seen += 1

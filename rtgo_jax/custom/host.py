@@ -14,6 +14,7 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.choice import Choice, Given
@@ -25,6 +26,7 @@ from rtgo_jax.core.operator import count
 from rtgo_jax.core.reduction import NoReduction
 from rtgo_jax.core.rules import Rules
 from rtgo_jax.core.tensors import Tensors, static
+from rtgo_jax.custom.function import CostFunction
 from rtgo_jax.custom.learner import Costs, Learner
 from rtgo_jax.custom.scale import HostScale
 from rtgo_jax.errors import InputError
@@ -42,7 +44,7 @@ _functions: weakref.WeakValueDictionary[int, HostFunction] = weakref.WeakValueDi
 class HostFunction:
     """``cost_fn(permutation, data)`` on NumPy arrays. Each run has its own copy, with a `ledger`."""
 
-    def __init__(self, cost_fn: Callable[[Any, Any], Any], data: Any, rules: Rules) -> None:
+    def __init__(self, cost_fn: CostFunction, data: Any, rules: Rules) -> None:
         self.cost_fn, self.data, self._rules = cost_fn, data, rules
         self._reduction = rules.reduction() or NoReduction()
         self.ledger: Ledger | None = None
@@ -121,8 +123,10 @@ class HostFunction:
         return np.array(walks, np.int32)
 
 
-def _called_back(method: Callable[..., Array], shape: tuple[int, ...], ticket: Any, *rest: Any) -> jax.Array:
-    def on_host(ticket: Any, *rest: Any) -> Array:
+def _called_back(
+    method: Callable[..., Array], shape: tuple[int, ...], ticket: ArrayLike, *rest: ArrayLike
+) -> jax.Array:
+    def on_host(ticket: ArrayLike, *rest: ArrayLike) -> Array:
         if (function := _functions.get(int(np.asarray(ticket)))) is None:
             raise InputError(
                 "the Custom that holds this cost_fn is gone: keep it while its copies are in use"
@@ -138,7 +142,7 @@ def _called_back(method: Callable[..., Array], shape: tuple[int, ...], ticket: A
 class HostTensors(Tensors):
     """All costs of one size share their programs."""
 
-    ticket: Any  # int32
+    ticket: ArrayLike  # int32
     n: int = static()
     moves: str = static()
     constraints: Constraints | None = None
@@ -180,7 +184,7 @@ class Learning(LocalSearch):
     name = "learning"
     kind = "custom"
 
-    steps: Any = count(0, 2**30)
+    steps: int = count(0, 2**30)
 
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(steps=_STEPS)

@@ -37,12 +37,9 @@ def _moves(random: np.random.Generator, kind: int, n: int) -> Array:
     if kind == EXCHANGE:
         return np.where(place == one, other, np.where(place == other, one, place))
     first, last = np.minimum(one, other), np.maximum(one, other)
-    shift = (
-        np.where(one < other, 1, last - first) if kind == INSERTION else random.integers(1, last - first + 1)
-    )
-    source = (
-        first + last - place if kind == REVERSAL else first + (place - first + shift) % (last - first + 1)
-    )
+    width = last - first + 1
+    shift = np.where(one < other, 1, width - 1) if kind == INSERTION else random.integers(1, width)
+    source = first + last - place if kind == REVERSAL else first + (place - first + shift) % width
     return np.where((first <= place) & (place <= last), source, place)
 
 

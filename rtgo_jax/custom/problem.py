@@ -6,12 +6,13 @@ import copy
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.choice import Choice, Given
 from rtgo_jax.core.inputs import Array, as_labels
@@ -22,14 +23,14 @@ from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.rules import Rules
 from rtgo_jax.core.traced_data import TracedForm, is_traced
 from rtgo_jax.core.work import Work
-from rtgo_jax.custom import budgets, card_work, defaults, host, traced
+from rtgo_jax.custom import card_work, defaults, host
 from rtgo_jax.custom.annealing import Annealing
 from rtgo_jax.custom.deltas.derive import derive
-from rtgo_jax.custom.function import Function, TracedValueError, of_ideas
+from rtgo_jax.custom.function import CostFunction, Function, WithClosure
 from rtgo_jax.custom.host import HostFunction, HostTensors, Learning
 from rtgo_jax.custom.moves import Exchange, Insertion
 from rtgo_jax.custom.scale import SCALES, HostScale
-from rtgo_jax.custom.tensors import CustomTensors, WithClosure, pack
+from rtgo_jax.custom.tensors import CustomTensors, pack
 from rtgo_jax.errors import InputError, one_of, whole_number
 from rtgo_jax.flowshop.limits import MAX_JOBS
 
@@ -79,15 +80,15 @@ class Custom(Problem):
 
     def __init__(
         self,
-        cost_fn: Callable[[Any, Any], Any],
+        cost_fn: CostFunction,
         n: int,
         data: Any = None,
         moves: str = "exchange",
         *,
         items: Iterable[Hashable] | None = None,
-        fixed: Mapping[Any, Any] | Iterable[Any] | None = None,
-        before: Iterable[Any] | None = None,
-        allowed: Any = None,
+        fixed: Mapping[int, Hashable] | Iterable[tuple[int, Hashable]] | None = None,
+        before: Iterable[tuple[Hashable, Hashable]] | None = None,
+        allowed: ArrayLike | None = None,
         host: bool = False,
         name: str | None = None,
     ) -> None:
@@ -109,27 +110,25 @@ class Custom(Problem):
             if is_traced(data):
                 raise InputError("with host=True, data cannot be traced: make the problem outside jit")
             self.function_digest, self.note = "host", "A move is evaluated by a call of the Python function."
-            super().__init__(
-                HostTensors(np.int32(0), length, self.moves, constraints), HostScale(), reduction
-            )
-            self._call_back(
-                HostFunction(cost_fn, data, rules)
-            )  # whose ticket is no part of the problem's mark
+            without_ticket = HostTensors(np.int32(0), length, self.moves, constraints)  # to make the mark of
+            super().__init__(without_ticket, HostScale(), reduction)
+            self._call_back(HostFunction(cost_fn, data, rules))
             return
-        try:
-            self._function = function = Function(cost_fn, self.n, data)
-        except TracedValueError:
-            tensors = traced.tensors_of(cost_fn, self.n, data, self.moves, reduction, constraints)
+        self._function = function = Function(cost_fn, self.n, data)
+        searched, data = function.of_ideas(reduction), function.narrow
+        with public_call():
+            deltas, self.note = derive(
+                searched, length, jax.tree.leaves(data), constraints and constraints.before
+            )
+        tensors = CustomTensors(
+            pack(data), pack(deltas), searched, function.traced, length, self.moves, constraints
+        )
+        if isinstance(data, WithClosure):
             self._hold(self.n, {}, tensors, reduction)
             return
-        searched = of_ideas(function.traced, reduction, function.narrow)
-        self.function_digest, scale = searched.digest, SCALES[function.score_type]
-        self.whole = scale.whole
-        with public_call():
-            deltas, self.note = derive(searched, length, function.narrow, constraints and constraints.before)
-        (data, types), (tables, table_types) = pack(function.narrow), pack(deltas)
-        statics = types, table_types, searched, function.traced, length, self.moves, function.score_type
-        super().__init__(CustomTensors(data, tables, *statics, constraints), scale, reduction)
+        scale = SCALES[tensors.score_type]
+        self.function_digest, self.whole = searched.digest, scale.whole
+        super().__init__(tensors, scale, reduction)
 
     def _call_back(self, function: HostFunction) -> None:
         assert isinstance(self.tensors, HostTensors)
@@ -152,14 +151,8 @@ class Custom(Problem):
             "allowed": self.allowed,
             "host": self.host,
         }
-        return _unpickled, (
-            given,
-            self.name,
-            self.tensors.wide,
-            jax.__version__,
-            self.function_digest,
-            options,
-        )
+        as_traced = self.tensors.wide, jax.__version__, self.function_digest
+        return _unpickled, (given, self.name, *as_traced, options)
 
     def __copy__(self) -> Custom:
         """Tracing again could give another function."""
@@ -184,20 +177,13 @@ class Custom(Problem):
         return self.tensors.scores(ideas)
 
     def traced_costs(self, permutations: jax.Array) -> jax.Array:
-        if isinstance(self.tensors, HostTensors):
-            return self.tensors.costs(permutations)
-        shown = jax.dtypes.canonicalize_dtype(np.float64)
-        with self.tensors.arithmetic():
-            values = self.tensors.values(self.tensors.whole_fn, permutations)[0]
-            if values.dtype == bool:
-                return values.astype(jnp.int32)
-            size, is_unsigned = values.dtype.itemsize, values.dtype.kind == "u"
-            too_wide = size > shown.itemsize or (is_unsigned and size == shown.itemsize)
-            return values.astype(shown) if too_wide else values
+        return self.tensors.costs(permutations)
 
     def _traced_form(self) -> TracedForm:
+        """An infinite value may forbid something, but NaN is a fault."""
         assert isinstance(self.tensors, CustomTensors)
-        return traced.form(self.tensors)
+        has_nan = [jnp.isnan(leaf).any() for leaf in jax.tree.leaves(self.tensors.packed)]
+        return TracedForm(self.tensors, jnp.float32(1), ~jnp.array([False, *has_nan]).any())
 
     def traced_method(self, given: Given) -> Choice:
         return self.default_method(given)
@@ -208,7 +194,7 @@ class Custom(Problem):
     def default_method(self, given: Given) -> Choice:
         if isinstance(self.tensors, HostTensors):
             return host.choose(self.tensors.length, given)
-        return budgets.fitted(self.tensors, given)
+        return defaults.choose(self.tensors, given)
 
     def card_work(self, operator: Operator) -> list[Work]:
         return [] if isinstance(self.tensors, HostTensors) else card_work.launches(self.tensors, operator)
@@ -218,7 +204,7 @@ class Custom(Problem):
             raise InputError(f"{operator} does not suit a Custom with host={self.tensors.calls_python}")
 
     def moves_tried(self, search: Operator) -> int | None:
-        return None if self.host else budgets.moves_tried(search, self.tensors.length)
+        return None if self.host else defaults.moves_tried(search, self.tensors.length)
 
     def costs(self, permutations: Array) -> Array:
         return self._function.objectives(permutations)[0]
@@ -248,7 +234,7 @@ class Custom(Problem):
     def describe(self) -> str:
         return ", ".join([f"custom problem of size {self.n}", f"{self.moves} moves", *self._rules.describe()])
 
-    def _definition(self) -> Iterable[Any]:
+    def _definition(self) -> Iterable[ArrayLike]:
         # A function has no stable bytes. A checkpoint knows it by its trace and by some of its costs.
         rules = [np.array(list(self.fixed.items()), np.int64), self.before, self.allowed] * bool(self._rules)
         moves = np.frombuffer(self.moves.encode(), np.uint8)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from rtgo_jax.core.hashing import fork, places
+from rtgo_jax.custom.deltas.graph import Numbers
 from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL, RUNS, Move, Order, at
 from rtgo_jax.custom.deltas.tables import NEAR, Links, Pairs
 
@@ -86,7 +87,7 @@ def is_covered(change: Array, allowance: Array) -> Array:
     return change.astype(jnp.float32) <= allowance
 
 
-def sweep(pairs: Pairs, order: Order, before: Array | None, bits: Array, allowance: Array) -> Move:
+def sweep(pairs: Pairs, order: Order, before: Numbers | None, bits: Array, allowance: Array) -> Move:
     """Try all places for one item of a ranking, and draw one of those that the allowance covers.
 
     That insertion is not proper if the item stays.
@@ -120,9 +121,8 @@ def keeps_before(before: Array, items: Array, move: Move) -> Array:
 
         return place, lax.while_loop(may_pass, lambda partner: partner + 1, partners_from(place)) == move.end
 
-    return lax.while_loop(lambda state: (state[0] > move.first) & state[1], is_free, (last, jnp.bool_(True)))[
-        1
-    ]
+    start = last, jnp.bool_(True)
+    return lax.while_loop(lambda state: (state[0] > move.first) & state[1], is_free, start)[1]
 
 
 def keeps_allowed(allowed: Array, items: Array, move: Move) -> Array:

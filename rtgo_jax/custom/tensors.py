@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,44 +13,29 @@ from jax import Array, lax
 
 from rtgo_jax.core import scores
 from rtgo_jax.core.constraints import Constraints
+from rtgo_jax.core.inputs import Array as HostArray
 from rtgo_jax.core.tensors import Tensors, static, structure
 from rtgo_jax.core.traced import Traced
 from rtgo_jax.custom.deltas.derive import Deltas
+from rtgo_jax.custom.deltas.graph import Numbers
+from rtgo_jax.custom.function import score_type_of
 from rtgo_jax.errors import InputError
 
-
-class WithClosure(NamedTuple):
-    """Traced data, and the traced values that the function refers to."""
-
-    closure: tuple[Array, ...]
-    data: Any
+Tree = TypeVar("Tree")
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class CustomTensors(Tensors):
-    """Data that needs 64 bits is held as pairs of words, so that it crosses a ``jit`` with x64 off."""
+    """Numbers that need 64 bits are held as pairs of words, so that they cross a ``jit`` with x64 off."""
 
     packed: Any  # the pytree of the data
-    packed_deltas: Any
-    types: tuple[str, ...] = static()  # of the data's leaves
-    delta_types: tuple[str, ...] = static()
+    packed_deltas: Deltas
     cost_fn: Traced = static()  # of an idea
     whole_fn: Traced = static()  # of a permutation, with its fixed entries
     n: int = static()
     moves: str = static()
-    cost_type: str = static()
     constraints: Constraints | None = None
-
-    @property
-    def before(self) -> Any:
-        """None, or bool ``[n, n]``, closed under transitivity: value a stands before value b."""
-        return self.constraints and self.constraints.before
-
-    @property
-    def allowed(self) -> Any:
-        """None, or bool ``[n, n]``: position k may hold value v."""
-        return self.constraints and self.constraints.allowed
 
     @property
     def length(self) -> int:
@@ -69,30 +54,40 @@ class CustomTensors(Tensors):
         """Deltas follow the data. Where their forms differ, a stack does without them."""
         if len({structure(tensors.packed_deltas) for tensors in batch}) == 1:
             return list(batch)
-        return [dataclasses.replace(tensors, packed_deltas=None, delta_types=()) for tensors in batch]
+        return [dataclasses.replace(each, packed_deltas=Deltas(each.packed_deltas.graph)) for each in batch]
 
     @property
     def score_type(self) -> str:
-        return self.cost_type
+        return score_type_of(self.cost_fn)
 
     def data(self) -> Any:
         """The user's data."""
-        return self._unpacked(self.packed, self.types)
+        return self._unpacked(self.packed)
 
     def deltas(self) -> Deltas:
         """How a move is evaluated."""
-        if self.packed_deltas is None:
+        if not (self.packed_deltas.tables or self.packed_deltas.parts):
             raise InputError(
                 "these problems' moves are evaluated in different ways: anneal them with solve_many"
             )
-        return self._unpacked(self.packed_deltas, self.delta_types)
+        return self._unpacked(self.packed_deltas)
 
-    def _unpacked(self, packed: Any, types: tuple[str, ...]) -> Any:
-        leaves, tree = jax.tree.flatten(packed)
+    def _unpacked(self, packed: Tree) -> Tree:
         with self.arithmetic():
-            return jax.tree.unflatten(tree, [_unpack(*pair) for pair in zip(leaves, types, strict=True)])
+            return jax.tree.map(_unpack, packed, is_leaf=lambda node: isinstance(node, _Words))
 
-    def values(self, function: Traced, rows: Array) -> list[Array]:
+    def costs(self, permutations: Array) -> Array:
+        """The first objectives ``[N]`` of permutations with their fixed entries, in a type that JAX has."""
+        shown = jax.dtypes.canonicalize_dtype(np.float64)
+        with self.arithmetic():
+            values = self._values(self.whole_fn, permutations)[0]
+            if values.dtype == bool:
+                return values.astype(jnp.int32)
+            size, is_unsigned = values.dtype.itemsize, values.dtype.kind == "u"
+            too_wide = size > shown.itemsize or (is_unsigned and size == shown.itemsize)
+            return values.astype(shown) if too_wide else values
+
+    def _values(self, function: Traced, rows: Array) -> list[Array]:
         """Each objective ``[N]`` that one of the two functions gives."""
         data = self.data()
         if len(rows) == 1:  # vmap would take both ways of each branch
@@ -101,32 +96,41 @@ class CustomTensors(Tensors):
 
     def scores(self, ideas: Array) -> Array:
         """The scores ``[N, 2]`` of ideas ``[N, n]``. One that breaks a constraint has the worst."""
-        values = self.values(self.cost_fn, ideas)
+        values = self._values(self.cost_fn, ideas)
         if len(values) == 2:
             found = scores.of_pairs(*values)
-        elif self.cost_type == "int64":
+        elif self.score_type == "int64":
             found = scores.of(values[0])
         else:
-            found = scores.of_floats(values[0].astype(self.cost_type))
+            found = scores.of_floats(values[0].astype(self.score_type))
         return scores.or_worst(jax.vmap(self.constraints.hold)(ideas), found) if self.constraints else found
 
 
-def pack(arrays: Any) -> tuple[Any, tuple[str, ...]]:
-    """A pytree whose numbers JAX keeps with x64 on or off, and the types of its leaves."""
-    arrays = jax.tree.map(np.asarray, arrays)
-    return jax.tree.map(_pack, arrays), tuple(leaf.dtype.name for leaf in jax.tree.leaves(arrays))
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _Words:
+    """An array of 64-bit numbers."""
+
+    words: Numbers  # uint32 [..., 2]; a complex number has [..., 2, 2]
+    dtype: str = static()
 
 
-def _pack(leaf: Any) -> Any:
-    if leaf.dtype == np.complex128:
-        leaf = np.stack([leaf.real, leaf.imag], axis=-1)
-    elif leaf.dtype.itemsize < 8 or leaf.dtype == np.complex64:
+def pack(tree: Tree) -> Tree:
+    """A pytree whose numbers JAX keeps with x64 on or off. Those that are in JAX already stay as they are."""
+    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, Array) else _pack(np.asarray(leaf)), tree)
+
+
+def _pack(leaf: HostArray) -> HostArray | _Words:
+    if leaf.dtype.itemsize < 8 or leaf.dtype == np.complex64:
         return leaf
-    return np.ascontiguousarray(leaf[..., None]).view(np.uint32)
+    parts = np.stack([leaf.real, leaf.imag], axis=-1) if leaf.dtype.kind == "c" else leaf
+    return _Words(np.ascontiguousarray(parts[..., None]).view(np.uint32), leaf.dtype.name)
 
 
-def _unpack(leaf: Any, dtype: str) -> Any:
-    if dtype == "complex128":
-        parts = lax.bitcast_convert_type(leaf, jnp.float64)
-        return lax.complex(parts[..., 0], parts[..., 1])
-    return leaf if leaf.dtype.name == dtype else lax.bitcast_convert_type(leaf, dtype)
+def _unpack(leaf: Array | _Words) -> Array:
+    if not isinstance(leaf, _Words):
+        return leaf
+    if leaf.dtype != "complex128":
+        return lax.bitcast_convert_type(leaf.words, leaf.dtype)
+    parts = lax.bitcast_convert_type(leaf.words, jnp.float64)
+    return lax.complex(parts[..., 0], parts[..., 1])

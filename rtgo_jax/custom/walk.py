@@ -9,16 +9,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.compiler import should_stop
 from rtgo_jax.core.hashing import first_true, fork, inverse
 from rtgo_jax.custom import proposals
+from rtgo_jax.custom.deltas.derive import Deltas
+from rtgo_jax.custom.deltas.graph import Cost, Numbers
 from rtgo_jax.custom.deltas.moves import Move, Order, at, put
-from rtgo_jax.custom.deltas.part import Cost, Part
-from rtgo_jax.custom.deltas.tables import Links, Pairs
 from rtgo_jax.custom.proposals import SWEEP, Way, is_covered
+from rtgo_jax.custom.tensors import CustomTensors
 
 OCTAVE = 2**23
 """What doubling adds to a level."""
@@ -34,20 +36,17 @@ class Terrain(NamedTuple):
     """What a walk knows of its problem."""
 
     cost: Cost
-    parts: tuple[Part, ...]
-    before: Array | None = None  # bool [n, n], closed under transitivity
-    allowed: Array | None = None  # bool [n, n]
-    tie_breaker: Callable[[Array], Array] | None = None  # a permutation's second objective
+    deltas: Deltas
+    before: Numbers | None  # see `Constraints`
+    allowed: Numbers | None
+    tie_breaker: Callable[[Array], Array] | None  # a permutation's second objective
 
-    @property
-    def links(self) -> Links | None:
-        return next((part for part in self.parts if isinstance(part, Links)), None)
-
-    @property
-    def ranking(self) -> Pairs | None:
-        """The table, if it is the whole cost."""
-        first, *others = self.parts
-        return first if isinstance(first, Pairs) and not others else None
+    @classmethod
+    def of(cls, tensors: CustomTensors) -> Terrain:
+        data, deltas, rules = jax.tree.leaves(tensors.data()), tensors.deltas(), tensors.constraints
+        tie_breaker = (lambda idea: tensors.cost_fn(idea, data)[1]) if "pair" in tensors.score_type else None
+        before, allowed = (rules.before, rules.allowed) if rules else (None, None)
+        return cls(Cost(deltas.graph, data), deltas, before, allowed, tie_breaker)
 
 
 class Walker(NamedTuple):
@@ -58,14 +57,14 @@ class Walker(NamedTuple):
     memories: tuple[Any, ...]  # of the parts
     best: Array
     excess: Array  # of the order's cost over the best
-    seconds: Any  # the second objectives of the order and of the best
+    seconds: tuple[Array, ...]  # the second objectives of the order and of the best
 
     @classmethod
     def at(cls, terrain: Terrain, idea: Array) -> Walker:
         idea = jnp.clip(idea, 0, len(idea) - 1)  # which spares a kernel the checks of its indices
         order = Order(idea, inverse(idea))
         seconds = (terrain.tie_breaker(idea),) * 2 if terrain.tie_breaker else ()
-        memories = tuple(part.memory(terrain.cost, order) for part in terrain.parts)
+        memories = tuple(part.memory(terrain.cost, order) for part in terrain.deltas.parts)
         return cls(order, order, memories, idea, jnp.zeros((), terrain.cost.dtype), seconds)
 
 
@@ -126,7 +125,8 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
     It stays cold for a sixteenth of its moves, so that it has a good answer early. Then it takes that rise,
     with `warmth` added to its level, as its temperature, which falls with the square of the moves left.
     """
-    ways = proposals.ways(len(idea), terrain.links is not None, terrain.ranking is not None)
+    is_ranking = terrain.deltas.ranking is not None
+    ways = proposals.ways(len(idea), terrain.deltas.links is not None, is_ranking)
     count, zero = len(ways.kind), jnp.int32(0)
     block_steps, eighth = jnp.clip(steps >> 7, 1, 2**14), (steps >> 3) + 1
 
@@ -136,7 +136,7 @@ def walk(terrain: Terrain, key: Array, idea: Array, steps: Array, warmth: Array)
         cooling = 2 * jnp.maximum(_level(steps - step) - _level(steps), -20 * OCTAVE)
         heat = jnp.where(probes | (step < steps >> 4), 0, gauge.median + warmth + cooling)
         end = step + jnp.where(probes, 1, jnp.minimum(block_steps, steps - step))
-        if terrain.ranking is None:
+        if not is_ranking:
             chosen = jnp.where(probes, step % count, mix.choice(ways, heat))
         else:  # nothing competes with sweeps, while there are steps left for a whole one
             sweeps = ~probes & (step <= steps - len(idea))
@@ -160,37 +160,36 @@ def _step(
     terrain: Terrain, key: Array, way: Way, heat: Array, walker: Walker, tally: _Tally
 ) -> tuple[Walker, _Tally]:
     """Draw a move, and make it if the temperature and the constraints allow."""
-    cost, parts, before, allowed, _ = terrain
+    cost, deltas, before, allowed, _ = terrain
     bits = tally.bits
     more = (bits ^ bits >> 15) * jnp.uint32(0x2C1B3C6D)  # a second `fork` would take a tenth of a tour's time
     more ^= more >> 16
     allowance, order = _allowance(heat, more), walker.order
 
-    sweeps = terrain.ranking is not None and way.kind == SWEEP
+    sweeps = deltas.ranking is not None and way.kind == SWEEP
     step = tally.step + jnp.where(sweeps, jnp.int32(len(order.items) - 1), 1)
     next_bits = fork(key, step)
 
     def drawn() -> Move:
-        return proposals.draw(way, order, terrain.links, bits, more)
+        return proposals.draw(way, order, deltas.links, bits, more)
 
-    if (ranking := terrain.ranking) is None:
+    if (ranking := deltas.ranking) is None:
         move = drawn()
     else:
         move = lax.cond(sweeps, lambda: proposals.sweep(ranking, order, before, bits, allowance), drawn)
-    ahead = [part for part in parts if part.looks_ahead]
-    change = sum((part.change(cost, (), order, order, move)[0] for part in ahead), jnp.zeros((), cost.dtype))
-    work = tally.work + _DRAW_WORK + sum(part.work(move) for part in ahead)
+    change = sum((table.change(order.items, move) for table in deltas.tables), jnp.zeros((), cost.dtype))
+    work = tally.work + _DRAW_WORK + sum(table.work(move) for table in deltas.tables)
     tally = _Tally(step, next_bits, work, tally.motion, change)
 
     def attempt() -> tuple[Walker, _Tally]:
         after, full_change, is_made = tried(terrain, walker, move, change, allowance)
         work = tally.work + 8 * jnp.where(move.stride == 1, move.width, 2)
-        work += sum(part.work(move) for part in parts if not part.looks_ahead)
+        work += sum(part.work(move) for part in deltas.parts)
         motion = _value(jnp.minimum(_level(jnp.abs(full_change)), _HIGHEST) + 2 * (_level(move.width) - _ONE))
         motion = tally.motion + jnp.where(is_made & (full_change != 0), motion, 0)
         return after, _Tally(step, next_bits, work, motion, full_change)
 
-    is_due = move.is_proper & is_covered(change, allowance) if len(ahead) == len(parts) else move.is_proper
+    is_due = move.is_proper if deltas.parts else move.is_proper & is_covered(change, allowance)
     for table, keeps in (allowed, proposals.keeps_allowed), (before, proposals.keeps_before):
         if table is not None:
             is_due = lax.cond(is_due, keeps, lambda *_: False, table, order.items, move)
@@ -202,13 +201,13 @@ def tried(
 ) -> tuple[Walker, Array, Array]:
     """Make the move in the trial order, and keep or undo it. Also gives its change, and whether it was kept.
 
-    `change` is that of the parts that look ahead.
+    `change` is that of the tables.
     """
     old = walker.order
     new = move.over_places(lambda k, new: new.with_item(k, at(old.items, move.source(k))), walker.trial)
     updates = []
-    for part, memory in zip(terrain.parts, walker.memories, strict=True):
-        more, update = (0, None) if part.looks_ahead else part.change(terrain.cost, memory, old, new, move)
+    for part, memory in zip(terrain.deltas.parts, walker.memories, strict=True):
+        more, update = part.change(terrain.cost, memory, old, new, move)
         change += more
         updates.append(update)
     is_made, excess, seconds = is_covered(change, allowance), walker.excess + change, walker.seconds
@@ -218,7 +217,7 @@ def tried(
         is_made &= (change != 0) | ~(second > seconds[0])
         is_best &= is_made & ((excess != 0) | ~(second > seconds[1]))
         seconds = jnp.where(is_made, second, seconds[0]), jnp.where(is_best, second, seconds[1])
-    memories = tuple(update(is_made) if update else () for update in updates)
+    memories = tuple(update(is_made) for update in updates)
 
     def agree(place: Array, orders: tuple[Order, Order]) -> tuple[Order, Order]:
         item = jnp.where(is_made, at(orders[1].items, place), at(orders[0].items, place))

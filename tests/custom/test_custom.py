@@ -254,6 +254,7 @@ def test_problems_whose_deltas_differ_can_be_stacked():
     sparse = np.stack([np.eye(24, k=1, dtype=int), dense[1]])
     problems = [rtgo.Custom(cost, 24, data) for data in (dense, sparse)]
     stack, order = rtgo.stack(problems), np.arange(24)
-    assert stack.tensors.packed_deltas is None
+    with pytest.raises(rtgo.InputError, match="evaluated in different ways"):
+        stack.tensors.deltas()
     costs = jax.vmap(rtgo.cost, (0, None))(stack, order)
     assert costs.tolist() == [cost(order, data) for data in (dense, sparse)]

@@ -9,7 +9,6 @@ from jax import lax
 
 import rtgo_jax as rtgo
 from rtgo_jax.custom import walk
-from rtgo_jax.custom.annealing import terrain_of
 from rtgo_jax.custom.deltas.moves import EXCHANGE, REVERSAL, RUNS, Move
 
 # One for each way to evaluate a move. The others differ from these only in what the host works out.
@@ -41,14 +40,11 @@ def check_changes(problem):
 
     @jax.jit
     def follow(tensors):
-        terrain = terrain_of(tensors)
+        terrain = walk.Terrain.of(tensors)
 
         def step(walker, given):
-            move, order = Move(*given[0]), walker.order
-            ahead = [part for part in terrain.parts if part.looks_ahead]
-            seen = sum(
-                (part.change(terrain.cost, (), order, order, move)[0] for part in ahead), 0 * walker.excess
-            )
+            move, items = Move(*given[0]), walker.order.items
+            seen = sum((table.change(items, move) for table in terrain.deltas.tables), 0 * walker.excess)
             return walk.tried(terrain, walker, move, seen, jnp.where(given[1], 2**30, -(2**30)))[:2]
 
         walker, changes = lax.scan(

@@ -6,14 +6,22 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
+from jax import Array
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+from jax.typing import ArrayLike
 
-_CALLS = "jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2"
+from rtgo_jax.compiler.traces import Params, follow, results_of, shape_of
+from rtgo_jax.core.inputs import Array as HostArray
+from rtgo_jax.core.traced import Traced
+
+Numbers = Array | HostArray
+"""In NumPy while a cost is studied, and in JAX while it is searched."""
+
 VIEWS = "broadcast_in_dim", "reshape", "squeeze", "transpose", "slice", "iota", "unstack", "split"
 """Primitives that only compute an index."""
 
@@ -29,39 +37,55 @@ class Node:
     number: int
     name: str  # of its primitive, or "permutation", "inverse", "data" or "literal"
     shape: tuple[int, ...]
-    dtype: Any
+    dtype: np.dtype[np.generic]
     varies: bool  # with the permutation
     inputs: Sequence[Node] = ()
-    equation: Any = None
+    equation: JaxprEqn | None = None
     output: int = 0  # its place among the equation's results, or among the leaves of the data
-    value: Any = None  # of a literal
+    value: ArrayLike = 0  # of a literal
 
     @property
-    def params(self) -> dict[str, Any]:
-        return self.equation.params
+    def params(self) -> Params:
+        return self.equation.params if self.equation else {}
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def call(self) -> int:
+        """The number of its equation's first result."""
+        return self.number - self.output
+
+    def results(self, inputs: Sequence[ArrayLike]) -> Sequence[Array]:
+        """All results of its equation."""
+        assert self.equation
+        return results_of(self.equation, inputs)
 
 
+Run = Callable[[Node, Sequence[ArrayLike]], Sequence[Array]]
+"""Stands in for `Node.results`."""
+
+
+@jax.tree_util.register_static
 class Graph:
     """The graph of ``cost_fn(permutation, data)``. Two are equal if their functions are.
 
     Attributes
     ----------
-    cost : Node
-        The function's first result, without any rising function around it, such as a square root.
+    result, cost : Node
+        The function's first result, and the same without any rising function around it, such as a root.
     inverse : Node
         The place of each item, which is no part of the trace.
     """
 
-    def __init__(self, cost_fn: Callable[..., Any], n: int, data: Any) -> None:
+    def __init__(self, cost_fn: Traced, n: int, data: Sequence[Numbers]) -> None:
         self.cost_fn, self.n = cost_fn, n
-        self.nodes: list[Node] = []
-        self.permutation = self._add("permutation", (n,), np.dtype(np.int32), True)
-        self.inverse = self._add("inverse", (n,), np.dtype(np.int32), True)
-        leaves, tree = jax.tree.flatten(data)
-        given = [self._add("data", leaf.shape, leaf.dtype, False, output=k) for k, leaf in enumerate(leaves)]
-        self._result = self.cost = self._call(
-            lambda p, *rest: cost_fn(p, jax.tree.unflatten(tree, rest)), self.permutation, *given
-        )[0]
+        self.permutation = Node(0, "permutation", (n,), np.dtype(np.int32), True)
+        self.inverse = Node(1, "inverse", (n,), np.dtype(np.int32), True)
+        given = [Node(2 + k, "data", leaf.shape, leaf.dtype, False, output=k) for k, leaf in enumerate(data)]
+        self.nodes = [self.permutation, self.inverse, *given]
+        self.result = self.cost = self._call(cost_fn, self.permutation, *given)[0]
         while self.cost.name in _RISING:
             self.cost = self.cost.inputs[0]
 
@@ -74,56 +98,31 @@ class Graph:
     def __hash__(self) -> int:
         return hash(self.cost_fn)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Traced | int]:
         """Equations cannot be pickled, but the result that holds them must be."""
         return {"cost_fn": self.cost_fn, "n": self.n}
 
     def __deepcopy__(self, _: object) -> Graph:
         return self
 
-    def _add(self, *fields: Any, **named: Any) -> Node:
-        self.nodes.append(Node(len(self.nodes), *fields, **named))
+    def _call(self, function: Callable[..., Array], *inputs: Node) -> list[Node]:
+        shapes = [jax.ShapeDtypeStruct(node.shape, node.dtype) for node in inputs]
+        return follow(
+            jax.make_jaxpr(lambda *given: function(*given))(*shapes), inputs, self._literal, self._results
+        )
+
+    def _literal(self, form: jax.ShapeDtypeStruct, value: ArrayLike) -> Node:
+        self.nodes.append(Node(len(self.nodes), "literal", form.shape, form.dtype, False, value=value))
         return self.nodes[-1]
 
-    def _literal(self, value: Any, aval: Any) -> Node:
-        return self._add("literal", aval.shape, aval.dtype, False, value=value)
-
-    def _call(self, function: Callable[..., Any], *inputs: Node) -> list[Node]:
-        shapes = [jax.ShapeDtypeStruct(node.shape, node.dtype) for node in inputs]
-        return self._inline(jax.make_jaxpr(function)(*shapes), inputs)
-
-    def _inline(self, closed: Any, inputs: Sequence[Node]) -> list[Node]:
-        jaxpr = getattr(closed, "jaxpr", closed)
-        known = dict(zip(jaxpr.invars, inputs, strict=True))
-        for variable, value in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
-            known[variable] = self._literal(value, variable.aval)
-
-        def node_of(atom: Any) -> Node:
-            return self._literal(atom.val, atom.aval) if isinstance(atom, Literal) else known[atom]
-
-        for equation in jaxpr.eqns:
-            results = self._results(equation, [node_of(atom) for atom in equation.invars])
-            known.update(zip(equation.outvars, results, strict=True))
-        return [node_of(atom) for atom in jaxpr.outvars]
-
-    def _results(self, equation: Any, inputs: list[Node]) -> list[Node]:
-        name, params = equation.primitive.name, equation.params
-        varies = any(node.varies for node in inputs)
-        if name in _CALLS:
-            return self._inline(params["jaxpr"] if "jaxpr" in params else params["call_jaxpr"], inputs)
+    def _results(self, equation: JaxprEqn, inputs: list[Node]) -> list[Node]:
+        name, forms = equation.primitive.name, list(map(shape_of, equation.outvars))
+        varies, first = any(node.varies for node in inputs), len(self.nodes)
         if name == "dot_general" and varies:
-            product = functools.partial(_as_sum, params["dimension_numbers"], equation.outvars[0].aval.dtype)
-            return self._call(product, *inputs)
-        return [
-            self._add(name, result.aval.shape, result.aval.dtype, varies, inputs, equation, k)
-            for k, result in enumerate(equation.outvars)
-        ]
-
-    def value(self, permutation: Any, data: Any) -> jax.Array:
-        """The cost, if possible as the function itself computes it."""
-        if self.cost is not self._result:
-            return jnp.asarray(self.evaluate([self.cost], permutation, data)[0])
-        return jnp.asarray(jax.tree.leaves(self.cost_fn(permutation, data))[0])
+            return self._call(functools.partial(_as_sum, equation.params, forms[0].dtype), *inputs)
+        for k, form in enumerate(forms):
+            self.nodes.append(Node(first + k, name, form.shape, form.dtype, varies, inputs, equation, k))
+        return self.nodes[first:]
 
     def ancestors(self, nodes: Iterable[Node]) -> list[Node]:
         """These nodes and all that they are computed from, in the order of the trace."""
@@ -133,39 +132,48 @@ class Graph:
                 needed.update(node.inputs)
         return [node for node in self.nodes if node in needed]
 
-    def evaluate(
-        self, nodes: Sequence[Node], permutation: Any, data: Any, run: Callable[..., Any] | None = None
-    ) -> list[Any]:
-        """The whole arrays. ``run(node, inputs)`` stands in for `results_of`."""
-        leaves, results = jax.tree.leaves(data), dict[int, Any]()
-        values = {self.permutation: permutation}
-        for node in self.ancestors(nodes):
-            if node.equation is not None:
-                call = node.number - node.output
-                if call not in results:
-                    results[call] = (run or results_of)(node, [values[each] for each in node.inputs])
-                values[node] = results[call][node.output]
-            elif not node.varies:
-                values[node] = leaves[node.output] if node.name == "data" else node.value
-        return [values[node] for node in nodes]
-
     def work(self, nodes: Iterable[Node]) -> int:
         """About the operations in a whole evaluation of these nodes."""
-        calls = {node.number - node.output: node.equation for node in self.ancestors(nodes) if node.equation}
+        calls = {node.call: node.equation for node in self.ancestors(nodes) if node.equation}
         return sum(map(_work, calls.values()))
 
 
-def results_of(node: Node, inputs: Sequence[Any]) -> Sequence[Any]:
-    """All results of the node's equation."""
-    primitive = node.equation.primitive
-    with node.equation.ctx.manager:
-        results = primitive.bind(*inputs, **node.params)
-    return results if primitive.multiple_results else [results]
+class Cost(NamedTuple):
+    """The user's function, and the leaves of its data."""
+
+    graph: Graph
+    data: Sequence[Numbers]
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        """Of a change in the cost."""
+        dtype = self.graph.cost.dtype
+        return np.dtype(f"{'i' if dtype.kind in 'biu' else 'f'}{max(4, dtype.itemsize)}")
+
+    def value(self, permutation: Array) -> Array:
+        """If possible, as the function itself computes it."""
+        if self.graph.cost is not self.graph.result:
+            return jnp.asarray(self.evaluate([self.graph.cost], permutation)[0])
+        return jnp.asarray(jax.tree.leaves(self.graph.cost_fn(permutation, self.data))[0])
+
+    def evaluate(
+        self, nodes: Sequence[Node], permutation: ArrayLike, run: Run = Node.results
+    ) -> list[ArrayLike]:
+        """The whole arrays."""
+        values, results = {self.graph.permutation: permutation}, dict[int, Sequence[Array]]()
+        for node in self.graph.ancestors(nodes):
+            if node.equation:
+                if node.call not in results:
+                    results[node.call] = run(node, [values[each] for each in node.inputs])
+                values[node] = results[node.call][node.output]
+            elif not node.varies:
+                values[node] = self.data[node.output] if node.name == "data" else node.value
+        return [values[node] for node in nodes]
 
 
-def _as_sum(dimensions: Any, dtype: Any, a: Any, b: Any) -> Any:
+def _as_sum(params: Params, dtype: np.dtype[np.generic], a: Array, b: Array) -> Array:
     """A product of matrices as a sum of products, so that its terms show."""
-    (a_summed, b_summed), (a_batch, b_batch) = dimensions
+    (a_summed, b_summed), (a_batch, b_batch) = params["dimension_numbers"]
     a_free = [axis for axis in range(a.ndim) if axis not in (*a_summed, *a_batch)]
     b_free = [axis for axis in range(b.ndim) if axis not in (*b_summed, *b_batch)]
     first, middle, last = len(a_batch), len(a_batch + tuple(a_free)), len([*a_batch, *a_free, *b_free])
@@ -174,10 +182,10 @@ def _as_sum(dimensions: Any, dtype: Any, a: Any, b: Any) -> Any:
     return (a.astype(dtype) * b.astype(dtype)).sum(range(last, a.ndim), dtype=dtype)
 
 
-def _work(equation: Any) -> int:
+def _work(equation: JaxprEqn) -> int:
     name = equation.primitive.name
-    inner: list[Any] = [getattr(each, "jaxpr", each) for each in jax.tree.leaves(equation.params)]
-    bodies = [sum(map(_work, each.eqns)) for each in inner if hasattr(each, "eqns")]
+    inner = [each for each in jax.tree.leaves(equation.params) if isinstance(each, Jaxpr | ClosedJaxpr)]
+    bodies = [sum(map(_work, each.eqns)) for each in inner]
     if bodies and not name.startswith("scatter"):
         return sum(bodies) * equation.params.get("length", _GUESSED_ROUNDS if name == "while" else 1)
     if name in VIEWS or not equation.outvars:
@@ -189,5 +197,5 @@ def _work(equation: Any) -> int:
     size = math.prod(getattr(counted.aval, "shape", ()))
     if name == "dot_general":
         summed = equation.params["dimension_numbers"][0][0]
-        size *= math.prod(equation.invars[0].aval.shape[axis] for axis in summed)
+        size *= math.prod(shape_of(equation.invars[0]).shape[axis] for axis in summed)
     return size * _WORK.get(name, 1)

@@ -3,23 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
+
+State = TypeVar("State")
 
 EXCHANGE, REVERSAL, RUNS = range(3)
 
 
-def at(array: Array, *index: Any) -> Array:
+def at(array: ArrayLike, *index: ArrayLike) -> Array:
     """``array[index]``, for an index that is in range. Without a sign, it needs only one check."""
     index = tuple(jnp.asarray(each).astype(jnp.uint32) for each in index)
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def put(array: Array, place: Any, value: Any) -> Array:
+def put(array: Array, place: ArrayLike, value: ArrayLike) -> Array:
     """The array with a new value or row at `place`."""
     return lax.dynamic_update_index_in_dim(array, value, place, 0, allow_negative_indices=False)
+
+
+def difference(new: ArrayLike, old: ArrayLike, dtype: np.dtype[np.generic]) -> Array:
+    """``new - old``, in which NaN counts as infinite, and one infinite value is as good as another."""
+    new, old = jnp.asarray(new).astype(dtype), jnp.asarray(old).astype(dtype)
+    if dtype.kind != "f":
+        return new - old
+    new, old = (jnp.where(jnp.isnan(value), jnp.inf, value) for value in (new, old))
+    return jnp.where(new == old, 0, new - old)
 
 
 class Order(NamedTuple):
@@ -64,7 +77,9 @@ class Move(NamedTuple):
         rotated = jnp.where(shifted < self.end, shifted, shifted - self.width)
         return jnp.where(self.kind == RUNS, rotated, self.first + self.end - 1 - place)
 
-    def over_places(self, step: Callable[[Array, Any], Any], value: Any, stride: Any = None) -> Any:
+    def over_places(
+        self, step: Callable[[Array, State], State], value: State, stride: Array | None = None
+    ) -> State:
         """Fold ``step(place, value)`` over the changed places."""
         stride = self.stride if stride is None else stride
         return lax.while_loop(

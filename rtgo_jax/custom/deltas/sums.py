@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rtgo_jax.core.inputs import Array
-from rtgo_jax.custom.deltas.elements import Obstacle, Read, constant, grid, on_host, whole
-from rtgo_jax.custom.deltas.graph import Graph, Node
+from rtgo_jax.custom.deltas.elements import Obstacle, Read, Tables, Values, constant, grid, on_host, whole
+from rtgo_jax.custom.deltas.graph import Cost, Node
 
 _MOST_READS = 6
 _MOST_TERMS = 2**24
@@ -35,7 +35,7 @@ class Study(NamedTuple):
     total: Sum
     slots: list[Slot]
     running: list[Node]  # the cumulative sums that it reads
-    tables: dict[str, Any]  # for its `Elements`
+    tables: Tables  # for its `Elements`
     values: Array  # the sum, for each sample permutation
 
     def live(self) -> tuple[Array, ...]:
@@ -44,16 +44,15 @@ class Study(NamedTuple):
         return np.nonzero(np.broadcast_to(weights, node.shape or (1,)))
 
 
-def split(graph: Graph, data: Any) -> list[Sum]:
+def split(cost: Cost) -> list[Sum]:
     """Sums that add up to the cost, but for a constant. The weights pass through all that is linear."""
-    pending = {graph.cost: np.ones((), np.int64 if graph.cost.dtype.kind in "biu" else np.float64)}
+    pending = {cost.graph.cost: np.ones((), np.float64 if cost.dtype.kind == "f" else np.int64)}
     found = []
-    for node in reversed(graph.nodes):
+    for node in reversed(cost.graph.nodes):
         if node not in pending or not node.varies:
             continue
         weights = pending.pop(node)
-        with np.errstate(all="ignore"):
-            shares = list(_shares(graph, data, node, weights))
+        shares = list(_shares(cost, node, weights))
         if not shares:
             found.append(Sum(node, weights))
         for operand, share in shares:
@@ -69,12 +68,12 @@ def _fitted(weights: Array, node: Node, operand: Node) -> Array:
     return np.broadcast_to(weights, node.shape).sum(repeated, keepdims=bool(operand.shape))
 
 
-def _shares(graph: Graph, data: Any, node: Node, weights: Array) -> Iterator[tuple[Node, Array]]:
+def _shares(cost: Cost, node: Node, weights: Array) -> Iterator[tuple[Node, Array]]:
     """The weights of the node's inputs, if it is linear in them."""
     first, last = (node.inputs[0], node.inputs[-1]) if node.inputs else (node, node)
 
     def fixed(operand: Node) -> Array:
-        return constant(graph, data, operand).astype(weights.dtype)
+        return constant(cost, operand).astype(weights.dtype)
 
     match node.name:
         case "reduce_sum":
@@ -94,7 +93,7 @@ def _shares(graph: Graph, data: Any, node: Node, weights: Array) -> Iterator[tup
             yield first, weights
         case "transpose":
             yield first, weights.transpose(np.argsort(node.params["permutation"]))
-        case "reshape" | "squeeze" | "broadcast_in_dim" if np.prod(first.shape) == np.prod(node.shape):
+        case "reshape" | "squeeze" | "broadcast_in_dim" if first.size == node.size:
             is_even = weights.size == 1
             full = weights if is_even else np.broadcast_to(weights, node.shape)
             yield first, full.reshape((1,) * len(first.shape) if is_even else first.shape)
@@ -107,26 +106,24 @@ def _shares(graph: Graph, data: Any, node: Node, weights: Array) -> Iterator[tup
             )
 
 
-def _keeps_values(old: Any, new: Any) -> bool:
+def _keeps_values(old: np.dtype[np.generic], new: np.dtype[np.generic]) -> bool:
     return bool(new.itemsize >= 4 and (new.kind == "f" or (new.kind in "iu" and old.kind in "biu")))
 
 
-def weighed(values: Any, weights: Array) -> Array:
+def weighed(values: Values, weights: Array) -> Array:
     """``weights * values``, in which no weight hides even an infinite value."""
-    with np.errstate(all="ignore"):
-        return np.where(weights != 0, weights * np.asarray(values).astype(weights.dtype), 0)
+    return np.where(weights != 0, weights * np.asarray(values).astype(weights.dtype), 0)
 
 
-def study(graph: Graph, data: Any, total: Sum, samples: Array) -> Study:
+def study(cost: Cost, total: Sum, samples: Array) -> Study:
     """Evaluate the terms for sample permutations, and see what they read. It may raise `Obstacle`."""
-    node, tables, values, seen = total.node, dict[str, Any](), [], []
-    if np.prod(node.shape) > _MOST_TERMS:
+    node, tables, values, seen = total.node, Tables(), [], []
+    if node.size > _MOST_TERMS:
         raise Obstacle("it has too many terms")
     for sample in samples:
-        elements = on_host(graph, data, tables, sample)
+        elements = on_host(cost, tables, sample)
         terms = elements.at(node, grid(node.shape))
-        with np.errstate(all="ignore"):
-            values.append(np.broadcast_to(weighed(terms, total.weights), node.shape).sum())
+        values.append(np.broadcast_to(weighed(terms, total.weights), node.shape).sum())
         seen.append(elements.reads)
     slots: list[Slot] = []
     for reads in zip(*seen, strict=True):
@@ -134,7 +131,7 @@ def study(graph: Graph, data: Any, total: Sum, samples: Array) -> Study:
             _merge(slots, slot)
     running = list(dict.fromkeys(read.node for read in seen[0] if read.node.name == "cumsum"))
     for each in running:
-        _check_running(graph, data, each, samples[0])
+        _check_running(cost, each, samples[0])
     return Study(total, slots, running, tables, np.array(values))
 
 
@@ -164,11 +161,11 @@ def _merge(slots: list[Slot], new: Slot) -> None:
         raise Obstacle(f"a term reads more than {_MOST_READS} places")
 
 
-def _check_running(graph: Graph, data: Any, running: Node, sample: Array) -> None:
+def _check_running(cost: Cost, running: Node, sample: Array) -> None:
     """A sum of the items' own numbers is the same again behind the places that a move changes."""
     axis, summands = running.params["axis"], running.inputs[0]
-    if running.shape[axis] == graph.n:
-        plain = whole(graph, data, summands, np.sort(sample))
-        if np.array_equal(whole(graph, data, summands, sample), plain.take(sample, axis), equal_nan=True):
+    if running.shape[axis] == cost.graph.n:
+        plain = whole(cost, summands, np.sort(sample))
+        if np.array_equal(whole(cost, summands, sample), plain.take(sample, axis), equal_nan=True):
             return
     raise Obstacle("it has a cumulative sum of more than each item's own number")
