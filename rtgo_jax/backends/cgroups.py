@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -16,18 +15,8 @@ _SELF = Path("/proc/self")
 
 
 @functools.cache
-def core_limits() -> list[int]:
-    """Each quota of processor time, in whole cores."""
-    return [math.ceil(quota) for quota in _core_quotas()]
-
-
-@functools.cache
 def core_quotas() -> list[float]:
     """Each quota of processor time, in cores."""
-    return _core_quotas()
-
-
-def _core_quotas() -> list[float]:
     files = ("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")
     quotas = (_numbers(folder, names) for folder in _folders("cpu") for names in files)
     return [quota[0] / quota[1] for quota in quotas if len(quota) == 2]

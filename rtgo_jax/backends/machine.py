@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable
 from typing import Any, TypeAlias
@@ -46,7 +47,7 @@ def thread_count(threads: int | None = None) -> int:
     if text := os.environ.get("RTGO_THREADS", "").strip():
         return whole_number("RTGO_THREADS", int(text) if text.isdecimal() else text, 1, 1024)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *cgroups.core_limits()])
+    return min([cores, *map(math.ceil, cgroups.core_quotas())])
 
 
 def memory_budget(device: Device) -> int:

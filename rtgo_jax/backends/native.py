@@ -11,7 +11,7 @@ import logging
 import os
 import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from rtgo_jax.backends import machine
 from rtgo_jax.backends.backend import Backend, Combination, Ideas, Request, Rows
@@ -58,10 +59,7 @@ def kernels() -> Libraries:
         return Libraries({}, f"its kernels cannot be loaded ({error}); reinstall rtgo_jax")
     if not hasattr(library, "rtgo_in_parallel"):
         return Libraries({}, "its kernels were built from another version of rtgo_jax; reinstall it")
-    if _ffi_major_version() not in (
-        None,
-        library.rtgo_ffi_major_version(),
-    ):  # it would break JAX's CPU back end
+    if _ffi_major_version() not in (None, library.rtgo_ffi_major_version()):  # it would break JAX on the CPU
         return Libraries({}, "its kernels were built for another jaxlib; reinstall rtgo_jax")
     usable = INSTRUCTION_SETS[: library.rtgo_processor_level() + 1]
     return Libraries({name: paths[name] for name in usable if paths[name].exists()})
@@ -98,7 +96,7 @@ def library(name: str) -> ctypes.CDLL:
         return _registered[name]
 
 
-def _kernel_number(instruction_set: str, name: str, *sections: Any) -> int:
+def _kernel_number(instruction_set: str, name: str, *sections: Iterable[str]) -> int:
     """Find the kernel that reads these very names, in this order."""
     wanted = name + "".join(f" ({', '.join(names)})" for names in sections)
     listed = itertools.takewhile(bool, map(library(instruction_set).rtgo_signature, itertools.count()))
@@ -146,7 +144,7 @@ class Native(Backend):
     def _call(
         self,
         problem: Searchable,
-        sbx: dict[str, Any],
+        sbx: Mapping[str, ArrayLike],
         operator: Operator,
         request: Request,
         rows: tuple[Array, ...],
@@ -165,27 +163,29 @@ class Native(Backend):
         return Ideas(*call(f"rtgo_{self.instruction_set}", _result_shapes, *arrays))
 
 
-def _result_shapes(arrays: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
+def _result_shapes(arrays: Sequence[Array]) -> list[jax.ShapeDtypeStruct]:
     """A batch's axes come first. An array that the runs share has them with a length of 1."""
     *axes, agents, length = arrays[-1].shape
     batch = np.broadcast_shapes(*(array.shape[: len(axes)] for array in arrays))
     return [jax.ShapeDtypeStruct(batch + shape, jnp.int32) for shape in ((agents, length), (agents, 2), ())]
 
 
-def call(target: str, shapes: Callable[[Sequence[Any]], list[jax.ShapeDtypeStruct]], *arrays: Any) -> Any:
+def call(
+    target: str, shapes: Callable[[Sequence[Array]], list[jax.ShapeDtypeStruct]], *arrays: Any
+) -> Sequence[Array]:
     """Run a kernel whose results have the `shapes` of its arrays. Under ``vmap`` one call serves all.
 
     A program on a GPU or TPU sends the arrays to the host, and waits for the kernel there.
     """
 
-    def on_cpu(*given: Any) -> Any:
+    def on_cpu(*given: Array) -> Sequence[Array]:
         return jax.ffi.ffi_call(target, shapes(given), vmap_method="expand_dims")(*given)
 
-    def on_host(*copies: Any) -> Any:
+    def on_host(*copies: Array) -> Sequence[Array]:
         with jax.default_device(machine.cpu_device()), own_settings():
             return on_cpu(*copies)
 
-    def from_elsewhere(*given: Any) -> Any:
+    def from_elsewhere(*given: Array) -> Sequence[Array]:
         return jax.pure_callback(on_host, shapes(given), *given, vmap_method="expand_dims")
 
     if not machine.has_accelerator():

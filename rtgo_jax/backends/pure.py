@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.backends.backend import DONE, Backend, Combination, Ideas, Request, Rows, parents_for
-from rtgo_jax.backends.seams import checked
 from rtgo_jax.core import scores
+from rtgo_jax.core.budget import late_import
 from rtgo_jax.core.choice import JAX_SLOWDOWN
 from rtgo_jax.core.hashing import fork, places
 from rtgo_jax.core.operator import Operator
@@ -38,6 +38,27 @@ def in_tiles(
     return lax.fori_loop(jnp.int32(0), lax.div(jnp.int32(active + tile - 1), jnp.int32(tile)), one, results)
 
 
+def scored_ideas(
+    problem: Searchable, sbx: Combination, search: Operator, request: Request, *tile: Array
+) -> tuple[Array, Array]:
+    """The definition of `Backend.new_ideas`, for a tile of its rows."""
+    keys, base, social = tile
+    with problem.tensors.arithmetic():
+        children = sbx.children(problem, request.perturbation, fork(keys, 0), base, social)
+        parents = parents_for(search, request, children, base, social)
+        ideas = search.apply(problem.tensors, fork(keys, 1), children, *parents)
+        ideas = _checked(ideas, base.shape, f"{type(search).__name__}.apply")
+        return ideas, _checked(problem.objective(ideas), (len(base), 2), "the objective")
+
+
+def _checked(found: Array, shape: tuple[int, ...], source: str) -> Array:
+    """An int32 array of this shape, from code that may be the user's. Only tracing imports chex."""
+    chex = late_import("chex")
+    chex.assert_shape(found, shape, custom_message=f"in what {source} returned")
+    chex.assert_type(found, "int32", custom_message=f"in what {source} returned")
+    return found
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Pure(Backend):
     """Runs each operator's JAX definition."""
@@ -56,15 +77,7 @@ class Pure(Backend):
     def new_ideas(
         self, problem: Searchable, sbx: Combination, search: Operator, request: Request, rows: Rows
     ) -> Ideas:
-        def work(keys: Array, base: Array, social: Array) -> tuple[Array, Array]:
-            with problem.tensors.arithmetic():
-                children = sbx.children(problem, request.perturbation, fork(keys, 0), base, social)
-                parents = parents_for(search, request, children, base, social)
-                ideas = search.apply(problem.tensors, fork(keys, 1), children, *parents)
-                ideas = checked(ideas, base.shape, f"{type(search).__name__}.apply")
-                return ideas, checked(problem.objective(ideas), (len(base), 2), "the objective")
-
-        base = rows[1]
+        work, base = functools.partial(scored_ideas, problem, sbx, search, request), rows[1]
         ideas, found = in_tiles(
             work, self.tile, request.active, rows, (base, jnp.zeros((len(base), 2), jnp.int32))
         )
@@ -75,7 +88,7 @@ class Pure(Backend):
         self, problem: Searchable, start: Operator, request: Request, keys: Array, ideas: Array
     ) -> tuple[Array, Array]:
         with problem.tensors.arithmetic():
-            built = checked(
+            built = _checked(
                 start.apply(problem.tensors, keys, ideas), ideas.shape, f"{type(start).__name__}.apply"
             )
         return jnp.where(places(len(ideas))[:, None] < request.active, built, ideas), jnp.int32(DONE)

@@ -7,11 +7,14 @@ all-gather gives each device all the results. So the bits are those of a single 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+Given = TypeVar("Given")
+Found = TypeVar("Found")
 
 AXIS = "devices"
 
@@ -22,8 +25,8 @@ def worst(status: Array, shards: int) -> Array:
 
 
 def spread(
-    work: Callable[[Array | int, Any], tuple[Any, Array]], shards: int, active: Array | int, rows: Any
-) -> tuple[Any, Array]:
+    work: Callable[[Array | int, Given], tuple[Found, Array]], shards: int, active: Array | int, rows: Given
+) -> tuple[Found, Array]:
     """Call ``work(active, rows)`` on this device's rows, inside ``shard_map``, and gather all.
 
     Only the first `active` rows matter. `work` returns a pytree of rows, and a status.

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rtgo_jax.backends import native, timer
-from rtgo_jax.backends.backend import CUT, Backend, Combination, Ideas, Request, Rows, parents_for
-from rtgo_jax.backends.pure import Pure
+from rtgo_jax.backends.backend import CUT, Backend, Combination, Ideas, Request, Rows
+from rtgo_jax.backends.pure import Pure, scored_ideas
 from rtgo_jax.core import scores
-from rtgo_jax.core.hashing import fork, places
+from rtgo_jax.core.hashing import places
 from rtgo_jax.core.one_agent import Runner, run_by
 from rtgo_jax.core.operator import Operator
 from rtgo_jax.core.problem import Searchable
@@ -55,13 +55,9 @@ class Timed(Pure):
         def one_tile(loop: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
             first, ideas, found, _ = loop
             parts = (lax.dynamic_slice_in_dim(part, first, tile) for part in (*rows, ideas, found))
-            keys, own, social, earlier, earlier_scores = parts
-            with problem.tensors.arithmetic():
-                children = sbx.children(problem, request.perturbation, fork(keys, 0), own, social)
-                parents = parents_for(search, request, children, own, social)
-                with run_by(Runner(has_expired)):
-                    new = search.apply(problem.tensors, fork(keys, 1), children, *parents)
-                new_scores = problem.objective(new)
+            *own_rows, earlier, earlier_scores = parts
+            with run_by(Runner(has_expired)):
+                new, new_scores = scored_ideas(problem, sbx, search, request, *own_rows)
             # The last tile is moved back to fit. If it is cut, it must not undo the work of the one before.
             keeps = scores.less(earlier_scores, new_scores)[:, None]
             ideas = lax.dynamic_update_slice_in_dim(ideas, jnp.where(keeps, earlier, new), first, 0)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -38,7 +37,7 @@ def _milliseconds(seconds: float) -> int:
     return int(min(max(0, 1000 * seconds), _NEVER))
 
 
-def _left_on_host(slot: Any, after: Any) -> Any:
+def _left_on_host(slot: ArrayLike, after: ArrayLike) -> ArrayLike:
     deadline = _deadlines.get(int(np.ravel(slot)[0]), math.inf)
     return np.full(np.shape(after), _milliseconds(deadline - now()), np.int32)
 

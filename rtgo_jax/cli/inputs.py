@@ -12,7 +12,7 @@ from rtgo_jax.cli.outputs import refuse_overwriting
 from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.core.inputs import Labels
 from rtgo_jax.driver.replanning import replan
-from rtgo_jax.driver.result import load_result
+from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.loading import load
 from rtgo_jax.files.sheets import dates

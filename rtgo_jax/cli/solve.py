@@ -16,7 +16,8 @@ from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.cli.outputs import Writer, result_writers, show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
 from rtgo_jax.core.writing import check_table_path
-from rtgo_jax.driver.result import Result, load_result
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.answers import read_answer

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar, overload
 import jax
 import numpy as np
 
-from rtgo_jax.core.inputs import Array, as_matrix, as_permutations
+from rtgo_jax.core.inputs import AnyArray, Array, as_matrix, as_permutations
 from rtgo_jax.core.integers import WORST, Scale, from_words, narrowest_type, to_words, two_to
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.reduction import NoReduction
@@ -24,7 +24,7 @@ from rtgo_jax.core.traced_data import in_jax
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
 
-Kind = TypeVar("Kind", bound=Problem)
+Kind = TypeVar("Kind", bound=Problem, covariant=True)
 
 Rows = slice | Array
 """Some instances of a batch."""
@@ -207,14 +207,14 @@ class Problems(Sequence[Kind]):
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
     @staticmethod
-    def _unflatten(fixed: tuple[type[Kind], int], parts: Any) -> Any:
+    def _unflatten(fixed: tuple[type[Kind], int], parts: Sequence[object]) -> Any:
         return fixed[0]._unflatten(fixed[1], parts)
 
     def _arrays_for_jax(self, arrays: dict[str, Array]) -> dict[str, Array]:
         """What each problem holds."""
         return arrays
 
-    def _flatten(self) -> tuple[tuple[Any, ...], tuple[type[Kind], int]]:
+    def _flatten(self) -> tuple[tuple[object, ...], tuple[type[Kind], int]]:
         x64 = bool(jax.enable_x64.value)
         if x64 not in self._on_device:
             fits = x64 or not self.whole or self.forms.largest.max() < 2**31 - 1
@@ -225,7 +225,7 @@ class Problems(Sequence[Kind]):
                 self._on_device[x64] = jax.device_put(self._arrays_for_jax(arrays))
         return (None, NoReduction(), None, self._on_device[x64], None, None), (self.kind, self.n)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_on_device": {}}
 
     # As a sequence.
@@ -293,18 +293,18 @@ def as_stack(name: str, source: Any, check_size: Callable[[int, int], None]) -> 
     return values.astype(narrowest_type(values))
 
 
-def matrix_tops(matrices: Any) -> Any:
+def matrix_tops(matrices: AnyArray) -> AnyArray:
     """The size of the largest entry of each matrix ``[..., rows, columns]``, as a float."""
     low, high = (end(axis=(-2, -1)).astype(np.float64) for end in (matrices.min, matrices.max))
     return matrices.__array_namespace__().maximum(high, -low)
 
 
-def in_steps(matrices: Any, exponents: Any) -> Any:
+def in_steps(matrices: AnyArray, exponents: AnyArray) -> AnyArray:
     """Floats ``[..., rows, columns]`` in int64, where each matrix counts steps of two to its exponent."""
     xp = matrices.__array_namespace__()
     return xp.round(matrices * two_to(-exponents)[..., None, None]).astype(np.int64)
 
 
-def is_moderate(tops: Any) -> Any:
+def is_moderate(tops: AnyArray) -> AnyArray:
     """Whether matrices with these `matrix_tops` are finite, and far from the ends of a float's range."""
     return (tops == 0) | ((tops > 1e-100) & (tops < 1e100))

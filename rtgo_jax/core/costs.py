@@ -12,7 +12,7 @@ from rtgo_jax.core.problem import Problem, check_problem
 _CELLS_AT_ONCE = 2**22
 
 
-def evaluate(problem: Problem | Problems[Any], permutations: object) -> Any:
+def evaluate(problem: Problem | Problems[Problem], permutations: object) -> Any:
     """Compute exact costs on the problem's own numbers.
 
     Parameters

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 _FACTORS = 0x9E3779B9, 0x7FEB352D, 0x846CA68B
 
@@ -25,7 +26,7 @@ def fork(key: ArrayLike, counter: ArrayLike) -> Array:
     return x ^ (x >> 16)
 
 
-def host_fork(key: Any, counter: Any) -> Any:
+def host_fork(key: ArrayLike, counter: ArrayLike) -> Any:
     """`fork` in NumPy, for code that runs on the host."""
     key, counter = (np.asarray(part).astype(np.uint32) for part in (key, counter))
     with np.errstate(over="ignore"):
@@ -35,7 +36,7 @@ def host_fork(key: Any, counter: Any) -> Any:
     return x ^ (x >> 16)
 
 
-def host_order(key: Any, size: int) -> Any:
+def host_order(key: ArrayLike, size: int) -> NDArray[np.int32]:
     """`random_order` in NumPy."""
     return np.argsort(host_fork(key, np.arange(size))).astype(np.int32)
 

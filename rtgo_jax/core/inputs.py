@@ -107,7 +107,7 @@ def holds_text(values: Array) -> bool:
 
 
 def as_permutations(
-    name: str, source: Any, n: int, least: int | None = None, labels: Labels | None = None
+    name: str, source: object, n: int, least: int | None = None, labels: Labels | None = None
 ) -> Array:
     """Check `[..., n]` permutations of 0 .. n-1. Rows of length `least` are completed in rising order.
 
@@ -152,12 +152,12 @@ def _positions(name: str, values: Array, labels: Labels) -> Array:
     return np.reshape([place[entry] for entry in entries], values.shape)
 
 
-def _refuse_tracer(name: str, source: Any) -> None:
+def _refuse_tracer(name: str, source: object) -> None:
     if isinstance(source, jax.core.Tracer):
         raise InputError(f"{name} is checked on the host, so it cannot be traced: call this outside jit")
 
 
-def _as_array(name: str, source: Any) -> Array:
+def _as_array(name: str, source: object) -> Array:
     try:
         values = np.asarray(source)
     except ValueError as error:

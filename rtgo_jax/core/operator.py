@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import numbers
 from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,10 @@ import numpy as np
 from rtgo_jax.core.kernels import Kernels, ProblemKernels
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.errors import InputError, whole_number
+
+Default = TypeVar("Default")
+Setting = jax.Array | float
+_Fixed = tuple[tuple[str, ...], tuple[tuple[str, object], ...]]  # the leaves' names, and the other fields
 
 WHOLE = 2**16
 """Shares are counted in steps of one in this many."""
@@ -31,12 +35,12 @@ def share() -> Any:
     return dataclasses.field(default=None, metadata={"range": None})
 
 
-def out_of_whole(value: Any) -> Any:
+def out_of_whole(value: jax.Array | float) -> jax.Array | int:
     """A share as a number of steps."""
     return (value * WHOLE).astype(jnp.int32) if isinstance(value, jax.Array) else int(value * WHOLE)
 
 
-def as_words(values: Iterable[Any]) -> Any:
+def as_words(values: Iterable[Setting]) -> jax.Array:
     """Settings as one int32 vector, on the host unless some are traced."""
     listed = list(values)
     return (jnp if any(isinstance(value, jax.Array) for value in listed) else np).array(listed, np.int32)
@@ -81,7 +85,7 @@ class Operator:
         for name, limits in self._declared().items():
             object.__setattr__(self, name, self._checked(name, getattr(self, name), limits))
 
-    def _checked(self, name: str, value: Any, limits: tuple[int, int] | None) -> Any:
+    def _checked(self, name: str, value: Any, limits: tuple[int, int] | None) -> Setting | None:
         label = f"{name} of {type(self).__name__}"
         if value is None:
             return None
@@ -101,18 +105,18 @@ class Operator:
     def _declared(cls) -> dict[str, tuple[int, int] | None]:
         return {field.name: field.metadata["range"] for field in dataclasses.fields(cls) if field.metadata}
 
-    def _with(self, **values: Any) -> Self:
+    def _with(self, **values: object) -> Self:
         changed = copy.copy(self)
         vars(changed).update(values)
         return changed
 
-    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+    def _flatten(self) -> tuple[list[Setting], _Fixed]:
         traced = [name for name in self._declared() if name not in self.shapes]
         others = tuple((name, value) for name, value in vars(self).items() if name not in traced)
         return [getattr(self, name) for name in traced], (tuple(traced), others)
 
     @classmethod
-    def _unflatten(cls, fixed: tuple[Any, ...], leaves: Iterable[Any]) -> Self:
+    def _unflatten(cls, fixed: _Fixed, leaves: Iterable[Setting]) -> Self:
         traced, others = fixed
         return object.__new__(cls)._with(**dict(zip(traced, leaves, strict=True)), **dict(others))
 
@@ -124,26 +128,25 @@ class Operator:
         """The definition for one agent, in place of `apply`. See core/one_agent.py for what it may ask."""
         raise NotImplementedError(f"{type(self).__name__} must define apply_one")
 
-    def apply_to_each(self, tensors: Any, *rows: jax.Array) -> jax.Array:
+    def apply_to_each(self, tensors: Tensors, *rows: jax.Array) -> jax.Array:
         """The `apply` of an operator that defines only `apply_one`."""
         if self.branches:
             return jax.lax.map(lambda row: self.apply_one(tensors, *row), rows)
         return jax.vmap(functools.partial(self.apply_one, tensors))(*rows)
 
-    def filled(self, **defaults: Any) -> Self:
+    def filled(self, **defaults: object) -> Self:
         """This operator with `defaults` for the settings that are still open."""
         return self._with(**{name: value for name, value in defaults.items() if getattr(self, name) is None})
 
-    def known(self, name: str, otherwise: Any) -> Any:
+    def known(self, name: str, otherwise: Default) -> Default:
         """A setting's value, unless it is open or traced."""
-        value = getattr(self, name)
-        return value if isinstance(value, numbers.Real) else otherwise
+        return getattr(self, name) if isinstance(getattr(self, name), numbers.Real) else otherwise
 
     def completed(self, tensors: Tensors) -> Self:
         """This operator with all settings, from the problem's shape alone where they are still open."""
         return self
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, jax.Array | int]:
         """Each setting as a whole number, in the order of declaration. Kernels and checkpoints get these."""
         values = {name: getattr(self, name) for name in self._declared()}
         if missing := [name for name, value in values.items() if value is None]:
@@ -152,7 +155,7 @@ class Operator:
             name: value if self._declared()[name] else out_of_whole(value) for name, value in values.items()
         }
 
-    def as_stated(self) -> dict[str, Any]:
+    def as_stated(self) -> dict[str, str | float]:
         """Its name, and its settings as a user writes them."""
         names = [field.name for field in dataclasses.fields(self) if field.metadata and field.init]
         return {"name": str(self)} | {name: np.asarray(getattr(self, name)).item() for name in names}
@@ -166,7 +169,7 @@ class Operator:
         names = {*self._declared(), *self.shapes} - set(() if generic else self.shapes)
         return self._with(**dict.fromkeys(names))
 
-    def with_settings(self, words: Iterable[Any]) -> Self:
+    def with_settings(self, words: Iterable[Setting]) -> Self:
         """The inverse of `without_settings`, from the values of `settings`. It takes as many as it needs."""
         pairs = zip(self._declared().items(), words, strict=False)
         return self.filled(**{name: word if limits else word / WHOLE for (name, limits), word in pairs})

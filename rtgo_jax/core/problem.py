@@ -5,8 +5,8 @@ from __future__ import annotations
 import abc
 import hashlib
 import zlib
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -230,7 +230,7 @@ class Problem(Searchable):
     def _hold(
         self,
         n: int,
-        arrays: dict[str, Any],
+        arrays: Mapping[str, ArrayLike],
         tensors: Tensors | None = None,
         reduction: Reduction | None = None,
     ) -> None:
@@ -271,10 +271,10 @@ class Problem(Searchable):
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
-    def _numbers(self, arrays: dict[str, Array]) -> tuple[Any, ...]:
+    def _numbers(self, arrays: dict[str, Array]) -> tuple[object, ...]:
         return self.tensors, self.reduction, self.units, arrays
 
-    def _flatten(self) -> tuple[tuple[Any, ...], int]:
+    def _flatten(self) -> tuple[tuple[object, ...], int]:
         if self.on_host:
             x64 = bool(jax.enable_x64.value)
             if x64 not in self._leaves_by_x64:
@@ -288,7 +288,7 @@ class Problem(Searchable):
         return arrays, host_checksums([np.asarray(leaf) for leaf in jax.tree.leaves(self._numbers(arrays))])
 
     @classmethod
-    def _unflatten(cls, n: int, children: Iterable[Any]) -> Self:
+    def _unflatten(cls, n: int, children: Iterable[object]) -> Self:
         copy = object.__new__(cls)
         names = "tensors", "reduction", "units", "_arrays", "mark", "_checksums"
         vars(copy).update(zip(names, children, strict=True), n=n)

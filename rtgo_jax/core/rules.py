@@ -36,7 +36,7 @@ class Rules:
     allowed : ndarray of bool, ``[n, n]``, or None
     """
 
-    def __init__(self, n: int, names: Names, fixed: Any, before: Any = None, allowed: Any = None) -> None:
+    def __init__(self, n: int, names: Names, fixed: Any, before: Any = None, allowed: object = None) -> None:
         self.n, self._names, self._stated = n, names, names.stated or n
         self._nouns = names.columns if names.is_mapping else ("position", "item")
         self.fixed = self.placements("fixed", fixed)
@@ -70,10 +70,10 @@ class Rules:
             taken.add(v)
         return dict(sorted(placed.items()))
 
-    def _value(self, name: str, given: Any) -> int:
+    def _value(self, name: str, given: object) -> int:
         return _number(f"{name} has the {self._nouns[1]}", given, self._names.values, self.n)
 
-    def _mask(self, source: Any) -> Array:
+    def _mask(self, source: object) -> Array:
         def check_size(*shape: int) -> None:
             if shape != (self._stated, self.n):
                 wanted = f"{(self._stated, self.n)}, with a row for each {self._nouns[0]}"
@@ -286,7 +286,7 @@ class Rules:
         return Constraints(before, pairs, None if mask.all() else mask, example.astype(np.int32))
 
 
-def _pairs(given: Iterable[Any] | None, shape: str) -> list[tuple[Any, Any]]:
+def _pairs(given: Iterable[Any] | None, shape: str) -> list[tuple[object, object]]:
     try:
         listed = [] if given is None else list(given.to_numpy() if hasattr(given, "to_numpy") else given)
         if any(isinstance(pair, str | set | frozenset) for pair in listed):

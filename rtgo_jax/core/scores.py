@@ -7,12 +7,12 @@ x64 on, for its own trace alone.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from rtgo_jax.core import integers
 from rtgo_jax.core.hashing import places
@@ -27,7 +27,7 @@ def numbers(tensors: IntegerTensors) -> Array:
     return narrow(jnp.asarray(tensors.numbers), jnp.int64 if tensors.wide else jnp.int32)
 
 
-def narrow(scores: Array, dtype: Any) -> Array:
+def narrow(scores: Array, dtype: DTypeLike) -> Array:
     """Scores as plain integers of a type that holds them."""
     if dtype != jnp.int64:
         return scores[..., 0].astype(dtype)

@@ -55,7 +55,7 @@ def as_jax_key(word: Array, role: str) -> Array:
     return jax.random.wrap_key_data(jnp.stack([_salt(role), word]), impl="threefry2x32")
 
 
-def as_word(key: Any, role: str) -> Array:
+def as_word(key: object, role: str) -> Array:
     """Any key as an agent's key. It undoes `as_jax_key`, so a wrapped built-in operator keeps its bits."""
     data = _key_data(key)
     if data is None:

@@ -7,6 +7,7 @@ either: it leaves out large constants and callbacks. So the whole trace is copie
 from __future__ import annotations
 
 import contextvars
+import functools
 import hashlib
 import re
 from collections.abc import Callable, Hashable, Iterator
@@ -55,7 +56,7 @@ class Traced:
         self.digest = _digest(parts)
         self._identity = self.digest, [_identity(part) for part in parts if not isinstance(part, str)]
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         """Compute the result. The `closure` that `trace` gave comes first."""
         if self._jaxpr is None:
             raise InputError(
@@ -68,7 +69,7 @@ class Traced:
             results = jax.core.eval_jaxpr(self._jaxpr.jaxpr, self._jaxpr.consts, *leaves)
         return jax.tree.unflatten(jax.tree.structure(self.output), map(as_alike, results))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A trace cannot be pickled, but the result that holds it must be."""
         return {"_jaxpr": None, "digest": self.digest, "_identity": (self.digest, None)}
 
@@ -90,9 +91,10 @@ def is_tracing_a_function() -> bool:
     return _is_tracing.get()
 
 
-def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Traced, tuple[Any, ...]]:
+def trace(function: Callable[..., object], *arguments: object) -> tuple[Traced, tuple[jax.Array, ...]]:
     """Trace a function. Also gives its closure: the values of an outer trace that it refers to."""
-    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, _in_jax(leaf.dtype)), arguments)
+    in_jax = functools.partial(jax.dtypes.canonicalize_dtype, allow_extended_dtype=True)
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, in_jax(leaf.dtype)), arguments)
     with automatic_axes(), set_to(_is_tracing, True):
         first, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*shapes)
     if any(isinstance(constant, jax.Ref) for constant in first.consts):
@@ -102,7 +104,7 @@ def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Traced, tuple[
     if not closure:
         return Traced(first, output), ()
 
-    def replay(closure: tuple[Any, ...], *given: Any) -> Any:
+    def replay(closure: tuple[jax.Array, ...], *given: object) -> object:
         passed = iter(closure)
         constants = [
             next(passed) if outer else own for own, outer in zip(first.consts, is_outer, strict=True)
@@ -112,11 +114,7 @@ def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Traced, tuple[
     return Traced(jax.make_jaxpr(replay)(closure, *shapes), output), closure
 
 
-def _in_jax(dtype: Any) -> Any:
-    return jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
-
-
-def _is_keys(value: Any) -> bool:
+def _is_keys(value: object) -> bool:
     return isinstance(value, jax.Array) and jax.numpy.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 
@@ -137,7 +135,7 @@ def _copied(value: Any) -> Any:
     return type(value)(map(_copied, value)) if type(value) in (tuple, list) else value
 
 
-def _parts(value: Any) -> Iterator[Any]:
+def _parts(value: object) -> Iterator[object]:
     """All that a trace is made of, in order: text, and the objects that no text describes."""
     if isinstance(value, ClosedJaxpr | Jaxpr):
         yield from _parts_of_jaxpr(value)
@@ -154,10 +152,10 @@ def _parts(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _parts_of_jaxpr(value: Any) -> Iterator[Any]:
+def _parts_of_jaxpr(value: Any) -> Iterator[object]:
     jaxpr, numbers = getattr(value, "jaxpr", value), dict[Any, int]()
 
-    def atoms(listed: Any) -> Iterator[Any]:
+    def atoms(listed: Any) -> Iterator[object]:
         yield f"{len(listed)} values"
         for atom in listed:
             yield f"{atom.aval.str_short()} {getattr(atom.aval, 'weak_type', False)}"
@@ -176,11 +174,11 @@ def _parts_of_jaxpr(value: Any) -> Iterator[Any]:
     yield from atoms(jaxpr.outvars)
 
 
-def _function_in(part: Any) -> Any:
+def _function_in(part: object) -> object:
     return getattr(part, "callback_func", part)  # JAX wraps a callback anew in each trace
 
 
-def _digest(parts: list[Any]) -> str:
+def _digest(parts: list[object]) -> str:
     digest = hashlib.sha256()
     for part in map(_function_in, parts):
         text = getattr(part, "__qualname__", type(part).__name__) if callable(part) else str(part)
@@ -188,7 +186,7 @@ def _digest(parts: list[Any]) -> str:
     return digest.hexdigest()
 
 
-def _identity(part: Any) -> Any:
+def _identity(part: object) -> object:
     """Values are compared, and functions must be the same object. The trace keeps these alive."""
     if callable(part) or not isinstance(part, Hashable):
         return id(_function_in(part)), getattr(part, "in_tree", None)

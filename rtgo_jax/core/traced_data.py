@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from rtgo_jax.core.inputs import Array, as_matrix
 from rtgo_jax.core.integers import two_to
 from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.errors import InputError
+
+Tree = TypeVar("Tree")
 
 _ONLY_SHOWN = (
     "name",
@@ -42,7 +45,7 @@ def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
-def refuse_options(kind: type, arguments: dict[str, Any], known: Collection[str]) -> None:
+def refuse_options(kind: type, arguments: Mapping[str, object], known: Collection[str]) -> None:
     """Refuse the arguments of a constructor that need the numbers on the host, unless they were left out."""
     for name, parameter in inspect.signature(kind).parameters.items():
         given, default = arguments.get(name, parameter.default), parameter.default
@@ -63,7 +66,7 @@ def in_jax(values: Array) -> Array:
     return values.astype(np.float64)
 
 
-def traced_matrix(name: str, source: Any, check_size: Callable[[int, int], None]) -> jax.Array:
+def traced_matrix(name: str, source: object, check_size: Callable[[int, int], None]) -> jax.Array:
     """A matrix in at least 32 bits. One that is not traced is checked as usual."""
     matrix = jnp.asarray(source if is_traced(source) else in_jax(as_matrix(name, source, check_size).values))
     if matrix.ndim != 2:
@@ -77,12 +80,12 @@ def traced_matrix(name: str, source: Any, check_size: Callable[[int, int], None]
     return matrix.astype(np.float32 if jnp.issubdtype(matrix.dtype, jnp.floating) else np.int32)
 
 
-def computed_once(data: Any) -> Any:
+def computed_once(data: Tree) -> Tree:
     """The same values. XLA might else compute them anew for each use, and round them differently."""
     return jax.lax.optimization_barrier(data)
 
 
-def unit_of(exponent: jax.Array, largest: jax.Array, dtype: Any) -> tuple[jax.Array, jax.Array]:
+def unit_of(exponent: jax.Array, largest: jax.Array, dtype: DTypeLike) -> tuple[jax.Array, jax.Array]:
     """Two to the `exponent` in float32, and whether that and costs of this type stay finite."""
     unit = two_to(exponent).astype(np.float32)
     return unit, jnp.isfinite(unit) & (largest < float(jnp.finfo(dtype).max))

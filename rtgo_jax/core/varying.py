@@ -9,14 +9,17 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
 
 import jax
+from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
 from rtgo_jax.core import mappings
+
+Results = TypeVar("Results")
 
 _forget = Primitive("rtgo_forget_varying")
 _forget.def_impl(lambda value: value)
@@ -27,22 +30,22 @@ mlir.register_lowering(_forget, lambda _, value: [value])
 batching.defvectorized(_forget)
 
 
-def _varying_axes(leaf: Any) -> frozenset[Any]:
+def _varying_axes(leaf: Array) -> frozenset[Hashable]:
     return jax.typeof(leaf).manual_axis_type.varying if isinstance(leaf, jax.core.Tracer) else frozenset()
 
 
-def as_alike(leaf: Any) -> Any:
+def as_alike(leaf: Array) -> Array:
     """The same value, declared alike on all devices."""
     return _forget.bind(leaf) if _varying_axes(leaf) else leaf
 
 
-def as_varying(leaf: Any, axes: Iterable[Any]) -> Any:
+def as_varying(leaf: Array, axes: Iterable[Hashable]) -> Array:
     """The same value, declared to vary over these axes too."""
     missing = tuple(axis for axis in axes if axis not in _varying_axes(leaf))
     return jax.lax.pcast(leaf, missing, to="varying") if missing else leaf
 
 
-def automatic_axes() -> contextlib.AbstractContextManager[Any]:
+def automatic_axes() -> contextlib.AbstractContextManager[object]:
     """The context in which to trace a function that a `program` will call."""
     mesh = jax.sharding.get_abstract_mesh()
     if not mesh.explicit_axes:
@@ -51,7 +54,7 @@ def automatic_axes() -> contextlib.AbstractContextManager[Any]:
     return jax.sharding.use_abstract_mesh(mesh.update_axis_types(automatic))
 
 
-def _on_each_device(function: Callable[..., Any], *arguments: Any) -> Any:
+def _on_each_device(function: Callable[..., Results], *arguments: object) -> Results:
     """Call a function of pytrees whose results may vary over all the mesh axes that any argument does."""
     mesh = jax.sharding.get_abstract_mesh()
     if mesh.explicit_axes:  # our gathers state no sharding, so XLA is left to choose
@@ -64,12 +67,12 @@ def _on_each_device(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.tree.map(lambda leaf: as_varying(leaf, axes), results)
 
 
-def program(statics: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def program(statics: int = 0) -> Callable[[Callable[..., Results]], Callable[..., Results]]:
     """``jax.jit`` for what a user's transformations reach. The first `statics` arguments are static."""
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(function: Callable[..., Results]) -> Callable[..., Results]:
         @functools.wraps(function)
-        def traced(*given: Any) -> Any:
+        def traced(*given: object) -> Results:
             mappings.make_room()
             return function(*given)
 

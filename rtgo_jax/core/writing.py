@@ -74,7 +74,7 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
         stream.write(content)
 
 
-def write_solution(path: str | os.PathLike[str], permutation: Iterable[Any], cost: Any) -> None:
+def write_solution(path: str | os.PathLike[str], permutation: Iterable[int], cost: float) -> None:
     """Write a 0-based permutation atomically in QAPLIB's form: size and cost, then entries from 1."""
     entries = list(permutation)
     if not entries or sorted(entries) != list(range(len(entries))):
@@ -93,7 +93,9 @@ def check_table_path(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def write_table(path: str | os.PathLike[str], header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(
+    path: str | os.PathLike[str], header: Sequence[object], rows: Iterable[Sequence[object]]
+) -> None:
     """Write a table atomically. Numbers stay numbers, and no text becomes a formula.
 
     Parameters
@@ -152,7 +154,7 @@ def _tab(title: str, taken: list[str]) -> str:
     return next(tab for tab in tabs if tab.casefold() not in ("history", *map(str.casefold, taken)))
 
 
-def _fill(openpyxl: Any, sheet: Any, table: list[list[Any]]) -> None:
+def _fill(openpyxl: Any, sheet: Any, table: list[list[object]]) -> None:
     def stored(value: Any, is_bold: bool) -> Any:
         inexact = isinstance(value, int) and abs(value) >= 10**15  # a spreadsheet keeps 15 digits
         if isinstance(value, str) or inexact or (isinstance(value, float) and not math.isfinite(value)):
@@ -163,9 +165,7 @@ def _fill(openpyxl: Any, sheet: Any, table: list[list[Any]]) -> None:
                 value.font = openpyxl.styles.Font(name="Calibri", size=11, bold=True)
         return value
 
-    for number, column in enumerate(
-        itertools.zip_longest(*table), 1
-    ):  # a date in a narrow column shows as ####
+    for number, column in enumerate(itertools.zip_longest(*table), 1):  # a date shows as #### if too wide
         widths = (len(str(value)) + 2 for value in column if isinstance(value, str | datetime.date))
         sheet.column_dimensions[openpyxl.utils.get_column_letter(number)].width = min(40, max([10, *widths]))
     try:
@@ -178,7 +178,7 @@ def _fill(openpyxl: Any, sheet: Any, table: list[list[Any]]) -> None:
         raise
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: object) -> object:
     if cell is None or type(cell) in (bool, int, float, str, datetime.date):
         return cell
     if type(cell) is datetime.datetime and cell.tzinfo is None:  # a workbook knows no time zones
@@ -188,7 +188,7 @@ def _plain(cell: Any) -> Any:
     return float(cell) if isinstance(cell, numbers.Real) else str(cell)
 
 
-def _defused(cell: Any) -> Any:
+def _defused(cell: object) -> object:
     runs = isinstance(cell, str) and (cell[:1] in ("\t", "\r") or cell.lstrip()[:1] in ("=", "+", "-", "@"))
     return f"'{cell}" if runs else cell
 

@@ -154,9 +154,9 @@ class Batch:
             return tree
         return jax.tree.map(lambda part: part.take(np.arange(self.runs.rows), axis=0, mode="clip"), tree)
 
-    def _fetched(self, tree: Tree) -> Tree:
-        """The runs' own rows, on the host."""
-        return jax.tree.map(lambda part: np.asarray(part)[: len(self.runs)], tree)
+    def _own_rows(self, part: jax.Array) -> Array:
+        """Those of the runs, on the host."""
+        return np.asarray(part)[: len(self.runs)]
 
     @functools.cached_property
     def _problems(self) -> Problem:
@@ -256,12 +256,12 @@ class Batch:
         if outcome is None:
             return self.record.begun(self.record.as_given(), True, seconds)
         were_cut, self._groups = self._cuts(outcome[1]), outcome[0]
-        self.record.begun(self._fetched(self._groups), were_cut, seconds)
+        self.record.begun(jax.tree.map(self._own_rows, self._groups), were_cut, seconds)
 
     def _cuts(self, statuses: jax.Array) -> Array:
         """Which runs were cut. Raises if an operator of the user's own has failed."""
         self.method.check(np.asarray(statuses).max())
-        return np.asarray(self._fetched(statuses) == CUT)
+        return np.equal(self._own_rows(statuses), CUT)
 
     # The sessions.
 
@@ -283,13 +283,12 @@ class Batch:
             record.seconds += seconds * (record.reasons == "")
         else:
             were_cut, self._groups = self._cuts(chunk.status), chunk.group
-            counts = np.asarray(self._fetched(chunk.group.session)) - record.sessions
-            most = int(counts.max())
+            fields = chunk.group.session, chunk.best_idea, chunk.best_score, chunk.history
+            sessions, ideas, scores, history = map(self._own_rows, fields)
+            statistics = None if chunk.statistics is None else self._own_rows(chunk.statistics)
+            most = int((sessions - record.sessions).max())
             each = seconds / max(1, most + int(were_cut.any()))  # a chunk's sessions count as equally long
-            by_session = self._fetched((chunk.history, chunk.statistics))
-            history, statistics = jax.tree.map(lambda part: part[:, :most], by_session)
-            ideas, scores = map(np.asarray, self._fetched((chunk.best_idea, chunk.best_score)))
-            record.add_sessions(counts, from_words(history), statistics, each)
+            record.add_sessions(sessions - record.sessions, from_words(history[:, :most]), statistics, each)
             record.add_best(ideas, from_words(scores), were_cut, each)
             self.pace = seconds / max(1, most)
         record.read_ledger()
@@ -297,7 +296,7 @@ class Batch:
     def fetch_groups(self) -> None:
         """Give them to the record."""
         if self._groups is not None:  # else they never left the host
-            self.record.keep(self._fetched(self._groups))
+            self.record.keep(jax.tree.map(self._own_rows, self._groups))
 
     def rest(self) -> None:
         """End a turn. A piece leaves the device to the next."""

@@ -33,7 +33,7 @@ _lock = threading.Lock()
 class Program:
     """`begin` or `advance` for arguments of some shapes. It holds no code, so the cache alone bounds that."""
 
-    def __init__(self, function: Callable[..., Any], layout: Layout, *arguments: object) -> None:
+    def __init__(self, function: Callable[..., object], layout: Layout, *arguments: object) -> None:
         self._key = function, layout, structure(arguments), bool(jax.enable_x64.value)
 
     def start_compiling(self) -> Future[Compiled]:
@@ -55,7 +55,9 @@ class Program:
 
 @mappings.droppable
 @functools.lru_cache(maxsize=256)
-def _compile(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> Future[Compiled]:
+def _compile(
+    function: Callable[..., object], layout: Layout, shapes: Structure, x64: bool
+) -> Future[Compiled]:
     mappings.make_room()
     key = _key_on_disk(function, layout, shapes, x64)
     if key and (stored := _load(key, layout, shapes)):
@@ -91,7 +93,7 @@ def is_built_in(problem: Problem, method: Method) -> bool:
     return are_ours and not method.own and (method.backend.generates or not problem.function_digest)
 
 
-def _key_on_disk(function: Callable[..., Any], layout: Layout, shapes: Structure, x64: bool) -> str | None:
+def _key_on_disk(function: Callable[..., object], layout: Layout, shapes: Structure, x64: bool) -> str | None:
     """All that decides a program. None unless it runs on one CPU, and is built in."""
     if not layout.is_built_in or [device.platform for device in layout.devices] != ["cpu"]:
         return None

@@ -91,7 +91,7 @@ def _bytes(memory: object) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
 
 
-def _devices(devices: Any, backend: str) -> tuple[Device, ...]:
+def _devices(devices: object, backend: str) -> tuple[Device, ...]:
     platform = "cpu" if backend == "native" else None
     if devices is None:
         default = machine.default_device()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -125,9 +125,16 @@ def advance(layout: Layout, runs: tuple[Problem, Group, Array, Array], control: 
     return _sessions(jax.vmap(one, (None, 0, 0, 0)), count, layout.statistics, *runs)
 
 
-def _sessions(one: Callable[..., Chunk], count: Array, with_statistics: bool, *runs: Any) -> Chunk:
+def _sessions(
+    one: Callable[..., Chunk],
+    count: Array,
+    with_statistics: bool,
+    problems: Problem,
+    groups: Group,
+    goals: Array,
+    limits: Array,
+) -> Chunk:
     """The loop of `advance`, for one run or for a batch. Its one test is a wait for the host on a GPU."""
-    problems, groups, goals, limits = runs
 
     def running(chunk: Chunk) -> Array:
         unfinished = (chunk.group.session < limits) & scores.less(goals, chunk.group.best_score)
@@ -148,11 +155,11 @@ def _sessions(one: Callable[..., Chunk], count: Array, with_statistics: bool, *r
     return lax.while_loop(goes_on, trip, (jnp.int32(0), start))[1]
 
 
-def jitted(program: Callable[..., Any], layout: Layout) -> jax.stages.Wrapped:
+def jitted(program: Callable[..., Tree], layout: Layout) -> jax.stages.Wrapped:
     """`begin` or `advance` as a function of the runs and the control vector, on the layout's devices."""
 
-    def on_device(runs: tuple[Any, ...], control: Array) -> Any:
-        def work(_: Any, own_runs: tuple[Any, ...]) -> tuple[Any, Array]:
+    def on_device(runs: object, control: Array) -> Tree:
+        def work(_: object, own_runs: object) -> tuple[Tree, Array]:
             return program(layout, own_runs, control), jnp.int32(DONE)
 
         return sharding.spread(work, layout.run_shards, 0, runs)[0]

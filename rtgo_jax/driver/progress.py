@@ -6,6 +6,8 @@ import sys
 import warnings
 from typing import Any, NamedTuple
 
+from rtgo_jax.core.inputs import Array
+
 
 class Progress(NamedTuple):
     """What a callback is given, after each chunk of sessions: about ten times a second.
@@ -25,8 +27,8 @@ class Progress(NamedTuple):
     sessions: int
     seconds: float
     fraction: float
-    cost: Any
-    permutation: Any
+    cost: float | None
+    permutation: Array | None
 
 
 def is_shown(wanted: bool | None) -> bool:

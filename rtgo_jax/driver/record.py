@@ -217,7 +217,7 @@ class Record:
         if statistics is None and self.statistics:
             statistics = np.full((*history.shape, 2), np.nan, np.float32)
         if statistics is not None:
-            self.statistics.add(np.nonzero(was_run)[0], statistics[was_run])
+            self.statistics.add(np.nonzero(was_run)[0], statistics[np.nonzero(was_run)])
         self.sessions += counts
         self.seconds += each * counts
 

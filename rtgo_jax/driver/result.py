@@ -12,7 +12,7 @@ from typing import Any, ClassVar, cast, overload
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Array, as_permutations
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.names import Answer, Names
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.core.writing import (
@@ -37,8 +37,8 @@ SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".sln")
 Row = dict[str, Any]
 """Of a table, by column."""
 
-_NOT_STORED = ("problem", "state", "measures", "rules", "baselines", "issued")
-_OPTIONAL = (
+NOT_STORED = ("problem", "state", "measures", "rules", "baselines", "issued")
+OPTIONAL = (
     "unit",
     "improved_when_cut",
     "objectives",
@@ -54,7 +54,7 @@ _USUAL_COLUMNS = {"flowshop": ("place", "job"), "qap": ("facility", "location")}
 """The columns that a file of each kind has unless it says otherwise."""
 
 
-def _usual_columns(kind: str) -> tuple[str, str]:
+def usual_columns(kind: str) -> tuple[str, str]:
     return _USUAL_COLUMNS.get(kind, Names().columns)
 
 
@@ -140,13 +140,13 @@ class Result:
     columns: tuple[str, str] | None = None
     objectives: tuple[float, ...] | None = None
     evaluations: int | None = None
-    settings: dict[str, dict[str, Any]] | None = None
+    settings: dict[str, dict[str, str | float]] | None = None
     gains: dict[str, Array] | None = None
     alternatives: Array | None = None
     alternative_costs: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "columns", tuple(self.columns or _usual_columns(self.kind)))
+        object.__setattr__(self, "columns", tuple(self.columns or usual_columns(self.kind)))
         if self.unit is None:
             object.__setattr__(self, "unit", getattr(self.problem, "unit", None))
 
@@ -230,11 +230,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The plain fields, ready for JSON. A QAP's labels become a list of pairs."""
-        fields = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
-        for name in _OPTIONAL:
+        fields = {name: value for name, value in vars(self).items() if name not in NOT_STORED}
+        for name in OPTIONAL:
             if fields[name] is None or fields[name] is False:
                 del fields[name]
-        if self.columns == _usual_columns(self.kind):
+        if self.columns == usual_columns(self.kind):
             del fields["columns"]
         if self.rules:
             fields["rules"] = self.rules
@@ -253,7 +253,7 @@ class Result:
         header, rows = self._table()
         return data_frame(rows, columns=header)
 
-    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+    def _table(self) -> tuple[list[str], list[tuple[Hashable, Hashable]]]:
         rows = self.labels.items() if isinstance(self.labels, dict) else enumerate(self.labels)
         return list(self.columns or ()), list(rows)
 
@@ -341,7 +341,7 @@ class Match(Result):
     edges: tuple[int, int]
     directed: bool
 
-    def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
+    def _table(self) -> tuple[list[str], list[tuple[Hashable, Hashable]]]:
         return ["node", "match"], list(self.labels.items())
 
     def summary(self) -> dict[str, str]:
@@ -412,7 +412,7 @@ class Results(Sequence[Result]):
 
     def _rows(self) -> list[Row]:
         wide: tuple[str, ...] = (
-            *_NOT_STORED,
+            *NOT_STORED,
             "labels",
             "history",
             "statistics",
@@ -460,7 +460,7 @@ class Results(Sequence[Result]):
         return html_table(repr(self).strip("<>"), rows)
 
 
-def flat_settings(settings: dict[str, dict[str, Any]] | None) -> dict[str, Any]:
+def flat_settings(settings: dict[str, dict[str, str | float]] | None) -> dict[str, Any]:
     """For a table's row: ``{"local_search.steps": 50, ...}``."""
     by_role = (settings or {}).items()
     return {f"{role}.{name}": value for role, own in by_role for name, value in own.items() if name != "name"}
@@ -485,76 +485,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and math.isfinite(value):
         return value
     return value if value is None or isinstance(value, int) else str(value)  # JSON has no inf, NaN or date
-
-
-def _number(stored: Any) -> float:
-    return stored if isinstance(stored, int) else float(stored)
-
-
-def _label(stored: Any) -> Any:
-    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
-
-
-def _measures(stored: dict[str, Any]) -> dict[str, Any]:
-    """Earlier releases stored only the first six."""
-    measures = {name: stored[name] for name in MEASURES[:6]} | {
-        name: stored.get(name) for name in MEASURES[6:]
-    }
-    return measures | {"late_jobs": (late := measures["late_jobs"]) and list(_label(late))}
-
-
-def load_result(path: str | Path) -> Result:
-    """Read a result that `Result.save` or ``rtgo solve`` wrote as JSON. A `Match` comes back as one."""
-    if Path(path).suffix.lower() in SUFFIXES[1:]:
-        raise InputError(f"cannot read {path} as a result: only .json holds a whole one")
-    try:
-        stored = json.loads(Path(path).expanduser().read_bytes())
-        if stored["format"] != FORMAT:
-            raise ValueError(f"its format is {stored['format']!r}")
-        if stored["format_version"] > VERSION:
-            raise ValueError(f"its format version is {stored['format_version']}; upgrade rtgo_jax")
-        fields = {
-            field.name: stored[field.name]
-            for field in dataclasses.fields(Result)
-            if field.name not in (*_NOT_STORED, *_OPTIONAL, "columns")
-        }
-        whole, labels = isinstance(fields["cost"], int), _label(fields["labels"])
-        columns = stored.get("columns") or _usual_columns(fields["kind"])
-        fields.update(
-            columns=columns,
-            unit=stored.get("unit"),
-            settings=stored.get("settings"),
-            evaluations=stored.get("evaluations"),
-            improved_when_cut=bool(stored.get("improved_when_cut")),
-            objectives=tuple(map(_number, stored.get("objectives", ()))) or None,
-            cost=_number(fields["cost"]),
-            permutation=as_permutations(
-                "permutation", fields["permutation"], len(fields["permutation"])
-            ).astype(np.int64),
-            history=np.array(fields["history"], np.int64 if whole else np.float64),
-            labels=dict(labels) if Names(columns).is_mapping else list(labels),
-        )
-        if gains := stored.get("gains"):
-            types = {"session": np.int64, "seconds": np.float64, "cost": fields["history"].dtype}
-            fields["gains"] = {name: np.array(gains[name], kind) for name, kind in types.items()}
-        if others := stored.get("alternatives"):
-            fields["alternatives"] = as_permutations("alternatives", others, len(others[0])).astype(np.int64)
-            fields["alternative_costs"] = np.array(stored["alternative_costs"], fields["history"].dtype)
-        if fields["statistics"]:
-            series = {name: np.array(column, np.float64) for name, column in fields["statistics"].items()}
-            fields["statistics"] = series | {"best": fields["history"]}
-        result = Result(**fields)
-        if "edges_matched" in stored:
-            counts = {"edges_matched": stored["edges_matched"], "edges": tuple(stored["edges"])}
-            result = Match(**fields, **counts, directed=stored["directed"])
-        vars(result)["rules"] = list(map(str, stored.get("rules", ())))
-        if "objective" in stored:
-            vars(result)["measures"] = _measures(stored)
-            vars(result)["baselines"] = {
-                name: _measures(each) for name, each in stored.get("baselines", {}).items()
-            }
-            vars(result)["issued"] = Issued.from_dict(stored["plan"]) if "plan" in stored else None
-        return result
-    except (OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
-        cause = f"it has no field {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"cannot read {path} as a result: {cause}") from error

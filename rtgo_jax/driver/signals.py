@@ -15,7 +15,6 @@ import sys
 import threading
 from collections.abc import Callable
 from types import FrameType
-from typing import Any
 
 _LIBC = ctypes.CDLL(None) if os.name == "posix" else None
 _Action = ctypes.c_size_t * 64  # room for any struct sigaction, which begins with the handler's address
@@ -24,7 +23,7 @@ _owed_by: int | None = None  # the process that has put off its end
 _has_tried_to_exit = False
 
 
-def _action(number: int, new: Any = None) -> Any:
+def _action(number: int, new: ctypes.Array[ctypes.c_size_t] | None = None) -> ctypes.Array[ctypes.c_size_t]:
     """The C library's record for a signal, which is then replaced if there is a `new` one."""
     old = _Action()
     if _LIBC is not None:
@@ -39,7 +38,7 @@ class Borrowed:
         """`notify` tells whether Python's default handler, which raises, is due as well."""
         self.number, self._notify = number, notify
         self._in_c = _action(number)
-        self._in_python: Any = signal.getsignal(number)
+        self._in_python = signal.getsignal(number)
         self._is_hidden = False
         self.came = False
 

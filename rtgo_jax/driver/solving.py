@@ -233,7 +233,7 @@ def _plan_runs(
     return planned
 
 
-def _one_each(name: str, given: object, count: int) -> list[Any]:
+def _one_each(name: str, given: object, count: int) -> list[object]:
     if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "shape", None) == ():
         return [given] * count
     if len(entries := list(given)) != count:

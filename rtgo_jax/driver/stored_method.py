@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 from typing import Any
 
@@ -83,12 +82,12 @@ def difference(
 
 def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agents: int) -> Method:
     """The plan's method, with the stored choices in place of those that the default method made now."""
-    parts: dict[str, Any] = {}
+    parts = plan.method.operators
     for role, part in plan.method.operators.items():
         name = stored[role]["name"]
         if isinstance(part, Own):
             if role == "seating":  # which was traced for the agents that the method chose now
-                parts[role] = planner.operator(role, problem, plan.method.backend, agents)
+                parts[role] = planner.operator(role, problem, plan.method.backend, agents) or part
             continue
         if name != str(part):
             part = Sbx(name) if role == "sbx" else named_operators(problem, role)[name]()
@@ -96,7 +95,7 @@ def restore(stored: Stored, problem: Problem, plan: Plan, planner: Planner, agen
         # A setting that is newer than the checkpoint keeps its default.
         words = [stored[role]["settings"].get(name, value) for name, value in part.settings().items()]
         parts[role] = part.opened().with_settings(words)
-    return dataclasses.replace(plan.method, **parts)
+    return Method.of(parts, plan.method.backend)
 
 
 @compiling()

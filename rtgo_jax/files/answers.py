@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtgo_jax.display import shorten
-from rtgo_jax.driver.result import load_result
+from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import numerals
 from rtgo_jax.files.guesses import guess

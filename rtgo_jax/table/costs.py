@@ -17,6 +17,7 @@ from rtgo_jax.compiler import cpu, for_agents
 from rtgo_jax.compiler.scalars import UnsupportedError
 from rtgo_jax.core.batches import Problems
 from rtgo_jax.core.hashing import is_permutation
+from rtgo_jax.core.inputs import AnyArray
 from rtgo_jax.core.jax_settings import public_call
 from rtgo_jax.core.permutations import traced_permutations, traced_rows
 from rtgo_jax.core.problem import Problem, check_one_problem
@@ -30,7 +31,7 @@ Costs = Callable[[Problem, Array], tuple[Array, Array]]
 """From permutations ``[N, n]`` to their costs, and to whether each is a permutation if that is asked."""
 
 
-def cost(problem: Problem | Problems[Any], permutations: Any) -> Array:
+def cost(problem: Problem | Problems[Problem], permutations: Any) -> Array:
     """Compute costs in JAX: the twin of `evaluate` for ``jit``, ``vmap``, ``grad`` and your own operators.
 
     Parameters
@@ -52,9 +53,7 @@ def cost(problem: Problem | Problems[Any], permutations: Any) -> Array:
         threads = machine.thread_count() * _has_kernel()
         is_array = isinstance(permutations, np.ndarray | Array) and not is_traced(permutations)
         is_large = is_array and permutations.dtype.kind == "i" and permutations.size >= _FEWEST_ITEMS
-        checks_later = (
-            is_large and permutations.shape[-1] == one.n
-        )  # the host would take longer than the costs
+        checks_later = is_large and permutations.shape[-1] == one.n  # the host would take longer
         given = _narrowed(permutations) if checks_later else check()
         costs = functools.partial(_costs, threads, checks_later)
         if isinstance(one, Problems):
@@ -66,12 +65,12 @@ def cost(problem: Problem | Problems[Any], permutations: Any) -> Array:
         return found
 
 
-def _narrowed(rows: Any) -> Any:
+def _narrowed(rows: AnyArray) -> AnyArray:
     """In int32, where nothing wraps."""
     return rows if rows.dtype.itemsize == 4 else rows.clip(-1, rows.shape[-1]).astype(np.int32)
 
 
-def _checked(problem: Problem | Problems[Any], permutations: Any) -> Any:
+def _checked(problem: Problem | Problems[Problem], permutations: Any) -> Any:
     if isinstance(problem, Problem):
         return traced_permutations(problem, "permutations", permutations)
     if is_traced(permutations):
@@ -126,9 +125,9 @@ def _by_size(few: Costs, many: Costs, items: int) -> Costs:
     sized = jax.custom_batching.custom_vmap(few)
 
     @sized.def_vmap
-    def batched(size: int, are_batched: Any, *arguments: Any) -> Any:
+    def batched(size: int, are_batched: list[object], problem: Problem, rows: Array) -> tuple[object, object]:
         axes = tuple(jax.tree.map(lambda is_batched: 0 if is_batched else None, are_batched))
-        return _by_size(jax.vmap(few, axes), jax.vmap(many, axes), size * items)(*arguments), (True, True)
+        return _by_size(jax.vmap(few, axes), jax.vmap(many, axes), size * items)(problem, rows), (True, True)
 
     return sized
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 from jax import Array, ShapeDtypeStruct
 
@@ -83,7 +82,7 @@ def combine(judge: Judge, call: Call, keys: Array, base: Array, social: Array) -
         "RTGO_MACRO_POLICY": notation.depth > 0,
     }
 
-    def run(runs: int, *arrays: Array) -> Any:
+    def run(runs: int, *arrays: Array) -> Array:
         team = _team(judge, call, runs * agents)
         space = _plan(judge, call, team)
         blocks = space.blocks(-(-agents * team * WARP // space.threads), runs)
@@ -93,5 +92,4 @@ def combine(judge: Judge, call: Call, keys: Array, base: Array, social: Array) -
         return launch(kernel, results, *arrays)[0]
 
     operands = call.tensors.numbers, call.tensors.traits, call.words, keys, base, social
-    children: Array = workspace.knowing_runs(run)(*operands)
-    return children
+    return workspace.knowing_runs(run)(*operands)

@@ -47,6 +47,7 @@ def raise_for(status: int, functions: Mapping[str, object]) -> None:
 
 def identify(problem: Problem, expected: Array | None = None) -> tuple[ArrayLike, ArrayLike]:
     """A problem's mark, which may have to be the `expected` one, and the status. A known fault is raised."""
+    mark: ArrayLike
     status: Array | int
     if problem.on_host and not is_traced(expected):
         is_other = expected is not None and int(expected) != int(problem.mark)

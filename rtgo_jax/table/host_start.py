@@ -71,7 +71,7 @@ class HostStart(Start):
         """`ideas` with the first `active` rows replaced by this start's."""
         opened = self.opened()
 
-        def on_host(*arguments: Any) -> Array:
+        def on_host(*arguments: object) -> Array:
             tensors, words, active, key, given = jax.tree.map(np.asarray, arguments)
             request = StartRequest(int(key), int(active), lambda: False)
             own, _ = opened.with_settings(words.tolist()).ideas_for(tensors, request, None)
@@ -82,5 +82,5 @@ class HostStart(Start):
         built: jax.Array = jax.pure_callback(on_host, shape, *arguments, vmap_method="sequential")
         return built
 
-    def apply(self, tensors: Any, keys: jax.Array, ideas: jax.Array) -> jax.Array:
+    def apply(self, tensors: Tensors, keys: jax.Array, ideas: jax.Array) -> jax.Array:
         return self.traced_ideas(tensors, len(ideas), keys, ideas)

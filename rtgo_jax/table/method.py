@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from jax import Array
 
@@ -14,6 +15,8 @@ from rtgo_jax.table.host_start import HostStart
 from rtgo_jax.table.own import Own
 from rtgo_jax.table.renewal import Renewal
 from rtgo_jax.table.roles import RandomStart
+
+_ROLES = "start", "seating", "sbx", "local_search", "renewal"
 
 
 class Settings(NamedTuple):
@@ -37,7 +40,7 @@ class Method:
     @property
     def operators(self) -> dict[str, Operator]:
         """By role."""
-        return {role: part for role, part in vars(self).items() if isinstance(part, Operator)}
+        return {role: getattr(self, role) for role in _ROLES}
 
     @property
     def own(self) -> dict[str, Own]:
@@ -68,9 +71,16 @@ class Method:
         """Whether all of a session's work can be cut."""
         return self.backend.can_stop and self.served
 
-    def on(self, **changes: Any) -> Method:
-        """This method with some fields of its back end changed."""
-        return dataclasses.replace(self, backend=dataclasses.replace(self.backend, **changes))
+    def on(self, *, tile: int | None = None, shards: int | None = None) -> Method:
+        """This method with other sizes for its back end."""
+        old = self.backend
+        backend = dataclasses.replace(old, tile=tile or old.tile, shards=shards or old.shards)
+        return dataclasses.replace(self, backend=backend)
+
+    @classmethod
+    def of(cls, operators: Mapping[str, Operator], backend: Backend) -> Method:
+        """From an operator for each role."""
+        return cls(**operators, backend=backend)  # type: ignore[arg-type]
 
     def settings(self) -> Settings:
         words = [word for part in self.operators.values() for word in part.settings().values()]
@@ -78,16 +88,14 @@ class Method:
 
     def without_settings(self) -> Method:
         generic = self.generic
-        parts: dict[str, Any] = {
-            role: part.without_settings(generic) for role, part in self.operators.items()
-        }
-        return dataclasses.replace(self, **parts)
+        parts = {role: part.without_settings(generic) for role, part in self.operators.items()}
+        return Method.of(parts, self.backend)
 
     def with_settings(self, settings: Settings) -> Method:
         words = (settings.words[i] for i in range(len(settings.words)))
-        parts: dict[str, Any] = {role: part.with_settings(words) for role, part in self.operators.items()}
+        parts = {role: part.with_settings(words) for role, part in self.operators.items()}
         parts |= {role: parts[role].filled(closure=closure) for role, closure in settings.closures.items()}
-        return dataclasses.replace(self, **parts)
+        return Method.of(parts, self.backend)
 
     def check(self, status: int) -> None:
         """Raise if the status is that of a fault."""

@@ -49,7 +49,7 @@ class Own(Operator):
     def without_settings(self, generic: bool) -> Self:
         return self._with(function=None, closure=None)
 
-    def call(self, word: Array, *arguments: Any) -> tuple[Array, Array]:
+    def call(self, word: Array, *arguments: Searchable | Array) -> tuple[Array, Array]:
         """The function's permutation, or the identity if it gave none, and the status."""
         result = self.traced(self.closure, as_jax_key(word, self.role), *arguments)
         valid = is_permutation(result)
@@ -68,9 +68,11 @@ class Own(Operator):
             result, status = self.call(word, *[problem] * (self.role != "sbx"), *permutations)
             return problem.reduction.mend(result), status
 
-        options: dict[str, Any] = {"control": request.control, "target": backend.target, "tile": backend.tile}
-        found, statuses = for_agents(one, (), (keys, *ideas), active=request.active, **options)
-        return jnp.where(places(len(keys))[:, None] < request.active, found, identity[None]), statuses.max()
+        active, _, control = request
+        found, statuses = for_agents(
+            one, (), (keys, *ideas), active=active, control=control, target=backend.target, tile=backend.tile
+        )
+        return jnp.where(places(len(keys))[:, None] < active, found, identity[None]), statuses.max()
 
 
 def own_operator(role: str, function: Callable[..., Any], problem: Problem, agents: int) -> Own:

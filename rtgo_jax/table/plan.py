@@ -6,7 +6,7 @@ import dataclasses
 import datetime
 import re
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -56,9 +56,7 @@ class Plan(NamedTuple):
     effort: float | None
     patience: int | None = None  # see Choice
     serial: float = 0.0
-    allowed: tuple[float, float] | None = (
-        None  # seconds for a run's start and session on a card that is on trial
-    )
+    allowed: tuple[float, float] | None = None  # seconds for a start and a session, on a card on trial
 
     def on(self, backend: Backend) -> Plan:
         """The same search on another back end."""
@@ -144,16 +142,14 @@ class Planner:
             choice = check_problem(problem, "with method='auto', the problem").default_method(given)
 
         renewal = self.renewal if isinstance(self.renewal, Renewal) else choice.renewal or _NEVER
-        parts: dict[str, Any] = {
+        parts = {
             "start": choice.start or RandomStart(),
             "seating": self.operator("seating", problem, backend, choice.agents) or RandomSeating(),
             "sbx": self.operator("sbx", problem, backend) or Sbx(choice.sbx, choice.trials),
             "local_search": choice.local_search,
             "renewal": renewal.filled(**vars(choice.renewal)) if choice.renewal else renewal,
         }
-        method = Method(
-            backend=backend, **{role: part.completed(problem.tensors) for role, part in parts.items()}
-        )
+        method = Method.of({role: part.completed(problem.tensors) for role, part in parts.items()}, backend)
         seats = choice.agents if self.agents or method.own else choice.seats or choice.agents
         patience = None if search or method.own else choice.patience  # it is known for our own search only
         return Plan(

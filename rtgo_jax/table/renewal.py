@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -29,15 +29,15 @@ class Renewal(Operator):
 
     name = "renewal"
 
-    patience: Any = count(0, 2**31 - 1)
-    share: Any = share()
+    patience: int = count(0, 2**31 - 1)
+    share: float = share()
 
     def completed(self, tensors: Tensors) -> Self:
         return self.filled(patience=30, share=1 / 4)
 
     def is_due(self, stale: Array) -> Array:
         """Whether to renew a group whose best has stayed for so many sessions."""
-        return (self.patience > 0) & (stale >= self.patience)
+        return (stale >= self.patience) & (self.patience > 0)
 
     def perturbation(self, stale: Array) -> Array:
         """What to ask of the back end."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -20,6 +19,7 @@ from rtgo_jax.core.operator import Operator, as_words
 from rtgo_jax.core.permutations import one_permutation, traced_permutations
 from rtgo_jax.core.problem import Problem, searched
 from rtgo_jax.core.seeds import as_word
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.core.varying import program
 from rtgo_jax.errors import InputError
 from rtgo_jax.table.faults import unless_changed
@@ -104,7 +104,7 @@ class NoSearch(LocalSearch):
     def kernels_beside(self, problem: ProblemKernels) -> Kernels:
         return problem.score
 
-    def apply_one(self, tensors: Any, key: Array, idea: Array) -> Array:
+    def apply_one(self, tensors: Tensors, key: Array, idea: Array) -> Array:
         return idea
 
 
@@ -113,7 +113,7 @@ class RandomStart(Start):
 
     name = "random"
 
-    def apply(self, tensors: Any, keys: Array, ideas: Array) -> Array:
+    def apply(self, tensors: Tensors, keys: Array, ideas: Array) -> Array:
         return ideas
 
 

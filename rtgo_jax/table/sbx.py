@@ -51,10 +51,10 @@ class Sbx(Combination):
     shapes = ("notation",)
 
     notation: str
-    trials: Any = count(1, MOST_TRIALS)
-    base: Any = _tag()  # noqa: RUF009
-    social: Any = _tag()  # noqa: RUF009
-    repair: Any = _tag()  # noqa: RUF009
+    trials: int | None = count(1, MOST_TRIALS)
+    base: int = _tag()
+    social: int = _tag()
+    repair: int = _tag()
 
     def __post_init__(self) -> None:
         parsed = parse_sbx(self.notation)
@@ -68,11 +68,9 @@ class Sbx(Combination):
         return str(self.notation)
 
     def completed(self, tensors: Tensors) -> Self:
-        return (
-            self
-            if self.trials is not None
-            else self.filled(trials=parse_sbx(self.notation).trials(tensors.length))
-        )
+        if self.trials is not None:
+            return self
+        return self.filled(trials=parse_sbx(self.notation).trials(tensors.length))
 
     def __call__(
         self, key: Array, base: ArrayLike, social: ArrayLike, problem: Problem | None = None

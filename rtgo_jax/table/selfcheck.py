@@ -5,12 +5,11 @@ The kernels are those of the real search, with its sizes. The same programs time
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 import warnings
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -100,20 +99,20 @@ def brief(problem: Problem, plan: Plan) -> Plan:
     """A plan with the same kernels and little work. What would run beside the kernels is left out."""
     method, backend = plan.method, plan.method.backend
 
-    def short(part: Operator) -> Any:
+    def short(part: Operator) -> Operator:
         """Traced settings give way to their defaults."""
-        known = {name: part.known(name, None) for name in part.settings()}
+        known: dict[str, int | None] = {name: part.known(name, None) for name in part.settings()}
         known |= {name: most for name, most in _BRIEF.items() if name in known}
         return part.opened().filled(**known).completed(problem.tensors)
 
-    parts: dict[str, Any] = {
+    parts = {
         "start": method.start if method.starts_in_kernels else RandomStart(),
         "seating": RandomSeating(),
         "sbx": method.sbx if isinstance(method.sbx, Sbx) else NO_SBX,
         "local_search": method.local_search if backend.serves(method.local_search) else NoSearch(),
         "renewal": method.renewal,
     }
-    changed = dataclasses.replace(method, **{role: short(part) for role, part in parts.items()})
+    changed = Method.of({role: short(part) for role, part in parts.items()}, backend)
     return plan._replace(method=changed, agents=min(plan.agents, _AGENTS))
 
 

@@ -17,7 +17,7 @@ def limits(tmp_path, monkeypatch):
             (tmp_path / "a mount" / name).write_text(text + "\n")
         monkeypatch.setattr(cgroups, "_SELF", tmp_path)
         return [
-            min(read.__wrapped__(), default=None) for read in (cgroups.core_limits, cgroups.memory_limits)
+            min(read.__wrapped__(), default=None) for read in (cgroups.core_quotas, cgroups.memory_limits)
         ]
 
     return of
@@ -32,7 +32,7 @@ def test_a_slurm_job_in_version_2_has_its_limits_above_its_task(limits):
         "slurm/job_7/task_0/cpu.max": "max 100000",
         "slurm/job_8/memory.max": "1",
     }
-    assert limits("0::/slurm/job_7/task_0\n", [("/", "", "cgroup2 cgroup2 rw")], files) == [3, 4000]
+    assert limits("0::/slurm/job_7/task_0\n", [("/", "", "cgroup2 cgroup2 rw")], files) == [2.5, 4000]
 
 
 def test_a_slurm_job_in_version_1_has_a_tree_for_each_controller(limits):

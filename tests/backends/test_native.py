@@ -59,9 +59,9 @@ def test_without_kernels_jax_runs_with_one_warning(monkeypatch):
 def test_the_thread_count_follows_the_allowed_cores(monkeypatch):
     monkeypatch.delenv("RTGO_THREADS", raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
-    monkeypatch.setattr(cgroups, "core_limits", list)
+    monkeypatch.setattr(cgroups, "core_quotas", list)
     assert machine.thread_count() == 6
-    monkeypatch.setattr(cgroups, "core_limits", lambda: [8, 3])
+    monkeypatch.setattr(cgroups, "core_quotas", lambda: [8, 2.5])
     assert machine.thread_count() == 3
     monkeypatch.setenv("RTGO_THREADS", "5")
     assert (machine.thread_count(), machine.thread_count(9)) == (5, 9)

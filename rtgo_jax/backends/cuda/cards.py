@@ -216,7 +216,7 @@ def absent_devices(card: str | Card, count: int = 1) -> list[jax.Device]:
     return topology.devices
 
 
-def lower_for(card: str | Card, function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
+def lower_for(card: str | Card, function: Callable[..., object], *arguments: object) -> jax.stages.Lowered:
     """Lower a function for a card that need not be there. The result can be compiled, but not run.
 
     Only the shapes and types of the arguments matter. They go to one absent device, unless they are
@@ -224,7 +224,7 @@ def lower_for(card: str | Card, function: Callable[..., Any], *arguments: Any) -
     """
     alone = jax.NamedSharding(jax.sharding.Mesh(absent_devices(card), ("card",)), jax.P())
 
-    def describe(array: Any) -> jax.ShapeDtypeStruct:
+    def describe(array: object) -> jax.ShapeDtypeStruct:
         if isinstance(array, jax.ShapeDtypeStruct):
             return array if array.sharding else array.update(sharding=alone)
         kind = jax.typeof(array)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +29,7 @@ def deadline_after(control: Array) -> Array:
     return launch(kernel, jax.ShapeDtypeStruct(control.shape, jnp.int32), control)
 
 
-def status_after(control: Any, result: Array) -> Array:
+def status_after(control: Array, result: Array) -> Array:
     """CUT if the deadline has passed once `result` is there, since its kernel may then have seen that too."""
     kernel = Kernel("common/clock.cu", "read_status", _DEFINES, grid=1, block=1)
     return launch(kernel, jax.ShapeDtypeStruct((), jnp.int32), control, result)

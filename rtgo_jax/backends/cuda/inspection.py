@@ -61,7 +61,7 @@ class Inspection:
     kernels: tuple[Resources, ...]
 
 
-def inspect_program(card: str | Card, function: Callable[..., Any], *arguments: Any) -> Inspection:
+def inspect_program(card: str | Card, function: Callable[..., object], *arguments: object) -> Inspection:
     """Compile a JAX function for a card, and say what it would take. See `cards.lower_for`."""
     lowered = cards.lower_for(card, function, *arguments)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():

@@ -31,14 +31,16 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Primitive, subjaxprs
+from jax.core import ShapedArray
+from jax.extend.core import Jaxpr, JaxprEqn, Primitive, subjaxprs
 from jax.interpreters import batching, mlir
+from jax.typing import ArrayLike
 
 from rtgo_jax.backends.cuda.cards import GRID_LIMITS, THREADS_PER_BLOCK
 from rtgo_jax.backends.cuda.compiler import Defines, compile_source
@@ -85,13 +87,15 @@ class Binding:
     """
 
     kernel: Kernel
-    results: tuple[tuple[tuple[int, ...], np.dtype[Any]], ...]
+    results: tuple[tuple[tuple[int, ...], np.dtype[np.generic]], ...]
     aliases: tuple[tuple[int, int], ...]
     batched: tuple[bool, ...]
     batch: tuple[int, ...] = ()
 
 
-def launch(kernel: Kernel, result_shapes: Any, *arrays: Any, aliases: Mapping[int, int] | None = None) -> Any:
+def launch(
+    kernel: Kernel, result_shapes: Any, *arrays: ArrayLike, aliases: Mapping[int, int] | None = None
+) -> Any:
     """Run a kernel. Under ``vmap``, one launch serves the whole batch.
 
     Parameters
@@ -121,7 +125,7 @@ def launch(kernel: Kernel, result_shapes: Any, *arrays: Any, aliases: Mapping[in
     return jax.tree.unflatten(structure, launch_p.bind(*operands, binding=binding))
 
 
-def configurations_of(function: Callable[..., Any], *arguments: Any) -> list[Configuration]:
+def configurations_of(function: Callable[..., object], *arguments: object) -> list[Configuration]:
     """Compile the distinct kernels that a function would launch. It is only traced."""
     steps = _launches(jax.make_jaxpr(function)(*arguments).jaxpr)
     arrays = [
@@ -130,7 +134,7 @@ def configurations_of(function: Callable[..., Any], *arguments: Any) -> list[Con
     return list(dict.fromkeys(configuration(*each) for each in arrays))
 
 
-def _launches(program: Any) -> Iterator[Any]:
+def _launches(program: Jaxpr) -> Iterator[JaxprEqn]:
     yield from (step for step in program.eqns if step.primitive is launch_p)
     for inner in subjaxprs(program):
         yield from _launches(inner)
@@ -176,13 +180,13 @@ def _check_entry(code: str, kernel: Kernel, count: int) -> None:
         raise CudaError(f"{kernel.entry} takes {expected} arrays, but its operands and results are {count}")
 
 
-def _result_types(*operands: Any, binding: Binding) -> list[Any]:
+def _result_types(*operands: ShapedArray, binding: Binding) -> list[ShapedArray]:
     """Inside ``shard_map``, the results vary over every mesh axis over which an operand does."""
     varying = frozenset().union(*(operand.manual_axis_type.varying for operand in operands))
     axes = jax.sharding.ManualAxisType(varying=varying)
     whole = jax.NamedSharding(jax.sharding.get_abstract_mesh(), jax.P())
     return [
-        jax.core.ShapedArray(binding.batch + shape, dtype, sharding=whole, manual_axis_type=axes)
+        ShapedArray(binding.batch + shape, dtype, sharding=whole, manual_axis_type=axes)
         for shape, dtype in binding.results
     ]
 
@@ -193,9 +197,8 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[int | None], *, 
         return launch_p.bind(*operands, binding=binding), [None] * len(binding.results)
     batch = (axis.size, *binding.batch)
     if not axis.size:
-        return [jnp.zeros(batch + shape, dtype) for shape, dtype in binding.results], [0] * len(
-            binding.results
-        )
+        empty = [jnp.zeros(batch + shape, dtype) for shape, dtype in binding.results]
+        return empty, [0] * len(empty)
     aliased = dict(binding.aliases)
     arrays = []
     batched = []
@@ -218,7 +221,7 @@ def _with_batch(array: Array, dim: int | None, inner: bool, batch: tuple[int, ..
     return lax.broadcast_in_dim(array, shape, [*present, *range(len(batch), len(shape))])
 
 
-def _lower_for_cuda(context: Any, *operands: Any, binding: Binding) -> Any:
+def _lower_for_cuda(context: mlir.LoweringRuleContext, *operands: Any, binding: Binding) -> Any:
     rule = jax.ffi.ffi_lowering(
         TARGET,
         api_version=2,
@@ -228,7 +231,7 @@ def _lower_for_cuda(context: Any, *operands: Any, binding: Binding) -> Any:
     return rule(context, *operands)
 
 
-def refuse(context: Any, *operands: Any, binding: Binding) -> Any:
+def refuse(context: mlir.LoweringRuleContext, *operands: object, binding: Binding) -> NoReturn:
     """The lowering for every platform but CUDA."""
     platforms = " or ".join(context.module_context.platforms)
     raise CudaError(
@@ -241,7 +244,7 @@ _compiled = jax.jit(
 )
 
 
-def _run_alone(*operands: Array, binding: Binding) -> Any:
+def _run_alone(*operands: Array, binding: Binding) -> Sequence[Array]:
     with jax.disable_jit(False):
         return _compiled(*operands, binding=binding)
 

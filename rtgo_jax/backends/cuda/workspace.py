@@ -9,13 +9,15 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from rtgo_jax.backends.cuda.cards import Card
 from rtgo_jax.backends.cuda.sizes import round_up
+
+Results = TypeVar("Results")
 
 RESIDENT_THREADS = 512
 """The threads that a multiprocessor's shared memory is divided among: half of what a T4 can hold."""
@@ -85,7 +87,7 @@ def arrange(
     return Workspace(card, threads, defines | {"RTGO_SCRATCH_BYTES": scratch}, shared, scratch)
 
 
-def knowing_runs(function: Callable[..., Any], runs: int = 1) -> Callable[..., Any]:
+def knowing_runs(function: Callable[..., Results], runs: int = 1) -> Callable[..., Results]:
     """Call ``function(runs, *arrays)``, where `runs` is the size of the batch that ``vmap`` puts around it.
 
     Each run has scratch of its own, so the runs must know their number to share one budget.
@@ -94,10 +96,10 @@ def knowing_runs(function: Callable[..., Any], runs: int = 1) -> Callable[..., A
     alone = jax.custom_batching.custom_vmap(lambda *arrays: function(runs, *arrays))
 
     @alone.def_vmap
-    def together(size: int, mapped: list[bool], *arrays: Any) -> tuple[Any, Any]:
+    def together(size: int, mapped: list[bool], *arrays: jax.Array) -> tuple[Results, object]:
         axes = tuple(0 if each else None for each in mapped)
 
-        def batched(all_runs: int, *arrays: Any) -> Any:
+        def batched(all_runs: int, *arrays: jax.Array) -> Results:
             return jax.vmap(functools.partial(function, all_runs), axes, axis_size=size)(*arrays)
 
         results = knowing_runs(batched, runs * max(size, 1))(*arrays)  # more vmaps may follow
