@@ -95,7 +95,7 @@ class Batch:
         first, method = runs.model.problem, runs.model.plan.method
         self._seen = [run.problem for run in runs.planned]
         if not method.own:
-            tensors = first.tensors.batched([problem.tensors for problem in self._seen])
+            tensors = runs.tensors()
             self._seen = [for_search(first, part.generic() if method.generic else part) for part in tensors]
         self._length = self._seen[0].tensors.length
         plan = runs.model.plan.fitted(self._seen[0].tensors, device, memory, runs.rows)

@@ -45,8 +45,8 @@ def plan_facts(run: Run) -> Facts:
     """What is solved, and how."""
     plan = run.plan
     return {
-        "problem": run.given.fingerprint(),
-        "description": repr(run.given).strip("<>"),
+        "problem": run.problem.fingerprint(),
+        "description": repr(run.problem).strip("<>"),
         "seed": run.seed,
         "method": plan.name,
         "agents": plan.agents,

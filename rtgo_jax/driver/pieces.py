@@ -43,14 +43,26 @@ class Wanted(NamedTuple):
     targets: Array | None  # costs, with NaN for none
 
 
+@dataclasses.dataclass
+class Cohort:
+    """The runs of a batch that have one plan."""
+
+    model: Run  # of the first instance
+    wanted: Wanted
+    traits: Array  # of its instances
+    size: int | None = None  # of a piece, if a checkpoint has fixed that
+
+
 class Piece(Runs):
     """Runs of a batch of arrays that have one plan. Only asking for one of them takes work in Python."""
 
     is_piece = True
 
-    def __init__(self, model: Run, batch: Problems[Problem], wanted: Wanted, rows: int, keeps_groups: bool):
-        super().__init__([model], wanted.places)
-        self.batch, self.wanted, self.rows, self.keeps_groups = batch, wanted, rows, keeps_groups
+    def __init__(self, batch: Problems[Problem], cohort: Cohort, first: int, rows: int) -> None:
+        """So many of a cohort's runs from the `first` on, or the rest."""
+        self.wanted: Wanted = jax.tree.map(lambda part: part[first : first + rows], cohort.wanted)
+        super().__init__([model := copy.copy(cohort.model)], self.wanted.places)
+        self.batch, self.rows, self._traits = batch, rows, cohort.traits
         self.seeks_proofs = (model.plan.effort or 0) >= _WORTH_PYTHON
 
     def __getitem__(self, row: int) -> Run:
@@ -87,6 +99,11 @@ class Piece(Runs):
     def fingerprint(self) -> str:
         return self.batch.fingerprint
 
+    def tensors(self) -> list[IntegerTensors]:
+        """They have the static facts of the whole cohort, so that its pieces share their programs."""
+        like = self.batch.with_traits(self.batch.numbers(0), self._traits)
+        return [dataclasses.replace(like, traits=like.traits[0])]
+
     def problems(self, seen: list[Problem]) -> Problem:
         like, indices = seen[0].tensors, self.wanted.indices
         assert isinstance(like, IntegerTensors)
@@ -107,15 +124,6 @@ class Piece(Runs):
         return ideas, self.batch.scores(self.wanted.indices, ideas)
 
 
-@dataclasses.dataclass
-class Cohort:
-    """The runs of a batch that have one plan."""
-
-    model: Run  # of the first instance
-    wanted: Wanted
-    size: int | None = None  # of a piece, if a checkpoint has fixed that
-
-
 def plan_cohorts(
     problems: Problems[Problem], runs: int, options: Options, seed: int, initial: object, target: object
 ) -> list[Cohort]:
@@ -133,7 +141,8 @@ def plan_cohorts(
         indices, seeds = places // runs, np.uint64(seed) + (places % runs).astype(np.uint64)
         own_starts = None if starts is None else starts[indices]
         own_targets = None if targets is None else targets[indices]
-        cohorts.append(Cohort(model, Wanted(places, indices, seeds, own_starts, own_targets)))
+        wanted = Wanted(places, indices, seeds, own_starts, own_targets)
+        cohorts.append(Cohort(model, wanted, problems.forms.traits[members]))
     return cohorts
 
 
@@ -172,17 +181,15 @@ def cut_into_pieces(problems: Problems[Problem], cohorts: list[Cohort], options:
     keeps_groups = held <= _MOST_KEPT or options.budget.is_timed or options.checkpoint is not None
     batches = []
     for cohort in cohorts:
-        model, wanted = _tightened(cohort.model), cohort.wanted
+        model, count = _tightened(cohort.model), len(cohort.wanted.places)
         devices = devices_for(model, options)
-        size = cohort.size or _piece_size(model, len(wanted.places), devices, options)
-        if wanted.initial is not None:
-            wanted = wanted._replace(initial=wanted.initial[:, : model.plan.agents])
-        like = problems.with_traits(problems.numbers(0), problems.forms.traits[wanted.indices])
-        seen = for_search(model.problem, dataclasses.replace(like, traits=like.traits[0]))
+        size = cohort.size or _piece_size(model, count, devices, options)
+        if cohort.wanted.initial is not None:
+            cohort.wanted = cohort.wanted._replace(initial=cohort.wanted.initial[:, : model.plan.agents])
         memory = options.memory or machine.memory_budget(machine.local_device(devices))
-        for first in range(0, len(wanted.places), size):
-            own = jax.tree.map(lambda part, rows=slice(first, first + size): part[rows], wanted)
-            piece = Piece(dataclasses.replace(model, problem=seen), problems, own, size, keeps_groups)
+        for first in range(0, count, size):
+            piece = Piece(problems, cohort, first, size)
+            piece.keeps_groups = keeps_groups
             batches.append(Batch(piece, options, devices, memory))
     return batches
 

@@ -83,7 +83,7 @@ class Record:
 
         self.bounds = runs.bounds() if runs.model.plan.name == "auto" else np.full(size, -WORST)
         self.patience = runs.each(lambda run: run.may_settle * (run.plan.patience or 0))
-        self._signs = runs.each(lambda run: -1 if run.given.maximize else 1)
+        self._signs = runs.each(lambda run: -1 if run.problem.maximize else 1)
         self._targets, self._target_scores = runs.targets()
         self._session_limits = runs.each(lambda run: run.session_limit)
         self._evaluation_limits = runs.each(lambda run: run.evaluation_limit)

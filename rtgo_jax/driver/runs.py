@@ -10,6 +10,7 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import WORST, to_words
 from rtgo_jax.core.problem import Problem
+from rtgo_jax.core.tensors import Tensors
 from rtgo_jax.driver.programs import Tree
 from rtgo_jax.driver.run import Run
 from rtgo_jax.table.group import Group
@@ -70,6 +71,10 @@ class Runs:
     def fingerprint(self) -> str:
         """Of what is solved."""
         return "".join(run.problem.fingerprint() for run in self.planned)
+
+    def tensors(self) -> Sequence[Tensors]:
+        """For each of the `planned` runs, in one structure."""
+        return self.model.problem.tensors.batched([run.problem.tensors for run in self.planned])
 
     def problems(self, seen: list[Problem]) -> Problem:
         """``[R]``: the programs' argument, from what they see of each of the `planned` problems."""

@@ -113,7 +113,7 @@ class Search:
         self.size = sum(len(batch.runs) for batch in batches)
         self.options, self.stopper, self.budget = options, stopper, options.budget
         self.hosts, self.trial = Hosts(options.devices, self.records), Trial(stopper, self.budget)
-        title = (batches[0].runs.model.given.name or "") if self.size == 1 else f"{self.size:,} runs"
+        title = (batches[0].runs.model.problem.name or "") if self.size == 1 else f"{self.size:,} runs"
         self.bar = Bar(options.progress, title)
         self.budget.begin_search()
         self.began = self.next_save = self.budget.spent

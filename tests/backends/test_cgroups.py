@@ -51,7 +51,7 @@ def test_a_slurm_job_in_version_1_has_a_tree_for_each_controller(limits):
 
 def test_a_container_sees_its_own_group_at_the_mount(limits):
     files = {"memory.max": "700", "cpu.max": "50000 100000"}
-    assert limits("0::/docker/abc\n", [("/docker/abc", "", "cgroup2 cgroup2 rw")], files) == [1, 700]
+    assert limits("0::/docker/abc\n", [("/docker/abc", "", "cgroup2 cgroup2 rw")], files) == [0.5, 700]
 
 
 def test_no_groups_set_no_limits(limits):
