@@ -25,12 +25,29 @@ struct List {
   __device__ __forceinline__ uint16_t& operator[](int place) const { return *from(place).first; }
 };
 
+// Three lists for each team of a warp, with room for the lanes to run off both ends. The first two are schedules.
+constexpr int kListMargin = kLanes - 1;
+struct alignas(32) Orders {
+  uint16_t jobs[3][LIST_ROWS * kTeams];
+
+  __device__ __forceinline__ List list(int which) { return {jobs[which] + kListMargin * kTeams + team_in_warp()}; }
+  __device__ __forceinline__ void clear_schedules() {
+#pragma unroll 1
+    for (int i = threadIdx.x % 32; i < LIST_ROWS * kTeams; i += 32) jobs[0][i] = jobs[1][i] = kJobs;
+    __syncwarp();
+  }
+};
+
 // What a warp notes about each tile. No lane reads another's notes.
 using Checkpoints = Table<kTiles, 32>;
 struct alignas(32) Notes {
   Checkpoints checkpoints;    // the tails with which the tile begins, going backwards
   uint16_t ties[kTiles][32];  // a bit for each step that gave the least makespan so far
 };
+
+static_assert(LIST_ROWS - kListMargin > kTiles * kTile && sizeof(Orders) == ORDERS_BYTES &&
+                  sizeof(Times) == TIMES_BYTES && sizeof(Notes) == NOTES_BYTES,
+              "Python has sized the memory for another layout");
 
 struct Insertion {
   int place;

@@ -15,11 +15,7 @@ class Judge {
         lists_(space.array<Lists, RTGO_TRIALS>()[threadIdx.x / 32].jobs + kMargin * kTeams) {
     if (!needed) return;
     for (int i = threadIdx.x % 32; i < (n + 2 * kMargin) * kTeams; i += 32) lists_[i - kMargin * kTeams] = kJobs;
-    if (kTabled) {
-#pragma unroll 1
-      for (int job = threadIdx.x / kSlots; job <= kJobs; job += RTGO_BLOCK / kSlots)
-        times_->column().store(job, times_of(numbers, job));
-    }
+    if (kTabled) lay_out(numbers, *times_, threadIdx.x, RTGO_BLOCK);
     __syncthreads();
   }
 
@@ -40,10 +36,9 @@ class Judge {
   }
 
  private:
-  static constexpr int kSlots = RTGO_TIME_SLOTS;
   static constexpr bool kTabled = Workspace::is_shared<RTGO_TIMES>();  // or else the problem's numbers are read
   static constexpr int kUnrolled = kEach <= 8 ? 4 : 1;
-  using Times = Table<kJobs + 1, kSlots>;
+  using Times = Table<kJobs + 1, RTGO_TIME_SLOTS>;
 
   // The lanes run off both ends of a list, where job kJobs stands, which takes no time.
   static constexpr int kMargin = kLanes - 1;

@@ -14,23 +14,7 @@ constexpr int kStepsPerPoll = 16;
 // A team goes through a list in chunks, in which each lane has kChunk places. It loads them all before it uses any.
 constexpr int kChunk = CHUNK;
 constexpr int kChunkPlaces = kChunk * kLanes;
-
-// A list of jobs for each team of a warp, with room for the lanes to run off both ends.
-struct Lists {
-  static constexpr int kMargin = kLanes - 1;
-  static constexpr int kRows = LIST_ROWS;
-  static_assert(kRows - kMargin > kTiles * kTile);
-  static_assert(kRows - kMargin > (kJobs + kChunkPlaces - 1) / kChunkPlaces * kChunkPlaces);
-  uint16_t jobs[kRows * kTeams];
-
-  __device__ __forceinline__ List of_team() { return {jobs + kMargin * kTeams + team_in_warp()}; }
-};
-
-struct alignas(32) Orders {
-  Lists schedule;
-  Lists rest;    // the schedule without the job that is being moved
-  Lists visits;  // the job that each step of this pass moves
-};
+static_assert(LIST_ROWS - kListMargin > (kJobs + kChunkPlaces - 1) / kChunkPlaces * kChunkPlaces);
 
 // The agents that are due another pass.
 struct alignas(32) Waiting {
@@ -38,32 +22,16 @@ struct alignas(32) Waiting {
   int passes[kSeats];
   int count;
 };
-
-static_assert(sizeof(Times) == TIMES_BYTES && sizeof(Orders) == ORDERS_BYTES && sizeof(Notes) == NOTES_BYTES &&
-                  sizeof(Waiting) == WAITING_BYTES,
-              "Python has sized the memory for another layout");
-
-// Both numbers of threads are multiples of a warp, so each thread keeps to its own column.
-__device__ __forceinline__ void lay_out(const int64_t* numbers, Times& times, int thread, int threads) {
-#pragma unroll 1
-  for (int job = thread / kTimeSlots; job <= kJobs; job += threads / kTimeSlots) {
-    times.column().store(job, times_of(numbers, job));
-  }
-}
+static_assert(sizeof(Waiting) == WAITING_BYTES, "Python has sized the memory for another layout");
 
 // A team with no agent goes through the motions on whatever schedule it has.
 class InsertionSearch {
  public:
   __device__ __forceinline__ InsertionSearch(const Settings& settings, Times& times, Orders& orders, Notes& notes,
                                              int size)
-      : settings_(settings), schedule_(orders.schedule.of_team()), rest_(orders.rest.of_team()),
-        visits_(orders.visits.of_team()), evaluator_(times, notes, size), size_(size) {
-#pragma unroll 1
-    for (int i = threadIdx.x % 32; i < Lists::kRows * kTeams; i += 32) {
-      orders.schedule.jobs[i] = kJobs;
-      orders.rest.jobs[i] = kJobs;
-    }
-    __syncwarp();
+      : settings_(settings), schedule_(orders.list(0)), rest_(orders.list(1)), visits_(orders.list(2)),
+        evaluator_(times, notes, size), size_(size) {
+    orders.clear_schedules();
   }
 
   __device__ __forceinline__ void take_up(const int32_t* idea) {
@@ -164,8 +132,8 @@ class InsertionSearch {
 
   const Settings& settings_;
   const List schedule_;
-  const List rest_;
-  const List visits_;
+  const List rest_;    // the schedule without the job that is being moved
+  const List visits_;  // the job that each step of this pass moves
   Evaluator evaluator_;
   const int size_;
 };

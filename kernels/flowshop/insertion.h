@@ -7,10 +7,6 @@
 // Where most steps leave their job in place, insertion_teams.h is faster.
 #pragma once
 
-#include <cassert>
-
-#include "common/pool.h"
-#include "common/sbx.h"
 #include "flowshop/insertion_teams.h"
 
 namespace rtgo::flowshop {
@@ -23,20 +19,9 @@ class InsertionSearch {
   static constexpr int kBlock = kWidest == 64 ? 5 : 4;  // machines; AVX-512 has twice the registers
 
  public:
-  explicit InsertionSearch(Queue& queue)
-      : cursor_(queue),
-        stop_(queue.stop),
-        shop_(queue),
-        n_(shop_.n),
-        m_(shop_.m),
-        combiner_(n_, stop_),
-        order_(n_),
-        times_(size_t(n_ + 1) * m_),
-        tails_(size_t(n_) * m_),
-        held_(m_),
-        place_(n_),
-        visits_(n_),
-        edges_(n_) {}
+  InsertionSearch(Shop<T>& shop, Queue::Cursor& cursor, Stop stop)
+      : cursor_(cursor), stop_(stop), shop_(shop), n_(shop.n), m_(shop.m), order_(n_), times_(size_t(n_ + 1) * m_),
+        tails_(size_t(n_) * m_), held_(m_), place_(n_), visits_(n_), edges_(n_) {}
 
   // All agents make their passes in step. One that is done leaves its lane to the next from the queue.
   void run() {
@@ -67,8 +52,7 @@ class InsertionSearch {
   void take_up(int l) {
     const Agent& agent = agents_[l];
     const int n = n_, m = m_;
-    shop_.use(agent.run);
-    combiner_.combine(agent, [&](const int32_t* child) { return shop_.makespan(child); });
+    shop_.make_child(agent);
     for (int first = 0; first < m; first += kBlock)
       with_constant<kBlock>(m - first, [&](auto count) {
         V* row = block_times(first, count);
@@ -158,11 +142,10 @@ class InsertionSearch {
     try_every_place<Count, Outermost>(n_, times_at, &held_[first], &tails_[size_t(first) * n_], edges_.data());
   }
 
-  Queue::Cursor cursor_;
+  Queue::Cursor& cursor_;
   const Stop stop_;
-  Shop<T> shop_;
+  Shop<T>& shop_;
   const int n_, m_;
-  Combiner combiner_;
   RandomOrder order_;
   Buffer<V> times_, tails_, held_;
   Buffer<V> place_, visits_;  // each job's place, and the job that each step moves
@@ -181,25 +164,12 @@ inline bool spills(const Queue& queue, int bytes) {
 
 // Narrower vectors are better when they hold a thread's whole share of agents, or save much memory.
 template <class T, int Bytes = kWidest>
-void insertion_in_lanes(Queue& queue) {
+void insertion_in_lanes(const Queue& queue, Shop<T>& shop, Queue::Cursor& cursor) {
   if constexpr (Bytes > 16) {
-    const int64_t needed = share_of_thread(queue) * int64_t(sizeof(T));
-    if (needed * (spills(queue, Bytes) ? 1 : 2) <= Bytes) return insertion_in_lanes<T, Bytes / 2>(queue);
+    const int64_t needed = share_of_thread(queue) * int64_t(sizeof(T)) * (spills(queue, Bytes) ? 1 : 2);
+    if (needed <= Bytes) return insertion_in_lanes<T, Bytes / 2>(queue, shop, cursor);
   }
-  in_parallel(queue.threads(), [&] { InsertionSearch<Lanes<T, Bytes>>(queue).run(); });
-}
-
-template <class T>
-void insertion_alone(Queue& queue) {
-  Shop<T> shop(queue);
-  InsertionAlone<Lanes<T>> search(shop, queue.stop);
-  Combiner combiner(shop.n, queue.stop);
-  Queue::Cursor cursor(queue);
-  for (Agent agent; cursor.pop(agent);) {
-    shop.use(agent.run);
-    combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
-    *agent.score = search.improve(search_key(agent), agent.idea);
-  }
+  InsertionSearch<Lanes<T, Bytes>>(shop, cursor, queue.stop).run();
 }
 
 // Few jobs for each machine make few ties, so that teams get far. Where the lanes could all be filled with agents,
@@ -213,18 +183,21 @@ inline bool suits_teams(const Queue& queue) {
 }
 
 template <class T>
-void insertion_search(Queue& queue) {
-  const Traits& traits = queue.begin()->traits<Traits>();
+void insertion_search(const Queue& queue, Shop<T>& shop, Queue::Cursor& cursor) {
   const int64_t share = share_of_thread(queue);
   if constexpr (kWidest > 16) {  // SSE2 has no byte shuffle
-    if (suits_teams(queue)) return in_parallel(queue.threads(), [&] { InsertionInTeams<T>(queue, share).run(); });
+    if (suits_teams(queue)) return InsertionInTeams<T>(shop, cursor, queue.stop, share).run();
   }
-  if (share > InsertionAlone<Lanes<T>>::steps_per_round(traits.size)) return insertion_in_lanes<T>(queue);
-  in_parallel(queue.threads(), [&] { insertion_alone<T>(queue); });
+  if (share > InsertionAlone<Lanes<T>>::steps_per_round(shop.n)) return insertion_in_lanes(queue, shop, cursor);
+  InsertionAlone<Lanes<T>> alone(shop, queue.stop);
+  for (Agent agent; cursor.pop(agent);) {
+    shop.make_child(agent);
+    *agent.score = alone.improve(search_key(agent), agent.idea);
+  }
 }
 
 inline void serve_insertion(Queue& queue) {
-  with_time_type(queue, [&](auto time) { insertion_search<decltype(time)>(queue); });
+  on_threads(queue, [&](auto shop, Queue::Cursor& cursor) { insertion_search(queue, shop, cursor); });
 }
 
 }  // namespace rtgo::flowshop

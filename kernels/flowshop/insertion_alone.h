@@ -8,7 +8,6 @@
 
 #include <cassert>
 
-#include "common/sbx.h"
 #include "flowshop/insertion_round.h"
 #include "flowshop/objective.h"
 

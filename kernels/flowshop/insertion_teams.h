@@ -6,11 +6,7 @@
 // to the job that a lane takes out.
 #pragma once
 
-#include <cassert>
-
-#include "common/sbx.h"
 #include "flowshop/insertion_alone.h"
-#include "flowshop/insertion_round.h"
 
 namespace rtgo::flowshop {
 
@@ -22,22 +18,10 @@ class InsertionInTeams {
 
  public:
   // It holds at most `share` agents at a time, and leaves the others to the other threads.
-  InsertionInTeams(Queue& queue, int64_t share)
-      : cursor_(queue),
-        stop_(queue.stop),
-        shop_(queue),
-        n_(shop_.n),
-        m_(shop_.m),
-        seats_(int(std::min<int64_t>(share, kSeats))),
-        stride_(round_up(m_ * kSeats, kCount)),
-        combiner_(n_, stop_),
-        order_(n_),
-        cells_(size_t(n_ + 2) * stride_),
-        visits_(size_t(kSeats) * n_),
-        places_(visits_.size()),
-        tails_(size_t(n_ + 1) * m_),
-        held_(m_),
-        edges_(n_ + 1) {}
+  InsertionInTeams(Shop<T>& shop, Queue::Cursor& cursor, Stop stop, int64_t share)
+      : cursor_(cursor), stop_(stop), shop_(shop), n_(shop.n), m_(shop.m), seats_(std::min<int64_t>(share, kSeats)),
+        stride_(round_up(m_ * kSeats, kCount)), order_(n_), cells_(size_t(n_ + 2) * stride_),
+        visits_(size_t(kSeats) * n_), places_(visits_.size()), tails_(size_t(n_ + 1) * m_), held_(m_), edges_(n_ + 1) {}
 
   void run() {
     const int least_steps = std::max(1, Alone::steps_per_round(n_) * 2 / 3), most_credit = 4 * least_steps;
@@ -70,8 +54,7 @@ class InsertionInTeams {
   void take_up(int seat) {
     Search& search = searches_[seat];
     const int32_t* const idea = search.agent.idea;
-    shop_.use(search.agent.run);
-    combiner_.combine(search.agent, [&](const int32_t* child) { return shop_.makespan(child); });
+    shop_.make_child(search.agent);
     for (int i = 0, n = n_, m = m_; i < n; ++i) {
       const T* const times = shop_.times(idea[i]);
       T* const cells = row(i) + seat;
@@ -189,11 +172,10 @@ class InsertionInTeams {
     copy(n_ + 1, to), places[idea[to] = job] = to;
   }
 
-  Queue::Cursor cursor_;
+  Queue::Cursor& cursor_;
   const Stop stop_;
-  Shop<T> shop_;
+  Shop<T>& shop_;
   const int n_, m_, seats_, stride_;
-  Combiner combiner_;
   RandomOrder order_;
   Buffer<T> cells_;
   Buffer<int32_t> visits_, places_;  // for each seat: the job that each step moves, and each job's place

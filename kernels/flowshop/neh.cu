@@ -4,31 +4,13 @@
 
 namespace rtgo::flowshop {
 
-// Three lists of jobs for each team of a warp, with room for the lanes to run off both ends.
-struct alignas(32) Orders {
-  uint16_t jobs[3][LIST_ROWS * kTeams];
-
-  // The jobs from the longest to the shortest.
-  __device__ __forceinline__ List queue() { return list(2); }
-  // The schedule of the first so many of them.
-  __device__ __forceinline__ List schedule(int count) { return list(count & 1); }
-
-  __device__ __forceinline__ void clear_schedules() {
-    for (int i = threadIdx.x % 32; i < LIST_ROWS * kTeams; i += 32) jobs[0][i] = jobs[1][i] = kJobs;
-  }
-
- private:
-  __device__ __forceinline__ List list(int which) { return {jobs[which] + (kLanes - 1) * kTeams + team_in_warp()}; }
-};
-
-static_assert(sizeof(Times) == TIMES_BYTES && sizeof(Orders) == ORDERS_BYTES && sizeof(Notes) == NOTES_BYTES,
-              "Python has sized the memory for another layout");
+// The schedule of the first `count` jobs is in list `count % 2`. This list has all, from the longest to the shortest.
+constexpr int kQueue = 2;
 
 // What all agents share, by one block: the table of times, and for each job the number of jobs that are longer.
 RTGO_KERNEL prepare_neh(const int64_t* numbers, Times* times, uint16_t* longer, Value* totals) {
   if (!enter(numbers, times, longer, totals)) return;
-  for (int job = threadIdx.x / kTimeSlots; job <= kJobs; job += RTGO_BLOCK / kTimeSlots)
-    times->column().store(job, times_of(numbers, job));
+  lay_out(numbers, *times, threadIdx.x, RTGO_BLOCK);
   for (int job = threadIdx.x; job < kJobs; job += RTGO_BLOCK) {
     Value total = 0;
     for (int machine = 0; machine < kMachines; ++machine) total += numbers[job * kMachines + machine];
@@ -45,14 +27,14 @@ RTGO_KERNEL prepare_neh(const int64_t* numbers, Times* times, uint16_t* longer, 
 
 // Jobs of equal length come in the order of `idea`. It takes n steps of the n * n * m, so one lane does it.
 __device__ __forceinline__ void line_up(const int32_t* idea, const uint16_t* longer, int size, Orders& orders) {
-  const List equals = orders.schedule(0);  // that have their place, for each length
+  const List equals = orders.list(0);  // that have their place, for each length
   for (int place = lane_in_team(); place < size; place += kLanes) equals[place] = 0;
   __syncwarp();
   if (lane_in_team() == 0) {
 #pragma unroll 1
     for (int place = 0; place < size; ++place) {
       const int job = idea[place], first = longer[job];
-      orders.queue()[first + equals[first]++] = job;
+      orders.list(kQueue)[first + equals[first]++] = job;
     }
   }
   __syncwarp();
@@ -62,12 +44,11 @@ __device__ __forceinline__ void line_up(const int32_t* idea, const uint16_t* lon
 __device__ __forceinline__ int insert_all(const Settings& settings, Times& times, Notes& notes, uint32_t key, int size,
                                           Orders& orders) {
   orders.clear_schedules();
-  __syncwarp();
   int count = 0;
 #pragma unroll 1
   for (; count < size && !team_out_of_time(settings); ++count) {
-    const List before = orders.schedule(count), after = orders.schedule(count + 1);
-    const int job = orders.queue()[count];
+    const List before = orders.list(count & 1), after = orders.list((count + 1) & 1);
+    const int job = orders.list(kQueue)[count];
     const int target = Evaluator(times, notes, count + 1).best_insertion(before, job, fork(key, count)).place;
     for (int place = lane_in_team(); place <= count; place += kLanes)
       after[place] = place == target ? job : before[place - (place > target)];
@@ -97,7 +78,7 @@ RTGO_RESIDENT_KERNEL neh(const Settings* settings, const Traits* traits, Times* 
       count = insert_all(*settings, times, notes, keys[source], size, orders);
     }
     for (int place = lane_in_team(); place < kJobs && agent < AGENTS; place += kLanes) {
-      const List list = place < count ? orders.schedule(count) : orders.queue();
+      const List list = orders.list(place < count ? count & 1 : kQueue);
       built[agent * kJobs + place] = agent < active && place < size ? list[place] : idea[place];
     }
     __syncwarp();

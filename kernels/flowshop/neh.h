@@ -3,8 +3,6 @@
 
 #include <numeric>
 
-#include "common/hashing.h"
-#include "common/pool.h"
 #include "flowshop/objective.h"
 
 namespace rtgo::flowshop {
@@ -41,19 +39,13 @@ void build_by_neh(const Shop<T>& shop, uint32_t key, int32_t* order, Stop stop) 
   }
 }
 
-template <class T>
-void start_from_neh(Queue& queue) {
-  Shop<T> shop(queue);
-  Queue::Cursor cursor(queue);
-  for (Agent agent; cursor.pop(agent);) {
-    shop.use(agent.run);
-    build_by_neh(shop, agent.key, agent.idea, queue.stop);
-  }
-}
-
 inline void serve_neh(Queue& queue) {
-  with_time_type(queue,
-                 [&](auto time) { in_parallel(queue.threads(), [&] { start_from_neh<decltype(time)>(queue); }); });
+  on_threads(queue, [&](auto shop, Queue::Cursor& cursor) {
+    for (Agent agent; cursor.pop(agent);) {
+      shop.use(agent.run);
+      build_by_neh(shop, agent.key, agent.idea, queue.stop);
+    }
+  });
 }
 
 }  // namespace rtgo::flowshop

@@ -1,8 +1,8 @@
 // A flowshop's times, and the makespan of one schedule. The twin of rtgo_jax/flowshop/objective.py.
 #pragma once
 
-#include "common/call.h"
-#include "common/lanes.h"
+#include "common/pool.h"
+#include "common/sbx.h"
 
 namespace rtgo::flowshop {
 
@@ -15,7 +15,7 @@ class Shop {
  public:
   explicit Shop(const Queue& queue)
       : n(queue.begin()->traits<Traits>().size), m(queue.begin()->traits<Traits>().machines), times_(size_t(n) * m),
-        done_(m) {}
+        done_(m), combiner_(n, queue.stop) {}
 
   void use(const Run* run) {
     if (run->numbers == numbers_) return;
@@ -29,6 +29,12 @@ class Shop {
     std::fill(done_.begin(), done_.end(), 0);
     for (int i = 0; i < n; i += kJobs) with_constant<kJobs>(n - i, [&](auto count) { append<count>(order + i); });
     return done_[m - 1];
+  }
+
+  // Turns to the agent's run, and writes its child to its idea.
+  void make_child(const Agent& agent) {
+    use(agent.run);
+    combiner_.combine(agent, [&](const int32_t* child) { return makespan(child); });
   }
 
   const int n, m;
@@ -51,15 +57,19 @@ class Shop {
   const int64_t* numbers_ = nullptr;
   Buffer<T> times_;
   Buffer<int64_t> done_;
+  Combiner combiner_;
 };
 
-// Calls body with a zero of the narrowest type that holds the queue's makespans.
-template <class Body>
-void with_time_type(const Queue& queue, Body&& body) {
-  const int bits = queue.begin()->traits<Traits>().bits;
-  if (bits == 16) body(uint16_t{});
-  else if (bits == 32) body(int32_t{});
-  else body(int64_t{});
+// Calls work(shop, cursor) on each thread. The shop has the narrowest type that holds the queue's makespans.
+template <class Work>
+void on_threads(Queue& queue, Work work) {
+  in_parallel(queue.threads(), [&] {
+    Queue::Cursor cursor(queue);
+    const int bits = queue.begin()->traits<Traits>().bits;
+    if (bits == 16) work(Shop<uint16_t>(queue), cursor);
+    else if (bits == 32) work(Shop<int32_t>(queue), cursor);
+    else work(Shop<int64_t>(queue), cursor);
+  });
 }
 
 }  // namespace rtgo::flowshop

@@ -3,7 +3,6 @@
 
 #include <optional>
 
-#include "common/sbx.h"
 #include "flowshop/beam_search.h"
 #include "flowshop/tabu.h"
 
@@ -46,29 +45,21 @@ class Rebuilder {
   std::vector<char> taken_;
 };
 
-template <class T>
-void rebuild_and_walk(Queue& queue) {
-  Shop<T> shop(queue);
-  TabuSearch<T> tabu(shop, queue.stop);
-  Combiner combiner(shop.n, queue.stop);
-  Rebuilder rebuilder(queue.stop);
-  Queue::Cursor cursor(queue);
-  for (Agent agent; cursor.pop(agent);) {
-    shop.use(agent.run);
-    const bool rebuilds = Rebuilder::stretch_of(agent).wanted;
-    if (rebuilds && agent.run->settings->request.perturbation < 0) {
-      rebuilder.rebuild(agent, agent.base, agent.social);
-    } else {
-      combiner.combine(agent, [&](const int32_t* child) { return shop.makespan(child); });
-      if (rebuilds) rebuilder.rebuild(agent, agent.idea, agent.idea);
-    }
-    *agent.score = tabu.improve(search_key(agent), *agent.run, agent.idea);
-  }
-}
-
 inline void serve_rebuild(Queue& queue) {
-  with_time_type(queue, [&](auto time) {
-    in_parallel(queue.threads(), [&] { rebuild_and_walk<decltype(time)>(queue); });
+  on_threads(queue, [&](auto shop, Queue::Cursor& cursor) {
+    TabuSearch tabu(shop, queue.stop);
+    Rebuilder rebuilder(queue.stop);
+    for (Agent agent; cursor.pop(agent);) {
+      const bool rebuilds = Rebuilder::stretch_of(agent).wanted;
+      if (rebuilds && agent.run->settings->request.perturbation < 0) {
+        shop.use(agent.run);
+        rebuilder.rebuild(agent, agent.base, agent.social);
+      } else {
+        shop.make_child(agent);
+        if (rebuilds) rebuilder.rebuild(agent, agent.idea, agent.idea);
+      }
+      *agent.score = tabu.improve(search_key(agent), *agent.run, agent.idea);
+    }
   });
 }
 

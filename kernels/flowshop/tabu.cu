@@ -4,6 +4,7 @@
 // heads and tails are the whole schedule's. They are stored by the step of the wavefront, which is the place plus the
 // lane, so that at each step a warp reads one unbroken stretch.
 #include "common/hashing.h"
+#include "common/warp.cuh"
 #include "flowshop/teams.cuh"
 
 namespace rtgo::flowshop {
@@ -145,11 +146,8 @@ class TabuSearch {
     extend_ends(min(rules.first + kWindow + kLanes - 2, steps_), rules.first + 1);
 #pragma unroll 1
     for (int task = threadIdx.x / 32; task < 2 * kLanes; task += kWarps) {
-      if (task < kLanes) {
-        try_shifts<kForwards>(heads_, tails_, rules, task * kTeams);
-      } else {
-        try_shifts<kBackwards>(tails_, heads_, rules, (task - kLanes) * kTeams);
-      }
+      if (task < kLanes) try_shifts<kForwards>(heads_, tails_, rules, task * kTeams);
+      else try_shifts<kBackwards>(tails_, heads_, rules, (task - kLanes) * kTeams);
     }
     __syncthreads();
   }
@@ -223,9 +221,7 @@ class TabuSearch {
     const Value forwards = offers_.spans[0][seat];
     const Value span = min(forwards, offers_.spans[1][seat]);
     const int shift = offers_.shifts[span != forwards][seat];
-    Value least = span;
-#pragma unroll
-    for (int apart = 1; apart < 32; apart *= 2) least = min(least, __shfl_xor_sync(~0u, least, apart));
+    const Value least = warp::lowest(span);
     const int winner = __ffs(__ballot_sync(~0u, span == least)) - 1;
     const int source = first + uint32_t(turn + winner) % kWindow;
     return {least, source, source + __shfl_sync(~0u, shift, winner)};

@@ -7,7 +7,6 @@
 
 #include <cassert>
 
-#include "common/hashing.h"
 #include "flowshop/objective.h"
 
 namespace rtgo::flowshop {

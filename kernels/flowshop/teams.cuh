@@ -124,6 +124,13 @@ __device__ __forceinline__ Cells times_of(const int64_t* numbers, int job) {
   return Cells::of(times);
 }
 
+// Fills a table with a row for each job, and for job kJobs. The threads that share the work are whole warps.
+template <int kSlots>
+__device__ __forceinline__ void lay_out(const int64_t* numbers, Table<kJobs + 1, kSlots>& times, int thread, int threads) {
+#pragma unroll 1
+  for (int job = thread / kSlots; job <= kJobs; job += threads / kSlots) times.column().store(job, times_of(numbers, job));
+}
+
 template <int kWay, class Word>
 __device__ __forceinline__ Word shuffle_along(Word word, uint32_t lanes) {
   return kWay == kForwards ? __shfl_up_sync(lanes, word, 1, kLanes) : __shfl_down_sync(lanes, word, 1, kLanes);

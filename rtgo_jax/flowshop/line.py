@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import jax
 import numpy as np
@@ -21,6 +21,7 @@ from rtgo_jax.flowshop.shop import SUMS, Shop
 from rtgo_jax.flowshop.variants import timetable
 from rtgo_jax.flowshop.variants.clock import clock_for
 from rtgo_jax.flowshop.variants.timetable import Timetable
+from rtgo_jax.table.roles import Start
 
 Own = TypeVar("Own", bound=Tensors)
 
@@ -50,6 +51,12 @@ class Line(abc.ABC, Generic[Own]):
     @abc.abstractmethod
     def choose(tensors: Own, given: Given) -> Choice:
         """The default method."""
+
+    @classmethod
+    def advice(cls, refused: Operator) -> str:
+        """The first two of its operators that could take the place of one."""
+        alike = [each for each in cls.operators if issubclass(each, Start) == isinstance(refused, Start)]
+        return " or ".join(each.__name__ for each in alike[:2])
 
     @abc.abstractmethod
     def timetable(self, order: Array) -> Timetable:
@@ -100,3 +107,6 @@ class Line(abc.ABC, Generic[Own]):
             "skipped machines": shop.rules.zero == "skip",
         }
         return [words for words, holds in present.items() if holds] + self.works.features()
+
+
+AnyLine = Line[Any]

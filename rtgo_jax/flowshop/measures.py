@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtgo_jax.display import counted, shorten, with_unit
+from rtgo_jax.flowshop.shop import SUMS
 
 MEASURES = (
     "objective",
@@ -29,7 +30,7 @@ WORDS = {
 }
 """Each objective."""
 
-Measures = Mapping[str, Any]
+Measures = dict[str, Any]
 
 
 def value_of(name: str, measures: Measures) -> float | None:
@@ -39,15 +40,14 @@ def value_of(name: str, measures: Measures) -> float | None:
 
 
 def is_weighted(name: str, measures: Measures) -> bool:
-    return bool(measures["weighted"]) and name in ("flow_time", "tardiness")
+    return bool(measures["weighted"]) and name in SUMS
 
 
 def shown(name: str, measures: Measures, unit: str | None) -> str:
     """An objective's value with its unit."""
     value = value_of(name, measures)
-    return with_unit(
-        f"{value:.12g}" if isinstance(value, float) else value, None if name == "late_jobs" else unit
-    )
+    text = f"{value:.12g}" if isinstance(value, float) else value
+    return with_unit(text, None if name == "late_jobs" else unit)
 
 
 def worded(measures: Measures, unit: str | None) -> dict[str, str]:

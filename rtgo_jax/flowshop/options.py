@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -17,6 +18,18 @@ Table: TypeAlias = Any
 """What the user gives, before it is checked: a list, an array, a mapping, a Series or a DataFrame."""
 
 MOST_STATIONS = 1_000
+_NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|totals?"
+
+
+def refuse_other_columns(columns: Labels, options: Iterable[Table]) -> None:
+    """Refuse a column of the times that holds the jobs' names, or that is also given as an option."""
+    for label in columns:
+        if re.fullmatch(_NAME_HEADINGS, str(label).strip().lower()):
+            advice = f"drop it, use set_index({label!r}), or give machines"
+            raise InputError(f"the column {label!r} of times is no machine: {advice}")
+    for label in (getattr(option, "name", None) for option in options):
+        if isinstance(label, str) and label in columns:
+            raise InputError(f"the column {label!r} is no machine, but times still has it: drop it there")
 
 
 def as_objectives(source: str | Sequence[str], has_due: bool) -> tuple[str, ...]:

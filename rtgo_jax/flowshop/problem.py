@@ -5,10 +5,9 @@ from __future__ import annotations
 import copy
 import datetime
 import functools
-import re
 import types
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -32,9 +31,17 @@ from rtgo_jax.flowshop.cuda import combine, none
 from rtgo_jax.flowshop.dates import as_start, as_times, whole_days
 from rtgo_jax.flowshop.families import as_families, as_first_setups, as_setups
 from rtgo_jax.flowshop.limits import check_flowshop_size
-from rtgo_jax.flowshop.line import Line
+from rtgo_jax.flowshop.line import AnyLine
 from rtgo_jax.flowshop.objective import last_by_job, last_completions
-from rtgo_jax.flowshop.options import Table, as_job_numbers, as_objectives, as_parallel, frozen, in_job_order
+from rtgo_jax.flowshop.options import (
+    Table,
+    as_job_numbers,
+    as_objectives,
+    as_parallel,
+    frozen,
+    in_job_order,
+    refuse_other_columns,
+)
 from rtgo_jax.flowshop.plain import Plain
 from rtgo_jax.flowshop.plants import model, orders
 from rtgo_jax.flowshop.plants.calendars import as_calendars
@@ -46,14 +53,12 @@ from rtgo_jax.flowshop.schedule import Schedule
 from rtgo_jax.flowshop.setups import EitherArray, Setups
 from rtgo_jax.flowshop.shop import WAITING, ZERO, Rules, Shop
 from rtgo_jax.flowshop.tensors import FlowShopTensors
-from rtgo_jax.flowshop.variants import recurrence, segments
+from rtgo_jax.flowshop.variants import recurrence, segments, variant
 from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
 from rtgo_jax.flowshop.variants.timetable import Timetable
 from rtgo_jax.flowshop.variants.variant import Variant
-from rtgo_jax.table.roles import Start
 
-_KINDS: dict[type, type[Line[Any]]] = {FlowShopTensors: Plain, VariantTensors: Variant, PlantTensors: Plant}
-_NAME_HEADINGS = r"(job|order)s?([ _]?(id|no\.?|number))?|id|index|unnamed: 0|totals?"
+_KINDS: dict[type, type[AnyLine]] = {FlowShopTensors: Plain, VariantTensors: Variant, PlantTensors: Plant}
 
 
 class FlowShop(Problem):
@@ -116,8 +121,21 @@ class FlowShop(Problem):
         sorted({*Plain.operators, *Variant.operators, *Plant.operators}, key=lambda each: each.__name__)
     )
     wide_type = np.int64
-    _defined_by = "n", "maximize", "times", "due", "weights", "release", "setups"
-    _defined_by += "parallel", "shifts", "downtime", "before", "first_setups"  # type: ignore[assignment]
+    _defined_by = (
+        *(
+            "n",
+            "maximize",
+            "times",
+            "objective_name",
+            "waiting",
+            "zero",
+            "due",
+            "weights",
+            "release",
+            "setups",
+        ),
+        *("parallel", "shifts", "downtime", "before", "first_setups"),
+    )
     tensors: FlowShopTensors | VariantTensors | PlantTensors
     line: Plain | Variant | Plant
     details: Mapping[str, Sequence[object]] = types.MappingProxyType({})
@@ -163,15 +181,8 @@ class FlowShop(Problem):
             self._hold(len(times), {"times": times})
             return
         matrix = as_matrix("times", times, check_flowshop_size)
-        for label in matrix.columns or ():
-            if machines is None and re.fullmatch(_NAME_HEADINGS, str(label).strip().lower()):
-                raise InputError(
-                    f"the column {label!r} of times is no machine: drop it, "
-                    f"use set_index({label!r}), or give machines"
-                )
-        for label in (getattr(part, "name", None) for part in (due, weights, release, families)):
-            if isinstance(label, str) and label in (matrix.columns or ()) and machines is None:
-                raise InputError(f"the column {label!r} is no machine, but times still has it: drop it there")
+        if machines is None:
+            refuse_other_columns(matrix.columns or (), (due, weights, release, families))
         refuse_cells("times", matrix, matrix.values < 0, "must not be negative")
         self.times = frozen(matrix.values)
         self.n = n = len(self.times)
@@ -183,7 +194,8 @@ class FlowShop(Problem):
         self.name, self.best_known, self.note = name, best_known, note
 
         objectives, stages = as_objectives(objective, due is not None), self.machines or range(self.m)
-        rules = Rules(objectives[0], one_of("waiting", waiting, WAITING), one_of("zero", zero, ZERO))
+        self.objective_name = objectives[0]
+        self.waiting, self.zero = one_of("waiting", waiting, WAITING), one_of("zero", zero, ZERO)
         self.start = start = as_start(start, unit)
         if due is not None:
             due = in_job_order("due", due, jobs, n)
@@ -204,7 +216,7 @@ class FlowShop(Problem):
         calendars = as_calendars(shifts, downtime, stages, self.parallel or [1] * self.m, start, unit)
         named = jobs or range(n), stages, families
         works = Works(objectives, calendars, self.before, self.first_setups, *named, start, unit)
-        self._take(self._shop_under(rules), works)
+        self._take(self._shop_under(Rules(self.objective_name, waiting, zero)), works)
 
     def _shop_under(self, rules: Rules) -> Shop:
         return Shop(rules, self.times, self.release, self._setups, self.due, self.weights)
@@ -247,21 +259,6 @@ class FlowShop(Problem):
     def m(self) -> int:
         """The number of machines."""
         return int(self.times.shape[-1])
-
-    @property
-    def objective_name(self) -> str:
-        """What is minimised: "makespan", for instance. Of a pair, the first."""
-        return self.line.given.rules.objective
-
-    @property
-    def waiting(self) -> str:
-        """Between machines: "free", "none" or "blocking"."""
-        return self.line.given.rules.waiting
-
-    @property
-    def zero(self) -> str:
-        """What a time of 0 means: "visit" or "skip"."""
-        return self.line.given.rules.zero
 
     @property
     def is_plain(self) -> bool:
@@ -340,7 +337,7 @@ class FlowShop(Problem):
     # The search.
 
     @property
-    def _kind(self) -> type[Line[Any]]:
+    def _kind(self) -> type[AnyLine]:
         """A shop of traced times is plain, and has no tensors until a search needs them."""
         return _KINDS.get(type(self.tensors), Plain)
 
@@ -369,15 +366,11 @@ class FlowShop(Problem):
 
     def check_operator(self, operator: Operator) -> None:
         """One of the user's own that is meant for flowshops is taken to read plain tensors."""
-        kind, name = self._kind, f"flowshop.{type(operator).__name__}"
-        served = [each for each in _KINDS.values() if isinstance(operator, each.operators)] or [Plain]
-        if operator.kind is not None and kind not in served:
-            others = [
-                each for each in kind.operators if issubclass(each, Start) == isinstance(operator, Start)
-            ]
+        served = [kind for kind in _KINDS.values() if isinstance(operator, kind.operators)] or [Plain]
+        if operator.kind is not None and self._kind not in served:
             raise InputError(
-                f"{name} is for {' and '.join(each.serves for each in served)}, not for {kind.serves}: "
-                f"take {' or '.join(each.__name__ for each in others[:2])}"
+                f"flowshop.{type(operator).__name__} is for {' and '.join(kind.serves for kind in served)}, "
+                f"not for {self._kind.serves}: take {self._kind.advice(operator)}"
             )
         if isinstance(operator, segments.Segments):
             segments.check_is_tour(self.tensors)
@@ -428,21 +421,5 @@ class FlowShop(Problem):
 
 
 def _variant_sample(rules: Rules, form: Form) -> FlowShop:
-    """A small shop that runs the same kernels, for checking them on a GPU."""
-    rng, n, m = np.random.default_rng(0), 11, 4
-    setups = Setups(rng.integers(0, 50, (m, n, n) if form.planes > 1 else (n, n))) if form.planes else None
-    families = np.arange(n, dtype=np.int32) % 3
-    if form.families and form.planes == 1:
-        setups = Setups(rng.integers(0, 50, (3, 3)), families)
-    elif form.families:
-        setups = Setups(rng.integers(0, 50, (2, 3, 3)), families, np.array([-1, 0, -1, 1], np.int32))
-    return FlowShop(
-        rng.integers(-20, 100, (n, m)).clip(0),
-        due=rng.integers(0, 500, n),
-        weights=rng.integers(1, 5, n),
-        release=1 + rng.integers(0, 200, n) * form.released,
-        setups=setups,
-        objective=rules.objective,
-        waiting=rules.waiting,
-        zero=rules.zero,
-    )
+    times, numbers = variant.sample(form)
+    return FlowShop(times, **numbers, **rules._asdict())

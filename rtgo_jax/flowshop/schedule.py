@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -16,8 +17,8 @@ from rtgo_jax.core.writing import Heading, Sheet, check_table_path, write_sheets
 from rtgo_jax.display import data_frame, html_table, shorten, with_unit
 from rtgo_jax.errors import InputError
 from rtgo_jax.flowshop.dates import date_of, without_unit
-from rtgo_jax.flowshop.line import Line
-from rtgo_jax.flowshop.measures import MEASURES, worded
+from rtgo_jax.flowshop.line import AnyLine
+from rtgo_jax.flowshop.measures import MEASURES, Measures, worded
 from rtgo_jax.flowshop.plants.replanning import FIELDS, Issued
 from rtgo_jax.flowshop.workbook import END_OF_DAY, Load, Row, Sheets, Station
 
@@ -32,7 +33,7 @@ class Timetabled(Protocol):
     due_days: Array | None
 
     @property
-    def line(self) -> Line[Any]: ...
+    def line(self) -> AnyLine: ...
     def usual_orders(self) -> dict[str, Array]: ...
 
 
@@ -75,7 +76,7 @@ class Schedule:
             raise InputError(f"a schedule takes one permutation, not an array of shape {order.shape}")
         checked.check_constraints("the order", order)
         line, shop, works = problem.line, problem.line.given, problem.line.works
-        self._problem, self._works, self._decimals = problem, works, line.decimals()
+        self._problem, self._shop, self._works, self._decimals = problem, shop, works, line.decimals()
         self.jobs, self.machines = [works.jobs[job] for job in order], list(works.machines)
         self.families = works.families and [works.families[job] for job in order]
         self.unit, self.start, self.now = works.unit, works.start, works.begun and works.begun.now
@@ -110,14 +111,13 @@ class Schedule:
     def _total(self, spans: Array) -> float:
         return sum(spans if self._weights is None else spans * self._weights.astype(object))
 
-    def measures(self) -> dict[str, Any]:
+    def measures(self) -> Measures:
         """The objective's name, the value of each objective, the late jobs, and whether sums are weighted."""
         late_jobs = None if self.due is None else self.late_jobs
-        weighted = self._problem.line.given.is_weighted
-        values = self.objective, self.makespan, self.flow_time, self.tardiness, late_jobs, weighted
-        return dict(zip(MEASURES, (*values, self.max_tardiness, self.setup_time), strict=True))
+        others = {"late_jobs": late_jobs, "weighted": self._shop.is_weighted}
+        return {name: others[name] if name in others else getattr(self, name) for name in MEASURES}
 
-    def baselines(self) -> dict[str, dict[str, Any]]:
+    def baselines(self) -> dict[str, Measures]:
         """The `measures` of the jobs in their given order, and of earliest due date first."""
         orders = self._problem.usual_orders()
         return {name: Schedule(self._problem, order).measures() for name, order in orders.items()}
@@ -175,28 +175,23 @@ class Schedule:
     def rows(self) -> Iterator[tuple[object, ...]]:
         """One tuple of `columns` for each operation."""
         for place, (job, line) in enumerate(zip(self.jobs, self._lines(), strict=True)):
-            for machine, visits, *cells in zip(
-                self.machines, self.visits[place], *line.values(), strict=True
-            ):
-                if visits:
-                    yield place, job, machine, *cells
+            operations = zip(self.machines, *line.values(), strict=True)
+            yield from ((place, job, *cells) for cells in itertools.compress(operations, self.visits[place]))
 
-    def _lines(self) -> Iterator[dict[str, list[Any]]]:
-        """For each job, its `_cells` on every machine."""
-        parts = {
-            name: part if name == "family" else self._rounded(part) for name, part in self._cells().items()
-        }
-        parts = {name: np.broadcast_to(part, self.ends.shape) for name, part in parts.items()}
+    def _lines(self) -> Iterator[Row]:
+        """For each job, a list of each of its `_cells` on every machine."""
+        parts = {}
+        for name, part in self._cells().items():
+            parts[name] = np.broadcast_to(part if name == "family" else self._rounded(part), self.ends.shape)
         for place in range(len(self.jobs)):
             line = {name: part[place].tolist() for name, part in parts.items()}
             line |= {name: list(map(self.date, line[name])) for name in line if name.endswith("_date")}
             if "due_date" in line and not isinstance(day := self.due_date(place), datetime.datetime):
                 line["due_date"] = [datetime.datetime.combine(day, END_OF_DAY)] * len(self.machines)
-            if self._has_setups:  # where there is none, it has no start
-                for name in line.keys() & {"setup_start", "setup_start_date"}:
-                    line[name] = [
-                        at if time else None for at, time in zip(line[name], line["setup"], strict=True)
-                    ]
+            for name in line.keys() & {"setup_start", "setup_start_date"}:  # no set-up has no start
+                line[name] = [
+                    at if time else None for at, time in zip(line[name], line["setup"], strict=True)
+                ]
             yield line
 
     def _rounded(self, times: Array) -> Array:
@@ -261,24 +256,20 @@ class Schedule:
         orders: list[Row] = []
         for place, line in enumerate(self._lines()):
             order = {name: cells[self.visits[place].argmax()] for name, cells in line.items()}
-            order |= {
-                name.replace("end", "complete"): line[name][-1] for name in line.keys() & {"end", "end_date"}
-            }
+            order |= {"complete": line["end"][-1], "complete_date": line.get("end_date", [None])[-1]}
             weight = None if self._weights is None else self._weights[place]
             orders.append(order | {"job": self.jobs[place], "weight": weight})
-        loads = {}
-        for station in self.all_stations():
-            own = self.stations[:, station.stage] == station.number
-            work, setups = (
-                part[own, station.stage].sum().item()
-                for part in (self._problem.line.given.times[self.permutation], self.setups)
-            )
-            loads[station] = Load(work, setups, self.makespan - np.diff(self.time_off(station)).sum().item())
+        loads = {station: self._load(station) for station in self.all_stations()}
         details = {
             name: [cells[job] for job in self.permutation] for name, cells in self._problem.details.items()
         }
         operations = [dict(zip(self.columns, row, strict=True)) for row in self.rows()]
         return Sheets(operations, orders, details, loads, self.measures(), self.baselines(), self.unit)
+
+    def _load(self, station: Station) -> Load:
+        own = self.stations[:, station.stage] == station.number, station.stage
+        work, off = self._shop.times[self.permutation][own], np.diff(self.time_off(station))
+        return Load(work.sum().item(), self.setups[own].sum().item(), self.makespan - off.sum().item())
 
     def __repr__(self) -> str:
         return f"<schedule with makespan {with_unit(self.makespan, self.unit)}: {shorten(self.jobs, 10)}>"

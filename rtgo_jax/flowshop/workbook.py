@@ -45,14 +45,10 @@ class Sheets(NamedTuple):
 
     def all(self) -> Iterator[Sheet]:
         yield Sheet("Summary", list(self._summary()))
-        lines = [
-            self._order(order)
-            | {
-                f"{name} (as given)" if name in _OWN else name: cells[place]
-                for name, cells in self.details.items()
-            }
-            for place, order in enumerate(self.orders)
-        ]
+        lines = list(map(self._order, self.orders))
+        for name, cells in self.details.items():
+            for line, cell in zip(lines, cells, strict=True):
+                line[f"{name} (as given)" if name in _OWN else name] = cell
         yield Sheet("Orders", _table(lines))
         by_station: dict[tuple[Hashable, int], list[Row]] = {}
         for row in sorted(self.operations, key=lambda row: (row["start"], row["end"])):
@@ -64,20 +60,9 @@ class Sheets(NamedTuple):
         return f"{heading} ({self.unit})" if self.unit else heading
 
     def _summary(self) -> Iterator[Sequence[object]]:
-        others = self.baselines
-        yield Heading(
-            ["", "This plan", *(cell for title in others for cell in (title.capitalize(), "Better by, %"))]
-        )
-        for name, words in WORDS.items():
-            if (value := value_of(name, self.measures)) is not None:
-                words = ("weighted " * is_weighted(name, self.measures) + words).capitalize()
-                pairs = [
-                    (value_of(name, other), saving(name, self.measures, other)) for other in others.values()
-                ]
-                cells = [
-                    cell for theirs, percent in pairs for cell in (theirs, percent and round(percent, 1))
-                ]
-                yield [words if name == "late_jobs" else self._timed(words), value, *cells]
+        headings = [cell for title in self.baselines for cell in (title.capitalize(), "Better by, %")]
+        yield Heading(["", "This plan", *headings])
+        yield from (self._objective(name) for name in WORDS if value_of(name, self.measures) is not None)
         if any("setup" in row for row in self.operations):
             yield ["Changeovers", sum(row["setup"] > 0 for row in self.operations)]
         if dates := [row["end_date"] for row in self.operations if "end_date" in row]:
@@ -91,6 +76,14 @@ class Sheets(NamedTuple):
         for station, load in self.loads.items():
             share = round(100 * load.work / load.available, 1) if load.available else None
             yield [station.name, *(round(time, 6) for time in load), share]
+
+    def _objective(self, name: str) -> Sequence[object]:
+        words = ("weighted " * is_weighted(name, self.measures) + WORDS[name]).capitalize()
+        cells = [words if name == "late_jobs" else self._timed(words), value_of(name, self.measures)]
+        for other in self.baselines.values():
+            percent = saving(name, self.measures, other)
+            cells += [value_of(name, other), percent and round(percent, 1)]
+        return cells
 
     def _order(self, order: Row) -> Row:
         line = {"Order": order["job"], "Family": order.get("family"), "Weight": order.get("weight")}

@@ -49,37 +49,29 @@ void serve_none(Queue& queue) {
   });
 }
 
-template <class T>
-void serve_tours(Queue& queue) {
-  Shared<Delays<T>> all_delays;
+// For a search that has no use for an evaluator, and reads its own `Copy` of the numbers.
+template <class Search, class Copy>
+void serve_alone(Queue& queue) {
+  Shared<Copy> copies;
   in_parallel(queue.threads(), [&] {
-    TourInsertion<T> search(queue.begin()->traits<Traits>().size, queue.stop);
-    std::shared_ptr<const Delays<T>> delays;
-    for_each_child(queue, [&](const Agent& agent) { search.improve(*(delays = all_delays.of(*agent.run)), agent); });
+    Search search(queue.begin()->traits<Traits>().size, queue.stop);
+    std::shared_ptr<const Copy> copy;
+    for_each_child(queue, [&](const Agent& agent) { search.improve(*(copy = copies.of(*agent.run)), agent); });
   });
 }
 
 void serve_insertion(Queue& queue) {
   const Traits& shop = queue.begin()->traits<Traits>();
-  if (has_delays(shop) && shop.bits == 16) serve_tours<uint16_t>(queue);
-  else if (has_delays(shop) && shop.bits == 32) serve_tours<int32_t>(queue);
+  if (has_delays(shop) && shop.bits == 16) serve_alone<TourInsertion<uint16_t>, Delays<uint16_t>>(queue);
+  else if (has_delays(shop) && shop.bits == 32) serve_alone<TourInsertion<int32_t>, Delays<int32_t>>(queue);
   else serve<InsertionWalk>(queue);
-}
-
-void serve_segments(Queue& queue) {
-  Shared<Cities> all_cities;
-  in_parallel(queue.threads(), [&] {
-    SegmentSearch search(queue.begin()->traits<Traits>().size, queue.stop);
-    std::shared_ptr<const Cities> cities;
-    for_each_child(queue, [&](const Agent& agent) { search.improve(*(cities = all_cities.of(*agent.run)), agent); });
-  });
 }
 
 [[maybe_unused]] const int kListed[] = {
     enlist<Traits, NoSettings>("flowshop/none", serve_none),
     enlist<Traits, NoSettings>("flowshop/insertion", serve_insertion),
     enlist<Traits, AnnealingSettings>("flowshop/annealing", serve<AnnealingWalk>),
-    enlist<Traits, SegmentsSettings>("flowshop/segments", serve_segments),
+    enlist<Traits, SegmentsSettings>("flowshop/segments", serve_alone<SegmentSearch, Cities>),
     enlist<Traits, NoSettings>("flowshop/neh", serve<NehWalk>),
     enlist<Traits, ForwardSettings>("flowshop/forward", serve_forward),
 };

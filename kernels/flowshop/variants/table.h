@@ -22,12 +22,10 @@ class Table {
   explicit Table(const Numbers& numbers)
       : n(numbers.traits.size), m(numbers.traits.machines), planes(numbers.tables()),
         indexed_(numbers.is_indexed()), side_(numbers.families() + 1), family_(n + 1, side_ - 1), plane_(m),
-        in_bytes_(setups_fit_bytes(numbers)), shift_(in_bytes_ && planes > kInBlock<T>),
-        words_((planes + shift_) >> shift_),
         jobs_(size_t(n + 1) * (m + 2) + kInBlock<T>), weights_(n + 1),
         column_stride_(kShortTable<V> && n < 4 * kWide ? round_up(n + 1, 2 * kWide) : 0), columns_((m + 2) * column_stride_),
-        setups_(planes ? size_t(side_) * side_ * words_ + kInBlock<T> : 0),
-        both_ways_(in_bytes_ && !numbers.traits.sums ? size_t(side_) * side_ * planes + kInBlock<T> : 0) {
+        setups_(planes ? size_t(side_) * side_ * planes + kInBlock<T> : 0),
+        both_ways_(!numbers.traits.sums && setups_fit_bytes(numbers) ? setups_.size() : 0) {
     for (int job = 0; job < n; ++job) {
       T* const row = &jobs_[size_t(job) * (m + 2)];
       for (int i = 0; i < m; ++i) row[i] = numbers(job, kTimes + i);
@@ -40,13 +38,12 @@ class Table {
     }
     for (int i = 0; i < m; ++i) plane_[i] = numbers.table(i);
     for (int from = 0, families = side_ - 1; from < families && planes; ++from) {
-      for (int to = 0; to < families; ++to)
-        for (int i = 0; i < planes; ++i)
-          setups_[pair(from, to) + (i >> shift_)] |= T(numbers.entry(i, from, to)) << 8 * (i & shift_);
-      for (int to = 0; to < families && has_both_ways(); ++to)
-        for (int i = 0; i < planes; ++i)
-          both_ways_[(size_t(from) * side_ + to) * planes + i] =
-              numbers.entry(i, from, to) | numbers.entry(i, to, from) << 8;
+      for (int to = 0; to < families; ++to) {
+        for (int i = 0; i < planes; ++i) {
+          const T there = setups_[pair(from, to) + i] = numbers.entry(i, from, to);
+          if (has_both_ways()) both_ways_[pair(from, to) + i] = there | numbers.entry(i, to, from) << 8;
+        }
+      }
     }
   }
 
@@ -63,8 +60,8 @@ class Table {
   const T* job(int job) const { return &jobs_[size_t(job) * (m + 2)]; }
   const int64_t* weights() const { return weights_.data(); }
   T setup(int machine, int from, int to) const {
-    if (!indexed_) return entry(planes > 1 ? machine : 0, from, to);
-    return plane_[machine] < 0 ? 0 : entry(plane_[machine], family_[from], family_[to]);
+    if (!indexed_) return setups_[pair(from, to) + (planes > 1 ? machine : 0)];
+    return plane_[machine] < 0 ? 0 : setups_[pair(family_[from], family_[to]) + plane_[machine]];
   }
 
   // The first `count` numbers of each lane's job.
@@ -82,47 +79,34 @@ class Table {
 
   // Each machine's set-up between each lane's two jobs.
   void gather_setups(const int32_t* before, const int32_t* after, V* to, size_t stride = 1) const {
-    gather_pairs(setups_.data(), before, after, words_, to, stride);
-    for (int word = shift_ ? words_ : 0; word-- > 0;) {
-      const V both = to[word * stride];
-      to[(2 * word + 1) * stride] = both >> 8;
-      to[2 * word * stride] = both & 255;
-    }
-    deal_to_machines(to, stride);
+    gather_pairs(setups_.data(), before, after, to, stride);
   }
 
   // The low bytes are the set-ups from each lane's job to its other one, and the high bytes those back.
   bool has_both_ways() const { return !both_ways_.empty(); }
   void gather_both_ways(const int32_t* jobs, const int32_t* others, V* to) const {
-    gather_pairs(both_ways_.data(), jobs, others, planes, to, 1);
-    deal_to_machines(to, 1);
+    gather_pairs(both_ways_.data(), jobs, others, to, 1);
   }
 
   const int n, m, planes;
   bool has_due_dates = false;
 
  private:
-  uint32_t pair(int from, int to) const { return uint32_t(from * side_ + to) * words_; }
-  T entry(int plane, int from, int to) const {
-    const T word = setups_[pair(from, to) + (plane >> shift_)];
-    return shift_ ? word >> 8 * (plane & 1) & 255 : word;
-  }
+  uint32_t pair(int from, int to) const { return uint32_t(from * side_ + to) * planes; }
 
-  // The `count` words that `table` has for the families of each lane's two jobs.
-  void gather_pairs(const T* table, const int32_t* first, const int32_t* second, int count, V* to,
-                    size_t stride) const {
-    if (!indexed_) return gather(table, first, side_ * count, second, count, count, to, stride);
+  // What `table` has on each machine for the families of each lane's two jobs.
+  void gather_pairs(const T* table, const int32_t* first, const int32_t* second, V* to, size_t stride) const {
     int32_t rows[kWide], columns[kWide];
-    for (int l = 0; l < kWide; ++l) rows[l] = family_[first[l]], columns[l] = family_[second[l]];
-    gather(table, rows, side_ * count, columns, count, count, to, stride);
-  }
-
-  // From a vector for each plane to one for each machine, in place: no machine's plane has a higher number.
-  void deal_to_machines(V* to, size_t stride) const {
+    if (indexed_) {
+      for (int l = 0; l < kWide; ++l) rows[l] = family_[first[l]], columns[l] = family_[second[l]];
+      first = rows, second = columns;
+    }
+    gather(table, first, side_ * planes, second, planes, planes, to, stride);
+    // From a vector for each plane to one for each machine, in place: no machine's plane has a higher number.
     for (int i = planes < m ? m : 0; i-- > 0;) to[i * stride] = plane_[i] < 0 ? V{} : to[plane_[i] * stride];
   }
 
-  // Gathering the set-ups takes most of a search's time, so two short ones share a word.
+  // Gathering the set-ups takes most of a search's time, so short ones share a word with those back.
   static bool setups_fit_bytes(const Numbers& numbers) {
     const int families = numbers.families(), planes = numbers.tables();
     uint64_t bits = sizeof(T) == 2 && planes ? 0 : 256;  // without waiting, set-ups may be negative
@@ -148,8 +132,6 @@ class Table {
   const bool indexed_;
   const int side_;  // of a table of set-ups
   std::vector<int32_t> family_, plane_;  // of each job, and of each machine
-  const bool in_bytes_;
-  const int shift_, words_;  // from a machine to its word, and those of a pair of families
   Buffer<T> jobs_;
   Buffer<int64_t> weights_;
   const int column_stride_;  // if there are so few jobs that a lookup in each column beats a gather of rows

@@ -19,7 +19,7 @@ _DEALING_THREADS = 2 * MOST_BEAMS  # one for each schedule
 
 def run(call: Call, keys: Array, ideas: Array) -> Array:
     """The best schedules, dealt round the group ``[N, n]``."""
-    beam, beams = call.operator, Beams.of(call)
+    beam, beams = call.operator, Beams(call)
     if not beam.width:
         return ideas
     most_scouts = max(1, beam.known("scouts", MOST_BEAMS))

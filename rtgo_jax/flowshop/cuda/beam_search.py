@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 
-import jax.numpy as jnp
-from jax import Array, ShapeDtypeStruct
+from jax import Array
 
 from rtgo_jax.backends.cuda import workspace
 from rtgo_jax.backends.cuda.call import Call
-from rtgo_jax.backends.cuda.cards import WARP, Card
+from rtgo_jax.backends.cuda.cards import WARP
 from rtgo_jax.backends.cuda.launch import Kernel, launch
-from rtgo_jax.backends.cuda.sizes import round_up
+from rtgo_jax.backends.cuda.sizes import round_up, words
 from rtgo_jax.backends.cuda.workspace import Workspace
 
 _CELLS_PER_CYCLE = 2  # a low guess at a multiprocessor's rate, where a cell is one child on one machine
@@ -20,26 +19,19 @@ _CHILDREN_PER_THREAD = 16  # on the first level
 _COARSENING_THREADS = 256
 
 
-@dataclasses.dataclass(frozen=True)
 class Beams:
     """The padded sizes of a call's flowshop, and the macros of all its launches."""
 
-    card: Card
-    jobs: int
-    machines: int
-    defines: dict[str, int | str]
-
-    @classmethod
-    def of(cls, call: Call) -> Beams:
-        _, jobs, machines, _ = call.tensors.numbers.shape
-        sizes = {"RTGO_JOBS": jobs, "RTGO_MACHINES": machines, "RTGO_SHOP_BYTES": 4 * _words(jobs, machines)}
-        return cls(call.card, jobs, machines, {**call.defines, **sizes})
+    def __init__(self, call: Call) -> None:
+        self.card, self.jobs, self.machines = call.card, call.tensors.length, call.tensors.width
+        self._words = 2 + self.machines + self.jobs * self.machines  # of a CoarseShop
+        sizes = {"RTGO_JOBS": self.jobs, "RTGO_MACHINES": self.machines, "RTGO_SHOP_BYTES": 4 * self._words}
+        self.defines: dict[str, int | str] = {**call.defines, **sizes}
 
     def coarsen(self, traits: Array, times: Array) -> Array:
         """The kernels' ``CoarseShop``."""
         kernel = Kernel("flowshop/beam_shop.cu", "coarsen", self.defines, 1, _COARSENING_THREADS)
-        shop = ShapeDtypeStruct((_words(self.jobs, self.machines),), jnp.int32)
-        return launch(kernel, shop, traits, times)
+        return launch(kernel, words(self._words), traits, times)
 
     def workspace(self, width: int, **more: int) -> Workspace:
         """The threads, the arrays and the macros of a block that searches beams of one width."""
@@ -69,7 +61,3 @@ def block_for(jobs: int, width: int) -> int:
     """The threads of a beam."""
     tasks = width * jobs // _CHILDREN_PER_THREAD
     return min(max(WARP, 1 << tasks.bit_length() >> 1), workspace.RESIDENT_THREADS)
-
-
-def _words(jobs: int, machines: int) -> int:
-    return 2 + machines + jobs * machines

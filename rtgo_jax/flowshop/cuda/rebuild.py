@@ -16,7 +16,7 @@ _SORTED = 512  # agents, by one block
 
 def run(call: Call, keys: Array, children: Array, base: Array, social: Array) -> tuple[Array, Array]:
     """Improve children ``[N, n]``. Gives the ideas, and their scores ``[N, 2]``."""
-    beams, agents = Beams.of(call), len(children)
+    beams, agents = Beams(call), len(children)
     space = beams.workspace(call.operator.width, RTGO_ORDER=2 * beams.jobs, RTGO_TAKEN=beams.jobs)
     like = ShapeDtypeStruct(children.shape, children.dtype)
     sizes, lists = call.defines | {"RTGO_AGENTS": agents}, divide_up(agents, _SORTED)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 from jax import Array
 
 from rtgo_jax.backends.cuda.call import Call
@@ -17,52 +15,33 @@ _OTHER_SHARED_BYTES = 1024  # of a block, for the window's offers and for roundi
 _BUSY_THREADS = 512  # keep a multiprocessor's schedulers fed
 
 
-@dataclasses.dataclass(frozen=True)
 class Layout:
     """Where a launch keeps what, for a group of `agents` on a card."""
 
-    teams: Teams
-    card: Card
-    agents: int
+    def __init__(self, teams: Teams, card: Card, agents: int) -> None:
+        # A block has two teams for each job of the window. If those are too many, its warps take turns.
+        self.teams, self.threads = teams, min(2 * WINDOW * teams.lanes, teams.most_warps * WARP)
+
+        # The kernel's Walk: two tables with their overlap and margins, an order, and tenures.
+        rows = max(teams.jobs, WINDOW) + teams.lanes + (WINDOW + teams.lanes - 3) + 2 * (teams.in_warp + 1)
+        self.walk_bytes = in_sectors(2 * teams.table_bytes(rows, teams.lanes) + 2 * 4 * teams.jobs)
+
+        # It is in shared memory, unless agents would then queue for half-idle cards.
+        each = self.walk_bytes + _OTHER_SHARED_BYTES + card.shared_reserved
+        fitting = card.shared_per_multiprocessor // each
+        self.shared_walk = fitting * card.multiprocessors >= agents or fitting * self.threads >= _BUSY_THREADS
+
+        # A block for each agent. With scratch in global memory, no more than the card can hold at once.
+        resident = card.multiprocessors * (card.threads_per_multiprocessor // self.threads)
+        most = min(resident, affordable_blocks(card, self.walk_bytes))
+        self.blocks = agents if self.shared_walk else min(agents, most)
 
     @classmethod
     def best(cls, teams: Teams, card: Card, agents: int) -> Layout:
         """Tables are tight only if that brings them into shared memory."""
-        loose, tight = (cls(dataclasses.replace(teams, tight=tight), card, agents) for tight in (False, True))
+        loose = cls(teams, card, agents)
+        tight = cls(Teams(teams.jobs, teams.machines, teams.bits, tight=True), card, agents)
         return tight if tight.shared_walk and not loose.shared_walk else loose
-
-    @property
-    def threads(self) -> int:
-        """A block has two teams for each job of the window. If those are too many, its warps take turns."""
-        return min(2 * WINDOW * self.teams.lanes, self.teams.most_warps * WARP)
-
-    @property
-    def resident_blocks(self) -> int:
-        """The blocks that a multiprocessor's registers are sure to hold."""
-        return self.teams.most_warps * WARP // self.threads
-
-    @property
-    def walk_bytes(self) -> int:
-        """The kernel's ``Walk``: two tables with their overlap and margins, an order, and tenures."""
-        teams = self.teams
-        rows = max(teams.jobs, WINDOW) + teams.lanes + (WINDOW + teams.lanes - 3) + 2 * (teams.in_warp + 1)
-        return in_sectors(2 * teams.table_bytes(rows, teams.lanes) + 2 * 4 * teams.jobs)
-
-    @property
-    def shared_walk(self) -> bool:
-        """Whether a walk is in shared memory: it is, unless agents would then queue for half-idle cards."""
-        card = self.card
-        each = self.walk_bytes + _OTHER_SHARED_BYTES + card.shared_reserved
-        fitting = card.shared_per_multiprocessor // each
-        return fitting * card.multiprocessors >= self.agents or fitting * self.threads >= _BUSY_THREADS
-
-    @property
-    def blocks(self) -> int:
-        """One for each agent. With scratch in global memory, no more than the card can hold at once."""
-        if self.shared_walk:
-            return self.agents
-        resident = self.card.multiprocessors * (self.card.threads_per_multiprocessor // self.threads)
-        return min(self.agents, resident, affordable_blocks(self.card, self.walk_bytes))
 
 
 def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
@@ -70,8 +49,8 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     layout = Layout.best(Teams.of(call), call.card, len(children))
     defines = {
         **call.defines,
-        **layout.teams.defines(layout.agents),
-        "RESIDENT_BLOCKS": layout.resident_blocks,
+        **layout.teams.defines(len(children)),
+        "RESIDENT_BLOCKS": layout.teams.most_warps * WARP // layout.threads,  # that the registers surely hold
         "WALK_BYTES": layout.walk_bytes,
         "SHARED_WALK": layout.shared_walk,
     }

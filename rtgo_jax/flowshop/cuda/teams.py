@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import jax
@@ -24,7 +23,6 @@ def in_sectors(size: int) -> int:
     return round_up(size, _SECTOR_BYTES)
 
 
-@dataclasses.dataclass(frozen=True)
 class Teams:
     """The teams of lanes for a padded flowshop.
 
@@ -33,58 +31,27 @@ class Teams:
     leave no gaps in their tables, and pay for it with more, narrower accesses.
     """
 
-    jobs: int
-    machines: int
-    bits: int
-    tight: bool = False
+    def __init__(self, jobs: int, machines: int, bits: int, tight: bool = False) -> None:
+        self.jobs, self.machines, self.bits, self.tight = jobs, machines, bits, tight
+        self.lanes = min(WARP, next_power_of_two(divide_up(machines, _MOST_MACHINES[bits])))  # of a team
+        self.in_warp = WARP // self.lanes  # the teams of a warp
+        self.each = divide_up(machines, self.lanes)  # the machines of a lane
+
+        # The registers that hold a number for each of a lane's machines: packed, and ready for arithmetic.
+        self.packed_words = divide_up(self.each * bits, 32)
+        self.unpacked_words = self.each * divide_up(bits, 32)
+        # The warps of the largest block. 16 leave a thread 128 registers, and 8 leave it 255.
+        self.most_warps = 16 if self.unpacked_words <= 12 else 8
+
+        # A lane's numbers move in pieces, each with one access to memory.
+        size = 4 * self.packed_words
+        self.piece_bytes = math.gcd(_WIDEST_ACCESS, size if tight else next_power_of_two(size))
+        self.pieces = divide_up(size, self.piece_bytes)
 
     @classmethod
     def of(cls, call: Call) -> Teams:
         """The teams for a call's problem."""
-        _, jobs, machines, _ = call.tensors.numbers.shape
-        return cls(jobs, machines, call.tensors.bits)
-
-    @property
-    def lanes(self) -> int:
-        """The lanes of a team."""
-        return min(WARP, next_power_of_two(divide_up(self.machines, _MOST_MACHINES[self.bits])))
-
-    @property
-    def in_warp(self) -> int:
-        """The teams of a warp."""
-        return WARP // self.lanes
-
-    @property
-    def each(self) -> int:
-        """The machines of a lane."""
-        return divide_up(self.machines, self.lanes)
-
-    @property
-    def packed_words(self) -> int:
-        """The registers that hold a number for each of a lane's machines, packed."""
-        return divide_up(self.each * self.bits, 32)
-
-    @property
-    def unpacked_words(self) -> int:
-        """The registers that hold them ready for arithmetic."""
-        return self.each * divide_up(self.bits, 32)
-
-    @property
-    def piece_bytes(self) -> int:
-        """What one access to memory moves for a lane."""
-        if self.tight:
-            return math.gcd(_WIDEST_ACCESS, 4 * self.packed_words)
-        return min(_WIDEST_ACCESS, next_power_of_two(4 * self.packed_words))
-
-    @property
-    def pieces(self) -> int:
-        """The accesses that move a lane's numbers."""
-        return divide_up(4 * self.packed_words, self.piece_bytes)
-
-    @property
-    def most_warps(self) -> int:
-        """The warps of the largest block. 16 leave a thread 128 registers, and 8 leave it 255."""
-        return 16 if self.unpacked_words <= 12 else 8
+        return cls(call.tensors.length, call.tensors.width, call.tensors.bits)
 
     def time_slots(self, room: int) -> int:
         """The lanes that a row of times serves: enough to span all banks, if that fits in `room` bytes.

@@ -12,15 +12,16 @@ from rtgo_jax.core.integers import scale_exactly
 from rtgo_jax.flowshop.insertion import Insertion
 from rtgo_jax.flowshop.line import Line
 from rtgo_jax.flowshop.neh import Neh
+from rtgo_jax.flowshop.options import Table
 from rtgo_jax.flowshop.plants.works import Works
-from rtgo_jax.flowshop.setups import EitherArray
+from rtgo_jax.flowshop.setups import EitherArray, Setups
 from rtgo_jax.flowshop.shop import Shop
 from rtgo_jax.flowshop.variants import bounds, defaults, packing, recurrence, scaling, timetable
 from rtgo_jax.flowshop.variants.annealing import Annealing
 from rtgo_jax.flowshop.variants.clock import clock_for
 from rtgo_jax.flowshop.variants.forward import Forward
 from rtgo_jax.flowshop.variants.segments import Segments
-from rtgo_jax.flowshop.variants.tensors import VariantTensors
+from rtgo_jax.flowshop.variants.tensors import Form, VariantTensors
 from rtgo_jax.flowshop.variants.timetable import Timetable
 
 
@@ -98,3 +99,17 @@ def _rounded_off(values: Array, dtype: np.dtype[np.generic]) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         held = values.astype(dtype).astype(jax.dtypes.canonicalize_dtype(dtype))
         return np.where(np.isfinite(held), values - held.astype(values.dtype), 0)
+
+
+def sample(form: Form) -> tuple[Array, dict[str, Table]]:
+    """The times and other numbers of a small shop that runs the same kernels, for checking them on a GPU."""
+    rng, n, m = np.random.default_rng(0), 11, 4
+    setups = Setups(rng.integers(0, 50, (m, n, n) if form.planes > 1 else (n, n))) if form.planes else None
+    families = np.arange(n, dtype=np.int32) % 3
+    if form.families and form.planes == 1:
+        setups = Setups(rng.integers(0, 50, (3, 3)), families)
+    elif form.families:
+        setups = Setups(rng.integers(0, 50, (2, 3, 3)), families, np.array([-1, 0, -1, 1], np.int32))
+    times = rng.integers(-20, 100, (n, m)).clip(0)
+    due, weights, release = rng.integers(0, 500, n), rng.integers(1, 5, n), rng.integers(0, 200, n)
+    return times, {"due": due, "weights": weights, "release": 1 + release * form.released, "setups": setups}

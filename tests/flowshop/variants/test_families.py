@@ -70,7 +70,7 @@ def test_the_host_sees_one_problem():
 @needs_native
 @pytest.mark.parametrize(("m", "top"), [(4, 20), (14, 20), (3, 30_000), (3, 2**40), (1, 20)])
 def test_the_kernels_give_the_same_bits(m, top):
-    """Over eight tables of short set-ups share words, and one machine has kernels of its own."""
+    """Over eight tables take two blocks to gather, and one machine has kernels of its own."""
     for seed, options in enumerate(WITH_SETUPS[:4] + WITH_SETUPS[4 + m :: 7]):
         given, written = twins(20, m, seed, top, **options)
         backend, agents = INSTRUCTION_SETS[seed % len(INSTRUCTION_SETS)], support.group(20, 2)
