@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import reference
 import shops
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 from simulator import needs_simulator, simulated_gpu
 
 import rtgo_jax as rtgo
@@ -34,7 +34,8 @@ CUDA = pytest.param("cuda", marks=needs_simulator)
 
 
 def seeded(examples):
-    return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+    untimed = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow]}
+    return settings(max_examples=examples, derandomize=True, database=None, **untimed)
 
 
 def flowshop(n, m, top=100, seed=0):
