@@ -6,7 +6,7 @@ import copy
 import dataclasses
 import math
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -86,8 +86,8 @@ class Custom(Problem):
         moves: str = "exchange",
         *,
         items: Iterable[Hashable] | None = None,
-        fixed: Mapping[int, Hashable] | Iterable[tuple[int, Hashable]] | None = None,
-        before: Iterable[tuple[Hashable, Hashable]] | None = None,
+        fixed: Mapping[int, Hashable] | Iterable[Sequence[Hashable]] | None = None,
+        before: Iterable[Sequence[Hashable]] | None = None,
         allowed: ArrayLike | None = None,
         host: bool = False,
         name: str | None = None,

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.batches import Forms, Kind, Problems, as_stack, is_moderate, matrix_tops
-from rtgo_jax.core.inputs import Array
+from rtgo_jax.core.inputs import AnyArray, Array
 from rtgo_jax.core.integers import WORST, exact_powers
 from rtgo_jax.errors import InputError
 from rtgo_jax.qap import bounds, graph_defaults, stacked
@@ -24,7 +23,14 @@ class QapBatch(Problems[Kind]):
 
     plane_names = "flow", "distance", "linear"
 
-    def __init__(self, kind: type[Kind], flows: Any, distances: Any, linear: Any, maximize: bool) -> None:
+    def __init__(
+        self,
+        kind: type[Kind],
+        flows: ArrayLike,
+        distances: ArrayLike,
+        linear: ArrayLike | None,
+        maximize: bool,
+    ) -> None:
         given = {"flow": flows, "distance": distances} | ({} if linear is None else {"linear": linear})
         arrays = {name: as_stack(name, source, check_matrix_size) for name, source in given.items()}
         check_shapes({name: array.shape[-2:] for name, array in arrays.items()}, maximize)
@@ -93,11 +99,11 @@ def check_shapes(shapes: dict[str, tuple[int, ...]], maximize: object) -> None:
         raise InputError(f"maximize must be True or False, not {maximize!r}")
 
 
-def squared(matrices: dict[str, Any]) -> dict[str, Any]:
+def squared(matrices: dict[str, AnyArray]) -> dict[str, AnyArray]:
     """All as ``[..., n, n]``. The facilities that stand for empty locations have no flow."""
     n = matrices["distance"].shape[-1]
 
-    def padded(matrix: Any) -> Any:
+    def padded(matrix: AnyArray) -> AnyArray:
         widths = [(0, 0)] * (matrix.ndim - 2) + [(0, n - size) for size in matrix.shape[-2:]]
         return matrix if matrix.shape[-2] == n else matrix.__array_namespace__().pad(matrix, widths)
 

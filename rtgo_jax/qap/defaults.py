@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,10 +41,10 @@ _WIDEST_LINEAR = 80  # likewise for the linear term's range, over the product of
 class _Features(NamedTuple):
     """Of a sample of one matrix's entries off the diagonal, or of each matrix of a batch."""
 
-    structure: Any  # of the spectrum: about 2 for independent entries, far more for maps or clusters
-    spread: Any  # the deviation, over the mean distance from the median
-    mean: Any
-    deviation: Any
+    structure: Array  # of the spectrum: about 2 for independent entries, far more for maps or clusters
+    spread: Array  # the deviation, over the mean distance from the median
+    mean: Array
+    deviation: Array
 
 
 def _features(matrix: Array) -> _Features:
@@ -81,7 +81,7 @@ def styles(flows: Array, distances: Array) -> list[Array]:
     return facts
 
 
-def _has_outlier(matrix: Array, own: _Features) -> Any:
+def _has_outlier(matrix: Array, own: _Features) -> Array:
     apart = bounds.off_diagonal(matrix)
     farthest = np.maximum(apart.max(axis=(-2, -1)) - own.mean, own.mean - apart.min(axis=(-2, -1)))
     return farthest > _FARTHEST * own.deviation
@@ -101,7 +101,7 @@ def attracts(tensors: QapTensors) -> bool:
     return bool(have_gains(*tensors.matrices[:2]))
 
 
-def have_gains(flow: Array, distance: Array) -> Any:
+def have_gains(flow: Array, distance: Array) -> Array:
     """`attracts` for matrices ``[..., n, n]``."""
     falls = [matrix.min(axis=(-2, -1)) < 0 for matrix in (flow, distance)]
     rises = [matrix.max(axis=(-2, -1)) > 0 for matrix in (flow, distance)]
@@ -138,8 +138,8 @@ def choose(tensors: QapTensors, given: Given) -> Choice:
     n = tensors.length
     effort = given.effort or round(default_effort(n, 30, 100) * min(1, max(n, _TINY) / 20) ** 5, 2)
     features = [_features(matrix) for matrix in tensors.matrices[:2]]
-    least_structure, structure = sorted(each.structure for each in features)
-    spread = max(each.spread for each in features)
+    least_structure, structure = sorted(float(each.structure) for each in features)
+    spread = max(float(each.spread) for each in features)
     start, start_seconds = _start(tensors, given.start, effort, structure >= _STRUCTURED)
     moves = 2 * max(effort - start_seconds, effort / 4) / move_seconds(tensors)
     style = _style(tensors, structure, spread, moves)

@@ -14,7 +14,7 @@ import numpy as np
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.core.integers import Scale, to_words
 from rtgo_jax.core.reduction import Reduction
-from rtgo_jax.qap import bounds
+from rtgo_jax.qap import bounds, stacked
 from rtgo_jax.qap.costs import row_strips, side_by_side
 from rtgo_jax.qap.precision import COST_LIMIT, cost_bound, to_integers
 from rtgo_jax.qap.tensors import QapTensors
@@ -69,11 +69,9 @@ def search_form(
     if changed and not scale.error:  # neither bound is always the higher, but only the first holds for copies
         lowest = max(lowest, bounds.lowest_sum(a, b, c))
 
-    ranges = side_by_side(lambda matrix: (int(matrix.min()), int(matrix.max())), list(planes))
-    spread, symmetric = max(high - low for low, high in ranges[:2]), a_symmetric and b_symmetric
-    bits = _narrowest_bits(a, b, ranges, spread, symmetric)
-    traits = np.array([len(a), bits, symmetric, any(ranges[2]), spread < 2**31], np.int32)
-    tensors = QapTensors(to_words(planes), traits, bits, symmetric)
+    symmetric = a_symmetric and b_symmetric
+    (traits,) = stacked.traits(list(planes[:, None]), np.array([symmetric]))
+    tensors = QapTensors(to_words(planes), traits, int(traits[1]), symmetric)
     return Form(tensors, reduction, scale, lowest if is_proof else None, warning)
 
 
@@ -123,25 +121,3 @@ def _digits(matrix: Array, bits: int, step: int) -> Iterator[tuple[int, Array]]:
     signs, sizes = np.sign(matrix), np.abs(matrix)
     for shift in range(0, bits, step):
         yield shift, (signs * ((sizes >> shift) & (2**step - 1))).astype(np.float64)
-
-
-def _narrowest_bits(a: Array, b: Array, ranges: list[tuple[int, int]], spread: int, symmetric: bool) -> int:
-    """16: entries in 16 bits and sums in 32. 32 or 64: both in that many.
-
-    Partial sums may wrap, as only a swap's delta and one facility's share of the cost are ever read.
-    """
-
-    def envelope(matrix: Array) -> Array:
-        return np.sort(np.abs(matrix, order="C"), axis=1).max(axis=0).astype(float)
-
-    tops = [max(high, -low) for low, high in ranges]
-    if 4 * (2 * len(a) * tops[0] * tops[1] + tops[2]) < 2**30:  # plainly small, so nothing need be sorted
-        share = 0.0
-    elif (share := float(envelope(a[:1]) @ envelope(b[:1]))) < 2**31:  # else one row shows it to be large
-        by_rows = float(envelope(a) @ envelope(b))
-        share = by_rows + (by_rows if symmetric else float(envelope(a.T) @ envelope(b.T))) + tops[2]
-    signs = [{1 if end > 0 else -1 for end in ends if end} for ends in ranges]
-    mixed = len({i * j for i in signs[0] for j in signs[1]} | signs[2]) > 1
-    # A swap takes away the terms of two facilities and adds as many. With one sign, these offset.
-    delta = share * (4 if mixed else 2) * bounds.MARGIN
-    return 64 if max(delta, spread) >= 2**31 - 1 else 32 if spread >= 2**15 else 16

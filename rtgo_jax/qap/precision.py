@@ -19,6 +19,7 @@ COST_LIMIT = 2**62  # on a cost, so that the difference of two costs fits in 64 
 _BITS = 60  # of the largest cost, after rounding
 _FEWEST_STEPS = 2**12  # for the detail of a matrix; with fewer it is blurred
 _FLOAT_ERROR = 2**10  # steps by which the floats themselves can move a cost of `_BITS` bits
+_NAMES = "the flows (in a match, G's weights)", "the distances (in a match, H's weights)", "the linear costs"
 
 
 class WholeCostsOverflowError(InputError):
@@ -42,12 +43,11 @@ def to_integers(
     bound = _cost_bound(sizes, linear)
     sign = -1 if maximize else 1
     if all(matrix.dtype.kind == "i" for matrix in terms[:3]):
-        if bound >= COST_LIMIT:
+        if not _scale_all([(matrix, Fraction(1)) for matrix in terms[:3]], bound, sign, planes):
             raise WholeCostsOverflowError(
                 f"these matrices allow costs of up to {float(bound):.3g}, whose differences 64 bits cannot "
                 "hold. Use larger units, or pass them as floats"
             )
-        _write(planes, flow, distance, linear, sign)
         return Precision(Scale(Fraction(sign), largest=float(bound), whole=True), True)
     if bound > sys.float_info.max:
         raise InputError("these matrices allow costs that a 64-bit float cannot hold. Use larger units")
@@ -101,17 +101,10 @@ def _cost_bound(sizes: list[Array], linear: Array) -> Fraction:
     return bound
 
 
-def _write(planes: Array, flow: Array, distance: Array, linear: Array, sign: int) -> None:
-    np.multiply(flow, sign, out=planes[0])
-    planes[1] = distance
-    if linear.any():  # else its memory is never touched
-        np.multiply(linear, sign, out=planes[2])
-
-
 def _scale_all(
     exact: list[tuple[Array, Fraction] | None], bound: Fraction, sign: int, planes: Array
 ) -> Fraction | None:
-    """Write matrices of short decimals if their costs fit, and give the unit."""
+    """Write matrices of integers or short decimals if their costs fit, and give the unit."""
     if not (exact[0] and exact[1] and exact[2]):
         return None
     (flow, flow_unit), (distance, distance_unit), (linear, linear_unit) = exact[0], exact[1], exact[2]
@@ -120,7 +113,10 @@ def _scale_all(
     unit = min(product, linear_unit)
     if max(bound, product, linear_unit) / unit >= COST_LIMIT:
         return None
-    _write(planes, flow * int(product / unit), distance, linear * int(linear_unit / unit), sign)
+    np.multiply(flow, sign * int(product / unit), out=planes[0])
+    planes[1] = distance
+    if linear.any():  # else its memory is never touched
+        np.multiply(linear, sign * int(linear_unit / unit), out=planes[2])
     return unit
 
 
@@ -161,17 +157,7 @@ def _blur(linear: Array, sizes: list[Array], steps: list[Fraction], is_exact: li
     if not crowding:
         return None
     details.append(outliers.detail(bounds.rising(linear, sizes=True)))
-    matrices = zip(
-        (
-            "the flows (in a match, G's weights)",
-            "the distances (in a match, H's weights)",
-            "the linear costs",
-        ),
-        details,
-        [*steps, steps[0] * steps[1]],
-        [*is_exact, False],
-        strict=True,
-    )
+    matrices = zip(_NAMES, details, [*steps, steps[0] * steps[1]], [*is_exact, False], strict=True)
     blurred = [
         f"{name} to steps of {float(step):.2g}, though they differ by about {detail:.2g}"
         for name, detail, step, exact in matrices

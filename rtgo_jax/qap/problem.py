@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -37,7 +37,7 @@ from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError, RoundingWarning
 from rtgo_jax.qap import card_work, costs, defaults, graph_defaults, objective, traced
 from rtgo_jax.qap.annealing import Annealing
-from rtgo_jax.qap.batch import QapBatch, check_shapes
+from rtgo_jax.qap.batch import QapBatch, check_shapes, squared
 from rtgo_jax.qap.blocks import Blocks
 from rtgo_jax.qap.compact import SMALL, compact_copy, widened
 from rtgo_jax.qap.cuda.ideas import combined, scored
@@ -89,16 +89,16 @@ class QAP(Problem):
 
     def __init__(
         self,
-        flow: Any,
-        distance: Any,
+        flow: ArrayLike,
+        distance: ArrayLike,
         *,
-        linear: Any = None,
-        fixed: Mapping[Any, Any] | Iterable[Any] | None = None,
-        allowed: Any = None,
+        linear: ArrayLike | None = None,
+        fixed: Mapping[Any, Hashable] | Iterable[Sequence[Hashable]] | None = None,
+        allowed: ArrayLike | None = None,
         maximize: bool = False,
         facilities: Iterable[Hashable] | None = None,
         locations: Iterable[Hashable] | None = None,
-        coordinates: Any = None,
+        coordinates: ArrayLike | None = None,
         name: str | None = None,
         best_known: float | None = None,
         note: str | None = None,
@@ -106,7 +106,7 @@ class QAP(Problem):
         if is_traced((flow, distance, linear)):
             refuse_options(QAP, locals(), ("flow", "distance", "linear", "maximize"))
             arrays = traced.arrays(flow, distance, linear, maximize)
-            self._hold(len(arrays["flow"]), arrays)
+            self._hold(np.shape(arrays["flow"])[0], arrays)
             return
         flows, distances = square_matrix("flow", flow), square_matrix("distance", distance)
         flow, distance = costs.side_by_side(compact_copy, (flows.values, distances.values))
@@ -139,7 +139,12 @@ class QAP(Problem):
 
     @classmethod
     def batch(
-        cls, flows: Any, distances: Any, *, linear: Any = None, maximize: bool = False
+        cls,
+        flows: ArrayLike,
+        distances: ArrayLike,
+        *,
+        linear: ArrayLike | None = None,
+        maximize: bool = False,
     ) -> Problems[Self]:
         """Make many QAPs of one size at once, for `solve_many`.
 
@@ -211,10 +216,8 @@ class QAP(Problem):
 
     def _arrays_for_jax(self) -> dict[str, Array]:
         """All three are ``[n, n]``: the facilities that stand for empty locations have no flow."""
-        empty = self.n - self._facility_count
-        flow = np.pad(self.flow, (0, empty))
-        linear = np.zeros_like(flow) if self.linear is None else np.pad(self.linear, ((0, empty), (0, 0)))
-        matrices = {"flow": flow, "distance": self.distance, "linear": linear}
+        linear = np.zeros((self.n, self.n), self.flow.dtype) if self.linear is None else self.linear
+        matrices = squared({"flow": self.flow, "distance": self.distance, "linear": linear})
         arrays = {name: self._for_jax(each) for name, each in matrices.items()}
         if self.allowed is not None:
             arrays |= {"allowed": self._rules.open_places(), "example": self.example}
@@ -293,9 +296,8 @@ class QAP(Problem):
         self.check_constraints("the answer", permutation)
 
     def describe(self) -> str:
-        parts = [
-            f"QAP, {counted(self._facility_count, 'facility', 'facilities')} at {counted(self.n, 'location')}"
-        ]
+        facilities = counted(self._facility_count, "facility", "facilities")
+        parts = [f"QAP, {facilities} at {counted(self.n, 'location')}"]
         parts += ["linear term"] * (self.linear is not None) + self._rules.describe()
         return ", ".join(parts + ["maximised"] * self.maximize)
 
@@ -306,7 +308,7 @@ class QAP(Problem):
         return [self.flow, self.distance, linear, fixed, self.maximize, *allowed]
 
 
-def square_matrix(name: str, source: Any) -> Matrix:
+def square_matrix(name: str, source: ArrayLike) -> Matrix:
     """A checked square matrix, with its columns in the order of its rows' labels. It may be borrowed."""
     values, rows, columns = as_matrix(name, source, check_matrix_size, borrow=True)
     if values.shape[0] != values.shape[1]:
@@ -318,18 +320,17 @@ def square_matrix(name: str, source: Any) -> Matrix:
 
 
 def _linear(
-    source: Any, shape: tuple[int, int], facilities: Labels | None, locations: Labels | None
+    source: ArrayLike, shape: tuple[int, int], facilities: Labels | None, locations: Labels | None
 ) -> Array:
     values, rows, columns = as_matrix("linear", source, check_matrix_size)
     if values.shape != shape:
         raise InputError(f"linear must have shape {shape}, facilities × locations, not {values.shape}")
     values = values[alignment("the rows of linear and the facilities", rows, facilities)]
-    return np.ascontiguousarray(
-        values[:, alignment("the columns of linear and the locations", columns, locations)]
-    )
+    values = values[:, alignment("the columns of linear and the locations", columns, locations)]
+    return np.ascontiguousarray(values)
 
 
-def _coordinates(source: Any, n: int, locations: Labels | None) -> Array:
+def _coordinates(source: ArrayLike, n: int, locations: Labels | None) -> Array:
     values, rows, _ = as_matrix("coordinates", source, check_matrix_size)
     if values.shape != (n, 2):
         raise InputError(f"coordinates must have shape {(n, 2)}, not {values.shape}")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import queue
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,25 +25,19 @@ def best_assignment(gains: Gains, matrix: Array) -> Array:
     costs = np.negative(matrix, out=matrix)
     if len(costs) <= _AT_ONCE:
         return linear_sum_assignment(costs)[1]
-    outcomes: queue.SimpleQueue[Array | Exception] = queue.SimpleQueue()
+    outcome: Future[Array] = Future()
 
     def work() -> None:
         try:
-            outcomes.put(linear_sum_assignment(costs)[1])
+            outcome.set_result(linear_sum_assignment(costs)[1])
         except Exception as error:
-            outcomes.put(error)
+            outcome.set_exception(error)
 
     gains.check()
     threading.Thread(target=work, daemon=True).start()
-    while True:
-        try:
-            outcome = outcomes.get(timeout=0.02)
-        except queue.Empty:
-            gains.check()
-            continue
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
+    while wait([outcome], timeout=0.02).not_done:
+        gains.check()
+    return outcome.result()
 
 
 def _claims(weights: Array, least: float) -> tuple[Array, Array, Array]:
