@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from rtgo_jax.custom import Custom
     from rtgo_jax.driver.progress import Progress
     from rtgo_jax.driver.replanning import replan
-    from rtgo_jax.driver.result import Match, Result, Results
+    from rtgo_jax.driver.result import Match, Result
     from rtgo_jax.driver.result_file import load_result
+    from rtgo_jax.driver.results import Results
     from rtgo_jax.driver.solving import solve, solve_many
     from rtgo_jax.errors import InputError, NoKernelWarning, ReadWarning, RoundingWarning, WrongScoreError
     from rtgo_jax.files.loading import load
@@ -83,7 +84,8 @@ _HOMES = {
     "custom": ("Custom",),
     "driver.progress": ("Progress",),
     "driver.replanning": ("replan",),
-    "driver.result": ("Match", "Result", "Results"),
+    "driver.result": ("Match", "Result"),
+    "driver.results": ("Results",),
     "driver.result_file": ("load_result",),
     "driver.solving": ("solve", "solve_many"),
     "errors": ("InputError", "NoKernelWarning", "ReadWarning", "RoundingWarning", "WrongScoreError"),

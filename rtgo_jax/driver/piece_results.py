@@ -11,7 +11,8 @@ from rtgo_jax.core.inputs import Array
 from rtgo_jax.driver.finishing import NEGLIGIBLE, finish
 from rtgo_jax.driver.pieces import Piece
 from rtgo_jax.driver.record import Record
-from rtgo_jax.driver.result import Result, Results, Row
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.results import Results, Row
 
 
 class PieceResults(Results):

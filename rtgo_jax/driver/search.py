@@ -25,7 +25,8 @@ from rtgo_jax.driver.placement import place
 from rtgo_jax.driver.programs import CHUNK
 from rtgo_jax.driver.progress import Bar, Progress
 from rtgo_jax.driver.record import Record
-from rtgo_jax.driver.result import Result, Results
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.results import Results
 from rtgo_jax.driver.run import NO_LIMIT, Run
 from rtgo_jax.driver.stopping import Stopper
 from rtgo_jax.errors import RoundingWarning

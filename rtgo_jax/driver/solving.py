@@ -19,7 +19,8 @@ from rtgo_jax.driver.batch_checkpoint import resume, resumed_pieces
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.pieces import plan_cohorts
 from rtgo_jax.driver.progress import Progress
-from rtgo_jax.driver.result import Result, Results
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.results import Results
 from rtgo_jax.driver.run import Run, prepare
 from rtgo_jax.driver.search import search, search_pieces
 from rtgo_jax.driver.sequel import with_sequels

@@ -13,7 +13,8 @@ import numpy as np
 
 from rtgo_jax.core.inputs import Array
 from rtgo_jax.display import counted, data_frame, html_table, shorten
-from rtgo_jax.driver.result import Result, flat_settings
+from rtgo_jax.driver.result import Result
+from rtgo_jax.driver.results import flat_settings
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.studies.journal import Record
 
