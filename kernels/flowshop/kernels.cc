@@ -33,7 +33,7 @@ void serve_tabu(Queue& queue) {
     enlist<Traits, TabuSettings>("flowshop/tabu", serve_tabu),
     enlist<Traits, RebuildSettings>("flowshop/rebuild", serve_rebuild),
     enlist<Traits, NoSettings>("flowshop/neh", serve_neh),
-    enlist<Traits, BeamSettings>("flowshop/beam", serve_beam),
+    enlist<Traits, BeamSettings>("flowshop/beam", scout_and_deal<BeamBuilder>),
 };
 
 }  // namespace

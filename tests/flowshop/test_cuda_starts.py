@@ -36,9 +36,9 @@ def on_cpu(problem, start, agents, **settings):
     return support.first_ideas(problem, support.INSTRUCTION_SETS[-1], start, agents, **settings)
 
 
-def build(blank, tensors, words, request, keys, ideas):
-    call = Call(cards.current_card(), tensors, blank.with_settings(words), request)
-    return importlib.import_module(f"rtgo_jax.flowshop.cuda.{blank.name}").run(call, keys, ideas)
+def build(opened, tensors, words, request, keys, ideas):
+    call = Call(cards.current_card(), tensors, opened.with_settings(words), request)
+    return importlib.import_module(f"rtgo_jax.flowshop.cuda.{opened.name}").run(call, keys, ideas)
 
 
 def arguments(problem, start, agents, shape, active):

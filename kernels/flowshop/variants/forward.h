@@ -2,11 +2,9 @@
 // The twin of rtgo_jax/flowshop/variants/forward.py.
 #pragma once
 
-#include <numeric>
-
-#include "common/pool.h"
+#include "flowshop/scouting.h"
+#include "flowshop/variants/recurrence.h"
 #include "flowshop/variants/shortlist.h"
-#include "flowshop/variants/table.h"
 
 namespace rtgo::variants {
 
@@ -16,10 +14,11 @@ struct ForwardSettings {
 
 // The shop in small numbers, in rows with an entry for each job.
 struct Coarse {
-  explicit Coarse(const Numbers& numbers)
-      : traits(numbers.traits), n(traits.size), m(traits.machines), stride(round_up(n, 16)), pace(numbers(0, kPace)),
-        tables(numbers.tables()), times(size_t(m) * stride), setups((size_t(numbers.families()) * tables + 1) * stride),
-        release(stride), due(stride), weights(stride), work(stride), lean(stride), family(n + 1, -1), table(m) {
+  explicit Coarse(const Run& run)
+      : numbers(run), traits(numbers.traits), n(traits.size), m(traits.machines), stride(round_up(n, 16)),
+        pace(numbers(0, kPace)), tables(numbers.tables()), times(size_t(m) * stride),
+        setups((size_t(numbers.families()) * tables + 1) * stride), release(stride), due(stride), weights(stride),
+        work(stride), lean(stride), family(n + 1, -1), table(m) {
     const int shift = numbers(0, kTimeShift);
     for (int job = 0; job < n; ++job) {
       for (int i = 0; i < m; ++i) {
@@ -46,6 +45,7 @@ struct Coarse {
     return &setups[(family[job] | table[machine]) < 0 ? 0 : row(family[job], table[machine])];
   }
 
+  const Numbers numbers;
   const Traits traits;
   const int n, m, stride, pace, tables;
   Buffer<int32_t> times, setups, release, due, weights, work, lean, family, table;
@@ -234,60 +234,21 @@ class ForwardBeam {
   std::vector<uint32_t> hashes_;
 };
 
-// Scouts try many guides with narrow beams. The best guides then get wide ones.
-inline void serve_forward(Queue& queue) {
-  struct Beam {
-    const Run* run;
-    uint32_t key;
-    int width;
-    std::vector<int32_t> order = {};
-    int64_t cost = kWorst;
-  };
-  const int n = queue.begin()->traits<Traits>().size;
-  Shared<Coarse> shops;
-  const auto build_all = [&](std::vector<Beam>& beams) {
-    std::atomic<size_t> taken{0};
-    in_parallel(std::clamp<int>(beams.size(), 1, queue.begin()->settings->control.threads), [&] {
-      std::shared_ptr<const Coarse> shop;
-      for (size_t b; (b = taken++) < beams.size();) {
-        Beam& beam = beams[b];
-        beam.order.resize(n);
-        shop = shops.of(*beam.run);
-        ForwardBeam(*shop, beam.key, queue.stop ? 1 : beam.width).build(beam.order.data(), queue.stop);
-        beam.cost = Numbers(*beam.run).cost(beam.order.data());
-      }
-    });
-  };
+struct ForwardBuilder {
+  using Own = ForwardSettings;
+  using Shop = Coarse;
+  static constexpr int kScoutRatio = 32;
 
-  std::vector<Beam> scouts, wide;
-  for (const Run& run : queue) {
-    const ForwardSettings& own = run.own<ForwardSettings>();
-    for (int s = 0; s < own.scouts && run.active(); ++s)
-      scouts.push_back({&run, fork(run.keys[0], s), (own.width + kScoutRatio - 1) / kScoutRatio});
-  }
-  build_all(scouts);
-  std::stable_sort(scouts.begin(), scouts.end(),
-                   [](const Beam& a, const Beam& b) { return a.run != b.run ? a.run < b.run : a.cost < b.cost; });
-  for (size_t first = 0; first < scouts.size(); first += scouts[first].run->own<ForwardSettings>().scouts) {
-    const ForwardSettings& own = scouts[first].run->own<ForwardSettings>();
-    for (int b = 0; b < std::min(own.beams, own.scouts); ++b)
-      wide.push_back({scouts[first].run, scouts[first + b].key, own.width});
-  }
-  build_all(wide);
+  explicit ForwardBuilder(Stop stop) : stop(stop) {}
 
-  const Beam *own_scouts = scouts.data(), *own_wide = wide.data();
-  for (const Run& run : queue) {
-    if (!run.active()) continue;
-    const ForwardSettings& own = run.own<ForwardSettings>();
-    const int beams = std::min(own.beams, own.scouts);
-    for (int agent = 0; agent < run.active(); ++agent) {
-      const int rank = agent % (beams + own.scouts);
-      const Beam& beam = rank < beams ? own_wide[rank] : own_scouts[rank - beams];
-      std::copy_n(beam.order.data(), n, run.ideas + size_t(agent) * run.rows);
-    }
-    own_scouts += own.scouts;
-    own_wide += beams;
+  void build(const Shop& shop, Beam& beam) const {
+    beam.order.resize(shop.n);
+    ForwardBeam(shop, beam.key, beam.width).build(beam.order.data(), stop);
+    beam.cost = shop.numbers.cost(beam.order.data());
   }
-}
+  static void keep(std::vector<Beam>&, const Own&) {}
+
+  const Stop stop;
+};
 
 }  // namespace rtgo::variants

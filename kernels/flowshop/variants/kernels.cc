@@ -73,7 +73,7 @@ void serve_insertion(Queue& queue) {
     enlist<Traits, AnnealingSettings>("flowshop/annealing", serve<AnnealingWalk>),
     enlist<Traits, SegmentsSettings>("flowshop/segments", serve_alone<SegmentSearch, Cities>),
     enlist<Traits, NoSettings>("flowshop/neh", serve<NehWalk>),
-    enlist<Traits, ForwardSettings>("flowshop/forward", serve_forward),
+    enlist<Traits, ForwardSettings>("flowshop/forward", scout_and_deal<ForwardBuilder>),
 };
 
 }  // namespace

@@ -48,7 +48,6 @@ struct Guide {
   int reach(int remaining, int pace) const { return foresight * remaining * pace / 64; }
 };
 
-constexpr int kScoutRatio = 32;  // a wide beam's width over a scout's
 constexpr int kDead = 0x7FFFFFFF;  // the guide of a child that does not exist
 
 // The places in the table that finds nodes with the same jobs.

@@ -44,10 +44,10 @@ class Variant(Line[VariantTensors]):
         self.lowest = None if scale.error else bounds.lowest_score(scaled)
 
     def timetable(self, order: Array) -> Timetable:
-        rows = timetable.rows(self.essential, self._clock, order[None])
-        starts, ends, leaves, left, ready, visits, *_ = zip(*rows, strict=True)
-        times = [self._as_times(np.concatenate(part)) for part in (starts, ends, leaves, left, ready)]
-        return Timetable._make([*times, np.concatenate(visits), None, None])
+        rows = list(timetable.rows(self.essential, self._clock, order[None]))
+        *times, visits = (np.concatenate([row[field] for row in rows]) for field in range(6))
+        starts, ends, leaves, left, ready = map(self._as_times, times)
+        return Timetable(starts, ends, leaves, left, ready, visits)
 
     def completions(self, orders: Array) -> Array:
         rows = timetable.rows(self.essential, self._clock, orders)
