@@ -14,8 +14,8 @@ from rtgo_jax.core.inputs import Labels
 from rtgo_jax.driver.replanning import replan
 from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells import dates
 from rtgo_jax.files.loading import load
-from rtgo_jax.files.sheets import dates
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 from rtgo_jax.table.plan import named_operators

@@ -14,11 +14,11 @@ from typing import NamedTuple
 from rtgo_jax.display import shorten
 from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import numerals
+from rtgo_jax.files.cells import numerals
+from rtgo_jax.files.cells.text import about, decode, file_format, read_bytes
+from rtgo_jax.files.cells.workbooks import open_workbook
 from rtgo_jax.files.guesses import guess
-from rtgo_jax.files.sheets.workbooks import open_workbook
 from rtgo_jax.files.solutions import Solution, Verdict, check_solution, parse_solution
-from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells.numerals import Array
+from rtgo_jax.files.cells.text import about, check_bytes
 from rtgo_jax.files.found import Found, Names
 from rtgo_jax.files.guesses import guess
-from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, say, say_also
-from rtgo_jax.files.text import about, check_bytes
 from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_SETUPS
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files import variants
+from rtgo_jax.files.cells.numerals import Array, BadCell, marks, parse_row
+from rtgo_jax.files.cells.text import about, lines_of
 from rtgo_jax.files.found import Found, Part
-from rtgo_jax.files.numerals import Array, BadCell, marks, parse_row
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.text import about, lines_of
 from rtgo_jax.flowshop.limits import MAX_SETUPS, check_flowshop_size, check_setups_size
 from rtgo_jax.qap.limits import check_qap_size
 

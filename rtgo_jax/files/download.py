@@ -11,7 +11,7 @@ from pathlib import Path
 from rtgo_jax.core.writing import write_atomically
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.catalog import Entry
-from rtgo_jax.files.text import about, read_bytes
+from rtgo_jax.files.cells.text import about, read_bytes
 
 _TIMEOUT_SECONDS = 30
 _PAUSES_SECONDS = (0.5, 1.5, 4.0)

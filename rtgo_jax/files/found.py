@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rtgo_jax.files.books import Book
-from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.sheets.grids import Grid
+from rtgo_jax.files.cells.books import Book
+from rtgo_jax.files.cells.grids import Grid
+from rtgo_jax.files.cells.numerals import Array
 from rtgo_jax.files.sheets.layout import Layout
 
 Names = tuple[str, ...] | None

@@ -16,24 +16,25 @@ import numpy as np
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import catalog, download, plants
+from rtgo_jax.files import catalog, download
 from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
 from rtgo_jax.files.benchmarks import benchmark_parts
-from rtgo_jax.files.books import Book
-from rtgo_jax.files.flowshops import make_flowshop
+from rtgo_jax.files.cells.books import Book
+from rtgo_jax.files.cells.grids import NUMBER, Grid
+from rtgo_jax.files.cells.numerals import Array
+from rtgo_jax.files.cells.text import about, decode, file_format, read_bytes
+from rtgo_jax.files.cells.words import role
+from rtgo_jax.files.cells.workbooks import open_workbook
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.generators import generate
 from rtgo_jax.files.guesses import reported
 from rtgo_jax.files.mapping import Reading, account_for
-from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import READING_OPTIONS, Settings, check_options, say
-from rtgo_jax.files.setups import titled_sheets, wanted_sheets
-from rtgo_jax.files.sheets.charts import Table, read_qap
-from rtgo_jax.files.sheets.grids import NUMBER, Grid
-from rtgo_jax.files.sheets.reading import data_sheets, read_grid, sheet_parts
-from rtgo_jax.files.sheets.words import role
-from rtgo_jax.files.sheets.workbooks import open_workbook
-from rtgo_jax.files.text import about, decode, file_format, read_bytes
+from rtgo_jax.files.parts import data_sheets, read_grid, sheet_parts
+from rtgo_jax.files.qaps.charts import Table, read_qap
+from rtgo_jax.files.shops import plants
+from rtgo_jax.files.shops.problem import make_flowshop
+from rtgo_jax.files.shops.setups import titled_sheets, wanted_sheets
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 

@@ -14,16 +14,16 @@ import numpy as np
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import plants, units
-from rtgo_jax.files.books import Book
+from rtgo_jax.files.cells import dates, units, vocabulary, words
+from rtgo_jax.files.cells.books import Book
+from rtgo_jax.files.cells.grids import NUMBER, Grid
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import TABLES, Settings, say, typable
-from rtgo_jax.files.sheets import dates, vocabulary, words
-from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line, counts_up
-from rtgo_jax.files.sheets.machines import is_about_money, is_title
-from rtgo_jax.files.text import about
+from rtgo_jax.files.shops import plants
+from rtgo_jax.files.shops.machines import is_about_money, is_title
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
 

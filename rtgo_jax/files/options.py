@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rtgo_jax.errors import InputError, one_of
-from rtgo_jax.files.units import METRES, SECONDS, unit_named
+from rtgo_jax.files.cells.units import METRES, SECONDS, unit_named
 
 Keys = tuple[str, ...]
 

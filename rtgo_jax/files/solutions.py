@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rtgo_jax.core.writing import write_solution as write_solution
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.text import about, decode, read_bytes
+from rtgo_jax.files.cells.text import about, decode, read_bytes
 
 if TYPE_CHECKING:
     from rtgo_jax.core.problem import Problem

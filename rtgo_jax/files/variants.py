@@ -10,8 +10,8 @@ import re
 from collections.abc import Sequence
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells.numerals import Array
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings
 
 SECTION = re.compile(r"^[ \t]*(Reldue|SSD)[ \t]*$", re.MULTILINE | re.IGNORECASE)

@@ -5,8 +5,8 @@ import contextlib
 import pytest
 
 from rtgo_jax import InputError, ReadWarning
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.guesses import guess, held, reported
-from rtgo_jax.files.text import about
 
 
 def read(strict):

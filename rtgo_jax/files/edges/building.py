@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import numerals
+from rtgo_jax.files.cells import numerals
 from rtgo_jax.files.edges.columns import IS_DIRECTED, Column, EdgeTable, Roles
 from rtgo_jax.files.edges.lines import loosely
 from rtgo_jax.files.edges.options import FORMATS, GraphOptions

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import numerals
+from rtgo_jax.files.cells import numerals
 from rtgo_jax.files.edges.columns import SOURCES, TARGETS, WEIGHTS, word
 from rtgo_jax.files.edges.lines import Line
 from rtgo_jax.files.edges.options import GraphOptions

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import numerals
+from rtgo_jax.files.cells import numerals
+from rtgo_jax.files.cells.delimited import is_json
+from rtgo_jax.files.cells.signatures import graph_format
+from rtgo_jax.files.cells.text import about, decode, file_format, read_bytes
 from rtgo_jax.files.edges.building import build_graph
 from rtgo_jax.files.edges.columns import EdgeTable, Roles, find_roles
 from rtgo_jax.files.edges.libraries import library_table
 from rtgo_jax.files.edges.lines import split_lines
 from rtgo_jax.files.edges.options import GraphOptions
 from rtgo_jax.files.edges.texts import SUFFIXES, text_table
-from rtgo_jax.files.sheets.delimited import is_json
-from rtgo_jax.files.signatures import graph_format
-from rtgo_jax.files.text import about, decode, file_format, read_bytes
 from rtgo_jax.graphs.graph import Graph, edge_count
 
 _NOT_READ = {

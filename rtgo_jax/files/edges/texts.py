@@ -8,7 +8,7 @@ import statistics
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import numerals
+from rtgo_jax.files.cells import numerals
 from rtgo_jax.files.edges.columns import WEIGHTED, WEIGHTS, EdgeTable, may_be_number, word
 from rtgo_jax.files.edges.headers import names_ends, split_header
 from rtgo_jax.files.edges.lines import Line, loosely, split_lines

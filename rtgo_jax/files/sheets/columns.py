@@ -8,11 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
+from rtgo_jax.files.cells import units, vocabulary, words
+from rtgo_jax.files.cells.grids import EMPTY, NUMBER, TEXT
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import vocabulary, words
 from rtgo_jax.files.sheets.evidence import may_name_work, names_other
-from rtgo_jax.files.sheets.grids import EMPTY, NUMBER, TEXT
 from rtgo_jax.files.sheets.layout import CONVINCING, UNREAD, Layout, Line, counts_up
 from rtgo_jax.files.sheets.rows import has_zero_diagonal
 

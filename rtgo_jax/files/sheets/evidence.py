@@ -12,9 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import Array
-from rtgo_jax.files.sheets import vocabulary, words
+from rtgo_jax.files.cells import units, vocabulary, words
+from rtgo_jax.files.cells.numerals import Array
 
 MISNAMED = "its name does not sound like one"
 UNLIKE = "its name is unlike the others"

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import Array, unmarked
+from rtgo_jax.files.cells import units
+from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.cells.numerals import Array, unmarked
+from rtgo_jax.files.cells.words import is_diagonal_mark
 from rtgo_jax.files.options import Settings, typable
-from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.sheets.words import is_diagonal_mark
 
 CONVINCING = 5  # so many numbers that count up are names; fewer may be times
 IGNORED, UNREAD = "ignored", "not read"  # the roles of what an option leaves out, and of what a guess does

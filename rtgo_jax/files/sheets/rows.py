@@ -9,10 +9,10 @@ import numpy as np
 
 from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.numerals import FORMULA, marks, shown
+from rtgo_jax.files.cells import words
+from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.cells.numerals import FORMULA, marks, shown
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import words
-from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.sheets.layout import CONVINCING, Layout, Line, counts_up
 from rtgo_jax.files.sheets.squares import find_square, header_in_doubt
 

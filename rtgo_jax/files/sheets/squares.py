@@ -7,12 +7,12 @@ import re
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.numerals import marks
+from rtgo_jax.files.cells import words
+from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.cells.numerals import marks
+from rtgo_jax.files.cells.words import is_diagonal_mark
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import words
-from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.sheets.layout import CONVINCING, Layout, counts_up
-from rtgo_jax.files.sheets.words import is_diagonal_mark
 
 
 class HeaderInDoubt(InputError):

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import BLANKS, STORED, Array, BadCell, marks, parse_row, shown
+from rtgo_jax.files.cells import units, vocabulary, words
+from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.cells.numerals import BLANKS, STORED, Array, BadCell, marks, parse_row, shown
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import evidence, vocabulary, words
-from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.sheets import evidence
 from rtgo_jax.files.sheets.layout import Layout, Line
 
 Measures = dict[tuple[int, int], units.Parts]

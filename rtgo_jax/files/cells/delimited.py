@@ -11,11 +11,10 @@ import statistics
 from collections.abc import Iterable, Iterator
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import BLANKS, STORED, marks
-from rtgo_jax.files.sheets import words
-from rtgo_jax.files.sheets.grids import MAX_SIDE, Grid, too_large
-from rtgo_jax.files.text import lines_of
+from rtgo_jax.files.cells import units, words
+from rtgo_jax.files.cells.grids import MAX_SIDE, Grid, too_large
+from rtgo_jax.files.cells.numerals import BLANKS, STORED, marks
+from rtgo_jax.files.cells.text import lines_of
 
 Row = tuple[int, list[str]]
 

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells.signatures import refuse_unread_format
 from rtgo_jax.files.guesses import guess, held
 from rtgo_jax.files.options import say
-from rtgo_jax.files.signatures import refuse_unread_format
 
 MAX_BYTES = 2**30
 

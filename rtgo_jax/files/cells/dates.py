@@ -8,9 +8,9 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.numerals import shown
+from rtgo_jax.files.cells import words
+from rtgo_jax.files.cells.numerals import shown
 from rtgo_jax.files.options import say
-from rtgo_jax.files.sheets import words
 
 _MONTHS = (
     "jan* ene* gen*",

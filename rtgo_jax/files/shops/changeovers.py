@@ -12,17 +12,16 @@ import numpy as np
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
+from rtgo_jax.files.cells import units, vocabulary, words
+from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
+from rtgo_jax.files.cells.numerals import Array, unmarked
+from rtgo_jax.files.cells.words import is_diagonal_mark
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import Array, unmarked
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import vocabulary, words
-from rtgo_jax.files.sheets.grids import NUMBER, TEXT, Grid
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
-from rtgo_jax.files.sheets.machines import Machines, spelling
-from rtgo_jax.files.sheets.moments import in_table_unit
 from rtgo_jax.files.sheets.values import exactly, refuse_negative
-from rtgo_jax.files.sheets.words import is_diagonal_mark
+from rtgo_jax.files.shops.machines import Machines, spelling
+from rtgo_jax.files.shops.moments import in_table_unit
 
 _FROM = vocabulary.FROM + vocabulary.BEFORE
 _TO = vocabulary.TO + vocabulary.AFTER

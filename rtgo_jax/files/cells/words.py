@@ -7,9 +7,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import FORMULA, marks
-from rtgo_jax.files.sheets import vocabulary
+from rtgo_jax.files.cells import units, vocabulary
+from rtgo_jax.files.cells.numerals import FORMULA, marks
 
 
 def tokens(cell: str) -> list[str]:

@@ -8,15 +8,18 @@ import re
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells import vocabulary, words
+from rtgo_jax.files.cells.grids import NUMBER, Grid
 from rtgo_jax.files.found import Found, distinct_names
 from rtgo_jax.files.options import Settings, say, say_also
-from rtgo_jax.files.sheets import evidence, facts, lists, vocabulary, words
+from rtgo_jax.files.qaps import lists
+from rtgo_jax.files.sheets import evidence
 from rtgo_jax.files.sheets.columns import refuse_unheaded, sort_columns
-from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.layout import Layout, Line, counts_up
-from rtgo_jax.files.sheets.operations import read_operations
 from rtgo_jax.files.sheets.rows import find_rows
 from rtgo_jax.files.sheets.values import Values, drop_sums, read_values, refuse_unfit_times, times_pieces
+from rtgo_jax.files.shops import facts
+from rtgo_jax.files.shops.operations import read_operations
 from rtgo_jax.flowshop.limits import check_flowshop_size
 
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
+from rtgo_jax.files.cells import units, vocabulary, words
+from rtgo_jax.files.cells.grids import MAX_LIST_WIDTH, NUMBER
+from rtgo_jax.files.cells.numerals import shown
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import shown
 from rtgo_jax.files.options import Settings, say, say_also
-from rtgo_jax.files.sheets import evidence, vocabulary, words
-from rtgo_jax.files.sheets.grids import MAX_LIST_WIDTH, NUMBER
+from rtgo_jax.files.sheets import evidence
 from rtgo_jax.files.sheets.layout import Layout, Line, counts_up
 from rtgo_jax.files.sheets.values import exactly, read_values, refuse_unfit_times, times_pieces
 from rtgo_jax.flowshop.limits import check_flowshop_size

@@ -6,10 +6,10 @@ import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
+from rtgo_jax.files.cells.delimited import text_grid
+from rtgo_jax.files.cells.grids import Grid
+from rtgo_jax.files.cells.workbooks import open_workbook
 from rtgo_jax.files.options import Settings, typable
-from rtgo_jax.files.sheets.delimited import text_grid
-from rtgo_jax.files.sheets.grids import Grid
-from rtgo_jax.files.sheets.workbooks import open_workbook
 
 
 @dataclasses.dataclass

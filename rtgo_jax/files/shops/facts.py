@@ -8,14 +8,13 @@ import datetime
 import re
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
+from rtgo_jax.files.cells import dates, units, vocabulary, words
+from rtgo_jax.files.cells.numerals import BLANKS, STORED, Array, parse_row, shown, unmarked
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import BLANKS, STORED, Array, parse_row, shown, unmarked
 from rtgo_jax.files.options import Settings, say, say_also
-from rtgo_jax.files.sheets import dates, vocabulary, words
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
-from rtgo_jax.files.sheets.moments import NoStartError, read_moments
 from rtgo_jax.files.sheets.values import read_values, refuse_negative
+from rtgo_jax.files.shops.moments import NoStartError, read_moments
 from rtgo_jax.flowshop.limits import MAX_MACHINES
 
 NOUNS = {"due": "due dates", "weights": "weights", "release": "release times", "families": "families"}

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.numerals import FORMULA, STORED
-from rtgo_jax.files.sheets.words import is_numeric
+from rtgo_jax.files.cells.numerals import FORMULA, STORED
+from rtgo_jax.files.cells.words import is_numeric
 from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_MACHINES
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 

@@ -9,9 +9,8 @@ from collections.abc import Iterable, Sequence
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import unmarked
-from rtgo_jax.files.sheets import vocabulary, words
+from rtgo_jax.files.cells import units, vocabulary, words
+from rtgo_jax.files.cells.numerals import unmarked
 
 _NEUTRAL = " ".join(
     [

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
+from rtgo_jax.files.cells import dates, units, vocabulary, words
+from rtgo_jax.files.cells.numerals import BLANKS, Array, shown
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import BLANKS, Array, shown
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import dates, vocabulary, words
 from rtgo_jax.files.sheets.layout import Layout, Line
 from rtgo_jax.files.sheets.values import Values, exactly, read_values, refuse_negative
 from rtgo_jax.flowshop.dates import as_moment

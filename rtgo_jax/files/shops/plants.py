@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import numerals
+from rtgo_jax.files.cells import dates, numerals
+from rtgo_jax.files.cells.grids import Grid
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import dates
-from rtgo_jax.files.sheets.grids import Grid
-from rtgo_jax.files.text import about
 from rtgo_jax.flowshop.dates import without_unit
 from rtgo_jax.flowshop.plants.calendars import as_week
 

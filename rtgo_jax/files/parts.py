@@ -8,15 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.books import Book
+from rtgo_jax.files.cells import vocabulary, words
+from rtgo_jax.files.cells.books import Book
+from rtgo_jax.files.cells.grids import MAX_SIDE, NUMBER, Grid
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import vocabulary, words
-from rtgo_jax.files.sheets.charts import Table, looks_like_chart, read_charts, read_qap
-from rtgo_jax.files.sheets.grids import MAX_SIDE, NUMBER, Grid
-from rtgo_jax.files.sheets.shops import read_shop
-from rtgo_jax.files.text import about
+from rtgo_jax.files.qaps.charts import Table, looks_like_chart, read_charts, read_qap
+from rtgo_jax.files.shops.tables import read_shop
 
 _MOST_CUTS = 4
 

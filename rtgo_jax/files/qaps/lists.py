@@ -9,11 +9,11 @@ import numpy as np
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells import vocabulary, words
+from rtgo_jax.files.cells.grids import TEXT
 from rtgo_jax.files.found import Chart
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import vocabulary, words
 from rtgo_jax.files.sheets.columns import sort_columns
-from rtgo_jax.files.sheets.grids import TEXT
 from rtgo_jax.files.sheets.layout import IGNORED, Layout, Line, counts_up
 from rtgo_jax.files.sheets.values import exactly, read_values, refuse_blanks
 from rtgo_jax.qap.limits import check_qap_size

@@ -13,17 +13,18 @@ import numpy as np
 
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.cells import vocabulary
+from rtgo_jax.files.cells.grids import NUMBER, Grid
+from rtgo_jax.files.cells.numerals import Array
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.found import Chart, Found, Names, distinct_names
-from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets import lists, vocabulary
+from rtgo_jax.files.qaps import lists
 from rtgo_jax.files.sheets.columns import refuse_unheaded, sort_columns
-from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.layout import Layout, counts_up
 from rtgo_jax.files.sheets.rows import find_rows
 from rtgo_jax.files.sheets.squares import HeaderInDoubt
 from rtgo_jax.files.sheets.values import drop_sums, read_values, refuse_blanks
-from rtgo_jax.files.text import about
 from rtgo_jax.qap.limits import check_qap_size
 
 _MOST_POINT_COLUMNS = 8

@@ -14,10 +14,10 @@ from typing import Any
 
 from rtgo_jax.core.writing import import_openpyxl
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import units
-from rtgo_jax.files.numerals import FORMULA, STORED
-from rtgo_jax.files.sheets.grids import Grid, too_large
-from rtgo_jax.files.text import check_bytes
+from rtgo_jax.files.cells import units
+from rtgo_jax.files.cells.grids import Grid, too_large
+from rtgo_jax.files.cells.numerals import FORMULA, STORED
+from rtgo_jax.files.cells.text import check_bytes
 
 
 def open_workbook(

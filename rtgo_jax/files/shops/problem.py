@@ -12,10 +12,10 @@ from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.plants import read_plant
-from rtgo_jax.files.setups import read_setups
-from rtgo_jax.files.sheets.facts import NOUNS
-from rtgo_jax.files.sheets.moments import read_start
+from rtgo_jax.files.shops.facts import NOUNS
+from rtgo_jax.files.shops.moments import read_start
+from rtgo_jax.files.shops.plants import read_plant
+from rtgo_jax.files.shops.setups import read_setups
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.flowshop.families import as_families
 

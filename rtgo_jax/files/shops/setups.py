@@ -13,16 +13,16 @@ from rtgo_jax.core.inputs import Matrix
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.arrays import read_npy
-from rtgo_jax.files.books import Book
+from rtgo_jax.files.cells import words
+from rtgo_jax.files.cells.books import Book
+from rtgo_jax.files.cells.grids import NUMBER, Grid
+from rtgo_jax.files.cells.numerals import Array
+from rtgo_jax.files.cells.text import about, decode, file_format, read_bytes
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.numerals import Array
 from rtgo_jax.files.options import Settings
-from rtgo_jax.files.sheets import words
-from rtgo_jax.files.sheets.changeovers import Block, Reader
-from rtgo_jax.files.sheets.grids import NUMBER, Grid
 from rtgo_jax.files.sheets.layout import Line
-from rtgo_jax.files.sheets.machines import Machines, is_about_money, is_title, spelling
-from rtgo_jax.files.text import about, decode, file_format, read_bytes
+from rtgo_jax.files.shops.changeovers import Block, Reader
+from rtgo_jax.files.shops.machines import Machines, is_about_money, is_title, spelling
 
 _JOBS = "job"
 

@@ -1,0 +1,1 @@
+"""A QAP from tables: charts, lists of pairs, and coordinates."""
