@@ -6,9 +6,10 @@ import numbers
 import operator
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.budget import budget_of, late_import
 from rtgo_jax.core.inputs import Array, as_matrix
@@ -16,6 +17,9 @@ from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of, whole_number
 from rtgo_jax.qap import QAP
 from rtgo_jax.qap.limits import check_qap_size
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 _METHODS = {"faq": "auto", "2opt": "auto", "auto": "auto", "paper": "paper"}
 _OWN_OPTIONS = ("agents", "sessions", "sbx", "target", "backend", "threads", "effort", "progress")
@@ -27,8 +31,8 @@ class _WrongTypeError(InputError, TypeError):
 
 
 def quadratic_assignment(
-    A: Any, B: Any, method: str = "faq", options: Mapping[str, Any] | None = None
-) -> Any:
+    A: ArrayLike, B: ArrayLike, method: str = "faq", options: Mapping[str, Any] | None = None
+) -> OptimizeResult:
     """Minimise ``trace(A.T @ P @ B @ P.T)`` over permutation matrices P, as SciPy's function does.
 
     Parameters
@@ -63,18 +67,15 @@ def quadratic_assignment(
         problem = QAP(A, B, fixed=fixed, maximize=maximize)
         guessed = _pairs("partial_guess", given.pop("partial_guess", None), len(A))
         initial = _guess(problem, guessed, given.pop("P0", None))
-        own: dict[str, Any] = {"progress": False}
-        own |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
-        if unknown := sorted(set(given) - set(_MEANINGLESS)):
-            warnings.warn(
-                f"Unknown solver options: {', '.join(unknown)}", optimize.OptimizeWarning, stacklevel=2
-            )
+        given.setdefault("progress", False)
+        own = {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
+        if unknown := ", ".join(sorted(set(given) - set(_MEANINGLESS))):
+            warnings.warn(f"Unknown solver options: {unknown}", optimize.OptimizeWarning, stacklevel=2)
         result = solve(problem, _METHODS[method], time_limit=budget, seed=seed, initial=initial, **own)
     if result.stop_reason in ("interrupted", "terminated"):  # SciPy's result has no place to say so
         raise KeyboardInterrupt if result.stop_reason == "interrupted" else SystemExit(143)
-    return optimize.OptimizeResult(
-        col_ind=result.permutation, fun=np.array(result.cost)[()], nit=result.sessions
-    )
+    cost = np.array(result.cost)[()]
+    return optimize.OptimizeResult(col_ind=result.permutation, fun=cost, nit=result.sessions)
 
 
 def _seed(rng: Any) -> int:
@@ -83,14 +84,13 @@ def _seed(rng: Any) -> int:
     if isinstance(rng, int | np.integer):
         return whole_number("rng", rng, 0, 2**256) % 2**64
     try:
-        return int.from_bytes(
-            (rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)).bytes(8)
-        )
+        generator = rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
+        return int.from_bytes(generator.bytes(8))
     except (TypeError, ValueError) as error:
         raise InputError(f"rng must be a seed or a NumPy generator, not {rng!r}") from error
 
 
-def _check_iteration(maxiter: Any, tol: Any) -> None:
+def _check_iteration(maxiter: int, tol: float) -> None:
     try:
         iterations = operator.index(maxiter)
     except TypeError as error:
@@ -103,7 +103,7 @@ def _check_iteration(maxiter: Any, tol: Any) -> None:
         raise InputError(f"tol must be a positive float, not {tol!r}")
 
 
-def _square(name: str, given: Any) -> Array:
+def _square(name: str, given: ArrayLike) -> Array:
     """As in SciPy, a matrix goes by position, and may be one number."""
     if hasattr(given, "to_numpy"):
         given = given.to_numpy()
@@ -118,7 +118,7 @@ def _square(name: str, given: Any) -> Array:
     return as_matrix(name, [[given]] if np.isscalar(given) else given, check_size, borrow=True).values
 
 
-def _pairs(name: str, given: Any, n: int) -> list[list[int]]:
+def _pairs(name: str, given: ArrayLike | None, n: int) -> list[list[int]]:
     if given is None:
         return []
     pairs = np.atleast_2d(given)
@@ -132,7 +132,7 @@ def _pairs(name: str, given: Any, n: int) -> list[list[int]]:
     return pairs.astype(int).tolist()
 
 
-def _guess(problem: QAP, pairs: list[list[int]], start: Any) -> Array | None:
+def _guess(problem: QAP, pairs: list[list[int]], start: ArrayLike | None) -> Array | None:
     """One permutation that keeps the fixed pairs, then the guessed ones, then the heaviest entries of P0."""
     n = problem.n
     rows = [i for i in range(n) if i not in problem.fixed]

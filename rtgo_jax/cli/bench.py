@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import collections
-import itertools
 import json
 import math
 import os
@@ -12,7 +11,7 @@ import re
 import statistics
 import sys
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rtgo_jax.cli.inputs import check_start
 from rtgo_jax.cli.layout import print_table
@@ -30,36 +29,31 @@ class Instance(NamedTuple):
     """A problem with its class in the table, and the value that deviations are measured from."""
 
     problem: FlowShop | QAP
-    name: str
     family: str
     reference: float | None
 
 
-def _shop_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """These apply to named instances too, where the other options for reading are for files only."""
-    names = [option.name for option in SHOP_OPTIONS]
-    return {name: value for name, value in reading_options(arguments).items() if name in names}
-
-
 def _instances(arguments: argparse.Namespace) -> Iterator[Instance]:
+    options = reading_options(arguments)
+    for_names = {
+        name: options[name] for name, *_ in SHOP_OPTIONS if name in options
+    }  # the rest are for files
     for source in arguments.instances:
         # A set keeps its meaning beside a folder of the same name, which is then ./name.
         if os.path.exists(source) and source not in catalog.sets():
-            for problem in load_all(source, **reading_options(arguments)):
-                family = f"{problem.kind} {problem.dimensions}"
-                yield Instance(problem, str(problem.name), family, None)
+            for problem in load_all(source, **options):
+                yield Instance(problem, f"{problem.kind} {problem.dimensions}", None)
         elif os.sep in source:
             raise InputError(f"there is no file or folder {source}")
         else:
             for entry in catalog.select(source):
                 if arguments.reference == "paper" and entry.paper_value is None:
                     raise InputError(f"the paper has no value for {entry.name}; use --reference best")
-                problem = load(entry.name, **_shop_options(arguments))
+                problem = load(entry.name, **for_names)
                 family = re.sub(r"(?<=tai)\d+|(?<=lipa)\d+|\d.*", "*", entry.name)
                 family = family if entry.m is None else f"{entry.set} {entry.n}x{entry.m}"
                 reference = entry.paper_value if arguments.reference == "paper" else entry.best_known
-                reference = None if problem.best_known is None else reference
-                yield Instance(problem, entry.name, family, reference)
+                yield Instance(problem, family, None if problem.best_known is None else reference)
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -67,8 +61,9 @@ def main(arguments: argparse.Namespace) -> int:
     seeds = seeds_of(arguments.seed, arguments.runs)
     options = {"method": "auto", "backend": "auto"} | given(arguments, *SEARCH)
     options["stop_at_best"] = arguments.stop_at_best
-    instances = list(_instances(arguments))
-    problems = [(instance.name, instance.problem) for instance in instances]
+    listed = list(_instances(arguments))
+    problems = [(str(each.problem.name), each.problem) for each in listed]
+    instances = {str(each.problem.name): each for each in listed}
     with opened(problems, None, seeds, arguments.output, options) as runner:
         total = len(runner.tasks)
         if done := total - len(runner.pending):
@@ -85,33 +80,28 @@ def main(arguments: argparse.Namespace) -> int:
     return 130 if runner.pending else 0
 
 
-def _report(instances: list[Instance], runner: Runner, as_json: bool) -> None:
-    study = runner.so_far({instance.name: instance.reference for instance in instances})
-    families = {instance.name: instance.family for instance in instances}
+def _report(instances: dict[str, Instance], runner: Runner, as_json: bool) -> None:
+    study = runner.so_far({name: instance.reference for name, instance in instances.items()})
     classes = collections.defaultdict(list)
     for run in study.runs:
-        is_success = study.seconds_to_target(run) is not None
-        outcome = run["instance"], study.gap(run), is_success, run["seconds_to_best"]
-        classes[families[run["instance"]]].append(outcome)
+        classes[instances[run["instance"]].family].append(run)
     if len(classes) > 1:
-        classes["all"] = list(itertools.chain(*classes.values()))
+        classes["all"] = study.runs
     rows = []
-    for family, found in classes.items():
-        names, deviations, successes, seconds = zip(*found, strict=True)
-        defined = [deviation for deviation in deviations if not math.isnan(deviation)]
-        mean = round(statistics.fmean(defined), 6) if defined else None
-        success_rate, mean_seconds = statistics.fmean(successes), statistics.fmean(seconds)
-        rows.append((family, len(set(names)), len(found), mean, success_rate, mean_seconds))
+    for family, runs in classes.items():
+        gaps = [gap for gap in map(study.gap, runs) if not math.isnan(gap)]
+        mean = round(statistics.fmean(gaps), 6) if gaps else None
+        success_rate = statistics.fmean(study.seconds_to_target(run) is not None for run in runs)
+        seconds = statistics.fmean(run["seconds_to_best"] for run in runs)
+        rows.append((family, len({run["instance"] for run in runs}), len(runs), mean, success_rate, seconds))
     if as_json:
         keys = "class", "instances", "runs", "deviation", "success_rate", "seconds_to_best"
         print(json.dumps({"classes": [dict(zip(keys, row, strict=True)) for row in rows]}))
         return
-    shown = [
-        (*row[:3], None if row[3] is None else f"{row[3]:.3f}", f"{row[4]:.0%}", f"{row[5]:.3f}")
-        for row in rows
-    ]
+    shown = (
+        (*counts, None if mean is None else f"{mean:.3f}", f"{success_rate:.0%}", f"{seconds:.3f}")
+        for *counts, mean, success_rate, seconds in rows
+    )
     print_table(["Class", "Instances", "Runs", "Deviation %", "Success", "Time to best, s"], shown)
-    if any(instance.reference is None for instance in instances):
-        print(
-            "Files and variants have no best-known value, so each is measured from the best of its own runs."
-        )
+    if any(instance.reference is None for instance in instances.values()):
+        print("Files and variants have no best-known value: each is measured from the best of its own runs.")

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-from typing import Any
 
 from rtgo_jax.backends.cuda import cards, inspection, nvrtc
 from rtgo_jax.backends.cuda.cards import Card
-from rtgo_jax.cli.layout import print_fields, print_table
+from rtgo_jax.cli.layout import Report, print_fields, print_table
 from rtgo_jax.core.budget import Budget
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.dry_run import DryRun
@@ -40,14 +39,11 @@ class Weighing:
         if card and (backend := placement.backend_on(card, problem, self.on_cpu.plan)):
             self.offer = placement.weighed(problem, proposals([self.on_cpu], options, card, backend), card)
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> Report:
         """The plan that is taken and why, and the plans that it was chosen from."""
         plan, offer = self.on_cpu.plan, self.offer
-        times = (
-            forecast.on_cpu(self.problem, plan, 1, self.speed)
-            if forecast.is_known(self.problem, plan)
-            else None
-        )
+        is_known = forecast.is_known(self.problem, plan)
+        times = forecast.on_cpu(self.problem, plan, 1, self.speed) if is_known else None
         plans = {"cpu": self._sizes(plan, times)}
         takes_card, reason, slowness = False, "no NVIDIA GPU can run this search", None
         if offer and self.card:
@@ -64,7 +60,7 @@ class Weighing:
             **plans,
         }
 
-    def _sizes(self, plan: Plan, times: forecast.Seconds | None) -> dict[str, Any]:
+    def _sizes(self, plan: Plan, times: forecast.Seconds | None) -> Report:
         sessions = times.sessions_in(self.time_limit) if times and self.time_limit else plan.sessions
         return {
             "backend": plan.method.backend.name,
@@ -76,11 +72,11 @@ class Weighing:
         }
 
 
-def for_problem(name: str, problem: Problem, time_limit: float | None, threads: int | None) -> dict[str, Any]:
+def for_problem(name: str, problem: Problem, time_limit: float | None, threads: int | None) -> Report:
     """The plan, and the kernels of the card's plan where NVIDIA's compilers are installed."""
     card = cards.named(name)
     weighing = Weighing(problem, card, time_limit, threads)
-    report: dict[str, Any] = {"card": card.name, "plan": weighing.report(), "kernels": []}
+    report: Report = {"card": card.name, "plan": weighing.report(), "kernels": []}
     case = {"problem": f"{problem.kind} {problem.n}", "method": "auto"}
     try:
         report["nvrtc"] = "{}.{}".format(*nvrtc.version())
@@ -91,7 +87,7 @@ def for_problem(name: str, problem: Problem, time_limit: float | None, threads: 
     return report
 
 
-def gather(name: str) -> dict[str, Any]:
+def gather(name: str) -> Report:
     """Compile both methods for both problems. A session counts as the longer of `solve`'s and `step`'s."""
     card = cards.named(name)
     sessions, kernels = [], []
@@ -113,30 +109,27 @@ def gather(name: str) -> dict[str, Any]:
     }
 
 
-def faults(report: dict[str, Any]) -> int:
+def faults(report: Report) -> int:
     """The kernels that the card could not launch."""
     return sum(not kernel["resident_blocks"] for kernel in report["kernels"])
 
 
-def show_plan(plan: dict[str, Any]) -> None:
-    def sizes(own: dict[str, Any]) -> str:
+def show_plan(plan: Report) -> None:
+    def sizes(own: Report) -> str:
         return f"{own['agents']:,} agents, {own['estimated_sessions']:,} sessions of {own['local_search']}"
 
     slowness = plan["measured_slowness"]
-    basis = (
-        f"a timing on this card, which took {slowness:.2g} times the estimate" if slowness else "estimates"
-    )
-    print_fields(
-        {
-            "Plan": f"{plan['backend']}, as {plan['reason']}",
-            "On the card": sizes(plan["card"]) if "card" in plan else None,
-            "On the CPU": f"{sizes(plan['cpu'])}, with {plan['threads']} threads",
-            "Based on": basis,
-        }
-    )
+    timing = slowness and f"a timing on this card, which took {slowness:.2g} times the estimate"
+    fields = {
+        "Plan": f"{plan['backend']}, as {plan['reason']}",
+        "On the card": sizes(plan["card"]) if "card" in plan else None,
+        "On the CPU": f"{sizes(plan['cpu'])}, with {plan['threads']} threads",
+        "Based on": timing or "estimates",
+    }
+    print_fields(fields)
 
 
-def show(report: dict[str, Any]) -> None:
+def show(report: Report) -> None:
     compiled = report.get("not_compiled") or f"compiled for with NVRTC {report['nvrtc']}"
     print_fields({"Card": f"{report['card']}, {compiled}. Nothing was run"})
     if "plan" in report:

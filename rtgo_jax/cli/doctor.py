@@ -6,7 +6,6 @@ import argparse
 import json
 import os
 import platform
-from typing import Any
 from unittest import mock
 
 import jax
@@ -16,7 +15,7 @@ from rtgo_jax.backends import machine, native
 from rtgo_jax.backends.cuda import cards, nvrtc
 from rtgo_jax.backends.cuda.wheels import CudaError
 from rtgo_jax.cli import card_report, gpu_trial
-from rtgo_jax.cli.layout import print_fields
+from rtgo_jax.cli.layout import Report, print_fields
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, MissingExtraError
@@ -28,9 +27,7 @@ from rtgo_jax.table.selection import cpu_backend
 
 def main(arguments: argparse.Namespace) -> int:
     if arguments.time_limit is not None and arguments.problem is None:
-        raise InputError(
-            "--time-limit is for the plan of a problem, as in: rtgo doctor ta051 --time-limit 10"
-        )
+        raise InputError("--time-limit is for a problem's plan, as in: rtgo doctor ta051 --time-limit 10")
     if arguments.gpu is not None:
         return _absent_card(arguments)
     problem = arguments.problem and load(arguments.problem)
@@ -38,7 +35,7 @@ def main(arguments: argparse.Namespace) -> int:
     fields = _installation(card, about_gpu, arguments.threads)
     if not arguments.json:
         print_fields(fields)
-    report: dict[str, Any] = {name.lower().replace(" ", ""): value for name, value in fields.items()}
+    report: Report = {name.lower().replace(" ", ""): value for name, value in fields.items()}
     if problem:
         report["plan"] = card_report.Weighing(problem, card, arguments.time_limit, arguments.threads).report()
     rows = report["checks"] = gpu_trial.run(card, problem, arguments.time_limit) if card else _cpu_checks()
@@ -82,7 +79,7 @@ def _usable_card() -> tuple[cards.Card | None, str | None]:
     return card, f"{card.name}, {card.multiprocessors} multiprocessors, {versions}"
 
 
-def _installation(card: cards.Card | None, about_gpu: str | None, threads: int | None) -> dict[str, Any]:
+def _installation(card: cards.Card | None, about_gpu: str | None, threads: int | None) -> Report:
     kernels = native.kernels()
     built = f"none: {kernels.fault}"
     if not kernels.fault:
@@ -100,12 +97,11 @@ def _installation(card: cards.Card | None, about_gpu: str | None, threads: int |
 
 
 def _run(problem: Problem, method: str, backend: str) -> tuple[object, ...]:
-    return gpu_trial.bits(
-        solve(problem, method, agents=5, sessions=3, effort=0.02, backend=backend, progress=False)
-    )
+    result = solve(problem, method, agents=5, sessions=3, effort=0.02, backend=backend, progress=False)
+    return gpu_trial.bits(result)
 
 
-def _cpu_checks() -> list[dict[str, Any]]:
+def _cpu_checks() -> list[Report]:
     """Compare the kernels of each instruction set with JAX."""
     names, rows = list(native.kernels().paths), []
     for problem in (FlowShop.sample(), QAP.sample()):

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from rtgo_jax.backends.cuda.cards import Card
 from rtgo_jax.cli.card_report import USUAL, Weighing
-from rtgo_jax.cli.layout import print_table
+from rtgo_jax.cli.layout import Report, print_table
 from rtgo_jax.core.problem import Problem
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.files.loading import load
+from rtgo_jax.files.options import Keywords
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.table.forecast import agents_to_fill
 from rtgo_jax.table.selection import cpu_backend
 
-Case = tuple[Problem, dict[str, Any]]
+Case = tuple[Problem, Keywords]
 
 _LARGE = "ta111"  # its beams take most of a multiprocessor's shared memory
 _SESSIONS = 2
@@ -55,17 +54,15 @@ def _trials(card: Card, problem: Problem | None, time_limit: float) -> Iterator[
         yield (FlowShop.sample(), {"method": "paper", "agents": 9}), [both[0], "jax"]
 
 
-def compare(case: Case, backends: list[str], sessions: int = _SESSIONS) -> Iterator[dict[str, Any]]:
+def compare(case: Case, backends: list[str], sessions: int = _SESSIONS) -> Iterator[Report]:
     """A row for each back end. Its `bits` are the "same" as the first one's, "DIFFERENT" or "FAILED"."""
     (problem, options), expected = case, None
     for backend in backends:
         row = {"problem": f"{problem.kind} {problem.n}", **options, "backend": backend}
-        search = functools.partial(
-            solve, problem, sessions=sessions, backend=backend, progress=False, **options
-        )
+        keywords: Keywords = dict(options, sessions=sessions, backend=backend, progress=False)
         try:
-            first = search()
-            again = first if backend == "native" else search()  # a race would show as a difference
+            first = solve(problem, **keywords)
+            again = first if backend == "native" else solve(problem, **keywords)  # a race would show
         except Exception as error:  # the report is most needed when something fails
             yield row | {"bits": "FAILED", "error": f"{type(error).__name__}: {error}"}
             continue
@@ -78,18 +75,18 @@ def compare(case: Case, backends: list[str], sessions: int = _SESSIONS) -> Itera
         }
 
 
-def run(card: Card, problem: Problem | None, time_limit: float | None) -> list[dict[str, Any]]:
+def run(card: Card, problem: Problem | None, time_limit: float | None) -> list[Report]:
     """The rows of all trials: those of one problem, or of the usual ones."""
     return [row for trial in _trials(card, problem, time_limit or _TIME_LIMIT) for row in compare(*trial)]
 
 
-def faults(rows: list[dict[str, Any]]) -> int:
+def faults(rows: list[Report]) -> int:
     """The trials that went wrong."""
     return sum(row["bits"] != "same" for row in rows)
 
 
-def show(rows: list[dict[str, Any]]) -> None:
-    def cells(row: dict[str, Any]) -> list[object]:
+def show(rows: list[Report]) -> None:
+    def cells(row: Report) -> list[object]:
         trial = [f"{row['problem']}, {row['method']}", f"{row['agents']:,}", row["backend"], row["bits"]]
         if "compile_seconds" not in row:
             return [*trial, None, None]

@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 import contextlib
 import datetime
-from collections.abc import Iterable
-from typing import Any, cast
+from collections.abc import Hashable, Iterable
 
 from rtgo_jax.cli.outputs import refuse_overwriting
 from rtgo_jax.cli.parser import reading_options
 from rtgo_jax.core.inputs import Labels
+from rtgo_jax.core.writing import check_table_path
 from rtgo_jax.driver.replanning import replan
 from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.errors import InputError
@@ -21,15 +21,15 @@ from rtgo_jax.qap import QAP
 from rtgo_jax.table.plan import named_operators
 
 
-def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop | QAP:
+def read_problem(arguments: argparse.Namespace) -> FlowShop | QAP:
     """Load the problem, and apply --replan, --maximize and --fixed."""
-    problem = load(arguments.problem, second, **reading_options(arguments))
+    problem = load(arguments.problem, arguments.second, **reading_options(arguments))
     if (arguments.replan is None) != (arguments.now is None):
-        raise InputError(
-            "--replan RESULT.json and --now go together: the plan so far, and from when to plan again"
-        )
+        raise InputError("--replan and --now go together: the plan so far, and from when to plan again")
     if arguments.replan is not None:
-        problem = replan(load_result(arguments.replan), cast(FlowShop, problem), _now(arguments))
+        if not isinstance(problem, FlowShop):
+            raise InputError(f"--replan is for a flowshop, but this is a {problem.describe()}")
+        problem = replan(load_result(arguments.replan), problem, _now(arguments))
     if not arguments.maximize and not arguments.fixed:
         return problem
     if not isinstance(problem, QAP):
@@ -39,10 +39,8 @@ def read_problem(arguments: argparse.Namespace, second: str | None) -> FlowShop 
         raise InputError("--fixed takes FACILITY=LOCATION, once for each pair")
     fixed = [(_label(left, problem.facilities), _label(right, problem.locations)) for left, _, right in pairs]
     # The best-known value is that of the problem without these options, so it is left behind.
-    kept = {
-        name: getattr(problem, name)
-        for name in ("linear", "facilities", "locations", "coordinates", "name", "note")
-    }
+    names = "linear", "facilities", "locations", "coordinates", "name", "note"
+    kept = {name: getattr(problem, name) for name in names}
     return QAP(problem.flow, problem.distance, fixed=fixed, maximize=arguments.maximize, **kept)
 
 
@@ -64,14 +62,20 @@ def check_start(arguments: argparse.Namespace) -> None:
         )
 
 
-def check_outputs(arguments: argparse.Namespace, more: Iterable[str | None] = ()) -> None:
-    """Refuse to write over an input, or twice to one file."""
+def check_outputs(arguments: argparse.Namespace, problem: FlowShop | QAP, more: Iterable[str | None]) -> None:
+    """Refuse a schedule or a picture that the problem has not, or that would be written over another file."""
     setups = [name for names in arguments.setups or () for name in (names, *names.split(","))]
-    inputs = [arguments.problem, getattr(arguments, "second", None), *setups]
+    inputs = [arguments.problem, arguments.second, *setups]
     refuse_overwriting(inputs, [*more, arguments.schedule, arguments.plot])
+    if arguments.colour == "family" and not getattr(problem, "families", None):
+        raise InputError("--colour family needs a flowshop whose jobs have families")
+    if arguments.schedule is not None:
+        if not isinstance(problem, FlowShop):
+            raise InputError("--schedule is for a flowshop; solve --output writes an assignment")
+        check_table_path(arguments.schedule)
 
 
-def _label(text: str, labels: Labels | None) -> Any:
+def _label(text: str, labels: Labels | None) -> Hashable:
     text = text.strip()
     if labels:
         return {str(label): label for label in labels}.get(text, text)

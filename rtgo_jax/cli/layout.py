@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+Report = dict[str, Any]  # ready for JSON
 
 
 def print_fields(fields: Mapping[str, object]) -> None:

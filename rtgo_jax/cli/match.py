@@ -6,7 +6,7 @@ import argparse
 import json
 import sys
 
-from rtgo_jax.cli.graph_options import graph_options
+from rtgo_jax.cli.graphs import graph_options
 from rtgo_jax.cli.layout import print_fields
 from rtgo_jax.cli.outputs import refuse_overwriting, result_writers, show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
@@ -47,6 +47,5 @@ def _show(result: Match, arguments: argparse.Namespace) -> None:
         print(json.dumps(result.to_dict()))
         return
     pairs = result.named()
-    print_fields(
-        result.summary() | {"Pairs": shorten(pairs, _PAIRS_SHOWN if arguments.output else len(pairs))}
-    )
+    shown = shorten(pairs, _PAIRS_SHOWN if arguments.output else len(pairs))
+    print_fields(result.summary() | {"Pairs": shown})

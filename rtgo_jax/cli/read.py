@@ -6,11 +6,11 @@ import argparse
 import json
 import shlex
 
+from rtgo_jax.cli.graphs import is_about_graphs, read_graphs
 from rtgo_jax.cli.parser import reading_options
-from rtgo_jax.cli.read_graphs import is_about_graphs, read_graphs
 from rtgo_jax.files.loading import read
 from rtgo_jax.files.mapping import Reading
-from rtgo_jax.files.options import REPEATED
+from rtgo_jax.files.options import REPEATED, flag
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -46,7 +46,6 @@ def _flags(reading: Reading, arguments: argparse.Namespace) -> list[str]:
         options[name] = list(dict.fromkeys(own + values)) if name in ("ignore", "keep") else own or values
     flags: list[str] = []
     for name, values in options.items():
-        flag = "--" + name.replace("_", "-")
         for value in values if name in REPEATED else [",".join(values)]:
-            flags += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
+            flags += [f"{flag(name)}={value}"] if value.startswith("-") else [flag(name), value]
     return flags

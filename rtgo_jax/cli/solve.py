@@ -6,20 +6,17 @@ import argparse
 import json
 import sys
 from collections.abc import Iterable
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtgo_jax.cli.inputs import check_outputs, check_start, read_problem
 from rtgo_jax.cli.layout import print_fields
-from rtgo_jax.cli.outputs import Writer, result_writers, show_and_write
+from rtgo_jax.cli.outputs import result_writers, show_and_write
 from rtgo_jax.cli.parser import SEARCH, given
-from rtgo_jax.core.writing import check_table_path
 from rtgo_jax.driver.result import Result
 from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.driver.solving import solve
-from rtgo_jax.errors import InputError
 from rtgo_jax.files.answers import read_answer
 from rtgo_jax.files.guesses import reported
 from rtgo_jax.flowshop import FlowShop
@@ -28,11 +25,13 @@ from rtgo_jax.qap import QAP
 
 def main(arguments: argparse.Namespace) -> int:
     check_start(arguments)
-    problem = read_problem(arguments, arguments.second)
-    writers = _writers(arguments, problem)
-    options = given(
-        arguments, *SEARCH, "seed", "progress", "target", "checkpoint", "checkpoint_every", "statistics"
-    )
+    problem = read_problem(arguments)
+    check_outputs(arguments, problem, [*arguments.output, arguments.checkpoint])
+    writers = result_writers(arguments.output, arguments.plot, arguments.colour)
+    if arguments.schedule is not None:
+        writers.append(lambda result: result.schedule().save(arguments.schedule))
+    own = "seed", "progress", "target", "checkpoint", "checkpoint_every", "statistics"
+    options = given(arguments, *SEARCH, *own)
     if arguments.initial:
         with reported(arguments.strict):
             options["initial"] = [order for source in arguments.initial for order in _starts(source, problem)]
@@ -52,22 +51,8 @@ def _starts(source: str, problem: FlowShop | QAP) -> Iterable[ArrayLike]:
     if source.lower().endswith(".json") and isinstance(problem, FlowShop) and problem.jobs:
         saved = load_result(source)
         if (orders := problem.warm_start(saved)) is not saved:
-            return np.atleast_2d(cast(ArrayLike, orders))
+            return np.atleast_2d(np.asarray(orders))
     return [read_answer(source, problem).verdict(problem).permutation]
-
-
-def _writers(arguments: argparse.Namespace, problem: FlowShop | QAP) -> list[Writer]:
-    """Check every output path before the search."""
-    check_outputs(arguments, [*arguments.output, arguments.checkpoint])
-    writers = result_writers(arguments.output, arguments.plot, arguments.colour)
-    if arguments.colour == "family" and not getattr(problem, "families", None):
-        raise InputError("--colour family needs a flowshop whose jobs have families")
-    if arguments.schedule is not None:
-        if not isinstance(problem, FlowShop):
-            raise InputError("--schedule is for a flowshop; use --output for an assignment")
-        check_table_path(arguments.schedule)
-        writers.append(lambda result: result.schedule().save(arguments.schedule))
-    return writers
 
 
 def _show(result: Result, problem: FlowShop | QAP, as_json: bool) -> None:

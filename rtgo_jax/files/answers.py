@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 import re
-import unicodedata
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,9 +12,12 @@ from rtgo_jax.display import shorten
 from rtgo_jax.driver.result_file import load_result
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import numerals
-from rtgo_jax.files.cells.text import about, decode, file_format, read_bytes
-from rtgo_jax.files.cells.workbooks import open_workbook
+from rtgo_jax.files.cells.books import Book
+from rtgo_jax.files.cells.delimited import split_rows
+from rtgo_jax.files.cells.grids import Grid, trimmed
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.guesses import guess
+from rtgo_jax.files.options import Settings
 from rtgo_jax.files.solutions import Solution, Verdict, check_solution, parse_solution
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.qap import QAP
@@ -37,7 +37,7 @@ class Answer(NamedTuple):
     unchecked: str | None = None
 
     def verdict(self, problem: FlowShop | QAP) -> Verdict:
-        """Only bare positions may be meant as the inverse."""
+        """Only plain positions may be meant as the inverse."""
         verdict = check_solution(problem, self.solution, inverse=self.is_numbered)
         return verdict._replace(message=self.unchecked or verdict.message)
 
@@ -51,16 +51,21 @@ def read_answer(source: str, problem: FlowShop | QAP) -> Answer:
     """The solution in a file, or in `source` itself: numbers, or names between commas."""
     if is_typed_numbers(source):
         return _from_numbers(source, problem, is_typed=True)
-    typed = list(map(_plain, source.split(",")))
+    typed = list(map(trimmed, source.split(",")))
     if len(typed) > 1 and not os.path.exists(source) and _places(problem.names.values or ()).keys() & typed:
         return _from_names(typed, problem)
     if source.lower().endswith(".json"):
         return _from_result(source, problem)
     with about(source):
-        raw = read_bytes(Path(source).expanduser())
-        if file_format(raw) == "xlsx":
-            return _from_rows(_sheet_rows(raw), problem)
-        text = decode(raw)[0]
+        book = Book(Path(source).expanduser(), Settings())
+        if book.raw:
+            raise InputError("a solution is text, a workbook or a saved result, and no NumPy file")
+        if book.workbook:
+            filled = [grid for grid in book.grids.values() if grid.numbers]
+            if len(filled) != 1:
+                raise InputError(f"a solution takes one sheet, but {len(filled)} are filled")
+            return _from_rows(_rows_of(filled[0]), problem)
+        text = book.text
         if source.lower().endswith(".sln"):
             return Answer(parse_solution(text, problem.n), is_numbered=True)
         if _NUMBERS.fullmatch(_COMMENT.sub("", text).strip()):
@@ -110,32 +115,25 @@ def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
     return Answer(solution, is_numbered=True)
 
 
-def _sheet_rows(raw: bytes) -> Rows:
-    grids = [grid for grid in open_workbook(raw)[0].values() if grid.numbers]
-    if len(grids) != 1:
-        raise InputError(f"a solution takes one sheet, but {len(grids)} are filled")
-    return [grids[0].cells(row) for row in range(len(grids[0].numbers))]
+def _rows_of(grid: Grid) -> Rows:
+    return list(map(grid.cells, range(len(grid.numbers))))
 
 
 def _text_rows(text: str, problem: FlowShop | QAP) -> Rows:
     """A line that is one name is kept whole, whatever signs it has."""
     known = _places(problem.names.values or ())
     lines = [line for line in text.split("\n") if line.strip()]
-    lines = [line for line in lines if _plain(line) in known or not re.match(r"\s*(#\s|```|sep=.$)", line)]
-    if len(lines) > 1 and all(_plain(line) in known for line in lines[1:]):
-        return [[_plain(line)] for line in lines]
+    lines = [line for line in lines if trimmed(line) in known or not re.match(r"\s*(#\s|```|sep=.$)", line)]
+    if len(lines) > 1 and all(trimmed(line) in known for line in lines[1:]):
+        return [[trimmed(line)] for line in lines]
     if isinstance(problem, QAP) and all(" → " in line for line in lines):  # as solve prints them
         pairs = [pair for line in lines for pair in re.split(", (?=[^,]* → )", line)]
-        return [list(map(_plain, pair.split(" → ", 1))) for pair in pairs]
+        return [list(map(trimmed, pair.split(" → ", 1))) for pair in pairs]
     if len(lines) == 1 and known.keys() >= set(lines[0].split()):
         return [lines[0].split()]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
     delimiter = max("\t;,|", key=lambda mark: sum(mark in line for line in unquoted))
-    try:
-        rows = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
-        return [cells for row in rows if any(cells := list(map(_plain, row)))]
-    except csv.Error as error:
-        raise InputError(f"the text cannot be split into cells: {error}") from error
+    return _rows_of(Grid(split_rows("\n".join(lines), delimiter)))
 
 
 def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
@@ -145,13 +143,11 @@ def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
     for top, row in enumerate(rows[:_HEADER_WITHIN]):
         headings = [cell.lower() for cell in row]
         if heading in headings and (not is_name or len(rows) - top > (problem.names.stated or problem.n)):
-            below = [cells + [""] * len(row) for cells in rows[top + 1 :]]
-            columns = {name: [cells[i] for cells in below] for i, name in enumerate(headings)}
+            columns = {name: [cells[i] for cells in rows[top + 1 :]] for i, name in enumerate(headings)}
             return _from_columns(columns, problem)
     if _is_pairs(rows, problem):
-        return _from_columns(
-            {"facility": [row[0] for row in rows], "location": [row[1] for row in rows]}, problem
-        )
+        facilities, locations = map(list, zip(*rows, strict=True))
+        return _from_columns({"facility": facilities, "location": locations}, problem)
     if len(rows) > 1 and any(any(row[1:]) for row in rows):
         raise InputError(
             f"a table of several columns needs the headings {' and '.join(problem.names.columns)}"
@@ -160,7 +156,7 @@ def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
 
 
 def _is_pairs(rows: Rows, problem: FlowShop | QAP) -> bool:
-    return isinstance(problem, QAP) and len(rows) > 1 and all(len(row) == 2 for row in rows)
+    return isinstance(problem, QAP) and len(rows) > 1 and all(len(row) == 2 and all(row) for row in rows)
 
 
 def _from_columns(columns: dict[str, list[str]], problem: FlowShop | QAP) -> Answer:
@@ -176,11 +172,9 @@ def _from_columns(columns: dict[str, list[str]], problem: FlowShop | QAP) -> Ans
     cost = min(costs)
     if len(costs) > 1 or not numerals.marks(cost):
         raise InputError(f"total_cost must be one number, not {shorten(sorted(map(numerals.shown, costs)))}")
-    stated = numerals.parse_row([cost], numerals.marks(cost)[0]).item()
-    objective = columns.get("objective", ["makespan"])[0]
-    return _with_cost(
-        answer.solution.permutation, stated, objective, getattr(problem, "objective_name", objective)
-    )
+    stated = numerals.parse_cell(cost, numerals.marks(cost)[0])
+    saved = columns.get("objective", ["makespan"])[0]
+    return _with_cost(answer.solution.permutation, stated, saved, getattr(problem, "objective_name", saved))
 
 
 def _row_order(keys: list[str], problem: FlowShop | QAP) -> list[int]:
@@ -233,8 +227,4 @@ def _positions(words: list[str], names: Sequence[Hashable], least: int) -> list[
 
 def _places(names: Sequence[Hashable]) -> dict[str, int]:
     """`Result.save` puts an apostrophe before a name that a spreadsheet would run."""
-    return {mark + _plain(str(name)): place for mark in ("'", "") for place, name in enumerate(names)}
-
-
-def _plain(cell: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(cell.split()))
+    return {mark + trimmed(str(name)): place for mark in ("'", "") for place, name in enumerate(names)}

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import math
-import tokenize
 import zipfile
-import zlib
-from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
-from rtgo_jax.files.cells.numerals import Array
-from rtgo_jax.files.cells.text import about, check_bytes
+from rtgo_jax.files.cells.text import DAMAGED, about, by_library, check_bytes
 from rtgo_jax.files.found import Found, Names
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import Settings, say, say_also
@@ -31,7 +27,7 @@ _LABELS = ("jobs", "machines", "facilities", "locations")
 
 def read_npy(raw: bytes, axes: tuple[int, ...] = (2,)) -> Array:
     """The one array of an .npy file, with any of these numbers of axes."""
-    with _undamaged():
+    with by_library(DAMAGED):
         return _read_array(io.BytesIO(raw), len(raw), axes)
 
 
@@ -43,7 +39,7 @@ def array_flowshop(times: Array, source: str, settings: Settings) -> Found:
 
 def read_npz(raw: bytes, settings: Settings) -> Found:
     """The problem in an .npz file: ``times``, or ``flow`` and ``distance``, and perhaps names."""
-    with _undamaged(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+    with by_library(DAMAGED), zipfile.ZipFile(io.BytesIO(raw)) as archive:
         unread = {member.filename.removesuffix(".npy").lower(): member for member in archive.infolist()}
 
         def take(key: str, axes: tuple[int, ...] = (2,), is_text: bool = False) -> Array:
@@ -58,9 +54,8 @@ def read_npz(raw: bytes, settings: Settings) -> Found:
         pair = next((list(pair) for pair in _PAIRS if set(pair) <= set(keys)), None)
         if pair is None and len(keys) == 2 and settings.kind == "qap":
             pair = keys
-        single = (
-            "times" if "times" in keys else keys[0] if len(keys) == 1 and keys[0] not in _PAIRS[0] else None
-        )
+        only = keys[0] if len(keys) == 1 and keys[0] not in _PAIRS[0] else None
+        single = "times" if "times" in keys else only
         if pair and single and settings.kind is None:
             raise InputError(f"there is a flowshop and a QAP. Set {say('kind', 'flowshop', 'qap')}")
         if pair and settings.kind != "flowshop":
@@ -117,13 +112,3 @@ def _read_array(stream: IO[bytes], size: int, axes: tuple[int, ...], is_text: bo
         raise InputError(f"the file is cut short: {size:,} bytes cannot hold the shape {shape}")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
-
-
-@contextlib.contextmanager
-def _undamaged() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
-        raise InputError(f"the file is damaged or cut short ({error})") from error

@@ -1,4 +1,9 @@
-"""Text formats that state their size first: QAPLIB, Taillard, OR-Library, VRF and bare ``n m``."""
+"""Text formats that state their size first: QAPLIB, Taillard, OR-Library, VRF and plain ``n m``.
+
+Two more have due dates (Vallada, Ruiz and Minella) or set-ups (Ruiz, Maroto and Alcaraz). After n and m come
+the due dates and a row of times for each job, or those rows and an n × n matrix for each machine. The
+authors' own files have a plain flowshop, and then a section under a keyword.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +14,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
+from rtgo_jax.display import counted
 from rtgo_jax.errors import InputError
-from rtgo_jax.files import variants
-from rtgo_jax.files.cells.numerals import Array, BadCell, marks, parse_row
+from rtgo_jax.files.cells.numerals import BadCell, marks, parse_row
 from rtgo_jax.files.cells.text import about, lines_of
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.options import Settings, say
@@ -22,65 +28,111 @@ Line = tuple[int, str]
 
 _TAILLARD = re.compile(r"^[ \t]*number of jobs[ ,]+number of machines.*", re.MULTILINE | re.IGNORECASE)
 _ORLIB = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*\n\s*\+{5,}[ \t]*\n.*", re.MULTILINE)
+_SECTION = re.compile(r"^[ \t]*(Reldue|SSD)[ \t]*$", re.MULTILINE | re.IGNORECASE)
+_MACHINE = re.compile(r"M\d+")  # above each matrix of set-ups
 _FILLER = re.compile(r"\+{5,}|processing times|```|EOF$", re.IGNORECASE)
 _SIZE = re.compile("[0-9]{1,19}")
 _TOKENS_AT_ONCE = re.compile(r"\S.{0,65536}\S*")
+_REL_DUE = ("release", "due", "earliness weights", "weights")
+_NOT_GIVEN = -1
 
 
-def benchmark_parts(text: str, settings: Settings) -> list[Part] | None:
-    """The instances in a text, or None if it does not begin with a size and so may be a table."""
+def benchmark_parts(text: str, settings: Settings) -> list[Part]:
+    """The instances in a text, or none if it does not begin with a size and so may be a table."""
     for heading, taillard in ((_TAILLARD, True), (_ORLIB, False)):
-        if starts := list(heading.finditer(text)):
-            parts, line, counted_to = [], 1, 0
-            for index, (start, after) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1):
-                line, counted_to = line + text.count("\n", counted_to, start.end()), start.end()
-                body = text[start.end() : after.start() if after else None]
-                read = functools.partial(_read, body, line, settings, taillard)
-                parts.append(Part(str(index) if taillard else start[1], read))
+        parts = []
+        for index, (start, first, body) in enumerate(_sections(heading, text), 1):
+            read = functools.partial(_read, body, first, settings, taillard)
+            parts.append(Part(str(index) if taillard else start[1], read))
+        if parts:
             return parts
     if settings.header or settings.delimiter or not _states_size(text, settings):
-        return None
+        return []
     return [Part("1", functools.partial(_read_any, text, settings))]
+
+
+def _sections(heading: re.Pattern[str], text: str) -> Iterator[tuple[re.Match[str], int, str]]:
+    """Each heading, the number of the line in which it ends, and the text from there to the next."""
+    starts, line, counted_to = list(heading.finditer(text)), 1, 0
+    for start, after in itertools.zip_longest(starts, starts[1:]):
+        line, counted_to = line + text.count("\n", counted_to, start.end()), start.end()
+        yield start, line, text[start.end() : after.start() if after else None]
 
 
 def _read_any(text: str, settings: Settings) -> Found:
     """The times, and then any sections that follow them under a keyword."""
-    starts = list(variants.SECTION.finditer(text))
-    found = _read_unsectioned(text[: starts[0].start()] if starts else text, settings)
-    for start, after in itertools.zip_longest(starts, starts[1:]):
-        first = text.count("\n", 0, start.end()) + 1
-        lines = _lines(text[start.end() : after.start() if after else None], first)
-        lines = (line for line in lines if not variants.MACHINE.fullmatch(line[1]))
-        body = _Body(lines, MAX_SETUPS, settings.decimal or "point")
+    times = _SECTION.split(text, maxsplit=1)[0]
+    try:
+        found = _read(times, 1, settings, False)
+    except InputError:  # the formats with due dates or set-ups are tried last, as they begin like the others
+        if not (variant := _variant(times, settings)):
+            raise
+        found = variant
+    for start, first, section in _sections(_SECTION, text):
+        lines = (line for line in _lines(section, first) if not _MACHINE.fullmatch(line[1]))
+        body = _Body(lines, MAX_SETUPS, settings)
         with about(f"the section {start[1]} in line {first}"):
-            variants.add_section(found, start[1].lower(), body.values, body.widths, settings)
+            _add_section(found, start[1].lower(), body, settings)
     return found
 
 
-def _read_unsectioned(text: str, settings: Settings) -> Found:
-    """The formats with due dates or set-ups are tried last, as they begin like the others."""
-    try:
-        return _read(text, 1, settings, False)
-    except InputError:
-        lines = _after_titles(text, 1)
-        size = next(lines, (0, ""))[1].split()
-        is_apart = len(size) == 1  # n and m on lines of their own
-        size += next(lines, (0, ""))[1].split() if is_apart else []
-        if settings.kind == "qap" or not re.fullmatch(r"[1-9]\d{0,3} [1-9]\d{0,2}", " ".join(size)):
-            raise
-        n, m = map(int, size)
-        head = list(itertools.islice(lines, n + 2))
-        widths = [len(line.split()) for _, line in head]
-        is_variant = widths[:2] == [n, m] or (widths[:n] == [m] * n and len(widths) > n)
-        if not is_variant or n == 1 or (n == m and not is_apart):
-            raise
+def _variant(text: str, settings: Settings) -> Found | None:
+    """The shop with due dates or set-ups, if the text begins like one."""
+    lines = _after_titles(text, 1)
+    size = next(lines, (0, ""))[1].split()
+    is_apart = len(size) == 1  # n and m on lines of their own
+    size += next(lines, (0, ""))[1].split() if is_apart else []
+    if settings.kind == "qap" or not re.fullmatch(r"[1-9]\d{0,3} [1-9]\d{0,2}", " ".join(size)):
+        return None
+    n, m = map(int, size)
+    head = list(itertools.islice(lines, n + 2))
+    widths = [len(line.split()) for _, line in head]
+    is_variant = widths[:2] == [n, m] or (widths[:n] == [m] * n and len(widths) > n)
+    if not is_variant or n == 1 or (n == m and not is_apart):
+        return None
     check_setups_size(n * n * m * (len(widths) > n + 1))
-    body = _Body(itertools.chain(head, lines), n * m * (n + 1), settings.decimal or "point")
-    if found := variants.variant(body.values, body.widths, n, m):
-        return found
+    body = _Body(itertools.chain(head, lines), n * m * (n + 1), settings)
+    if body.widths == [n] + [m] * n:
+        facts = {"objective": "tardiness", "due": body.values[:n]}
+        return Found((body.values[n:].reshape(n, m),), ["due dates, then a row for each job"], facts=facts)
+    if body.widths == [m] * n + [n] * (n * m):
+        times, setups = body.values[: n * m].reshape(n, m), body.values[n * m :].reshape(m, n, n)
+        return Found((times,), ["a row for each job, then each machine's set-ups"], facts={"setups": setups})
     if not is_apart:  # more likely a plain file with a line too many
-        return _read(text, 1, settings, False)
-    raise variants.wrong_count(len(body.values), body.widths, n, m)
+        return None
+    has_due = widths[0] == n and (n != m or len(body.values) < 2 * n * m)
+    needed, what = (n + n * m, "due dates") if has_due else (n * m * (1 + n), "set-ups")
+    raise InputError(
+        f"{body.cut_short(needed)}a flowshop of {n} jobs × {m} machines with {what} takes {needed:,} "
+        f"numbers, with a line for each row, but has {body.amount}"
+    )
+
+
+def _add_section(found: Found, keyword: str, body: _Body, settings: Settings) -> None:
+    """Add each machine's set-ups (SSD), or each job's release, due date and two weights (Reldue)."""
+    if found.kind != "flowshop":
+        raise InputError("it belongs to a flowshop, but this is a QAP")
+    (n, m), values = found.matrices[0].shape, body.values
+    lines, width = (n * m, n) if keyword == "ssd" else (n, len(_REL_DUE))
+    if body.widths != [width] * lines:
+        raise InputError(f"it takes {lines:,} lines of {width} numbers, but has {body.amount}")
+    if keyword == "ssd":
+        found.facts["setups"] = values.reshape(m, n, n)
+        found.remarks.append("each machine's set-ups")
+        return
+    for name, column in zip(_REL_DUE, values.reshape(n, width).T, strict=True):
+        if (column == _NOT_GIVEN).all():
+            continue
+        if (column == _NOT_GIVEN).any():
+            raise InputError(f"some jobs have {_NOT_GIVEN} for their {name}, and others do not")
+        is_for_tardiness = name == "weights" and settings.objective and "tardiness" not in settings.objective
+        if name == "earliness weights" or is_for_tardiness:
+            found.remarks.append(f"ignored the {name} in Reldue, which are for another objective")
+        else:
+            found.facts[name] = column
+            found.remarks.append(f"{name} from Reldue")
+    if "due" in found.facts:
+        found.facts["objective"] = "tardiness"
 
 
 def _lines(text: str, first: int) -> Iterator[Line]:
@@ -135,23 +187,27 @@ def _read(text: str, first: int, settings: Settings, taillard: bool) -> Found:
     if len(tokens) > 2 and not taillard and len(tokens) == 2 * n * n + 1:
         lines, tokens = iter([(number, line.split(None, 1)[1])]), tokens[:1]
     m = int(tokens[1]) if len(tokens) > 1 else None
+    kinds = ["qap"] if m is None else ["flowshop"] if taillard else ["flowshop", "qap"]
+    kinds = [settings.kind] if settings.kind in kinds else kinds
     refusals = {}
-    for kind in ("flowshop", "qap"):
+    for kind in kinds:
         try:
             if kind == "qap":
                 check_qap_size(n)
-            elif m is not None:
-                check_flowshop_size(n, m)
+            else:
+                check_flowshop_size(n, m or 0)
         except InputError as error:
-            refusals[kind] = f"line {number}: {error}"
-    kinds = ["qap"] if m is None else ["flowshop"] if taillard else ["flowshop", "qap"]
-    kinds = [settings.kind] if settings.kind in kinds else kinds
-    if all(kind in refusals for kind in kinds):
-        raise InputError(refusals[kinds[0]])
+            refusals[kind] = InputError(f"line {number}: {error}")
+    if len(refusals) == len(kinds):
+        raise refusals[kinds[0]]
     kinds = [kind for kind in kinds if kind not in refusals]
-    most = max(2 * n * n + 1 if kind == "qap" else 2 * n * (m or 0) for kind in kinds)
-    body = _Body(lines, most, settings.decimal or "point")
-    found = _flowshop(body, n, m, kinds, settings, taillard) if m and "flowshop" in kinds else None
+    body = _Body(lines, max(2 * n * n + 1 if kind == "qap" else 2 * n * (m or 0) for kind in kinds), settings)
+    found = None
+    if m and "flowshop" in kinds:
+        is_pairs = len(body.values) == 2 * n * m and not taillard
+        found = _pairs(body, n, m) if is_pairs else _times(body, n, m, "qap" in kinds, settings, taillard)
+    if found and (negative := body.values < 0).any():
+        raise InputError(f"{body.place(int(negative.argmax()))} is a negative time")
     found = found or (_qap(body, n) if "qap" in kinds else None)
     if found:
         titles = itertools.takewhile(lambda title: title[0] < number, _lines(text, first))
@@ -159,15 +215,15 @@ def _read(text: str, first: int, settings: Settings, taillard: bool) -> Found:
         if unused := tokens[1 if found.kind == "qap" else 2 :]:
             found.remarks.append(f"ignored {' '.join(unused)} after the size")
         return found
-    if "flowshop" in refusals and settings.kind != "qap" and m and body.widths[:1] != [n]:
-        raise InputError(refusals["flowshop"])
+    if "flowshop" in refusals and m and body.widths[:1] != [n]:
+        raise refusals["flowshop"]
     raise _wrong_count(body, number, n, m, kinds)
 
 
 class _Body:
     """The numbers below the size, with the count on each line."""
 
-    def __init__(self, lines: Iterator[Line], most: int, decimal: str) -> None:
+    def __init__(self, lines: Iterator[Line], most: int, settings: Settings) -> None:
         self.numbers: list[int] = []
         self.widths: list[int] = []
         pieces, count = [np.zeros(0, np.int64)], 0
@@ -175,13 +231,12 @@ class _Body:
             width = 0
             for chunk in _TOKENS_AT_ONCE.finditer(line):
                 try:
-                    pieces.append(parse_row(chunk[0].split(), decimal))
+                    pieces.append(parse_row(chunk[0].split(), settings.decimal or "point"))
                 except BadCell as error:
+                    fault = f", entry {width + error.index + 1} {error}"
                     if count and line.isalpha() and len(line) > 3:
-                        raise InputError(
-                            f"line {number} begins a section {line[:40]!r}, which is not read"
-                        ) from None
-                    raise InputError(f"line {number}, entry {width + error.index + 1} {error}") from None
+                        fault = f" begins a section {line[:40]!r}, which is not read"
+                    raise InputError(f"line {number}{fault}") from None
                 width += len(pieces[-1])
                 if count + width > most:
                     raise InputError(f"line {number} goes past the numbers that the stated size calls for")
@@ -189,6 +244,10 @@ class _Body:
             self.numbers.append(number)
             self.widths.append(width)
         self.values: Array = np.concatenate(pieces)
+        self.amount = f"{count:,} in {counted(len(self.widths), 'line')}"
+
+    def cut_short(self, needed: int) -> str:
+        return "the file is cut short: " if len(self.values) < needed else ""
 
     def place(self, index: int) -> str:
         ends = np.cumsum(self.widths)
@@ -212,62 +271,51 @@ def _qap(body: _Body, n: int) -> Found | None:
     return Found(tuple(values.reshape(2, n, n)), remarks) if len(values) == 2 * n * n else None
 
 
-def _flowshop(
-    body: _Body, n: int, m: int, kinds: list[str], settings: Settings, taillard: bool
-) -> Found | None:
-    values, widths = body.values, set(body.widths)
-    if len(values) == 2 * n * m and not taillard:
-        machines = values[::2].reshape(n, m)
-        route = np.arange(m) + (machines.min() == 1)
-        if (np.sort(machines, axis=1) != route).any():
-            if widths == {2 * m} and (machines[0] == route).all():
-                job = int(np.argmax((np.sort(machines, axis=1) != route).any(axis=1)))
-                raise InputError(f"line {body.numbers[job]} does not list each machine once")
-            return None
-        if (machines != machines[0]).any():
-            job = int(np.argmax((machines != machines[0]).any(axis=1)))
-            raise InputError(
-                f"{body.place(2 * m * job)}: this job visits the machines in another order than the first, "
-                "so the file is a job shop and not a flowshop"
-            )
-        times, remark = values[1::2].reshape(n, m), "a row of (machine, time) pairs for each job"
-    elif len(values) == n * m:
-        if "qap" in kinds and m == 2 * n and widths != {m}:
-            if not values.reshape(2, n, n).diagonal(axis1=1, axis2=2).any():
-                return None
-            if not settings.jobs_in:
-                raise InputError(
-                    f"this fits a flowshop and a QAP alike. Set {say('kind', 'flowshop', 'qap')}"
-                )
-        if len(widths) > 1 and len(body.widths) in (n, m) and not settings.jobs_in:
-            raise _uneven(body, m if len(body.widths) == n else n)
-        fits = ["rows"] * (widths == {m}) + ["columns"] * (widths == {n})
-        jobs_in = settings.jobs_in or ("columns" if taillard else "rows" if 1 in (n, m) else None)
-        if jobs_in is None and len(fits) != 1:
-            raise InputError(
-                f"the times of {n} jobs × {m} machines may be listed job by job or machine by machine. "
-                f"Set {say('jobs_in', 'rows', 'columns')}"
-            )
-        jobs_in = jobs_in or fits[0]
-        if fits and jobs_in not in fits and 1 not in (n, m):
-            raise InputError(f"the stated size is {n} jobs × {m} machines, so jobs cannot be in {jobs_in}")
-        times = values.reshape(n, m) if jobs_in == "rows" else values.reshape(m, n).T
-        remark = (
-            "Taillard's format, " * taillard + f"a row for each {'job' if jobs_in == 'rows' else 'machine'}"
-        )
-        # Half of a file of pairs has as many numbers as a whole file of times.
-        if m > 1 and widths == {2 * m} and (values[::2].reshape(-1, m) == np.arange(m)).all():
-            return None
-    else:
+def _pairs(body: _Body, n: int, m: int) -> Found | None:
+    """A row of (machine, time) pairs for each job."""
+    machines = body.values[::2].reshape(n, m)
+    route = np.arange(m) + (machines.min() == 1)
+    if (is_faulty := (np.sort(machines, axis=1) != route).any(axis=1)).any():
+        if set(body.widths) == {2 * m} and (machines[0] == route).all():
+            raise InputError(f"line {body.numbers[is_faulty.argmax()]} does not list each machine once")
         return None
-    if (values < 0).any():
-        raise InputError(f"{body.place(int(np.argmax(values < 0)))} is a negative time")
-    return Found((times,), [remark])
+    if (differs := (machines != machines[0]).any(axis=1)).any():
+        raise InputError(
+            f"{body.place(2 * m * int(differs.argmax()))}: this job visits the machines in another order "
+            "than the first, so the file is a job shop and not a flowshop"
+        )
+    return Found((body.values[1::2].reshape(n, m),), ["a row of (machine, time) pairs for each job"])
 
 
-def _uneven(body: _Body, width: int) -> InputError:
-    row = next(row for row, count in enumerate(body.widths) if count != width)
-    return InputError(f"line {body.numbers[row]} has {body.widths[row]} numbers, but {width} are needed")
+def _times(body: _Body, n: int, m: int, may_be_qap: bool, settings: Settings, taillard: bool) -> Found | None:
+    """The times alone, job by job or machine by machine."""
+    values, widths = body.values, set(body.widths)
+    if len(values) != n * m:
+        return None
+    if may_be_qap and m == 2 * n and widths != {m}:
+        if not values.reshape(2, n, n).diagonal(axis1=1, axis2=2).any():
+            return None
+        if not settings.jobs_in:
+            raise InputError(f"this fits a flowshop and a QAP alike. Set {say('kind', 'flowshop', 'qap')}")
+    if len(widths) > 1 and len(body.widths) in (n, m) and not settings.jobs_in:
+        width = m if len(body.widths) == n else n
+        row = next(row for row, count in enumerate(body.widths) if count != width)
+        raise InputError(f"line {body.numbers[row]} has {body.widths[row]} numbers, but {width} are needed")
+    fits = ["rows"] * (widths == {m}) + ["columns"] * (widths == {n})
+    jobs_in = settings.jobs_in or ("columns" if taillard else "rows" if 1 in (n, m) else None)
+    if jobs_in is None and len(fits) != 1:
+        raise InputError(
+            f"the times of {n} jobs × {m} machines may be listed job by job or machine by machine. "
+            f"Set {say('jobs_in', 'rows', 'columns')}"
+        )
+    jobs_in = jobs_in or fits[0]
+    if fits and jobs_in not in fits and 1 not in (n, m):
+        raise InputError(f"the stated size is {n} jobs × {m} machines, so jobs cannot be in {jobs_in}")
+    # Half of a file of pairs has as many numbers as a whole file of times.
+    if m > 1 and widths == {2 * m} and (values[::2].reshape(-1, m) == np.arange(m)).all():
+        return None
+    times, line = (values.reshape(n, m), "job") if jobs_in == "rows" else (values.reshape(m, n).T, "machine")
+    return Found((times,), ["Taillard's format, " * taillard + f"a row for each {line}"])
 
 
 def _wrong_count(body: _Body, size_line: int, n: int, m: int | None, kinds: list[str]) -> InputError:
@@ -282,8 +330,7 @@ def _wrong_count(body: _Body, size_line: int, n: int, m: int | None, kinds: list
     if len(odd) == 1:
         end += f", and line {body.numbers[odd[0]]} has {body.widths[odd[0]]} where the others have {width}"
     hint = f". If that line is data and not a size, set {say('header', 'no')}" if 0 < width <= 2 else ""
-    state = "the file is cut short: " if count < needed else ""
     return InputError(
-        f"{state}line {size_line} announces {what}, which takes {needed:,} numbers, but {count:,} follow; "
-        f"{end}{hint}"
+        f"{body.cut_short(needed)}line {size_line} announces {what}, which takes {needed:,} numbers, "
+        f"but {count:,} follow; {end}{hint}"
     )

@@ -8,6 +8,7 @@ import os
 import time
 from pathlib import Path
 
+from rtgo_jax.core import cache
 from rtgo_jax.core.writing import write_atomically
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.catalog import Entry
@@ -16,20 +17,6 @@ from rtgo_jax.files.cells.text import about, read_bytes
 _TIMEOUT_SECONDS = 30
 _PAUSES_SECONDS = (0.5, 1.5, 4.0)
 _PASSING = (408, 429, 500, 502, 503, 504)
-
-
-def cache_folder() -> Path:
-    """Where downloads are kept: RTGO_CACHE, or else the user's cache folder."""
-    if chosen := os.environ.get("RTGO_CACHE"):
-        return Path(chosen).expanduser()
-    import pooch
-
-    return Path(pooch.os_cache("rtgo_jax"))
-
-
-def is_offline() -> bool:
-    """Whether RTGO_OFFLINE forbids downloads."""
-    return os.environ.get("RTGO_OFFLINE", "").strip().lower() not in ("", "0", "false", "no")
 
 
 def is_intact(entry: Entry, path: Path) -> bool:
@@ -48,12 +35,12 @@ def locate(entry: Entry) -> Path:
         for path in (Path(data).expanduser() / place, Path(data).expanduser() / place.name):
             if path.is_file():
                 return path
-    cached = cache_folder() / place
+    cached = cache.folder(entry.file)
     if cached.is_file() and os.access(cached, os.R_OK) and is_intact(entry, cached):
         return cached
     elsewhere = f"in {data} (RTGO_DATA)" if data else "in a folder named by RTGO_DATA"
     remedy = f"Fetch {entry.url} and save it as {cached}, or as {place.name} {elsewhere}"
-    if is_offline():
+    if os.environ.get("RTGO_OFFLINE", "").strip().lower() not in ("", "0", "false", "no"):
         state = "is damaged or unreadable in the cache" if cached.is_file() else "is not here"
         raise InputError(
             f"{entry.name} needs {place.name}, which {state}, and RTGO_OFFLINE forbids downloads. {remedy}"

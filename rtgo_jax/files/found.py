@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.files.cells.books import Book
 from rtgo_jax.files.cells.grids import Grid
-from rtgo_jax.files.cells.numerals import Array
+from rtgo_jax.files.options import Keywords
 from rtgo_jax.files.sheets.layout import Layout
 
 Names = tuple[str, ...] | None
@@ -32,11 +33,11 @@ class Found:
     coordinates : array or None
         Of a QAP's locations.
     facts : dict
-        Keywords for FlowShop, such as `due`.
+        Keywords such as `due`.
     groupings : dict
         By the title of a column, its text for each job. Set-ups may go by any. The `family_line` is one.
-    is_table, has_mixed_units, has_clock_times : bool
-        The times come from a table; were converted to `unit`; are written like 0:12:00.
+    is_table : bool
+        The times come from a table, which has the first of the `layouts`.
     date_cells : list of str
         The due and release times as they are written.
     setup_sheets, plant_sheets : dict
@@ -54,12 +55,10 @@ class Found:
     names: tuple[Names, Names] = (None, None)
     unit: str | None = None
     coordinates: Array | None = None
-    facts: dict[str, Any] = dataclasses.field(default_factory=dict)
+    facts: Keywords = dataclasses.field(default_factory=dict)
     groupings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     family_line: str | None = None
     is_table: bool = False
-    has_mixed_units: bool = False
-    has_clock_times: bool = False
     date_cells: list[str] = dataclasses.field(default_factory=list)
     setup_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
     plant_sheets: dict[str, Grid] = dataclasses.field(default_factory=dict)
@@ -96,10 +95,10 @@ class Chart:
     values: Array
     names: Names
     remarks: list[str]
+    layout: Layout | None = None
     missing: Array | None = None
     unit: str | None = None
     coordinates: Array | None = None
-    layout: Layout | None = None
 
 
 def distinct_names(names: Names, remarks: list[str]) -> Names:

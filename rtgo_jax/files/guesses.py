@@ -18,7 +18,7 @@ _MADE: contextvars.ContextVar[list[str]] = contextvars.ContextVar("guesses")
 
 
 def guess(*messages: str) -> None:
-    """Report guesses. Each says what was assumed and names the option that settles it (`options.say`)."""
+    """Report guesses. Each says what was assumed and names the option that decides it (`options.say`)."""
     if (made := _MADE.get(None)) is not None:
         made.extend(messages)
         return

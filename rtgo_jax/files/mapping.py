@@ -22,6 +22,7 @@ from rtgo_jax.files.found import Found
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import TABLES, Settings, say, typable
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line, counts_up
+from rtgo_jax.files.sheets.values import may_count_pieces
 from rtgo_jax.files.shops import plants
 from rtgo_jax.files.shops.machines import is_about_money, is_title
 from rtgo_jax.flowshop import FlowShop
@@ -124,9 +125,9 @@ def _complete(layout: Layout, found: Found, settings: Settings) -> None:
             layout.roles[line] = "title" if line.number < layout.rows[0] else "note"
     if unread:
         keys = ",".join(layout.qualified(f"row {layout.grid.numbers[line.number]}") for line in unread)
+        titles = shorten([line.title(layout) for line in unread], 5)
         layout.guesses.append(
-            f"the numbers in {shorten([line.title(layout) for line in unread], 5)} are not read. "
-            f"To leave them out, set {say('ignore', keys)}"
+            f"the numbers in {titles} are not read. To leave them out, set {say('ignore', keys)}"
         )
     for column in sorted(set(layout.used_columns()) - {*layout.columns, layout.name_column}):
         if (line := Line(False, column)) in layout.roles:
@@ -168,7 +169,7 @@ def _may_be_rule(layout: Layout, column: int) -> bool:
     classes = len(set(cells))
     if classes == 1 or words.mentions(heading, vocabulary.STANDING):
         return classes > 1
-    if classes == len(cells) or words.mentions(heading, vocabulary.ATTRIBUTE + vocabulary.MAYBE_ATTRIBUTE):
+    if classes == len(cells) or words.mentions(heading, vocabulary.ATTRIBUTE, vocabulary.MAYBE_ATTRIBUTE):
         return False
     named = (line.number for line, role in layout.roles.items() if role in ("job", "machine", "from", "to"))
     pairs = (set(zip(names, cells, strict=True)) for names in map(layout.column, named))
@@ -190,8 +191,8 @@ def _about_column(layout: Layout, column: int) -> str:
     elif not layout.table and any(map(dates.is_date, layout.column(column)[:200])):
         sentences.append(f"If it holds release or due dates, set {say('release', key)} or {say('due', key)}")
     elif not layout.table and is_numeric:
-        sentences.append(f"If it counts pieces and the times are for one piece, set {say('quantity', key)}")
-    return ". ".join([*sentences, f"To leave it out, set {say('ignore', layout.qualified(key))}"])
+        sentences.append(may_count_pieces(key))
+    return ". ".join([*sentences, layout.way_out(key)])
 
 
 def _lines(layout: Layout) -> list[tuple[str, str]]:

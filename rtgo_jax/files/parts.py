@@ -1,27 +1,89 @@
-"""Which problem a grid or a workbook holds: a flowshop, or the two tables of a QAP."""
+"""Which problems a file holds: a flowshop or a QAP, or one on each of its sheets."""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from rtgo_jax.errors import InputError
+from rtgo_jax.files.arrays import array_flowshop, read_npy, read_npz
+from rtgo_jax.files.benchmarks import benchmark_parts
 from rtgo_jax.files.cells import vocabulary, words
 from rtgo_jax.files.cells.books import Book
 from rtgo_jax.files.cells.grids import MAX_SIDE, NUMBER, Grid
 from rtgo_jax.files.cells.text import about
+from rtgo_jax.files.cells.workbooks import Workbook
 from rtgo_jax.files.found import Found, Part
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.qaps.charts import Table, looks_like_chart, read_charts, read_qap
+from rtgo_jax.files.shops import plants
+from rtgo_jax.files.shops.setups import titled_sheets, wanted_sheets
 from rtgo_jax.files.shops.tables import read_shop
+
+ONLY_FOR = {"flowshop": ("quantity", "setup_time", "operations"), "qap": ("metric", "mirror")}
 
 _MOST_CUTS = 4
 
 
-def read_grid(grid: Grid, settings: Settings) -> Found:
+def parts_of(book: Book, settings: Settings) -> list[Part]:
+    """The instances in a file."""
+    if book.workbook:
+        return _workbook_parts(book, book.workbook, settings)
+    if settings.sheet:
+        raise InputError("a sheet was asked for, but this is not a workbook")
+    suffix = book.path.suffix.lower()
+    if book.form == "npz":
+        parts = [Part("1", lambda: read_npz(book.raw, settings))]
+    elif book.form == "npy":
+        parts = [Part("1", lambda: array_flowshop(read_npy(book.raw), "the array", settings))]
+    elif suffix == ".sln":
+        raise InputError("this is a solution, and a problem is needed")
+    elif suffix in (".csv", ".tsv", ".json") or not (parts := benchmark_parts(book.text, settings)):
+        return [Part("1", lambda: dataclasses.replace(_read_grid(book.grids[""], settings), books=[book]))]
+    for option in (*ONLY_FOR["flowshop"], *ONLY_FOR["qap"]):
+        if getattr(settings, option):
+            raise InputError(f"{option} is an option for tables, but this file holds plain matrices")
+    return parts
+
+
+def _workbook_parts(book: Book, workbook: Workbook, settings: Settings) -> list[Part]:
+    """The sheets of set-ups and of a plant belong to a workbook's flowshops, and are none themselves."""
+    plant = plants.plant_sheets(workbook, settings)
+    titles = [title for title in book.titles if title not in plant]
+    book.grids = {title: grid for title, grid in book.grids.items() if title not in plant}
+    wanted = wanted_sheets(titles, settings)
+    beside = wanted + titled_sheets(titles, settings)
+    rest = {title: grid for title, grid in book.grids.items() if title not in beside}
+    as_shop = dataclasses.replace(settings, objective=("makespan",), is_shop_implied=True)
+    settings = as_shop if plant and not settings.shop_options else settings
+    parts = _sheet_parts(book, book.grids, settings)
+    if not beside or settings.kind == "qap" or not any(NUMBER in grid.kinds for grid in rest.values()):
+        wanted = beside = []
+    elif not settings.shop_options and settings.instance is None and len(parts) > len(data_sheets(rest)) == 1:
+        settings = as_shop  # the sheets leave no other reading
+    if beside and settings.shop_options:
+        parts = _sheet_parts(book, rest, settings)
+    book.instances = [part.name for part in parts if len(parts) > 1 and part.name not in beside]
+
+    def with_setups(part: Part) -> Found:
+        found = part.read()
+        found.books, found.plant_sheets = [book], plant
+        if wanted and (settings.shop_options or found.is_table):
+            if unopened := [title for title in wanted if title not in book.grids]:
+                book.grids |= workbook.grids(unopened)
+            found.setup_sheets = {title: book.grids[title] for title in wanted}
+            if settings.setups is None:
+                found.stated += [("setups", title) for title in wanted]
+        return found
+
+    return [Part(part.name, functools.partial(with_setups, part)) for part in parts]
+
+
+def _read_grid(grid: Grid, settings: Settings) -> Found:
     """A flowshop, or a QAP whose two tables stand side by side or one above the other."""
     if settings.kind != "flowshop" and not settings.shop_options and (found := _two_tables(grid, settings)):
         return found
@@ -30,7 +92,7 @@ def read_grid(grid: Grid, settings: Settings) -> Found:
     return read_shop(grid, settings)
 
 
-def sheet_parts(book: Book, grids: dict[str, Grid], settings: Settings) -> list[Part]:
+def _sheet_parts(book: Book, grids: dict[str, Grid], settings: Settings) -> list[Part]:
     """The instances on some sheets: one QAP over several sheets, or one for each sheet of numbers."""
     titles = list(grids) if settings.sheet else data_sheets(grids)
     roles = _roles(titles, settings)
@@ -42,12 +104,8 @@ def sheet_parts(book: Book, grids: dict[str, Grid], settings: Settings) -> list[
     elif (settings.kind == "qap" or settings.metric) and len(titles) == 2:
         titles = titles[::-1] if roles[0] == "distance" or roles[1] == "flow" else titles
     elif _one_is_untitled(titles, roles, grids, settings):
-        lacking = "distance" if "flow" in roles else "flow"
-        titles = [
-            titles[roles.index(None if name == lacking else name)]
-            for name in vocabulary.ROLES
-            if name in (*roles, lacking)
-        ]
+        roles[roles.index(None)] = "distance" if "flow" in roles else "flow"
+        titles = [titles[roles.index(name)] for name in vocabulary.ROLES if name in roles]
     else:
         return [Part(title, functools.partial(_read_sheet, title, book, settings)) for title in titles]
     return [Part("1", functools.partial(_read_sheets, titles, book, settings))]
@@ -65,22 +123,19 @@ def _one_is_untitled(
 
 def data_sheets(grids: dict[str, Grid]) -> list[str]:
     """The sheets that hold a table of numbers, and not just notes with a number or two."""
-    counts = {title: (grid.kinds == NUMBER).sum(axis=1) for title, grid in grids.items()}
-    titles = [title for title, count in counts.items() if count.any()]
-    if not titles:
+    counts = {t: (grid.kinds == NUMBER).sum(axis=1) for t, grid in grids.items() if NUMBER in grid.kinds}
+    if not counts:
         raise InputError("there are no rows of numbers on any sheet")
     tables = [
-        t for t in titles if words.role(t) or counts[t].max() > 1 or 2 * counts[t].sum() > len(counts[t]) > 4
+        t for t, row in counts.items() if words.role(t) or row.max() > 1 or 2 * row.sum() > len(row) > 4
     ]
-    return tables or titles
+    return tables or list(counts)
 
 
 def _roles(titles: list[str], settings: Settings) -> list[str | None]:
     """The role of each title. Coordinates stand in for distances where there are none, or a metric is set."""
     roles = [words.role(title) for title in titles]
-    points = [
-        i for i, title in enumerate(titles) if not roles[i] and words.mentions(title, vocabulary.COORDINATES)
-    ]
+    points = [i for i, t in enumerate(titles) if not roles[i] and words.mentions(t, vocabulary.COORDINATES)]
     if points and ("distance" not in roles or settings.metric):
         roles = [None if role == "distance" else role for role in roles]
         roles[points[0]] = "distance"
@@ -89,7 +144,7 @@ def _roles(titles: list[str], settings: Settings) -> list[str | None]:
 
 def _read_sheet(title: str, book: Book, settings: Settings) -> Found:
     with about(f"sheet {title!r}"):
-        found = read_grid(book.grids[title], settings)
+        found = _read_grid(book.grids[title], settings)
     found.remarks += [f"from sheet {title!r}"] * (len(book.grids) > 1 or bool(settings.sheet))
     if settings.instance is None:
         found.stated.append(("sheet", book.key(title)))
@@ -101,13 +156,10 @@ def _read_sheets(titles: list[str], book: Book, settings: Settings) -> Found:
     keys = list(map(book.key, titles))
     found.stated += [("sheet", key) for key in keys]
     is_from_to = all(words.mentions(titles[0], side) for side in (vocabulary.FROM, vocabulary.TO))
+    is_stated, advice = settings.sheet or settings.kind or settings.metric, say("sheet", ",".join(keys))
     for title, role, own in zip(titles, ("flows", "distances"), _roles(titles, settings), strict=False):
-        if not (
-            own or settings.sheet or settings.kind or settings.metric or (role == "flows" and is_from_to)
-        ):
-            guess(
-                f"sheet {title!r} is read as the {role}. If that is right, set {say('sheet', ','.join(keys))}"
-            )
+        if not (own or is_stated or (role == "flows" and is_from_to)):
+            guess(f"sheet {title!r} is read as the {role}. If that is right, set {advice}")
     return found
 
 

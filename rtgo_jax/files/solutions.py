@@ -46,7 +46,7 @@ class Verdict(NamedTuple):
 
 
 def read_solution(path: str | os.PathLike[str], n: int | None = None) -> Solution:
-    """Read a QAPLIB .sln file or a bare list of numbers. See `parse_solution`."""
+    """Read a QAPLIB .sln file or a plain list of numbers. See `parse_solution`."""
     with about(path):
         return parse_solution(decode(read_bytes(Path(path).expanduser()))[0], n)
 

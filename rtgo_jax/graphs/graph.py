@@ -6,9 +6,10 @@ import math
 import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.inputs import Array, Labels, as_labels
 from rtgo_jax.errors import InputError
@@ -16,6 +17,10 @@ from rtgo_jax.qap.form import is_symmetric
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 from rtgo_jax.qap.problem import square_matrix
 
+if TYPE_CHECKING:
+    import networkx
+
+GraphLike: TypeAlias = "Graph | networkx.Graph | ArrayLike"
 Edges = Mapping[tuple[Hashable, Hashable], float]
 
 
@@ -53,7 +58,7 @@ def from_edges(name: str, nodes: Iterable[Hashable], edges: Edges, directed: boo
     return Graph(tuple(place), weights, directed)
 
 
-def as_graph(name: str, source: Any, weight: Hashable | None) -> Graph:
+def as_graph(name: str, source: GraphLike, weight: Hashable | None) -> Graph:
     """`weight` names the attribute of a NetworkX edge. With None, all edges of any input count as 1."""
     if isinstance(source, Graph):
         return source
@@ -77,7 +82,7 @@ def as_graph(name: str, source: Any, weight: Hashable | None) -> Graph:
     return Graph(nodes, weights, not is_symmetric(weights))
 
 
-def _from_networkx(name: str, source: Any, weight: Hashable | None) -> Graph:
+def _from_networkx(name: str, source: networkx.Graph, weight: Hashable | None) -> Graph:
     """Parallel edges add up, as they do in NetworkX's own matrices."""
     check_node_count(name, len(source))
     edges: dict[tuple[Hashable, Hashable], float] = {}
@@ -92,7 +97,7 @@ def _from_networkx(name: str, source: Any, weight: Hashable | None) -> Graph:
     return from_edges(name, source.nodes, edges, source.is_directed())
 
 
-def has_attribute(source: Any, weight: Hashable) -> bool:
+def has_attribute(source: networkx.Graph, weight: Hashable) -> bool:
     """Whether any edge of a NetworkX graph has the attribute."""
     return hasattr(source, "is_directed") and any(weight in data for *_, data in source.edges(data=True))
 

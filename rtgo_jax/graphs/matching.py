@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import inspect
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -17,10 +16,13 @@ from rtgo_jax.core.integers import exact_power, narrowest_type
 from rtgo_jax.driver.result import Match
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of
-from rtgo_jax.graphs.graph import Graph, as_graph, edge_count, has_attribute
+from rtgo_jax.graphs.graph import Graph, GraphLike, as_graph, edge_count, has_attribute
 from rtgo_jax.qap import QAP
+from rtgo_jax.qap.bounds import top
 from rtgo_jax.qap.compact import compact_copy
-from rtgo_jax.qap.precision import WholeCostsOverflowError
+from rtgo_jax.qap.precision import COST_LIMIT, cost_bound
+
+Seeds = Mapping[Any, Hashable] | Iterable[Iterable[Hashable]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,9 +33,9 @@ class Spare:
 
 
 def match_graphs(
-    G: Any,
-    H: Any,
-    seeds: Mapping[Any, Any] | Iterable[Any] | None = None,
+    G: GraphLike,
+    H: GraphLike,
+    seeds: Seeds | None = None,
     *,
     weight: Hashable | None = "weight",
     **options: Any,
@@ -61,13 +63,14 @@ def match_graphs(
     """
     _check_options(options)
     with budget_of(options.pop("time_limit", None)) as budget:
-        problem, directed = _problem(G, H, seeds, weight)
+        problem, directed = _problem(G, H, () if seeds is None else seeds, weight)
         result = solve(problem, time_limit=budget, **options)
     assert isinstance(result.labels, dict)
     labels = {node: other for node, other in result.labels.items() if not isinstance(other, Spare)}
     links, other_links = (weights != 0 for weights in problem.compact)
     places = result.permutation[: len(links)]
-    fields: dict[str, Any] = vars(result) | {"labels": labels}
+    fields = vars(result).copy()
+    fields["labels"] = labels
     return Match(
         **fields,
         edges_matched=edge_count(links & other_links[places].take(places, axis=1), directed),
@@ -87,7 +90,7 @@ def _check_options(options: Iterable[str]) -> None:
         one_of("an option of match_graphs", name, ["seeds", "weight", *known])
 
 
-def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, bool]:
+def _problem(G: GraphLike, H: GraphLike, seeds: Seeds, weight: Hashable | None) -> tuple[QAP, bool]:
     first, second = as_graph("G", G, weight), as_graph("H", H, weight)
     if weight not in ("weight", None) and not any(has_attribute(graph, weight) for graph in (G, H)):
         raise InputError(f"weight is {weight!r}, but no edge of G or H has such an attribute")
@@ -96,17 +99,17 @@ def _problem(G: Any, H: Any, seeds: Any, weight: Hashable | None) -> tuple[QAP, 
     flow, distance = first.weights, np.pad(second.weights, (0, spare)) if spare else second.weights
     if not directed:
         flow, distance = _with_loops_twice(flow, distance)
-    make = functools.partial(
-        QAP,
-        fixed=_checked_seeds(seeds, first, second),
-        maximize=True,
-        facilities=first.nodes,
-        locations=[*second.nodes, *map(Spare, range(spare))],
-    )
-    try:
-        return make(flow, distance), directed
-    except WholeCostsOverflowError:  # a graph's weights count as integers whenever they are whole
-        return make(flow.astype(float), distance.astype(float)), directed
+    if _overflow(flow, distance):  # a graph's weights count as integers whenever they are whole
+        flow, distance = flow.astype(float), distance.astype(float)
+    fixed, places = _checked_seeds(seeds, first, second), [*second.nodes, *map(Spare, range(spare))]
+    return QAP(flow, distance, fixed=fixed, maximize=True, facilities=first.nodes, locations=places), directed
+
+
+def _overflow(first: Array, second: Array) -> bool:
+    """Whether integers allow costs that 64 bits cannot hold. The rough bound spares most graphs a sort."""
+    if "f" in (first.dtype.kind, second.dtype.kind) or first.size * top(first) * top(second) < COST_LIMIT:
+        return False
+    return cost_bound(first.astype(np.int64), second.astype(np.int64), np.zeros(0)) >= COST_LIMIT
 
 
 def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:
@@ -128,9 +131,9 @@ def _with_loops_twice(first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def _checked_seeds(seeds: Any, first: Graph, second: Graph) -> list[tuple[Hashable, Hashable]]:
+def _checked_seeds(seeds: Seeds, first: Graph, second: Graph) -> list[tuple[Hashable, Hashable]]:
     try:
-        given = seeds.items() if hasattr(seeds, "items") else () if seeds is None else seeds
+        given = seeds.items() if hasattr(seeds, "items") else seeds
         given = np.asarray(given).tolist() if hasattr(given, "shape") else given
         pairs = [(node, other) for node, other in given]
     except (TypeError, ValueError) as error:

@@ -26,9 +26,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 4)) -> Axes:
 
 def as_runs(results: Result | Sequence[Result]) -> list[Result]:
     """One result or several, as a list."""
-    runs = (
-        [results] if isinstance(results, Result) else list(results) if isinstance(results, Sequence) else []
-    )
+    runs = list(results) if isinstance(results, Sequence) else [results]
     if not runs or not all(isinstance(run, Result) for run in runs):
         raise InputError("results must be a result, or a list of one or more")
     return runs

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from numpy.typing import ArrayLike
 
 from rtgo_jax.core.costs import evaluate
 from rtgo_jax.core.inputs import Array, alignment, as_matrix
@@ -18,25 +19,26 @@ from rtgo_jax.plot.lettering import MOST_NAMES, distinct, title, with_fonts
 from rtgo_jax.plot.maps import exact_map, rough_map
 from rtgo_jax.qap import QAP
 
+Points = ArrayLike | Mapping[Any, ArrayLike]  # in the order of the locations, or by their names
+
 _MOST_FLOWS = 150
 
 
-def _given_points(problem: QAP, coordinates: Any) -> Array:
+def _given_points(problem: QAP, coordinates: Points) -> Array:
     """The user's points ``[n, 2]`` in the order of the locations."""
 
     def check_size(*shape: int) -> None:
         if shape != (problem.n, 2):
             raise InputError(f"coordinates must have shape {(problem.n, 2)}, not {shape}")
 
-    by_name = isinstance(coordinates, Mapping)
-    points, rows, _ = as_matrix(
-        "coordinates", list(coordinates.values()) if by_name else coordinates, check_size
-    )
-    have, want = tuple(coordinates) if by_name else rows, problem.locations or tuple(range(problem.n))
+    listed = list(coordinates.values()) if isinstance(coordinates, Mapping) else coordinates
+    points, rows, _ = as_matrix("coordinates", listed, check_size)
+    have = tuple(coordinates) if isinstance(coordinates, Mapping) else rows
+    want = problem.locations or tuple(range(problem.n))
     return points[alignment("the coordinates and the locations", have, want)].astype(float)
 
 
-def _layout(problem: QAP, permutation: Array, coordinates: Any) -> tuple[Array, Array]:
+def _layout(problem: QAP, permutation: Array, coordinates: Points | None) -> tuple[Array, Array]:
     """The point ``[n, 2]`` of each entry of the permutation, and the flows between the facilities."""
     if coordinates is not None:
         return _given_points(problem, coordinates)[permutation], problem.flow
@@ -66,7 +68,7 @@ def _arcs(starts: Array, ends: Array, at: Array) -> Array:
     return starts[:, None] + share * steps[:, None] + bows
 
 
-def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = None) -> Axes:
+def assignment(result: Result, ax: Axes | None = None, *, coordinates: Points | None = None) -> Axes:
     """A QAP's facilities at their locations, joined by their heaviest flows.
 
     `coordinates` place the locations: ``[n, 2]``, or by name as a DataFrame or a mapping. By default they are
@@ -79,7 +81,9 @@ def assignment(result: Result, ax: Axes | None = None, *, coordinates: Any = Non
     return draw_assignment(problem, result.permutation, ax, coordinates)
 
 
-def draw_assignment(problem: QAP, permutation: Array, ax: Axes | None, coordinates: Any = None) -> Axes:
+def draw_assignment(
+    problem: QAP, permutation: Array, ax: Axes | None, coordinates: Points | None = None
+) -> Axes:
     """The picture of `assignment` for any permutation."""
     at, flows = _layout(problem, permutation, coordinates)
     ax, k = axes_or_new(ax, (8, 6.5)), len(flows)
@@ -103,8 +107,8 @@ def draw_assignment(problem: QAP, permutation: Array, ax: Axes | None, coordinat
         if len(spots):
             dots = ax.scatter(spots[:, 0], spots[:, 1], size, colour, marker=marker, label=label)
             dots.set(edgecolor="0.3", linewidth=0.5, zorder=2)
-    if k <= 2 * MOST_NAMES:
-        _name_facilities(ax, cast(dict[Hashable, Hashable], problem.labels(permutation)), at)
+    if k <= 2 * MOST_NAMES and isinstance(labels := problem.labels(permutation), dict):
+        _name_facilities(ax, labels, at)
     ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
     ax.set_title(title(problem.name, f"cost {evaluate(problem, permutation):.12g}"))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize="small", frameon=False)
@@ -119,13 +123,12 @@ def _name_facilities(ax: Axes, labels: dict[Hashable, Hashable], at: Array) -> N
     longest, gap = 0, " " if spokes else "\n"
     for facility, location, (x, y) in zip(facilities, locations, at, strict=False):
         name = f"{facility}{gap}at {location}" if spokes or len(labels) <= MOST_NAMES else facility
-        style: dict[str, Any] = {"xytext": (0, 8), "ha": "center"}
+        text = ax.annotate(name, (x, y), (8 * x, 8 * y) if spokes else (0, 8), textcoords="offset points")
+        box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 1}
+        text.set(fontsize=8 if few else 7, bbox=box, ha="center")
         if spokes:
             angle = np.degrees(np.arctan2(y, x)) + 180 * (x < 0)
-            style = {"xytext": (8 * x, 8 * y), "ha": "right" if x < 0 else "left", "va": "center"}
-            style |= {"rotation": angle, "rotation_mode": "anchor"}
-        box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 1}
-        ax.annotate(name, (x, y), textcoords="offset points", fontsize=8 if few else 7, bbox=box, **style)
+            text.set(ha="right" if x < 0 else "left", va="center", rotation=angle, rotation_mode="anchor")
         longest = max(longest, len(name))
     above_names = at[:, 1].max() + 0.08 * np.ptp(at, axis=0).max()
     ax.update_datalim([(at[0, 0], above_names)])

@@ -19,7 +19,9 @@ from rtgo_jax.plot.lettering import plain, printable, title, with_fonts
 from rtgo_jax.studies.statistics import Study, mean_and_margin, record_of
 
 Runs = Result | Sequence[Result]
+Groups = Mapping[Any, Runs]  # by name
 
+_GAP_TICKS = -10, -1, -0.5, 0, 0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 1000
 _SOONEST = 1e-4  # seconds
 
 
@@ -46,9 +48,7 @@ def _legend(ax: Axes) -> Axes:
     return with_fonts(ax)
 
 
-def convergence(
-    results: Runs | Mapping[Any, Runs], ax: Axes | None = None, *, label: str | None = None
-) -> Axes:
+def convergence(results: Runs | Groups, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The best cost by session, with the best-known value. Several runs of one problem give a band.
 
     Runs of several problems give the gap, from the best known or else from each problem's best run.
@@ -63,7 +63,7 @@ def convergence(
     for name, records in study.by_setting().items():
         series = [run.history if run.sessions else np.array([run.cost]) for run in groups[name]]
         if are_many:
-            series = [gaps for gaps in map(study.gap, records, series) if not np.isnan(gaps).all()]
+            series = [gaps for gaps in map(study.gaps, records, series) if not np.isnan(gaps).all()]
         _band(ax, series, name)
     if are_many:
         ax.set(ylabel="Gap (%)", title=f"Convergence on {len(study.references)} problems")
@@ -87,7 +87,7 @@ def _as_study(groups: Mapping[str, list[Result]]) -> Study:
     return Study(record_of(run, instance(run), name) for name, runs in groups.items() for run in runs)
 
 
-def anytime(study: Study | Runs | Mapping[Any, Runs], ax: Axes | None = None) -> Axes:
+def anytime(study: Study | Runs | Groups, ax: Axes | None = None) -> Axes:
     """For each setting, the mean gap of its runs against time, in the band of its 95% interval.
 
     A curve begins when all its runs have an answer, and a run that has ended keeps its last gap. Problems
@@ -109,7 +109,7 @@ def anytime(study: Study | Runs | Mapping[Any, Runs], ax: Axes | None = None) ->
         beginning = max(_SOONEST, *(seconds[0] for seconds, _ in gains))
         times = np.geomspace(beginning, max(end, 1.1 * beginning), 400)
         held = [costs[np.maximum(seconds.searchsorted(times, "right") - 1, 0)] for seconds, costs in gains]
-        mean, margin = mean_and_margin(np.array(list(map(study.gap, runs, held))))
+        mean, margin = mean_and_margin(np.array(list(map(study.gaps, runs, held))))
         (line,) = ax.step(times, mean, where="post", label=plain(name, 40))
         band = mean - margin, mean + margin
         ax.fill_between(times, *band, color=line.get_color(), alpha=0.2, step="post", linewidth=0)
@@ -118,16 +118,12 @@ def anytime(study: Study | Runs | Mapping[Any, Runs], ax: Axes | None = None) ->
     if ax.dataLim.y1 > 2:  # a start's gap must not flatten all the rest
         ax.set_yscale("symlog", linthresh=1, linscale=1)
         ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_major_locator(
-            FixedLocator([-10, -1, -0.5, 0, 0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 1000])
-        )
+        ax.yaxis.set_major_locator(FixedLocator(_GAP_TICKS))
         ax.set_ylim(bottom=min(0, *(np.min(line.get_ydata()) for line in ax.lines)) - 0.05)
     return _legend(ax)
 
 
-def diversity(
-    results: Runs | Mapping[Any, Runs], ax: Axes | None = None, *, label: str | None = None
-) -> Axes:
+def diversity(results: Runs | Groups, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """By session, the share of positions in which an agent differs from the group's best."""
     if isinstance(results, Mapping):
         for name, runs in (results or {"": []}).items():
@@ -140,17 +136,13 @@ def diversity(
         raise InputError("diversity needs results that were solved with statistics=True")
     ax = axes_or_new(ax)
     _band(ax, series, label)
-    ax.set(
-        ylim=(0, 1), ylabel="Share of positions unlike the best idea", title=title(runs[0].name, "diversity")
-    )
+    ax.set(ylim=(0, 1), ylabel="Share of positions unlike the best idea")
+    ax.set_title(title(runs[0].name, "diversity"))
     return _legend(ax)
 
 
 def quality_against_time(
-    groups: Mapping[Any, Sequence[Result]] | Sequence[Result],
-    ax: Axes | None = None,
-    *,
-    label: str | None = None,
+    groups: Groups | Sequence[Result], ax: Axes | None = None, *, label: str | None = None
 ) -> Axes:
     """The mean gap, or else the mean cost, against the mean time to best, with standard errors.
 
@@ -158,9 +150,7 @@ def quality_against_time(
     A plain list gives a point for each result.
     """
     named = isinstance(groups, Mapping)
-    samples = [
-        as_runs(runs) for runs in (groups.values() if isinstance(groups, Mapping) else as_runs(groups))
-    ]
+    samples = list(map(as_runs, groups.values() if isinstance(groups, Mapping) else as_runs(groups)))
     gaps = all(run.gap is not None for runs in samples for run in runs)
     values = [np.array([run.gap if gaps else run.cost for run in runs], float) for runs in samples]
     seconds = [np.mean([run.seconds_to_best for run in runs]) for runs in samples]

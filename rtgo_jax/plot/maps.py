@@ -94,9 +94,8 @@ def _along_aisles(points: Array, apart: Array) -> Array:
         system = laplacians.transpose(0, 2, 1, 3).reshape(2 * n, 2 * n)
         target = (signs * apart).sum(axis=2).ravel()
         # A slight pull towards the old points fixes the free shift.
-        moved = (
-            np.linalg.solve(system + 1e-6 * np.eye(2 * n), target + 1e-6 * points.T.ravel()).reshape(2, n).T
-        )
+        moved = np.linalg.solve(system + 1e-6 * np.eye(2 * n), target + 1e-6 * points.T.ravel())
+        moved = moved.reshape(2, n).T
         if np.allclose(moved, points, atol=1e-7):
             break
         points = moved

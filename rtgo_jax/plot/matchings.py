@@ -40,9 +40,7 @@ def matching(
         ``{node of G: (x, y)}``, as NetworkX's layouts give. Nodes of H with no match are then left out.
     """
     if not isinstance(result, Match) or not isinstance(result.problem, QAP):
-        raise InputError(
-            "result must be a result of match_graphs. One that was read from a file has no graphs"
-        )
+        raise InputError("result must be a result of match_graphs. One read from a file has no graphs")
     problem, order = result.problem, result.permutation
     assert problem.facilities
     assert problem.locations
@@ -63,9 +61,7 @@ def matching(
         label = f"{name}: {len(ends):,}"
         ends = ends[(ends < shown).all(axis=1)][:: 1 + len(ends) // _MOST_EDGES]
         paths = _paths(points, ends, size, result.directed)
-        ax.add_collection(
-            LineCollection(paths, colors=colour, linewidths=width, linestyles=style, label=label)
-        )
+        ax.add_collection(LineCollection(paths, colors=colour, lw=width, linestyles=style, label=label))
         if result.directed:
             heads = [_arrowhead(path, size * width / 1.5) for path in paths]
             ax.add_collection(PolyCollection(heads, facecolors=colour, linewidths=0))
@@ -118,9 +114,8 @@ def _layout(links: Array) -> Array:
     ends = np.argwhere(np.triu(links | links.T, 1))
     ends = ends[:: 1 + len(ends) // (4 * _MOST_EDGES)]
     graph = csr_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), (n, n))
-    hops = csgraph.shortest_path(
-        graph, directed=False, unweighted=True, indices=rng.permutation(n)[:_LANDMARKS]
-    )
+    landmarks = rng.permutation(n)[:_LANDMARKS]
+    hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=landmarks)
     hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1).T ** 2
     hops -= hops.mean(axis=0)
     hops -= hops.mean(axis=1, keepdims=True)

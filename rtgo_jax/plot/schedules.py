@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -19,18 +18,9 @@ from rtgo_jax.driver.result import Result
 from rtgo_jax.errors import InputError, one_of
 from rtgo_jax.flowshop.measures import WORDS, is_weighted, shown
 from rtgo_jax.flowshop.schedule import Schedule
+from rtgo_jax.plot import layers
 from rtgo_jax.plot.arguments import as_runs, axes_or_new
-from rtgo_jax.plot.delays import (
-    LATE,
-    MOST_NAMES,
-    add_bars,
-    draw_due_dates,
-    draw_time_off,
-    draw_waits,
-    due_rows,
-    mark_dates,
-    rows_of,
-)
+from rtgo_jax.plot.layers import LATE, MOST_NAMES, rows_of
 from rtgo_jax.plot.lettering import distinct, plain, title, with_fonts
 
 _WIDE_TAG, _UPRIGHT_TAG = 0.16, 0.125  # inches
@@ -67,7 +57,7 @@ def _text_length(name: str) -> float:
 def gantt_size(schedule: Schedule) -> tuple[float, float]:
     """The width and height in inches. It is wider where that lets the bars be named."""
     stretch, rows = _stretch(schedule), len(schedule.all_stations())
-    height = 2.6 + _ROW * stretch * (rows + due_rows(schedule, stretch))
+    height = 2.6 + _ROW * stretch * (rows + layers.due_rows(schedule, stretch))
     if not _FEW_JOBS < len(schedule.jobs) <= MOST_NAMES or rows > _MOST_HIGH_ROWS:
         return 11, min(max(10, _ROW * min(rows, _MOST_ROWS) * 0.8), height)
     lengths = (schedule.ends - schedule.starts)[schedule.ends > schedule.starts]
@@ -86,13 +76,10 @@ def gantt(
     if one_of("colour", colour, ("job", "family")) == "family" and not schedule.families:
         raise InputError("colour='family' needs a problem whose jobs have families")
     ax, stations = axes_or_new(ax, gantt_size(schedule)), schedule.all_stations()
-    n, m, below = len(schedule.jobs), len(stations), due_rows(schedule, _stretch(schedule))
+    n, m, below = len(schedule.jobs), len(stations), layers.due_rows(schedule, _stretch(schedule))
     colours = _COLOURS[np.arange(n) % len(_COLOURS)] if colour == "job" else _by_family(ax, schedule)
-    by_bar = np.repeat(colours[:, None], len(schedule.machines), axis=1)
-    style: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.5 if n <= MOST_NAMES else 0}
-    add_bars(ax, rows_of(schedule), schedule.starts, schedule.ends, schedule.visits, by_bar, **style)
-    draw_waits(ax, schedule, by_bar)
-    draw_time_off(ax, schedule)
+    layers.draw_operations(ax, schedule, colours)
+    layers.draw_time_off(ax, schedule)
     if critical_path and schedule.objective == "makespan" and schedule.has_critical_path:
         times = schedule.starts, schedule.ends
         points = [(time[k, j], j + 0.3) for k, j in schedule.critical_path() for time in times]
@@ -102,18 +89,18 @@ def gantt(
     unit = schedule.unit and plain(schedule.unit)
     ax.set(xlim=(0, span * 1.01), xlabel=f"Time ({unit})" if unit else "Time")
     if schedule.start is not None:
-        mark_dates(ax, schedule)
+        layers.mark_dates(ax, schedule)
     named = range(0, m, math.ceil(m / _MOST_ROWS))
     rows = dict(zip(map(float, named), distinct(stations[j].name for j in named), strict=True))
     if schedule.due is not None:
-        draw_due_dates(ax, schedule, colours, below)
+        layers.draw_due_dates(ax, schedule, colours, below)
         rows[m + (below - 1) / 2] = "Due"
     ax.set_yticks(list(rows), list(rows.values()))
     ax.set_ylabel("Machine" if schedule.due is None else "")
     if entries := len(ax.get_legend_handles_labels()[0]):
         gap = 1.8 if entries < 3 else 4  # a long legend passes below the name of the axis
-        place: dict[str, Any] = {"loc": "upper right", "bbox_to_anchor": (1, 0), "borderaxespad": gap}
-        ax.legend(**place, ncols=min(entries, 12), fontsize="small", frameon=False)
+        legend = ax.legend(loc="upper right", borderaxespad=gap, ncols=min(entries, 12), fontsize="small")
+        legend.set(bbox_to_anchor=(1, 0), frame_on=False)
     ax.set_title(title(getattr(result, "name", None), _headline(schedule, unit)))
     figure = with_fonts(ax).figure
     if isinstance(figure, Figure) and (engine := figure.get_layout_engine()):
@@ -144,9 +131,8 @@ def _headline(schedule: Schedule, unit: str | None) -> str:
     parts = []
     for name in dict.fromkeys([schedule.objective, "makespan"]):
         if name != "late_jobs":
-            parts.append(
-                f"{'weighted ' * is_weighted(name, measures)}{WORDS[name]} {shown(name, measures, unit)}"
-            )
+            weighted = "weighted " * is_weighted(name, measures)
+            parts.append(f"{weighted}{WORDS[name]} {shown(name, measures, unit)}")
     if schedule.due is not None:
         parts.append(f"{len(schedule.late_jobs):,} of {counted(len(schedule.jobs), 'job')} late")
     return ", ".join(parts)
@@ -182,16 +168,14 @@ def _name_jobs(ax: Axes, schedule: Schedule, colours: Array, inch: float, edge: 
         label.set_bbox({"facecolor": colour, "edgecolor": LATE if is_late else "none", "pad": 0.5})
 
     # A ribbon leads from each tag to its bar, since a tag may have had to move.
-    ribbons: Any = []
+    ribbons = []
     enters = schedule.visits[named].any(axis=1)
     for k, x in zip(named[enters], at[enters], strict=True):
         row, left, right = rows[k, firsts[k]], schedule.starts[k, firsts[k]], schedule.ends[k, firsts[k]]
         if row:  # it passes behind the rows above, and must not look like a bar there
             left, right = first_middles[k] - room / 4, first_middles[k] + room / 4
         ribbons.append([(x - room / 4, edge), (x + room / 4, edge), (right, row - 0.4), (left, row - 0.4)])
-    ax.add_collection(
-        PolyCollection(ribbons, facecolors=colours[enters], edgecolors="none", alpha=0.55, zorder=0.9)
-    )
+    ax.add_collection(PolyCollection(ribbons, fc=colours[enters], ec="none", alpha=0.55, zorder=0.9))
 
 
 def _name_bars(ax: Axes, schedule: Schedule, inch: float) -> None:
@@ -203,11 +187,11 @@ def _name_bars(ax: Axes, schedule: Schedule, inch: float) -> None:
         start, end, length = schedule.starts[k, j], schedule.ends[k, j], _text_length(names[k])
         parts = np.r_[start, time_off[rows[k, j]].clip(start, end).ravel(), end].reshape(-1, 2)
         left, right = parts[np.diff(parts).argmax()]
-        place: dict[str, Any] = {"x": (left + right) / 2, "ha": "center", "va": "center", "s": names[k]}
+        middle, row = (left + right) / 2, rows[k, j]
         if right - left > length * inch:
-            ax.text(**place, y=rows[k, j] - 0.05, fontsize=7)
+            ax.text(middle, row - 0.05, names[k], ha="center", va="center", fontsize=7)
         elif right - left > 0.7 * _UPRIGHT_NAME * inch and 6 / 7 * length < height:
-            ax.text(**place, y=rows[k, j], fontsize=6, rotation=90)
+            ax.text(middle, row, names[k], ha="center", va="center", fontsize=6, rotation=90)
 
 
 def _spread(wanted: Array, room: float, span: float) -> Array:

@@ -26,52 +26,36 @@ _BEGINNING = json.dumps({"format": FORMAT}).encode()[:-1]
 
 
 class Journal:
-    """Runs by instance, setting and seed, in memory alone."""
+    """Runs by instance, setting and seed. Its file, if it has one, gets its first line with its first run."""
 
-    path: object = None
-    or_there = ""  # ends a message about something that may be in the file
-
-    def __init__(self) -> None:
-        self.runs: dict[tuple[str, str, int], Record] = {}
-
-    def add(self, run: Record) -> None:
-        self.runs[run["instance"], run["setting"], run["seed"]] = run
-
-
-class _SavedJournal(Journal):
-    """The file gets its first line with its first run."""
-
-    def __init__(self, path: object, file: BinaryIO, common: dict[str, Any]) -> None:
-        super().__init__()
-        self.path, self.or_there, self._file = path, f", here or in {path}", file
+    def __init__(self, path: object, file: BinaryIO | None, common: Record) -> None:
+        self.path, self._file = path, file
         self._header = _line({"format": FORMAT, "format_version": VERSION, "settings": common})
-        file.seek(0)
-        whole = _whole_lines(file.read())
+        whole = _whole_lines(file.read()) if file else b""
         self._length, self._line_break = len(whole), b"\n" * (not whole.endswith(b"\n"))
-        for run in _runs_in(path, whole):
-            super().add(run)
+        self.runs = {(run["instance"], run["setting"], run["seed"]): run for run in _runs_in(path, whole)}
 
     def add(self, run: Record) -> None:
         """Save a run, so that it outlasts a kill or a power cut."""
-        super().add(run)
+        self.runs[run["instance"], run["setting"], run["seed"]] = run
+        if self._file:
+            self._append(self._file, (self._line_break if self._length else self._header) + _line(run))
+
+    def _append(self, file: BinaryIO, text: bytes) -> None:
         try:
-            self._append((self._line_break if self._length else self._header) + _line(run))
+            file.truncate(self._length)
+            written = 0
+            while written < len(text):
+                written += file.write(text[written:])
+            os.fsync(file.fileno())
         except OSError as error:
             with contextlib.suppress(OSError):
-                self._file.truncate(self._length)
+                file.truncate(self._length)
             raise InputError(
                 f"cannot write {self.path}: {error.strerror}. "
                 "It keeps the earlier runs, and the same command goes on from there"
             ) from error
-
-    def _append(self, text: bytes) -> None:
-        self._file.truncate(self._length)
-        written = 0
-        while written < len(text):
-            written += self._file.write(text[written:])
-        os.fsync(self._file.fileno())
-        self._length += written
-        self._line_break = b""
+        self._length, self._line_break = self._length + written, b""
 
 
 def _line(record: Record) -> bytes:
@@ -117,10 +101,10 @@ def read_journal(path: str | os.PathLike[str]) -> list[Record]:
 
 
 @contextlib.contextmanager
-def open_journal(path: str | os.PathLike[str] | None, common: dict[str, Any]) -> Iterator[Journal]:
+def open_journal(path: str | os.PathLike[str] | None, common: Record) -> Iterator[Journal]:
     """Open or create the file, for this process alone. A new one notes the options that are `common`."""
     if path is None:
-        yield Journal()
+        yield Journal(None, None, common)
         return
     check_writable(path)
     target = Path(path).expanduser()
@@ -137,7 +121,8 @@ def open_journal(path: str | os.PathLike[str] | None, common: dict[str, Any]) ->
             except OSError:  # some network file systems have no locks
                 pass
         try:
-            yield _SavedJournal(path, file, common)
+            file.seek(0)
+            yield Journal(path, file, common)
         finally:
             if sys.platform != "win32" and not os.fstat(file.fileno()).st_size:
                 target.unlink()

@@ -9,7 +9,7 @@ import itertools
 import logging
 import math
 import os
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from rtgo_jax.driver.progress import is_shown, new_bar
 from rtgo_jax.driver.solving import solve
 from rtgo_jax.errors import InputError, one_of, whole_number
 from rtgo_jax.files import catalog
-from rtgo_jax.files.loading import load
+from rtgo_jax.files.loading import Source, load
 from rtgo_jax.studies.journal import DEFAULT, Journal, Record, open_journal, read_journal
 from rtgo_jax.studies.statistics import Study, record_of
 from rtgo_jax.table.own import SIGNATURES
@@ -33,6 +33,10 @@ from rtgo_jax.table.plan import Planner
 Options = Mapping[str, Any]
 """Keywords of `solve`, and perhaps ``stop_at_best``."""
 
+Json = str | float | list["Json"] | None
+Settings = Mapping[Any, Options]  # by label
+Named = Sequence[tuple[str, Problem]]
+
 _DEFAULTS = {name: each.default for name, each in inspect.signature(solve).parameters.items()}
 _NOT_FOR_A_SETTING = "problem", "seed", "progress", "checkpoint", "checkpoint_every"
 _CHANGE_NO_RESULT = "memory", "callback"
@@ -40,11 +44,11 @@ _CHANGE_NO_RESULT = "memory", "callback"
 
 def study(
     problems: Problem | str | Iterable[Problem | str] | Mapping[Any, Problem],
-    settings: Mapping[Any, Options] | None = None,
+    settings: Settings | None = None,
     runs: int = 5,
     *,
     seed: int = 0,
-    path: str | os.PathLike[str] | None = None,
+    path: Source | None = None,
     progress: bool | None = None,
     **options: Any,
 ) -> Study:
@@ -75,14 +79,12 @@ def study(
     """
     with opened(_named(problems), settings, seeds_of(seed, runs), path, options) as runner:
         runner.run(progress)
-        if runner.pending:
-            logging.getLogger("rtgo_jax").warning(
-                "The study stopped with %d runs to go.", len(runner.pending)
-            )
+        if left := len(runner.pending):
+            logging.getLogger("rtgo_jax").warning("The study stopped with %d runs to go.", left)
         return runner.so_far()
 
 
-def load_study(path: str | os.PathLike[str]) -> Study:
+def load_study(path: Source) -> Study:
     """Read all runs in the journal of `study` or ``rtgo bench``, which may still be at work."""
     return Study(read_journal(path))
 
@@ -93,7 +95,7 @@ def seeds_of(first: object, runs: object) -> range:
     return range(first, first + whole_number("runs", runs, 1, 10**6))
 
 
-def _named(problems: object) -> list[tuple[str, Problem]]:
+def _named(problems: object) -> Named:
     if isinstance(problems, Mapping):
         return [(str(name), check_problem(each, f"problems[{name!r}]")) for name, each in problems.items()]
     found = []
@@ -110,11 +112,7 @@ def _named(problems: object) -> list[tuple[str, Problem]]:
 
 @contextlib.contextmanager
 def opened(
-    problems: Sequence[tuple[str, Problem]],
-    settings: Mapping[Any, Options] | None,
-    seeds: range,
-    path: str | os.PathLike[str] | None,
-    common: Options,
+    problems: Named, settings: Settings | None, seeds: range, path: Source | None, common: Options
 ) -> Iterator[Runner]:
     """A checked study that holds its journal. Nothing has run yet."""
     if not problems:
@@ -124,10 +122,9 @@ def opened(
         yield Runner(problems, merged, seeds, journal)
 
 
-def _merged(settings: Mapping[Hashable, Options], common: Options) -> dict[str, Options]:
-    if not (
-        isinstance(settings, Mapping) and settings and all(isinstance(x, Mapping) for x in settings.values())
-    ):
+def _merged(settings: Settings, common: Options) -> dict[str, Options]:
+    given = settings.values() if isinstance(settings, Mapping) else ()
+    if not given or not all(isinstance(options, Mapping) for options in given):
         raise InputError('settings must be {label: options}, such as {"N=30": dict(agents=30)}')
     merged: dict[str, Options] = {str(label): {**common, **own} for label, own in settings.items()}
     if len(merged) < len(settings):
@@ -139,12 +136,12 @@ def _merged(settings: Mapping[Hashable, Options], common: Options) -> dict[str, 
     return merged
 
 
-def _described(options: Options) -> dict[str, Any]:
+def _described(options: Options) -> Record:
     """Ready for JSON."""
     return {name: _in_json(value) for name, value in options.items() if name not in _CHANGE_NO_RESULT}
 
 
-def _in_json(value: Any) -> Any:
+def _in_json(value: object) -> Json:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Operator):
@@ -166,20 +163,14 @@ class _Task(NamedTuple):
 class Runner:
     """The runs that a study asks for, of which those in `pending` are not yet in its journal."""
 
-    def __init__(
-        self,
-        problems: Sequence[tuple[str, Problem]],
-        settings: dict[str, Options],
-        seeds: range,
-        journal: Journal,
-    ) -> None:
+    def __init__(self, problems: Named, settings: dict[str, Options], seeds: range, journal: Journal) -> None:
         self._problems, self._settings, self._journal = dict(problems), settings, journal
         self._fingerprints = {run["instance"]: run["fingerprint"] for run in journal.runs.values()}
         for name, problem in problems:
-            if self._fingerprints.setdefault(name, mine := problem.fingerprint()) != mine or (
-                problem.function_digest != self._problems[name].function_digest
-            ):
-                raise InputError(f"two different instances are named {name}{journal.or_there}")
+            is_same = self._fingerprints.setdefault(name, mine := problem.fingerprint()) == mine
+            if not is_same or problem.function_digest != self._problems[name].function_digest:
+                where = f", here or in {journal.path}" * bool(journal.path)
+                raise InputError(f"two different instances are named {name}{where}")
         self._answers: dict[tuple[str, str], dict[str, str]] = {}
         self._cost_signature = functools.cache(stored_method.cost_signature)
         self._check_journal()
@@ -238,10 +229,8 @@ class Runner:
 
     def run(self, progress: bool | None) -> None:
         """Until no run is pending, or a signal comes."""
-        total = len(self.tasks)
-        bar = new_bar(
-            total=total, initial=total - len(self.pending), unit="run", disable=not is_shown(progress)
-        )
+        done = len(self.tasks) - len(self.pending)
+        bar = new_bar(total=len(self.tasks), initial=done, unit="run", disable=not is_shown(progress))
         with bar, contextlib.suppress(KeyboardInterrupt):
             for task in list(self.pending):
                 bar.set_description(task.instance)
@@ -263,15 +252,14 @@ class Runner:
             raise InputError(f"the setting {task.setting!r}, on {task.instance}: {error}") from error
         if result.stop_reason in ("interrupted", "terminated"):
             return None
-        identity: Record = {
-            "fingerprint": self._fingerprints[task.instance],
-            "options": _described(self._settings[task.setting]),
-        }
+        record = record_of(result, task.instance, task.setting)
+        record["fingerprint"] = self._fingerprints[task.instance]
+        record["options"] = _described(self._settings[task.setting])
         if self._journal.path and (signature := self._cost_signature(problem)):
-            identity["cost_function"] = signature
+            record["cost_function"] = signature
         if self._journal.path and (functions := self._functions(task.instance, task.setting)):
-            identity["functions"] = functions
-        return record_of(result, task.instance, task.setting) | identity
+            record["functions"] = functions
+        return record
 
     def so_far(self, references: Mapping[str, float | None] | None = None) -> Study:
         """The finished runs. Gaps are from `references`, or else from the problems' best-known values."""

@@ -22,17 +22,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _NOT_RECORDED = "history", "labels", "statistics", "plan", "baselines", "format", "format_version"
-_NOT_IN_TABLES = {
-    "instance",
-    "name",
-    "settings",
-    "gains",
-    "columns",
-    "fingerprint",
-    "options",
-    "functions",
-    "cost_function",
-}
+_IDENTITY = "instance", "name", "fingerprint", "options", "functions", "cost_function"
+_NOT_IN_TABLES = *_IDENTITY, "settings", "gains", "columns"
 _NOISE = 1e-12  # of a float cost
 
 
@@ -92,14 +83,17 @@ class Study:
         """The runs under each label."""
         return _grouped(self.runs, "setting")
 
-    def _behind(self, run: Record, cost: Any) -> Any:
+    def _behind(self, run: Record, costs: Array) -> Array:
         reference = self.references[run["instance"]]
-        return reference - cost if run.get("maximize") else cost - reference
+        return reference - costs if run.get("maximize") else costs - reference
 
-    def gap(self, run: Record, cost: Any = None) -> Any:
-        """The percent by which a run, or some costs of its problem, are behind. NaN from a reference of 0."""
-        reference = self.references[run["instance"]]
-        return 100 * self._behind(run, run["cost"] if cost is None else cost) / (abs(reference) or math.nan)
+    def gaps(self, run: Record, costs: Array) -> Array:
+        """The percent by which some costs of a run's problem are behind. NaN from a reference of 0."""
+        return 100 * self._behind(run, costs) / (abs(self.references[run["instance"]]) or math.nan)
+
+    def gap(self, run: Record) -> float:
+        """That of a run's own cost."""
+        return float(self.gaps(run, run["cost"]))
 
     def gains(self, run: Record) -> tuple[Array, Array]:
         """When each of a run's gains came, and the cost after it. An old journal knows only the last."""
@@ -190,18 +184,16 @@ class Study:
         for run in settings[labels[0]]:
             if other := partners.get((run["instance"], run["seed"])):
                 ahead = other["cost"] - run["cost"] if run.get("maximize") else run["cost"] - other["cost"]
-                scale = abs(self.references[run["instance"]]) or max(
-                    abs(run["cost"]), abs(other["cost"]), 1e-300
-                )
+                larger = max(abs(run["cost"]), abs(other["cost"]), 1e-300)
+                scale = abs(self.references[run["instance"]]) or larger
                 pairs[run["instance"], None if by_problem else run["seed"]].append(100 * ahead / scale)
         if not pairs:
             raise InputError(f"{labels[0]!r} and {labels[1]!r} have no run with the same problem and seed")
         differences = np.array([statistics.fmean(each) for each in pairs.values()])
         statistic, pvalue = stats.wilcoxon(differences) if differences.any() else (0, 1)
-        counts = (int((np.sign(differences) == sign).sum()) for sign in (-1, 0, 1))
-        return Comparison._make(
-            (*labels, float(differences.mean()), *counts, float(statistic), float(pvalue))
-        )
+        wins, ties, losses = (int((np.sign(differences) == sign).sum()) for sign in (-1, 0, 1))
+        mean = float(differences.mean())
+        return Comparison(labels[0], labels[1], mean, wins, ties, losses, float(statistic), float(pvalue))
 
     def _check_runs(self) -> None:
         if not self.runs:

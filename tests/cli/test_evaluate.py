@@ -82,6 +82,13 @@ def test_a_layout_is_drawn(rtgo_command, layout):
     assert all(text in Path("layout.svg").read_text() for text in ("Mill", "at C", "cost 17"))
 
 
+@pytest.mark.parametrize(("flag", "value"), [("--plot", "plan.doc"), ("--colour", "family")])
+def test_nothing_is_written_if_one_output_is_refused(rtgo_command, flag, value):
+    Path("shop.csv").write_text(SHOP.format("A", "B", "C"))
+    status = rtgo_command("evaluate", "shop.csv", "A,B,C", "--schedule", "plan.csv", flag, value)[0]
+    assert (status, Path("plan.csv").exists()) == (2, False)
+
+
 def test_names_are_never_read_as_their_inverse(rtgo_command, layout):
     Path("a.csv").write_text("facility,location,total_cost\nSaw,C,17\nMill,A,17\nPack,B,17\n")
     status, output, _ = rtgo_command("evaluate", *LAYOUT, "a.csv")

@@ -8,6 +8,8 @@ from rtgo_jax import InputError, load
 from rtgo_jax.files import catalog
 from rtgo_jax.files.options import OPTIONS
 
+PAGES = "formats.md", "shops.md"
+
 
 @pytest.mark.parametrize(
     ("spelling", "name"),
@@ -105,7 +107,9 @@ def test_the_examples_load():
 
 
 def test_every_option_is_documented():
-    assert all(option.name in load.__doc__ for option in OPTIONS)
+    manual = "".join((Path(__file__).parents[2] / "docs" / page).read_text("utf-8") for page in PAGES)
+    assert [name for name, *_ in OPTIONS if f"`{name}`" not in manual] == []
+    assert "jobs_in : rows|columns\n    Whether each row" in load.__doc__
 
 
 def test_what_the_command_line_needs_first_imports_no_jax():

@@ -14,7 +14,7 @@ POINTS = "Bay,X,Y / P,0,0 / Q,8,0 / R,0,6 / S,8,6"
 PAIRS = "In,Mill,5 / In,Test,2 / Mill,In,1 / Mill,Test,3 / Mill,Out,7 / Test,In,4 / Test,Mill,6 / Test,Out,1"
 
 
-def bare(matrix, mark):
+def unnamed(matrix, mark):
     return " / ".join(",".join(str(cell or mark) for cell in row) for row in matrix)
 
 
@@ -23,7 +23,7 @@ def bare(matrix, mark):
 def test_a_marked_diagonal_costs_no_row(table, mark, size):
     flow = [row[:size] for row in [[0, 9, 3, 5], [9, 0, 1, 2], [3, 1, 0, 4], [5, 2, 4, 0]][:size]]
     line = [[15 * abs(i - j) for j in range(size)] for i in range(size)]
-    problem = load(table(bare(flow, mark)), table(bare(line, mark)))
+    problem = load(table(unnamed(flow, mark)), table(unnamed(line, mark)))
     assert (problem.flow.tolist(), problem.distance.tolist()) == (flow, line)
 
 
@@ -149,7 +149,7 @@ def test_decimal_coordinates_give_exact_distances(table):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("Site,Lat,Lon / P,50.1,8.2 / Q,50.2,8.3", "latitude"), (bare(DISTANCE, 0), "leave metric out")],
+    [("Site,Lat,Lon / P,50.1,8.2 / Q,50.2,8.3", "latitude"), (unnamed(DISTANCE, 0), "leave metric out")],
 )
 def test_a_metric_that_does_not_apply(table, text, cause):
     with pytest.raises(InputError, match=cause):
@@ -186,7 +186,7 @@ def beside(left, right, gap):
         (beside(FLOWS, UPPER, 1), {}),
         (beside(FLOWS, UPPER, 0), {}),
         (beside(f"Distances / {UPPER}", f"Flows / {FLOWS}", 2), {}),
-        (beside(bare(FLOW, 0), bare(DISTANCE, "-"), 1), {}),
+        (beside(unnamed(FLOW, 0), unnamed(DISTANCE, "-"), 1), {}),
         (beside(f"From,To,Trips / {PAIRS} / Out,Test,8", POINTS, 1), {"metric": "manhattan"}),
         (f"{FLOWS} /  / {UPPER}", {}),
     ],

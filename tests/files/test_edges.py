@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 import rtgo_jax as rtgo
-from rtgo_jax.cli.graph_options import graph_options
+from rtgo_jax.cli.graphs import graph_options
 from rtgo_jax.cli.parser import build_parser
 from rtgo_jax.errors import MissingExtraError
 from rtgo_jax.files.edges.options import GraphOptions
@@ -184,7 +184,7 @@ def test_a_file_that_states_its_meaning(tmp_path, text, name, edges):
         ("a,b\nb,c\nc d\n", "a-b b-c", ["a-b b-c"]),
     ],
 )
-def test_a_guess_is_a_warning_whose_advice_settles_it(tmp_path, text, guessed, advised):
+def test_a_guess_is_a_warning_whose_advice_decides_it(tmp_path, text, guessed, advised):
     """None stands for advice that this file cannot follow."""
     with pytest.warns(rtgo.ReadWarning) as caught:
         assert spelled(read(tmp_path, text, spelling="auto,{}")[1]) == guessed
@@ -192,7 +192,7 @@ def test_a_guess_is_a_warning_whose_advice_settles_it(tmp_path, text, guessed, a
     flags = re.findall(r"--\w+(?: auto,\w+)?", str(warning.message))
     for flag, edges in zip(flags, advised, strict=True):
         arguments = build_parser().parse_args(["match", "G", "H", *flag.split()])
-        assert graph_options(arguments, 0)._replace(directed=None) == GraphOptions(spelling="{},auto")
+        assert graph_options(arguments, 0) == GraphOptions(directed=arguments.directed, spelling="{},auto")
         if edges:
             assert spelled(read_graph(tmp_path / "edges.txt", graph_options(arguments, 1)).graph) == edges
 
@@ -230,6 +230,11 @@ def test_a_clean_list_is_read_without_a_warning(tmp_path, seed):
     edges = read(tmp_path, "\n".join(map(separator.join, header + rows)))[0]
     expected = {frozenset(row[:2]): float(row[2] or 1) for row in rows}
     assert {frozenset(map(str, ends)): weight for ends, weight in edges.items()} == expected
+
+
+def test_a_matrix_whose_header_lacks_a_name(tmp_path):
+    with pytest.raises(rtgo.InputError, match=r"line 1 .* must name the 3 columns"):
+        read(tmp_path, "a b\n0 1 1\n1 0 0\n1 0 0\n", format="matrix")
 
 
 def test_unix_times_may_be_no_weights(tmp_path):

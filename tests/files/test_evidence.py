@@ -66,7 +66,7 @@ def test_a_line_that_is_no_machine(table, advice, heading, numbers, machines, pl
     assert load(path, keep=heading).times[:, place - 1].tolist() == numbers
 
 
-def test_settling_one_column_does_not_let_the_next_through(table, advice):
+def test_deciding_on_one_column_does_not_let_the_next_through(table, advice):
     path = table("Job,Darab,Prio,Saw,Mill / A,400,2,11,23 / B,120,1,6,14 / C,250,1,19,8")
     first = advice(r"Prio.*Also in doubt: column 2 \(Darab\)", path)
     second = advice("Darab", path, ignore=first["ignore"])
@@ -103,7 +103,7 @@ def test_a_clean_table_gives_no_warning(table, machines):
 
 
 @pytest.mark.parametrize("due", [[400, 310, 250, 180], [60, 45, 52, 38]])
-def test_due_dates_beside_a_bare_matrix(table, advice, due):
+def test_due_dates_beside_a_plain_matrix(table, advice, due):
     path = table(" / ".join(",".join(map(str, [*row, last])) for row, last in zip(TIMES, due, strict=True)))
     problem = load(path, jobs_in="rows", due=advice("column 4 is read, but", path, jobs_in="rows")["due"])
     assert (problem.times.tolist(), problem.due.tolist()) == (TIMES, due)

@@ -35,7 +35,7 @@ def test_the_sheets_say_what_the_options_and_their_text_do(tmp_path):
     listed = openpyxl.load_workbook(example("plant.xlsx"))["Predecessors"].iter_rows(2, values_only=True)
     assert sorted(pairs) == sorted([first, then] for then, first in listed)
     titles = "Machines", "Shifts", "Downtime", "Predecessors", "First setups"
-    bare = changed(tmp_path, lambda book: [book.remove(book[title]) for title in titles])
+    orders_alone = changed(tmp_path, lambda book: [book.remove(book[title]) for title in titles])
     shifts, pack = "Mon-Fri 06:00-22:00", "Mon-Fri 08:00-12:00 12:30-22:00"
     as_data = {
         "parallel": [1, 2, 1, 1, 1],
@@ -55,7 +55,7 @@ def test_the_sheets_say_what_the_options_and_their_text_do(tmp_path):
         "first_setups": "White=10,Red=20,Blue=20,Black=20",
     }
     for options in as_data, as_text:
-        assert rtgo.load(bare, **options, **OPTIONS).fingerprint() == problem.fingerprint()
+        assert rtgo.load(orders_alone, **options, **OPTIONS).fingerprint() == problem.fingerprint()
 
 
 def test_an_option_adds_to_its_sheet_or_leaves_it_out():

@@ -77,11 +77,11 @@ def random_chart(rng, matrix, names, mirrored):
     cells = [
         [mark if i == j else f"{matrix[i, j]}{unit}" * int(shown[i, j]) for j in range(n)] for i in range(n)
     ]
-    form = rng.choice(["named", "named", "bare", "list"])
+    form = rng.choice(["named", "named", "unnamed", "list"])
     if form == "list":
         pairs = [(i, j) for i, j in np.argwhere(shown) if i != j]
         return [["From", "To", "Value"], *([names[i], names[j], cells[i][j]] for i, j in pairs)]
-    if form == "bare":
+    if form == "unnamed":
         return cells
     order = rng.sample(range(n), n) if shown.all() else range(n)
     header = [rng.choice(["", "From/To"]), *(names[j] for j in order)]

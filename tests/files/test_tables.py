@@ -133,7 +133,7 @@ def test_the_note_says_what_was_read(write):
         ("7", [[7]]),
     ],
 )
-def test_evidence_settles_it(write, text, times):
+def test_evidence_decides_it(write, text, times):
     assert load(write(lines(text))).times.tolist() == times
 
 
@@ -163,7 +163,7 @@ def test_evidence_settles_it(write, text, times):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*(only because there are more rows|sets it apart)")
-def test_an_ambiguity_is_refused_and_its_option_settles_it(write, text, option, value, times):
+def test_an_ambiguity_is_refused_and_its_option_decides_it(write, text, option, value, times):
     path = write(lines(text))
     with pytest.raises(InputError, match=rf"{option}=.*--{option.replace('_', '-')}"):
         load(path, strict=True)

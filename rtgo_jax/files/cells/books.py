@@ -1,47 +1,50 @@
-"""The first stage of reading: the cells of a file, sheet by sheet."""
+"""The first stage of reading: a file is opened, and its cells are taken sheet by sheet."""
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 
 from rtgo_jax.files.cells.delimited import text_grid
 from rtgo_jax.files.cells.grids import Grid
-from rtgo_jax.files.cells.workbooks import open_workbook
+from rtgo_jax.files.cells.text import decode, file_format, read_bytes
+from rtgo_jax.files.cells.workbooks import Workbook
 from rtgo_jax.files.options import Settings, typable
 
 
-@dataclasses.dataclass
 class Book:
-    """The sheets of a file. Text is one sheet with an empty title.
+    """A file of any `form`. Text is one sheet with an empty title.
 
     Attributes
     ----------
+    raw, text, workbook
+        The content of a NumPy file, of a text, and of an .xlsx file.
+    remarks : list of str
+        On how the text was decoded.
     titles, hidden : list of str
         Of the sheets that a spreadsheet shows, and of those that it does not.
-    grids : dict
-        The cells of the sheets that were opened: those that `sheet` names, or else the visible ones.
     instances : list of str
         The sheets that each hold a problem of their own, if there are several.
     """
 
-    path: Path
-    grids: dict[str, Grid]
-    titles: list[str]
-    hidden: list[str]
-    instances: Sequence[str] = ()
+    def __init__(self, path: Path, settings: Settings) -> None:
+        raw = read_bytes(path)
+        self.path, self.form, self._settings = path, file_format(raw), settings
+        self.raw = raw if self.form in ("npy", "npz") else b""
+        self.text, self.remarks = decode(raw, settings.encoding) if self.form == "text" else ("", [])
+        self.workbook = Workbook(raw) if self.form == "xlsx" else None
+        self.titles, self.hidden = (self.workbook.tabs, self.workbook.hidden) if self.workbook else ([""], [])
+        self.instances: Sequence[str] = ()
 
-    @classmethod
-    def of_text(cls, path: Path, text: str, delimiter: str | None) -> Book:
-        return cls(path, {"": text_grid(text, delimiter)}, [""], [])
-
-    @classmethod
-    def of_workbook(cls, path: Path, raw: bytes, chosen: Sequence[str], settings: Settings) -> Book:
-        ignored = {key.casefold() for key in settings.ignored_in("sheet")}
-        grids, titles, hidden = open_workbook(raw, chosen, days=bool(settings.shop_options))
-        grids = {title: grid for title, grid in grids.items() if typable(title).casefold() not in ignored}
-        return cls(path, grids, titles, hidden)
+    @functools.cached_property
+    def grids(self) -> dict[str, Grid]:
+        """The cells of the sheets that `sheet` names, or else of the visible ones."""
+        if self.workbook is None:
+            return {"": text_grid(self.text, self._settings.delimiter)}
+        ignored = {key.casefold() for key in self._settings.ignored_in("sheet")}
+        grids = self.workbook.grids(self._settings.sheet, days=bool(self._settings.shop_options))
+        return {title: grid for title, grid in grids.items() if typable(title).casefold() not in ignored}
 
     def place(self, title: str) -> str:
         """A sheet as messages name it."""

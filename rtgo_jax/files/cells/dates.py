@@ -34,6 +34,7 @@ _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[-+]\d\d:?\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?|(20\d\d)([01]\d)([0-3]\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NAMED = re.compile(r"(?:(\d\d?)[-. ]+([^\W\d]{3,10})|([^\W\d]{3,10})\.? (\d\d?))[-., ]+(\d{4}|\d\d)")
+_EXAMPLES = "2026-03-02 or 2026-03-02 14:30"
 ORDERS = "dmy", "mdy", "ymd"
 
 
@@ -68,11 +69,7 @@ def read_dates(
     order = order if order in ORDERS else None
     for index, cell in enumerate(cells):
         if not (_parsed(cell, order) if order else is_date(cell)):
-            form = (
-                f" in the order {order}"
-                if is_date(cell)
-                else ". Write it like 2026-03-02 or 2026-03-02 14:30"
-            )
+            form = f" in the order {order}" if is_date(cell) else f". Write it like {_EXAMPLES}"
             raise InputError(f"{place(index)} is {shown(cell)}, which is no date{form}")
     evidence = {*cells, *filter(is_date, others)}
     orders = [order] if order else [each for each in ORDERS if all(_parsed(cell, each) for cell in evidence)]
@@ -116,9 +113,8 @@ def _day(text: str, order: str) -> datetime.date | None:
         numbers = dict(zip(order, map(int, parts.group(1, 3, 4)), strict=True))
         year, month, day = numbers["y"], numbers["m"], numbers["d"]
     elif parts := _NAMED.fullmatch(text):
-        months = (
-            number for number, names in enumerate(_MONTHS, 1) if words.mentions(parts[2] or parts[3], names)
-        )
+        name = parts[2] or parts[3]
+        months = (number for number, names in enumerate(_MONTHS, 1) if words.mentions(name, names))
         year, month, day = int(parts[5]), next(months, 0), int(parts[1] or parts[4])
     else:
         return None

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import functools
 import itertools
 import json
 import re
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import units, words
-from rtgo_jax.files.cells.grids import MAX_SIDE, Grid, too_large
+from rtgo_jax.files.cells.grids import MAX_SIDE, Grid, Row, too_large
 from rtgo_jax.files.cells.numerals import BLANKS, STORED, marks
 from rtgo_jax.files.cells.text import lines_of
-
-Row = tuple[int, list[str]]
 
 _RULE = re.compile(
     r"^(?=.*(?:[-=]{3}|[\u2500-\u257f]{3}|\|:?-+:?\|.*-))[-=+|: \u2500-\u257f]+$", re.MULTILINE
@@ -35,7 +34,7 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     if _RULE.search(text[:5000]) and (drawn := _drawn_rows(text)) and delimiter in (None, "|"):
         return Grid(drawn, "|")
     delimiter = delimiter or _delimiter(text)
-    rows = _split(text, delimiter)
+    rows = split_rows(text, delimiter)
     return Grid(_rejoined(text, rows) if delimiter == " " else rows, delimiter)
 
 
@@ -89,43 +88,46 @@ def _rejoined(text: str, rows: Iterator[Row]) -> Iterable[Row]:
     """
     if not re.search(r"[^\W\deE_]", text[:5000] + text[-5000:]):
         return rows
-    table = [(number, _with_units(cells)) for number, cells in rows if not _RULE.fullmatch(" ".join(cells))]
+    table = [(n, _joined(cells, _is_unit_of)) for n, cells in rows if not _RULE.fullmatch(" ".join(cells))]
     tails = [len(list(itertools.takewhile(_is_value, reversed(cells)))) for _, cells in table]
     body = [index for index, tail in enumerate(tails) if tail > 1 or (tail and max(tails) == 1)]
     if body and tails[body[0]] == 1 < len(body) and _continuations(table[body[0]][1]) > 1:
         body.pop(0)
-    top = next((index for index in reversed(range(body[0] if body else 0)) if table[index][1]), None)
-    widths = {len(table[index][1]) for index in body}
-    heading = [] if top is None else table[top][1]
-    if not body or (widths == {len(heading)} and not _continuations(heading)):
+    if not body:
         return table
-    if (
-        widths == {len(heading) + 1}
-        and heading
-        and not words.heads_names(heading[0])
-        and not _continuations(heading)
-    ):
-        return table  # no heading over the names
+    top = next((index for index in reversed(range(body[0])) if table[index][1]), None)
+    if _is_even([] if top is None else table[top][1], {len(table[index][1]) for index in body}):
+        return table
+    return _aligned(text, table, top, body) or _joined_names(table, top, body, tails)
+
+
+def _is_even(headings: list[str], widths: set[int]) -> bool:
+    """Whether each row has a cell for each heading, and perhaps a name that has none."""
+    is_named = bool(headings) and not words.heads_names(headings[0]) and widths == {len(headings) + 1}
+    return (is_named or widths == {len(headings)}) and not _continuations(headings)
+
+
+def _aligned(text: str, table: list[Row], top: int | None, body: list[int]) -> list[Row] | None:
+    """The table, if tabs or two spaces divide its header and its body evenly."""
     lines = list(lines_of(text))
-    aligned = {
-        i: re.split(r"\s{2,}|\t", lines[table[i][0] - 1].strip())
-        for i in ([] if top is None else [top]) + body
-    }
-    if len({len(aligned[index]) for index in body}) == 1 and len(aligned[body[0]]) > 1 and '"' not in text:
-        split = all(
-            _is_value(cell) or not all(map(_is_value, cell.split())) for i in body for cell in aligned[i]
-        )
-        width = len(aligned[body[0]])
-        if split and (top is None or len(aligned[top]) in (width, width - 1)):
-            return [(number, aligned.get(index, cells)) for index, (number, cells) in enumerate(table)]
+    wanted = body if top is None else [top, *body]
+    rows = {index: re.split(r"\s{2,}|\t", lines[table[index][0] - 1].strip()) for index in wanted}
+    width = len(rows[body[0]])
+    if width < 2 or '"' in text or any(len(rows[index]) != width for index in body):
+        return None
+    is_split = all(_is_value(cell) or not all(map(_is_value, cell.split())) for i in body for cell in rows[i])
+    if not is_split or (top is not None and len(rows[top]) not in (width, width - 1)):
+        return None
+    return [(number, rows.get(index, cells)) for index, (number, cells) in enumerate(table)]
+
+
+def _joined_names(table: list[Row], top: int | None, body: list[int], tails: list[int]) -> list[Row]:
+    """Make one name of the words before each row's values, of which `tails` has the count."""
     count = statistics.mode(tails[index] for index in body)
     if any(tails[index] != count for index in body):  # the reader names the row that is too short or long
         if top is not None:
             with contextlib.suppress(InputError):
-                table[top] = (
-                    table[top][0],
-                    _headings(table[top], count, len(table[body[0]][1]) > tails[body[0]]),
-                )
+                table[top] = _headings(table[top], count, len(table[body[0]][1]) > tails[body[0]])
         return table
     names = [table[index][1][:-count] for index in body]
     numbered = len({tuple(name) for name in names}) == 1 < len(body) and bool(names[0])  # Job 1, Job 2
@@ -134,7 +136,7 @@ def _rejoined(text: str, rows: Iterator[Row]) -> Iterable[Row]:
         number, cells = table[index]
         table[index] = number, [" ".join(cells[:-count]), *cells[-count:]]
     if top is not None:
-        table[top] = table[top][0], _headings(table[top], count, all(names))
+        table[top] = _headings(table[top], count, all(names))
     return table
 
 
@@ -142,48 +144,46 @@ def _is_value(cell: str) -> bool:
     return words.is_numeric(cell) or cell in BLANKS or words.is_failed_number(cell)
 
 
-def _with_units(cells: list[str]) -> list[str]:
+def _joined(cells: list[str], goes_on: Callable[[str, str], bool]) -> list[str]:
+    """Join each word to the cell before it, where it `goes_on` from that."""
     joined: list[str] = []
     for cell in cells:
-        follows = (
-            joined and not re.fullmatch(r"[\d.,-].*|[A-Z]", cell) and units.measure(f"{joined[-1]} {cell}")
-        )
-        if follows:
+        if joined and goes_on(joined[-1], cell):
             joined[-1] += f" {cell}"
         else:
             joined.append(cell)
     return joined
 
 
+def _is_unit_of(cell: str, word: str) -> bool:
+    return not re.fullmatch(r"[\d.,-].*|[A-Z]", word) and bool(units.measure(f"{cell} {word}"))
+
+
+def _ends_heading(pattern: str, heading: str, word: str) -> bool:
+    return bool(re.fullmatch(pattern, word)) and not (word.isdecimal() and heading[-1:].isdigit())
+
+
 def _continuations(cells: list[str]) -> int:
     return sum(not words.is_numeric(word) and cell.isdecimal() for word, cell in itertools.pairwise(cells))
 
 
-def _headings(row: Row, count: int, named: bool) -> list[str]:
+def _headings(row: Row, count: int, named: bool) -> Row:
     """The headings of `count` columns, and of the names if the rows are `named`."""
     number, cells = row
-    for follows in ("(?!)", r"\d+|[(\[].*", r"\d+|[(\[].*|[A-Z]", r"\d+|[(\[].*|[A-Z]|[^\WA-Z].*"):
-        headings: list[str] = []
-        for cell in cells:
-            if (
-                headings
-                and re.fullmatch(follows, cell)
-                and not (cell.isdecimal() and headings[-1][-1].isdigit())
-            ):
-                headings[-1] += f" {cell}"
-            else:
-                headings.append(cell)
+    for pattern in ("(?!)", r"\d+|[(\[].*", r"\d+|[(\[].*|[A-Z]", r"\d+|[(\[].*|[A-Z]|[^\WA-Z].*"):
+        headings = _joined(cells, functools.partial(_ends_heading, pattern))
         if len(headings) in (count, count + named):
-            return [""] * (count + named - len(headings)) + headings if headings != cells else cells
+            return row if headings == cells else (number, [""] * (count + named - len(headings)) + headings)
     if len(cells) > count + named and (words.heads_names(cells[0]) or words.subject(cells)):
         raise InputError(
             f"line {number} has {len(cells)} words for {count + named} columns. "
             "Divide the cells with tabs, commas or two spaces"
         )
-    return [" ".join(cells)] if len(cells) > count + named else cells
+    return (number, [" ".join(cells)]) if len(cells) > count + named else row
 
 
-def _split(text: str, delimiter: str) -> Iterator[Row]:
+def split_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The cells of each line that is no rule of a drawn table."""
     if long := _TOO_LONG.search(text):
         raise too_large(text.count("\n", 0, long.start()) + 1)
     lines = lines_of(text)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from rtgo_jax.flowshop.limits import MAX_JOBS, MAX_MACHINES
 from rtgo_jax.qap.limits import MAX_LOCATIONS
 
 EMPTY, NUMBER, TEXT = 0, 1, 2
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 _MARGIN = 200  # for titles, names and totals
 MAX_SIDE = MAX_JOBS + _MARGIN
@@ -43,9 +45,7 @@ class Grid:
         How many columns of the file lie to the left of the grid.
     """
 
-    def __init__(
-        self, rows: Iterable[tuple[int, Sequence[str]]], delimiter: str = "", margin: int = 0
-    ) -> None:
+    def __init__(self, rows: Iterable[Row], delimiter: str = "", margin: int = 0) -> None:
         self.margin = margin
         self.delimiter = delimiter
         self._whole: Grid | None = None
@@ -55,7 +55,7 @@ class Grid:
         kinds: list[bytes] = []
         width, most = 0, MAX_SIDE
         for number, cells in rows:
-            cells = list(map(_trim, cells)) if _UNTIDY.search("".join(cells)) else cells
+            cells = list(map(trimmed, cells)) if _UNTIDY.search("".join(cells)) else cells
             joined = _JOINT.join(cells).rstrip(_JOINT)
             if not joined or joined[:3] == "```":
                 continue
@@ -126,11 +126,12 @@ class Grid:
         return part
 
 
-def _trim(cell: str) -> str:
+def trimmed(cell: str) -> str:
+    """A cell without surplus spaces and invisible signs."""
     if cell.isascii() and cell.isprintable():
         return cell.strip() if "  " not in cell else " ".join(cell.split())
     if cell.startswith(FORMULA + "="):
-        return FORMULA + _trim(cell[1:])
+        return FORMULA + trimmed(cell[1:])
     if cell.startswith(STORED) and re.fullmatch(r".-?\d+(\.\d+)?(e[-+]\d+)?", cell):
         return cell
     return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", cell).split()))

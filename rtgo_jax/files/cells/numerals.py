@@ -6,12 +6,10 @@ import functools
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from rtgo_jax.core.inputs import Array
 
 STORED = "\x1e"  # in front of a workbook's own float, to which no decimal convention applies
 FORMULA = "\x1d"  # in front of a workbook's formula that has no value
@@ -63,6 +61,12 @@ def parse_row(cells: Sequence[str], decimal: str = "point") -> Array:
         pass  # the slow way finds the cell
     values = [_parse(cell, decimal, index) for index, cell in enumerate(cells)]
     return np.array(values, np.int64 if all(isinstance(value, int) for value in values) else np.float64)
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_cell(cell: str, decimal: str = "point") -> float:
+    """One cell, as an int if it is whole."""
+    return parse_row([cell], decimal).item()
 
 
 class BadCell(ValueError):

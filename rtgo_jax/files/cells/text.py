@@ -7,6 +7,7 @@ import contextlib
 import io
 import operator
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from rtgo_jax.files.guesses import guess, held
 from rtgo_jax.files.options import say
 
 MAX_BYTES = 2**30
+DAMAGED = "the file is damaged or cut short ({})"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,6 +55,19 @@ def about(source: object) -> Iterator[None]:
         raise InputError(f"{source}: {error.strerror or error}") from error
 
 
+@contextlib.contextmanager
+def by_library(fault: str) -> Iterator[None]:
+    """Libraries warn of trifles, and pass on whatever their parsers raise. That fills ``{}``."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(fault.format(error)) from error
+
+
 def check_bytes(size: int) -> None:
     """Refuse content that is larger than any problem within the limits."""
     if size > MAX_BYTES:
@@ -79,11 +94,8 @@ def file_format(raw: bytes) -> str:
         raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or .csv")
     if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return "text"
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            members = archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise InputError("the file is damaged or cut short") from error
+    with by_library(DAMAGED), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        members = archive.namelist()
     if "[Content_Types].xml" in members:
         return "xlsx"
     if all(member.endswith(".npy") for member in members):

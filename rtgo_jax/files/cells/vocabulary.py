@@ -123,6 +123,9 @@ durée tiempo duración tempo durata duração tijd duur czas čas tid aika sür
 時間 工数 시간
 """
 
+# All that the name of a figure may say.
+ABOUT_A_MACHINE = f"{FIGURE} {MAYBE_FIGURE} {QUANTITY} {TIME} {FILLER}"
+
 # The columns of a list of operations.
 ORDER = f"""
 {_WORK} job* order* wo po mo so *auftrag* of ordre ordem commessa zlecenie 工单 注文 オーダ 製番 작업지시 주문
@@ -200,25 +203,26 @@ DATED_FACTS = {
 DATE = "date datum fecha data дата by from at on ab bis"
 
 # Words that add nothing to such a heading.
-ABOUT_A_JOB = """
+ABOUT_A_JOB = f"""
 job order product part material customer setup up set changeover tardiness late lateness priority factor start
 starttermin beginn datetime day week wk kw month shift code id name no group of the in per de du di da d la
-produit producto produto prodotto termin сдачи поставки
+produit producto produto prodotto termin сдачи поставки {TIME} {DATE}
 """
 LONG_PERIOD = "day week wk kw cw month shift tag woche monat schicht jour semaine mois día semana"
 MONEY = "cost price *kosten coût costo"
 MASS = "kg g t lb ton tonne gram kilo kilogram pound oz кг"
 
-# The title of a table of set-ups, and the columns of a list of them beside FROM and TO.
+# The title of a table of set-ups, and the columns of a list of them.
 SETUP = """
 setup changeover *rüst* *ruest* umstell* réglage changement preparación cambio preparação troca attrezzaggio
 omstel* przezbroj* seřízení ställtid* *наладк* 换型 换模 換線 段取 셋업
 """
-BEFORE = "previous prev predecessor preceding vorgänger précédent anterior"
-AFTER = "next successor following nachfolger suivant siguiente"
+BEFORE = f"{FROM} previous prev predecessor preceding vorgänger précédent anterior"
+AFTER = f"{TO} next successor following nachfolger suivant siguiente"
 
 # Words in such a title that name no machine, that may follow a machine's name, and that mean all machines.
-ABOUT_A_CHART = """
+ABOUT_A_CHART = f"""
+{SETUP} {TIME} {FILLER} {RESOURCE} {BEFORE} {AFTER} {FACTS["families"]}
 m on at by and *matrix *tabelle table chart list sheet data row column sequence dependent families familien
 product part item type group name id code change für und zwischen pour et entre y
 """

@@ -18,13 +18,13 @@ def tokens(cell: str) -> list[str]:
 
 
 def _plain(text: str) -> str:
-    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
-    return unicodedata.normalize("NFC", bare)
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
+    return unicodedata.normalize("NFC", unaccented)
 
 
 @functools.cache
-def _pattern(group: str) -> re.Pattern[str]:
-    entries = [f"*{entry}*" if entry[0] >= "\u3000" else entry for entry in _plain(group).split()]
+def _pattern(*groups: str) -> re.Pattern[str]:
+    entries = [f"*{entry}*" if entry[0] >= "\u3000" else entry for entry in _plain(" ".join(groups)).split()]
     return re.compile("(?:" + "|".join(entries).replace("*", ".*").replace("?", ".") + ")s?")
 
 
@@ -39,14 +39,14 @@ def one_spelling(names: Sequence[str], key: Callable[[str], str] = folded) -> li
     return [first.setdefault(key(name), name) for name in names]
 
 
-def among(word: str, group: str) -> bool:
-    """Whether one of the `tokens` is in a group of the vocabulary."""
-    return bool(_pattern(group).fullmatch(word[:60]))
+def among(word: str, *groups: str) -> bool:
+    """Whether one of the `tokens` is in one of the groups of the vocabulary."""
+    return bool(_pattern(*groups).fullmatch(word[:60]))
 
 
-def mentions(cell: str, group: str) -> bool:
-    """Whether any word of a cell is in a group of the vocabulary."""
-    return any(among(word, group) for word in tokens(cell))
+def mentions(cell: str, *groups: str) -> bool:
+    """Whether any word of a cell is in one of the groups of the vocabulary."""
+    return any(among(word, *groups) for word in tokens(cell))
 
 
 def role(title: str) -> str | None:
@@ -116,9 +116,8 @@ def is_diagonal_mark(cell: str) -> bool:
 def is_failed_number(cell: str) -> bool:
     """Whether text stands where a number was meant: "n/a", "#REF!", "12 min", "0:45"."""
     with_unit = re.fullmatch(r"\d[\d.,]*\s*([a-z]+)\.?", cell.lower())
-    return bool(
-        _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell) or (with_unit and with_unit[1] in _UNIT)
-    )
+    has_unit = with_unit and with_unit[1] in _UNIT
+    return bool(has_unit or _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell))
 
 
 def is_numeric(cell: str) -> bool:

@@ -7,101 +7,89 @@ import functools
 import io
 import math
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rtgo_jax.core.writing import import_openpyxl
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import units
-from rtgo_jax.files.cells.grids import Grid, too_large
+from rtgo_jax.files.cells.grids import Grid, Row, too_large
 from rtgo_jax.files.cells.numerals import FORMULA, STORED
-from rtgo_jax.files.cells.text import check_bytes
+from rtgo_jax.files.cells.text import by_library, check_bytes
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+
+_DAMAGED = "the workbook is damaged ({}). Save it again as .xlsx or .csv"
 
 
-def open_workbook(
-    raw: bytes, wanted: Sequence[str] = (), days: bool = False
-) -> tuple[dict[str, Grid], list[str], list[str]]:
-    """The `wanted` sheets in that order or else all visible ones, and the visible and the hidden titles.
+class Workbook:
+    """An .xlsx file, with the titles of its visible `tabs` and of its `hidden` sheets."""
 
-    With `days`, a date whose format shows no time has none. Without, names that are dates keep their form.
-    """
-    openpyxl = import_openpyxl()
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+    def __init__(self, raw: bytes) -> None:
+        openpyxl = import_openpyxl()
+        with by_library(_DAMAGED), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             check_bytes(sum(member.file_size for member in archive.infolist()))
             has_formulas = _holds(archive, "worksheets/", rb"<(\w+:)?f[ >/]")
-            stale = _holds(archive, "workbook.xml", rb'fullCalcOnLoad="(1|true)"')
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no numbers
+            self._is_stale = _holds(archive, "workbook.xml", rb'fullCalcOnLoad="(1|true)"')
             # One reading gives the values that were saved, and a second the formulas.
-            books = [
+            book, *_ = self._readings = [
                 openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=values, keep_links=False)
                 for values in (True, False)[: 1 + has_formulas]
             ]
-            try:
-                tabs = [title for title in books[0].sheetnames if books[0][title].sheet_state == "visible"]
-                grids = {
-                    title: Grid(_rows([book[title] for book in books], stale, days))
-                    for title in _chosen(books[0], tabs, wanted)
-                }
-                return grids, tabs, [title for title in books[0].sheetnames if title not in tabs]
-            finally:
-                for book in books:
-                    book.close()
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"the workbook is damaged ({error}). Save it again as .xlsx or .csv") from error
+            self.tabs = [title for title in book.sheetnames if book[title].sheet_state == "visible"]
+            self.hidden = [title for title in book.sheetnames if title not in self.tabs]
+
+    def grids(self, wanted: Sequence[str] = (), days: bool = False) -> dict[str, Grid]:
+        """The `wanted` sheets in that order, or else all visible ones.
+
+        With `days`, a date whose format shows no time has none. Without, names that are dates keep theirs.
+        """
+        with by_library(_DAMAGED):
+            return {title: Grid(self._rows(title, days)) for title in self._chosen(wanted)}
+
+    def _chosen(self, wanted: Sequence[str]) -> list[str]:
+        """Numbers count the tabs that the user sees: charts too, but no hidden sheets."""
+        tables = [sheet.title for sheet in self._readings[0].worksheets]
+        known = {str(number): title for number, title in enumerate(self.tabs, 1)}
+        known |= {title.strip().casefold(): title for title in self._readings[0].sheetnames}
+        for name in wanted:
+            if name.casefold() not in known:
+                raise InputError(f"there is no sheet {name!r}, only {', '.join(map(repr, self.tabs))}")
+            if known[name.casefold()] not in tables:
+                raise InputError(f"sheet {known[name.casefold()]!r} is a chart, and a table is needed")
+        return [known[name.casefold()] for name in wanted] or [tab for tab in self.tabs if tab in tables]
+
+    def _rows(self, title: str, days: bool) -> Iterator[Row]:
+        """Writers that do not calculate leave formulas without values, or with zeros marked as stale."""
+        sheets = [book[title] for book in self._readings]
+        for sheet in sheets:
+            sheet.reset_dimensions()  # the size that a sheet claims is often wrong
+        rows = zip(*(sheet.iter_rows() for sheet in sheets), strict=True)
+        for number, (cells, *sources) in enumerate(rows, 1):
+            if number > 2**20:
+                raise too_large(number)
+            texts = [str(cell.value.date()) if days and _is_day(cell) else _text(cell) for cell in cells]
+            for column, source in enumerate(sources[0] if sources else ()):
+                cell = cells[column]
+                lacks = cell.data_type != "str" if cell.value is None else self._is_stale and cell.value == 0
+                if source.data_type == "f" and lacks:
+                    texts[column] = FORMULA + str(getattr(source.value, "text", source.value))
+            yield number, texts
 
 
 def _holds(archive: zipfile.ZipFile, part: str, pattern: bytes) -> bool:
     return any(re.search(pattern, archive.read(name)) for name in archive.namelist() if part in name)
 
 
-def _chosen(book: Any, tabs: list[str], wanted: Sequence[str]) -> list[str]:
-    """Numbers count the tabs that the user sees: charts too, but no hidden sheets."""
-    tables = [sheet.title for sheet in book.worksheets]
-    if not wanted:
-        return [title for title in tabs if title in tables]
-    known = {str(number): title for number, title in enumerate(tabs, 1)}
-    known |= {title.strip().casefold(): title for title in book.sheetnames}
-    for name in wanted:
-        if name.casefold() not in known:
-            raise InputError(f"there is no sheet {name!r}, only {', '.join(map(repr, tabs))}")
-        if known[name.casefold()] not in tables:
-            raise InputError(f"sheet {known[name.casefold()]!r} is a chart, and a table is needed")
-    return [known[name.casefold()] for name in wanted]
-
-
-def _rows(readings: list[Any], stale: bool, days: bool) -> Iterator[tuple[int, list[str]]]:
-    """A sheet's cells. Writers that do not calculate leave no values, or zeros that they mark as `stale`."""
-    for sheet in readings:
-        sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-    for number, (cells, *sources) in enumerate(
-        zip(*(sheet.iter_rows() for sheet in readings), strict=True), 1
-    ):
-        if number > 2**20:
-            raise too_large(number)
-        texts = [str(cell.value.date()) if days and _is_day(cell) else _text(cell) for cell in cells]
-        for column, source in enumerate(sources[0] if sources else ()):
-            cell = cells[column]
-            lacking = cell.data_type != "str" if cell.value is None else stale and cell.value == 0
-            if source.data_type == "f" and lacking:
-                texts[column] = FORMULA + str(getattr(source.value, "text", source.value))
-        yield number, texts
-
-
-def _is_day(cell: Any) -> bool:
-    value = cell.value
-    is_midnight = (
-        isinstance(value, datetime.datetime) and value.year > 1900 and value.time() == datetime.time()
-    )
+def _is_day(cell: Cell) -> bool:
+    is_date = isinstance(cell.value, datetime.datetime) and cell.value.year > 1900
+    is_midnight = is_date and cell.value.time() == datetime.time()
     return is_midnight and "h" not in re.sub(r'"[^"]*"|\[[^]]*]', "", cell.number_format).lower()
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Cell) -> str:
     value = cell.value
     if value is None or isinstance(value, str | bool):
         return "" if value is None else str(value)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
@@ -17,7 +16,7 @@ from rtgo_jax.files.edges.options import FORMATS, GraphOptions
 from rtgo_jax.files.guesses import guess
 from rtgo_jax.graphs.graph import Graph, check_node_count, from_edges
 
-Ends = tuple[str, str]
+Weights = dict[tuple[str, str], float]
 
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "inf", "NULL", "null", "None", *numerals.BLANKS}
 
@@ -40,8 +39,7 @@ def build_graph(table: EdgeTable, roles: Roles, options: GraphOptions, remarks: 
     edges = _edges(table, roles, options)
     if not edges:
         raise InputError("the file has no edges: no line has two nodes")
-    directed = any(edge.directed for edge in edges)
-    weights = _merged(table, edges, directed, options, remarks)
+    weights = _merged(table, edges, options, remarks)
     if any(weight != 1 for weight in weights.values()):
         remarks.append(f"weights from {min(weights.values()):g} to {max(weights.values()):g}")
     linked = {node for ends in weights for node in ends}
@@ -49,7 +47,7 @@ def build_graph(table: EdgeTable, roles: Roles, options: GraphOptions, remarks: 
         remarks.append(f"{counted(len(alone), 'node')} with no edge: {shorten(alone, 3)}")
     names = _as_names(nodes)
     named = {(names[tail], names[head]): weight for (tail, head), weight in weights.items()}
-    return from_edges("the graph", names.values(), named, directed)
+    return from_edges("the graph", names.values(), named, any(edge.directed for edge in edges))
 
 
 def _nodes(table: EdgeTable, roles: Roles) -> list[str]:
@@ -130,15 +128,10 @@ def _decimal_mark(cells: Iterable[str]) -> str:
 def _weight(place: str, column: Column, row: int, decimal: str, options: GraphOptions) -> float:
     cell = column.cells[row] or "1" * column.is_attribute  # as in NetworkX
     try:
-        return _number(cell, decimal)
+        return numerals.parse_cell(cell, decimal)
     except numerals.BadCell as error:
         advice = f"To ignore weights, pass {options.flag('weight', 'none')}"
         raise InputError(f"the weight in {place} {error}. {advice}") from error
-
-
-@functools.lru_cache(maxsize=4096)
-def _number(cell: str, decimal: str) -> float:
-    return numerals.parse_row([cell], decimal).item()
 
 
 def repeat_rule(table: EdgeTable, options: GraphOptions) -> str | None:
@@ -148,16 +141,14 @@ def repeat_rule(table: EdgeTable, options: GraphOptions) -> str | None:
     return None if table.format in FORMATS else "add"
 
 
-def _merged(
-    table: EdgeTable, edges: list[Edge], directed: bool, options: GraphOptions, remarks: list[str]
-) -> dict[Ends, float]:
+def _merged(table: EdgeTable, edges: list[Edge], options: GraphOptions, remarks: list[str]) -> Weights:
     """One weight for each two nodes."""
     repeats = repeat_rule(table, options)
-    if directed:
+    if directed := any(edge.directed for edge in edges):
         both_ways = [edge for edge in edges if not edge.directed and edge.tail != edge.head]
         edges = edges + [edge._replace(tail=edge.head, head=edge.tail) for edge in both_ways]
     may_be_directed = options.directed is None and table.directed is None and not directed
-    weights: dict[Ends, float] = {}
+    weights: Weights = {}
     for edge in edges:
         is_back = not directed and edge.tail != edge.head and (edge.head, edge.tail) in weights
         ends = (edge.head, edge.tail) if is_back else (edge.tail, edge.head)

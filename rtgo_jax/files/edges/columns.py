@@ -121,9 +121,7 @@ def _stated(columns: list[Column], key: str) -> Column:
     known = {column.heading.casefold(): column for column in reversed(columns)}
     known |= {str(column.number): column for column in columns}
     if key.casefold() not in known:
-        raise InputError(
-            f"there is no column {key!r}, only {shorten([column.key for column in columns], 12)}"
-        )
+        raise InputError(f"there is no column {key!r}, only {shorten([each.key for each in columns], 12)}")
     return known[key.casefold()]
 
 

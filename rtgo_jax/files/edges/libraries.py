@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import re
-import warnings
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError, MissingExtraError
+from rtgo_jax.files.cells.text import by_library
 from rtgo_jax.files.edges.columns import WEIGHTED, EdgeTable
 from rtgo_jax.files.edges.lines import Line
 from rtgo_jax.graphs.graph import check_node_count
@@ -35,25 +33,13 @@ def library_table(form: str, text: str, remarks: list[str]) -> EdgeTable:
     return EdgeTable(form, rows, headings=WEIGHTED[:2], directed=graph.is_directed())
 
 
-@contextlib.contextmanager
-def _parsing(form: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about ports and attributes without a type
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the libraries pass on whatever their parsers raise
-        raise InputError(f"this cannot be read as {form}: {error}") from error
-
-
 def _matrix_market(form: str, text: str) -> EdgeTable:
     from scipy import io as scipy_io
     from scipy import sparse
 
     banner, *lines = (" ".join(line.split()) for line in text.strip().split("\n"))
     lines = [line for line in lines if line and not line.startswith("%")]
-    with _parsing(form):
+    with by_library(f"this cannot be read as {form}: {{}}"):
         n, width, count, layout, field, symmetry = scipy_io.mminfo(_stream(banner, *lines[:1]))
     if n != width or field == "complex":
         raise InputError(f"a graph needs a square matrix of real numbers, but this is {n} × {width}, {field}")
@@ -66,7 +52,7 @@ def _matrix_market(form: str, text: str) -> EdgeTable:
     for line in lines[1:]:  # SciPy passes over what follows an entry, even the fraction of an "integer"
         if not entry.fullmatch(line):
             raise InputError(f"{line[:40]!r} is no entry of the kind that the file announces: {field}")
-    with _parsing(form):
+    with by_library(f"this cannot be read as {form}: {{}}"):
         matrix = sparse.coo_array(scipy_io.mmread(_stream(banner, *lines)))
     directed = symmetry != "symmetric" and bool((matrix != matrix.T).nnz)
     rows = [Line("a node", [str(node + 1)]) for node in range(n)]
@@ -86,7 +72,7 @@ def _networkx_graph(form: str, text: str) -> networkx.Graph:
     except ImportError as error:
         raise MissingExtraError("networkx", "graphs") from error
 
-    with _parsing(form):
+    with by_library(f"this cannot be read as {form}: {{}}"):
         if form == "GML":
             return networkx.parse_gml(text, label=None)
         root = ElementTree.fromstring(text.lstrip())

@@ -1,8 +1,10 @@
-"""The options that settle what a graph file means."""
+"""The options that say what a graph file means."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import dataclasses
+
+from rtgo_jax.files.options import option, options_of
 
 FORMATS = {  # and what a line of each holds
     "edges": "two nodes and then facts about their edge",
@@ -10,36 +12,26 @@ FORMATS = {  # and what a line of each holds
     "sif": "a node, a relation and then the node's neighbours",
     "matrix": "a row of the adjacency matrix",
 }
-REPEATS = ("once", "add")
 
 
-class GraphOptions(NamedTuple):
-    """The options for one file. None leaves the matter to the file.
+@dataclasses.dataclass(frozen=True)
+class GraphOptions:
+    """The options for one file. None leaves the matter to the file."""
 
-    Attributes
-    ----------
-    format : str
-        One of `FORMATS`.
-    header : str
-        "yes" or "no".
-    source, target, weight : str
-        A column's heading, or its number from 1. The weight may be "none".
-    repeats : str
-        One of `REPEATS`.
-    spelling : str
-        How a flag's value is typed for this file alone, such as ``"auto,{}"`` for the second of two.
-    """
-
-    format: str | None = None
-    header: str | None = None
-    source: str | None = None
-    target: str | None = None
-    weight: str | None = None
-    repeats: str | None = None
+    format: str | None = option("|".join(FORMATS), "what a line of text holds")
+    header: str | None = option("yes|no", "whether the first line holds headings or counts")
+    source: str | None = option("COLUMN", "that of each edge's first node: its heading, or its number from 1")
+    target: str | None = option("COLUMN", "that of the second node")
+    weight: str | None = option("COLUMN", "the column or attribute of the weights, or none")
+    repeats: str | None = option("once|add", "whether an edge that is listed again counts once, or adds up")
     directed: bool | None = None
     encoding: str | None = None
-    spelling: str = "{}"
+    spelling: str = "{}"  # of a flag's value for this file alone, such as "auto,{}" for the second of two
 
     def flag(self, name: str, value: object) -> str:
         """The words that set an option for this file."""
         return f"--{name} {self.spelling.format(value)}"
+
+
+GRAPH_OPTIONS = options_of(GraphOptions)
+"""Those that take a value for each of two files."""

@@ -85,9 +85,8 @@ def _table(path: Path, options: GraphOptions, remarks: list[str]) -> EdgeTable:
 
 def _refuse_unread(*kinds: str) -> None:
     for kind in filter(_NOT_READ.__contains__, kinds):
-        raise InputError(
-            f"this is {_NOT_READ[kind]}, which is not read here. Save it as CSV, a pair on each line"
-        )
+        remedy = "Save it as CSV, a pair on each line"
+        raise InputError(f"this is {_NOT_READ[kind]}, which is not read here. {remedy}")
 
 
 def read_pairs(

@@ -30,9 +30,8 @@ def text_table(text: str, suffix: str, options: GraphOptions, remarks: list[str]
     if form in (None, "adjacency") and all(line.cells[0].endswith(":") for line in lines):
         lines = [line._replace(cells=[line.cells[0][:-1], *line.cells[1:]]) for line in lines]
         return _neighbours("adjacency", None, lines)
-    header, rows = (
-        (None, lines) if suffix in SUFFIXES and not options.header else split_header(lines, options, remarks)
-    )
+    may_have_header = suffix not in SUFFIXES or options.header
+    header, rows = split_header(lines, options, remarks) if may_have_header else (None, lines)
     if options.source or options.target or (header and names_ends(header)):
         form = form or "edges"
     form = form or _guessed_format(rows, options)
@@ -154,6 +153,8 @@ def _matrix(lines: list[Line]) -> EdgeTable:
         )
     tails = [line.cells[0] for line in body] if has_side else None
     heads = lines[0].cells[-n:] if has_top else tails or [str(node) for node in range(n)]
+    if len(heads) < n:
+        raise InputError(f"{lines[0]} must name the {n} columns of the adjacency matrix")
     tails = tails or heads
     columns = [place + has_side for place in _column_order(tails, heads)]
     cells = [["" if _is_zero(line.cell(j)) else line.cell(j) for j in columns] for line in body]
@@ -170,9 +171,7 @@ def _column_order(rows: list[str], columns: list[str]) -> list[int]:
     if sorted(rows) != sorted(columns):
         rows, columns = [name.lower() for name in rows], [name.lower() for name in columns]
     if sorted(rows) != sorted(set(columns)):
-        raise InputError(
-            "the rows and the columns of an adjacency matrix must have the same names, each once"
-        )
+        raise InputError("the rows and columns of an adjacency matrix must have the same names, each once")
     places = {name: place for place, name in enumerate(columns)}
     return [places[name] for name in rows]
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import vocabulary
 from rtgo_jax.files.cells.grids import NUMBER, Grid
-from rtgo_jax.files.cells.numerals import Array
 from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.found import Chart, Found, Names, distinct_names
 from rtgo_jax.files.options import Settings, say
@@ -41,28 +41,23 @@ class Table(NamedTuple):
 
 def read_qap(sources: Sequence[Table], settings: Settings) -> Found:
     """A QAP from its flow, its distance and perhaps its linear term."""
-    flow, distance = read_charts(sources[:2], settings)
+    flow, distance = charts = read_charts(sources[:2], settings)
     if flow.names and len(flow.names) > len(distance.values):
         raise InputError(
             f"{sources[0].place} has {len(flow.names)} facilities ({shorten(flow.names)}), "
             f"but {sources[1].place} has only {len(distance.values)} locations"
         )
-    matrices = [flow.values, distance.values]
-    details = [flow.remarks, distance.remarks + [f"in {distance.unit}"] * bool(distance.unit)]
-    layouts = [chart.layout for chart in (flow, distance) if chart.layout]
+    distance.remarks += [f"in {distance.unit}"] * bool(distance.unit)
     for source in sources[2:]:
         with about(source.place):
-            term, layout = _linear(source, settings, flow, distance)
-        matrices.append(term)
-        details.append(layout.remarks)
-        layouts.append(layout)
-    remarks = [
-        f"{role} from {source.name}"
-        + (f" ({', '.join([*own, *source.remarks])})" if own or source.remarks else "")
-        for role, source, own in zip(vocabulary.ROLES, sources, details, strict=False)
-    ]
-    names = distinct_names(flow.names, remarks), distinct_names(distance.names, remarks)
-    return Found(tuple(matrices), remarks, names, coordinates=distance.coordinates, layouts=layouts)
+            charts.append(_linear(source, settings, flow, distance))
+    found = Found(tuple(chart.values for chart in charts), [], coordinates=distance.coordinates)
+    for role, source, chart in zip(vocabulary.ROLES, sources, charts, strict=False):
+        details = ", ".join([*chart.remarks, *source.remarks])
+        found.remarks.append(f"{role} from {source.name}" + f" ({details})" * bool(details))
+        found.layouts += [chart.layout] if chart.layout else []
+    found.names = distinct_names(flow.names, found.remarks), distinct_names(distance.names, found.remarks)
+    return found
 
 
 def read_charts(sources: Sequence[Table], settings: Settings) -> list[Chart]:
@@ -71,9 +66,7 @@ def read_charts(sources: Sequence[Table], settings: Settings) -> list[Chart]:
 
     def read(index: int, header: str | None) -> Chart:
         with about(sources[index].place):
-            return _chart(
-                sources[index].content, dataclasses.replace(own[index], header=header), flows=index == 0
-            )
+            return _chart(sources[index].content, dataclasses.replace(own[index], header=header), index == 0)
 
     readings: list[dict[str | None, Chart]] = []
     doubts: dict[int, HeaderInDoubt] = {}
@@ -110,9 +103,8 @@ def _own_settings(sources: Sequence[Table], settings: Settings) -> list[Settings
             tuple(key for key in keys if _has(mine, key) or not _has(other, key) or key.isdigit())
             for keys in (settings.columns, settings.ignored_in(""))
         )
-        own[index] = dataclasses.replace(
-            own[index], columns=columns, ignore=ignore + settings.ignored_in(table)
-        )
+        ignore += settings.ignored_in(table)
+        own[index] = dataclasses.replace(own[index], columns=columns, ignore=ignore)
     return own
 
 
@@ -200,25 +192,23 @@ def _matrix(layout: Layout, settings: Settings, flows: bool) -> Chart:
     marked = [place for place in places if layout.grid.kinds[place] != NUMBER]
     hollow = len(places) > 1 and len(layout.diagonal_marks(diagonal)) == len(places)
     layout.remarks += ["the blank diagonal is zero"] * (hollow and bool(marked))
-    values = read_values(layout, settings, times=False, zeros=dict(marked) if hollow else {})
+    layout.zeros = dict(marked) if hollow else {}
+    values = read_values(layout, settings, times=False)
     drop_sums(layout, values, settings)
-    if not settings.columns:
-        refuse_unheaded(layout)
+    refuse_unheaded(layout, settings)
     rows, columns = layout.row_names(), layout.column_names()
     if len(layout.rows) != len(layout.columns):
         raise _not_square(layout)
     _refuse_repeats(columns)
     if flows and settings.empty != "zero":
-        advice = (
-            f"If these are the flows and that means zero, set {say('empty', 'zero')}. Distances come second"
-        )
-        refuse_blanks(layout, values.blank, advice)
+        advice = f"If these are the flows and that means zero, set {say('empty', 'zero')}"
+        refuse_blanks(layout, values.blank, f"{advice}. Distances come second")
     layout.remarks += ["empty cells are zero"] * bool(flows and values.blank.any())
     layout.holds = ("from facility", "to facility") if flows else ("from location", "to location")
-    chart = Chart(values.checked(), rows, layout.remarks, values.blank, values.unit, layout=layout)
+    chart = Chart(values.checked(), rows, layout.remarks, layout, values.blank, values.unit)
     if _restore_diagonal(chart, values.blank, columns):
         return chart
-    if order := _order(columns, rows, "the columns and the rows", layout.remarks):
+    if order := _order(layout, columns, rows, "the columns and the rows"):
         chart.values, chart.missing = chart.values[:, order], values.blank[:, order]
     elif rows is None or (counts_up(rows) and columns and not counts_up(columns)):
         chart.names = columns
@@ -273,15 +263,12 @@ def _complete_distances(chart: Chart, settings: Settings) -> None:
     if settings.empty == "zero" and (settings.mirror == "no" or sparse):
         chart.remarks.append("empty cells are zero")
         return
-    both_ways = ~missing & ~missing.T
-    symmetric = settings.mirror == "yes" or (
-        settings.mirror is None and (numbers == numbers.T)[both_ways].all()
-    )
+    agrees = (numbers == numbers.T)[~missing & ~missing.T].all()
+    symmetric = settings.mirror == "yes" or (settings.mirror is None and agrees)
     if (open_ := unknown if symmetric else missing).any():
         start, end = (chart.names[i] if chart.names else f"location {i + 1}" for i in np.argwhere(open_)[0])
-        advice = f", or set {say('mirror', 'yes')} if it is that of the way back" * (
-            not unknown.any() and settings.mirror is None
-        )
+        may_mirror = not unknown.any() and settings.mirror is None
+        advice = f", or set {say('mirror', 'yes')} if it is that of the way back" * may_mirror
         raise InputError(f"the distance from {start} to {end} is missing. Fill it in{advice}")
     if numbers.diagonal().any() and settings.mirror is None:
         raise InputError(
@@ -292,7 +279,7 @@ def _complete_distances(chart: Chart, settings: Settings) -> None:
     chart.remarks.append("mirrored, so that each distance holds both ways")
 
 
-def _linear(source: Table, settings: Settings, flow: Chart, distance: Chart) -> tuple[Array, Layout]:
+def _linear(source: Table, settings: Settings, flow: Chart, distance: Chart) -> Chart:
     assert isinstance(source.content, Grid)
     ignore = tuple(filter(source.content.has, settings.ignored_in(""))) + settings.ignored_in("linear")
     settings = dataclasses.replace(settings, unit=None, ignore=ignore)
@@ -302,18 +289,19 @@ def _linear(source: Table, settings: Settings, flow: Chart, distance: Chart) -> 
     values = read_values(layout, settings, times=False)
     drop_sums(layout, values, settings)
     if settings.empty != "zero":
-        refuse_blanks(layout, values.blank, f"If that means zero, set {say('empty', 'zero')}")
+        refuse_blanks(layout, values.blank)
     if values.numbers.shape != (len(flow.values), len(distance.values)):
         raise InputError("the linear term needs a row for each facility and a column for each location")
-    remarks = layout.remarks
-    rows = _order(layout.row_names(), flow.names, "the linear term's rows and the facilities", remarks)
+    rows = _order(layout, layout.row_names(), flow.names, "the linear term's rows and the facilities")
     columns = _order(
-        layout.column_names(), distance.names, "the linear term's columns and the locations", remarks
+        layout, layout.column_names(), distance.names, "the linear term's columns and the locations"
     )
-    return values.checked()[rows or slice(None)][:, columns or slice(None)], layout
+    return Chart(
+        values.checked()[rows or slice(None)][:, columns or slice(None)], None, layout.remarks, layout
+    )
 
 
-def _order(have: Names, want: Names, what: str, remarks: list[str]) -> list[int] | None:
+def _order(layout: Layout, have: Names, want: Names, what: str) -> list[int] | None:
     """The index that puts the names `have` in the order of `want`, or None to go by position."""
     if have is None or want is None:
         return None
@@ -321,7 +309,7 @@ def _order(have: Names, want: Names, what: str, remarks: list[str]) -> list[int]
     strays = [name for name in want if name.casefold() not in place]
     if not strays:
         order = [place[name.casefold()] for name in want]
-        remarks += [f"{what} matched by name"] * (order != sorted(order))
+        layout.remarks += [f"{what} matched by name"] * (order != sorted(order))
         return order
     counting = counts_up(have) + counts_up(want)
     if counting == 2 or (counting and len(strays) == len(want)) or len(have) == 1:

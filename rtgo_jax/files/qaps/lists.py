@@ -15,7 +15,7 @@ from rtgo_jax.files.found import Chart
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.sheets.columns import sort_columns
 from rtgo_jax.files.sheets.layout import IGNORED, Layout, Line, counts_up
-from rtgo_jax.files.sheets.values import exactly, read_values, refuse_blanks
+from rtgo_jax.files.sheets.values import MAY_MEAN_ZERO, exactly, read_values, refuse_blanks
 from rtgo_jax.qap.limits import check_qap_size
 
 _MOST_COLUMNS = 12
@@ -26,10 +26,11 @@ def pair_columns(layout: Layout) -> tuple[int, int] | None:
     used = layout.used_columns()
     if not 3 <= len(used) <= _MOST_COLUMNS:
         return None
-    starts = [c for c in used if words.mentions(layout.heading(c), vocabulary.FROM)]
-    ends = [c for c in used if words.mentions(layout.heading(c), vocabulary.TO)]
+    starts = [c for c in used if layout.headed(c, vocabulary.FROM)]
+    ends = [c for c in used if layout.headed(c, vocabulary.TO)]
     kinds = layout.grid.kinds[layout.rows]
     texts = [column for column in used if (kinds[:, column] == TEXT).all()]
+    is_narrow = layout.square and len(used) == 3
     for first, second in [*itertools.product(starts, ends), *itertools.combinations(texts, 2)]:
         one, other = ([cell.casefold() for cell in layout.column(column)] for column in (first, second))
         headed = first in starts and second in ends and first not in ends and second not in starts
@@ -40,12 +41,10 @@ def pair_columns(layout: Layout) -> tuple[int, int] | None:
         if headed and layout.square and not _heads_places(layout, first, second):
             return first, second
         lone = len(layout.numeric_columns()) == 1
-        overlap = 2 * len(shared) > max(len(set(one)), len(set(other)), 2) or (
-            layout.square and len(used) == 3
-        )
+        overlap = is_narrow or 2 * len(shared) > max(len(set(one)), len(set(other)), 2)
         if lone and overlap and 2 * sum(map(str.__eq__, one, other)) <= len(one):
             return (second, first) if first in ends and second in starts else (first, second)
-    is_numbered = layout.square and len(used) == 3 and all(map(str.isdecimal, layout.column(used[0])))
+    is_numbered = is_narrow and all(map(str.isdecimal, layout.column(used[0])))
     if is_numbered and words.role(layout.heading(used[2])) and not _heads_places(layout, used[2]):
         return used[0], used[1]  # as in i, j, flow
     return None
@@ -62,11 +61,9 @@ def _heads_places(layout: Layout, *columns: int) -> bool:
 
 def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows: bool) -> Chart:
     """The matrix of a list. Pairs that it leaves out have no flow, or a distance that is yet unknown."""
-    settled = *pair, *layout.named_columns(*settings.ignore)
-    numeric = [column for column in layout.numeric_columns() if column not in settled]
-    numeric = [
-        c for c in numeric if not words.heads_names(layout.heading(c)) or words.role(layout.heading(c))
-    ]
+    spoken_for = *pair, *layout.named_columns(*settings.ignore)
+    headings = {c: layout.heading(c) for c in layout.numeric_columns() if c not in spoken_for}
+    numeric = [c for c, heading in headings.items() if not words.heads_names(heading) or words.role(heading)]
     layout.columns = layout.pick(settings.columns) or numeric
     if len(layout.columns) != 1:
         choices = " or ".join(map(layout.title, layout.columns))
@@ -76,7 +73,7 @@ def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows:
     layout.machines_in = "columns"
     values = read_values(layout, settings, times=False)
     if not flows or settings.empty != "zero":
-        refuse_blanks(layout, values.blank, f"If that means zero, set {say('empty', 'zero')}" * flows)
+        refuse_blanks(layout, values.blank, MAY_MEAN_ZERO * flows)
     ends = list(zip(*map(layout.column, pair), strict=True))
     places: dict[str, int] = {}
     names: list[str] = []
@@ -101,18 +98,16 @@ def read_pairs(layout: Layout, settings: Settings, pair: tuple[int, int], flows:
     remarks = [f"a list from {layout.title(pair[0])} to {layout.title(pair[1])}", *layout.remarks]
     remarks.append(f"between {shorten(names)}")  # where a misspelt name shows
     layout.holds = "pair", "flow" if flows else "distance"
-    layout.roles |= {Line(False, pair[0]): "from", Line(False, pair[1]): "to"}
+    layout.assign({pair[0]: "from", pair[1]: "to"})
     for column in set(numeric) - set(layout.columns):  # `columns` has chosen another
         layout.leave_out(Line(False, column), IGNORED)
     remarks += ["repeated pairs are added"] * repeats
-    return Chart(
-        exactly(matrix), tuple(names), remarks, None if flows else ~given, values.unit, layout=layout
-    )
+    return Chart(exactly(matrix), tuple(names), remarks, layout, None if flows else ~given, values.unit)
 
 
 def axes(layout: Layout, columns: list[int]) -> list[int]:
     """The columns headed X, Y and perhaps Z, or none."""
-    found = [[c for c in columns if words.mentions(layout.heading(c), axis)] for axis in vocabulary.AXES]
+    found = [[c for c in columns if layout.headed(c, axis)] for axis in vocabulary.AXES]
     firsts = [axis[0] for axis in found if len(axis) == 1]
     return firsts if len(found[0]) == len(found[1]) == 1 and len(set(firsts)) == len(firsts) else []
 
@@ -124,7 +119,7 @@ def numbered(layout: Layout) -> str | None:
 
 
 def _in_degrees(layout: Layout, columns: list[int]) -> bool:
-    return sum(words.mentions(layout.heading(column), vocabulary.DEGREES) for column in columns) == 2
+    return sum(layout.headed(column, vocabulary.DEGREES) for column in columns) == 2
 
 
 def looks_like_coordinates(layout: Layout) -> bool:
@@ -148,9 +143,7 @@ def read_coordinates(layout: Layout, settings: Settings) -> Chart:
     """The distances between points, in the metric of the settings."""
     numeric = layout.numeric_columns()
     if _in_degrees(layout, numeric):
-        raise InputError(
-            "degrees of latitude and longitude are no distances. Project them to X and Y in metres"
-        )
+        raise InputError("latitude and longitude are no distances. Project them to X and Y in metres")
     ignored = layout.named_columns(*settings.ignore)
     named = layout.pick(settings.columns) or [c for c in axes(layout, numeric) if c not in ignored]
     names = settings.names or ("yes" if named and layout.used_columns()[0] not in named else numbered(layout))
@@ -177,9 +170,7 @@ def read_coordinates(layout: Layout, settings: Settings) -> Chart:
     # Differences of decimals carry noise in the last bits of the coordinates themselves.
     digits = 14 - len(str(int(min(np.abs(points).max(), 1e14))))
     distances = [np.linalg.norm(np.round(points - point, digits), order, axis=1) for point in points]
-    remarks = [
-        f"{settings.metric} distances from {' and '.join(map(layout.title, layout.columns))}",
-        *layout.remarks,
-    ]
+    titles = " and ".join(map(layout.title, layout.columns))
+    remarks = [f"{settings.metric} distances from {titles}", *layout.remarks]
     flat = np.pad(points, ((0, 0), (0, 1)))[:, :2]
-    return Chart(exactly(np.array(distances)), layout.row_names(), remarks, None, values.unit, flat, layout)
+    return Chart(exactly(np.array(distances)), layout.row_names(), remarks, layout, None, values.unit, flat)

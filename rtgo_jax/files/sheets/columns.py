@@ -41,7 +41,7 @@ def sort_columns(layout: Layout, settings: Settings, known: Sequence[int] = ()) 
         elif settings.totals != "none" and words.is_total(layout.heading(column)):
             layout.leave_out_totals(line, settings)
             dropped_total = True
-        elif column not in layout.columns and _holds_labels(layout, column, kinds[:, column], used, settings):
+        elif column not in layout.columns and _holds_labels(layout, column, used, settings):
             labels.append(column)
         elif settings.columns:
             layout.ignore(line)
@@ -55,13 +55,16 @@ def sort_columns(layout: Layout, settings: Settings, known: Sequence[int] = ()) 
     layout.columns = chosen + data
     layout.name_column = _name_column(layout, labels, used[0], settings)
     if layout.name_column is not None:
-        layout.remarks.insert(
-            0, f"names from column {layout.corner() or layout.grid.margin + layout.name_column + 1}"
-        )
+        key = layout.corner() or layout.grid.margin + layout.name_column + 1
+        layout.remarks.insert(0, f"names from column {key}")
     if not layout.columns:
         raise InputError(f"there are no columns of numbers. If the first is one, set {say('names', 'no')}")
-    if not chosen:
-        _refuse_gaps(layout, used)
+    gaps = set(range(layout.columns[0], layout.columns[-1])) - {*used, *layout.taken}
+    if gaps and not chosen:
+        raise InputError(
+            f"{layout.title(min(gaps))} is empty, so there may be two tables side by side. "
+            f"Remove it, or list the columns to read in {say('columns', 'A,B,C')}"
+        )
 
 
 def _without_empty(layout: Layout, data: list[int], kept: list[int], settings: Settings) -> list[int]:
@@ -77,10 +80,8 @@ def _without_empty(layout: Layout, data: list[int], kept: list[int], settings: S
             read.append(column)
             continue
         layout.leave_out(Line(False, column), UNREAD)
-        layout.guesses.append(
-            f"{layout.title(column)} is empty, and is not read. If it holds times, fill them in. "
-            f"To leave it out, set {say('ignore', layout.qualified(layout.column_key(column)))}"
-        )
+        remedy = f"If it holds times, fill them in. {layout.way_out(layout.column_key(column))}"
+        layout.guesses.append(f"{layout.title(column)} is empty, and is not read. {remedy}")
     return sorted(read)
 
 
@@ -92,11 +93,8 @@ def _name_column(layout: Layout, labels: list[int], first: int, settings: Settin
         if column == first:
             return bool(kinds[:, column].any())
         filled = kinds[:, column].all() or (kinds[:, column].any() and words.heads_names(heading))
-        return (
-            bool(filled)
-            and not words.heads_notes(heading)
-            and not all(map(units.unit_alone, layout.column(column)))
-        )
+        is_other = words.heads_notes(heading) or all(map(units.unit_alone, layout.column(column)))
+        return bool(filled) and not is_other
 
     def merit(column: int) -> tuple[bool, bool, bool, bool]:
         heading, cells = layout.heading(column), layout.column(column)
@@ -108,9 +106,8 @@ def _name_column(layout: Layout, labels: list[int], first: int, settings: Settin
     return max(filter(is_usable, labels), key=merit, default=None)
 
 
-def _holds_labels(
-    layout: Layout, column: int, kinds: np.ndarray, used: list[int], settings: Settings
-) -> bool:
+def _holds_labels(layout: Layout, column: int, used: list[int], settings: Settings) -> bool:
+    kinds = layout.grid.kinds[layout.rows, column]
     heading, leads, square = layout.heading(column), column == used[0], layout.square
     numbers, texts = int((kinds == NUMBER).sum()), int((kinds == TEXT).sum())
     if leads and settings.names:
@@ -140,9 +137,7 @@ def _holds_labels(
         if not leads or len(used) != len(cells) + 1 or has_zero_diagonal(layout.grid, layout.rows, used):
             return False
         return counts_up(cells) or sorted(cells) == sorted(headings)
-    if words.subject([heading]) or settings.names == "no":
-        return False
-    if not counts_up(cells):
+    if words.subject([heading]) or settings.names == "no" or not counts_up(cells):
         return False
     if len(cells) >= CONVINCING and not counts_up(layout.column(used[-1])):
         return True
@@ -169,9 +164,7 @@ def _is_text(layout: Layout, column: int, kinds: np.ndarray, used: list[int]) ->
     numbers = int((kinds == NUMBER).sum())
     failed = sum(map(words.is_failed_number, cells))
     near = sum(map(words.is_near_number, cells))
-    machine = (
-        bool(heading) and not layout.square and may_name_work(heading) and not words.heads_names(heading)
-    )
+    machine = not layout.square and may_name_work(heading) and not words.heads_names(heading)
     if leads:
         if layout.header and not heading:
             return True
@@ -180,22 +173,13 @@ def _is_text(layout: Layout, column: int, kinds: np.ndarray, used: list[int]) ->
         return False
     if machine and any(re.search(r"(?<![A-Z\d-])(?<![A-Z] )\d{1,3}(?!\d)", cell) for cell in cells):
         return all(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in cells)
-    described = words.mentions(heading, vocabulary.ATTRIBUTE + vocabulary.MAYBE_ATTRIBUTE + vocabulary.PLACE)
+    described = words.mentions(heading, vocabulary.ATTRIBUTE, vocabulary.MAYBE_ATTRIBUTE, vocabulary.PLACE)
     return described or 2 * near < len(cells)
 
 
-def _refuse_gaps(layout: Layout, used: list[int]) -> None:
-    """Refuse a gap among the columns of data."""
-    for column in sorted(set(range(layout.columns[0], layout.columns[-1])) - {*used, *layout.taken}):
-        raise InputError(
-            f"{layout.title(column)} is empty, so there may be two tables side by side. "
-            f"Remove it, or list the columns to read in {say('columns', 'A,B,C')}"
-        )
-
-
-def refuse_unheaded(layout: Layout) -> None:
+def refuse_unheaded(layout: Layout, settings: Settings) -> None:
     """Raise for a column of numbers that has no heading where the others have one."""
-    for column in layout.columns if layout.header else ():
+    for column in layout.columns if layout.header and not settings.columns else ():
         kinds = layout.grid.kinds[layout.rows, column]
         if layout.heading(column) or NUMBER not in kinds:
             continue

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.files.cells import units, vocabulary, words
-from rtgo_jax.files.cells.numerals import Array
 
 MISNAMED = "its name does not sound like one"
 UNLIKE = "its name is unlike the others"
@@ -39,7 +39,7 @@ def doubted_machines(names: Sequence[str], times: Array) -> dict[int, str]:
     doubts = {}
     for index, (name, line) in enumerate(zip(names, times, strict=True)):
         is_flag = jobs > _FEW and set(line.tolist()) == {0, 1} and gaps[index] <= 1 / 2
-        is_outer = not name and index in (0, len(names) - 1)  # as due dates beside a bare matrix are
+        is_outer = not name and index in (0, len(names) - 1)  # as due dates beside a plain matrix are
         is_longest = is_outer and gaps[index] >= 2.5 and jobs > _FEW and (line == times.max(axis=0)).all()
         is_small = (gaps[index] <= 1 / 5 or (line.max() <= 3 <= jobs)) and 0 < 2 * line.max() <= usual
         is_rank = jobs >= 5 and (np.sort(line) == np.arange(1, jobs + 1)).all()
@@ -68,7 +68,7 @@ def doubted_jobs(names: Sequence[str], times: Array, apart: int) -> dict[int, st
 
     def doubt(index: int) -> str | None:
         name, line = names[index], times[index]
-        if _names_figure(name, vocabulary.MAYBE_FIGURE + vocabulary.QUANTITY + vocabulary.TIME):
+        if _names_figure(name, vocabulary.MAYBE_FIGURE, vocabulary.QUANTITY, vocabulary.TIME):
             return MISNAMED
         if series[index] or words.subject([name]) == "job":
             return None
@@ -95,7 +95,7 @@ def doubted_jobs(names: Sequence[str], times: Array, apart: int) -> dict[int, st
 def names_other(heading: str, serial: bool = False) -> bool:
     """Whether a heading is that of a quantity, a date or another thing that is no machine."""
     plain = _plain(heading)
-    if words.mentions(plain, vocabulary.QUANTITY + vocabulary.ATTRIBUTE) or _RATE_OR_SIGN.search(heading):
+    if words.mentions(plain, vocabulary.QUANTITY, vocabulary.ATTRIBUTE) or _RATE_OR_SIGN.search(heading):
         return True
     if words.heads_notes(heading):
         return True
@@ -116,17 +116,13 @@ def names_machine(heading: str) -> bool:
 
 def may_name_work(heading: str) -> bool:
     """Whether a heading names a process or an activity, or speaks of time."""
-    return (
-        names_machine(heading)
-        or _names_activity(heading)
-        or (_is_timed(heading) and not names_other(heading))
-    )
+    is_timed = _is_timed(heading) and not names_other(heading)
+    return is_timed or names_machine(heading) or _names_activity(heading)
 
 
 def _plain(heading: str) -> str:
-    return re.sub(
-        r"(?i)\b(set|change|down|up)\W(?=up|over|time)", r"\1", _PER_PIECE_OR_CLOCK.sub("", heading)
-    )
+    heading = _PER_PIECE_OR_CLOCK.sub("", heading)
+    return re.sub(r"(?i)\b(set|change|down|up)\W(?=up|over|time)", r"\1", heading)
 
 
 def _last_word(heading: str) -> str:
@@ -143,8 +139,8 @@ def _ends_in_process(heading: str) -> bool:
     said = words.tokens(re.sub(r"[(\[].*", "", _plain(heading)))
     said = [word for word in said if len(word) > 1 and word.isalpha() and not units.unit_named(word)]
     said = [word for word in said if not words.among(word, vocabulary.TIME)]
-    nouns = vocabulary.RESOURCE + vocabulary.WORKPLACE
-    is_head = len(said) < 2 or _mentions_process(said[-1]) or words.among(said[-1], nouns)
+    nouns = vocabulary.RESOURCE, vocabulary.WORKPLACE
+    is_head = len(said) < 2 or _mentions_process(said[-1]) or words.among(said[-1], *nouns)
     return names_machine(heading) and len(said) <= 2 and is_head
 
 
@@ -157,19 +153,12 @@ def _is_timed(heading: str) -> bool:
     return units.stated_unit(heading) in units.SECONDS or words.mentions(_plain(heading), vocabulary.TIME)
 
 
-def _names_figure(name: str, also: str = "") -> bool:
+def _names_figure(name: str, *also: str) -> bool:
     """Whether a name says no more than a figure about machines. "Setup jig" may be a part."""
     said = [word for word in words.tokens(_plain(name)) if not re.fullmatch(r"\d+|[a-z]", word)]
-    wide = (
-        vocabulary.FIGURE
-        + vocabulary.MAYBE_FIGURE
-        + vocabulary.QUANTITY
-        + vocabulary.TIME
-        + vocabulary.FILLER
-    )
-    if not all(words.among(word, wide) or words.mentions_total(word) for word in said):
+    if not all(words.among(word, vocabulary.ABOUT_A_MACHINE) or words.mentions_total(word) for word in said):
         return False
-    return any(words.among(word, vocabulary.FIGURE + also) for word in said)
+    return any(words.among(word, vocabulary.FIGURE, *also) for word in said)
 
 
 def in_series(names: Sequence[str]) -> list[int]:

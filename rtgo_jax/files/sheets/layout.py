@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import units
 from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.cells.numerals import Array, unmarked
-from rtgo_jax.files.cells.words import is_diagonal_mark
-from rtgo_jax.files.options import Settings, typable
+from rtgo_jax.files.cells.numerals import unmarked
+from rtgo_jax.files.cells.words import is_diagonal_mark, mentions
+from rtgo_jax.files.options import Settings, say, typable
 
 CONVINCING = 5  # so many numbers that count up are names; fewer may be times
 IGNORED, UNREAD = "ignored", "not read"  # the roles of what an option leaves out, and of what a guess does
@@ -49,6 +50,8 @@ class Layout:
         The columns that hold facts about the jobs, such as due dates. They show that `jobs_in` is "rows".
     rows_by_job : list of lists
         In a list of operations, the rows of each job.
+    zeros : dict
+        By row, the column whose cell is zero whatever it says: a cross on the diagonal, for one.
     has_mixed_units : bool
         The times were converted to one unit.
     table : str
@@ -77,6 +80,7 @@ class Layout:
     taken: list[int] = dataclasses.field(default_factory=list)
     jobs_in: str | None = None
     rows_by_job: list[list[int]] = dataclasses.field(default_factory=list)
+    zeros: dict[int, int] = dataclasses.field(default_factory=dict)
     has_mixed_units: bool = False
     table: str = ""
     holds: tuple[str, str] = ("job", "machine")
@@ -97,6 +101,15 @@ class Layout:
         """Take the headings from a row."""
         self.header = self.grid.cells(row)
         self.roles[Line(True, row)] = "headings"
+
+    def assign(self, roles: Mapping[int | None, str]) -> None:
+        """Give roles to columns. None stands for one that the table lacks."""
+        self.roles |= {Line(False, column): role for column, role in roles.items() if column is not None}
+
+    def only(self, line: Line) -> Layout:
+        """The cells in which a line crosses the data."""
+        rows, columns = ([line.number], self.columns) if line.is_row else (self.rows, [line.number])
+        return dataclasses.replace(self, rows=rows, columns=columns, remarks=[])
 
     def leave_out(self, line: Line, role: str) -> None:
         """Give a role to a line that is not read."""
@@ -121,6 +134,10 @@ class Layout:
         """A key of `ignore` that applies to this table alone."""
         return f"{self.table}:{typable(key)}" if self.table else key
 
+    def way_out(self, key: str, what: str = "it") -> str:
+        """The sentence that tells how to leave something out."""
+        return f"To leave {what} out, set {say('ignore', self.qualified(key))}"
+
     def ignored(self, settings: Settings) -> set[Line]:
         """The lines that `ignore` names."""
         keys = settings.ignored_in(self.table) + settings.ignored_in("") * (self.table != "setups")
@@ -135,6 +152,10 @@ class Layout:
         """A column's heading, or an empty string."""
         return unmarked(self.header[column]) if self.header else ""
 
+    def headed(self, column: int, *groups: str) -> bool:
+        """Whether a column's heading has a word from the groups of the vocabulary."""
+        return mentions(self.heading(column), *groups)
+
     def column(self, column: int) -> list[str]:
         """A column's cells in the rows of data."""
         cells = map(self.grid.column(column).__getitem__, self.rows)
@@ -142,9 +163,7 @@ class Layout:
 
     def cells(self) -> list[str]:
         """The cells of the data, row after row."""
-        return [
-            unmarked(cells[column]) for cells in map(self.grid.cells, self.rows) for column in self.columns
-        ]
+        return [unmarked(row[column]) for row in map(self.grid.cells, self.rows) for column in self.columns]
 
     def cell_place(self, index: int) -> str:
         """One of the `cells` as messages name it."""
@@ -222,6 +241,12 @@ class Layout:
         columns = [Line(False, column) for column in self.find_columns(key)]
         return columns or [Line(True, row) for row in self.find_rows(key)]
 
+    def require(self, key: str) -> list[Line]:
+        """As `find`, but a key that names nothing is refused."""
+        if not (lines := self.find(key)):
+            raise self.unknown(key)
+        return lines
+
     def find_columns(self, key: str) -> list[int]:
         """The columns with this heading, or else the one with this number."""
         columns = range(self.grid.kinds.shape[1])
@@ -255,9 +280,8 @@ class Layout:
     def unknown(self, key: str, what: str = "column or row") -> InputError:
         """The error for a key that names nothing."""
         headings = ", ".join(repr(unmarked(cell)) for cell in (self.header or [])[:20] if cell)
-        return InputError(
-            f"there is no {what} {key!r}; the columns are {headings or f'1 to {self.grid.kinds.shape[1]}'}"
-        )
+        columns = headings or f"1 to {self.grid.kinds.shape[1]}"
+        return InputError(f"there is no {what} {key!r}; the columns are {columns}")
 
     def captions(self) -> list[str]:
         """What the table says about all of its numbers: the corner, and the rows above."""
@@ -266,9 +290,7 @@ class Layout:
     def overall_unit(self, times: bool) -> str | None:
         """The unit that a caption such as "Times in minutes" or "Distance (m)" states."""
         captions = [text for text in self.captions() if re.search(r"[)\]]$|\b(in|en) \w+\.?$", text)]
-        found = {
-            unit for unit in map(units.stated_unit, captions) if unit and (unit in units.SECONDS) == times
-        }
+        found = set(map(units.stated_unit, captions)).intersection(units.SECONDS if times else units.METRES)
         return found.pop() if len(found) == 1 else None
 
     def stated_units(self) -> Array:

@@ -30,8 +30,7 @@ def find_rows(grid: Grid, settings: Settings, square: bool, table: str = "") -> 
     if layout.above:
         layout.remarks.append(f"skipped {counted(len(layout.above), 'row')} above the table")
     for key in settings.ignored_in(""):
-        if not layout.find(key):
-            raise layout.unknown(key)
+        layout.require(key)
         rows = layout.find_rows(key) if square or not layout.find_columns(key) else []
         if any(layout.roles.get(Line(True, row)) == "headings" for row in rows):
             raise InputError(f"{key} holds the headings. If there are none, set {say('header', 'no')}")
@@ -74,14 +73,9 @@ def _find_header(layout: Layout, settings: Settings, square: bool) -> None:
         return 2 * len(texts) > len(span) and not wrong
 
     def rank(index: int) -> tuple[bool, bool, int, int]:
-        cells = [cell for cell in grid.cells(rows[index]) if cell]
-        named = any(map(words.heads_names, cells)) and len(set(cells)) > len(span) // 2
-        return (
-            not _is_units(grid, rows[index]),
-            2 * len(set(cells)) > len(span) + 1 and named,
-            len(set(cells)),
-            index,
-        )
+        cells = set(grid.cells(rows[index])) - {""}
+        named = any(map(words.heads_names, cells)) and 2 * len(cells) > len(span) + 1
+        return not _is_units(grid, rows[index]), named, len(cells), index
 
     candidates = [index for index in range(first) if is_heading(rows[index])]
     header = max(candidates, key=rank, default=None)
@@ -116,9 +110,8 @@ def _is_units(grid: Grid, row: int) -> bool:
     known = [words.is_unit(cell) for cell in cells]
     only = all(unit or cell in ("-", "text") for unit, cell in zip(known, cells, strict=True))
     # Dashes alone may be a row of zeros, unless the row lacks a name where the others have one.
-    named = grid.kinds[min(row + 1, len(grid.kinds) - 1), 0] == TEXT or words.heads_names(
-        grid.cell(row - 1, 0)
-    )
+    below = min(row + 1, len(grid.kinds) - 1)
+    named = grid.kinds[below, 0] == TEXT or words.heads_names(grid.cell(row - 1, 0))
     nameless = bool(named) and grid.cell(row, 0) in ("", "-")
     return only and (any(known) or nameless)
 
@@ -175,12 +168,8 @@ def _named_header(grid: Grid, rows: list[int], has_rival: bool) -> bool:
     cells = [cell for cell in cells if not words.is_total(cell)]
     if counts_up(cells) or sorted(cells) == sorted(map(grid.first_cell, rows[1:])):
         return True
-    plain = all(map(marks, cells))
-    return (
-        not has_rival
-        and len(set(cells)) == len(cells)
-        and (not plain or corner.lower() in ("job", "machine"))
-    )
+    may_be_names = not all(map(marks, cells)) or corner.lower() in ("job", "machine")
+    return may_be_names and not has_rival and len(set(cells)) == len(cells)
 
 
 def has_zero_diagonal(grid: Grid, rows: Sequence[int], columns: Sequence[int] | np.ndarray) -> bool:

@@ -16,7 +16,7 @@ from rtgo_jax.files.sheets.layout import CONVINCING, Layout, counts_up
 
 
 class HeaderInDoubt(InputError):
-    """A first row that may be names or data. The other matrix of a QAP may settle it.
+    """A first row that may be names or data. The other matrix of a QAP may decide it.
 
     Attributes
     ----------
@@ -43,12 +43,7 @@ def find_square(layout: Layout, settings: Settings) -> bool:
     columns = np.flatnonzero(grid.kinds[wide].any(axis=0)).tolist()
     for end in (wide[-1] + 1, wide[-1] + 2):  # the last row of a triangle may have no number
         rows = list(range(end - len(columns), end))
-        if (
-            len(rows) > 2
-            and rows[0] >= 0
-            and end <= len(grid.numbers)
-            and _take_block(layout, settings, rows, columns)
-        ):
+        if 2 < len(columns) <= end <= len(grid.numbers) and _take_block(layout, settings, rows, columns):
             return True
     return False
 
@@ -73,18 +68,14 @@ def _take_block(layout: Layout, settings: Settings, rows: list[int], columns: li
         return False
     if rows[0] and (above[-1] == TEXT).all():
         layout.take_header(rows[0] - 1)
-    elif settings.header == "yes" or (
-        not settings.header and _has_border_of_names(grid, rows, columns, top, side)
-    ):
+    elif settings.header == "yes" or (not settings.header and _is_border(grid, rows, columns, top, side)):
         return False
     layout.above, layout.rows = layout.rows[: rows[0] - bool(layout.header)], layout.rows[rows[0] :]
     layout.columns = columns
     return True
 
 
-def _has_border_of_names(
-    grid: Grid, rows: list[int], columns: list[int], top: list[str], side: list[str]
-) -> bool:
+def _is_border(grid: Grid, rows: list[int], columns: list[int], top: list[str], side: list[str]) -> bool:
     """Whether the numbers along the top and the side are names. A symmetric matrix repeats them too."""
     if sorted(top) != sorted(side) or len(set(top)) < len(top) or not all(map(str.isdecimal, top)):
         return counts_up(top) and counts_up(side)

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import units, vocabulary, words
 from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.cells.numerals import BLANKS, STORED, Array, BadCell, marks, parse_row, shown
+from rtgo_jax.files.cells.numerals import BLANKS, STORED, BadCell, marks, parse_cell, parse_row, shown
 from rtgo_jax.files.options import Settings, say
 from rtgo_jax.files.sheets import evidence
 from rtgo_jax.files.sheets.layout import Layout, Line
 
 Measures = dict[tuple[int, int], units.Parts]
+
+MAY_MEAN_ZERO = f"If that means zero, set {say('empty', 'zero')}"
 
 _CHUNK = 4096  # cells that are parsed at once
 
@@ -46,10 +49,8 @@ class Values:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def read_values(
-    layout: Layout, settings: Settings, *, times: bool, zeros: Mapping[int, int] | None = None
-) -> Values:
-    """Parse the cells. They must be `times`, or else may be lengths too. `zeros` maps rows to columns."""
+def read_values(layout: Layout, settings: Settings, *, times: bool) -> Values:
+    """Parse the cells. They must be `times`, or else may be lengths too."""
     decimal = settings.decimal or _decimal_mark(layout)
     layout.remarks += ["decimal commas"] * (decimal == "comma")
     measures: Measures = {}
@@ -57,9 +58,10 @@ def read_values(
     blank = np.zeros((len(layout.rows), width), bool)
     parsed = []
     for first, cells in _chunks(layout):
-        for i, row in enumerate(layout.rows[first // width : (first + len(cells)) // width] if zeros else ()):
-            if zeros and row in zeros:
-                cells[i * width + layout.columns.index(zeros[row])] = "0"
+        end = (first + len(cells)) // width
+        for i, row in enumerate(layout.rows[first // width : end] if layout.zeros else ()):
+            if row in layout.zeros:
+                cells[i * width + layout.columns.index(layout.zeros[row])] = "0"
         if not all(map(str.isdecimal, cells)):
             for index, cell in enumerate(cells):
                 if cell in BLANKS:
@@ -86,7 +88,7 @@ def refuse_unfit_times(layout: Layout, values: Values, settings: Settings) -> No
     if settings.empty == "zero":
         layout.remarks.append("empty cells are zero")
     else:
-        refuse_blanks(layout, values.blank, f"If that means zero, set {say('empty', 'zero')}")
+        refuse_blanks(layout, values.blank)
     refuse_negative(layout, values.checked(), "a negative time")
 
 
@@ -100,10 +102,8 @@ def refuse_negative(layout: Layout, numbers: Array, what: str = "negative") -> A
 @np.errstate(over="ignore")
 def times_pieces(times: Array, pieces: Layout, settings: Settings, remarks: list[str]) -> Array:
     """The times of whole jobs, from those of one piece and the one line of `pieces`."""
-    cells = (
-        (pieces.grid.numbers[row], [*map(_without_pieces, pieces.grid.cells(row))]) for row in pieces.rows
-    )
-    grid = Grid(cells, pieces.grid.delimiter)
+    rows = ((pieces.grid.numbers[i], [*map(_without_pieces, pieces.grid.cells(i))]) for i in pieces.rows)
+    grid = Grid(rows, pieces.grid.delimiter)
     plain = Layout(grid, list(range(len(pieces.rows))), columns=pieces.columns, header=pieces.header)
     counts = read_values(plain, dataclasses.replace(settings, unit=None), times=False)
     refuse_blanks(pieces, counts.blank, "Each job needs a quantity")
@@ -114,10 +114,8 @@ def times_pieces(times: Array, pieces: Layout, settings: Settings, remarks: list
 
 def _without_pieces(cell: str) -> str:
     counted = re.fullmatch(r"(.*\d) ?([^\W\d]+)\.?", cell)
-    known = counted and words.mentions(
-        counted[2], vocabulary.QUANTITY + vocabulary.MAYBE_ATTRIBUTE + "x st 个 件 個 개"
-    )
-    return counted[1] if counted and known else cell
+    known = vocabulary.QUANTITY, vocabulary.MAYBE_ATTRIBUTE, "x st 个 件 個 개"
+    return counted[1] if counted and words.mentions(counted[2], *known) else cell
 
 
 def drop_sums(layout: Layout, values: Values, settings: Settings) -> None:
@@ -145,7 +143,7 @@ def drop_sums(layout: Layout, values: Values, settings: Settings) -> None:
             )
 
 
-def refuse_blanks(layout: Layout, blank: Array, advice: str) -> None:
+def refuse_blanks(layout: Layout, blank: Array, advice: str = MAY_MEAN_ZERO) -> None:
     """Raise for the first of the `blank` cells."""
     if blank.any():
         i, j = np.argwhere(blank)[0]
@@ -179,10 +177,14 @@ def _about_text_column(layout: Layout, column: int, empty: bool) -> str:
     if empty or layout.square:
         return ignore
     if evidence.names_other(heading):
-        return f"{ignore}. If it counts pieces and the times are for one piece, set {say('quantity', key)}"
-    return "Write its cells like 25, 25 min or 0:25:00" + f". {ignore}" * (
-        not evidence.may_name_work(heading)
-    )
+        return f"{ignore}. {may_count_pieces(key)}"
+    rewrite = "Write its cells like 25, 25 min or 0:25:00"
+    return rewrite if evidence.may_name_work(heading) else f"{rewrite}. {ignore}"
+
+
+def may_count_pieces(key: str) -> str:
+    """The advice for a line that may be a quantity."""
+    return f"If it counts pieces and the times are for one piece, set {say('quantity', key)}"
 
 
 def exactly(numbers: Array) -> Array:
@@ -213,10 +215,10 @@ def _decimal_mark(layout: Layout) -> str:
     """The mark that the cells prove. 1,234 and 1.234 prove nothing."""
     proof: dict[str, str] = {}
     doubts: dict[str, str] = {}
-    bare = False
+    has_whole = False
     for first, cells in _chunks(layout):
         if "".join(cells).isdecimal():
-            bare = True
+            has_whole = True
             continue
         for cell in dict.fromkeys(cells):
             numeral = cell
@@ -227,7 +229,7 @@ def _decimal_mark(layout: Layout) -> str:
             mark = next((mark for mark in ".,\uff0e\uff0c" if mark in numeral), None)
             found, key = (proof, possible[0]) if len(possible) == 1 else (doubts, mark)
             if key is None:
-                bare = True
+                has_whole = True
             elif key not in found:
                 found[key] = f"{shown(cell)} in {layout.cell_place(first + cells.index(cell))}"
     if len(proof) == 2:
@@ -235,7 +237,7 @@ def _decimal_mark(layout: Layout) -> str:
     if proof or not doubts:
         return next(iter(proof), "point")
     delimiter = layout.grid.delimiter
-    if list(doubts) == ["."] and (delimiter in (",", " ") or (delimiter == "\t" and not bare)):
+    if list(doubts) == ["."] and (delimiter in (",", " ") or (delimiter == "\t" and not has_whole)):
         return "point"
     raise InputError(
         f"{next(iter(doubts.values()))} may have a decimal mark or a thousands mark. "
@@ -250,7 +252,7 @@ def _to_one_unit(
     stated = layout.stated_units()
     for (i, j), parts in measures.items():
         stated[i, j] = parts[0][1]
-    bare = (values.numbers != 0) & (stated == "")  # numbers with no unit of their own or from a heading
+    plain = (values.numbers != 0) & (stated == "")  # numbers with no unit of their own or from a heading
     used = set(np.unique(stated[stated != ""]).tolist())
     default = settings.unit or layout.overall_unit(times)
     if times and default in units.METRES:
@@ -265,7 +267,7 @@ def _to_one_unit(
         return f"{layout.place(row, column)} is {shown(layout.grid.cell(row, column))}"
 
     if units.CLOCK in used:
-        _settle_clocks(layout, settings, stated)
+        _resolve_clocks(layout, settings, stated)
     timed = times or not used.isdisjoint([*units.SECONDS, units.CLOCK])
     sizes = units.SECONDS if timed else units.METRES
     if timed and "min" not in used:
@@ -282,23 +284,21 @@ def _to_one_unit(
     if default not in (None, *sizes):
         raise InputError(f"{first(stated != '')}, which cannot be given in the unit {default!r}")
     used = set(np.unique(stated[stated != ""]).tolist())
-    if bare.any() and default is None:
+    if plain.any() and default is None:
         choices = ("min", "s", "h") if timed else ("m", "km", "ft")
         marked = first(stated != "") + ("" if measures else f" in {stated[stated != ''][0]}")
         message = (
-            f"{marked}, but {first(bare)} with no unit, so they may be in different units. "
+            f"{marked}, but {first(plain)} with no unit, so they may be in different units. "
             f"State the unit of the plain numbers with {say('unit', *choices)}"
         )
         if measures or len(used) > 1:
             raise InputError(message)
         layout.doubt(f"{message}. All are read in {min(used)}", "unit", min(used))
         return
-    if bare.any():
-        stated[bare] = default
+    if plain.any():
+        stated[plain] = default
         used.add(default)
-    later = {
-        units.later_unit(unit, stated[at], timed) for at, parts in measures.items() for _, unit in parts[1:]
-    }
+    later = {units.later_unit(u, stated[at], timed) for at, parts in measures.items() for _, u in parts[1:]}
     used |= later & set(sizes)
     if len(used) == 1 and settings.unit in (None, *used) and not later:
         (values.unit,) = used
@@ -312,14 +312,12 @@ def _to_one_unit(
     values.numbers = exactly(amounts / sizes[values.unit])
 
 
-def _settle_clocks(layout: Layout, settings: Settings, stated: Array) -> None:
+def _resolve_clocks(layout: Layout, settings: Settings, stated: Array) -> None:
     """Give times such as 12:30 the unit of their first part, where an option or a heading shows it."""
     chosen = {"h:mm": "h", "m:ss": "min"}.get(settings.clock or "")
     overall = next(filter(None, map(units.stated_clock, layout.captions())), None)
     for j, column in enumerate(layout.columns):
-        own = units.stated_clock(
-            layout.heading(column) + " " + (layout.units[column] if layout.units else "")
-        )
+        own = units.stated_clock(f"{layout.heading(column)} {layout.units[column] if layout.units else ''}")
         stated[stated[:, j] == units.CLOCK, j] = own or chosen or overall or units.CLOCK
 
 
@@ -336,5 +334,5 @@ def _in_base_unit(
             if unit not in sizes or decimal not in marks(numeral) or amounts[i, j] < 0:
                 cell = layout.grid.cell(layout.rows[i], layout.columns[j])
                 raise bad_cell(layout, i, j, f"is {shown(cell)}, which is not one measure")
-            amounts[i, j] += parse_row([numeral], decimal)[0] * sizes[unit]
+            amounts[i, j] += parse_cell(numeral, decimal) * sizes[unit]
     return amounts

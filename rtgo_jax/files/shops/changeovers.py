@@ -5,16 +5,17 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import units, vocabulary, words
 from rtgo_jax.files.cells.grids import NUMBER, TEXT, Grid
-from rtgo_jax.files.cells.numerals import Array, unmarked
+from rtgo_jax.files.cells.numerals import unmarked
 from rtgo_jax.files.cells.words import is_diagonal_mark
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.options import Settings, say
@@ -23,8 +24,6 @@ from rtgo_jax.files.sheets.values import exactly, refuse_negative
 from rtgo_jax.files.shops.machines import Machines, spelling
 from rtgo_jax.files.shops.moments import in_table_unit
 
-_FROM = vocabulary.FROM + vocabulary.BEFORE
-_TO = vocabulary.TO + vocabulary.AFTER
 _HEADER_WITHIN = 30  # rows
 
 
@@ -58,14 +57,14 @@ class Reader:
     def _names(self, row: int) -> list[str]:
         return list(map(spelling, self.grid.cells(row)))
 
-    def _times(self, layout: Layout, zeros: dict[int, int]) -> Array:
+    def _times(self, layout: Layout) -> Array:
         """The cells in the shop's unit, and NaN where one is blank."""
         stated = layout.overall_unit(True) or units.stated_unit(self.title)
         settings = dataclasses.replace(self.settings, unit=stated or self.settings.unit)
         self.layout.rows += layout.rows
         self.layout.columns += layout.columns
         layout = dataclasses.replace(layout, guesses=self.layout.guesses, stated=self.layout.stated)
-        values = in_table_unit(layout, settings, self.shop, "the table of set-ups", zeros)
+        values = in_table_unit(layout, settings, self.shop, "the table of set-ups")
         refuse_negative(layout, values.numbers, "a negative set-up time")
         return np.where(values.blank, np.nan, values.numbers)
 
@@ -89,49 +88,36 @@ class Reader:
 
     def _pass_over(self, key: str, message: str, is_harmless: bool) -> str:
         """The role of times that no sequence of the jobs needs. They may be first set-ups."""
-        key = self.layout.qualified(key)
-        self.layout.state("ignore", key)
-        if is_harmless or key.casefold() in map(str.casefold, self.settings.ignore):
+        self.layout.state("ignore", qualified := self.layout.qualified(key))
+        if is_harmless or qualified.casefold() in map(str.casefold, self.settings.ignore):
             return IGNORED
         self.layout.guesses.append(
             f"{message}. If these are the first set-ups, before a machine's first job, they are not counted: "
-            "list those on a sheet 'First setups', or give first_setups. "
-            f"To leave them out, set {say('ignore', key)}"
+            f"list those on a sheet 'First setups', or give first_setups. {self.layout.way_out(key, 'them')}"
         )
         return UNREAD
 
     def _pass_over_name(self, name: str, lines: list[Line], is_entered: bool) -> None:
         """A name that set-ups lead to is another family. One that they only leave is a starting state."""
-        is_family = (
-            is_entered
-            and not self.by_job
-            and name != "0"
-            and not words.mentions(name, vocabulary.MAYBE_FIGURE)
-        )
-        role = self._pass_over(
-            name,
-            f"the set-ups from or to {name!r} are not read, since no job has it",
-            is_family or words.is_total(name),
-        )
+        is_state = not is_entered or name == "0" or words.mentions(name, vocabulary.MAYBE_FIGURE)
+        is_family = not is_state and not self.by_job
+        message = f"the set-ups from or to {name!r} are not read, since no job has it"
+        role = self._pass_over(name, message, is_family or words.is_total(name))
         self.layout.roles |= dict.fromkeys(lines, role)
 
     def _charts(self) -> Iterator[Block]:
         """Charts with the same header, one below the other. A title or a column names each one's machine."""
         grid, height = self.grid, len(self.grid.numbers)
-        top = max(
-            range(min(height, _HEADER_WITHIN)), key=lambda row: len(self.places.keys() & self._names(row))
-        )
-        header, body = self._names(top), [self._names(row) for row in range(top + 1, height)]
-        counts = [
-            len(self.places.keys() & set(column)) for column in itertools.islice(zip(*body, strict=True), 50)
-        ]
-        side = int(np.argmax(counts)) if counts else 0
+        rows = list(map(self._names, range(height)))
+        top = self._most_keys(rows[:_HEADER_WITHIN])
+        header, body = rows[top], rows[top + 1 :]
+        side = self._most_keys(itertools.islice(zip(*body, strict=True), 50))
         self._refuse_missing("column", header[side + 1 :])
         columns = [header.index(name, side + 1) for name in self.places]
         for name, key in zip(self.places, self.keys, strict=True):
             if header[side + 1 :].count(name) > 1:
                 raise InputError(
-                    f"row {grid.numbers[top]} names {key!r} twice. Put charts one below the other"
+                    f"row {grid.numbers[top]} names {key!r} twice. Put one chart below the other"
                 )
         charts = [Layout(grid, [], True, columns, grid.cells(top), side, list(range(top)))]
         self.layout.take_header(top)
@@ -169,6 +155,10 @@ class Reader:
             is_entered = not all(map(is_diagonal_mark, entries))
             self._pass_over_name(unmarked(name), [line, *others], is_entered)
 
+    def _most_keys(self, lines: Iterable[Sequence[str]]) -> int:
+        """The first of the rows or columns that names the most keys."""
+        return int(np.argmax([len(self.places.keys() & line) for line in lines] or [0]))
+
     def _label(self, cells: list[str], headings: list[str]) -> str:
         """Of the cells before a row's name, the one that names a machine or is headed as if it did."""
         for cell, heading in zip(cells, headings, strict=False):
@@ -184,16 +174,15 @@ class Reader:
         places = [self.places[name] for name in names]
         for index, row in enumerate(chart.rows if len(places) > len(self.keys) else ()):
             if places[index] in places[:index]:
-                raise InputError(
-                    f"{chart.row_title(row)} repeats a name. A further chart needs the name of its machine"
-                )
+                title = chart.row_title(row)
+                raise InputError(f"{title} repeats a name. A further chart needs the name of its machine")
         headings = map(chart.heading, range(chart.name_column))
         titles = [*headings, *reversed(chart.captions()[1:]), self.title]
         machine = self.machines.of_table([label, chart.corner()], titles)
         if not chart.overall_unit(True):
             chart = dataclasses.replace(chart, above=first.above)
-        zeros = chart.diagonal_marks([chart.columns[place] for place in places])
-        times = self._times(chart, zeros)[np.argsort(places)]
+        chart.zeros = chart.diagonal_marks([chart.columns[place] for place in places])
+        times = self._times(chart)[np.argsort(places)]
         sides = [word for word in words.tokens(chart.corner()) if words.among(word, "from to von nach")]
         if sides[:1] in (["to"], ["nach"]) and len(sides) == 2:
             self.remarks.append(f"from the column to the row, as {chart.corner()!r} says")
@@ -203,11 +192,10 @@ class Reader:
     def _refuse_missing(self, line: str, names: Sequence[str]) -> None:
         present = set(names)
         if missing := [key for key in self.keys if spelling(key) not in present]:
-            forms = (
-                ". Set-ups are a chart with the jobs or families along its top and side, or a list with the "
-                "columns From, To and Time"
+            raise InputError(
+                f"there is no {line} for {shorten(list(map(repr, missing)), 5)}. Set-ups are a chart with "
+                "the jobs or families along its top and side, or a list with the columns From, To and Time"
             )
-            raise InputError(f"there is no {line} for {shorten(list(map(repr, missing)), 5)}{forms}")
 
     def _list_layout(self) -> tuple[Layout, int, int] | None:
         """A list, and its columns From and To."""
@@ -220,9 +208,8 @@ class Reader:
             headed = [c for c, name in enumerate(self._names(top)) if name and name not in self.places]
             if not 3 <= len(headed) <= 3 + 2 * len(self.machines.names) + 10:
                 continue
-            starts, ends = (
-                [c for c in headed if words.mentions(layout.heading(c), side)] for side in (_FROM, _TO)
-            )
+            starts = [column for column in headed if layout.headed(column, vocabulary.BEFORE)]
+            ends = [column for column in headed if layout.headed(column, vocabulary.AFTER)]
             for start, end in itertools.product(starts, ends):
                 named = all(self.places.keys() & map(spelling, set(layout.column(c))) for c in (start, end))
                 if start not in ends and end not in starts and named:
@@ -238,34 +225,25 @@ class Reader:
         by_machine = next((column for column in rest if self._names_machines(layout, column)), None)
         layout.columns = self._time_columns(layout, [column for column in rest if column != by_machine])
         self.layout.holds = "set-up", "time"
-        roles = {start: "from", end: "to", by_machine: "machine"}
-        self.layout.roles |= {
-            Line(False, column): role for column, role in roles.items() if column is not None
-        }
+        self.layout.assign({start: "from", end: "to", by_machine: "machine"})
         ends = self._ends(layout, start, end)
         if not layout.rows:
             raise InputError(f"no row goes from one of {shorten(self.keys, 5)} to another")
-        titles = [*reversed(layout.captions()), self.title]
-        of_columns = [
-            self.machines.of_table([], [layout.heading(column), *titles]) if by_machine is None else None
-            for column in layout.columns
-        ]
-        of_rows = self._machines_of_rows(layout, by_machine)
-        listed = self._times(layout, {})
-        if by_machine is None and len(set(of_columns)) < len(of_columns):
-            raise InputError(f"two of {shorten(list(map(layout.title, layout.columns)))} are for one machine")
-        if by_machine is not None and len(layout.columns) > 1:
-            raise InputError(f"a list with {layout.title(by_machine)} needs one column of times")
-        rows, machines = np.array(layout.rows), np.array(of_rows, object)
+        rows = np.array(layout.rows)
         if by_machine is None:
-            return [
-                self._listed(machine, rows, ends, times)
-                for machine, times in zip(of_columns, listed.T, strict=True)
-            ]
-        picks = {machine: machines == machine for machine in dict.fromkeys(of_rows)}
-        return [
-            self._listed(machine, rows[own], ends[:, own], listed[own, 0]) for machine, own in picks.items()
-        ]
+            titles = [*reversed(layout.captions()), self.title]
+            machines = [self.machines.of_table([], [layout.heading(c), *titles]) for c in layout.columns]
+            times = self._times(layout)
+            if len(set(machines)) < len(machines):
+                raise InputError(
+                    f"two of {shorten([*map(layout.title, layout.columns)])} are for one machine"
+                )
+            return [self._listed(machine, rows, ends, times[:, j]) for j, machine in enumerate(machines)]
+        of_rows, times = np.array(self._machines_of_rows(layout, by_machine), object), self._times(layout)
+        if len(layout.columns) > 1:
+            raise InputError(f"a list with {layout.title(by_machine)} needs one column of times")
+        picks = {machine: of_rows == machine for machine in dict.fromkeys(of_rows)}
+        return [self._listed(name, rows[own], ends[:, own], times[own, 0]) for name, own in picks.items()]
 
     def _ends(self, layout: Layout, start: int, end: int) -> Array:
         """The places ``[2, rows]`` of From and To among the keys. Rows with other names leave the layout."""
@@ -310,7 +288,7 @@ class Reader:
         heading = layout.heading(column)
         if self.machines.named_in(heading) or words.mentions(heading, vocabulary.TIME):
             return False
-        if words.mentions(heading, vocabulary.RESOURCE + vocabulary.STEP):
+        if words.mentions(heading, vocabulary.RESOURCE, vocabulary.STEP):
             return True
         first = self.grid.cell(layout.rows[0], column)
         return not words.is_numeric(first) and bool(self.machines.named_in(first))
@@ -321,11 +299,11 @@ class Reader:
         def may_hold_times(column: int) -> bool:
             heading = layout.heading(column)
             is_other = not heading or words.heads_names(heading) or words.mentions(heading, vocabulary.MONEY)
-            return NUMBER in self.grid.kinds[layout.rows, column] and (
-                not is_other or bool(self.machines.named_in(heading))
-            )
+            return not is_other or bool(self.machines.named_in(heading))
 
-        timed = list(filter(may_hold_times, columns))
+        timed = [
+            column for column in layout.numeric_columns() if column in columns and may_hold_times(column)
+        ]
         if len(timed) == 1 or (timed and all(self.machines.named_in(layout.heading(c)) for c in timed)):
             return timed
         found = f", not {shorten(list(map(layout.title, timed)))}" * bool(timed)
@@ -334,9 +312,7 @@ class Reader:
             f"or columns named after machines ({shorten(self.machines.names)}){found}"
         )
 
-    def _machines_of_rows(self, layout: Layout, column: int | None) -> list[str | None]:
-        if column is None:
-            return [None] * len(layout.rows)
+    def _machines_of_rows(self, layout: Layout, column: int) -> list[str | None]:
         cells = layout.column(column)
         known = {cell: self.machines.named_in(cell) for cell in set(cells)}
         for row, cell in zip(layout.rows, cells, strict=True):
@@ -352,10 +328,10 @@ class Reader:
         n, (height, width) = len(self.keys), self.grid.kinds.shape
         if width != n or height not in (n, n * len(self.machines.names)):
             return []
-        charts = [
-            Layout(self.grid, list(range(top, top + n)), True, list(range(n))) for top in range(0, height, n)
-        ]
-        if any(((self.grid.kinds[chart.rows] != NUMBER) & ~np.eye(n, dtype=bool)).any() for chart in charts):
+        if ((self.grid.kinds.reshape(-1, n, n) != NUMBER) & ~np.eye(n, dtype=bool)).any():
             return []
+        charts = [Layout(self.grid, [*range(top, top + n)], True, [*range(n)]) for top in range(0, height, n)]
+        for chart in charts:
+            chart.zeros = chart.diagonal_marks(chart.columns)
         machine = self.machines.of_table([], [self.title])
-        return [self._completed(machine, self._times(c, c.diagonal_marks(c.columns))) for c in charts]
+        return [self._completed(machine, self._times(chart)) for chart in charts]

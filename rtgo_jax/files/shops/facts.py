@@ -7,9 +7,10 @@ import dataclasses
 import datetime
 import re
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import dates, units, vocabulary, words
-from rtgo_jax.files.cells.numerals import BLANKS, STORED, Array, parse_row, shown, unmarked
+from rtgo_jax.files.cells.numerals import BLANKS, STORED, parse_cell, shown, unmarked
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
@@ -19,7 +20,6 @@ from rtgo_jax.flowshop.limits import MAX_MACHINES
 
 NOUNS = {"due": "due dates", "weights": "weights", "release": "release times", "families": "families"}
 
-_NEUTRAL = " ".join([vocabulary.ABOUT_A_JOB, vocabulary.TIME, vocabulary.DATE])
 _ANY_FACT = " ".join([*vocabulary.FACTS.values(), *vocabulary.DATED_FACTS.values()])
 _SYMBOLS = {"d": "due", "w": "weights", "r": "release"}
 
@@ -37,9 +37,8 @@ def fact_named(heading: str, first_cell: str) -> str | None:
     is_mass = words.mentions(f"{heading} {first_cell}", vocabulary.MASS)
     for fact, group in vocabulary.FACTS.items():
         group += " " + vocabulary.DATED_FACTS.get(fact, "") * is_dated
-        if any(words.among(word, group) for word in said) and all(
-            words.among(word, group) or words.among(word, _NEUTRAL) for word in said
-        ):
+        says_no_more = all(words.among(word, group, vocabulary.ABOUT_A_JOB) for word in said)
+        if says_no_more and any(words.among(word, group) for word in said):
             return None if fact == "weights" and is_mass else fact
     return None
 
@@ -47,16 +46,10 @@ def fact_named(heading: str, first_cell: str) -> str | None:
 def find_lines(layout: Layout, settings: Settings) -> dict[str, list[Line]]:
     """For each fact, the line that an option names, or else those whose headings name it."""
     keys = {fact: key for fact in NOUNS if isinstance(key := getattr(settings, fact), str) and key != "no"}
-    found = {fact: layout.find(key)[:1] for fact, key in keys.items()}
-    for fact in found:
-        if not found[fact]:
-            raise layout.unknown(keys[fact])
-    spoken_for = [*settings.ignore, *settings.keep, *settings.columns, *settings.operations, *keys.values()]
-    settled = [
-        line
-        for key in (*spoken_for, settings.quantity or "", settings.setup_time or "")
-        for line in layout.find(key)
-    ]
+    found = {fact: layout.require(key)[:1] for fact, key in keys.items()}
+    used = [*settings.ignore, *settings.keep, *settings.columns, *settings.operations, *keys.values()]
+    used += filter(None, [settings.quantity, settings.setup_time])
+    spoken_for = [line for key in used for line in layout.find(key)]
     has_named_row = any(line.is_row for (line,) in found.values())
     if has_named_row or _has_jobs_in_columns(layout, settings):
         headed = {Line(True, row): (layout.name(row), layout.grid.cells(row)[-1]) for row in layout.rows}
@@ -65,7 +58,7 @@ def find_lines(layout: Layout, settings: Settings) -> dict[str, list[Line]]:
         headed = {Line(False, c): (layout.heading(c), first[c]) for c in layout.used_columns()}
     for line, (heading, cell) in headed.items():
         named = fact_named(heading, cell)
-        if named and named not in keys and line not in settled:
+        if named and named not in keys and line not in spoken_for:
             found.setdefault(named, []).append(line)
     return found
 
@@ -121,7 +114,7 @@ def take_lines(layout: Layout, lines: dict[str, list[Line]]) -> None:
 
 def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings) -> None:
     """Read the lines that were taken, now that the jobs are known. One that changes no cost may be unfit."""
-    is_sum = bool({"flow_time", "tardiness"} & set(settings.objectives))
+    is_sum = bool({"flow_time", "tardiness"} & set(settings.objective))
     needed = {"due": settings.needs_due, "weights": is_sum, "release": True}
     for line in (*lines.get("due", ()), *lines.get("release", ())):
         found.date_cells += _of_jobs(layout, line, False).cells()
@@ -133,7 +126,7 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
             layout.roles |= dict.fromkeys(lines[fact], IGNORED)
             continue
         try:
-            _add_fact(fact, found, layout, lines, settings)
+            _add_fact(fact, found, layout, lines[fact], settings)
         except InputError as error:
             way_out = f"To leave it out, set {say_also(settings, 'ignore', ','.join(keys))}"
             is_needed = needed.get(fact) or given
@@ -155,29 +148,27 @@ def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settin
         if settings.families is None:
             found.groupings[layout.title(column)] = cells
         if column != layout.name_column and cells != found.names[0]:
-            heading = layout.heading(column)
-            found.details[layout.title(column) if heading in (*found.details, "") else heading] = list(
-                map(_value, cells)
-            )
+            key = layout.heading(column)
+            found.details[layout.title(column) if key in (*found.details, "") else key] = [
+                *map(_value, cells)
+            ]
 
 
 def _value(cell: str) -> object:
     """For showing: a workbook's number or date stays one. Text such as 007 does not become one."""
     if cell.startswith(STORED) or re.fullmatch(r"0|-?[1-9]\d{0,14}", cell):
-        return parse_row([cell]).item()
+        return parse_cell(cell)
     with contextlib.suppress(ValueError):
         if re.fullmatch(r"\d{4}-\d\d-\d\d( [\d:]{8})?", cell):
             return (datetime.datetime if " " in cell else datetime.date).fromisoformat(cell)
     return unmarked(cell) or None
 
 
-def _add_fact(
-    fact: str, found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings
-) -> None:
-    line, *rivals = lines[fact]
+def _add_fact(fact: str, found: Found, layout: Layout, lines: list[Line], settings: Settings) -> None:
+    line, *rivals = lines
     title = line.title(layout)
     if rivals:
-        keys = [each.key(layout) for each in lines[fact]]
+        keys = [each.key(layout) for each in lines]
         raise InputError(
             f"{title} and {rivals[0].title(layout)} may both hold the {NOUNS[fact]}. "
             f"Set {say(fact, *keys)} and ignore the other, or join them in one"
@@ -190,14 +181,13 @@ def _add_fact(
     elif fact == "weights":
         found.facts[fact] = _weights(own, settings)
     else:
-        found.facts[fact] = read_moments(fact, own, line, settings, found)
+        found.facts[fact] = read_moments(fact, own, title, settings, found)
     found.remarks.append(f"{NOUNS[fact]} from {title}")
 
 
 def _agrees(layout: Layout, column: int) -> bool:
-    return all(
-        len({layout.grid.cell(row, column) for row in rows} - BLANKS) < 2 for rows in layout.rows_by_job
-    )
+    by_job = ({layout.grid.cell(row, column) for row in rows} for rows in layout.rows_by_job)
+    return all(len(cells - BLANKS) < 2 for cells in by_job)
 
 
 def _of_jobs(layout: Layout, line: Line, checked: bool) -> Layout:
@@ -205,8 +195,8 @@ def _of_jobs(layout: Layout, line: Line, checked: bool) -> Layout:
     if line.is_row != (layout.machines_in == "rows"):
         jobs_in = "rows" if line.is_row else "columns"
         raise InputError(f"{line.title(layout)} needs a cell for each job, but the jobs are in {jobs_in}")
-    if line.is_row:
-        return dataclasses.replace(layout, rows=[line.number], remarks=[])
+    if line.is_row or not layout.rows_by_job:
+        return layout.only(line)
     chosen = []
     for rows in layout.rows_by_job:
         cells = {layout.grid.cell(row, line.number): row for row in reversed(rows)}
@@ -217,16 +207,14 @@ def _of_jobs(layout: Layout, line: Line, checked: bool) -> Layout:
                 "of the same job. Give it once for each job, or the same in all its rows"
             )
         chosen.append(first)
-    return dataclasses.replace(layout, rows=chosen or layout.rows, columns=[line.number], remarks=[])
+    return dataclasses.replace(layout.only(line), rows=chosen)
 
 
 def _weights(line: Layout, settings: Settings) -> Array:
     for job, cell in enumerate(line.cells()):
         if not words.is_numeric(cell) and not cell.startswith("="):
-            raise InputError(
-                f"{line.cell_place(job)} is {shown(cell) if cell else 'empty'}. "
-                "Each job needs a number as its weight"
-            )
+            content = shown(cell) if cell else "empty"
+            raise InputError(f"{line.cell_place(job)} is {content}. Each job needs a number as its weight")
     plain = dataclasses.replace(line, machines_in=None, units=None)
     values = read_values(plain, dataclasses.replace(settings, unit=None), times=False)
     return refuse_negative(line, values.checked().ravel())

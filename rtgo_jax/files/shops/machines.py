@@ -12,20 +12,6 @@ from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import units, vocabulary, words
 from rtgo_jax.files.cells.numerals import unmarked
 
-_NEUTRAL = " ".join(
-    [
-        vocabulary.SETUP,
-        vocabulary.TIME,
-        vocabulary.FILLER,
-        vocabulary.RESOURCE,
-        vocabulary.FROM,
-        vocabulary.BEFORE,
-        vocabulary.TO,
-        vocabulary.AFTER,
-        vocabulary.FACTS["families"],
-        vocabulary.ABOUT_A_CHART,
-    ]
-)
 _BEFORE_A_NUMBER = f"{vocabulary.SETUP} {vocabulary.TIME} {vocabulary.RESOURCE} m on at for no"
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}|(?<!\d)20\d\d(?!\d)")
 _COPY = re.compile(r" ?\(\d+\)$")  # as a download or a copied sheet is numbered
@@ -43,7 +29,7 @@ def is_title(title: str) -> bool:
 
 def is_about_money(title: str) -> bool:
     """Whether a title announces costs, and no times beside them."""
-    is_priced = words.mentions(title, f"{vocabulary.MONEY} eur euro usd gbp") or re.search("[$€£¥]", title)
+    is_priced = words.mentions(title, vocabulary.MONEY, "eur euro usd gbp") or re.search("[$€£¥]", title)
     return bool(is_priced) and not words.mentions(title, vocabulary.TIME)
 
 
@@ -57,7 +43,7 @@ def _words_of(text: str) -> set[str]:
 
 
 def _is_neutral(word: str) -> bool:
-    return words.among(word, _NEUTRAL) or bool(units.unit_named(word))
+    return words.among(word, vocabulary.ABOUT_A_CHART) or bool(units.unit_named(word))
 
 
 def _telling(text: str) -> list[str]:
@@ -78,8 +64,8 @@ def _counts_something_else(text: str) -> bool:
 
 def _stem(word: str) -> str:
     """What "Cut", "Cutter" and "Cutting" share."""
-    bare = re.sub(r"(?<=[^\W\d]{3})(ing|ung|ers?|e[dns]?|s)$", "", word)
-    return re.sub(r"([^\W\d])\1$", r"\1", bare)
+    stem = re.sub(r"(?<=[^\W\d]{3})(ing|ung|ers?|e[dns]?|s)$", "", word)
+    return re.sub(r"([^\W\d])\1$", r"\1", stem)
 
 
 class Machines:
@@ -138,7 +124,7 @@ class Machines:
 
     def _may_name_one(self, title: str) -> bool:
         """As "Set-ups Oven" and "Piant" may, and "Sheet1" or the name of a firm may not."""
-        if is_title(title) or words.mentions(title, vocabulary.RESOURCE + vocabulary.PROCESS):
+        if is_title(title) or words.mentions(title, vocabulary.RESOURCE, vocabulary.PROCESS):
             return True
         known = [stem for own in self._stems.values() for stem in own if not stem.isdigit()]
         is_near = any(difflib.get_close_matches(_stem(word), known, cutoff=0.75) for word in _telling(title))

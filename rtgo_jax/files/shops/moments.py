@@ -7,18 +7,21 @@ import datetime
 import functools
 import itertools
 import re
-from typing import Any
 
 import numpy as np
 
+from rtgo_jax.core.inputs import Array
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.cells import dates, units, vocabulary, words
-from rtgo_jax.files.cells.numerals import BLANKS, Array, shown
+from rtgo_jax.files.cells.numerals import BLANKS, shown
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.options import Settings, say
-from rtgo_jax.files.sheets.layout import Layout, Line
+from rtgo_jax.files.sheets.layout import Layout
 from rtgo_jax.files.sheets.values import Values, exactly, read_values, refuse_negative
 from rtgo_jax.flowshop.dates import as_moment
+
+Start = datetime.datetime | None
+Moments = Array | list[datetime.date | int]
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 _FIRST_SERIAL_DAY = datetime.datetime(1899, 12, 30)
@@ -28,23 +31,23 @@ class NoStartError(InputError):
     """A line holds dates or times of day, and the plan has no start."""
 
 
-def read_moments(fact: str, own: Layout, line: Line, settings: Settings, found: Found) -> Any:
+def read_moments(fact: str, own: Layout, title: str, settings: Settings, found: Found) -> Moments:
     """The due or release times on a line, whose `own` layout has a cell for each job."""
-    cells, title = own.cells(), line.title(own)
+    cells, times = own.cells(), found.layouts[0]
+    has_clock_times = any(":" in cell for cell in times.column(times.columns[0]))
     filled = [job for job, cell in enumerate(cells) if cell not in BLANKS]
     if fact == "due" and len(filled) < len(cells):
-        job = next(job for job, cell in enumerate(cells) if cell in BLANKS)
-        raise InputError(
-            f"{own.cell_place(job)} is empty. Each job needs a due date: give a late one if it has none"
-        )
+        place = own.cell_place(next(job for job, cell in enumerate(cells) if cell in BLANKS))
+        raise InputError(f"{place} is empty. Each job needs a due date: give a late one if it has none")
     start = read_start(settings, found.date_cells)
     texts = [cells[job] for job in filled]
     texts, doubt = _short_dates(texts, own, title, settings, start)
     are_dates = [dates.is_date(text) and not (settings.dates == "no" and text.isdecimal()) for text in texts]
     is_dated = all(are_dates) or not all(map(str.isdecimal, itertools.compress(texts, are_dates)))
-    is_hour = all(map(_TIME_OF_DAY.fullmatch, texts)) and (start is not None or not found.has_clock_times)
+    is_hour = all(map(_TIME_OF_DAY.fullmatch, texts)) and (start is not None or not has_clock_times)
     if not filled or not (is_dated or is_hour):
-        numbers = _numbers(fact, own, line, settings, found, start)
+        numbers = _numbers(own, title, settings, found, start)
+        numbers = numbers if fact == "due" else refuse_negative(own, numbers)
         is_remote = numbers.min() > max(2 * found.matrices[0].sum(dtype=float), 10 * np.ptp(numbers))
         if start and not settings.dates and is_remote:
             doubt = doubt or (
@@ -59,18 +62,17 @@ def read_moments(fact: str, own: Layout, line: Line, settings: Settings, found: 
             f"{title} holds {'dates' if is_dated else 'times of day'}, so the plan needs a start, "
             f"such as {say('start', '2026-03-02 06:00')}"
         )
-    moments: list[Any]
     if is_dated:
         others = [*found.date_cells, str(settings.start).strip()]
         moments = dates.read_dates(texts, settings.dates, lambda i: own.cell_place(filled[i]), others)
         if fact == "due" and not all(isinstance(moment, datetime.datetime) for moment in moments):
             found.remarks.append("a job is due at the end of a day that has no time")
         if fact == "due":
-            moments = _settle_midnight(moments, own, title, settings)
+            moments = _resolve_midnight(moments, own, title, settings)
     else:
         hours = (datetime.time.fromisoformat(re.sub(r"^(?=\d:)", "0", text)) for text in texts)
         moments = [datetime.datetime.combine(start.date(), hour, start.tzinfo) for hour in hours]
-        if found.has_clock_times or min(moments) < start:
+        if has_clock_times or min(moments) < start:
             raise InputError(
                 f"{title} may hold times of the first day, of the next, or since the start. "
                 "Write dates such as 2026-03-02 14:30, or durations such as 8.5 h"
@@ -81,7 +83,7 @@ def read_moments(fact: str, own: Layout, line: Line, settings: Settings, found: 
 
 
 def _short_dates(
-    cells: list[str], own: Layout, title: str, settings: Settings, start: datetime.datetime | None
+    cells: list[str], own: Layout, title: str, settings: Settings, start: Start
 ) -> tuple[list[str], str | None]:
     """Write out dates that pass for numbers, as 260302 and 02.03 do. Return the cells and any doubt."""
     if settings.dates == "no" or not cells or units.stated_unit(title.partition("(")[2][:-1]):
@@ -105,15 +107,17 @@ def _short_dates(
     return cells, message
 
 
-def _settle_midnight(
+def _resolve_midnight(
     moments: list[datetime.date], own: Layout, title: str, settings: Settings
 ) -> list[datetime.date]:
     """An export writes 00:00:00 behind a plain date, which would make it due a day earlier."""
     timed = {moment for moment in moments if isinstance(moment, datetime.datetime)}
     at_midnight = {moment for moment in timed if moment.time() == datetime.time()}
     if settings.midnight == "end":
-        ends = {day: day + datetime.timedelta(days=1) if day.tzinfo else day.date() for day in at_midnight}
-        return [ends.get(moment, moment) for moment in moments]  # type: ignore[call-overload]
+        ends: dict[datetime.date, datetime.date] = {
+            day: day + datetime.timedelta(days=1) if day.tzinfo else day.date() for day in at_midnight
+        }
+        return [ends.get(moment, moment) for moment in moments]
     if 2 * len(at_midnight) > len(timed) and settings.midnight is None and settings.needs_due:
         message = (
             f"{title} has times of 00:00, so jobs are due as their day begins. "
@@ -123,10 +127,7 @@ def _settle_midnight(
     return moments
 
 
-def _numbers(
-    fact: str, own: Layout, line: Line, settings: Settings, found: Found, start: datetime.datetime | None
-) -> Array:
-    title = line.title(own)
+def _numbers(own: Layout, title: str, settings: Settings, found: Found, start: Start) -> Array:
     for job, cell in enumerate(own.cells()):
         if cell not in BLANKS and not words.is_numeric(cell) and not cell.startswith("="):
             raise InputError(
@@ -135,23 +136,21 @@ def _numbers(
             )
     periods = [word for word in words.tokens(title) if words.among(word, vocabulary.LONG_PERIOD)]
     if periods and not (found.unit == "d" and all(units.unit_named(word) == "d" for word in periods)):
-        raise InputError(
-            f"{title} counts days, weeks or shifts. Give dates, or times in the unit of the table"
-        )
+        raise InputError(f"{title} counts days, weeks or shifts. Give dates, or times in the table's unit")
     numbers = in_table_unit(own, settings, found, title).numbers.ravel()
     if settings.dates != "no" and _like_serial_days(numbers, found.matrices[0], start):
         raise InputError(f"{title} looks like a spreadsheet's numbers for dates. Format its cells as dates")
-    return numbers if fact == "due" else refuse_negative(own, numbers)
+    return numbers
 
 
-def _like_serial_days(numbers: Array, times: Array, start: datetime.datetime | None) -> bool:
+def _like_serial_days(numbers: Array, times: Array, start: Start) -> bool:
     """Whether numbers are days since 1900: within a year of the start, or close together, past all work."""
     if start is not None:
         return bool((abs(numbers - (start.replace(tzinfo=None) - _FIRST_SERIAL_DAY).days) < 366).all())
     return bool(max(40_000, times.sum(dtype=float)) < numbers.min() < 60_000 and np.ptp(numbers) < 366)
 
 
-def read_start(settings: Settings, date_cells: list[str]) -> datetime.datetime | None:
+def read_start(settings: Settings, date_cells: list[str]) -> Start:
     """The option `start`, which may be written as a table's dates are. Those may show its order."""
     start = settings.start
     if isinstance(start, str):
@@ -163,22 +162,19 @@ def read_start(settings: Settings, date_cells: list[str]) -> datetime.datetime |
     return None if start is None else as_moment("start", start)
 
 
-def in_table_unit(
-    layout: Layout, settings: Settings, shop: Found, what: str, zeros: dict[int, int] | None = None
-) -> Values:
+def in_table_unit(layout: Layout, settings: Settings, shop: Found, what: str) -> Values:
     """Times that stand apart from those of the `shop`, in its unit."""
-    values = read_values(layout, settings, times=True, zeros=zeros)
+    values = read_values(layout, settings, times=True)
     numbers = values.checked()
     unit = values.unit or max(layout.stated_units().ravel().tolist()) or None
-    if not numbers.any() or (unit == shop.unit) or (unit is None and not shop.has_mixed_units):
+    has_mixed_units = any(times.has_mixed_units for times in shop.layouts[:1])
+    if not numbers.any() or (unit == shop.unit) or (unit is None and not has_mixed_units):
         return values
     if unit is None or shop.unit is None:
-        clash = (
-            f"is in {unit}, but the times have no unit" if unit else "has no unit, and the times have several"
-        )
-        raise InputError(
-            f"{what} {clash}. State the unit of the plain numbers with {say('unit', 'min', 's', 'h')}"
-        )
+        remedy = f"State the unit of the plain numbers with {say('unit', 'min', 's', 'h')}"
+        if unit is None:
+            raise InputError(f"{what} has no unit, and the times have several. {remedy}")
+        raise InputError(f"{what} is in {unit}, but the times have no unit. {remedy}")
     if "d" in (unit, shop.unit):
         raise InputError(
             f"{what} is in {unit} and the times in {shop.unit}. A day may be a shift or 24 hours: use hours"

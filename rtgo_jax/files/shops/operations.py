@@ -8,7 +8,7 @@ import graphlib
 import itertools
 import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,11 @@ from rtgo_jax.files.cells.numerals import shown
 from rtgo_jax.files.found import Found
 from rtgo_jax.files.options import Settings, say, say_also
 from rtgo_jax.files.sheets import evidence
-from rtgo_jax.files.sheets.layout import Layout, Line, counts_up
+from rtgo_jax.files.sheets.layout import Layout, counts_up
 from rtgo_jax.files.sheets.values import exactly, read_values, refuse_unfit_times, times_pieces
 from rtgo_jax.flowshop.limits import check_flowshop_size
+
+Routes = dict[str, dict[str, int]]  # for each job, its machines in order, each with the index of its row
 
 _SAMPLE = 500
 _STEP = re.compile(r"[^\W\d]{0,9}[ .-]?(\d{1,15}(?:\.\d+)?)")
@@ -56,10 +58,9 @@ def read_operations(layout: Layout, settings: Settings) -> Found | None:
     machines = _common_route(layout, roles, routes, settings)
     check_flowshop_size(len(routes), len(machines))
     listed_by = layout.column(roles.machine)
-    alphabetical = (
-        len(routes) > 1 and listed_by == sorted(listed_by) and not re.search(r"\d", "".join(machines))
-    )
-    if roles.step is None and alphabetical and max(map(len, machines)) > 1 and not settings.operations:
+    are_words = not re.search(r"\d", "".join(machines)) and max(map(len, machines)) > 1
+    is_sorted = len(routes) > 1 and listed_by == sorted(listed_by)
+    if roles.step is None and are_words and is_sorted and not settings.operations:
         raise InputError(
             f"the rows are sorted by {layout.title(roles.machine)}, so they may not show the route. "
             f"Add a column 'Step' that numbers each job's operations. If the route is {shorten(machines)}, "
@@ -81,13 +82,10 @@ def read_operations(layout: Layout, settings: Settings) -> Found | None:
     if setups:
         listed = exactly(listed + values.numbers[:, 1:].astype(float))
         remarks.append(f"plus {layout.title(setups[0])}")
-    named = [
-        *zip(roles, Roles._fields, strict=True),
-        *((c, "quantity") for c in pieces),
-        *((c, "set-up time") for c in setups),
-    ]
     layout.holds = "operation", "time"
-    layout.roles |= {Line(False, column): role for column, role in reversed(named) if column is not None}
+    layout.assign(dict.fromkeys(setups, "set-up time"))
+    layout.assign(dict.fromkeys(pieces, "quantity"))
+    layout.assign({column: role for role, column in reversed(roles._asdict().items())})
     layout.state("operations", *(layout.column_key(column) for column in roles if column is not None))
     layout.rows_by_job = [sorted(layout.rows[index] for index in route.values()) for route in routes.values()]
     times = np.zeros((len(routes), len(machines)), listed.dtype)
@@ -98,10 +96,7 @@ def read_operations(layout: Layout, settings: Settings) -> Found | None:
 
 def _filled_down(cells: list[str]) -> list[str]:
     """Merged cells and grouped reports name a job only in its first row."""
-    filled = cells[:1]
-    for cell in cells[1:]:
-        filled.append(cell or filled[-1])
-    return filled
+    return list(itertools.accumulate(cells, lambda above, cell: cell or above, initial=""))[1:]
 
 
 class _Columns:
@@ -110,26 +105,22 @@ class _Columns:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout = layout
         self.settings = settings
-        settled = layout.named_columns(*settings.ignore, settings.quantity, settings.setup_time)
-        used = [column for column in layout.used_columns() if column not in settled]
+        spoken_for = layout.named_columns(*settings.ignore, settings.quantity, settings.setup_time)
+        used = [column for column in layout.used_columns() if column not in spoken_for]
         used = [c for c in used if not layout.header or layout.heading(c) or not counts_up(layout.column(c))]
         wide = len(used) > MAX_LIST_WIDTH or bool(settings.columns or settings.jobs_in)
         self.cells = {} if wide else {column: _filled_down(layout.column(column)) for column in used}
-        kinds = layout.grid.kinds[layout.rows]
-        self.numeric = [
-            c for c in self.cells if 2 * (kinds[:, c] == NUMBER).sum() > np.count_nonzero(kinds[:, c])
-        ]
+        kinds = layout.grid.kinds[layout.rows].T
+        self.numeric = [c for c in self.cells if 2 * (kinds[c] == NUMBER).sum() > np.count_nonzero(kinds[c])]
         sizes = evidence.in_series(list(map(layout.heading, self.numeric)))
         self.serial = list(itertools.compress(self.numeric, sizes))
         self.count = {column: len(set(cells)) for column, cells in self.cells.items()}
 
-    def headed(self, column: int, group: str) -> bool:
+    def headed(self, column: int, *groups: str) -> bool:
         """Whether a heading is of the group. "Machine 2" and "Machine time" head no list of machines."""
-        heading = self.layout.heading(column)
-        measured = (
-            self.is_time(column) or words.mentions(heading, vocabulary.QUANTITY) or re.search(r"\d", heading)
-        )
-        return words.mentions(heading, group) and not measured and column not in self.serial
+        is_measure = self.is_time(column) or self.layout.headed(column, vocabulary.QUANTITY)
+        is_numbered = column in self.serial or re.search(r"\d", self.layout.heading(column))
+        return self.layout.headed(column, *groups) and not is_measure and not is_numbered
 
     def is_time(self, column: int) -> bool:
         heading = self.layout.heading(column)
@@ -156,92 +147,68 @@ class _Columns:
         steps = sorted(set(map(int, self.cells[column])))
         return len(steps) > 1 and steps[0] in (0, steps[1] - steps[0]) and len(set(np.diff(steps))) == 1
 
-    def is_even(self, column: int) -> bool:
-        """Whether each value occurs equally often, as steps do and times hardly ever."""
-        return len(set(Counter(self.cells[column]).values())) == 1
+    def counts_tens(self, column: int) -> bool:
+        """Whether 10, 20 and so on each occur equally often, as steps do and times hardly ever."""
+        counts = Counter(self.cells[column])
+        has_tens = {"10", "20"} <= {cell.lstrip("0") for cell in counts}
+        return has_tens and self.counts_steps(column) and len(set(counts.values())) == 1
 
     def leaning(self, column: int) -> int:
         """Above zero for a column of jobs, and below for one of machines or steps."""
-        if self.headed(column, vocabulary.RESOURCE + vocabulary.STEP):
+        if self.headed(column, vocabulary.RESOURCE, vocabulary.STEP):
             return -2
         if self.headed(column, vocabulary.ORDER):
             return 2
         values = list(dict.fromkeys(self.cells[column]))[:50]
         processes = sum(words.mentions(value, vocabulary.PROCESS) for value in values)
-        in_tens = self.counts_steps(column) and {"10", "20"} <= {
-            cell.lstrip("0") for cell in self.cells[column]
-        }
-        if (
-            2 * processes > len(values)
-            or words.subject(values) == "machine"
-            or (in_tens and self.is_even(column))
-        ):
+        if 2 * processes > len(values) or words.subject(values) == "machine" or self.counts_tens(column):
             return -1
         return int(words.subject(values) == "job")
 
     def guess_roles(self) -> Roles | None:
         """The roles if they are clear, None for a table with a column for each machine, or else an error."""
         lean = {column: self.leaning(column) for column in self.cells if not self.is_time(column)}
-        keys = [
-            column for column in lean if lean[column] or column not in self.numeric or self.count[column] > 1
-        ]
         machines = [c for c in self.numeric if lean.get(c, 0) == 0 and self.heads_a_machine(c)]
-        keys = [column for column in keys if column not in machines]
-        fits = []
-        for job, machine in itertools.permutations(keys, 2):
-            narrow = len(set(self.numeric) - {job, machine}) <= 2 and words.heads_names(
-                self.layout.heading(machine)
-            )
-            named = lean[job] - lean[machine] == 4 and (narrow or self.count[job] < len(self.layout.rows))
-            worded = job not in self.numeric or machine not in self.numeric or lean[job] != lean[machine]
-            share = 0.7 if lean[machine] < 0 else 1
-            crossed = self.cross(job, machine, share) and (worded or len(self.layout.rows) >= 9)
-            if lean[job] >= max(lean[machine], 0) and (named or crossed):
-                fits.append((job, machine))
+        keys = [
+            c for c in lean if c not in machines and (lean[c] or c not in self.numeric or self.count[c] > 1)
+        ]
+        fits = [(job, other) for job, other in itertools.permutations(keys, 2) if self.fit(job, other, lean)]
         if not fits or len(machines) > 1:
             return None
         job, machine = max(fits, key=lambda fit: self.merit(fit[0], fit[1], lean))
         unsided = lean[job] == lean[machine]
         step = self.step_column(job, machine, keys)
         if step == machine:  # jobs may differ in the machines of their steps, if another column names those
-            machine = next(
-                (column for column in self.cells if self.may_name_machines(job, column, step)), machine
-            )
+            machine = next((c for c in self.cells if self.may_name_machines(job, c, step)), machine)
         rest = [column for column in self.numeric if column not in (job, machine, step)]
         if not rest:
             return None
         times = [c for c in rest if not evidence.names_other(self.layout.heading(c))]
-        times += [
-            column for column in rest if self.layout.heading(column) == "value"
-        ]  # as pandas melts a table
-        times = list(filter(self.is_time, times)) or [
-            c for c in times if self.pairs(job, c) > self.count[job]
-        ]
+        times += [c for c in rest if self.layout.heading(c) == "value"]  # as pandas melts a table
+        times = [*filter(self.is_time, times)] or [c for c in times if self.pairs(job, c) > self.count[job]]
         if len(times) != 1 or unsided:
             raise self.unclear(Roles(job, machine, (times or rest)[-1], step), times)
         return Roles(job, machine, times[0], step)
+
+    def fit(self, job: int, machine: int, lean: dict[int, int]) -> bool:
+        """Whether two columns may name the jobs and the machines, by their headings or by how they cross."""
+        rows, heading = len(self.layout.rows), self.layout.heading(machine)
+        narrow = len(set(self.numeric) - {job, machine}) <= 2 and words.heads_names(heading)
+        named = lean[job] - lean[machine] == 4 and (narrow or self.count[job] < rows)
+        worded = job not in self.numeric or machine not in self.numeric or lean[job] != lean[machine]
+        crossed = (worded or rows >= 9) and self.cross(job, machine, 0.7 if lean[machine] < 0 else 1)
+        return lean[job] >= max(lean[machine], 0) and (named or crossed)
 
     def step_column(self, job: int, machine: int, keys: list[int]) -> int | None:
         """The column that numbers each job's operations, by its heading or else by its values."""
         steps = [column for column in self.cells if column != job and self.headed(column, vocabulary.STEP)]
         steps = [c for c in steps if c in self.numeric or all(map(_STEP.fullmatch, self.cells[c]))]
-        steps = [
-            column
-            for column in steps
-            if words.subject(self.cells[column][:1]) != "machine" or column != machine
-        ]
+        steps = [c for c in steps if c != machine or words.subject(self.cells[c][:1]) != "machine"]
         if not steps:
-            others = [
-                column for column in keys if column != job and not self.headed(column, vocabulary.RESOURCE)
-            ]
-            steps = [
-                column for column in others if self.counts_steps(column) and self.cross(job, column, 0.7)
-            ]
-        return max(
-            steps,
-            key=lambda c: (self.pairs(job, c), self.headed(c, "seq* *folge"), c != machine),
-            default=None,
-        )
+            others = [c for c in keys if c != job and not self.headed(c, vocabulary.RESOURCE)]
+            steps = [c for c in others if self.counts_steps(c) and self.cross(job, c, 0.7)]
+        merits = {c: (self.pairs(job, c), self.headed(c, "seq* *folge"), c != machine) for c in steps}
+        return max(merits, key=merits.__getitem__, default=None)
 
     def may_name_machines(self, job: int, column: int, step: int) -> bool:
         rows = len(self.layout.rows)
@@ -250,15 +217,11 @@ class _Columns:
 
     def heads_a_machine(self, column: int) -> bool:
         heading = self.layout.heading(column)
-        if (
-            words.mentions(heading, "machine* labor labour")
-            and self.is_time(column)
-            and not re.search(r"\d", heading)
-        ):
+        is_machine_time = words.mentions(heading, "machine* labor labour") and self.is_time(column)
+        if is_machine_time and not re.search(r"\d", heading):
             return False
-        return evidence.names_machine(heading) or (
-            column in self.serial and not evidence.names_other(heading, True)
-        )
+        is_serial = column in self.serial and not evidence.names_other(heading, True)
+        return is_serial or evidence.names_machine(heading)
 
     def merit(self, job: int, machine: int, lean: dict[int, int]) -> tuple[int, ...]:
         """How well two columns name jobs and machines: by heading, then by telling the rows apart."""
@@ -285,11 +248,10 @@ class _Columns:
         layout, remedies = self.layout, {}
         for column in (column for column in self.numeric if column not in roles):
             heading, key = layout.heading(column), layout.column_key(column)
+            is_time = self.is_time(column) and not words.mentions(heading, "due* deadline *date")
             if words.mentions(heading, vocabulary.QUANTITY) and not self.settings.quantity:
                 remedies[column] = f"If {key} counts pieces and times are for one, set {say('quantity', key)}"
-            elif words.mentions(heading, vocabulary.SETUP) or (
-                self.is_time(column) and not words.mentions(heading, "due* deadline *date")
-            ):
+            elif is_time or words.mentions(heading, vocabulary.SETUP):
                 remedies[column] = f"If {key} is added once to each operation, set {say('setup_time', key)}"
         if remedies:
             keys = ",".join(map(layout.column_key, remedies))
@@ -300,11 +262,9 @@ class _Columns:
             )
 
 
-def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
-    """For each job, its machines in order, each with the index of its row."""
-    jobs = words.one_spelling(
-        _filled_down(layout.column(roles.job)), functools.partial(unicodedata.normalize, "NFKC")
-    )
+def _routes(layout: Layout, roles: Roles) -> Routes:
+    in_one_width = functools.partial(unicodedata.normalize, "NFKC")
+    jobs = words.one_spelling(_filled_down(layout.column(roles.job)), in_one_width)
     machines = words.one_spelling(layout.column(roles.machine))
     steps: list[float] = list(range(len(jobs)))
     for column, cells in ((roles.job, jobs), (roles.machine, machines)):
@@ -316,36 +276,24 @@ def _routes(layout: Layout, roles: Roles) -> dict[str, dict[str, int]]:
             )
     if roles.step is not None:
         for index, cell in enumerate(layout.column(roles.step)):
-            number = _STEP.fullmatch(cell)
-            if not number:
-                raise InputError(
-                    f"{layout.place(layout.rows[index], roles.step)} is {shown(cell)}, not a step's number"
-                )
+            if not (number := _STEP.fullmatch(cell)):
+                place = layout.place(layout.rows[index], roles.step)
+                raise InputError(f"{place} is {shown(cell)}, not a step's number")
             steps[index] = float(number[1])
-    rows = defaultdict(list)
-    for index, job in enumerate(jobs):
-        rows[job].append(index)
-    routes: dict[str, dict[str, int]] = {}
-    for job, indices in rows.items():
-        route = routes[job] = {}
-        before = None
-        for index in sorted(indices, key=steps.__getitem__):
-            machine = machines[index]
-            row = layout.grid.numbers[layout.rows[index]]
-            if before is not None and steps[before] == steps[index]:
-                raise InputError(f"row {row} repeats a step of job {job}, so its route is unclear")
-            if machine in route:
-                raise InputError(
-                    f"row {row} takes job {job} to {machine} a second time. A flowshop visits each "
-                    "machine once, so this is a job shop, or the row is a repeat"
-                )
-            route[machine] = before = index
+    routes: Routes = {job: {} for job in jobs}
+    for index in sorted(range(len(jobs)), key=steps.__getitem__):
+        job, machine, row = jobs[index], machines[index], layout.grid.numbers[layout.rows[index]]
+        if routes[job] and steps[next(reversed(routes[job].values()))] == steps[index]:
+            raise InputError(f"row {row} repeats a step of job {job}, so its route is unclear")
+        if routes[job].setdefault(machine, index) != index:
+            raise InputError(
+                f"row {row} takes job {job} to {machine} a second time. A flowshop visits each "
+                "machine once, so this is a job shop, or the row is a repeat"
+            )
     return routes
 
 
-def _common_route(
-    layout: Layout, roles: Roles, routes: dict[str, dict[str, int]], settings: Settings
-) -> list[str]:
+def _common_route(layout: Layout, roles: Roles, routes: Routes, settings: Settings) -> list[str]:
     """An order of all machines that each job's route keeps."""
     jobs = {tuple(route): job for job, route in routes.items()}  # a job for each route
     longest, *others = sorted(jobs, key=len, reverse=True)
@@ -355,9 +303,7 @@ def _common_route(
         sorter.add(after, before)
 
     def visits(*differing: tuple[str, ...]) -> str:
-        return ", but ".join(
-            f"job {jobs[route]} visits {shorten(route)}" for route in dict.fromkeys(differing)
-        )
+        return ", but ".join(f"job {jobs[own]} visits {shorten(own)}" for own in dict.fromkeys(differing))
 
     try:
         machines = list(sorter.static_order())

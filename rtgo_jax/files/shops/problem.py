@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtgo_jax.display import counted, shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.options import Settings, say
+from rtgo_jax.files.options import Keywords, Settings, say
 from rtgo_jax.files.shops.facts import NOUNS
 from rtgo_jax.files.shops.moments import read_start
 from rtgo_jax.files.shops.plants import read_plant
 from rtgo_jax.files.shops.setups import read_setups
 from rtgo_jax.flowshop import FlowShop
 from rtgo_jax.flowshop.families import as_families
+
+if TYPE_CHECKING:
+    from rtgo_jax.files.options import Data
 
 _MOST_NAMED = 60
 
@@ -46,7 +49,7 @@ def _in_series(machines: tuple[str, ...]) -> list[str]:
     ]
 
 
-def _is_by_job(setups: Any, families: tuple[str, ...]) -> bool:
+def _is_by_job(setups: Data | None, families: tuple[str, ...]) -> bool:
     """Whether set-ups that were given as data have a row for each job, and do not name the families."""
     while isinstance(setups, Mapping | list | tuple) and setups:
         first = next(iter(setups.values() if isinstance(setups, Mapping) else setups))
@@ -57,10 +60,9 @@ def _is_by_job(setups: Any, families: tuple[str, ...]) -> bool:
     return getattr(setups, "shape", ())[-1:] == (len(families),) and not is_named
 
 
-def _keywords(found: Found, name: str, settings: Settings) -> dict[str, Any]:
+def _keywords(found: Found, name: str, settings: Settings) -> Keywords:
     keywords = found.facts
-    keywords |= {"objective": settings.objectives} if settings.objectives else {}
-    for option in ("waiting", "zero"):
+    for option in ("objective", "waiting", "zero"):
         if value := getattr(settings, option):
             keywords[option] = value
     for option in (*NOUNS, "setups"):
@@ -82,7 +84,7 @@ def _keywords(found: Found, name: str, settings: Settings) -> dict[str, Any]:
     if (settings.needs_due or keywords.get("objective") == "tardiness") and "due" not in keywords:
         remedy = f"Head their column 'Due', or name it with {say('due', 'NAME')}"
         remedy = remedy if found.is_table else "Use a table with a column 'Due', or in Python give due"
-        objective = ",".join(settings.objectives) or "tardiness"
+        objective = ",".join(settings.objective) or "tardiness"
         raise InputError(f"the objective {objective} needs due dates, and none were found. {remedy}")
     keywords |= read_plant(found, keywords.get("families"), settings)
     return keywords | {"start": read_start(settings, found.date_cells)}

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rtgo_jax.core.inputs import Matrix
+from rtgo_jax.core.inputs import Array, Matrix
 from rtgo_jax.display import shorten
 from rtgo_jax.errors import InputError
 from rtgo_jax.files.arrays import read_npy
 from rtgo_jax.files.cells import words
 from rtgo_jax.files.cells.books import Book
 from rtgo_jax.files.cells.grids import NUMBER, Grid
-from rtgo_jax.files.cells.numerals import Array
-from rtgo_jax.files.cells.text import about, decode, file_format, read_bytes
+from rtgo_jax.files.cells.text import about
 from rtgo_jax.files.found import Found
-from rtgo_jax.files.options import Settings
-from rtgo_jax.files.sheets.layout import Line
+from rtgo_jax.files.options import Keywords, Settings
 from rtgo_jax.files.shops.changeovers import Block, Reader
 from rtgo_jax.files.shops.machines import Machines, is_about_money, is_title, spelling
+
+Grouping = tuple[str, tuple[str, ...]]  # the line that names the jobs, and its text for each
 
 _JOBS = "job"
 
@@ -37,9 +38,7 @@ class Source(NamedTuple):
 
 def titled_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
     """The sheets that are named after set-ups, and that no option has chosen for the jobs or left out."""
-    chosen = {
-        name.casefold() for name in (*settings.sheet, settings.instance or "", *settings.ignored_in("sheet"))
-    }
+    chosen = set(map(str.casefold, [*settings.sheet, settings.instance or "", *settings.ignored_in("sheet")]))
     return [title for title in titles if is_title(title) and title.casefold() not in chosen]
 
 
@@ -52,9 +51,8 @@ def wanted_sheets(titles: Sequence[str], settings: Settings) -> list[str]:
     names = {name.casefold() for name in settings.setup_names}
     for name in settings.setup_names:
         if name.casefold() not in (title.strip().casefold() for title in titles) and not _is_file(name):
-            raise InputError(
-                f"there is no sheet or file {name!r} for the set-ups. The sheets are {shorten(titles)}"
-            )
+            sheets = shorten(titles)
+            raise InputError(f"there is no sheet or file {name!r} for the set-ups. The sheets are {sheets}")
     return [title for title in titles if title.strip().casefold() in names]
 
 
@@ -63,24 +61,23 @@ def _is_file(name: str) -> bool:
     return os.path.exists(path) and not os.path.isdir(path)
 
 
-def read_setups(shop: Found, shop_name: str, settings: Settings) -> dict[str, Any]:
+def read_setups(shop: Found, shop_name: str, settings: Settings) -> Keywords:
     """FlowShop's keywords for the set-ups that the options name, or that the shop's workbook holds."""
-    names = settings.setup_names
-    sources = [Source(f"sheet {title!r}", title, grid) for title, grid in shop.setup_sheets.items()]
-    if names == ("no",):
+    if (names := settings.setup_names) == ("no",):
         return {}
+    sources = [Source(f"sheet {title!r}", title, grid) for title, grid in shop.setup_sheets.items()]
     sheets = {title.strip().casefold() for title in shop.setup_sheets}
     for name in (name for name in names if name.casefold() not in sheets):
         path = Path(os.path.expanduser(name))
         if not _is_file(name):
             raise InputError(f"there is no sheet or file {name!r} for the set-ups")
         with about(path):
-            raw = read_bytes(path)
-            if file_format(raw) == "npy" and len(names) == 1:
+            book = Book(path, dataclasses.replace(settings, sheet=(), delimiter=None))
+            if book.form == "npy" and len(names) == 1:
                 shop.remarks.append(f"set-ups from {path.name}")
-                return {"setups": read_npy(raw, (2, 3)), "families": None}
-            shop.books.append(_book(path, raw, settings))
-            sources += _sources(shop.books[-1])
+                return {"setups": read_npy(book.raw, (2, 3)), "families": None}
+            shop.books.append(book)
+            sources += _sources(book)
     if not sources:
         return {}
     machines = shop.names[1] or [str(number + 1) for number in range(shop.matrices[0].shape[1])]
@@ -88,18 +85,11 @@ def read_setups(shop: Found, shop_name: str, settings: Settings) -> dict[str, An
     return _matched(sources, shop, Machines(machines, [shop_name, *headings]), settings)
 
 
-def _book(path: Path, raw: bytes, settings: Settings) -> Book:
-    form = file_format(raw)
-    if form == "text":
-        return Book.of_text(path, decode(raw, settings.encoding)[0], None)
-    if form != "xlsx":
-        raise InputError("set-ups come from tables, or from one .npy file")
-    return Book.of_workbook(path, raw, (), settings)
-
-
 def _sources(book: Book) -> list[Source]:
     path = book.path
-    if "" in book.grids:
+    if book.raw:
+        raise InputError("set-ups come from tables, or from one .npy file")
+    if not book.workbook:
         return [Source(path.name, path.stem, book.grids[""])]
     grids = {title: grid for title, grid in book.grids.items() if NUMBER in grid.kinds}
     if not grids:
@@ -108,7 +98,7 @@ def _sources(book: Book) -> list[Source]:
     return [Source(f"{path.name}, sheet {title!r}", title, grids[title]) for title in titles]
 
 
-def _groupings(shop: Found, settings: Settings) -> Iterator[tuple[str, tuple[str, ...]]]:
+def _groupings(shop: Found, settings: Settings) -> Iterator[Grouping]:
     """Each way to name the jobs: by family, by their own names or numbers, or by another column."""
     if settings.families is not None and not isinstance(settings.families, str):
         yield "family", tuple(map(str, shop.facts["families"]))
@@ -122,7 +112,7 @@ def _groupings(shop: Found, settings: Settings) -> Iterator[tuple[str, tuple[str
         yield from ((line, cells) for line, cells in shop.groupings.items() if line != shop.family_line)
 
 
-def _matched(sources: list[Source], shop: Found, machines: Machines, settings: Settings) -> dict[str, Any]:
+def _matched(sources: list[Source], shop: Found, machines: Machines, settings: Settings) -> Keywords:
     """Read the tables with the first names for the jobs that they use."""
     for source in sources:
         if NUMBER not in source.grid.kinds:
@@ -130,21 +120,21 @@ def _matched(sources: list[Source], shop: Found, machines: Machines, settings: S
     grid = sources[0].grid
     present = set(map(spelling, grid.distinct_cells())) - {""}
 
-    def share(grouping: tuple[str, tuple[str, ...]]) -> float:
+    def share(grouping: Grouping) -> float:
         names = set(map(spelling, grouping[1]))
         is_a_guess = grouping[0] not in (_JOBS, shop.family_line, "family")
         return 0 if is_a_guess and len(names) < 2 else len(names & present) / len(names)
 
     groupings = list(_groupings(shop, settings))
     best = max(map(share, groupings))
-    attempts = [(*grouping, False) for grouping in groupings if share(grouping) == best]
-    attempts += [(*grouping, True) for grouping in groupings if grouping[0] == _JOBS][:1]
+    attempts = [(grouping, False) for grouping in groupings if share(grouping) == best]
+    attempts += [(grouping, True) for grouping in groupings if grouping[0] == _JOBS][:1]
     if not shop.names[0] and not shop.groupings:  # numbers in a chart must not pass for the jobs' numbers
-        attempts.sort(key=lambda attempt: not attempt[2])
+        attempts.sort(key=lambda attempt: not attempt[1])
     refusals: list[InputError] = []
-    for line, cells, is_unnamed in attempts:
+    for grouping, is_unnamed in attempts:
         try:
-            if keywords := _read(sources, shop, machines, settings, line, cells, is_unnamed):
+            if keywords := _read(sources, shop, machines, settings, grouping, is_unnamed):
                 return keywords
         except InputError as error:
             refusals.insert(0 if is_unnamed else len(refusals), error)  # its shape has shown what it is
@@ -152,14 +142,9 @@ def _matched(sources: list[Source], shop: Found, machines: Machines, settings: S
 
 
 def _read(
-    sources: list[Source],
-    shop: Found,
-    machines: Machines,
-    settings: Settings,
-    line: str,
-    cells: tuple[str, ...],
-    is_unnamed: bool,
-) -> dict[str, Any] | None:
+    sources: list[Source], shop: Found, machines: Machines, settings: Settings, by: Grouping, is_unnamed: bool
+) -> Keywords | None:
+    line, cells = by
     if "" in cells:
         job = cells.index("")
         raise InputError(f"{line} is empty for job {shop.names[0][job] if shop.names[0] else job + 1}")
@@ -184,7 +169,7 @@ def _read(
     details = [f"by {line}" + ", in their order" * is_unnamed, f"on {where}", *dict.fromkeys(remarks)]
     shop.remarks.append(f"set-ups from {origin} ({', '.join(details)})")
     for jobs in shop.layouts:
-        jobs.roles |= {Line(False, c): "families" for c in jobs.used_columns() if jobs.title(c) == line}
+        jobs.assign({column: "families" for column in jobs.used_columns() if jobs.title(column) == line})
     shop.layouts += layouts
     places = {key: place for place, key in enumerate(keys)}
     order = [places[cell] for cell in cells]

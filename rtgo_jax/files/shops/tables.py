@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import re
 
@@ -17,7 +16,14 @@ from rtgo_jax.files.sheets import evidence
 from rtgo_jax.files.sheets.columns import refuse_unheaded, sort_columns
 from rtgo_jax.files.sheets.layout import Layout, Line, counts_up
 from rtgo_jax.files.sheets.rows import find_rows
-from rtgo_jax.files.sheets.values import Values, drop_sums, read_values, refuse_unfit_times, times_pieces
+from rtgo_jax.files.sheets.values import (
+    Values,
+    drop_sums,
+    may_count_pieces,
+    read_values,
+    refuse_unfit_times,
+    times_pieces,
+)
 from rtgo_jax.files.shops import facts
 from rtgo_jax.files.shops.operations import read_operations
 from rtgo_jax.flowshop.limits import check_flowshop_size
@@ -38,9 +44,7 @@ def read_shop(grid: Grid, settings: Settings) -> Found:
     facts.take_lines(layout, lines)
     found = _read_times(layout, settings)
     found.is_table = bool(numeric or settings.shop_options)
-    found.has_mixed_units = layout.has_mixed_units
     found.unit = found.unit or settings.unit
-    found.has_clock_times = any(":" in cell for cell in layout.column(layout.columns[0]))
     facts.add_facts(found, layout, lines, settings)
     return found
 
@@ -72,12 +76,8 @@ def _without_facts(layout: Layout, lines: dict[Line, str], settings: Settings) -
 def _is_ordinary(line: Line, layout: Layout, found: Found) -> bool:
     """Whether a line was read as a machine, and neither a series, units nor its numbers set it apart."""
     places, names = layout.rows if line.is_row else layout.columns, found.names[1] or ()
-    if (
-        line.number not in places
-        or not names
-        or any(evidence.in_series(names))
-        or (layout.stated_units() != "").any()
-    ):
+    is_apart = any(evidence.in_series(names)) or (layout.stated_units() != "").any()
+    if line.number not in places or not names or is_apart:
         return False
     reasons = evidence.doubted_machines(names, found.matrices[0].T)
     return reasons.get(places.index(line.number)) in (None, evidence.UNLIKE)
@@ -93,13 +93,12 @@ def _read_times(layout: Layout, settings: Settings) -> Found:
     sort_columns(layout, settings)
     if settings.kind is None and settings.jobs_in is None and lists.looks_like_coordinates(layout):
         raise _part_of_a_qap("the coordinates")
-    pieces = _take_quantities(layout, settings)
+    pieces = _take_quantities(layout, settings.quantity) if settings.quantity is not None else None
     check_flowshop_size(*sorted((len(layout.rows), len(layout.columns)), reverse=True))
     layout.machines_in = "rows" if _orientation(layout, settings)[0] == "columns" else "columns"
     values = read_values(layout, settings, times=True)
     drop_sums(layout, values, settings)
-    if not settings.columns:
-        refuse_unheaded(layout)
+    refuse_unheaded(layout, settings)
     if settings.kind is None and settings.jobs_in is None and _is_chart(layout, values):
         raise _part_of_a_qap("one matrix")
     jobs_in, is_guess = _orientation(layout, settings)
@@ -123,9 +122,9 @@ def _read_times(layout: Layout, settings: Settings) -> Found:
     names = (distinct_names(layout.row_names(), remarks), distinct_names(layout.column_names(), remarks))
     times = values.numbers
     if pieces:
-        if (jobs_in == "rows") != (pieces.rows is layout.rows):
+        if (jobs_in == "rows") == pieces.is_row:
             raise InputError(f"quantity needs a number for each job, but the jobs are in {jobs_in}")
-        times = times_pieces(times, pieces, settings, remarks)
+        times = times_pieces(times, layout.only(pieces), settings, remarks)
     if jobs_in == "columns":
         times, names = times.T, (names[1], names[0])
     return Found((times,), remarks, names, values.unit, layouts=[layout])
@@ -153,12 +152,10 @@ def _refuse_routes(layout: Layout, settings: Settings) -> None:
     read = (*layout.columns, layout.name_column)
     texts = [c for c in layout.used_columns() if c not in read and Line(False, c) not in layout.roles]
     machines = set(map(words.folded, layout.column_names() or ()))
-    steps = [c for c in texts if words.mentions(layout.heading(c), vocabulary.RESOURCE + vocabulary.STEP)]
+    steps = [c for c in texts if layout.headed(c, vocabulary.RESOURCE, vocabulary.STEP)]
     for columns in (steps, *([column] for column in texts if column not in steps)):
         cells = zip(*map(layout.column, columns), strict=True)
-        routes = {
-            tuple(map(words.folded, row if len(row) > 1 else re.findall(r"\w+", row[0]))) for row in cells
-        }
+        routes = {tuple(map(words.folded, r if len(r) > 1 else re.findall(r"\w+", r[0]))) for r in cells}
         if columns is not steps or len(steps) == 1:
             routes = {tuple(word for word in route if word in machines) for route in routes}
         orders = {pair for route in routes for pair in itertools.combinations(filter(None, route), 2)}
@@ -177,19 +174,15 @@ def _is_chart(layout: Layout, values: Values) -> bool:
     return bool(mirrored or (values.numbers.any() and not values.numbers.diagonal().any()))
 
 
-def _take_quantities(layout: Layout, settings: Settings) -> Layout | None:
-    """Take the line that `quantity` names out of the table. It shares the other axis with the layout."""
-    if settings.quantity is None:
-        return None
-    if columns := [column for column in layout.find_columns(settings.quantity) if column in layout.columns]:
-        layout.columns.remove(columns[0])
-        layout.roles[Line(False, columns[0])] = "quantity"
-        return dataclasses.replace(layout, columns=columns[:1], remarks=[])
-    if not (rows := [row for row in layout.find_rows(settings.quantity) if row in layout.rows]):
-        raise layout.unknown(settings.quantity)
-    layout.rows.remove(rows[0])
-    layout.roles[Line(True, rows[0])] = "quantity"
-    return dataclasses.replace(layout, rows=rows[:1], remarks=[])
+def _take_quantities(layout: Layout, key: str) -> Line:
+    """Take the line that `quantity` names out of the table."""
+    lines = [Line(False, column) for column in layout.find_columns(key) if column in layout.columns]
+    lines += [Line(True, row) for row in layout.find_rows(key) if row in layout.rows]
+    if not lines:
+        raise layout.unknown(key)
+    (layout.rows if lines[0].is_row else layout.columns).remove(lines[0].number)
+    layout.roles[lines[0]] = "quantity"
+    return lines[0]
 
 
 def _orientation(layout: Layout, settings: Settings) -> tuple[str | None, bool]:
@@ -222,8 +215,7 @@ def _orientation(layout: Layout, settings: Settings) -> tuple[str | None, bool]:
 def _check_lines(layout: Layout, values: Values, settings: Settings, jobs_in: str) -> None:
     """Refuse, or warn of, each column and row that may be no machine or job."""
     for key in settings.keep:
-        if not layout.find(key):
-            raise layout.unknown(key)
+        layout.require(key)
     kept = layout.kept(settings.keep) | {Line(False, c) for c in layout.named_columns(*settings.columns)}
     row_names = [layout.name(row) if layout.name_column is not None else "" for row in layout.rows]
     for is_row, places, names, times in (
@@ -258,7 +250,7 @@ def _first_apart(layout: Layout) -> int:
 
 
 def _ways_out(layout: Layout, line: Line, role: str, reason: str, settings: Settings) -> str:
-    """A doubt about a line, and the options that settle it."""
+    """A doubt about a line, and the options that decide it."""
     key = line.key(layout)
     instead = "be a summary or a setting, and not a job" if role == "job" else "not be a machine"
     sentences = [
@@ -268,7 +260,7 @@ def _ways_out(layout: Layout, line: Line, role: str, reason: str, settings: Sett
     if not line.is_row and line.number == layout.used_columns()[0]:
         sentences.append(f"If it holds names, set {say('names', 'yes')}")
     if role == "machine" and settings.quantity is None:
-        sentences.append(f"If it counts pieces and the times are for one piece, set {say('quantity', key)}")
+        sentences.append(may_count_pieces(key))
     if role == "machine" and words.mentions(key, "prio* prty urgen*"):
         sentences.append(f"If a higher number makes a job count for more, set {say('weights', key)}")
     elif role == "machine" and reason != evidence.MISNAMED and settings.due is None:

@@ -1,4 +1,4 @@
-"""What a Gantt chart shows beside the work: set-ups, blocked time, time off, due dates and the calendar."""
+"""The layers of a Gantt chart: work, set-ups and blocked time, time off, due dates and the calendar."""
 
 from __future__ import annotations
 
@@ -28,53 +28,33 @@ def rows_of(schedule: Schedule) -> Array:
     return firsts[None] + np.maximum(schedule.stations - 1, 0)
 
 
-def add_bars(
-    ax: Axes,
-    row: Array,
-    starts: Array,
-    ends: Array,
-    shown: Array,
-    colours: Any,
-    half: float = 0.4,
-    **style: Any,
-) -> None:
-    """Bars for those of the times ``[place, machine]`` that are `shown`."""
-    if not shown.any():
-        return
-    corners = [(starts, row - half), (ends, row - half), (ends, row + half), (starts, row + half)]
-    boxes: Any = np.array(corners).transpose(2, 3, 0, 1)[shown]
-    faces = colours if isinstance(colours, str) else colours[shown]
-    ax.add_collection(PolyCollection(boxes, facecolors=faces, rasterized=len(boxes) > 5000, **style))
+def add_bars(ax: Axes, rows: Array, starts: Array, ends: Array, half: float = 0.4, **style: Any) -> None:
+    """A bar for each of the `rows`. Without any, there is no entry in the legend."""
+    corners = [(starts, rows - half), (ends, rows - half), (ends, rows + half), (starts, rows + half)]
+    style.setdefault("linewidths", 0)
+    if boxes := list(np.transpose(corners, (2, 0, 1))):
+        ax.add_collection(PolyCollection(boxes, rasterized=len(boxes) > 5000, **style))
 
 
-def draw_waits(ax: Axes, schedule: Schedule, colours: Array) -> None:
-    """Set-ups as narrow dark bars, and blocked time hatched in the colour of the job."""
-    rows, setups = rows_of(schedule), (schedule.setup_starts, schedule.setup_ends)
-    add_bars(ax, rows, *setups, schedule.setups > 0, "dimgrey", half=0.22, linewidths=0, label="set-up")
-    blocked = schedule.leaves > schedule.ends
-    style: dict[str, Any] = {"hatch": "/////", "linewidths": 0, "label": "blocked"}
-    add_bars(ax, rows, schedule.ends, schedule.leaves, blocked, "none", edgecolors=colours[blocked], **style)
+def draw_operations(ax: Axes, schedule: Schedule, colours: Array) -> None:
+    """The work in the jobs' `colours`, set-ups as narrow dark bars, and blocked time hatched."""
+    rows, by_bar = rows_of(schedule), np.repeat(colours[:, None], len(schedule.machines), axis=1)
+    work, setups, blocked = schedule.visits, schedule.setups > 0, schedule.leaves > schedule.ends
+    bars = rows[work], schedule.starts[work], schedule.ends[work]
+    gap = 0.5 if len(schedule.jobs) <= MOST_NAMES else 0
+    add_bars(ax, *bars, facecolors=by_bar[work], edgecolors="white", linewidths=gap)
+    bars = rows[setups], schedule.setup_starts[setups], schedule.setup_ends[setups]
+    add_bars(ax, *bars, half=0.22, facecolors="dimgrey", label="set-up")
+    bars = rows[blocked], schedule.ends[blocked], schedule.leaves[blocked]
+    add_bars(ax, *bars, facecolors="none", edgecolors=by_bar[blocked], hatch="/////", label="blocked")
 
 
 def draw_time_off(ax: Axes, schedule: Schedule) -> None:
     """A shade over each station's time off, which hides the work that pauses there; and a replan's `now`."""
-    spans = [
-        (row, *span) for row, one in enumerate(schedule.all_stations()) for span in schedule.time_off(one)
-    ]
-    rows, begins, ends = np.reshape(spans, (-1, 3)).T[..., None]
-    add_bars(
-        ax,
-        rows,
-        begins,
-        ends,
-        ends > begins,
-        "#e6e6e6",
-        0.5,
-        linewidths=0,
-        alpha=0.9,
-        zorder=2,
-        label="time off",
-    )
+    by_row = enumerate(map(schedule.time_off, schedule.all_stations()))
+    spans = [(row, begin, end) for row, own in by_row for begin, end in own if end > begin]
+    rows, begins, ends = np.reshape(spans, (-1, 3)).T
+    add_bars(ax, rows, begins, ends, half=0.5, facecolors="#e6e6e6", alpha=0.9, zorder=2, label="time off")
     if schedule.now is not None:
         ax.axvline(schedule.now, color="black", linestyle="--", linewidth=1.2, zorder=5, label="now")
 
@@ -101,44 +81,17 @@ def draw_due_dates(ax: Axes, schedule: Schedule, colours: Array, height: float) 
         if jobs.any():
             line = width if is_roomy else min(1, 100 / n)
             ax.hlines(rows[jobs], due[jobs], done[jobs], colour, linewidth=line, label=label)
-    ax.scatter(
-        done,
-        rows,
-        size,
-        colours,
-        marker="s",
-        edgecolors="dimgrey",
-        linewidths=0.3,
-        zorder=3,
-        label="complete",
-    )
-    marks = {"|": due == schedule.due, ">": due < schedule.due, "<": due > schedule.due}
-    for index, (marker, jobs) in enumerate(marks.items()):
-        label = "due" if index == 0 else "_outside"
-        ax.scatter(
-            due[jobs],
-            rows[jobs],
-            size * (0.6 if index else 1.5),
-            "black",
-            marker=marker,
-            linewidths=1,
-            zorder=4,
-            clip_on=False,
-            label=label,
-        )
+    ax.scatter(done, rows, size, colours, marker="s", label="complete").set(ec="dimgrey", lw=0.3, zorder=3)
+    for marker, jobs in {"|": due == schedule.due, ">": due < schedule.due, "<": due > schedule.due}.items():
+        label, scale = ("due", 1.5) if marker == "|" else ("_outside", 0.6)
+        marks = ax.scatter(due[jobs], rows[jobs], size * scale, "black", marker=marker, label=label)
+        marks.set(linewidth=1, zorder=4, clip_on=False)
     for k, name in enumerate(distinct(schedule.jobs, 18) if is_roomy else ()):
         low, high = sorted((due[k], done[k]))
-        is_after = schedule.makespan - high > low
-        ax.annotate(
-            name + _due_text(schedule, k),
-            (high if is_after else low, rows[k]),
-            (6 if is_after else -6, 0),
-            textcoords="offset points",
-            ha="left" if is_after else "right",
-            va="center",
-            fontsize=7,
-            color=LATE if late[k] else "dimgrey",
-        )
+        x, offset, side = (high, 6, "left") if schedule.makespan - high > low else (low, -6, "right")
+        name += _due_text(schedule, k)
+        text = ax.annotate(name, (x, rows[k]), (offset, 0), textcoords="offset points")
+        text.set(ha=side, va="center", fontsize=7, color=LATE if late[k] else "dimgrey")
 
 
 def _due_text(schedule: Schedule, place: int) -> str:
@@ -156,11 +109,10 @@ def mark_dates(ax: Axes, schedule: Schedule) -> None:
     days = unit_length(schedule.unit, "start").total_seconds() / 86400
     conversions: Any = (lambda time: zero + time * days), (lambda number: (number - zero) / days)
     below = ax.secondary_xaxis("bottom", functions=conversions)
-    locator: Any = dates.AutoDateLocator(
-        start.tzinfo, minticks=4, maxticks=max(12, round(1.2 * ax.bbox.width / ax.figure.dpi))
-    )
+    most = max(12, round(1.2 * ax.bbox.width / ax.figure.dpi))
+    locator = dates.AutoDateLocator(start.tzinfo, minticks=4, maxticks=most)
     below.xaxis.set_major_locator(locator)
-    labels: Any = dates.ConciseDateFormatter(locator, start.tzinfo, show_offset=False)
+    labels = dates.ConciseDateFormatter(locator, start.tzinfo, show_offset=False)
     labels.formats[2] = labels.zero_formats[2] = labels.zero_formats[3] = "%a %d %b"
     below.xaxis.set_major_formatter(labels)
     below.set_xlabel(f"From {start:%Y-%m-%d %H:%M %Z}".strip())

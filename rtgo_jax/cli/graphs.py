@@ -1,21 +1,43 @@
-"""What ``rtgo read`` shows of graph files."""
+"""The flags for graph files, and what ``rtgo read`` shows of such files."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from rtgo_jax.cli.graph_options import graph_options, has_graph_options
+from rtgo_jax.errors import InputError
 from rtgo_jax.files.edges.building import repeat_rule
-from rtgo_jax.files.edges.options import FORMATS, GraphOptions
+from rtgo_jax.files.edges.options import FORMATS, GRAPH_OPTIONS, GraphOptions
 from rtgo_jax.files.edges.reading import GraphFile, is_graph_file, read_graph
 from rtgo_jax.files.guesses import reported
 from rtgo_jax.files.mapping import SheetRoles
+from rtgo_jax.files.options import Option
+
+
+def graph_options(arguments: argparse.Namespace, file: int | None = None) -> GraphOptions:
+    """The options for the first or second of two files, or for the only one. A flag's last value holds."""
+    stated = {"weight": "none"} if arguments.unweighted else {}
+    for option in GRAPH_OPTIONS:
+        given = getattr(arguments, option.name) or []
+        for text in [given] if isinstance(given, str) else given:  # a flag that tables have too is one text
+            if (value := _value(option, text, file)) not in ("auto", ""):
+                stated[option.name] = value
+    spelling = "{}" if file is None else ("{},auto", "auto,{}")[file]
+    return GraphOptions(**stated, directed=arguments.directed, encoding=arguments.encoding, spelling=spelling)
+
+
+def _value(option: Option, text: str, file: int | None) -> str:
+    values = [value.strip().lower() for value in text.split(",")]
+    if len(values) > 2 or (option.choices and not set(values) <= {*option.choices, "auto"}):
+        wanted = " or ".join(option.choices) or "a column"
+        raise InputError(f"--{option.name} takes {wanted}, or one for each file with a comma, not {text!r}")
+    return values[-1 if file else 0]
 
 
 def is_about_graphs(arguments: argparse.Namespace) -> bool:
     """Whether the options, or else the files, leave no doubt of it."""
-    if arguments.kind or has_graph_options(arguments):
+    has_flag = any(isinstance(getattr(arguments, option.name), list) for option in GRAPH_OPTIONS)
+    if arguments.kind or has_flag or arguments.unweighted or arguments.directed is not None:
         return arguments.kind in (None, "graph")
     return is_graph_file(Path(arguments.problem), is_alone=arguments.second is None)
 
