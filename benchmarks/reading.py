@@ -57,7 +57,7 @@ def main() -> None:
     """Print a Markdown table."""
     heading, measure = ("Peak memory, MB", megabytes) if "--memory" in sys.argv else ("Seconds", seconds)
     print(f"| File | Size, MB | {heading} | Ratio |\n" + "| --- " * 4 + "|")
-    for name in ("integers.csv", "decimal_commas.csv", "sheet.xlsx", "bare.txt", "arrays.npz", "qaplib.dat"):
+    for name in ("integers.csv", "decimal_commas.csv", "sheet.xlsx", "plain.txt", "arrays.npz", "qaplib.dat"):
         figures = []
         for scale in (1, 10):
             with tempfile.TemporaryDirectory() as folder:

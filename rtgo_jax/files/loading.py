@@ -59,8 +59,9 @@ def load(
         Refuse a file that would be read with a `ReadWarning`.
     **options
         Those below. Several values are a list, or one string with commas. True and False stand for "yes" and
-        "no". `due`, `weights`, `release`, `families`, `setups`, `start` and those from `parallel` on also
-        take what `FlowShop` takes. The latter add to a plant's sheets, and False leaves a sheet out.
+        "no". A key of `ignore` such as ``"distance:Floor"`` or ``"setups:diagonal"`` is for one table alone.
+        `due`, `weights`, `release`, `families`, `setups`, `start` and those from `parallel` on also take what
+        `FlowShop` takes. A plant's options add to its sheets, and False leaves a sheet out.
 
     Returns
     -------

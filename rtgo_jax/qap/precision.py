@@ -22,10 +22,6 @@ _FLOAT_ERROR = 2**10  # steps by which the floats themselves can move a cost of 
 _NAMES = "the flows (in a match, G's weights)", "the distances (in a match, H's weights)", "the linear costs"
 
 
-class WholeCostsOverflowError(InputError):
-    """The matrices hold integers, and would have to be floats."""
-
-
 class Precision(NamedTuple):
     """What became of a QAP's numbers."""
 
@@ -44,7 +40,7 @@ def to_integers(
     sign = -1 if maximize else 1
     if all(matrix.dtype.kind == "i" for matrix in terms[:3]):
         if not _scale_all([(matrix, Fraction(1)) for matrix in terms[:3]], bound, sign, planes):
-            raise WholeCostsOverflowError(
+            raise InputError(
                 f"these matrices allow costs of up to {float(bound):.3g}, whose differences 64 bits cannot "
                 "hold. Use larger units, or pass them as floats"
             )

@@ -11,10 +11,11 @@ from rtgo_jax.files.cells import units, vocabulary
 from rtgo_jax.files.cells.numerals import FORMULA, marks
 
 
-def tokens(cell: str) -> list[str]:
+@functools.lru_cache(maxsize=4096)
+def tokens(cell: str) -> tuple[str, ...]:
     """The words and numbers of a cell, in lower case and without accents."""
     cell = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell)
-    return re.findall(r"[^\W\d_]+|\d+", _plain(cell))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", _plain(cell)))
 
 
 def _plain(text: str) -> str:
@@ -59,7 +60,7 @@ def role(title: str) -> str | None:
 def _listed(*groups: str) -> frozenset[str]:
     """The words of groups without stars, which match only in whole, and their plurals."""
     words = tokens(" ".join(groups))
-    return frozenset(words + [word + "s" for word in words if len(word) > 2 and word.isascii()])
+    return frozenset([*words, *(word + "s" for word in words if len(word) > 2 and word.isascii())])
 
 
 JOB, MACHINE, _OPERATION = map(_listed, (vocabulary.JOB, vocabulary.MACHINE, vocabulary.OPERATION))
@@ -75,7 +76,7 @@ def heads_names(cell: str) -> bool:
     if cell in ("#", "№") or re.fullmatch(r"Unnamed: 0(\.\d+)?|level_0", cell):
         return True
     naming = [word in _NAMING or word.endswith(("nummer", "snr")) or word in ("work", "j") for word in words]
-    return all(naming) and words not in ([], ["work"], ["j"])
+    return all(naming) and words not in ((), ("work",), ("j",))
 
 
 def heads_notes(cell: str) -> bool:

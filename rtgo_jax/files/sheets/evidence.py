@@ -136,8 +136,8 @@ def _mentions_process(heading: str) -> bool:
 
 def _ends_in_process(heading: str) -> bool:
     """As "Band saw" and "Paint booth" do, and "Paint queue" and "Wait before paint" do not."""
-    said = words.tokens(re.sub(r"[(\[].*", "", _plain(heading)))
-    said = [word for word in said if len(word) > 1 and word.isalpha() and not units.unit_named(word)]
+    head = words.tokens(re.sub(r"[(\[].*", "", _plain(heading)))
+    said = [word for word in head if len(word) > 1 and word.isalpha() and not units.unit_named(word)]
     said = [word for word in said if not words.among(word, vocabulary.TIME)]
     nouns = vocabulary.RESOURCE, vocabulary.WORKPLACE
     is_head = len(said) < 2 or _mentions_process(said[-1]) or words.among(said[-1], *nouns)
