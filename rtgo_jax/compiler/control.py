@@ -7,12 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from rtgo_jax.compiler.arithmetic import TRUE
-from rtgo_jax.compiler.arrays import Array, Buffer, Index, full
+from rtgo_jax.compiler.arrays import Array, Buffer, full
 from rtgo_jax.compiler.frames import Frame, sources
 from rtgo_jax.compiler.indexing import moved
 from rtgo_jax.compiler.program import Program, Step, Value
-from rtgo_jax.compiler.reductions import merged
 from rtgo_jax.compiler.scalars import LIMITS, Range, Scalar, constant, union
 from rtgo_jax.compiler.traces import loop_counts
 
@@ -193,34 +191,9 @@ def _counted(frame: Frame, first: Array, stride: int, steps: Scalar) -> Scalar:
     return code.add(code.only(first), code.mul(code.convert(steps, first.type), stride))
 
 
-def _reduce(frame: Frame, step: Step, *operands: Array) -> list[Array]:
-    """A reduction of several arrays by any function."""
-    code, axes, count = frame.code, sorted(step.params["dimensions"]), len(step.outputs)
-    arrays, shape = operands[:count], step.outputs[0].shape
-    results = [code.allocate(value.type, value.size) for value in step.outputs]
-
-    def line(kept: Index) -> None:
-        totals = [code.allocate(x.type, 1) for x in arrays]
-        code.assign(totals, operands[count:])
-
-        def take(inner: Index) -> None:
-            with code.when(TRUE):
-                terms = [full((), code.at(x, merged(kept, inner, axes))) for x in arrays]
-                before = [code.view(total, ()) for total in totals]
-                code.assign(totals, frame.writer.run(step.bodies[0], [*before, *terms], ()))
-
-        code.each([arrays[0].shape[axis] for axis in axes], take)
-        for result, total in zip(results, totals, strict=True):
-            code.fill(result, code.view(total, ()), code.address(shape, kept))
-
-    code.each(shape, line)
-    return [code.view(result, shape) for result in results]
-
-
 RULES: dict[str, Callable[..., list[Array]]] = {
     "cond": _cond,
     "while": _while,
     "scan": _scan,
-    "reduce": _reduce,
     "should_stop": lambda frame, _: [full((), frame.code.read("stop.is_due()", "bool"))],
 }

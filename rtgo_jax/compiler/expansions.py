@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import JaxprEqn
+from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
 from jax.extend.random import threefry_prng_impl as threefry
 
 from rtgo_jax.compiler.scalars import UnsupportedError
@@ -72,6 +72,16 @@ def _tile(part: Array, *, reps: tuple[int, ...]) -> Array:
     return copies.reshape([count * length for count, length in zip(reps, part.shape, strict=True)])
 
 
+def _reduce(*operands: Array, jaxpr: ClosedJaxpr, dimensions: Shape) -> list[Array]:
+    """A reduction of several arrays by any function. They are followed by their initial values."""
+    arrays, initial = operands[: len(operands) // 2], operands[len(operands) // 2 :]
+    count = len(dimensions)
+    terms = [lax.collapse(jnp.moveaxis(x, sorted(dimensions), range(count)), 0, count) for x in arrays]
+    combine = _for_each(jaxpr_as_fun(jaxpr), terms[0].ndim - 1)
+    start = [jnp.broadcast_to(each, terms[0].shape[1:]) for each in initial]
+    return lax.scan(lambda totals, row: (list(combine(*totals, *row)), None), start, terms)[0]
+
+
 def _windows(
     x: Array,
     neutral: float,
@@ -123,6 +133,7 @@ _EXPANSIONS: dict[str, Expansion] = {
     "random_split": _split,
     "random_fold_in": _fold_in,
     "random_bits": _bits,
+    "reduce": _reduce,
     "top_k": _top_k,
     "stack": _stack,
     "unstack": _unstack,

@@ -178,7 +178,7 @@ def _bodies(step: Step) -> list[tuple[Jaxpr | ClosedJaxpr, list[Value]]]:
                 (params["cond_jaxpr"], step.inputs[:middle]),
                 (params["body_jaxpr"], step.inputs[middle:end]),
             ]
-    return [(params["jaxpr"], [])] if step.name == "reduce" else []
+    return []
 
 
 def _precision_of(equation: JaxprEqn) -> contextlib.AbstractContextManager[None]:

@@ -55,7 +55,7 @@ class _Total:
         return self.code.load(self.buffer, ZERO, known)
 
 
-def merged(kept: Index, inner: Index, axes: Sequence[int]) -> Index:
+def _merged(kept: Index, inner: Index, axes: Sequence[int]) -> Index:
     """The index that has `inner` on the `axes`, and `kept` on the others."""
     rest = iter(kept)
     return [inner[axes.index(a)] if a in axes else next(rest) for a in range(len(kept) + len(inner))]
@@ -99,7 +99,7 @@ def _reduce(code: Arrays, step: Step, x: Array) -> Array:
     axes, result = sorted(step.params["axes"]), step.outputs[0]
 
     def term(kept: Index, inner: Index) -> Scalar:
-        return code.at(x, merged(kept, inner, axes))
+        return code.at(x, _merged(kept, inner, axes))
 
     lengths, by_rows = [x.shape[axis] for axis in axes], len(x.shape) - 1 not in axes
     return _fold(code, step.name.removeprefix("reduce_"), result, lengths, term, by_rows)
@@ -112,7 +112,7 @@ def _dot(code: Arrays, step: Step, a: Array, b: Array) -> Array:
 
     def term(index: Index, inner: Index) -> Scalar:
         def factor(side: int, x: Array, free: Index) -> Scalar:
-            place = merged(free, [*index[:count], *inner], [*batched[side], *summed[side]])
+            place = _merged(free, [*index[:count], *inner], [*batched[side], *summed[side]])
             return code.convert(code.at(x, place), result.type)
 
         return code.mul(factor(0, a, index[count:middle]), factor(1, b, index[middle:]))
@@ -127,12 +127,12 @@ def _arg_extreme(code: Arrays, step: Step, x: Array) -> Array:
 
     def element(kept: Index) -> Scalar:
         best, where = code.allocate(x.type, 1), code.allocate("i32", 1)
-        code.write(best, ZERO, code.at(x, merged(kept, [ZERO], [axis])))
+        code.write(best, ZERO, code.at(x, _merged(kept, [ZERO], [axis])))
         code.write(where, ZERO, ZERO)
 
         def compare(inner: Index) -> None:
             place = code.add(inner[0], 1)
-            new, old = code.at(x, merged(kept, [place], [axis])), code.load(best)
+            new, old = code.at(x, _merged(kept, [place], [axis])), code.load(best)
             stays = code.at_most(old, new) if step.name == "argmin" else code.at_most(new, old)
             stays = code.either(stays, code.invert(code.equal(old, old)))
             code.write(where, ZERO, code.select(stays, code.load(where), place))
@@ -153,7 +153,7 @@ def _cumulate(code: Arrays, step: Step, x: Array) -> Array:
 
         def advance(inner: Index) -> None:
             place = code.sub(constant(length - 1), inner[0]) if step.params["reverse"] else inner[0]
-            index = merged(kept, [place], [axis])
+            index = _merged(kept, [place], [axis])
             total.take(code.at(x, index))
             ranges.append((value := total.value()).bounds)
             code.write(buffer, code.address(x.shape, index), value)
@@ -190,7 +190,7 @@ def _sorting_order(code: Arrays, key: Array, axis: int, shift: int) -> Array:
 
     def line(kept: Index) -> None:
         def word(inner: Index) -> Scalar:
-            number = code.ordered(code.at(key, merged(kept, inner, [axis])))
+            number = code.ordered(code.at(key, _merged(kept, inner, [axis])))
             rising = code.sub(code.convert(number, "u64"), LIMITS[number.type][0])
             high = code.shift_left(code.shift_right(rising, shift), 32)
             return code.either(high, code.convert(inner[0], "u64"))

@@ -120,6 +120,7 @@ def test_what_people_write():
             (jnp.argsort(jnp.tile(square.ravel(), 3)), lax.associative_scan(jnp.maximum, order)),
             (jnp.convolve(1.0 * order, jnp.ones(3)), lax.cumlogsumexp(1.0 * order), jnp.lexsort(square % 2)),
             (table @ table)[jnp.triu_indices(8)][order] + jnp.sort(jnp.tile(table, 2))[order, 3],
+            lax.reduce((square, square.T), (0, 1), lambda a, b: (a[0] ^ b[0], a[1] * b[1]), (1,)),
             lax.reduce_window(square, 0, lax.add, (2, 3), (1, 2), "SAME"),
         ]
 

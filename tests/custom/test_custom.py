@@ -13,6 +13,9 @@ from jax import lax
 
 import rtgo_jax as rtgo
 
+# Where the search does not matter. A walk takes seconds to compile.
+NO_SEARCH, SWAPS = {"local_search": "none"}, {"local_search": "exchange"}
+
 
 def makespan(order, times):
     def job(done, time):
@@ -59,7 +62,7 @@ def test_nan_is_never_the_answer_and_a_target_stops():
 def test_an_overflow_in_the_cost_function_is_reported():
     problem = rtgo.Custom(lambda p, weights: (weights[p] * p).sum(), 4, np.full(4, 2**30))
     with pytest.warns(RuntimeWarning, match="overflows"):
-        assert rtgo.solve(problem, sessions=0).cost == 6 * 2**30
+        assert rtgo.solve(problem, sessions=0, **NO_SEARCH).cost == 6 * 2**30
 
 
 @pytest.mark.parametrize(
@@ -69,7 +72,7 @@ def test_an_overflow_in_the_cost_function_is_reported():
         (lambda: rtgo.Custom(lambda p, _: int(p[0]), 3), "cannot be traced"),
         (lambda: rtgo.Custom(lambda p, d: d[0], 3, np.array([2**40])), "int32 cannot hold"),
         (lambda: rtgo.Custom(lambda p, _: p[0], 3, moves="swap"), "moves must be"),
-        (lambda: rtgo.solve(rtgo.Custom(lambda p, _: p[0] * jnp.nan, 3), sessions=0), "NaN"),
+        (lambda: rtgo.solve(rtgo.Custom(lambda p, _: p[0] * jnp.nan, 3), sessions=0, **NO_SEARCH), "NaN"),
     ],
 )
 def test_bad_input_names_its_cause(make, cause):
@@ -86,7 +89,7 @@ def test_each_problem_keeps_the_values_that_its_function_saw():
     first = rtgo.Custom(lateness, 5)
     due[:] = due[::-1].copy()
     second = rtgo.Custom(lateness, 5)
-    assert [rtgo.solve(p, sessions=2).permutation.tolist() for p in (first, second)] == [
+    assert [rtgo.solve(p, sessions=2, **SWAPS).permutation.tolist() for p in (first, second)] == [
         [0, 1, 2, 3, 4],
         [4, 3, 2, 1, 0],
     ]
@@ -95,7 +98,7 @@ def test_each_problem_keeps_the_values_that_its_function_saw():
 
 def test_a_function_may_use_an_outside_array_of_floats():
     weights = np.arange(5.0)
-    assert rtgo.solve(rtgo.Custom(lambda p, _: (p * weights).sum(), 5), sessions=2).cost == 10
+    assert rtgo.solve(rtgo.Custom(lambda p, _: (p * weights).sum(), 5), sessions=2, **SWAPS).cost == 10
 
 
 def through_a_constant(weights):
@@ -174,14 +177,16 @@ def test_a_function_that_changes_its_mind_is_found_out(dtype):
         )
 
     with pytest.raises(rtgo.WrongScoreError, match=r"as 0.*but it costs 100.*same value") as caught:
-        rtgo.solve(rtgo.Custom(drifting, 3), sessions=1, callback=lambda _: shift.__setitem__(0, 100))
+        rtgo.solve(
+            rtgo.Custom(drifting, 3), sessions=1, **NO_SEARCH, callback=lambda _: shift.__setitem__(0, 100)
+        )
     assert caught.value.permutation[0] == 0
 
 
 def test_float_terms_that_cancel_pass_the_check_of_the_answer():
     weights = np.random.default_rng(0).normal(size=(12, 12)) * 1e4
     problem = rtgo.Custom(lambda p, w: jnp.abs(w[p, jnp.roll(p, 1)].sum()), 12, weights)
-    assert 0 <= rtgo.solve(problem, sessions=100).cost < 10
+    assert 0 <= rtgo.solve(problem, sessions=100, **SWAPS).cost < 10
 
 
 def test_a_traced_problem_keeps_its_moves():
@@ -196,14 +201,14 @@ def test_a_function_that_draws_random_numbers_is_reported_as_it_was_searched(dra
     def sampled(p, _):
         return draw(jax.random.key(1), (6, 6))[jnp.arange(6), p].sum()
 
-    result = rtgo.solve(rtgo.Custom(sampled, 6), sessions=1)
+    result = rtgo.solve(rtgo.Custom(sampled, 6), sessions=1, **NO_SEARCH)
     assert result.cost == pytest.approx(float(sampled(result.permutation, None)))
 
 
 def test_a_float_cost_that_32_bits_get_wrong_is_reported():
     problem = rtgo.Custom(lambda p, big: (big + (p[0] + 1.0)) - big, 3, np.array(1e12))
     with pytest.warns(RuntimeWarning, match="precision misleads"):
-        result = rtgo.solve(problem, sessions=0)
+        result = rtgo.solve(problem, sessions=0, **NO_SEARCH)
     assert result.cost == result.permutation[0] + 1
 
 
