@@ -110,9 +110,8 @@ def _in_kernel(
     """Random keys travel as their words."""
     written, agents = source.write(closed, common), len(own[0])
     operands = _key_data([words, *common, *own, *map(jnp.asarray, written.constants)])
-    shapes = [
-        jax.ShapeDtypeStruct((agents, *row.shape), row.dtype) for row in map(shape_of, closed.jaxpr.outvars)
-    ]
+    rows = map(shape_of, closed.jaxpr.outvars)
+    shapes = [jax.ShapeDtypeStruct((agents, *row.shape), row.dtype) for row in rows]
     run = cpu.run if target == "cpu" else cuda.run
     results = run(written, agents, operands, jax.eval_shape(_key_data, shapes))
     return [as_keys(x) if is_key(shape.dtype) else x for x, shape in zip(results, shapes, strict=True)]

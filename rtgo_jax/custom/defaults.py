@@ -79,9 +79,8 @@ def _for_effort(tensors: CustomTensors, given: Given) -> Choice:
         steps = min(moves / (given.agents or agents) / _FEWEST_SESSIONS, _LONGEST_SWEEPS * n * n)
         # What is no sum of terms tends to be a longest path, on whose plateaus a cool walk gets further.
         # A ranking's sweeps heat it well enough, as each finds a place among many.
-        is_cool = deltas.ranking or not (
-            deltas.tables or any(isinstance(part, Terms) for part in deltas.parts)
-        )
+        has_terms = deltas.tables or any(isinstance(part, Terms) for part in deltas.parts)
+        is_cool = deltas.ranking or not has_terms
         keep, temperature = 1, 1 / 4 if is_cool else 1.0
 
     agents = given.agents or agents

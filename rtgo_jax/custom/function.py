@@ -56,6 +56,14 @@ class Function:
             with contextlib.suppress(Exception), jax.enable_x64(True):  # its types may agree only in 32 bits
                 self._exact = _trace_cost(cost_fn, n, self.data)[0], self.data
 
+    @property
+    def score_type(self) -> str:
+        """The type of number whose order the scores keep. Each of a pair has 32 bits."""
+        dtype = self._outputs[0].dtype
+        if len(self._outputs) == 2:
+            return "int32 pair" if dtype.kind in "biu" else "float32 pair"
+        return "int64" if dtype.kind in "biu" else "float64" if dtype.itemsize == 8 else "float32"
+
     def of_ideas(self, reduction: Reduction | None) -> Traced:
         """The function of the free items alone."""
         if reduction is None:
@@ -112,7 +120,7 @@ class Function:
         """Floats may have been rounded, and summed in another order."""
         if isinstance(claimed, int) or not math.isfinite(claimed):
             return bool(np.array_equal(claimed, value, equal_nan=True))
-        types = self._outputs[0].dtype, score_type_of(self.traced).removesuffix(" pair")
+        types = self._outputs[0].dtype, self.score_type.removesuffix(" pair")
         precision = max(float(jnp.finfo(each).eps) for each in types) ** 0.5
         if abs(claimed - value) <= precision * abs(claimed):
             return True
@@ -133,15 +141,6 @@ def _trace_cost(cost_fn: CostFunction, n: int, data: Any) -> tuple[Traced, tuple
             f"cost_fn(permutation, data) cannot be traced by JAX: {cause}. Write it with jax.numpy, or "
             "pass host=True to have it called as plain Python, which is far slower"
         ) from error
-
-
-def score_type_of(traced: Traced) -> str:
-    """The type of number whose order the scores keep. Each of a pair has 32 bits."""
-    outputs = _outputs(traced.output)
-    dtype = outputs[0].dtype
-    if len(outputs) == 2:
-        return "int32 pair" if dtype.kind in "biu" else "float32 pair"
-    return "int64" if dtype.kind in "biu" else "float64" if dtype.itemsize == 8 else "float32"
 
 
 @mappings.droppable

@@ -116,13 +116,11 @@ class Custom(Problem):
             return
         self._function = function = Function(cost_fn, self.n, data)
         searched, data = function.of_ideas(reduction), function.narrow
+        closed_before = constraints and constraints.before
         with public_call():
-            deltas, self.note = derive(
-                searched, length, jax.tree.leaves(data), constraints and constraints.before
-            )
-        tensors = CustomTensors(
-            pack(data), pack(deltas), searched, function.traced, length, self.moves, constraints
-        )
+            deltas, self.note = derive(searched, length, jax.tree.leaves(data), closed_before)
+        statics = searched, function.traced, length, self.moves, function.score_type
+        tensors = CustomTensors(pack(data), pack(deltas), *statics, constraints)
         if isinstance(data, WithClosure):
             self._hold(self.n, {}, tensors, reduction)
             return

@@ -18,7 +18,6 @@ from rtgo_jax.core.tensors import Tensors, static, structure
 from rtgo_jax.core.traced import Traced
 from rtgo_jax.custom.deltas.derive import Deltas
 from rtgo_jax.custom.deltas.graph import Numbers
-from rtgo_jax.custom.function import score_type_of
 from rtgo_jax.errors import InputError
 
 Tree = TypeVar("Tree")
@@ -35,6 +34,7 @@ class CustomTensors(Tensors):
     whole_fn: Traced = static()  # of a permutation, with its fixed entries
     n: int = static()
     moves: str = static()
+    cost_type: str = static()
     constraints: Constraints | None = None
 
     @property
@@ -58,7 +58,7 @@ class CustomTensors(Tensors):
 
     @property
     def score_type(self) -> str:
-        return score_type_of(self.cost_fn)
+        return self.cost_type
 
     def data(self) -> Any:
         """The user's data."""

@@ -30,9 +30,8 @@ def launches(tensors: QapTensors, operator: Operator) -> list[Work]:
 
 def _ejection(tensors: QapTensors) -> Work:
     n, threads = tensors.length, ejection.block_for(tensors.length)
-    depth = 110 + divide_up(n, threads) * (
-        50 + 5.6 * divide_up(n, launching.CHUNK) * launching.sides(tensors)
-    )
+    chunks = divide_up(n, launching.CHUNK)
+    depth = 110 + divide_up(n, threads) * (50 + 5.6 * chunks * launching.sides(tensors))
     seconds = defaults.ejection_seconds(tensors)
     return Work(seconds, depth * threads / WARP, depth, threads, ejection.RESIDENT_THREADS)
 

@@ -232,6 +232,7 @@ def test_a_copy_is_the_same_problem_and_a_pickle_says_if_it_is_not():
         problem = rtgo.Custom(scaled, 3, 1e12)
     stored = pickle.dumps(problem)
     assert pickle.loads(stored).tensors.cost_fn == problem.tensors.cost_fn
+    assert pickle.loads(pickle.dumps(problem.tensors)).score_type == "float64"  # although the trace is lost
     SCALE[0] = 5
     try:
         assert [rtgo.evaluate(twin(problem), [2, 1, 0]) for twin in (copy.copy, copy.deepcopy)] == [

@@ -107,9 +107,8 @@ class Graph:
 
     def _call(self, function: Callable[..., Array], *inputs: Node) -> list[Node]:
         shapes = [jax.ShapeDtypeStruct(node.shape, node.dtype) for node in inputs]
-        return follow(
-            jax.make_jaxpr(lambda *given: function(*given))(*shapes), inputs, self._literal, self._results
-        )
+        closed = jax.make_jaxpr(lambda *given: function(*given))(*shapes)
+        return follow(closed, inputs, self._literal, self._results)
 
     def _literal(self, form: jax.ShapeDtypeStruct, value: ArrayLike) -> Node:
         self.nodes.append(Node(len(self.nodes), "literal", form.shape, form.dtype, False, value=value))

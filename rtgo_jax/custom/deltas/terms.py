@@ -44,9 +44,11 @@ class Rows:
         if self.spans is None:
             terms = term(inserted(grid(rest, jnp), {self.axis: subject}))
             return jnp.broadcast_to(terms, rest).sum(dtype=zero.dtype)
-        return _over_span(
-            self.spans, subject, rest[0], lambda k: term(inserted([k], {self.axis: subject})), zero
-        )
+
+        def in_row(k: Array) -> Array:
+            return term(inserted([k], {self.axis: subject}))
+
+        return _over_span(self.spans, subject, rest[0], in_row, zero)
 
     def subject(self, index: Index) -> Values:
         """What these terms read."""

@@ -94,9 +94,8 @@ class _Scan:
         def step(k: Array, state: tuple[list[Array], _Steps]) -> tuple[list[Array], _Steps]:
             rows = [at(each, k) for each in inputs[end:]]
             results = jax.core.eval_jaxpr(opened(self.body), self.body.consts, *fixed, *state[0], *rows)
-            return list(results[: self.carried]), [
-                put(a, k, b) for a, b in zip(state[1], results, strict=True)
-            ]
+            steps = [put(each, k, result) for each, result in zip(state[1], results, strict=True)]
+            return list(results[: self.carried]), steps
 
         pairs = zip(inputs[self.fixed : end], kept, strict=False)
         carry = [jnp.where(first > 0, at(steps, jnp.maximum(first - 1, 0)), start) for start, steps in pairs]

@@ -28,10 +28,8 @@ def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     team, teams = _teams(call.card, tensors.length, agents)
     blocks = min(agents, round_up(divide_up(agents, teams), call.card.multiprocessors))
     entries = {"NARROW": f"uint{tensors.bits // 2}_t", "BROAD": f"uint{tensors.bits}_t"}
-    space, tables = _space(call, team, teams), _packed(call, entries)
-    return launching.search(
-        call, "exchange", {**entries, "TEAM": team}, space, blocks, *tables, keys, children
-    )
+    space, arrays = _space(call, team, teams), (*_packed(call, entries), keys, children)
+    return launching.search(call, "exchange", {**entries, "TEAM": team}, space, blocks, *arrays)
 
 
 def _teams(card: Card, length: int, agents: int) -> tuple[int, int]:
@@ -55,6 +53,7 @@ def _power_of_two(count: int, least: int, most: int) -> int:
 def _space(call: Call, team: int, teams: int) -> workspace.Workspace:
     """Only the kernel learns which width of entry serves, so the arrays of both lie in the same memory."""
     block, tensors = team * teams, call.tensors
+    resident = round_up(RESIDENT_THREADS, block)
 
     def arranged(width: str, entry_bytes: int) -> workspace.Workspace:
         others = round_up(tensors.length * (launching.word_bytes(tensors) + 4), CHUNK)
@@ -62,9 +61,7 @@ def _space(call: Call, team: int, teams: int) -> workspace.Workspace:
             f"{width}_BOARDS": teams * (_vector_bytes(tensors, entry_bytes) + others),
             f"{width}_MATRICES": _packed_bytes(tensors, entry_bytes),
         }
-        return workspace.arrange(
-            call.card, block, arrays, [f"{width}_MATRICES"], round_up(RESIDENT_THREADS, block)
-        )
+        return workspace.arrange(call.card, block, arrays, [f"{width}_MATRICES"], resident)
 
     narrow, broad = arranged("NARROW", tensors.bits // 16), arranged("BROAD", tensors.bits // 8)
     shared_bytes = max(narrow.shared_bytes, broad.shared_bytes)
@@ -86,9 +83,8 @@ def _packed(call: Call, entries: Defines) -> tuple[Array, Array, Array]:
     packed_bytes = _packed_bytes(tensors, tensors.bits // 8)
     grid = min(_PACKING_GRID, divide_up(packed_bytes, 8 * CHUNK * _PACKING_BLOCK))
     # It takes no settings, so under vmap the runs on one problem share one copy.
-    kernel = Kernel(
-        "qap/packed.cu", "qap_pack", {**launching.form_defines(call), **entries}, grid, _PACKING_BLOCK
-    )
+    defines = {**launching.form_defines(call), **entries}
+    kernel = Kernel("qap/packed.cu", "qap_pack", defines, grid, _PACKING_BLOCK)
     results = (
         words(3, 2),
         words(packed_bytes // 4),

@@ -47,13 +47,11 @@ def search(
     """
     children = arrays[-1]
     macros = {**form_defines(call), **defines, **space.defines, "AGENTS": len(children)}
-    results = results_like(children)
 
     def for_runs(runs: int, *operands: Array) -> tuple[Array, Array]:
         blocks = space.blocks(tasks, runs if space.scratch_bytes else 1)  # only scratch needs sharing out
         kernel = Kernel(f"qap/{name}.cu", f"qap_{name}", macros, blocks, space.threads, space.shared_bytes)
-        return launch(kernel, (*results, space.scratch(blocks)), *operands, aliases={len(operands) - 1: 0})[
-            :2
-        ]
+        results = *results_like(children), space.scratch(blocks)
+        return launch(kernel, results, *operands, aliases={len(operands) - 1: 0})[:2]
 
     return knowing_runs(for_runs)(call.tensors.numbers, call.tensors.traits, call.words, *arrays)
