@@ -3,12 +3,12 @@
 // A block has a seat for each team, and all make their passes in step. Agents need different numbers of passes, so
 // after each one those that go on move up to the first seats, and new ones fill the rest. When none are left to come,
 // whole warps fall idle instead of a few teams in each.
+#include "common/workspace.cuh"
 #include "flowshop/best_insert.cuh"
 
 namespace rtgo::flowshop {
 
-constexpr int kWarps = RTGO_BLOCK / 32;
-constexpr int kSeats = kWarps * kTeams;
+constexpr int kSeats = RTGO_BLOCK / kLanes;
 constexpr int kStepsPerPoll = 16;
 
 // A team goes through a list in chunks, in which each lane has kChunk places. It loads them all before it uses any.
@@ -180,26 +180,25 @@ RTGO_KERNEL flowshop_times(const int64_t* numbers, Times* times) {
   lay_out(numbers, *times, blockIdx.x * RTGO_BLOCK + threadIdx.x, gridDim.x * RTGO_BLOCK);
 }
 
-// `source` is the problem's numbers if SHARED_TIMES, and otherwise the table of `flowshop_times`.
-RTGO_SEARCH_KERNEL(1)
-flowshop_insertion(const Settings* settings, const Traits* traits, void* source, const uint32_t* keys,
-                   const int32_t* children, int32_t* ideas, int64_t* scores, Notes* notes, Orders* orders) {
-  if (!enter(settings, traits, source, keys, children, ideas, scores, notes, orders)) return;
+// `source` is the problem's numbers if the times are in shared memory, and otherwise the table of `flowshop_times`.
+RTGO_RESIDENT_KERNEL flowshop_insertion(const Settings* settings, const Traits* traits, void* source,
+                                        const uint32_t* keys, const int32_t* children, int32_t* ideas, int64_t* scores,
+                                        uint4* scratch) {
+  if (!enter(settings, traits, source, keys, children, ideas, scores, scratch)) return;
   const int active = max(0, min(settings->request.active, AGENTS));
   pass_inactive(active, children, ideas, scores);
   if (agent_of(0) >= active) return;
 
-  extern __shared__ __align__(32) char shared[];
-  Waiting& waiting = *reinterpret_cast<Waiting*>(shared);
-  Orders* const shared_orders = reinterpret_cast<Orders*>(&waiting + 1);
-  Times& times = *static_cast<Times*>(SHARED_TIMES ? shared_orders + SHARED_ORDERS * kWarps : source);
-  if (SHARED_TIMES) lay_out(static_cast<const int64_t*>(source), times, threadIdx.x, RTGO_BLOCK);
+  const Workspace space(scratch);
+  constexpr bool kSharedTimes = Workspace::is_shared<RTGO_TIMES>();
+  Times& times = kSharedTimes ? *space.array<Times, RTGO_TIMES>() : *static_cast<Times*>(source);
+  if (kSharedTimes) lay_out(static_cast<const int64_t*>(source), times, threadIdx.x, RTGO_BLOCK);
+  Waiting& waiting = *space.array<Waiting, RTGO_WAITING>();
   if (threadIdx.x == 0) waiting.count = 0;
-
-  const int warp = blockIdx.x * kWarps + threadIdx.x / 32;
-  Orders& own_orders = SHARED_ORDERS ? shared_orders[threadIdx.x / 32] : orders[warp];
+  Orders& orders = space.array<Orders, RTGO_ORDERS>()[threadIdx.x / 32];
+  Notes& notes = space.array<Notes, RTGO_NOTES>()[threadIdx.x / 32];
   const Settings own_settings = *settings;
-  InsertionSearch search(own_settings, times, own_orders, notes[warp], traits->size);
+  InsertionSearch search(own_settings, times, orders, notes, traits->size);
   improve_all(search, waiting, active, keys, children, ideas, scores);
 }
 

@@ -5,6 +5,7 @@
 // lane, so that at each step a warp reads one unbroken stretch.
 #include "common/hashing.h"
 #include "common/warp.cuh"
+#include "common/workspace.cuh"
 #include "flowshop/teams.cuh"
 
 namespace rtgo::flowshop {
@@ -269,19 +270,17 @@ class TabuSearch {
   int tails_begin_ = 0;  // and the tails from this one on
 };
 
-RTGO_SEARCH_KERNEL(RESIDENT_BLOCKS)
-flowshop_tabu(const Settings* settings, const Traits* traits, const int64_t* numbers, const uint32_t* keys,
-              const int32_t* children, int32_t* ideas, int64_t* scores, Walk* walks) {
-  if (!enter(settings, traits, numbers, keys, children, ideas, scores, walks)) return;
-  extern __shared__ __align__(32) char shared[];
-  __shared__ Offers offers;
+RTGO_RESIDENT_KERNEL flowshop_tabu(const Settings* settings, const Traits* traits, const int64_t* numbers,
+                                   const uint32_t* keys, const int32_t* children, int32_t* ideas, int64_t* scores,
+                                   uint4* scratch) {
+  if (!enter(settings, traits, numbers, keys, children, ideas, scores, scratch)) return;
   const int active = max(0, min(settings->request.active, AGENTS));
   pass_inactive(active, children, ideas, scores);
   if (blockIdx.x >= active) return;
 
   const Settings own_settings = *settings;
-  Walk& walk = SHARED_WALK ? *reinterpret_cast<Walk*>(shared) : walks[blockIdx.x];
-  TabuSearch search(own_settings, walk, offers, traits->size);
+  const Workspace space(scratch);
+  TabuSearch search(own_settings, *space.array<Walk, RTGO_WALK>(), *space.array<Offers, RTGO_OFFERS>(), traits->size);
 #pragma unroll 1
   for (int64_t agent = blockIdx.x; agent < active; agent += gridDim.x) {
     const Value best = search.improve(numbers, fork(keys[agent], 1), children + agent * kJobs, ideas + agent * kJobs);

@@ -7,9 +7,6 @@
 
 #include "common/call.cuh"
 
-// As RTGO_KERNEL, for a multiprocessor that need only hold so many blocks. Otherwise ptxas may spill to hold more.
-#define RTGO_SEARCH_KERNEL(blocks) extern "C" __global__ void __launch_bounds__(RTGO_BLOCK, blocks)
-
 namespace rtgo::flowshop {
 
 constexpr int kJobs = JOBS;          // with padding

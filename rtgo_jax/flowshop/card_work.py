@@ -8,10 +8,11 @@ from rtgo_jax.core.work import Work
 from rtgo_jax.flowshop import defaults
 from rtgo_jax.flowshop.beam import Beam
 from rtgo_jax.flowshop.cuda import beam_search
+from rtgo_jax.flowshop.cuda.tabu import threads_for
 from rtgo_jax.flowshop.cuda.teams import Teams
 from rtgo_jax.flowshop.insertion import Insertion
 from rtgo_jax.flowshop.rebuild import Rebuild
-from rtgo_jax.flowshop.sizes import SCOUT_RATIO, WINDOW
+from rtgo_jax.flowshop.sizes import SCOUT_RATIO
 from rtgo_jax.flowshop.tabu import Tabu
 from rtgo_jax.flowshop.tensors import FlowShopTensors
 
@@ -48,8 +49,7 @@ def _rebuilding(tensors: FlowShopTensors, rebuild: Rebuild) -> Work:
 
 def _walk(tensors: FlowShopTensors, tabu: Tabu) -> Work:
     n, m, reach = tensors.length, tensors.width, tabu.known("reach", tensors.length)
-    teams = Teams(n, m, tensors.bits)
-    threads = min(2 * WINDOW * teams.lanes, teams.most_warps * WARP)
+    threads = threads_for(Teams(n, m, tensors.bits))
     instructions = 500 + m * (150 + 11.3 * min(2 * reach, n)) * (2 if tensors.wide else 1)
     depth = instructions / max(1.8, threads / WARP / 1.9)
     step = Work(defaults.step_seconds(tensors, reach), instructions, depth, threads)

@@ -117,25 +117,10 @@ class FlowShop(Problem):
     """
 
     kind = "flowshop"
-    operators = tuple(
-        sorted({*Plain.operators, *Variant.operators, *Plant.operators}, key=lambda each: each.__name__)
-    )
+    operators = tuple(dict.fromkeys(Plain.operators + Variant.operators + Plant.operators))
     wide_type = np.int64
-    _defined_by = (
-        *(
-            "n",
-            "maximize",
-            "times",
-            "objective_name",
-            "waiting",
-            "zero",
-            "due",
-            "weights",
-            "release",
-            "setups",
-        ),
-        *("parallel", "shifts", "downtime", "before", "first_setups"),
-    )
+    _defined_by = "n", "maximize", "times", "objective_name", "waiting", "zero", "due", "weights", "release"
+    _defined_by += "setups", "parallel", "shifts", "downtime", "before", "first_setups"  # type: ignore[assignment]
     tensors: FlowShopTensors | VariantTensors | PlantTensors
     line: Plain | Variant | Plant
     details: Mapping[str, Sequence[object]] = types.MappingProxyType({})
@@ -234,10 +219,8 @@ class FlowShop(Problem):
         works, twin = self.works, copy.copy(self)
         del twin.scale  # so that it may be made anew
         twin.best_known = None
-        twin._take(
-            self.line.given,
-            works._replace(objectives=objectives or works.objectives, begun=begun or works.begun),
-        )
+        works = works._replace(objectives=objectives or works.objectives, begun=begun or works.begun)
+        twin._take(self.line.given, works)
         return twin
 
     @classmethod

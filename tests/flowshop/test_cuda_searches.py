@@ -102,16 +102,17 @@ def test_makespans_at_the_edge_of_each_width(name, longest):
         (1, 1, 16, 1, SMALL, True, True),
         (9, 20, 16, 300, SMALL, True, True),  # more agents than seats
         (37, 3, 16, 35, with_shared(6000), True, False),  # a lane is a whole team
-        (70, 19, 16, 9, with_shared(5000), True, False),  # no room for a copy of the times for each team
-        (23, 45, 32, 19, with_shared(5000), False, True),
+        (70, 19, 16, 9, with_shared(5500), True, False),  # no room for a copy of the times for each team
+        (23, 45, 32, 19, with_shared(5500), False, True),
         (21, 70, 64, 5, with_shared(500), False, False),
         (5, 1000, 32, 3, cards.T4, True, True),
     ],
 )
 def test_insertion_wherever_its_memory_is(n, m, bits, count, card, times, orders):
     problem, agents = support.flowshop(n, m, TOPS[bits]), support.group(n, count)
-    layout = insertion.Layout(Teams(n, m, problem.tensors.bits), card, count)
-    assert (problem.tensors.bits, layout.shared_times, layout.shared_orders) == (bits, times, orders)
+    space = insertion.Layout(Teams(n, m, problem.tensors.bits), card, count).space
+    assert problem.tensors.bits == bits
+    assert (space.is_shared("RTGO_TIMES"), space.is_shared("RTGO_ORDERS")) == (times, orders)
     with simulated_gpu(card):
         assert searched(problem, "cuda", "insertion", agents) == on_cpu(problem, "insertion", agents)
 
@@ -132,9 +133,9 @@ def test_insertion_wherever_its_memory_is(n, m, bits, count, card, times, orders
 def test_tabu_wherever_its_memory_is(n, m, bits, count, card, memory):
     """The walks are long enough to use heads and tails that earlier moves left partly known."""
     problem, agents = support.flowshop(n, m, 50 if m == 3 else TOPS[bits]), support.group(n, count)
-    layout = tabu.Layout.best(Teams(n, m, bits), card, count)
+    teams, space = tabu.arrange(Teams(n, m, bits), card, count)
     assert problem.tensors.bits == bits
-    assert (layout.shared_walk, layout.teams.tight) == (memory != "global", memory == "tight")
+    assert (space.is_shared("RTGO_WALK"), teams.tight) == (memory != "global", memory == "tight")
     for reach in (1, 13, n):
         settings = {"steps": 4 if m > 100 else 24, "tenure": 6, "reach": reach, "level_moves": 3 / 4}
         with simulated_gpu(card):
@@ -217,15 +218,14 @@ def test_a_best_insert_keeps_to_its_budget():
 
 @pytest.mark.parametrize("card", cards.CARDS.values(), ids=cards.CARDS)
 @pytest.mark.parametrize("shop", [(50, 20, 16), (500, 20, 32), (10_000, 400, 64), (4000, 1000, 64)])
-def test_scratch_does_not_grow_with_the_group(card, shop):
+@pytest.mark.parametrize("runs", [1, 8])
+def test_scratch_grows_with_neither_the_group_nor_the_batch(card, shop, runs):
     def scratch_bytes(agents):
-        inserting, walking = (
-            insertion.Layout(Teams(*shop), card, agents),
-            tabu.Layout(Teams(*shop), card, agents),
-        )
-        warps = inserting.blocks * inserting.block_warps
-        walks = 0 if walking.shared_walk else walking.blocks
-        return warps * (inserting.notes_bytes + inserting.orders_bytes), walks * walking.walk_bytes
+        inserting = insertion.Layout(Teams(*shop), card, agents, runs)
+        _, walking = tabu.arrange(Teams(*shop), card, agents * runs)
+        return inserting.blocks * inserting.space.scratch_bytes, walking.blocks(
+            agents, runs
+        ) * walking.scratch_bytes
 
     assert scratch_bytes(10**6) == scratch_bytes(10**5)
-    assert max(scratch_bytes(10**6)) < card.memory_bytes / 10
+    assert runs * max(scratch_bytes(10**6)) < card.memory_bytes / 6

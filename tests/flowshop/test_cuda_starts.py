@@ -174,10 +174,10 @@ def test_a_batch_of_wide_beams_fits_a_card():
 
 @pytest.mark.parametrize("name", ["beam", "neh"])
 def test_the_kernels_spill_nothing_and_half_fill_a_card(name):
-    with simulated_gpu() as gpu:
-        problem, agents = support.flowshop(50, 20), support.group(50, 3)
+    with simulated_gpu(dataclasses.replace(cards.T4, multiprocessors=1)) as gpu:
+        problem, agents = support.flowshop(50, 20), support.group(50, 128)
         start = support.operator_named(problem, "start", name, {"width": 256, "scouts": 1, "beams": 1})
-        tensors, words, request, *rows = arguments(problem, start, agents, (50, 20), 3)
+        tensors, words, request, *rows = arguments(problem, start, agents, (50, 20), 128)
         request = request._replace(control=np.array([-1, 1], np.int32))  # too late for any work
         jax.jit(build, static_argnums=0)(start.without_settings(False), tensors, words, request, *rows)
         used = [inspection.resources(launch.configuration, "T4") for launch in gpu.launches]

@@ -38,6 +38,10 @@ class Workspace:
     shared_bytes: int
     scratch_bytes: int
 
+    def is_shared(self, macro: str) -> bool:
+        """Whether an array is in shared memory."""
+        return str(self.defines[macro]).startswith("true")
+
     def blocks(self, tasks: int, runs: int) -> int:
         """The blocks for each of a batch's `runs`, which has up to so many `tasks`."""
         card = self.card

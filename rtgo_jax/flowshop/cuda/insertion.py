@@ -7,10 +7,12 @@ from jax import Array
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.launch import Kernel, launch
-from rtgo_jax.backends.cuda.sizes import divide_up, results_like, round_up
-from rtgo_jax.flowshop.cuda.teams import Teams, affordable_blocks, in_sectors, scratch
+from rtgo_jax.backends.cuda.sizes import divide_up, results_like, round_up, words
+from rtgo_jax.backends.cuda.workspace import knowing_runs
+from rtgo_jax.flowshop.cuda.teams import Teams, in_sectors
 
 _SOURCE = "flowshop/insertion.cu"
+_OWN_SHARED_BYTES = 512  # that a workspace leaves to the kernel, at most
 _SCHEDULERS = 4  # of a multiprocessor, so that this many warps do not slow each other
 _TILE_REGISTERS = 88  # for a tile's tails and times, and for one more step's worth of heads
 _LONGEST_TILE = 16  # its ties are the bits of a uint16
@@ -19,54 +21,46 @@ _TILE_COST = 0.6  # the bookkeeping of a tile takes as long as this many steps
 
 
 class Layout:
-    """Where a launch keeps what, for a group of `agents` on a card. The sizes are in bytes."""
+    """Where a launch keeps what, for `runs` groups of `agents` on a card. NEH has the same."""
 
-    def __init__(self, teams: Teams, card: Card, agents: int) -> None:
-        # A small group is spread over the multiprocessors.
-        warps = divide_up(agents, teams.in_warp)
-        spread = max(_SCHEDULERS, divide_up(warps, card.multiprocessors))
-        self.teams, self.block_warps = teams, min(warps, spread, teams.most_warps)
+    def __init__(self, teams: Teams, card: Card, agents: int, runs: int = 1) -> None:
+        # A small group is spread over the multiprocessors. A large block fills the registers of one.
+        needed = divide_up(agents, teams.in_warp)
+        warps = min(needed, max(_SCHEDULERS, divide_up(needed, card.multiprocessors)), teams.most_warps)
+        blocks = min(divide_up(needed, warps), card.multiprocessors)
 
         steps = teams.jobs + teams.lanes - 1  # of a wavefront through a schedule
         tile = _tile(teams, steps)
         tiles = divide_up(steps, tile)
-        # A warp's checkpoints and ties are always in global memory.
-        self.notes_bytes = teams.table_bytes(tiles, WARP) + 2 * tiles * WARP
+        notes_bytes = teams.table_bytes(tiles, WARP) + 2 * tiles * WARP  # a warp's checkpoints and ties
 
         # Each team has three lists of jobs, which are padded to whole tiles and chunks, and have margins.
         places = divide_up(teams.jobs, teams.lanes)
         chunk = divide_up(places, divide_up(places, _LONGEST_CHUNK))  # the places that a lane copies at once
         list_rows = max(tiles * tile, round_up(teams.jobs, chunk * teams.lanes)) + teams.lanes
-        self.orders_bytes = in_sectors(3 * 2 * list_rows * teams.in_warp)
+        orders_bytes = in_sectors(3 * 2 * list_rows * teams.in_warp)
 
-        # Shared memory has the agents that are due another pass. The times, and then the lists, may fit too.
-        waiting_bytes = in_sectors(4 * (2 * self.block_warps * teams.in_warp + 1))
-        time_slots = teams.time_slots(card.shared_per_block - waiting_bytes)
-        self.times_bytes = teams.table_bytes(teams.jobs + 1, time_slots)
-        self.shared_times = waiting_bytes + self.times_bytes <= card.shared_per_block
-        taken, lists = (
-            waiting_bytes + self.shared_times * self.times_bytes,
-            self.block_warps * self.orders_bytes,
-        )
-        self.shared_orders = taken + lists <= card.shared_per_block
-        self.shared_bytes = taken + self.shared_orders * lists
-
-        # At most one block for each multiprocessor, whose registers a large block fills.
-        affordable = affordable_blocks(card, self.block_warps * self.notes_bytes + lists)
-        self.blocks = min(divide_up(warps, self.block_warps), card.multiprocessors, affordable)
-
-        self.defines = teams.defines(agents) | {
-            "TILE": tile,
-            "CHUNK": chunk,
-            "LIST_ROWS": list_rows,
-            "WAITING_BYTES": waiting_bytes,
-            "TIME_SLOTS": time_slots,
-            "TIMES_BYTES": self.times_bytes,
-            "ORDERS_BYTES": self.orders_bytes,
-            "NOTES_BYTES": self.notes_bytes,
-            "SHARED_TIMES": self.shared_times,
-            "SHARED_ORDERS": self.shared_orders,
+        waiting_bytes = in_sectors(
+            4 * (2 * warps * teams.in_warp + 1)
+        )  # the agents that are due another pass
+        time_slots = teams.time_slots(card.shared_per_block - waiting_bytes - _OWN_SHARED_BYTES)
+        times_bytes = teams.table_bytes(teams.jobs + 1, time_slots)
+        self.times = words(times_bytes // 4)
+        arrays = {
+            "RTGO_WAITING": waiting_bytes,
+            "RTGO_TIMES": times_bytes,
+            "RTGO_ORDERS": warps * orders_bytes,
+            "RTGO_NOTES": warps * notes_bytes,
         }
+        # Fewer blocks at once are better than times and lists in global memory. The notes may go there.
+        wanted = waiting_bytes + times_bytes + warps * orders_bytes + _OWN_SHARED_BYTES + card.shared_reserved
+        at_once = max(1, card.shared_per_multiprocessor // wanted) * card.multiprocessors
+        self.space = teams.arrange(card, warps * WARP, min(blocks * runs, at_once), arrays)
+        self.blocks = self.space.blocks(blocks, runs)
+        self.defines = teams.defines(agents) | self.space.defines
+        self.defines |= {"TILE": tile, "CHUNK": chunk, "LIST_ROWS": list_rows, "TIME_SLOTS": time_slots}
+        self.defines |= {"WAITING_BYTES": waiting_bytes, "TIMES_BYTES": times_bytes}
+        self.defines |= {"ORDERS_BYTES": orders_bytes, "NOTES_BYTES": notes_bytes}
 
 
 def _tile(teams: Teams, steps: int) -> int:
@@ -78,18 +72,17 @@ def _tile(teams: Teams, steps: int) -> int:
 
 def run(call: Call, keys: Array, children: Array) -> tuple[Array, Array]:
     """Improve children ``[N, n]``. Gives the ideas, and their scores ``[N, 2]``."""
-    layout = Layout(Teams.of(call), call.card, len(children))
-    defines = {**call.defines, **layout.defines}
-    threads = layout.block_warps * WARP
-    times = call.tensors.numbers
-    if not layout.shared_times:
-        kernel = Kernel(_SOURCE, "flowshop_times", defines, call.card.multiprocessors, threads)
-        times = launch(kernel, scratch(1, layout.times_bytes), times)
 
-    warps = layout.blocks * layout.block_warps
-    notes = scratch(warps, layout.notes_bytes)
-    orders = scratch(0 if layout.shared_orders else warps, layout.orders_bytes)
-    kernel = Kernel(_SOURCE, "flowshop_insertion", defines, layout.blocks, threads, layout.shared_bytes)
-    operands = call.words, call.tensors.traits, times, keys, children
-    ideas, scores, _, _ = launch(kernel, (*results_like(children), notes, orders), *operands)
-    return ideas, scores
+    def improve(runs: int, words: Array, traits: Array, times: Array, *rows: Array) -> tuple[Array, Array]:
+        layout = Layout(Teams.of(call), call.card, len(children), runs)
+        space, defines = layout.space, {**call.defines, **layout.defines}
+        if not space.is_shared("RTGO_TIMES"):
+            kernel = Kernel(_SOURCE, "flowshop_times", defines, call.card.multiprocessors, space.threads)
+            times = launch(kernel, layout.times, times)
+        kernel = Kernel(
+            _SOURCE, "flowshop_insertion", defines, layout.blocks, space.threads, space.shared_bytes
+        )
+        results = results_like(children), space.scratch(layout.blocks)
+        return launch(kernel, results, words, traits, times, *rows)[0]
+
+    return knowing_runs(improve)(call.words, call.tensors.traits, call.tensors.numbers, keys, children)

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 
-import jax
-import jax.numpy as jnp
-
+from rtgo_jax.backends.cuda import workspace
 from rtgo_jax.backends.cuda.call import Call
 from rtgo_jax.backends.cuda.cards import WARP, Card
 from rtgo_jax.backends.cuda.sizes import divide_up, next_power_of_two, round_up
@@ -15,7 +13,6 @@ _BANK_BYTES = 128  # one word in each bank of shared memory
 _SECTOR_BYTES = 32
 _WIDEST_ACCESS = 16  # bytes
 _MOST_MACHINES = {16: 8, 32: 8, 64: 4}  # that a lane takes, unless a whole warp is too small a team
-_SCRATCH_SHARE = 16  # of the card's memory, one part in this many
 
 
 def in_sectors(size: int) -> int:
@@ -65,6 +62,11 @@ class Teams:
         """The size of the kernels' ``Table``."""
         return self.pieces * rows * slots * self.piece_bytes
 
+    def arrange(self, card: Card, threads: int, blocks: int, arrays: dict[str, int]) -> workspace.Workspace:
+        """Shared memory is divided among the `blocks` that each multiprocessor gets and can hold."""
+        resident = min(divide_up(blocks, card.multiprocessors), self.most_warps * WARP // threads)
+        return workspace.arrange(card, threads, arrays, ["RTGO_TIMES"], resident * threads)
+
     def defines(self, agents: int) -> dict[str, int | str]:
         """The macros of teams.cuh."""
         return {
@@ -78,13 +80,3 @@ class Teams:
             "PIECES": self.pieces,
             "PIECE_BYTES": self.piece_bytes,
         }
-
-
-def affordable_blocks(card: Card, block_bytes: int) -> int:
-    """The most blocks that may each have so much scratch in global memory."""
-    return max(1, card.memory_bytes // _SCRATCH_SHARE // block_bytes)
-
-
-def scratch(count: int, size: int) -> jax.ShapeDtypeStruct:
-    """Global memory for `count` records of `size` bytes. A kernel that needs none still gets an address."""
-    return jax.ShapeDtypeStruct((count, size // 4) if count else (1, _SECTOR_BYTES // 4), jnp.uint32)
