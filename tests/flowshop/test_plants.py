@@ -141,6 +141,12 @@ def test_work_pauses_and_a_job_that_fills_a_shift_ends_within_it():
     assert dates == ["Fri 06:20", "Fri 06:40", "Fri 06:40", "Fri 14:00", "Tue 06:20", "Tue 08:20"]
 
 
+def test_cost_under_jit_is_the_first_of_two_objectives():
+    problem = FlowShop([[1.5], [2.25]], objective=("flow_time", "makespan"))
+    assert problem.scale.tie_bits > 0
+    assert jax.jit(rtgo.cost)(problem, np.array([[0, 1], [1, 0]])).tolist() == [1.5 + 3.75, 2.25 + 3.75]
+
+
 def test_shifts_follow_the_wall_clock_and_may_pass_midnight():
     start = datetime.datetime(
         2026, 3, 28, 12, tzinfo=zoneinfo.ZoneInfo("Europe/Berlin")
