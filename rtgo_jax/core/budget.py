@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from types import ModuleType
 
+from rtgo_jax.core.context import set_to
 from rtgo_jax.errors import positive_number
 from rtgo_jax.importing import import_module
 
@@ -62,11 +63,8 @@ class Budget:
 def budget_of(time_limit: float | Budget | None) -> Iterator[Budget]:
     """The context of a call. One that first reads or makes its problem hands its budget on as the limit."""
     budget = time_limit if isinstance(time_limit, Budget) else Budget(time_limit)
-    token = _current.set(budget)
-    try:
+    with set_to(_current, budget):
         yield budget
-    finally:
-        _current.reset(token)
 
 
 @contextlib.contextmanager
