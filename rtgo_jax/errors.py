@@ -13,7 +13,7 @@ class InputError(ValueError):
 
 
 class ReadWarning(UserWarning):
-    """A file was read by a guess that could change the answer. The message names the option to state."""
+    """A file or a Series was read by a guess that could change the answer. The message says what to state."""
 
 
 class RoundingWarning(UserWarning):

@@ -20,6 +20,7 @@ from rtgo_jax.flowshop.options import (
     refuse_missing_jobs,
     refuse_strays,
     shape_of,
+    warn_if_shuffled,
 )
 from rtgo_jax.flowshop.setups import Setups
 
@@ -32,7 +33,10 @@ def as_families(source: Table, jobs: Labels | None, n: int) -> Labels | None:
         return None
     labels = None
     if hasattr(source, "items"):
-        labels, source = tuple(key for key, _ in source.items()), [family for _, family in source.items()]
+        labels = tuple(key for key, _ in source.items())
+        if not isinstance(source, Mapping):
+            warn_if_shuffled("families", labels, jobs, "its index")
+        source = [family for _, family in source.items()]
     if isinstance(source, str) or not isinstance(source, Iterable):
         raise InputError(f"families must hold one family for each of the {n} jobs, not {source!r}")
     families = [each.item() if getattr(each, "shape", None) == () else each for each in source]

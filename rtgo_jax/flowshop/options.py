@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtgo_jax.core.inputs import Array, Labels, Matrix, alignment, as_matrix
+from rtgo_jax.core.inputs import Array, Labels, Matrix, alignment, as_matrix, is_positional
 from rtgo_jax.display import counted, shorten
-from rtgo_jax.errors import InputError, one_of, whole_number
+from rtgo_jax.errors import InputError, ReadWarning, one_of, whole_number
 from rtgo_jax.flowshop.shop import LATENESS, OBJECTIVES
 
 Table: TypeAlias = Any
@@ -77,6 +78,7 @@ def in_job_order(name: str, source: Table, jobs: Labels | None, n: int) -> Table
         refuse_strays(name, labels, jobs, "jobs")
     elif hasattr(source, "index") and hasattr(source, "to_numpy"):
         labels, source = tuple(source.index.tolist()), source.to_numpy()
+        warn_if_shuffled(name, labels, jobs, "its order")
     shape = shape_of(name, source)
     if len(shape) != 1:
         found = f"its shape is {shape}" if shape else f"it is {source!r}"
@@ -86,6 +88,16 @@ def in_job_order(name: str, source: Table, jobs: Labels | None, n: int) -> Table
         raise InputError(f"{name} has {shape[0]} numbers, but there are {n} jobs")
     order = alignment(f"{name} and the jobs", labels, jobs)
     return source if isinstance(order, slice) else [source[i] for i in order]
+
+
+def warn_if_shuffled(name: str, index: Labels, jobs: Labels | None, taken: str) -> None:
+    """A Series that was sorted apart from the times looks like one that was sorted with them."""
+    if not jobs and not is_positional(index) and set(index) == set(range(len(index))):
+        message = (
+            f"{name} is a Series whose index is out of order, and the jobs have no names, so it goes by "
+            f"{taken}. To be sure, give {name}.sort_index() for its index, or {name}.to_numpy() for its order"
+        )
+        warnings.warn(message, ReadWarning, stacklevel=4)
 
 
 def as_job_numbers(name: str, source: Table, jobs: Labels | None, n: int) -> Array:

@@ -118,3 +118,16 @@ def test_labelled_numbers_follow_the_names_of_the_jobs():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         FlowShop(TIMES, **options)
+
+
+@pytest.mark.parametrize(("option", "found"), [("due", [2, 0, 1]), ("families", [0, 1, 2])])
+def test_a_shuffled_series_beside_unnamed_jobs_is_a_guess(option, found):
+    times, series = np.ones((3, 2)), pd.Series([2, 0, 1], index=[2, 0, 1])
+
+    def read(given, **more):
+        return list(getattr(rtgo.FlowShop(times, setups=np.ones((3, 3)), **{option: given}, **more), option))
+
+    with pytest.warns(rtgo.ReadWarning, match=rf"{option}.sort_index\(\)"):
+        assert read(series) == found
+    assert read(series.sort_index()) == [0, 1, 2]
+    assert read(series.to_numpy()) == read(series, jobs=[2, 0, 1]) == [2, 0, 1]
