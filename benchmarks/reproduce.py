@@ -85,7 +85,7 @@ def first_best_place(name: str) -> list[float]:
     """Deviations if BestInsert does not draw among its ties. Only the JAX back end can be changed so."""
 
     def work() -> list[float]:
-        with mock.patch("rtgo_jax.flowshop.insertion.below", lambda bits, bound: 0 * bound):
+        with mock.patch("rtgo_jax.flowshop.objective.below", lambda bits, bound: 0 * bound):
             return list(
                 map(deviation, rtgo.solve_many(load(name), 5, "paper", backend="jax", progress=False))
             )
