@@ -104,7 +104,7 @@ def _from_numbers(text: str, problem: FlowShop | QAP, is_typed: bool) -> Answer:
     except InputError:
         if are_names:
             return _from_names(words, problem)
-        if _is_pairs(rows := _text_rows(text, problem), problem):
+        if _is_pairs(rows := _text_rows(text, problem), problem) and all(map(all, rows)):
             return _from_rows(rows, problem)
         raise
     if are_names and solution.stated_cost is None and [names[i] for i in solution.permutation] != words:
@@ -156,7 +156,7 @@ def _from_rows(rows: Rows, problem: FlowShop | QAP) -> Answer:
 
 
 def _is_pairs(rows: Rows, problem: FlowShop | QAP) -> bool:
-    return isinstance(problem, QAP) and len(rows) > 1 and all(len(row) == 2 and all(row) for row in rows)
+    return isinstance(problem, QAP) and len(rows) > 1 and all(len(row) == 2 for row in rows)
 
 
 def _from_columns(columns: dict[str, list[str]], problem: FlowShop | QAP) -> Answer:

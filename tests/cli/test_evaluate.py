@@ -77,6 +77,12 @@ def test_a_layout_in_a_file(rtgo_command, layout, text):
     assert cost(rtgo_command, *LAYOUT, "layout.txt") == 17
 
 
+def test_a_facility_without_its_location(rtgo_command, layout):
+    Path("layout.txt").write_text("Saw,B\nMill,\nPack,A\n")
+    status, _, errors = rtgo_command("evaluate", *LAYOUT, "layout.txt")
+    assert (status, "'', which is not one of the names" in errors) == (2, True)
+
+
 def test_a_layout_is_drawn(rtgo_command, layout):
     assert cost(rtgo_command, *LAYOUT, "B,C,A", "--plot", "layout.svg") == 17
     assert all(text in Path("layout.svg").read_text() for text in ("Mill", "at C", "cost 17"))
