@@ -80,6 +80,7 @@ class Piece(Runs):
     def bounds(self) -> Array:
         return self.batch.forms.lowest[self.wanted.indices]
 
+    @np.errstate(over="ignore", invalid="ignore")  # only a target that no score can meet turns NaN
     def targets(self) -> tuple[Array, Array]:
         batch, indices = self.batch, self.wanted.indices
         costs = np.full(len(self), np.nan) if self.wanted.targets is None else self.wanted.targets

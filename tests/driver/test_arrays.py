@@ -150,7 +150,7 @@ def test_a_start_on_the_host():
 def test_targets_and_warm_starts(case):
     problems = batch(case)
     targets = rtgo.solve_many(problems, **PAPER, sessions=1).costs.tolist()
-    targets[0], starts = None, np.argsort(RNG.random((K, 2, N)))
+    targets[:3], starts = [None, 1e308, -1e308], np.argsort(RNG.random((K, 2, N)))
     results = rtgo.solve_many(problems, **PAPER, sessions=6, target=targets, initial=starts)
     assert {"target", "sessions"} == set(results.arrays["stop_reasons"])
     for result, target, start in zip(results, targets, starts, strict=True):
