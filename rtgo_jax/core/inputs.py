@@ -28,15 +28,22 @@ class Matrix(NamedTuple):
     columns: Labels | None
 
 
-def as_matrix(name: str, source: Any, check_size: Callable[[int, int], None], borrow: bool = False) -> Matrix:
+def as_matrix(
+    name: str,
+    source: Any,
+    check_size: Callable[[int, int], None],
+    borrow: bool = False,
+    rows: Labels | None = None,
+) -> Matrix:
     """Read a list, array, DataFrame or sparse matrix. `check_size` runs before anything is copied.
 
     With `borrow`, the values may be the user's own array, of booleans or of any NumPy type up to 64 bits.
+    `rows` names those of a source without labels.
     """
     _refuse_tracer(name, source)
     if len(getattr(source, "shape", ())) == 2:
         check_size(*source.shape)
-    rows = columns = None
+    columns = None
     if hasattr(source, "columns") and hasattr(source, "index"):
         rows, columns = tuple(source.index.tolist()), tuple(source.columns.tolist())
         if all(dtype.kind in "iu" for dtype in source.dtypes) and source.dtypes.nunique() > 1:

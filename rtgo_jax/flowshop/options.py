@@ -104,7 +104,7 @@ def as_job_numbers(name: str, source: Table, jobs: Labels | None, n: int) -> Arr
     """Check one number for each job. Only due dates may be negative."""
     entries = in_job_order(name, source, jobs, n)
     column = np.asanyarray(entries)[:, None] if hasattr(entries, "shape") else [[entry] for entry in entries]
-    values = any_matrix(name, column).values[:, 0]
+    values = as_matrix(name, column, lambda *_: None, rows=jobs).values[:, 0]
     if name != "due" and (values < 0).any():
         first = int(np.argmax(values < 0))
         job = jobs[first] if jobs else first

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import importlib
 import itertools
 
 import jax
@@ -25,11 +24,12 @@ FILLS = ["O/-", "P/R", "P/PM", "P/O", "-/R", "-/PM", "-/O"]
 OPERATORS = [f"{base}/{fill}" for base, fill in zip(itertools.cycle(BASES), FILLS)]
 SMALL_CARD = dataclasses.replace(cards.T4, multiprocessors=1, blocks_per_multiprocessor=2)
 """A few agents fill it, so that warps work alone, and blocks take one agent after another."""
+SHOP_LAUNCH = support.flowshop(2, 2).kernels.combine
 
 
-def combine(kind, blank, tensors, words, request, rows):
-    call = Call(cards.current_card(), tensors, blank.with_settings(words), request)
-    return importlib.import_module(f"rtgo_jax.{kind}.cuda.combine").run(call, *rows)
+def combine(launch, sbx, tensors, words, request, rows):
+    call = Call(cards.current_card(), tensors, sbx.with_settings(words), request)
+    return launch(call, *rows)
 
 
 compiled = jax.jit(combine, static_argnums=(0, 1))
@@ -47,7 +47,9 @@ def arguments(problem, sbx, agents, shape=None, active=None, perturbation=COMBIN
 def children(problem, text, agents, *shape, **options):
     sbx = rtgo.Sbx(text)
     found = compiled(
-        problem.kind, sbx.without_settings(False), *arguments(problem, sbx, agents, *shape, **options)
+        problem.kernels.combine,
+        sbx.without_settings(False),
+        *arguments(problem, sbx, agents, *shape, **options),
     )
     return support.unpadded_ideas(np.asarray(found), problem.n)
 
@@ -108,7 +110,7 @@ def test_runs_of_a_batch_differ_in_everything():
     batch = jax.tree.map(lambda *leaves: np.stack(leaves).reshape(2, 3, *leaves[0].shape), *runs)
     with simulated_gpu():
         found = jax.jit(
-            jax.vmap(jax.vmap(functools.partial(combine, "flowshop", sbx.without_settings(False))))
+            jax.vmap(jax.vmap(functools.partial(combine, SHOP_LAUNCH, sbx.without_settings(False))))
         )(*batch)
     rows = np.asarray(found).reshape(6, 7, 61)
     assert [support.unpadded_ideas(ideas, n) for ideas, n in zip(rows, sizes, strict=True)] == expected
@@ -127,7 +129,7 @@ def test_scratch_grows_with_neither_the_group_nor_the_batch():
         *fixed, rows = arguments(problem, sbx, support.group(2000, 1))
         rows = [jax.ShapeDtypeStruct((runs, agents, *part.shape[1:]), part.dtype) for part in rows]
         batched = jax.jit(
-            jax.vmap(functools.partial(combine, "flowshop", sbx.without_settings(False), *fixed))
+            jax.vmap(functools.partial(combine, SHOP_LAUNCH, sbx.without_settings(False), *fixed))
         )
         return batched.lower(rows).compile().memory_analysis().temp_size_in_bytes
 

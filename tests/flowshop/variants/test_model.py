@@ -131,3 +131,8 @@ def test_a_shuffled_series_beside_unnamed_jobs_is_a_guess(option, found):
         assert read(series) == found
     assert read(series.sort_index()) == [0, 1, 2]
     assert read(series.to_numpy()) == read(series, jobs=[2, 0, 1]) == [2, 0, 1]
+
+
+def test_a_bad_entry_of_a_series_is_named_by_its_job():
+    with pytest.raises(rtgo.InputError, match="row 'a'"):
+        rtgo.FlowShop(np.ones((3, 2)), jobs=list("abc"), weights=pd.Series([1, None, 3], list("cab")))
