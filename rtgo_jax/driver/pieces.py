@@ -19,7 +19,7 @@ from rtgo_jax.core.tensors import IntegerTensors
 from rtgo_jax.driver.batch import Batch, bytes_of, devices_for
 from rtgo_jax.driver.options import Options, check_target
 from rtgo_jax.driver.placement import place
-from rtgo_jax.driver.programs import CHUNK
+from rtgo_jax.driver.programs import BATCH_CHUNK
 from rtgo_jax.driver.run import Run, prepare
 from rtgo_jax.driver.runs import Runs
 from rtgo_jax.errors import InputError
@@ -203,7 +203,7 @@ def _tightened(model: Run) -> Run:
 
 
 def _bytes_of_row(model: Run) -> int:
-    return bytes_of(model) + 16 * CHUNK
+    return bytes_of(model) + 16 * BATCH_CHUNK
 
 
 def _piece_size(model: Run, count: int, devices: tuple[Device, ...], options: Options) -> int:

@@ -26,8 +26,12 @@ from rtgo_jax.table.start import Parameters, gather
 
 Tree = TypeVar("Tree")
 
-CHUNK = 256
-"""The most sessions in one call."""
+CHUNK, BATCH_CHUNK = 4096, 256
+"""The most sessions in one call: for one run, and for many, whose histories take memory."""
+
+
+def longest_chunk(runs: int) -> int:
+    return max(BATCH_CHUNK, CHUNK // runs)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,8 +73,8 @@ class Chunk(NamedTuple):
     best_idea: Array  # [R, n], counting a session that was cut
     best_score: Array  # [R, 2]
     status: Array  # [R]
-    history: Array  # [R, CHUNK, 2] the best score after each session
-    statistics: Array | None  # [R, CHUNK, 2] the mean score and the diversity, or None
+    history: Array  # [R, sessions, 2] the best score after each session
+    statistics: Array | None  # [R, sessions, 2] the mean score and the diversity, or None
 
 
 def _each(function: Callable[..., Tree], *runs: object) -> Tree:
@@ -149,7 +153,7 @@ def _sessions(
         return number + 1, one(number, problems, chunk, running(chunk))
 
     status = jnp.full(limits.shape, DONE, jnp.int32)
-    history = jnp.zeros((*limits.shape, CHUNK, 2), jnp.int32)
+    history = jnp.zeros((*limits.shape, longest_chunk(limits.size), 2), jnp.int32)
     statistics = jnp.zeros(history.shape, jnp.float32) if with_statistics else None
     start = Chunk(groups, groups.best_idea, groups.best_score, status, history, statistics)
     return lax.while_loop(goes_on, trip, (jnp.int32(0), start))[1]

@@ -22,7 +22,7 @@ from rtgo_jax.driver.hosts import Hosts
 from rtgo_jax.driver.options import Options
 from rtgo_jax.driver.piece_results import PieceResults, doubtful
 from rtgo_jax.driver.placement import place
-from rtgo_jax.driver.programs import CHUNK
+from rtgo_jax.driver.programs import longest_chunk
 from rtgo_jax.driver.progress import Bar, Progress
 from rtgo_jax.driver.record import Record
 from rtgo_jax.driver.result import Result
@@ -35,7 +35,7 @@ from rtgo_jax.table.host_start import HostStart
 Outcome = TypeVar("Outcome")
 
 _CHUNK_SECONDS = 0.1
-_GROWTH, _GROWTH_IF_STOPPABLE = 8, CHUNK  # from one chunk to the next, in case the pace so far misleads
+_GROWTH, _GROWTH_IF_STOPPABLE = 8, 256  # from one chunk to the next, in case the pace so far misleads
 _PROOF_SHARE = 0.05  # of a time limit, at most, for proofs that fail
 _SAVING_SHARE = 0.1  # of the time, at most, for the checkpoints of a batch
 _OVERRUN_SHARE = 0.05  # of a time limit, at most, for a last session that cannot be cut
@@ -202,7 +202,8 @@ class Search:
             growth = _GROWTH_IF_STOPPABLE if batch.method.can_stop else _GROWTH
             fitting = int(min(_CHUNK_SECONDS, left) / max(batch.pace, 1e-9))
             reason = self.stopper.reason or ("time_limit" if self._is_late(batch, left) else None)
-            count, reason = self.hosts.agree(max(1, min(CHUNK, growth * count, fitting)), reason)
+            count = max(1, min(longest_chunk(batch.runs.rows), growth * count, fitting))
+            count, reason = self.hosts.agree(count, reason)
             if reason != "time_limit":
                 self.stopper.reason = self.stopper.reason or reason
             if reason:

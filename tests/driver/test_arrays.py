@@ -204,7 +204,7 @@ def test_a_time_limit_reaches_every_piece():
 @pytest.mark.parametrize("form", [lambda problems: problems, list])
 @pytest.mark.parametrize("options", [PAPER, {"agents": 5, "effort": 0.001}])
 def test_an_interrupted_batch_resumes_to_the_same_bits(form, options, tmp_path, monkeypatch):
-    monkeypatch.setattr(search, "CHUNK", 2)
+    monkeypatch.setattr(search, "longest_chunk", lambda _: 2)
     problems, path, calls = form(batch("QAP in floats")[4:]), tmp_path / "batch.npz", itertools.count()
     rtgo.solve_many(problems, **options, sessions=5, checkpoint=path, callback=lambda _: next(calls) == 1)
     seen = []

@@ -184,7 +184,7 @@ from rtgo_jax.driver import search
 def pause(progress):
     print(flush=True)
     time.sleep(0.005)
-search.CHUNK = 1
+search.longest_chunk = lambda _: 1
 shop = support.flowshop(20, 10)
 rtgo.solve(shop, "paper", sessions=400, checkpoint=sys.argv[1], checkpoint_every=0, callback=pause)
 """

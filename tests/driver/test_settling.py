@@ -42,7 +42,7 @@ def test_a_run_settles_by_its_history_in_any_chunks_batch_or_checkpoint(slow_lea
     others = [rtgo.solve_many([support.qap(11), QAP], **slow_learner)[1]]
     rtgo.solve(QAP, sessions=result.sessions - 2, checkpoint=tmp_path / "run", **slow_learner)
     others += [rtgo.solve(QAP, checkpoint=tmp_path / "run", **slow_learner) for _ in range(2)]
-    monkeypatch.setattr(search, "CHUNK", 1)
+    monkeypatch.setattr(search, "longest_chunk", lambda _: 1)
     others.append(rtgo.solve(QAP, **slow_learner))
     for other in others:
         assert (other.stop_reason, support.bits(other)) == ("settled", support.bits(result))
@@ -65,7 +65,7 @@ def test_a_shop_ends_at_a_proof_in_any_chunks_and_beside_others(monkeypatch):
         (shop, each) for shop, each in zip(shops, results, strict=True) if each.cost > shop.lowest_score()
     ]
     assert max(result.sessions for _, result in proved) > 2
-    monkeypatch.setattr(search, "CHUNK", 1)
+    monkeypatch.setattr(search, "longest_chunk", lambda _: 1)
     for shop, result in proved:
         assert (result.stop_reason, result.optimal) == ("optimal", True)
         assert support.bits(rtgo.solve(shop, **options)) == support.bits(result)
