@@ -143,10 +143,8 @@ def _restore(record: Record, facts: Facts, arrays: Arrays) -> None:
     record.gains.add(*gains, start + seconds)
     record.statistics.add(arrays["measured"], arrays["statistics"])
     record.start_seconds[:] = start
-    record.seconds[:], record.seconds_to_best[:] = (
-        start + arrays["seconds"],
-        start + arrays["seconds_to_best"],
-    )
+    record.seconds[:] = start + arrays["seconds"]
+    record.seconds_to_best[:] = start + arrays["seconds_to_best"]
     scores, best_scores = to_words(arrays["scores"]), to_words(batch.scores(indices, best))
     counts = (arrays[name].astype(np.int32).reshape(len(piece)) for name in ("sessions", "stale"))
     record.adopt(Group.of(ideas, scores, best, best_scores, *counts, *piece.parameters()))

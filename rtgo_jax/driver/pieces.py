@@ -49,7 +49,7 @@ class Cohort:
 
     model: Run  # of the first instance
     wanted: Wanted
-    traits: Array  # of its instances
+    like: IntegerTensors  # one instance's, with the static facts of all, so that its pieces share programs
     size: int | None = None  # of a piece, if a checkpoint has fixed that
 
 
@@ -62,7 +62,7 @@ class Piece(Runs):
         """So many of a cohort's runs from the `first` on, or the rest."""
         self.wanted: Wanted = jax.tree.map(lambda part: part[first : first + rows], cohort.wanted)
         super().__init__([model := copy.copy(cohort.model)], self.wanted.places)
-        self.batch, self.rows, self._traits = batch, rows, cohort.traits
+        self.batch, self.rows, self._like = batch, rows, cohort.like
         self.seeks_proofs = (model.plan.effort or 0) >= _WORTH_PYTHON
 
     def __getitem__(self, row: int) -> Run:
@@ -101,9 +101,7 @@ class Piece(Runs):
         return self.batch.fingerprint
 
     def tensors(self) -> list[IntegerTensors]:
-        """They have the static facts of the whole cohort, so that its pieces share their programs."""
-        like = self.batch.with_traits(self.batch.numbers(0), self._traits)
-        return [dataclasses.replace(like, traits=like.traits[0])]
+        return [self._like]
 
     def problems(self, seen: list[Problem]) -> Problem:
         like, indices = seen[0].tensors, self.wanted.indices
@@ -143,7 +141,8 @@ def plan_cohorts(
         own_starts = None if starts is None else starts[indices]
         own_targets = None if targets is None else targets[indices]
         wanted = Wanted(places, indices, seeds, own_starts, own_targets)
-        cohorts.append(Cohort(model, wanted, problems.forms.traits[members]))
+        like = problems.with_traits(problems.numbers(0), problems.forms.traits[members])
+        cohorts.append(Cohort(model, wanted, dataclasses.replace(like, traits=like.traits[0])))
     return cohorts
 
 

@@ -77,9 +77,8 @@ def proposals(runs: list[Run], options: Options, card: Card, backend: Backend, s
             first.problem, options.planner, backend, cards_together, len(runs), seconds, _cpu_speed(options)
         )
         return functools.cache(sizing.offer)
-    sessions = min(first.session_limit, first.evaluation_limit) - (
-        len(first.past.history) if first.past else 0
-    )
+    done = len(first.past.history) if first.past else 0
+    sessions = min(first.session_limit, first.evaluation_limit) - done
     plan = first.plan.on(backend)
     return placement.same_search(
         first.problem, plan, len(runs), cards_together, _cpu_speed(options), sessions, seconds

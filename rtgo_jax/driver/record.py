@@ -196,10 +196,8 @@ class Record:
     def compact(self) -> None:
         """Hold the groups in little memory of the host's own, or only their best if no more is kept."""
         if group := self.group:
-            seats, narrow = (
-                self.runs.agents * self.runs.keeps_groups,
-                np.min_scalar_type(self.runs.length - 1),
-            )
+            seats = self.runs.agents if self.runs.keeps_groups else 0
+            narrow = np.min_scalar_type(self.runs.length - 1)
             group = group.replace(ideas=group.ideas[:, :seats].astype(narrow), scores=group.scores[:, :seats])
             self.group = jax.tree.map(np.array, group)
 
@@ -217,7 +215,8 @@ class Record:
         if statistics is None and self.statistics:
             statistics = np.full((*history.shape, 2), np.nan, np.float32)
         if statistics is not None:
-            self.statistics.add(np.nonzero(was_run)[0], statistics[np.nonzero(was_run)])
+            rows, steps = np.nonzero(was_run)
+            self.statistics.add(rows, statistics[rows, steps])
         self.sessions += counts
         self.seconds += each * counts
 

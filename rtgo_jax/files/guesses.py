@@ -12,6 +12,7 @@ import inspect
 import warnings
 from collections.abc import Iterator
 
+from rtgo_jax.core.context import set_to
 from rtgo_jax.errors import InputError, ReadWarning
 
 _MADE: contextvars.ContextVar[list[str]] = contextvars.ContextVar("guesses")
@@ -30,11 +31,8 @@ def guess(*messages: str) -> None:
 def held() -> Iterator[list[str]]:
     """Collect the guesses of a block. They are dropped unless the caller passes them on to `guess`."""
     made: list[str] = []
-    token = _MADE.set(made)
-    try:
+    with set_to(_MADE, made):
         yield made
-    finally:
-        _MADE.reset(token)
 
 
 @contextlib.contextmanager

@@ -94,6 +94,5 @@ def _best_insert(
     rest = jnp.where(place[:-1] < source, orders[:-1], orders[1:])
     target, span = best_place(form(times, rest, job), place < size, bits)
     before, after = jnp.concatenate([rest, job_row]), jnp.concatenate([job_row, rest])
-    return jnp.where(
-        place < target[None], before, jnp.where(place == target[None], job_row, after)
-    ), scores.of(span)
+    moved = jnp.where(place < target[None], before, jnp.where(place == target[None], job_row, after))
+    return moved, scores.of(span)

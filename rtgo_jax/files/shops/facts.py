@@ -17,6 +17,7 @@ from rtgo_jax.files.sheets.layout import IGNORED, UNREAD, Layout, Line
 from rtgo_jax.files.sheets.values import read_values, refuse_negative
 from rtgo_jax.files.shops.moments import NoStartError, read_moments
 from rtgo_jax.flowshop.limits import MAX_MACHINES
+from rtgo_jax.flowshop.shop import SUMS
 
 NOUNS = {"due": "due dates", "weights": "weights", "release": "release times", "families": "families"}
 
@@ -114,7 +115,7 @@ def take_lines(layout: Layout, lines: dict[str, list[Line]]) -> None:
 
 def add_facts(found: Found, layout: Layout, lines: dict[str, list[Line]], settings: Settings) -> None:
     """Read the lines that were taken, now that the jobs are known. One that changes no cost may be unfit."""
-    is_sum = bool({"flow_time", "tardiness"} & set(settings.objective))
+    is_sum = any(name in SUMS for name in settings.objective)
     needed = {"due": settings.needs_due, "weights": is_sum, "release": True}
     for line in (*lines.get("due", ()), *lines.get("release", ())):
         found.date_cells += _of_jobs(layout, line, False).cells()
