@@ -81,7 +81,7 @@ def test_format_version_1_opens(rtgo_command):
 
 
 def test_a_killed_bench_resumes(rtgo_command):
-    words, path, rng = ("bench", "ta011-ta020", "--runs", 15, *QUICK), Path("killed.jsonl"), random.Random(2)
+    words, path, rng = ("bench", "ta011-ta020", "--runs", 30, *QUICK), Path("killed.jsonl"), random.Random(2)
     for _ in range(2):
         size = path.stat().st_size if path.exists() else 0
         with support.python("from rtgo_jax.cli.main import run; run()", *words, "-o", path) as child:
@@ -89,7 +89,7 @@ def test_a_killed_bench_resumes(rtgo_command):
                 time.sleep(0.002)
             time.sleep(rng.uniform(0, 0.05))
             child.kill()
-    assert 1 < len(path.read_bytes().splitlines()) < 151
+    assert 1 < len(path.read_bytes().splitlines()) < 301
     assert rtgo_command(*words, "-o", path)[0] == rtgo_command(*words)[0] == 0
     assert saved(path) == saved()
 

@@ -228,4 +228,5 @@ def test_scratch_grows_with_neither_the_group_nor_the_batch(card, shop, runs):
         ) * walking.scratch_bytes
 
     assert scratch_bytes(10**6) == scratch_bytes(10**5)
-    assert runs * max(scratch_bytes(10**6)) < card.memory_bytes / 6
+    assert max(scratch_bytes(10**6)) < card.memory_bytes / 8
+    assert runs * max(scratch_bytes(10**6)) < card.memory_bytes / 6  # each run needs a whole block

@@ -51,20 +51,12 @@ def test_kernels_agree_at_every_vector_width(bits, count):
 @support.needs_native
 @pytest.mark.parametrize(("agents", "top"), [(2, 100), (4, 2**22), (19, 100), (7, 2**50)])
 def test_teams_of_lanes_agree_once_few_steps_move_a_job(agents, top):
-    """With many machines and improved schedules, a team takes many steps at once. Seats are refilled.
-
-    The portable kernels form no teams.
-    """
-    problem, (keys, ideas, _) = support.flowshop(21, 30, top), support.group(21, agents)
-    for session in range(12):
-        group = keys + np.uint32(session), ideas, np.roll(ideas, 1, axis=0)
-        expected = support.new_ideas(problem, "portable", "insertion", SBX, group)
-        for backend in support.INSTRUCTION_SETS[1:]:
-            assert (
-                support.new_ideas(problem, backend, "insertion", SBX, group, threads=1 + session % 2)
-                == expected
-            )
-        ideas = np.array(expected[0], np.int32)
+    """With many machines and improved schedules, a team takes many steps at once. Seats are refilled."""
+    problem = support.flowshop(21, 30, top)
+    expected = support.bits(support.rtgo.solve(problem, "paper", agents, 12, backend="jax"))
+    for threads in (1, 2):
+        found = support.rtgo.solve(problem, "paper", agents, 12, backend="native", threads=threads)
+        assert support.bits(found) == expected
 
 
 @support.needs_native

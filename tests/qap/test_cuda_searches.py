@@ -201,7 +201,7 @@ def test_a_team_takes_one_agent_after_another(search):
     launch = check_batch(
         search, [Run(problem_of("shorts", 13, False, linear=True), 37)], 41, CROWDED, by_cpu_kernels
     )
-    assert launch.grid[0] * launch.block[0] <= CROWDED.threads_per_multiprocessor < 37 * cards.WARP
+    assert launch.grid[0] * launch.block[0] == (1024 if search == "exchange" else 512)
 
 
 @support.needs_native
